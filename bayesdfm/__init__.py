@@ -1,0 +1,44 @@
+"""Bayesian and quasi-maximum-likelihood dynamic factor models.
+
+The names listed in ``__all__`` are the public interface. The subpackages are not.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bayesdfm.bayes.switching import MarkovSwitchingDFM
+    from bayesdfm.data import datasets
+    from bayesdfm.data.readers import read_fred, read_panel
+    from bayesdfm.data.transforms import remove_outliers, transform
+    from bayesdfm.errors import DataError, DataWarning, FitWarning, SpecificationError
+    from bayesdfm.results.loading import load
+
+__version__ = "0.1.0"
+
+# Each name is imported on first use, so that importing the package costs nothing.
+_HOMES = {
+    "DataError": "errors",
+    "DataWarning": "errors",
+    "FitWarning": "errors",
+    "MarkovSwitchingDFM": "bayes.switching",
+    "SpecificationError": "errors",
+    "datasets": "data.datasets",
+    "load": "results.loading",
+    "read_fred": "data.readers",
+    "read_panel": "data.readers",
+    "remove_outliers": "data.transforms",
+    "transform": "data.transforms",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bayesdfm' has no attribute '{name}'")
+    module = importlib.import_module(f"bayesdfm.{_HOMES[name]}")
+    return module if name == "datasets" else getattr(module, name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,44 @@
+"""The sampler's settings, checked before anything is compiled."""
+
+import os
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesdfm.errors import check_between, check_count, check_flag
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """Arguments of `fit` that every Bayesian model shares."""
+
+    draws: int
+    tune: int
+    chains: int
+    cores: int | None
+    target_accept: float
+    progress: bool
+
+    def __post_init__(self) -> None:
+        check_count("draws", self.draws, 4)
+        check_count("tune", self.tune, 10)
+        check_count("chains", self.chains, 1)
+        if self.cores is not None:
+            check_count("cores", self.cores, 1)
+        check_between("target_accept", self.target_accept, 0, 1)
+        check_flag("progress", self.progress)
+
+    def workers(self) -> int:
+        """Return how many chains run at once."""
+        available = (
+            len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        )
+        return min(self.chains, self.cores or available or 1)
+
+
+def settle_seed(seed: int | np.random.Generator | None) -> int:
+    """Return the one integer from which all of a fit's randomness follows."""
+    if seed is None or isinstance(seed, np.random.Generator):
+        return int(np.random.default_rng(seed).integers(2**32))
+    check_count("seed", seed, 0, 2**63)
+    return int(seed)

@@ -1,0 +1,223 @@
+"""The Markov-switching dynamic factor model."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, asdict, dataclass, replace
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from bayesdfm.bayes.options import Sampler, settle_seed
+from bayesdfm.bayes.priors import check_priors
+from bayesdfm.data.panel import as_panel
+from bayesdfm.errors import (
+    FitWarning,
+    SpecificationError,
+    check_between,
+    check_choice,
+    check_count,
+    check_flag,
+    warn,
+)
+from bayesdfm.frequentist.switching_ml import maximise
+from bayesdfm.frequentist.switching_start import set_up, with_estimates
+from bayesdfm.results.posterior import sampling_faults
+from bayesdfm.results.switching import SwitchingResult, cycle_faults
+from bayesdfm.results.switching_fits import SwitchingMLResult, SwitchingPosterior
+from bayesdfm.results.switching_setup import SwitchingSetup
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+_Fit = TypeVar("_Fit", bound=SwitchingResult)
+
+
+@dataclass(frozen=True)
+class MarkovSwitchingDFM:
+    """A factor model whose first factor switches between recession and expansion.
+
+    The model is that of Chauvet (1998) and Kim and Nelson (1998), with Kim's (1994) approximate
+    likelihood. The defaults suit growth rates of coincident indicators, 2020 included.
+
+    Parameters
+    ----------
+    n_factors : int
+        Factors after the first are independent autoregressions that do not switch.
+    n_regimes : int
+        Regimes are ordered by the factor's mean, lowest first.
+    recession_regimes : int
+        How many of the lowest regimes count as recession.
+    switching : {"mean", "intercept"}
+        Whether the factor jumps to its new mean, or moves there through its autoregression.
+    switching_variance : bool
+        Whether the variance of the factor's shock depends on the regime too.
+    lags : int
+        Order of the factors' autoregressions. These compete with the regimes for the same
+        persistence, and on recent US data they win, so the default is none.
+    loading_lags : int, or dict from series to int
+        Lags of the factors that each series also loads on.
+    idiosyncratic : str
+        ``"white"``, ``"ar1"``, ``"ar2"`` and so on.
+    local_mean_years : float or None
+        Subtract each series' mean over this many preceding years. None uses a constant mean.
+    outlier_threshold : float or None
+        A period whose median absolute z-score is above this is scaled down to it.
+    procyclical : series name, optional
+        A series that falls in recessions. By default the series are taken to be procyclical on
+        balance, and the one that moves most with their first principal component is used.
+    priors : dict, optional
+        From parameter names to functions ``f(name, dims)`` that make a PyMC variable, or to
+        objects with ``create_variable(name)``. The names are in docs/switching.md.
+    standardize : bool
+        Centre and scale each series. The default priors assume it.
+    """
+
+    n_factors: int = 1
+    _: KW_ONLY
+    n_regimes: int = 2
+    recession_regimes: int = 1
+    switching: str = "mean"
+    switching_variance: bool = False
+    lags: int = 0
+    loading_lags: int | Mapping[Any, int] = 0
+    idiosyncratic: str = "ar1"
+    local_mean_years: float | None = 10
+    outlier_threshold: float | None = 3.0
+    procyclical: Any = None
+    priors: Mapping[str, Any] | None = None
+    standardize: bool = True
+
+    def __post_init__(self) -> None:
+        check_count("n_factors", self.n_factors, 1)
+        check_count("n_regimes", self.n_regimes, 2)
+        check_count("recession_regimes", self.recession_regimes, 1, self.n_regimes - 1)
+        check_choice("switching", self.switching, ["mean", "intercept"])
+        check_count("lags", self.lags)
+        by_series = (
+            self.loading_lags if isinstance(self.loading_lags, Mapping) else {"": self.loading_lags}
+        )
+        for lag in by_series.values():
+            check_count("loading_lags", lag)
+        if not re.fullmatch(r"white|ar[1-9]\d?", str(self.idiosyncratic)):
+            raise SpecificationError(
+                f"idiosyncratic must be 'white', 'ar1', 'ar2' and so on, not {self.idiosyncratic!r}."
+            )
+        for name in ("local_mean_years", "outlier_threshold"):
+            if getattr(self, name) is not None:
+                check_between(name, getattr(self, name))
+        for name in ("switching_variance", "standardize"):
+            check_flag(name, getattr(self, name))
+        for name in ("loading_lags", "priors"):
+            if isinstance(getattr(self, name), Mapping):
+                object.__setattr__(self, name, dict(getattr(self, name)))
+
+    def build(self, data: Any, *, covariates: Any = None) -> pm.Model:
+        """Return the plain PyMC model, to extend or sample. The arguments are those of `fit`."""
+        return self._graph(self._set_up(data, covariates, "Bayesian"))
+
+    def fit(
+        self,
+        data: Any,
+        *,
+        covariates: Any = None,
+        draws: int = 1000,
+        tune: int = 400,
+        chains: int = 4,
+        cores: int | None = None,
+        target_accept: float = 0.8,
+        seed: int | np.random.Generator | None = None,
+        progress: bool = True,
+    ) -> SwitchingPosterior:
+        """Sample the posterior with NUTS.
+
+        Parameters
+        ----------
+        data : DataFrame, shape (T, n)
+            Stationary series, with NaN for missing cells. Rows without dates count as months.
+        covariates : DataFrame, shape (T, c), optional
+            Their values in one period shift the odds of staying in each regime in the next.
+        draws, tune, chains : int
+            Draws kept and draws spent on tuning, in each of the chains.
+        cores : int, optional
+            Chains run at once; by default as many as there are processors.
+        target_accept : float
+            Raise it toward one if draws diverge.
+        seed : int or Generator, optional
+            Fixes the draws and everything computed from them.
+        progress : bool
+            Show a progress bar.
+        """
+        sampler, seed = (
+            Sampler(draws, tune, chains, cores, target_accept, progress),
+            settle_seed(seed),
+        )
+        setup = self._set_up(data, covariates, "Bayesian")
+        model = self._graph(setup)
+        from bayesdfm.bayes import sampling
+
+        samples = sampling.sample(model, sampler, seed, spread=0.2)
+        diagnostics = sampling.diagnose(samples)
+        record = with_estimates(
+            setup, {"seed": seed, "diagnostics": asdict(diagnostics)}, {}, samples=samples
+        )
+        return _checked(SwitchingPosterior(record), sampling_faults(diagnostics))
+
+    def fit_ml(
+        self,
+        data: Any,
+        *,
+        covariates: Any = None,
+        starts: int = 4,
+        max_iter: int = 1000,
+        seed: int | np.random.Generator | None = 0,
+    ) -> SwitchingMLResult:
+        """Maximise the same likelihood, without the priors.
+
+        Parameters
+        ----------
+        data, covariates, seed
+            As in `fit`.
+        starts : int
+            The likelihood has several peaks: climb from this many points and keep the highest.
+        max_iter : int
+            The most quasi-Newton steps from each.
+        """
+        check_count("starts", starts, 1)
+        check_count("max_iter", max_iter, 1)
+        setup = self._set_up(data, covariates, "Maximum-likelihood")
+        result = SwitchingMLResult(maximise(setup, starts, max_iter, settle_seed(seed)))
+        stopped = (
+            [] if result.converged else [f"The optimiser did not converge: {result.stop_reason}."]
+        )
+        return _checked(result, stopped)
+
+    def _set_up(self, data: Any, covariates: Any, method: str) -> SwitchingSetup:
+        order = 0 if self.idiosyncratic == "white" else int(self.idiosyncratic[2:])
+        panel = as_panel(data, min_periods=10 * self.n_regimes + self.lags + order)
+        resolved = {"loading_lags", "procyclical", "priors", "idiosyncratic"}
+        settings = {name: value for name, value in vars(self).items() if name not in resolved}
+        settings |= {
+            "noise_order": order,
+            "title": f"{method} Markov-switching dynamic factor model",
+        }
+        return set_up(panel, settings, self.loading_lags, self.procyclical, covariates)
+
+    def _graph(self, setup: SwitchingSetup) -> pm.Model:
+        priors = {} if self.priors is None else self.priors
+        check_priors(priors, setup.free_dims())
+        from bayesdfm.bayes import switching_graph
+
+        return switching_graph.build(setup, priors)
+
+
+def _checked(result: _Fit, faults: list[str]) -> _Fit:
+    """Warn about a new result's faults, and keep them with it."""
+    faults = faults + cycle_faults(result)
+    for fault in faults:
+        warn(fault, FitWarning)
+    result._record = replace(
+        result._record, settings={**result._record.settings, "warnings": faults}
+    )
+    return result

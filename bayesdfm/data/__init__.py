@@ -1,0 +1,1 @@
+"""Validated panels, transformations, file readers and bundled data."""

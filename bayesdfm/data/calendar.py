@@ -1,0 +1,148 @@
+"""Dates: from whatever labels the rows to an even sequence of periods."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayesdfm.errors import DataError, listed
+
+_PER_YEAR = {"Y": 1.0, "Q": 4.0, "M": 12.0, "W": 52.0, "D": 261.0}
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
+_TIME = r"(?:[ T]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)?(?:Z|[+-]\d\d:?\d\d)?)?"
+_NAME = r"(?P<name>[a-z]{3,9})\.?"
+_FORMS = [
+    re.compile(form, re.IGNORECASE)
+    for form in (
+        r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)" + _TIME,
+        r"(?P<first>\d\d?)(?P<mark>[-/.])(?P<second>\d\d?)[-/.](?P<year>\d{4}|\d\d)" + _TIME,
+        r"(?P<year>\d{4})[-: ]?Q(?P<quarter>[1-4])",
+        r"Q(?P<quarter>[1-4])[-/ ]?(?P<year>\d{4})",
+        r"(?P<year>\d{4})(?:[-/]|[-: ]?M)(?P<month>\d\d?)",
+        r"(?P<year>\d{4}):(?P<part>\d\d?)",
+        r"(?P<month>\d\d?)[-/.](?P<year>\d{4})",
+        r"(?P<year>\d{4})(?:(?P<month>\d\d)(?P<day>\d\d)?)?",
+        rf"(?P<year>\d{{4}})[- ]?{_NAME}",
+        rf"(?:(?P<day>\d\d?)\.?[- ])?{_NAME}[- ]?(?P<year>\d{{4}}|\d\d)",
+        rf"{_NAME} (?P<day>\d\d?),? (?P<year>\d{{4}})",
+    )
+]
+
+
+def periods_per_year(index: pd.Index) -> float:
+    """Return the frequency of an index; rows without dates count as months."""
+    return _PER_YEAR[index.freqstr[0]] if isinstance(index, pd.PeriodIndex) else 12.0
+
+
+def future_index(index: pd.Index, horizon: int) -> pd.Index:
+    """Return the `horizon` labels that follow `index`."""
+    if not isinstance(index, pd.PeriodIndex):
+        return pd.RangeIndex(index[-1] + 1, index[-1] + 1 + horizon, name=index.name)
+    if index.freqstr == "D" and (index.dayofweek < 5).all():
+        days = pd.bdate_range((index[-1] + 1).to_timestamp(), periods=horizon)
+        return days.to_period("D").rename(index.name)
+    return pd.period_range(index[-1] + 1, periods=horizon, name=index.name)
+
+
+def to_periods(index: pd.Index, dayfirst: bool | None = None) -> pd.Index:
+    """Return a PeriodIndex in the same order, or whole numbers unchanged."""
+    if index.hasnans:
+        raise DataError(f"Row {np.flatnonzero(index.isna())[0] + 1} has no date.")
+    if pd.api.types.is_integer_dtype(index):
+        return index.astype("int64")
+    if isinstance(index, pd.PeriodIndex):
+        if index.freqstr[0] in _PER_YEAR:
+            return index
+        index = index.to_timestamp()
+    if not isinstance(index, pd.DatetimeIndex):
+        return parse_dates([str(label) for label in index], dayfirst).rename(index.name)
+    days = index.tz_localize(None).normalize()
+    distinct = days.unique().sort_values()
+    step = np.median((distinct[1:] - distinct[:-1]).days) if len(distinct) > 1 else 30
+    if step < 5:
+        return days.to_period("D")
+    if step < 25:
+        return days.to_period("W-" + pd.Series(days.day_name()).mode()[0][:3].upper())
+    months = np.gcd.reduce(np.diff(distinct.to_period("M").asi8), initial=0)
+    return days.to_period("M" if months == 0 or months % 3 else "Q" if months % 12 else "Y")
+
+
+def even_out(frame: pd.DataFrame) -> pd.DataFrame:
+    """Sort rows by date and insert blank rows for absent periods (days are left as they are)."""
+    index = frame.index
+    if index.has_duplicates:
+        repeated = listed(index[index.duplicated()].unique())
+        raise DataError(f"Duplicate dates: {repeated}. Keep one row per period.")
+    frame = frame.sort_index()
+    if isinstance(index, pd.PeriodIndex) and index.freqstr != "D" and len(index):
+        return frame.reindex(pd.period_range(index.min(), index.max(), name=index.name))
+    return frame
+
+
+def is_date(text: str) -> bool:
+    """Tell whether `parse_dates` knows the form of a text."""
+    return _fields(text) is not None
+
+
+def parse_dates(texts: Sequence[str], dayfirst: bool | None = None) -> pd.PeriodIndex:
+    """Read dates in the usual spellings. `dayfirst` settles 01/02/2020 where the data do not."""
+    rows = []
+    for text in texts:
+        fields = _fields(text)
+        if fields is None:
+            raise DataError(f"'{text}' is not a date. Write dates like 2020-01-31 or 2020Q1.")
+        rows.append(fields)
+    table = pd.DataFrame(
+        rows, columns=["year", "month", "day", "quarter", "part", "first", "second"]
+    )
+    table = table.astype(float)
+    quarters = table["quarter"].fillna(table["part"] if table["part"].max() <= 4 else np.nan)
+    table["month"] = table["month"].fillna(3 * quarters).fillna(table["part"])
+    if table["first"].notna().any():
+        if dayfirst is None:
+            dayfirst = _day_comes_first(table.dropna(subset="first"), rows[0].get("mark"), texts[0])
+        table["day"] = table["day"].fillna(table["first" if dayfirst else "second"])
+        table["month"] = table["month"].fillna(table["second" if dayfirst else "first"])
+    table["year"] = _full_years(table["year"].to_numpy())
+    days = pd.to_datetime(table[["year", "month", "day"]].fillna(1), errors="coerce")
+    if days.hasnans:
+        raise DataError(f"'{texts[int(days.isna().argmax())]}' is not a date that exists.")
+    if table["month"].isna().all() or quarters.notna().all():
+        return pd.DatetimeIndex(days).to_period("Q" if quarters.notna().any() else "Y")
+    return to_periods(pd.DatetimeIndex(days))
+
+
+def _fields(text: str) -> dict[str, str | None] | None:
+    for form in _FORMS:
+        if match := form.fullmatch(text.strip()):
+            fields = match.groupdict()
+            if name := fields.pop("name", None):
+                if name[:3].lower() not in _MONTHS:
+                    return None
+                fields["month"] = str(_MONTHS.index(name[:3].lower()) + 1)
+            return fields
+    return None
+
+
+def _day_comes_first(table: pd.DataFrame, mark: str | None, example: str) -> bool:
+    first, second = table["first"], table["second"]
+    if first.max() > 12 or second.max() > 12:
+        return bool(first.max() > 12)
+    if (first == second).all():
+        return True
+    if table["year"].nunique() > 1 and min(first.nunique(), second.nunique()) == 1:
+        return bool(first.nunique() == 1)  # the first of every month, not twelve days a year
+    if mark == ".":
+        return True
+    raise DataError(
+        f"Dates like '{example}' could have the day or the month first. Pass dayfirst=True or False."
+    )
+
+
+def _full_years(years: np.ndarray) -> np.ndarray:
+    """Give two-digit years the centuries that keep them in sequence and end by 2059."""
+    if not (years < 100).all():
+        return np.where(years < 100, years + np.where(years < 60, 2000, 1900), years)
+    unwrapped = np.unwrap(years, period=100)
+    return unwrapped + 100 * ((2059 - unwrapped.max()) // 100)

@@ -1,0 +1,125 @@
+"""The validated panel that every model takes its data through."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdfm.data.calendar import even_out, to_periods
+from bayesdfm.errors import DataError, DataWarning, listed, warn
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """T evenly spaced periods of n series; NaN marks a missing cell."""
+
+    values: np.ndarray
+    index: pd.Index
+    columns: pd.Index
+
+    def frame(self, values: np.ndarray | None = None) -> pd.DataFrame:
+        """Label a copy of (T, n) values, by default the panel's own."""
+        values = self.values if values is None else values
+        return pd.DataFrame(values, index=self.index, columns=self.columns, copy=True)
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    """Return a float copy of the data with an even index, refusing what is not numbers."""
+    frame = _labelled(data)
+    names = frame.columns.astype(str)
+    if names.has_duplicates:
+        repeated = listed(names[names.duplicated()].unique())
+        raise DataError(f"Duplicate series names: {repeated}. Rename or drop them.")
+    frame = frame.set_axis(to_periods(frame.index), axis=0)
+    if not (frame.dtypes == np.float64).all():
+        frame = frame.apply(_numbers)
+    frame = even_out(frame.astype(float))
+    infinite = np.argwhere(np.isinf(frame.to_numpy()))
+    if len(infinite):
+        t, i = infinite[0]
+        raise DataError(
+            f"Series '{frame.columns[i]}' is infinite at {frame.index[t]}. "
+            "Replace it with NaN, or check the transformation for zeros."
+        )
+    return frame
+
+
+def as_panel(data: Any, *, min_periods: int = 3) -> Panel:
+    """Validate data for a fit, and warn about series that look like levels."""
+    frame = as_frame(data)
+    filled = int(frame.notna().any(axis=1).sum())
+    if filled < min_periods:
+        raise DataError(
+            f"Too few rows: {filled} have data, and this model needs at least {min_periods}."
+        )
+    counts = frame.count()
+    for faulty, fault in [
+        (counts == 0, "No observations in"),
+        (counts < 3, "Fewer than three observations in"),
+        (frame.max() - frame.min() <= 1e-14 * frame.abs().max(), "Constant values in"),
+    ]:
+        if faulty.any():
+            raise DataError(
+                f"{fault} series {listed(frame.columns[faulty])}. Drop it from the data."
+            )
+    # A stationary series keeps moving: its squared changes add up to many times its variance.
+    movement = (frame.diff() ** 2).mean() / frame.var()
+    trending = (movement < 0.1) & (movement * counts < 10)
+    if trending.any():
+        warn(
+            f"Series {listed(frame.columns[trending])} looks like a trending level. Factor models "
+            "need stationary data: use growth rates or differences.",
+            DataWarning,
+        )
+    values = np.array(frame, order="C")
+    values.flags.writeable = False
+    return Panel(values, frame.index, frame.columns)
+
+
+def _labelled(data: Any) -> pd.DataFrame:
+    """Return a DataFrame whose index holds the dates, if there are any."""
+    if isinstance(data, pd.Series):
+        data = data.to_frame()
+    elif isinstance(data, np.ndarray | list | dict):
+        try:
+            data = pd.DataFrame(data)
+        except ValueError as error:
+            raise DataError(f"Data must be a table of periods by series: {error}") from None
+    elif not isinstance(data, pd.DataFrame):
+        hint = " Read files with read_panel." if isinstance(data, str) else ""
+        raise DataError(f"Data must be a DataFrame or an array, not {type(data).__name__}.{hint}")
+    if data.shape[1] == 0:
+        raise DataError("The data have no series.")
+    if data.shape[0] == 0:
+        raise DataError("Too few rows: the data have none.")
+    if data.index.nlevels > 1 or data.columns.nlevels > 1:
+        raise DataError(
+            "Data must have one row per date and one column per series, not a MultiIndex."
+        )
+    dated = [
+        name
+        for name, kind in data.dtypes.items()
+        if kind.kind == "M" or isinstance(kind, pd.PeriodDtype) or str(name).lower() == "date"
+    ]
+    if len(dated) == 1 and pd.api.types.is_integer_dtype(data.index):
+        data = data.set_index(dated[0])
+        if pd.api.types.is_integer_dtype(data.index):
+            data.index = data.index.astype(str)
+        return _labelled(data)
+    return data
+
+
+def _numbers(column: pd.Series) -> pd.Series:
+    if column.dtype.kind in "Mmc" or isinstance(column.dtype, pd.PeriodDtype):
+        raise DataError(f"Series '{column.name}' holds {column.dtype}, not real numbers.")
+    if column.dtype.kind in "biuf":
+        return column.astype(float)
+    numbers = pd.to_numeric(column.astype(object), errors="coerce")
+    text = column[numbers.isna() & column.notna()]
+    if len(text):
+        raise DataError(
+            f"Series '{column.name}' holds text: {text.iloc[0]!r} at {text.index[0]}. "
+            "Replace it with a number or NaN, or drop the series."
+        )
+    return numbers.astype(float)

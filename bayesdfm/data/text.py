@@ -1,0 +1,105 @@
+"""From the bytes of a delimited file to rows of cells, and from cells to numbers."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bayesdfm.errors import DataError, SpecificationError, check_choice
+
+MISSING = {"", ".", "..", "...", ":", "-", "na", "n/a", "#n/a", "n.a.", "nan", "null", "nd"}
+
+
+def read_rows(path: str | PathLike[str], encoding: str | None) -> tuple[dict[int, list[str]], str]:
+    """Return the trimmed cells of each non-empty line by line number, and the delimiter."""
+    try:
+        content = Path(path).read_bytes()
+    except OSError as error:
+        raise DataError(f"Cannot read '{path}': {error.strerror}.") from None
+    text = _decode(content, encoding, path)
+    if declared := re.match(r"sep=(.)\s*?[\r\n]", text):
+        delimiter, text = declared[1], text[5:]
+    else:
+        delimiter = max("\t;,|", key=lambda mark: _evenness(text[:200_000], mark))
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+    try:
+        rows = {reader.line_num: [cell.strip() for cell in row] for row in reader}
+    except csv.Error as error:
+        raise DataError(f"Line {reader.line_num} of '{path}' cannot be read: {error}.") from None
+    return {line: row for line, row in rows.items() if any(row)}, delimiter
+
+
+def parse_numbers(cells: pd.DataFrame, delimiter: str, decimal: str | None) -> pd.DataFrame:
+    """Convert a table of texts, indexed by line number, to floats."""
+    check_choice("decimal", decimal, [None, ".", ","])
+    flat = pd.Series(cells.to_numpy().ravel(), dtype=object).str.replace("\N{MINUS SIGN}", "-")
+    flat = flat[~flat.str.lower().isin(MISSING)]
+    decimal = decimal or _decimal_mark(flat, delimiter)
+    group = "[ '\u00a0\u202f\u2019" + ("." if decimal == "," else ",") + "]"
+    grouped = flat.str.fullmatch(rf"[-+]?[1-9]\d{{0,2}}({group}\d{{3}})+(\{decimal}\d*)?")
+    plain = flat.mask(grouped, flat[grouped].str.replace(group, "", regex=True))
+    valid = plain.str.fullmatch(rf"(?i)[-+]?((\d+\{decimal}?\d*|\{decimal}\d+)(e[-+]?\d+)?|inf)")
+    if not valid.all():
+        where = valid.index[~valid.astype(bool)][0]
+        row, column = divmod(where, cells.shape[1])
+        raise DataError(
+            f"Series '{cells.columns[column]}' holds text: '{flat[where]}' on line "
+            f"{cells.index[row]}. Replace it with a number or leave the cell empty."
+        )
+    values = np.full(cells.size, np.nan)
+    values[plain.index] = plain.str.replace(",", ".").astype(float)
+    return pd.DataFrame(values.reshape(cells.shape), index=cells.index, columns=cells.columns)
+
+
+def _decode(content: bytes, encoding: str | None, path: object) -> str:
+    if encoding is None:
+        if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            encoding = "utf-16"
+        elif content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x89HDF", b"\x1f\x8b")):
+            raise DataError(f"'{path}' is not a text file. Save the table as CSV.")
+        elif b"\0" in content[:200]:
+            encoding = (
+                "utf-16-be" if content[:200:2].count(0) > content[1:200:2].count(0) else "utf-16-le"
+            )
+    try:
+        return content.decode(encoding or "utf-8").removeprefix("\ufeff")
+    except LookupError:
+        raise SpecificationError(f"encoding '{encoding}' is unknown.") from None
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise DataError(
+            f"Line {line} of '{path}' is not {encoding or 'UTF-8'}. Pass the file's encoding, such "
+            "as encoding='cp1252' for Western European Windows."
+        ) from None
+
+
+def _evenness(text: str, delimiter: str) -> int:
+    """Count the lines that split into the commonest number of cells, if that is more than one."""
+    try:
+        rows = list(csv.reader(io.StringIO(text, newline=""), delimiter=delimiter))
+    except csv.Error:
+        return 0
+    return max(Counter(len(row) for row in rows if len(row) > 1).values(), default=0)
+
+
+def _decimal_mark(texts: pd.Series, delimiter: str) -> str:
+    marked = texts[texts.str.fullmatch(r"[-+]?[\d\s.,']*[.,]\d+([eE][-+]?\d+)?").astype(bool)]
+    doubtful = marked.str.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}").astype(bool)
+    votes = Counter[str]()
+    for text in marked[~doubtful]:
+        last = "," if text.rfind(",") > text.rfind(".") else "."
+        votes[last if text.count(last) == 1 else ",."[last == ","]] += 1
+    if votes:
+        return votes.most_common(1)[0][0]
+    if marked.empty or (delimiter != ";" and not marked.str.contains(",").any()):
+        return "."
+    raise DataError(
+        f"'{marked.iloc[0]}' could have a decimal mark or a thousands separator. "
+        "Pass decimal='.' or decimal=','."
+    )

@@ -1,0 +1,1 @@
+"""Estimators by least squares and maximum likelihood."""

@@ -1,0 +1,23 @@
+"""Standard errors from the curvature of a log-likelihood."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+
+def inverse_information(
+    gradient: Callable[[np.ndarray], np.ndarray], point: np.ndarray, free: np.ndarray
+) -> np.ndarray:
+    """Return the inverse of minus the Hessian, by central differences of the exact gradient.
+
+    Coordinates that are not `free` count as known. The answer is NaN unless `point` is a strict
+    maximum in the others.
+    """
+    steps = 1e-5 * np.eye(len(point))[free]
+    hessian = np.array([gradient(point + step) - gradient(point - step) for step in steps]) / 2e-5
+    information = -(hessian[:, free] + hessian[:, free].T) / 2
+    out = np.zeros((len(point), len(point)))
+    if not np.isfinite(information).all() or np.linalg.eigvalsh(information).min() <= 0:
+        return out + np.nan
+    out[np.ix_(free, free)] = np.linalg.inv(information)
+    return out

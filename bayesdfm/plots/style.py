@@ -1,0 +1,50 @@
+"""What the figures share."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import pyplot
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+BLUE, ORANGE, GREY = "#1f5fa8", "#d1621a", "#d9d9d9"
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, *, size: tuple[float, float], **options: Any
+) -> tuple[Figure, list[Axes]]:
+    """Return a figure and its axes, row by row."""
+    figure, grid = pyplot.subplots(
+        rows, columns, figsize=size, squeeze=False, layout="constrained", **options
+    )
+    axes = list(grid.ravel())
+    for each in axes:
+        each.spines[["top", "right"]].set_visible(False)
+        each.grid(axis="y", color="#ebebeb", linewidth=0.8)
+        each.set_axisbelow(True)
+    return figure, axes
+
+
+def finished(figure: Figure) -> Figure:
+    """Return a figure that a notebook shows once, and that `pyplot.show` shows in a script."""
+    if "inline" in pyplot.get_backend():
+        pyplot.close(figure)
+    return figure
+
+
+def time_axis(axes: Axes, index: pd.Index) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Set the horizontal axis to span an index; return each period's start, middle and end."""
+    if isinstance(index, pd.PeriodIndex):
+        start, end = index.to_timestamp().to_numpy(), (index + 1).to_timestamp().to_numpy()
+    else:
+        start, end = index.to_numpy() - 0.5, index.to_numpy() + 0.5
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set_xlim(start[0], end[-1])
+    return start, start + (end - start) / 2, end
+
+
+def plain(text: object) -> str:
+    """Keep a name from being read as a formula."""
+    return str(text).replace("$", r"\$")

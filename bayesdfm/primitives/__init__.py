@@ -1,0 +1,1 @@
+"""Numerical routines shared by every model: arrays in, arrays out."""

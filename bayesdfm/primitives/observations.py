@@ -1,0 +1,166 @@
+"""A panel arranged once, so that each likelihood evaluation is a few matrix products.
+
+Noise of order p is removed by subtracting from each cell its best prediction from the earlier
+observed cells of its series. A cell is *regular* when the p cells before it are observed: the
+prediction is then the autoregression itself. Any other cell is *irregular*, and its prediction uses
+every observed cell back to the latest run of p in a row, which keeps the likelihood exact.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesdfm.primitives.jit import Floats, Ints
+from bayesdfm.primitives.timeline import Timeline
+
+
+class Observations(NamedTuple):
+    """T periods of n series, with N irregular cells that each look back at most L cells."""
+
+    timeline: Timeline
+    lagged: Floats  # (p + 1, T, n) regular cells and their lags; zero elsewhere
+    gram: Floats  # (n, p + 1, p + 1) cross products of `lagged` over time
+    count: Floats  # (n,) regular cells
+    regular: Floats  # (G, n) one where a pattern has a regular cell
+    kind_series: Ints  # (kinds,) a kind is a series with one set of lags
+    kind_lags: Ints  # (kinds, L + 1) zero, then increasing lags, padded with -1
+    cell_period: Ints  # (N,)
+    cell_kind: Ints  # (N,)
+    cell_values: Floats  # (N, L + 1) the data at those lags
+    cell_entries: Ints  # (N, L + 1, span) where the state holds the factors behind those data
+    n_factors: int
+
+
+def core_size(n_factors: int, lags: int, loading_lags: int, noise_order: int) -> int:
+    """Return the number of entries in ``[f[t], f[t-1], ...]`` that a model needs."""
+    return n_factors * max(lags, loading_lags + noise_order + 1)
+
+
+def arrange(
+    values: Floats,
+    *,
+    n_factors: int,
+    size: int,
+    loading_lags: int = 0,
+    noise_order: int = 0,
+    extra: int = 0,
+) -> Observations:
+    """Arrange (T, n) values, NaN where missing, for a state of `size` stacked factors.
+
+    The core state has `extra` further entries, which the data do not load on.
+    """
+    periods, n = values.shape
+    observed = ~np.isnan(values)
+    regular = observed.copy()
+    for lag in range(1, noise_order + 1):
+        regular[lag:] &= observed[:-lag]
+        regular[:lag] = False
+    lagged = np.zeros((noise_order + 1, periods, n))
+    for lag in range(min(noise_order + 1, periods)):
+        np.copyto(lagged[lag, lag:], values[: periods - lag], where=regular[lag:])
+
+    period, series, lags = _irregular_cells(observed, regular, noise_order)
+    kinds, kind = _unique_rows(np.column_stack([series, lags]))
+    used = lags >= 0
+    cell_values = np.where(used, values[period[:, None] - lags * used, series[:, None]], 0.0)
+    ages = (lags * used)[:, :, None] + np.arange(loading_lags + 1)
+    blocks, held = _place(period, ages, periods, size // n_factors)
+    entries = blocks[..., None] * n_factors + np.arange(n_factors)
+    entries[entries >= size] += extra
+    entries = entries.reshape(len(period), lags.shape[1], n_factors * (loading_lags + 1))
+
+    width = np.full(periods, n_factors * (loading_lags + noise_order + 1))
+    np.maximum.at(width, period, entries.max(axis=(1, 2)) + 1)
+    sizes, source = _copies(held, n_factors, size, extra)
+    previous = np.r_[size + extra, sizes[:-1]]
+    # Periods with irregular cells stand alone; the rest share by missing cells and layout.
+    alone = np.zeros(periods, dtype=np.int64)
+    alone[period] = period + 1
+    key = np.column_stack([alone, sizes, previous, source, np.packbits(regular, axis=1)])
+    _, pattern = _unique_rows(key)
+    first = np.unique(pattern, return_index=True)[1]
+    return Observations(
+        timeline=Timeline(pattern, sizes[first], previous[first], width[first], source[first]),
+        lagged=lagged,
+        gram=np.ascontiguousarray(np.einsum("atn,btn->nab", lagged, lagged)),
+        count=regular.sum(axis=0).astype(float),
+        regular=np.ascontiguousarray(regular[first], dtype=float),
+        kind_series=kinds[:, 0].copy(),
+        kind_lags=kinds[:, 1:].copy(),
+        cell_period=period,
+        cell_kind=kind,
+        cell_values=np.ascontiguousarray(cell_values),
+        cell_entries=np.ascontiguousarray(entries),
+        n_factors=n_factors,
+    )
+
+
+def window_starts(dates: Ints, order: int) -> Ints:
+    """For each observed date, and one more after the last, find where its predictors begin.
+
+    The result indexes `dates`: the start of the latest earlier run of `order` dates in a row.
+    """
+    first = np.arange(len(dates) - order + 1)
+    starts = np.zeros(len(dates) + 1, dtype=np.int64)
+    starts[order:] = np.where(dates[first + order - 1] - dates[first] == order - 1, first, 0)
+    return np.maximum.accumulate(starts)
+
+
+def _unique_rows(rows: Ints) -> tuple[Ints, Ints]:
+    as_bytes = np.ascontiguousarray(rows).view(f"V{rows.itemsize * rows.shape[1]}").ravel()
+    _, first, inverse = np.unique(as_bytes, return_index=True, return_inverse=True)
+    return rows[first], inverse.astype(np.int64)
+
+
+def _irregular_cells(
+    observed: np.ndarray, regular: np.ndarray, order: int
+) -> tuple[Ints, Ints, Ints]:
+    """Return the period, series and padded lags of every irregular cell."""
+    found = []
+    for i in np.flatnonzero((observed & ~regular).any(axis=0)):
+        dates = np.flatnonzero(observed[:, i])
+        rank = np.flatnonzero(~regular[dates, i])
+        depth = rank - window_starts(dates, order)[rank]
+        back = np.arange(depth.max() + 1)
+        lags = dates[rank, None] - dates[np.maximum(rank[:, None] - back, 0)]
+        found.append(
+            (dates[rank], np.full(len(rank), i), np.where(back > depth[:, None], -1, lags))
+        )
+    if not found:
+        return np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros((0, 1), np.int64)
+    period, series, blocks = zip(*found, strict=True)
+    longest = max(block.shape[1] for block in blocks)
+    padded = [np.pad(b, ((0, 0), (0, longest - b.shape[1])), constant_values=-1) for b in blocks]
+    return np.concatenate(period), np.concatenate(series), np.concatenate(padded)
+
+
+def _place(period: Ints, ages: Ints, periods: int, depth: int) -> tuple[Ints, list[list[int]]]:
+    """Return the state block of each wanted lag, and the older dates held in each period."""
+    wanted = np.broadcast_to(period[:, None, None], ages.shape)
+    old = ages >= depth
+    pairs, inverse = _unique_rows(np.column_stack([(wanted - ages)[old], wanted[old]]))
+    needed_until: dict[int, int] = {}
+    for date, t in pairs.tolist():
+        needed_until[date] = max(t, needed_until.get(date, 0))
+    held: list[list[int]] = [[] for _ in range(periods)]
+    for date in sorted(needed_until, reverse=True):
+        for t in range(date + depth, needed_until[date] + 1):
+            held[t].append(date)
+    places = np.array([depth + held[t].index(date) for date, t in pairs.tolist()], dtype=np.int64)
+    blocks = ages.copy()
+    blocks[old] = places[inverse]
+    return blocks, held
+
+
+def _copies(held: list[list[int]], n_factors: int, size: int, extra: int) -> tuple[Ints, Ints]:
+    """Return each period's state size and the sources of its copies."""
+    depth, core = size // n_factors, size + extra
+    sizes = core + n_factors * np.array([len(dates) for dates in held])
+    source = np.zeros((len(held), sizes.max()), dtype=np.int64)
+    for t, dates in enumerate(held):
+        for place, date in enumerate(dates):
+            leaves_core = date == t - depth
+            origin = size - n_factors if leaves_core else core + n_factors * held[t - 1].index(date)
+            start = core + place * n_factors
+            source[t, start : start + n_factors] = origin + np.arange(n_factors)
+    return sizes, source

@@ -1,0 +1,181 @@
+"""Linear algebra on the leading blocks of small arrays, in place and without allocation.
+
+Numba does not check bounds: callers pass sizes that fit, and outputs that overlap no input.
+"""
+
+from bayesdfm.primitives.jit import Floats, inlined, inner
+from bayesdfm.primitives.tile import tile
+
+_1x1, _1x2, _1x4, _1x8 = (tile(1, width) for width in (1, 2, 4, 8))
+_4x1, _4x2, _4x4, _4x8 = (tile(4, width) for width in (1, 2, 4, 8))
+
+
+@inlined
+def apply(x: Floats, b: Floats, out: Floats, depth: int, columns: int) -> None:
+    """Set ``out = x @ b`` for a vector ``x``."""
+    _multiply_row(x, b, out, 0, depth, columns)
+
+
+@inlined
+def multiply(a: Floats, b: Floats, out: Floats, rows: int, depth: int, columns: int) -> None:
+    """Set ``out = a @ b``."""
+    if rows == depth == columns == 2:
+        _1x2(a, b, out, 0, 0, 2)
+        _1x2(a, b, out, 1, 0, 2)
+    else:
+        _multiply(a, b, out, rows, depth, columns)
+
+
+@inner
+def _multiply(a: Floats, b: Floats, out: Floats, rows: int, depth: int, columns: int) -> None:
+    if rows < 4:
+        for i in range(rows):
+            _multiply_row(a, b, out, i, depth, columns)
+        return
+    for i in range(0, rows, 4):
+        top = min(i, rows - 4)  # the last tile of a row or column overlaps the one before it
+        if columns >= 8:
+            for j in range(0, columns, 8):
+                _4x8(a, b, out, top, min(j, columns - 8), depth)
+        elif columns >= 4:
+            _4x4(a, b, out, top, 0, depth)
+            if columns > 4:
+                _4x4(a, b, out, top, columns - 4, depth)
+        else:
+            if columns & 2:
+                _4x2(a, b, out, top, 0, depth)
+            if columns & 1:
+                _4x1(a, b, out, top, columns - 1, depth)
+
+
+@inlined
+def _multiply_row(a: Floats, b: Floats, out: Floats, i: int, depth: int, columns: int) -> None:
+    j = 0
+    while j + 8 <= columns:
+        _1x8(a, b, out, i, j, depth)
+        j += 8
+    if columns & 4:
+        _1x4(a, b, out, i, j, depth)
+        j += 4
+    if columns & 2:
+        _1x2(a, b, out, i, j, depth)
+    if columns & 1:
+        _1x1(a, b, out, i, columns - 1, depth)
+
+
+@inlined
+def transpose(a: Floats, out: Floats, rows: int, columns: int) -> None:
+    """Set ``out = a.T``."""
+    for i in range(rows):
+        for j in range(columns):
+            out[j, i] = a[i, j]
+
+
+@inlined
+def copy(a: Floats, out: Floats, rows: int, columns: int) -> None:
+    """Set ``out = a``."""
+    for i in range(rows):
+        for j in range(columns):
+            out[i, j] = a[i, j]
+
+
+@inlined
+def add(a: Floats, scale: float, out: Floats, rows: int, columns: int) -> None:
+    """Set ``out += scale * a``."""
+    for i in range(rows):
+        for j in range(columns):
+            out[i, j] += scale * a[i, j]
+
+
+@inlined
+def symmetrise(a: Floats, n: int) -> None:
+    """Copy the upper triangle into the lower."""
+    for i in range(n):
+        for j in range(i):
+            a[i, j] = a[j, i]
+
+
+@inner
+def agree(a: Floats, b: Floats, n: int) -> bool:
+    """Tell whether two symmetric matrices are equal to rounding."""
+    tolerance = 0.0
+    for i in range(n):
+        tolerance = max(tolerance, 2e-14 * abs(a[i, i]))
+    for i in range(n):
+        for j in range(i + 1):
+            if not abs(a[i, j] - b[i, j]) <= tolerance:
+                return False
+    return True
+
+
+@inlined
+def invert_plus_identity(a: Floats, out: Floats, n: int) -> float:
+    """Set ``out`` to the inverse of ``I + a``, destroy ``a``, and return the determinant."""
+    for i in range(n):
+        a[i, i] += 1.0
+    return invert(a, out, n)
+
+
+@inlined
+def invert(a: Floats, out: Floats, n: int) -> float:
+    """Set ``out`` to the inverse of ``a``, destroy ``a``, and return its determinant."""
+    if n != 2:
+        return _eliminate(a, out, n)
+    determinant = a[0, 0] * a[1, 1] - a[0, 1] * a[1, 0]
+    scale = 1.0 / determinant
+    out[0, 0], out[0, 1] = scale * a[1, 1], -scale * a[0, 1]
+    out[1, 0], out[1, 1] = -scale * a[1, 0], scale * a[0, 0]
+    return determinant
+
+
+@inner
+def _eliminate(a: Floats, b: Floats, n: int) -> float:
+    for i in range(n):
+        for j in range(n):
+            b[i, j] = 1.0 if i == j else 0.0
+    determinant = 1.0
+    for k in range(n):
+        pivot = k
+        for i in range(k + 1, n):
+            if abs(a[i, k]) > abs(a[pivot, k]):
+                pivot = i
+        if pivot != k:
+            determinant = -determinant
+            for j in range(k, n):
+                a[k, j], a[pivot, j] = a[pivot, j], a[k, j]
+            for j in range(n):
+                b[k, j], b[pivot, j] = b[pivot, j], b[k, j]
+        determinant *= a[k, k]
+        scale = 1.0 / a[k, k]
+        for j in range(k + 1, n):
+            a[k, j] *= scale
+        for j in range(n):
+            b[k, j] *= scale
+        for i in range(n):
+            x = a[i, k]
+            if i != k and x != 0.0:
+                for j in range(k + 1, n):
+                    a[i, j] -= x * a[k, j]
+                for j in range(n):
+                    b[i, j] -= x * b[k, j]
+    return determinant
+
+
+@inner
+def square_root(a: Floats, out: Floats, n: int) -> None:
+    """Fill zeroed ``out`` so that ``out @ out.T = a``, which may be singular and is destroyed."""
+    floor = 0.0
+    for k in range(n):  # Cholesky with pivoting
+        pivot = 0
+        for i in range(n):
+            if a[i, i] > a[pivot, pivot]:
+                pivot = i
+        floor = max(floor, 1e-14 * a[pivot, pivot])
+        if not a[pivot, pivot] > floor:
+            return
+        scale = a[pivot, pivot] ** -0.5
+        for i in range(n):
+            out[i, k] = scale * a[i, pivot]
+        for i in range(n):
+            for j in range(n):
+                a[i, j] -= out[i, k] * out[j, k]

@@ -1,0 +1,94 @@
+"""Vector autoregressions.
+
+Coefficients have shape (r, r * p): ``x[t] = coefficients @ [x[t-1], ..., x[t-p]] + shock``.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bayesdfm.primitives.jit import Floats, kernel
+from bayesdfm.primitives.small import multiply, transpose
+
+
+def companion(coefficients: Floats, size: int | None = None) -> Floats:
+    """Return the transition matrix of the stacked lags, with `size` rows (default r * p)."""
+    r, columns = coefficients.shape
+    matrix = np.eye(max(columns, r) if size is None else size, k=-r)
+    matrix[:r, :columns] = coefficients
+    return matrix
+
+
+def spectral_radius(coefficients: Floats) -> float:
+    """Return the largest root in modulus; the process is stationary when it is below one."""
+    return float(np.abs(np.linalg.eigvals(companion(coefficients))).max())
+
+
+def lag_matrix(x: Floats, lags: int) -> Floats:
+    """Stack ``[x[t-1], ..., x[t-lags]]`` for t from `lags` on; shape (T - lags, r * lags)."""
+    blocks = [x[lags - lag : len(x) - lag] for lag in range(1, lags + 1)]
+    return np.hstack([np.empty((len(x) - lags, 0)), *blocks])
+
+
+def fit_var(x: Floats, lags: int) -> tuple[Floats, Floats]:
+    """Return least-squares coefficients and shock covariance of a zero-mean VAR on (T, r) data."""
+    past, present = lag_matrix(x, lags), x[lags:]
+    coefficients = np.linalg.lstsq(past, present, rcond=None)[0].T
+    residuals = present - past @ coefficients.T
+    return coefficients, residuals.T @ residuals / len(residuals)
+
+
+def ar_from_partial(partial: Sequence[Any]) -> list[Any]:
+    """Map partial autocorrelations in (-1, 1) to stationary AR coefficients, one entry per lag.
+
+    Only arithmetic is used (Durbin-Levinson), so entries may be numbers, arrays or tensors.
+    """
+    ar: list[Any] = []
+    for last in partial:
+        ar = [a - last * b for a, b in zip(ar, reversed(ar), strict=True)] + [last]
+    return ar
+
+
+@kernel
+def stationary_covariance(transition: Floats, shock: Floats) -> Floats:
+    """Solve ``P = A P A' + Q`` by doubling. All NaN if A has a root on or outside the circle."""
+    m = len(transition)
+    total, power = shock.copy(), transition.copy()
+    left, right, term = np.empty((m, m)), np.empty((m, m)), np.empty((m, m))
+    for _ in range(40):
+        transpose(power, right, m, m)
+        multiply(power, total, left, m, m, m)
+        multiply(left, right, term, m, m, m)
+        multiply(power, power, left, m, m, m)
+        remainder = 0.0
+        for i in range(m):
+            for j in range(m):
+                total[i, j] += 0.5 * (term[i, j] + term[j, i])
+                power[i, j] = left[i, j]
+                remainder += left[i, j] ** 2
+        if remainder < 1e-18:
+            return total
+    total.fill(np.nan)
+    return total
+
+
+@kernel
+def stationary_covariance_pullback(
+    transition: Floats,
+    covariance: Floats,
+    d_covariance: Floats,
+    d_transition: Floats,
+    d_shock: Floats,
+) -> None:
+    """Add the effect of a symmetric derivative for P to the derivatives for A and Q."""
+    m = len(transition)
+    left, term = np.empty((m, m)), np.empty((m, m))
+    transpose(transition, left, m, m)
+    adjoint = stationary_covariance(left, d_covariance)
+    multiply(adjoint, transition, left, m, m, m)
+    multiply(left, covariance, term, m, m, m)
+    for i in range(m):
+        for j in range(m):
+            d_transition[i, j] += 2.0 * term[i, j]
+            d_shock[i, j] += adjoint[i, j]

@@ -1,0 +1,132 @@
+"""What every result has."""
+
+from __future__ import annotations
+
+import html
+import os
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from bayesdfm.results import storage
+from bayesdfm.results.storage import Record
+
+
+class Summary(str):
+    """Text that shows as it prints, at a prompt and in a notebook."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(self)}</pre>"
+
+
+class Result:
+    """A fitted factor model. It holds its own copy of the data and does not change."""
+
+    _kind: ClassVar[str]  # names the class in saved files, for good
+
+    def __init__(self, record: Record) -> None:
+        self._record, self._panel = record, record.panel
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """The data that were fitted, shape (T, n)."""
+        return self._panel.frame()
+
+    @property
+    def factors(self) -> pd.DataFrame:
+        """The factors given all the data, shape (T, r)."""
+        return self._label("factors", self._estimate("factors"))
+
+    @property
+    def loadings(self) -> pd.DataFrame:
+        """Loadings of the standardised series, shape (n, r); further columns are on lags."""
+        return self._label("loadings", self._estimate("loadings"))
+
+    @property
+    def common_component(self) -> pd.DataFrame:
+        """The mean plus the part due to the factors, in the input's units, shape (T, n)."""
+        return self._label("common_component", self._estimate("common_component"))
+
+    @property
+    def idiosyncratic(self) -> pd.DataFrame:
+        """The data less the common component, shape (T, n); NaN where the data are missing."""
+        return self.data - self.common_component
+
+    @property
+    def variance_explained(self) -> pd.Series:
+        """Each series' common variance over its common plus idiosyncratic variance."""
+        return self._label("variance_explained", self._estimate("variance_explained"))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Reasons not to trust the fit, as they were reported when it was made."""
+        return tuple(self._record.settings.get("warnings", ()))
+
+    def summary(self) -> str:
+        """Return a report of the fit, as text."""
+        notes = "\n".join(f"Warning: {message}" for message in self.warnings)
+        return Summary("\n\n".join(filter(None, [self._heading(), *self._report(), notes])))
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the result to one NetCDF file, for `bayesdfm.load`.
+
+        The file appears only once it is complete. An existing one is kept unless `overwrite`.
+        """
+        storage.write(self._kind, self._record, path, overwrite)
+
+    def __repr__(self) -> str:
+        count = len(self.warnings)
+        note = f"\n{count} warning{'s' * (count > 1)}: see summary()" if count else ""
+        return self._heading() + note
+
+    def _repr_html_(self) -> str:
+        return Summary(repr(self))._repr_html_()
+
+    def _heading(self) -> str:
+        index, n = self._panel.index, len(self._panel.columns)
+        size = f"{n} series, {len(index)} periods from {index[0]} to {index[-1]}"
+        return "\n".join([self._record.settings["title"], size, *self._status()])
+
+    def _status(self) -> list[str]:
+        """Return further lines of the short description."""
+        return []
+
+    def _report(self) -> list[str]:
+        """Return the sections of the summary."""
+        table = pd.concat([self.loadings, self.variance_explained.rename("explained")], axis=1)
+        return ["Loadings\n" + table.to_string(float_format="{:.3f}".format, max_rows=30)]
+
+    def _estimate(self, name: str) -> np.ndarray:
+        """Return the point estimate of one of the attributes above."""
+        raise NotImplementedError
+
+    def _label(self, name: str, values: np.ndarray) -> Any:
+        """Put dates and names on a copy of the values of an attribute."""
+        panel, r = self._panel, self._record.settings["n_factors"]
+        if name == "factors":
+            return pd.DataFrame(values, panel.index, factor_names(r), copy=True)
+        if name == "loadings":
+            names = factor_names(r, values.shape[1] // r - 1)
+            return pd.DataFrame(values, panel.columns, names, copy=True)
+        if name == "variance_explained":
+            return pd.Series(values, panel.columns, name=name, copy=True)
+        if values.ndim == 1:
+            return pd.Series(values, panel.index, name=name, copy=True)
+        return panel.frame(values)
+
+
+def factor_names(n_factors: int, lags: int = 0) -> list[str]:
+    """Return F1, F2, ..., then F1_lag1, F2_lag1, and so on."""
+    suffixes = ["", *(f"_lag{lag}" for lag in range(1, lags + 1))]
+    return [f"F{k + 1}{suffix}" for suffix in suffixes for k in range(n_factors)]
+
+
+def variance_shares(values: np.ndarray, common: np.ndarray) -> np.ndarray:
+    """Return common over common plus residual variance, on the observed cells of each series."""
+    residual = values - common
+    explained = np.nanvar(values - residual, axis=0)
+    return explained / (explained + np.nanvar(residual, axis=0))

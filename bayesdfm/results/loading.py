@@ -1,0 +1,20 @@
+"""Open a saved result."""
+
+import os
+from typing import Any
+
+from bayesdfm.errors import DataError
+from bayesdfm.results import storage
+from bayesdfm.results.switching_fits import SwitchingMLResult, SwitchingPosterior
+
+_CLASSES = {kind._kind: kind for kind in (SwitchingMLResult, SwitchingPosterior)}
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Return the result that ``result.save(path)`` wrote. Nothing in the file is executed."""
+    kind, record = storage.read(path)
+    if kind not in _CLASSES:
+        raise DataError(
+            f"'{path}' holds a '{kind}' fit, which this release lacks. Upgrade bayesdfm."
+        )
+    return _CLASSES[kind](record)

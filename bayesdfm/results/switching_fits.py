@@ -1,0 +1,129 @@
+"""The Bayesian and the maximum-likelihood results of the switching model."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdfm.errors import SpecificationError
+from bayesdfm.primitives.switching import SwitchingParameters
+from bayesdfm.results import switching_paths
+from bayesdfm.results.base import variance_shares
+from bayesdfm.results.forecast import tails
+from bayesdfm.results.likelihood import LikelihoodFit
+from bayesdfm.results.posterior import Posterior
+from bayesdfm.results.switching import SwitchingResult
+
+
+class SwitchingPosterior(SwitchingResult, Posterior):
+    """The posterior of a Markov-switching dynamic factor model."""
+
+    _kind = "switching-posterior"
+    _intervals = (
+        *Posterior._intervals,
+        "recession_probability",
+        "expected_durations",
+        "coincident_index",
+    )
+
+    def interval(self, name: str, prob: float = 0.9, *, kind: str = "smoothed") -> tuple[Any, Any]:
+        """Return the lower and upper ends of an equal-tailed posterior interval.
+
+        Parameters
+        ----------
+        name : str
+            ``"recession_probability"``, ``"expected_durations"``, ``"coincident_index"``,
+            ``"factors"``, ``"loadings"``, ``"common_component"``, ``"idiosyncratic"`` or
+            ``"variance_explained"``.
+        prob : float
+            The probability inside the interval.
+        kind : {"smoothed", "filtered", "predicted"}
+            Which recession probability. Its interval shows how far it depends on the parameters.
+        """
+        if name == "recession_probability":
+            lower, upper = np.quantile(self._recession_draws(kind), tails(prob), axis=0)
+            return self._label(name, lower), self._label(name, upper)
+        if kind != "smoothed":
+            raise SpecificationError(f"kind applies to 'recession_probability', not to {name!r}.")
+        return super().interval(name, prob)
+
+    @cached_property
+    def _parameter_sets(self) -> list[SwitchingParameters]:
+        draws = {name: self._thinned[name] for name in self._setup.free_dims()}
+        return [
+            self._setup.parameters({name: values[d] for name, values in draws.items()})
+            for d in range(len(draws["stay"]))
+        ]
+
+    @cached_property
+    def _states(self) -> np.ndarray:
+        return switching_paths.state_draws(self._setup, self._parameter_sets)[1]
+
+    @cached_property
+    def _share_draws(self) -> np.ndarray:
+        values, pairs = (
+            self._setup.adjusted().values,
+            zip(self._states, self._thinned["loadings"], strict=True),
+        )
+        return np.array(
+            [variance_shares(values, states @ loadings.T) for states, loadings in pairs]
+        )
+
+    def _estimate(self, name: str) -> np.ndarray:
+        if name == "variance_explained":
+            return self._share_draws.mean(axis=0)
+        if name == "loadings":
+            return self._record.samples["posterior"]["loadings"].to_numpy().mean(axis=(0, 1))
+        return super()._estimate(name)
+
+    def _draws(self, name: str) -> Iterable[np.ndarray]:
+        if name == "factors":
+            return [self._states[..., : self._setup["n_factors"]]]
+        if name == "loadings":
+            return [self._thinned["loadings"]]
+        if name == "variance_explained":
+            return [self._share_draws]
+        if name == "expected_durations":
+            return [self._duration_draws()]
+        adjusted, loadings = self._setup.adjusted(), self._thinned["loadings"]
+        common = (
+            adjusted.location[:, [i]]
+            + adjusted.scale[:, [i]] * (self._states @ loadings[:, i, :, None])
+            for i in range(loadings.shape[1])
+        )
+        if name == "common_component":
+            return common
+        growth = sum(w * x[..., 0] for w, x in zip(self._index_weights, common, strict=True))
+        return [np.cumsum(growth, axis=1)]
+
+
+class SwitchingMLResult(SwitchingResult, LikelihoodFit):
+    """A Markov-switching dynamic factor model at its maximum-likelihood estimate."""
+
+    _kind = "switching-ml"
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """Each parameter's ``estimate`` and ``std_error``, from the curvature of the likelihood.
+
+        The standard errors are NaN if the likelihood is not curved downward in every direction.
+        """
+        coords, arrays, rows = self._setup.coords(), self._record.arrays, {}
+        for name, dims in self._setup.free_dims().items():
+            for at in np.ndindex(arrays[name].shape):
+                labels = ", ".join(str(coords[dim][i]) for dim, i in zip(dims, at, strict=True))
+                rows[f"{name}[{labels}]" if at else name] = (
+                    arrays[name][at],
+                    arrays[f"{name}_se"][at],
+                )
+        return pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "std_error"])
+
+    @cached_property
+    def _parameter_sets(self) -> list[SwitchingParameters]:
+        return [
+            self._setup.parameters(
+                {name: self._record.arrays[name] for name in self._setup.free_dims()}
+            )
+        ]

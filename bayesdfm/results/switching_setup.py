@@ -1,0 +1,122 @@
+"""The structure of a switching model, shared by its estimators and its results."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesdfm.data.adjustment import Adjusted, Adjustment, adjust
+from bayesdfm.primitives.switching import SwitchingData, SwitchingParameters, arrange_switching
+from bayesdfm.primitives.var import ar_from_partial
+from bayesdfm.results.base import factor_names
+from bayesdfm.results.storage import Record
+
+
+@dataclass(frozen=True, eq=False)
+class SwitchingSetup:
+    """A view of the record of a switching model, which exists before any estimate does."""
+
+    record: Record
+
+    def __getitem__(self, setting: str) -> Any:
+        return self.record.settings[setting]
+
+    def adjusted(self, horizon: int = 0) -> Adjusted:
+        """Return the data as modelled, followed by `horizon` blank rows."""
+        values = np.pad(self.record.panel.values, ((0, horizon), (0, 0)), constant_values=np.nan)
+        fitted = Adjustment(*(self.record.arrays[name] for name in Adjustment._fields))
+        return adjust(values, fitted, self["outlier_threshold"], self["window"])
+
+    def covariates(self, horizon: int = 0) -> np.ndarray:
+        """Return the standardised covariates behind each move, held at their last values."""
+        known = self.record.arrays["covariates"]
+        return known[np.minimum(np.arange(len(self.record.panel.index) + horizon), len(known) - 1)]
+
+    def data(self, horizon: int = 0) -> SwitchingData:
+        """Return the likelihood's data, followed by `horizon` blank rows."""
+        return arrange_switching(
+            self.adjusted(horizon).values,
+            self.covariates(horizon),
+            n_factors=self["n_factors"],
+            lags=self["lags"],
+            loading_lags=self["loading_lags"],
+            noise_order=self["noise_order"],
+            switching_mean=self["switching"] == "mean",
+        )
+
+    def regimes(self) -> list[str]:
+        """Name the regimes, from the lowest mean up."""
+        low, count = self["recession_regimes"], self["n_regimes"]
+        return [
+            f"{name}_{i + 1}" if size > 1 else name
+            for name, size in [("recession", low), ("expansion", count - low)]
+            for i in range(size)
+        ]
+
+    def coords(self) -> dict[str, list[Any]]:
+        """Return the labels of every dimension that a parameter can have."""
+        regimes = self.regimes()
+        return {
+            "series": [str(name) for name in self.record.panel.columns],
+            "factor": factor_names(self["n_factors"]),
+            "term": factor_names(self["n_factors"], self["loading_lags"]),
+            "lag": list(range(1, self["lags"] + 1)),
+            "noise_lag": list(range(1, self["noise_order"] + 1)),
+            "regime": regimes,
+            "next_regime": regimes,
+            "lower_regime": regimes[:-1],
+            "other_regime": list(range(1, len(regimes))),
+            "covariate": list(self["covariates"]),
+        }
+
+    def free_dims(self) -> dict[str, tuple[str, ...]]:
+        """Return the dimensions of each parameter that is estimated."""
+        dims = {
+            "loadings": ("series", "term" if self["loading_lags"] else "factor"),
+            "noise_sd": ("series",),
+            "noise_pacf": ("series", "noise_lag"),
+            "factor_pacf": ("factor", "lag"),
+            "expansion_mean": (),
+            "regime_gap": ("lower_regime",),
+            "relative_sd": ("lower_regime",),
+            "stay": ("regime",),
+            "destination": ("regime", "other_regime"),
+            "covariate_effect": ("regime", "covariate"),
+        }
+        absent = {
+            "noise_pacf": not self["noise_order"],
+            "factor_pacf": not self["lags"],
+            "relative_sd": not self["switching_variance"],
+            "destination": self["n_regimes"] == 2,
+            "covariate_effect": not self["covariates"],
+        }
+        return {name: value for name, value in dims.items() if not absent.get(name)}
+
+    def parameters(self, free: Mapping[str, Any], xp: Any = np) -> SwitchingParameters:
+        """Turn estimated parameters into the likelihood's; `xp` is NumPy or pytensor.tensor."""
+        mask, count = self.record.arrays["free_loadings"], self["n_regimes"]
+
+        def autoregression(name: str, rows: int, order: int) -> Any:
+            if order < 2:
+                return free.get(name, np.zeros((rows, 0)))
+            return xp.stack(ar_from_partial([free[name][:, lag] for lag in range(order)]), axis=1)
+
+        # Sums with constant matrices keep the symbolic graph small.
+        stay, identity = free["stay"][:, None], np.eye(count)
+        below = np.triu(np.ones((count, count - 1)))
+        leave = 1 - identity
+        if count > 2:
+            others = np.array([np.delete(identity, i, axis=0) for i in range(count)])
+            leave = (free["destination"][:, :, None] * others).sum(axis=1)
+        scales = [free["relative_sd"], np.ones(1)] if "relative_sd" in free else None
+        return SwitchingParameters(
+            loadings=free["loadings"] if mask.all() else free["loadings"] * mask,
+            noise_ar=autoregression("noise_pacf", len(mask), self["noise_order"]),
+            noise_sd=free["noise_sd"],
+            factor_ar=autoregression("factor_pacf", self["n_factors"], self["lags"]),
+            regime_mean=free["expansion_mean"] - (below * free["regime_gap"]).sum(axis=1),
+            regime_sd=xp.concatenate(scales) if scales else np.ones(1),
+            transition=stay * identity + (1 - stay) * leave,
+            covariate_effect=free.get("covariate_effect", np.zeros((count, 0))),
+        )
