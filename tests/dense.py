@@ -1,7 +1,9 @@
 """Slow, obvious reference computations that share no code with the package."""
 
+import itertools
+
 import numpy as np
-from scipy import linalg, stats
+from scipy import linalg, special, stats
 
 
 def state_covariance(transition, shocks, initial):
@@ -59,3 +61,51 @@ def directional_derivative(function, point, direction, step=1e-5):
         return function(*(x + h * d for x, d in zip(point, direction, strict=True)))
 
     return (8 * (at(step) - at(-step)) - (at(2 * step) - at(-2 * step))) / (12 * step)
+
+
+def switching(values, parameters, switching_mean, covariates=None):
+    """Exact log-likelihood, regime probabilities and mean of the first factor, by enumeration.
+
+    One factor is written out as a moving average over a long presample in the initial regime.
+    Further factors are plain autoregressions.
+    """
+    loadings, noise_ar, noise_sd, factor_ar, means, sds, transition, effect = parameters
+    periods, r, regimes, burn = len(values), len(factor_ar), len(means), 80
+    total, seen, terms = (
+        burn + periods,
+        ~np.isnan(values).ravel(),
+        loadings.shape[1] // len(factor_ar),
+    )
+    responses, designs = [], []
+    for k in range(r):
+        column = np.r_[1, -factor_ar[k], np.zeros(total - 1 - factor_ar.shape[1])]
+        responses.append(np.linalg.inv(np.tril(linalg.toeplitz(column))))
+        shifts = [np.eye(periods, total, burn - lag) for lag in range(terms)]
+        designs.append(
+            sum(np.kron(shifts[j], loadings[:, [j * r + k]]) for j in range(terms))[seen]
+        )
+    fixed = noise_covariance(noise_ar, noise_sd**2, periods)[np.ix_(seen, seen)]
+    for design, response in zip(designs[1:], responses[1:], strict=True):
+        fixed += design @ response @ response.T @ design.T
+    moves = np.tile(transition, (periods, 1, 1))
+    if covariates is not None:
+        moves[:, range(regimes), range(regimes)] *= np.exp(covariates @ effect.T)
+        moves /= moves.sum(axis=2, keepdims=True)
+    stationary = np.linalg.matrix_power(transition, 4096)[0]
+    paths = np.array(list(itertools.product(range(regimes), repeat=periods + 1)))
+    weights, factors, impact = [], [], designs[0] @ responses[0]
+    for path in paths:
+        long = np.r_[np.full(burn - 1, path[0]), path]
+        mean = means[long] if switching_mean else responses[0] @ means[long]
+        variance = np.resize(sds, regimes)[long] ** 2
+        covariance = (impact * variance) @ impact.T + fixed
+        error = values.ravel()[seen] - designs[0] @ mean
+        solved = np.linalg.solve(covariance, error)
+        density = -0.5 * (error @ solved + np.linalg.slogdet(2 * np.pi * covariance)[1])
+        prior = stationary[path[0]] * moves[range(periods), path[:-1], path[1:]].prod()
+        weights.append(np.log(prior) + density)
+        factors.append((mean + responses[0] @ (variance * (impact.T @ solved)))[burn:])
+    loglikelihood = special.logsumexp(weights)
+    weights = np.exp(weights - loglikelihood)
+    probabilities = np.einsum("p,ptj->tj", weights, paths[:, 1:, None] == np.arange(regimes))
+    return loglikelihood, probabilities, weights @ np.array(factors)

@@ -14,15 +14,21 @@ from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
 from bayesdfm.bayes import bridge
+from bayesdfm.bayes.whitening import whitened_density
 from bayesdfm.primitives.jit import SOURCE_HASH
 from bayesdfm.primitives.linear import linear_loglikelihood
 from bayesdfm.primitives.switching import switching_loglikelihood
 
-_KERNELS = {"linear": linear_loglikelihood, "switching": switching_loglikelihood}
+PACKED = "packed_data"
+_KERNELS = {
+    "linear": linear_loglikelihood,
+    "switching": switching_loglikelihood,
+    "whitened": whitened_density,
+}
 _KEY = hashlib.sha256(Path(bridge.__file__).read_bytes() + SOURCE_HASH.encode()).hexdigest()
 
 
-def loglikelihood(kernel: str, data: Any, parameters: Any, name: str = "packed_data") -> Any:
+def loglikelihood(kernel: str, data: Any, parameters: Any, name: str = PACKED) -> Any:
     """Return a kernel's log-likelihood as a differentiable scalar of symbolic `parameters`."""
     inputs = [pt.as_tensor_variable(x).astype("float64") for x in parameters]
     parameter_type = bridge.type_of_parameters(type(parameters), [x.ndim for x in inputs])

@@ -1,4 +1,4 @@
-"""Run NUTS on a model, and judge the run. Differences between library versions end here."""
+"""Run NUTS on a model, and judge the run."""
 
 import dataclasses
 import warnings
@@ -6,56 +6,80 @@ from typing import Any
 
 import numpy as np
 import nutpie
-import pytensor
+import pymc as pm
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
+from bayesdfm.bayes.bridge import pack
+from bayesdfm.bayes.density import compile_density, find_mode, without_c
+from bayesdfm.bayes.ops import PACKED, loglikelihood
 from bayesdfm.bayes.options import Sampler
+from bayesdfm.bayes.whitening import Position, Whitened, address_of
 from bayesdfm.errors import SpecificationError
 from bayesdfm.results.posterior import Diagnostics
 
 _STATISTICS = ["diverging", "energy", "logp", "depth", "n_steps", "step_size", "mean_tree_accept"]
+_ARVIZ_NAMES = {"logp": "lp", "depth": "tree_depth", "mean_tree_accept": "acceptance_rate"}
+_SPREAD = 1.5  # of the starting points, in posterior standard deviations
+_COMPILED: dict[int, Any] = {}
 
 
-def sample(model: Any, sampler: Sampler, seed: int, spread: float) -> dict[str, xr.Dataset]:
+def sample(model: Any, sampler: Sampler, seed: int) -> dict[str, xr.Dataset]:
     """Return the posterior and the sampler's statistics.
 
-    Chains start around the model's initial point, with standard deviation `spread` in the
-    unconstrained space.
+    The curvature at the mode sets the metric only. Chains start around the model's own initial
+    point, more widely spread than the posterior, so they are free to find another mode.
     """
-    # The start and the shapes are evaluated once; compiling code for that would take longer.
-    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
-        compiled = nutpie.compile_pymc_model(model, jitter_rvs=set())
-        centre = compiled.initial_point_func(0)
-    compiled = dataclasses.replace(
-        compiled,
-        initial_point_func=lambda key: np.random.default_rng(key).normal(centre, spread),
-    )
+    density = compile_density(model)
     with threadpool_limits(1):
-        running = nutpie.sample(
-            compiled,
-            draws=sampler.draws,
-            tune=sampler.tune,
-            chains=sampler.chains,
-            cores=sampler.workers(),
-            seed=seed,
-            target_accept=sampler.target_accept,
-            progress_bar=sampler.progress,
-            save_warmup=False,
-            blocking=False,  # the blocking call would turn Ctrl-C into a short, silent trace
+        mode, root, _ = find_mode(density)
+        whitened = Whitened(address_of(density.function), density.packed, mode, root)
+        centre = np.linalg.solve(root, density.start - mode)
+        compiled = dataclasses.replace(
+            _standard_model(whitened),
+            initial_point_func=lambda key: np.random.default_rng(key).normal(centre, _SPREAD),
         )
-        try:
-            trace = running.wait()
-        except RuntimeError as error:
-            raise SpecificationError(
-                f"Sampling failed; check the priors. {error}".splitlines()[0]
-            ) from error
-        except BaseException:
-            running.cancel()
-            raise
-    names = [variable.name for variable in model.free_RVs + model.deterministics]
-    posterior, statistics = (_dataset(trace[group]) for group in ("posterior", "sample_stats"))
-    return {"posterior": posterior[names], "sample_stats": statistics[_STATISTICS]}
+        trace = _run(compiled, sampler, seed)
+    posterior = density.expand(mode + trace["posterior"]["z"].to_numpy() @ root.T)
+    statistics = trace["sample_stats"]  # a DataTree node in ArviZ 1, a Dataset before
+    statistics = xr.Dataset({name: statistics[name] for name in _STATISTICS}).drop_attrs()
+    return {"posterior": posterior, "sample_stats": statistics.rename(_ARVIZ_NAMES)}
+
+
+def _standard_model(whitened: Whitened) -> Any:
+    """Compile a one-variable model for nutpie. It depends on the dimension alone, so it is kept."""
+    size = len(whitened.mode)
+    if size not in _COMPILED:
+        blank = Whitened(0, np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros((0, 0)))
+        with pm.Model(model=None) as model, without_c():
+            position = Position(pm.Flat("z", shape=size))
+            pm.Potential("density", loglikelihood("whitened", blank, position))
+            _COMPILED[size] = nutpie.compile_pymc_model(model, jitter_rvs=set())
+    return _COMPILED[size].with_data(**{PACKED: pack(whitened)})
+
+
+def _run(compiled: Any, sampler: Sampler, seed: int) -> Any:
+    running = nutpie.sample(
+        compiled,
+        draws=sampler.draws,
+        tune=sampler.tune,
+        chains=sampler.chains,
+        cores=sampler.workers(),
+        seed=seed,
+        target_accept=sampler.target_accept,
+        progress_bar=sampler.progress,
+        save_warmup=False,
+        blocking=False,  # the blocking call would turn Ctrl-C into a short, silent trace
+    )
+    try:
+        return running.wait()
+    except RuntimeError as error:
+        raise SpecificationError(
+            f"Sampling failed; check the priors. {error}".splitlines()[0]
+        ) from error
+    except BaseException:
+        running.cancel()
+        raise
 
 
 def diagnose(samples: dict[str, xr.Dataset]) -> Diagnostics:
@@ -77,8 +101,3 @@ def diagnose(samples: dict[str, xr.Dataset]) -> Diagnostics:
         tail = arviz.ess(varying, method="tail", prob=(0.05, 0.95))["x"]
     divergences = int(samples["sample_stats"]["diverging"].sum())
     return Diagnostics(rhat, float(min(bulk.min(), tail.min())), divergences, chains * draws)
-
-
-def _dataset(group: Any) -> xr.Dataset:
-    """Take a group of ArviZ 1's DataTree or of ArviZ 0's InferenceData, without attributes."""
-    return (group.to_dataset() if isinstance(group, xr.DataTree) else group).drop_attrs()

@@ -102,7 +102,7 @@ class MarkovSwitchingDFM:
             check_count("loading_lags", lag)
         if not re.fullmatch(r"white|ar[1-9]\d?", str(self.idiosyncratic)):
             raise SpecificationError(
-                f"idiosyncratic must be 'white', 'ar1', 'ar2' and so on, not {self.idiosyncratic!r}."
+                f"idiosyncratic must be 'white', 'ar1', 'ar2', ..., not {self.idiosyncratic!r}."
             )
         for name in ("local_mean_years", "outlier_threshold"):
             if getattr(self, name) is not None:
@@ -123,7 +123,7 @@ class MarkovSwitchingDFM:
         *,
         covariates: Any = None,
         draws: int = 1000,
-        tune: int = 400,
+        tune: int = 300,
         chains: int = 4,
         cores: int | None = None,
         target_accept: float = 0.8,
@@ -157,7 +157,7 @@ class MarkovSwitchingDFM:
         model = self._graph(setup)
         from bayesdfm.bayes import sampling
 
-        samples = sampling.sample(model, sampler, seed, spread=0.2)
+        samples = sampling.sample(model, sampler, seed)
         diagnostics = sampling.diagnose(samples)
         record = with_estimates(
             setup, {"seed": seed, "diagnostics": asdict(diagnostics)}, {}, samples=samples

@@ -22,8 +22,8 @@ def default_priors(setup: SwitchingSetup) -> dict[str, Any]:
     return {
         "loadings": partial(pm.Normal, mu=0.0, sigma=1.0),
         "noise_sd": partial(pm.Gamma, alpha=3.0, beta=4.0),
-        "noise_pacf": partial(pm.Uniform, lower=-1.0, upper=1.0),
-        "factor_pacf": partial(pm.TruncatedNormal, mu=0.0, sigma=0.25, lower=-1.0, upper=1.0),
+        "noise_pacf": partial(pm.TruncatedNormal, mu=0.0, sigma=0.3, lower=-1.0, upper=1.0),
+        "factor_pacf": partial(pm.TruncatedNormal, mu=0.0, sigma=0.3, lower=-1.0, upper=1.0),
         "expansion_mean": partial(pm.Normal, mu=0.3, sigma=0.5),
         "regime_gap": partial(pm.LogNormal, mu=np.log(step), sigma=0.3),
         "relative_sd": partial(pm.LogNormal, mu=0.0, sigma=0.25),

@@ -9,7 +9,7 @@ import pandas as pd
 from bayesdfm.errors import DataError, listed
 
 _PER_YEAR = {"Y": 1.0, "Q": 4.0, "M": 12.0, "W": 52.0, "D": 261.0}
-_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _TIME = r"(?:[ T]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)?(?:Z|[+-]\d\d:?\d\d)?)?"
 _NAME = r"(?P<name>[a-z]{3,9})\.?"
 _FORMS = [
@@ -136,7 +136,7 @@ def _day_comes_first(table: pd.DataFrame, mark: str | None, example: str) -> boo
     if mark == ".":
         return True
     raise DataError(
-        f"Dates like '{example}' could have the day or the month first. Pass dayfirst=True or False."
+        f"Dates like '{example}' may have the day or month first. Pass dayfirst=True or False."
     )
 
 

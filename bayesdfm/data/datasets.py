@@ -68,7 +68,9 @@ def nber_recessions() -> pd.DataFrame:
     A recession runs from the month after its peak through its trough.
     """
     dates = _read("nber_recessions.csv")
-    return pd.DataFrame({name: pd.PeriodIndex(dates[name], freq="M") for name in dates})
+    table = pd.DataFrame({name: pd.PeriodIndex(dates[name], freq="M") for name in dates})
+    table.attrs["name"] = "NBER recessions"
+    return table
 
 
 def _read(name: str) -> pd.DataFrame:

@@ -74,7 +74,9 @@ def _read(
 ) -> tuple[pd.DataFrame, pd.Series | None]:
     """Return the table, and its row of transformation codes if it has one."""
     rows, delimiter = read_rows(path, encoding)
-    cells = pd.DataFrame(list(rows.values()), index=list(rows), dtype=object).fillna("")
+    width = max(map(len, rows.values()), default=0)
+    padded = [row + [""] * (width - len(row)) for row in rows.values()]
+    cells = pd.DataFrame(padded, index=list(rows), dtype=object)
     cells = cells.loc[:, (cells != "").any()]
     if cells.shape[1] < 2:
         raise DataError(f"'{path}' needs a column of dates and at least one series.")

@@ -29,10 +29,10 @@ def read_rows(path: str | PathLike[str], encoding: str | None) -> tuple[dict[int
         delimiter = max("\t;,|", key=lambda mark: _evenness(text[:200_000], mark))
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
     try:
-        rows = {reader.line_num: [cell.strip() for cell in row] for row in reader}
+        rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
     except csv.Error as error:
         raise DataError(f"Line {reader.line_num} of '{path}' cannot be read: {error}.") from None
-    return {line: row for line, row in rows.items() if any(row)}, delimiter
+    return {line: row for line, row in rows if any(row)}, delimiter
 
 
 def parse_numbers(cells: pd.DataFrame, delimiter: str, decimal: str | None) -> pd.DataFrame:

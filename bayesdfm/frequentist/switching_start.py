@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import linalg
 
 from bayesdfm.data.adjustment import adjust, fit_adjustment
-from bayesdfm.data.calendar import future_index, periods_per_year
+from bayesdfm.data.calendar import periods_per_year
 from bayesdfm.data.panel import Panel, as_frame
 from bayesdfm.errors import DataError, SpecificationError, suggest
 from bayesdfm.results.storage import Record
@@ -149,9 +149,7 @@ def _covariates(covariates: Any, index: pd.Index) -> tuple[list[str], np.ndarray
         return [], np.zeros((len(index) + 1, 0))
     frame = as_frame(covariates)
     if frame.index.dtype != index.dtype:
-        raise DataError(
-            f"covariates must be dated like the data, whose next period is {future_index(index, 1)[0]}."
-        )
+        raise DataError(f"covariates must be dated like the data, which start at {index[0]}.")
     frame = frame.reindex(index)
     for name, column in frame.items():
         needed = column.iloc[:-1]

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from bayesdfm.plots.style import BLUE, GREY, finished, new_figure, time_axis
+from bayesdfm.plots.style import BLUE, GREY, finished, new_figure, plain, time_axis
 
 
 def recession_chart(
@@ -33,7 +33,7 @@ def recession_chart(
         edges = np.flatnonzero(np.diff(np.r_[0, shaded == 1, 0])).reshape(-1, 2)
         for count, (first, stop) in enumerate(edges):
             for axes in (top, bottom):
-                label = None if count else "Reference recessions"
+                label = None if count else plain(shaded.name)
                 axes.axvspan(
                     start[first], end[stop - 1], color=GREY, linewidth=0, zorder=0, label=label
                 )

@@ -158,7 +158,7 @@ def _filter_means(
     carry, step, start = work[0], work[1, 0], 0
     while start < len(score):
         g, node, stop = line.pattern[start], out.node[start], start + 1
-        while 0 < start and stop < len(score) and out.node[stop] == node:
+        while start > 0 and stop < len(score) and out.node[stop] == node:
             stop += 1
         n, before, k, length = line.size[g], line.previous[g], line.width[g], stop - start
         multiply(score[start:], out.filtered_covariances[node], means[start:], length, k, n)
@@ -298,7 +298,7 @@ def _sum_gradient(
     multiply(r[1:].T, out.means, out.d_transition, m, periods - 1, m)
     while start < periods:
         node, shock, stop = out.node[start], model.shock_index[start], start + 1
-        while 0 < start and stop < periods:
+        while start > 0 and stop < periods:
             if out.node[stop] != node or model.shock_index[stop] != shock:
                 break
             stop += 1

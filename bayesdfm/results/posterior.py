@@ -11,6 +11,7 @@ import xarray as xr
 from bayesdfm.errors import check_choice
 from bayesdfm.results.base import Result
 from bayesdfm.results.forecast import tails
+from bayesdfm.results.legacy_arviz import for_arviz
 
 SUMMARY_DRAWS = 1000  # paths are computed for at most this many evenly spaced draws
 
@@ -76,7 +77,7 @@ class Posterior(Result):
     @property
     def idata(self) -> xr.DataTree:
         """The parameter draws and sampler statistics, for ArviZ."""
-        return xr.DataTree.from_dict(dict(self._record.samples)).copy(deep=True)
+        return for_arviz(xr.DataTree.from_dict(dict(self._record.samples)).copy(deep=True))
 
     @property
     def diagnostics(self) -> Diagnostics:

@@ -134,9 +134,10 @@ class SwitchingResult(Result):
         """
         from bayesdfm.plots.recessions import recession_chart
 
-        shaded = (
-            None if reference is None else dating.reference_indicator(reference, self._panel.index)
-        )
+        shaded = None
+        if reference is not None:
+            name = getattr(reference, "attrs", {}).get("name", "Reference recessions")
+            shaded = dating.reference_indicator(reference, self._panel.index).rename(name)
         draws = self._recession_draws(kind)
         band = np.quantile(draws, [0.05, 0.95], axis=0) if len(draws) > 1 else None
         probability = self.recession_probability(kind)

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayesdfm.errors import SpecificationError
 from bayesdfm.primitives.switching import SwitchingParameters
 from bayesdfm.results import switching_paths
-from bayesdfm.results.base import variance_shares
+from bayesdfm.results.base import factor_names, variance_shares
 from bayesdfm.results.forecast import tails
 from bayesdfm.results.likelihood import LikelihoodFit
 from bayesdfm.results.posterior import Posterior
@@ -49,6 +50,23 @@ class SwitchingPosterior(SwitchingResult, Posterior):
             raise SpecificationError(f"kind applies to 'recession_probability', not to {name!r}.")
         return super().interval(name, prob)
 
+    def paths(self) -> xr.Dataset:
+        """Return joint draws of the paths, one for each of up to 1,000 parameter draws.
+
+        Returns
+        -------
+        Dataset
+            ``regime`` (sample, time), counted from 0 for the lowest mean, and ``factors``
+            (sample, time, factor).
+        """
+        regimes, r = self._paths[0], self._setup["n_factors"]
+        variables = {
+            "regime": (("sample", "time"), regimes),
+            "factors": (("sample", "time", "factor"), self._states[..., :r]),
+        }
+        coords = {"time": self._panel.index.rename("time"), "factor": factor_names(r)}
+        return xr.Dataset(variables, coords).copy(deep=True)
+
     @cached_property
     def _parameter_sets(self) -> list[SwitchingParameters]:
         draws = {name: self._thinned[name] for name in self._setup.free_dims()}
@@ -58,8 +76,12 @@ class SwitchingPosterior(SwitchingResult, Posterior):
         ]
 
     @cached_property
+    def _paths(self) -> tuple[np.ndarray, np.ndarray]:
+        return switching_paths.state_draws(self._setup, self._parameter_sets)
+
+    @property
     def _states(self) -> np.ndarray:
-        return switching_paths.state_draws(self._setup, self._parameter_sets)[1]
+        return self._paths[1]
 
     @cached_property
     def _share_draws(self) -> np.ndarray:

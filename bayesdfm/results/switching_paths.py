@@ -56,7 +56,7 @@ def moments(setup: SwitchingSetup, sets: Sequence[SwitchingParameters]) -> Momen
 def state_draws(
     setup: SwitchingSetup, sets: Sequence[SwitchingParameters]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Draw, for each set, a path of regimes (D, T) and of the factors with their lags (D, T, span)."""
+    """Draw for each set a path of regimes (D, T) and of factors with their lags (D, T, span)."""
     rng, span = np.random.default_rng([setup["seed"], 1]), sets[0].loadings.shape[1]
     paths = [draw_paths(model, run, rng) for _, model, run in _filters(setup, sets)]
     return np.array([path[0] for path in paths]), np.array([path[1][:, :span] for path in paths])

@@ -1,0 +1,5 @@
+"""`python -m bayesdfm`."""
+
+from bayesdfm.cli.main import main
+
+main()

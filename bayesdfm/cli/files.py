@@ -1,0 +1,76 @@
+"""Input and output that the commands share. Heavy libraries load only when a command runs."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bayesdfm.errors import DataError, SpecificationError, suggest
+
+Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="Folder for the results.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results in DIR.")]
+Quick = Annotated[bool, typer.Option("--quick", help="Try the command on a short run.")]
+Dayfirst = Annotated[
+    bool | None,
+    typer.Option("--dayfirst/--monthfirst", help="How to read 01/02/2020.", show_default=False),
+]
+Decimal = Annotated[str | None, typer.Option(help="The file's decimal mark, if in doubt.")]
+Encoding = Annotated[str | None, typer.Option(help="The file's encoding, if not Unicode.")]
+
+QUICK_SAMPLING = {"draws": 100, "tune": 100, "chains": 2}
+
+
+def check_output(folder: Path, names: Iterable[str], overwrite: bool) -> None:
+    """Refuse, before any long work, to write where that will fail or destroy something."""
+    nearest = next(path for path in [folder, *folder.absolute().parents] if path.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise SpecificationError(
+            f"--out cannot be '{folder}': '{nearest}' is not a writable folder."
+        )
+    for name in names:
+        if (folder / name).exists() and not overwrite:
+            raise SpecificationError(
+                f"'{folder / name}' exists. Pass --overwrite, or another --out."
+            )
+
+
+def select(frame: Any, names: list[str]) -> Any:
+    """Return the named columns."""
+    for name in names:
+        if name not in frame.columns:
+            raise DataError(f"There is no series '{name}'. {suggest(name, frame.columns)}")
+    return frame[names]
+
+
+def between(frame: Any, start: str | None, end: str | None) -> Any:
+    """Return the rows from the beginning of `start` to the end of `end`."""
+    from bayesdfm.data.calendar import parse_dates
+
+    first, last = (
+        None if text is None else parse_dates([text])[0].asfreq(frame.index.freq, how)
+        for text, how in [(start, "start"), (end, "end")]
+    )
+    return frame.loc[first:last]
+
+
+def write_table(table: Any, path: Path, label: str = "period") -> None:
+    """Write a CSV file atomically."""
+    from bayesdfm.results.storage import replacing
+
+    with replacing(path, overwrite=True) as temporary:
+        table.to_csv(temporary, index_label=label, float_format="%.8g")
+
+
+def write_figure(draw: Any, path: Path) -> None:
+    """Call `draw` without a screen, and write its figure atomically."""
+    from matplotlib import pyplot
+
+    from bayesdfm.results.storage import replacing
+
+    pyplot.switch_backend("agg")
+    figure = draw()
+    with replacing(path, overwrite=True) as temporary:
+        figure.savefig(temporary, dpi=130)
+    pyplot.close(figure)

@@ -1,0 +1,48 @@
+"""The entry point: commands, and errors as one line."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+import bayesdfm
+from bayesdfm.cli.recession import recession
+from bayesdfm.errors import DataError, DataWarning, FitWarning, SpecificationError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app.command()(recession)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"bayesdfm {bayesdfm.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Bayesian and quasi-maximum-likelihood dynamic factor models."""
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line and exit."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
+        for category in (DataWarning, FitWarning):
+            warnings.simplefilter("always", category)
+        warnings.showwarning = _show_warning
+        try:
+            app(arguments, prog_name="bayesdfm")
+        except (DataError, SpecificationError, OSError) as error:
+            print("Error:", *str(error).split(), file=sys.stderr)
+            sys.exit(1)

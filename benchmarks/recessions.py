@@ -1,0 +1,49 @@
+"""The default switching model against the NBER's dates, on several samples."""
+
+import bayesdfm as bd
+from bayesdfm.results import dating
+from benchmarks.timing import REFERENCE_DATA, print_table
+
+NBER, START, END = bd.datasets.nber_recessions(), "1967-06", "2026-01"
+
+
+def samples():
+    bundled = bd.datasets.us_coincident()
+    for seed in (1, 2, 3):
+        yield f"Bundled, seed {seed}", bundled, seed
+    yield "From 1985", bundled["1985":], 1
+    yield "To 2019", bundled[:"2019"], 1
+    vintage = bd.read_fred(REFERENCE_DATA / "fred" / "2023-10.csv", transform=False)
+    yield "Vintage 2023-10", bd.transform(vintage[bundled.columns], "growth"), 1
+    levels = bd.read_panel(REFERENCE_DATA / "kim_nelson" / "sw_ms_data.csv").iloc[:, :4]
+    yield "Kim and Nelson, to 1995", bd.transform(levels, "growth"), 1
+    quarterly = bd.read_fred(REFERENCE_DATA / "fred" / "2026-02-QD.csv")
+    yield "Quarterly, FRED-QD", quarterly[["GDPC1", "PAYEMS", "INDPRO", "CMRMTSPLx"]], 1
+
+
+def judge(probability):
+    window = probability[START:END]
+    truth = dating.reference_indicator(NBER, window.index).to_numpy()
+    peaks = [window.iloc[a:b].max() for a, b in dating.runs(truth == 1)]
+    alarms = [b - a for a, b in dating.runs(window.to_numpy() > 0.5) if not truth[a:b].any()]
+    score = dating.score(window, NBER)
+    return {
+        "Brier": f"{score.brier:.4f}",
+        "AUROC": f"{score.auroc:.3f}",
+        "Recessions above 0.8": f"{sum(peak > 0.8 for peak in peaks)} of {len(peaks)}",
+        "Longest false alarm": max(alarms, default=0),
+    }
+
+
+if __name__ == "__main__":
+    rows = []
+    for name, data, seed in samples():
+        fit = bd.MarkovSwitchingDFM().fit(data, seed=seed, progress=False)
+        checks = fit.diagnostics
+        mixing = f"{checks.max_rhat:.3f}, {checks.min_ess:.0f}, {checks.divergences}"
+        rows.append(
+            {"Data": name, **judge(fit.recession_probability()), "R-hat, ESS, divergences": mixing}
+        )
+    published = bd.read_panel(REFERENCE_DATA / "recessions" / "RECPROUSM156N.csv").iloc[:, 0] / 100
+    rows.append({"Data": "Published by Chauvet and Piger", **judge(published), "": ""})
+    print_table(rows)
