@@ -31,7 +31,7 @@ def collapse(
     scaled, outer, constant = np.empty((terms, n, k)), np.empty((n, k * k)), 0.0
     for i in range(n):
         precision = 1.0 / variance[i]
-        constant -= 0.5 * data.count[i] * math.log(2.0 * math.pi * variance[i])
+        constant -= 0.5 * data.counts[i] * math.log(2.0 * math.pi * variance[i])
         for a in range(terms):
             for c in range(terms):
                 constant -= 0.5 * precision * weights[i, a] * data.gram[i, a, c] * weights[i, c]
@@ -101,7 +101,7 @@ def collapse_pullback(
                 d_loadings[i, u] += weights[i, a] * d_row[a * r + u]
             if a > 0:
                 d_ar[i, a - 1] = -d_weight
-        d_variance[i] = -precision * (precision * fit + 0.5 * data.count[i])
+        d_variance[i] = -precision * (precision * fit + 0.5 * data.counts[i])
 
     predictors, jacobian = noise_predictors(data.kind_series, data.kind_lags, ar)
     d_predictors = np.zeros(predictors.shape)

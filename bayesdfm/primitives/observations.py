@@ -20,7 +20,7 @@ class Observations(NamedTuple):
     timeline: Timeline
     lagged: Floats  # (p + 1, T, n) regular cells and their lags; zero elsewhere
     gram: Floats  # (n, p + 1, p + 1) cross products of `lagged` over time
-    count: Floats  # (n,) regular cells
+    counts: Floats  # (n,) regular cells
     regular: Floats  # (G, n) one where a pattern has a regular cell
     kind_series: Ints  # (kinds,) a kind is a series with one set of lags
     kind_lags: Ints  # (kinds, L + 1) zero, then increasing lags, padded with -1
@@ -83,7 +83,7 @@ def arrange(
         timeline=Timeline(pattern, sizes[first], previous[first], width[first], source[first]),
         lagged=lagged,
         gram=np.ascontiguousarray(np.einsum("atn,btn->nab", lagged, lagged)),
-        count=regular.sum(axis=0).astype(float),
+        counts=regular.sum(axis=0).astype(float),
         regular=np.ascontiguousarray(regular[first], dtype=float),
         kind_series=kinds[:, 0].copy(),
         kind_lags=kinds[:, 1:].copy(),

@@ -34,7 +34,7 @@ def lag_matrix(x: Floats, lags: int) -> Floats:
 def fit_var(x: Floats, lags: int) -> tuple[Floats, Floats]:
     """Return least-squares coefficients and shock covariance of a zero-mean VAR on (T, r) data."""
     past, present = lag_matrix(x, lags), x[lags:]
-    coefficients = np.linalg.lstsq(past, present, rcond=None)[0].T
+    coefficients = np.linalg.lstsq(past, present, rcond=None)[0].T.astype(float)
     residuals = present - past @ coefficients.T
     return coefficients, residuals.T @ residuals / len(residuals)
 
