@@ -12,6 +12,9 @@ if TYPE_CHECKING:
     from bayesdfm.data.readers import read_fred, read_panel
     from bayesdfm.data.transforms import remove_outliers, transform
     from bayesdfm.errors import DataError, DataWarning, FitWarning, SpecificationError
+    from bayesdfm.frequentist.models import EM, TwoStep
+    from bayesdfm.frequentist.pca import PCA
+    from bayesdfm.frequentist.selection import select_factors, select_lags, select_shocks
     from bayesdfm.results.loading import load
 
 __version__ = "0.1.0"
@@ -20,14 +23,20 @@ __version__ = "0.1.0"
 _HOMES = {
     "DataError": "errors",
     "DataWarning": "errors",
+    "EM": "frequentist.models",
     "FitWarning": "errors",
     "MarkovSwitchingDFM": "bayes.switching",
+    "PCA": "frequentist.pca",
     "SpecificationError": "errors",
+    "TwoStep": "frequentist.models",
     "datasets": "data.datasets",
     "load": "results.loading",
     "read_fred": "data.readers",
     "read_panel": "data.readers",
     "remove_outliers": "data.transforms",
+    "select_factors": "frequentist.selection",
+    "select_lags": "frequentist.selection",
+    "select_shocks": "frequentist.selection",
     "transform": "data.transforms",
 }
 __all__ = list(_HOMES)

@@ -9,7 +9,8 @@ import warnings
 import numpy as np
 
 import bayesdfm as bd
-from bayesdfm.primitives.kim import kim_filter, smooth_regimes
+from bayesdfm.primitives.kim import kim_filter
+from bayesdfm.primitives.kim_gradient import kim_smoother
 from bayesdfm.primitives.switching import arrange_switching, switching_state_space
 from benchmarks.timing import print_table
 from tests import dense
@@ -31,7 +32,7 @@ def errors(name, data, **options):
         found.append(
             [
                 constant + run.loglikelihoods.sum() - exact,
-                np.abs(smooth_regimes(run) - probabilities).max(),
+                np.abs(kim_smoother(model, run).probabilities - probabilities).max(),
             ]
         )
     typical, worst = np.abs(found).mean(axis=0), np.abs(found).max(axis=0)

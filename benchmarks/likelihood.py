@@ -28,7 +28,7 @@ def compare(n, periods, r, lags):
     inputs = loadings, variance, coefficients = [pt.tensor(shape=x.shape) for x in point]
     transition, impact = pt.concatenate([coefficients, np.eye(m - r, m)]), np.eye(m, r)
     shock = pt.as_tensor(impact @ impact.T)
-    parameters = LinearParameters(loadings, np.zeros((n, 0)), variance, transition, shock)
+    parameters = LinearParameters(loadings, np.zeros((n, 0)), variance, coefficients, np.eye(r))
     graphs = {"bayesdfm": loglikelihood("linear", arrange(values, n_factors=r, size=m), parameters)}
     system = [
         values, np.zeros(m), pt.linalg.solve_discrete_lyapunov(transition, shock), np.zeros(m),

@@ -46,12 +46,40 @@ def condition(values, design, noise, covariance, mean=None):
     return density, (mean + gain @ error).reshape(periods, m), covariance - gain @ z @ covariance
 
 
-def linear(values, loadings, ar, variance, transition, shock):
-    """`condition` for a stationary linear factor model."""
-    periods = len(values)
+def stationary_states(coefficients, shock, size, periods):
+    """Covariance of `size` stacked factors and lags over all periods."""
+    r = len(shock)
+    transition, shock = np.eye(size, k=-r), np.pad(shock, (0, size - r))
+    transition[:r, : coefficients.shape[1]] = coefficients
     initial = linalg.solve_discrete_lyapunov(transition, shock)
-    covariance = state_covariance(transition, [shock] * periods, initial)
-    return condition(values, loadings, noise_covariance(ar, variance, periods), covariance)
+    return state_covariance(transition, [shock] * periods, initial)
+
+
+def linear(values, parameters, size):
+    """`condition` for a stationary linear factor model."""
+    loadings, ar, variance, coefficients, shock = parameters
+    covariance = stationary_states(coefficients, shock, size, len(values))
+    return condition(values, loadings, noise_covariance(ar, variance, len(values)), covariance)
+
+
+def mixed(values, parameters, sums):
+    """Log density, factor means, and the mean and sd of every cell, with summed series."""
+    loadings, ar, variance, coefficients, shock = parameters
+    (periods, n), size = values.shape, max(loadings.shape[1], coefficients.shape[1])
+    states = stationary_states(coefficients, shock, size, periods + 4)
+    design = np.kron(np.eye(periods + 4), np.pad(loadings, ((0, 0), (0, size - loadings.shape[1]))))
+    add = np.zeros((periods, n, periods + 4, n))
+    for i in range(n):
+        for month, weight in enumerate(sums.get(i, [1])):
+            add[range(periods), i, np.arange(periods) + 4 - month, i] = weight
+    add, seen = add.reshape(periods * n, -1), ~np.isnan(values).ravel()
+    cells = add @ (design @ states @ design.T + noise_covariance(ar, variance, periods + 4)) @ add.T
+    total, y = cells[np.ix_(seen, seen)], values.ravel()[seen]
+    means = states @ (add @ design)[seen].T @ np.linalg.solve(total, y)
+    gain = np.linalg.solve(total, cells[seen]).T
+    spread = np.diag(cells - gain @ cells[seen]).clip(0) ** 0.5
+    moments = (gain @ y).reshape(periods, n), spread.reshape(periods, n)
+    return stats.multivariate_normal(cov=total).logpdf(y), means.reshape(-1, size)[4:], moments
 
 
 def directional_derivative(function, point, direction, step=1e-5):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, asdict, dataclass, replace
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,25 +13,27 @@ from bayesdfm.bayes.options import Sampler, settle_seed
 from bayesdfm.bayes.priors import check_priors
 from bayesdfm.data.panel import as_panel
 from bayesdfm.errors import (
-    FitWarning,
     SpecificationError,
     check_between,
     check_choice,
     check_count,
     check_flag,
-    warn,
 )
+from bayesdfm.frequentist.structure import check_loading_lags
 from bayesdfm.frequentist.switching_ml import maximise
-from bayesdfm.frequentist.switching_start import set_up, with_estimates
+from bayesdfm.frequentist.switching_start import set_up
+from bayesdfm.frequentist.switching_two_step import two_step
 from bayesdfm.results.posterior import sampling_faults
-from bayesdfm.results.switching import SwitchingResult, cycle_faults
-from bayesdfm.results.switching_fits import SwitchingMLResult, SwitchingPosterior
+from bayesdfm.results.switching import cycle_faults
+from bayesdfm.results.switching_fits import (
+    SwitchingMLResult,
+    SwitchingPosterior,
+    SwitchingTwoStepResult,
+)
 from bayesdfm.results.switching_setup import SwitchingSetup
 
 if TYPE_CHECKING:
     import pymc as pm
-
-_Fit = TypeVar("_Fit", bound=SwitchingResult)
 
 
 @dataclass(frozen=True)
@@ -95,11 +97,7 @@ class MarkovSwitchingDFM:
         check_count("recession_regimes", self.recession_regimes, 1, self.n_regimes - 1)
         check_choice("switching", self.switching, ["mean", "intercept"])
         check_count("lags", self.lags)
-        by_series = (
-            self.loading_lags if isinstance(self.loading_lags, Mapping) else {"": self.loading_lags}
-        )
-        for lag in by_series.values():
-            check_count("loading_lags", lag)
+        check_loading_lags(self.loading_lags)
         if not re.fullmatch(r"white|ar[1-9]\d?", str(self.idiosyncratic)):
             raise SpecificationError(
                 f"idiosyncratic must be 'white', 'ar1', 'ar2', ..., not {self.idiosyncratic!r}."
@@ -159,10 +157,11 @@ class MarkovSwitchingDFM:
 
         samples = sampling.sample(model, sampler, seed)
         diagnostics = sampling.diagnose(samples)
-        record = with_estimates(
-            setup, {"seed": seed, "diagnostics": asdict(diagnostics)}, {}, samples=samples
+        record = setup.record.extended(
+            {"seed": seed, "diagnostics": asdict(diagnostics)}, samples=samples
         )
-        return _checked(SwitchingPosterior(record), sampling_faults(diagnostics))
+        result = SwitchingPosterior(record)
+        return result._reported(sampling_faults(diagnostics) + cycle_faults(result))
 
     def fit_ml(
         self,
@@ -188,10 +187,30 @@ class MarkovSwitchingDFM:
         check_count("max_iter", max_iter, 1)
         setup = self._set_up(data, covariates, "Maximum-likelihood")
         result = SwitchingMLResult(maximise(setup, starts, max_iter, settle_seed(seed)))
-        stopped = (
-            [] if result.converged else [f"The optimiser did not converge: {result.stop_reason}."]
-        )
-        return _checked(result, stopped)
+        return result._reported(result._faults() + cycle_faults(result))
+
+    def fit_two_step(
+        self,
+        data: Any,
+        *,
+        covariates: Any = None,
+        starts: int = 4,
+        max_iter: int = 1000,
+        seed: int | np.random.Generator | None = 0,
+    ) -> SwitchingTwoStepResult:
+        """Fit a switching autoregression to the first principal component of a large panel.
+
+        This is the estimator of Diebold and Rudebusch (1996), with Hamilton's filter. It takes the
+        component as observed, so `idiosyncratic` plays no part. The arguments are those of
+        `fit_ml`.
+        """
+        check_count("starts", starts, 1)
+        check_count("max_iter", max_iter, 1)
+        if self.n_factors > 1 or self.loading_lags:
+            raise SpecificationError("fit_two_step needs n_factors=1 and loading_lags=0.")
+        setup = replace(self, idiosyncratic="white")._set_up(data, covariates, "Two-step")
+        result = SwitchingTwoStepResult(two_step(setup, starts, max_iter, settle_seed(seed)))
+        return result._reported(result._faults() + cycle_faults(result))
 
     def _set_up(self, data: Any, covariates: Any, method: str) -> SwitchingSetup:
         order = 0 if self.idiosyncratic == "white" else int(self.idiosyncratic[2:])
@@ -210,14 +229,3 @@ class MarkovSwitchingDFM:
         from bayesdfm.bayes import switching_graph
 
         return switching_graph.build(setup, priors)
-
-
-def _checked(result: _Fit, faults: list[str]) -> _Fit:
-    """Warn about a new result's faults, and keep them with it."""
-    faults = faults + cycle_faults(result)
-    for fault in faults:
-        warn(fault, FitWarning)
-    result._record = replace(
-        result._record, settings={**result._record.settings, "warnings": faults}
-    )
-    return result

@@ -8,11 +8,13 @@ from typing import Annotated, Any
 import typer
 
 import bayesdfm
+from bayesdfm.cli.fit import fit
 from bayesdfm.cli.recession import recession
 from bayesdfm.errors import DataError, DataWarning, FitWarning, SpecificationError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(recession)
+app.command()(fit)
 
 
 def _version(wanted: bool) -> None:

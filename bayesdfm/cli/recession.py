@@ -78,7 +78,11 @@ def recession(
         f"\nRecession probability in {latest.name}: {latest['smoothed']:.1%} "
         f"(90% interval {latest['smoothed_lower']:.1%} to {latest['smoothed_upper']:.1%})\n"
     )
-    print("No recessions found." if dated.empty else dated.round(2).to_string(index=False))
+    print(
+        "No recessions found."
+        if dated.empty
+        else dated.to_string(index=False, float_format="{:.2f}".format)
+    )
     print(f"\n{'Converged' if fit.converged else 'NOT converged'}: {fit.diagnostics}")
     print(f"Wrote {_TABLE}, {_CHART} and {_FIT} to {out}")
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdfm.data.calendar import even_out, to_periods
-from bayesdfm.errors import DataError, DataWarning, listed, warn
+from bayesdfm.errors import DataError, DataWarning, SpecificationError, listed, suggest, warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +22,23 @@ class Panel:
         """Label a copy of (T, n) values, by default the panel's own."""
         values = self.values if values is None else values
         return pd.DataFrame(values, index=self.index, columns=self.columns, copy=True)
+
+    def position(self, name: Any, argument: str) -> int:
+        """Return the column of a series that `argument` names."""
+        if name not in self.columns:
+            raise SpecificationError(
+                f"{argument} names '{name}', which the data lack. {suggest(name, self.columns)}"
+            )
+        return int(self.columns.get_loc(name))
+
+    def moments(self, standardize: bool) -> dict[str, np.ndarray]:
+        """Return each series' ``mean`` and ``scale``; zero and one unless `standardize`."""
+        if not standardize:
+            return {"mean": np.zeros(len(self.columns)), "scale": np.ones(len(self.columns))}
+        return {
+            "mean": np.nanmean(self.values, axis=0),
+            "scale": np.nanstd(self.values, axis=0, ddof=1),
+        }
 
 
 def as_frame(data: Any) -> pd.DataFrame:

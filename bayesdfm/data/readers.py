@@ -20,7 +20,7 @@ def read_panel(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV file with dates in its first column and one series in each other column.
+    """Read a CSV file with a column of dates and one series in each other column.
 
     Parameters
     ----------
@@ -33,7 +33,7 @@ def read_panel(
     DataFrame, shape (T, n)
         Floats under a PeriodIndex, oldest first, with blank rows for absent periods.
     """
-    return _read(path, dayfirst, decimal, encoding)[0]
+    return read_table(path, dayfirst, decimal, encoding)[0]
 
 
 def read_fred(
@@ -54,7 +54,7 @@ def read_fred(
     dayfirst, decimal, encoding : optional
         As in `read_panel`.
     """
-    levels, codes = _read(path, dayfirst, decimal, encoding)
+    levels, codes = read_table(path, dayfirst, decimal, encoding)
     if codes is None:
         raise DataError(
             f"'{path}' has no 'Transform:' row, so it is not a FRED-MD or FRED-QD file. "
@@ -69,7 +69,7 @@ def read_fred(
     return transforms.transform(levels, codes.astype(int))
 
 
-def _read(
+def read_table(
     path: str | PathLike[str], dayfirst: bool | None, decimal: str | None, encoding: str | None
 ) -> tuple[pd.DataFrame, pd.Series | None]:
     """Return the table, and its row of transformation codes if it has one."""
@@ -80,10 +80,21 @@ def _read(
     cells = cells.loc[:, (cells != "").any()]
     if cells.shape[1] < 2:
         raise DataError(f"'{path}' needs a column of dates and at least one series.")
+    if not cells.iloc[:, 0].map(is_date).any():  # the dates are in another column
+        dated = (
+            cells.tail(50)
+            .map(lambda text: is_date(text) and not text.replace(".", "", 1).isdigit())
+            .sum()
+        )
+        cells = cells[[dated.idxmax(), *cells.columns.drop(dated.idxmax())]]
     labels = cells.iloc[:, 0].str.lower().str.rstrip(":")
     in_body = labels.map(is_date) | labels.isin(_FRED_ROWS)
     if not in_body.any():
-        raise DataError(f"The first column of '{path}' holds no dates like 2020-01-31 or 2020Q1.")
+        raise (
+            DataError(f"Too few rows: '{path}' has only one.")
+            if len(cells) == 1
+            else DataError(f"No column of '{path}' holds dates like 2020-01-31 or 2020Q1.")
+        )
     start = int(in_body.argmax())
     if start == 0:
         raise DataError(f"'{path}' has no row of series names above its first date.")
@@ -93,7 +104,7 @@ def _read(
     stray = ~in_body.iloc[header + 1 :] & (has_values | (body.index < in_body[::-1].idxmax()))
     if stray.any():
         line = stray.idxmax()
-        raise DataError(f"Line {line} of '{path}' starts with '{rows[line][0]}', not with a date.")
+        raise DataError(f"Line {line} of '{path}' starts with '{labels[line]}', not with a date.")
     if (names == "").any():
         line = (body.loc[:, names == ""] != "").any(axis=1).idxmax()
         raise DataError(f"Line {line} of '{path}' has a value in a column without a name.")

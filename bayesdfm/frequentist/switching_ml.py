@@ -7,7 +7,7 @@ import numpy as np
 from scipy import optimize, special
 
 from bayesdfm.frequentist.curvature import inverse_information
-from bayesdfm.frequentist.switching_start import starting_values, with_estimates
+from bayesdfm.frequentist.switching_start import starting_values
 from bayesdfm.primitives.switching import switching_loglikelihood
 from bayesdfm.results.storage import Record
 from bayesdfm.results.switching_setup import SwitchingSetup
@@ -40,8 +40,13 @@ _LINKS = {
 }
 
 
-def maximise(setup: SwitchingSetup, starts: int, max_iter: int, seed: int) -> Record:
-    """Climb from the usual start and from `starts` - 1 random ones, and keep the highest."""
+def maximise(
+    setup: SwitchingSetup, starts: int, max_iter: int, seed: int, noiseless: bool = False
+) -> Record:
+    """Climb from the usual start and from `starts` - 1 random ones, and keep the highest.
+
+    `noiseless` holds the noise at a thousandth of its usual start: the series is the factor.
+    """
     data, rng = setup.data(), np.random.default_rng(seed)
     initial = {
         name: _LINKS.get(name, _REAL).backward(x) for name, x in starting_values(setup).items()
@@ -54,9 +59,10 @@ def maximise(setup: SwitchingSetup, starts: int, max_iter: int, seed: int) -> Re
     moving[names == "loadings"] = mask.ravel() > 0
     lower[np.ravel_multi_index((setup["anchors"], range(r)), mask.shape)] = 0  # loadings come first
     lower[names == "noise_sd"] = full[names == "noise_sd"] - np.log(1000)
+    moving[names == "noise_sd"] = not noiseless
 
     def unpack(x: np.ndarray) -> dict[str, np.ndarray]:
-        point = np.zeros(len(full), dtype=x.dtype)
+        point = np.where(names == "loadings", 0, lower).astype(x.dtype)
         point[moving] = x
         return {
             name: _LINKS.get(name, _REAL).forward(point[names == name].reshape(value.shape))
@@ -120,6 +126,6 @@ def maximise(setup: SwitchingSetup, starts: int, max_iter: int, seed: int) -> Re
         arrays[f"{name}_se"] = np.sqrt(
             np.einsum("a...,ab,b...->...", jacobian, covariance, jacobian)
         )
-    return with_estimates(
-        setup, {"converged": bool(converged), "stop_reason": reason, "seed": seed}, arrays
+    return setup.record.extended(
+        {"converged": bool(converged), "stop_reason": reason, "seed": seed}, arrays
     )

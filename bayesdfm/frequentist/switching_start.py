@@ -1,7 +1,6 @@
 """Set a switching model up on a panel: adjust the data, fix the signs, and find a start."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,8 @@ from scipy import linalg
 from bayesdfm.data.adjustment import adjust, fit_adjustment
 from bayesdfm.data.calendar import periods_per_year
 from bayesdfm.data.panel import Panel, as_frame
-from bayesdfm.errors import DataError, SpecificationError, suggest
+from bayesdfm.errors import DataError, SpecificationError
+from bayesdfm.frequentist.structure import lagged_loadings
 from bayesdfm.results.storage import Record
 from bayesdfm.results.switching_setup import SwitchingSetup
 
@@ -40,7 +40,7 @@ def set_up(
     first = (
         int(np.argmax(components[:, 0]))
         if procyclical is None
-        else _find(panel, procyclical, "procyclical")
+        else panel.position(procyclical, "procyclical")
     )
     rest = (
         components
@@ -48,13 +48,7 @@ def set_up(
         / (components[first] ** 2).sum()
     )
     anchors = [first, *linalg.qr(rest.T, pivoting=True, mode="r")[1][: r - 1].tolist()]
-    if isinstance(loading_lags, Mapping):
-        lags = np.zeros(n, dtype=int)
-        for name, lag in loading_lags.items():
-            lags[_find(panel, name, "loading_lags")] = lag
-    else:
-        lags = np.full(n, loading_lags)
-    free = np.repeat(np.arange(lags.max() + 1) <= lags[:, None], r, axis=1).astype(float)
+    free = lagged_loadings(panel, loading_lags, r)
     for k in range(1, r):
         free[anchors[k], k + 1 : r] = 0  # fixes the rotation of the factors that do not switch
 
@@ -62,32 +56,19 @@ def set_up(
     more = {
         "window": window,
         "anchors": anchors,
-        "loading_lags": int(lags.max()),
+        "loading_lags": free.shape[1] // r - 1,
         "covariates": names,
     }
     arrays = adjustment._asdict() | {"free_loadings": free, "covariates": table}
     setup = SwitchingSetup(Record(panel, {**settings, **more}, arrays))
     data = setup.data()
-    if data.observations.timeline.size.max() > max(_MAX_STATE, 2 * data.size):
+    if data.observations.timeline.size.max() > max(_MAX_STATE, 2 * data.observations.size):
         series = data.observations.kind_series[data.observations.kind_lags[:, -1].argmax()]
         raise DataError(
             f"Series '{panel.columns[series]}' has too many gaps for noise of order "
             f"{settings['noise_order']}. Use idiosyncratic='ar1' or 'white', or drop it."
         )
     return setup
-
-
-def with_estimates(
-    setup: SwitchingSetup,
-    settings: Mapping[str, Any],
-    arrays: Mapping[str, np.ndarray],
-    **more: Any,
-) -> Record:
-    """Return the setup's record with further settings and arrays."""
-    record = setup.record
-    return replace(
-        record, settings={**record.settings, **settings}, arrays={**record.arrays, **arrays}, **more
-    )
 
 
 def typical_cycle(setup: SwitchingSetup) -> tuple[np.ndarray, float]:
@@ -133,14 +114,6 @@ def _components(values: np.ndarray, count: int) -> np.ndarray:
     _, singular, vectors = np.linalg.svd(scores, full_matrices=False)
     components = vectors[:count].T * singular[:count] / np.sqrt(len(values))
     return components * np.where(components.sum(axis=0) < 0, -1, 1)
-
-
-def _find(panel: Panel, name: Any, argument: str) -> int:
-    if name not in panel.columns:
-        raise SpecificationError(
-            f"{argument} names '{name}', which is not in the data. {suggest(name, panel.columns)}"
-        )
-    return int(panel.columns.get_loc(name))
 
 
 def _covariates(covariates: Any, index: pd.Index) -> tuple[list[str], np.ndarray]:

@@ -21,8 +21,8 @@ def collapse(
 ) -> tuple[Floats, Floats, float]:
     """Return the score (T, K), the information (G, K, K) and the constant.
 
-    `loadings` (n, span) apply to the current and lagged factors, `ar` (n, p) and the innovation
-    `variance` (n,) describe the noise.
+    `loadings` apply to the leading entries of the state; `ar` (n, p) and the shocks' `variance`
+    (n,) describe the noise. Series with AR noise may load on the first `span` entries only.
     """
     terms, periods, n = data.lagged.shape
     patterns, full = data.timeline.source.shape
@@ -65,7 +65,7 @@ def collapse_pullback(
 ) -> tuple[Floats, Floats, Floats]:
     """Return derivatives for loadings, AR coefficients and variances, the constant's included."""
     terms, periods, n = data.lagged.shape
-    patterns, span, r = len(data.regular), loadings.shape[1], data.n_factors
+    patterns, span, r = len(data.regular), data.cell_entries.shape[2], data.n_factors
     rows, weights = _regular_rows(data, loadings, ar)
     k = rows.shape[1]
     first, second = np.empty((periods, k)), np.empty((patterns, k, k))
@@ -77,7 +77,7 @@ def collapse_pullback(
         np.dot(data.lagged[a].T, first, cross[a])
     square = np.dot(data.regular.T, second.reshape(patterns, k * k))
 
-    d_loadings, d_ar, d_variance = np.zeros((n, span)), np.zeros(ar.shape), np.empty(n)
+    d_loadings, d_ar, d_variance = np.zeros(loadings.shape), np.zeros(ar.shape), np.empty(n)
     d_row = np.empty(k)
     for i in range(n):
         precision, fit = 1.0 / variance[i], 0.0
@@ -96,7 +96,7 @@ def collapse_pullback(
                 fit -= 0.5 * weights[i, a] * data.gram[i, a, c] * weights[i, c]
             for u in range(k):
                 d_weight += precision * rows[i, u] * cross[a, i, u]
-            for u in range(span):
+            for u in range(span if a else loadings.shape[1]):
                 d_weight += d_row[a * r + u] * loadings[i, u]
                 d_loadings[i, u] += weights[i, a] * d_row[a * r + u]
             if a > 0:
@@ -119,12 +119,12 @@ def collapse_pullback(
 @kernel
 def _regular_rows(data: Observations, loadings: Floats, ar: Floats) -> tuple[Floats, Floats]:
     """Return the quasi-differenced loadings and the weights ``(1, -ar)`` that make them."""
-    (n, span), p, r = loadings.shape, ar.shape[1], data.n_factors
-    rows, weights = np.zeros((n, span + p * r)), np.empty((n, p + 1))
+    (n, p), span, r = ar.shape, data.cell_entries.shape[2], data.n_factors
+    rows, weights = np.zeros((n, max(span + p * r, loadings.shape[1]))), np.empty((n, p + 1))
     for i in range(n):
         for a in range(p + 1):
             weights[i, a] = 1.0 if a == 0 else -ar[i, a - 1]
-            for u in range(span):
+            for u in range(span if a else loadings.shape[1]):
                 rows[i, a * r + u] += weights[i, a] * loadings[i, u]
     return rows, weights
 

@@ -175,35 +175,14 @@ def _merge(out: SwitchingFiltered, t: int, regimes: int, n: int) -> None:
 
 
 @kernel
-def smooth_regimes(filtered: SwitchingFiltered) -> Floats:
-    """Return the regime probabilities given all data, shape (T, M).
-
-    Yesterday's regime is conditioned on today's regime and on the data through today. Kim's own
-    smoother leaves today's data out; with a persistent state that costs accuracy.
-    """
-    periods, regimes = filtered.origins.shape[:2]
-    out = np.zeros((periods, regimes))
-    for j in range(regimes):
-        out[-1, j] = math.exp(filtered.log_probabilities[-1, j])
-    for t in range(periods - 1, 0, -1):
-        for i in range(regimes):
-            for j in range(regimes):
-                out[t - 1, i] += filtered.origins[t, i, j] * out[t, j]
-    return out
-
-
-@kernel
-def draw_regimes(filtered: SwitchingFiltered, uniforms: Floats) -> np.ndarray:
+def draw_regimes(last: Floats, origins: Floats, uniforms: Floats) -> np.ndarray:
     """Turn T + 1 uniform numbers into a path of regimes; the first is the initial period's."""
-    periods, regimes = filtered.origins.shape[:2]
+    periods, regimes = origins.shape[:2]
     path = np.empty(periods + 1, dtype=np.int64)
     for t in range(periods, -1, -1):
         left, i = uniforms[t], 0
         while i < regimes - 1:
-            if t == periods:
-                left -= math.exp(filtered.log_probabilities[t, i])
-            else:
-                left -= filtered.origins[t, i, path[t + 1]]
+            left -= last[i] if t == periods else origins[t, i, path[t + 1]]
             if left < 0.0:
                 break
             i += 1

@@ -37,6 +37,29 @@ class SwitchingGradient(NamedTuple):
     covariances: Floats
 
 
+class SwitchingSmoothed(NamedTuple):
+    """Estimates given all the data."""
+
+    probabilities: Floats  # (T, M)
+    origins: Floats  # (T, M, M) probability of i yesterday, given j today
+    means: Floats  # (T, K) of the state
+
+
+def kim_smoother(model: SwitchingStateSpace, filtered: SwitchingFiltered) -> SwitchingSmoothed:
+    """Smooth by differentiating.
+
+    The derivative of an exact log-likelihood for one period's log transition probability is the
+    posterior probability of that transition. Kim's likelihood is nearly exact, so this is more
+    accurate than his backward recursion, which ignores what later data say through the state.
+    """
+    each_period = np.broadcast_to(model.log_moves, filtered.origins.shape).copy()
+    gradient = kim_gradient(model._replace(log_moves=each_period), filtered)
+    pairs = gradient.log_moves.clip(0) + 1e-200 * filtered.origins
+    today = pairs.sum(axis=1)
+    probabilities = today / today.sum(axis=1, keepdims=True)
+    return SwitchingSmoothed(probabilities, pairs / today[:, None], gradient.score)
+
+
 @kernel
 def kim_gradient(model: SwitchingStateSpace, filtered: SwitchingFiltered) -> SwitchingGradient:
     """Differentiate the sum of ``filtered.loglikelihoods``."""

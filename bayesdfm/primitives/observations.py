@@ -6,6 +6,7 @@ prediction is then the autoregression itself. Any other cell is *irregular*, and
 every observed cell back to the latest run of p in a row, which keeps the likelihood exact.
 """
 
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,11 @@ class Observations(NamedTuple):
     cell_kind: Ints  # (N,)
     cell_values: Floats  # (N, L + 1) the data at those lags
     cell_entries: Ints  # (N, L + 1, span) where the state holds the factors behind those data
+    summed: Ints  # (quarterly series, 3) series, first entry of its noise in the state, months
+    weights: Floats  # (quarterly series, 5) on its months, latest first
     n_factors: int
+    stacked: int  # entries of the core state that are factors and their lags
+    size: int  # entries of the core state
 
 
 def core_size(n_factors: int, lags: int, loading_lags: int, noise_order: int) -> int:
@@ -43,21 +48,32 @@ def arrange(
     size: int,
     loading_lags: int = 0,
     noise_order: int = 0,
+    sums: Mapping[int, Sequence[float]] | None = None,
     extra: int = 0,
 ) -> Observations:
     """Arrange (T, n) values, NaN where missing, for a state of `size` stacked factors.
 
-    The core state has `extra` further entries, which the data do not load on.
+    `sums` gives the weights of series that add up three or five months. The state grows to hold
+    those months of factors and of noise, and ends with `extra` entries that no data load on.
     """
     periods, n = values.shape
+    sums = sums or {}
+    summed, weights = np.zeros((len(sums), 3), dtype=np.int64), np.zeros((len(sums), 5))
+    for q, (i, months) in enumerate(sums.items()):
+        summed[q], weights[q, : len(months)] = (i, 0, len(months)), months
+        size = max(size, n_factors * (len(months) + loading_lags))
+    summed[:, 1] = size + np.cumsum(summed[:, 2]) - summed[:, 2]
+    extra += int(summed[:, 2].sum())
     observed = ~np.isnan(values)
     regular = observed.copy()
     for lag in range(1, noise_order + 1):
         regular[lag:] &= observed[:-lag]
         regular[:lag] = False
+    regular[:, summed[:, 0]] = observed[:, summed[:, 0]]
     lagged = np.zeros((noise_order + 1, periods, n))
     for lag in range(min(noise_order + 1, periods)):
         np.copyto(lagged[lag, lag:], values[: periods - lag], where=regular[lag:])
+    lagged[1:, :, summed[:, 0]] = 0
 
     period, series, lags = _irregular_cells(observed, regular, noise_order)
     kinds, kind = _unique_rows(np.column_stack([series, lags]))
@@ -69,7 +85,7 @@ def arrange(
     entries[entries >= size] += extra
     entries = entries.reshape(len(period), lags.shape[1], n_factors * (loading_lags + 1))
 
-    width = np.full(periods, n_factors * (loading_lags + noise_order + 1))
+    width = np.full(periods, size + extra if sums else n_factors * (loading_lags + noise_order + 1))
     np.maximum.at(width, period, entries.max(axis=(1, 2)) + 1)
     sizes, source = _copies(held, n_factors, size, extra)
     previous = np.r_[size + extra, sizes[:-1]]
@@ -91,7 +107,11 @@ def arrange(
         cell_kind=kind,
         cell_values=np.ascontiguousarray(cell_values),
         cell_entries=np.ascontiguousarray(entries),
-        n_factors=n_factors,
+        summed=summed,
+        weights=weights,
+        n_factors=int(n_factors),
+        stacked=int(size),
+        size=int(size + extra),
     )
 
 

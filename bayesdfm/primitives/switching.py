@@ -16,8 +16,8 @@ import numpy as np
 from bayesdfm.primitives.collapse import collapse, collapse_pullback
 from bayesdfm.primitives.jit import Floats, Ints, kernel
 from bayesdfm.primitives.kalman import StateSpace
-from bayesdfm.primitives.kim import SwitchingFiltered, SwitchingStateSpace, draw_regimes, kim_filter
-from bayesdfm.primitives.kim_gradient import kim_gradient
+from bayesdfm.primitives.kim import SwitchingStateSpace, draw_regimes, kim_filter
+from bayesdfm.primitives.kim_gradient import SwitchingSmoothed, kim_gradient
 from bayesdfm.primitives.markov import log_moves, log_moves_pullback, stationary_distribution
 from bayesdfm.primitives.observations import Observations, arrange, core_size
 from bayesdfm.primitives.simulation import draw_states
@@ -30,8 +30,7 @@ class SwitchingData(NamedTuple):
 
     observations: Observations
     covariates: Floats  # (T, c) row t bears on the move into period t
-    size: int  # entries in the core state
-    deviations: int  # how many of them, at the end, are lags of g
+    deviations: int  # entries at the end of the core state that are lags of g
 
 
 class SwitchingParameters(NamedTuple):
@@ -70,9 +69,7 @@ def arrange_switching(
         extra=deviations,
     )
     covariates = np.zeros((len(values), 0)) if covariates is None else covariates
-    return SwitchingData(
-        observations, np.array(covariates, order="C"), size + deviations, deviations
-    )
+    return SwitchingData(observations, np.array(covariates, order="C"), deviations)
 
 
 @kernel
@@ -84,7 +81,7 @@ def switching_state_space(
     Before the first period, the regime has its stationary distribution, and the state the one it
     would have if that regime had always held.
     """
-    (r, lags), m = parameters.factor_ar.shape, data.size
+    (r, lags), m = parameters.factor_ar.shape, data.observations.size
     regimes, kinds, g = len(parameters.regime_mean), len(parameters.regime_sd), m - data.deviations
     transition, shocks = np.zeros((m, m)), np.zeros((kinds, m, m))
     for i in range(r, m):
@@ -133,7 +130,7 @@ def switching_loglikelihood(
     for value in filtered.loglikelihoods:
         total += value
     d = kim_gradient(model, filtered)
-    (r, lags), m = parameters.factor_ar.shape, data.size
+    (r, lags), m = parameters.factor_ar.shape, data.observations.size
     regimes, kinds, g = len(parameters.regime_mean), len(parameters.regime_sd), m - data.deviations
 
     multiplier, d_persistence = _multiplier(data, parameters.factor_ar), 0.0
@@ -185,10 +182,12 @@ def switching_loglikelihood(
 
 
 def draw_paths(
-    model: SwitchingStateSpace, filtered: SwitchingFiltered, rng: np.random.Generator
+    model: SwitchingStateSpace, smoothed: SwitchingSmoothed, rng: np.random.Generator
 ) -> tuple[Ints, Floats]:
-    """Draw regimes (T,) from Kim's filter, and then states (T, m) exactly, given those regimes."""
-    path = draw_regimes(filtered, rng.random(len(model.score) + 1))
+    """Draw regimes (T,) backward in time, and then states (T, m) exactly, given those regimes."""
+    path = draw_regimes(
+        smoothed.probabilities[-1], smoothed.origins, rng.random(len(model.score) + 1)
+    )
     first, regimes, transition = path[0], path[1:], model.transition
     kind = np.minimum(regimes, len(model.shocks) - 1)
     initial = transition @ model.initial_covariances[first] @ transition.T + model.shocks[kind[0]]

@@ -92,3 +92,25 @@ def stationary_covariance_pullback(
         for j in range(m):
             d_transition[i, j] += 2.0 * term[i, j]
             d_shock[i, j] += adjoint[i, j]
+
+
+def yule_walker(x: Floats, lags: int, rank: int) -> tuple[Floats, Floats]:
+    """Return the minimum-norm Yule-Walker VAR when the stacked lags of (T, r) data have `rank`.
+
+    Directions beyond the rank, which hold estimation error only, are left out of the regression
+    (Braumann, 2012, section 4).
+    """
+    padded = np.pad(x, ((lags, lags), (0, 0)))
+    past, present = lag_matrix(padded, lags), padded[lags:]
+    values, vectors = np.linalg.eigh(past.T @ past)
+    kept = values > 1e-12 * values.max(initial=0)
+    kept[: len(values) - min(rank, len(values))] = False
+    coefficients = present.T @ past @ (vectors[:, kept] / values[kept]) @ vectors[:, kept].T
+    residuals = present - past @ coefficients.T
+    return coefficients, residuals.T @ residuals / len(x)
+
+
+def leading_root(covariance: Floats, rank: int) -> Floats:
+    """Return the (r, rank) matrix whose square is the nearest covariance of that rank."""
+    values, vectors = np.linalg.eigh(covariance)
+    return (vectors * np.sqrt(values.clip(0)))[:, ::-1][:, :rank]

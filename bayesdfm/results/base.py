@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import html
 import os
-from typing import Any, ClassVar
+from collections.abc import Sequence
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
+from bayesdfm.errors import FitWarning, warn
 from bayesdfm.results import storage
 from bayesdfm.results.storage import Record
 
@@ -86,6 +88,18 @@ class Result:
     def _repr_html_(self) -> str:
         return Summary(repr(self))._repr_html_()
 
+    @property
+    def _factor_names(self) -> list[str]:
+        settings = self._record.settings
+        return settings.get("factor_names") or factor_names(settings["n_factors"])
+
+    def _reported(self, faults: Sequence[str]) -> Self:
+        """Warn about a new result's faults, and keep them with it."""
+        for fault in faults:
+            warn(fault, FitWarning)
+        self._record = self._record.extended({"warnings": list(faults)})
+        return self
+
     def _heading(self) -> str:
         index, n = self._panel.index, len(self._panel.columns)
         size = f"{n} series, {len(index)} periods from {index[0]} to {index[-1]}"
@@ -106,12 +120,12 @@ class Result:
 
     def _label(self, name: str, values: np.ndarray) -> Any:
         """Put dates and names on a copy of the values of an attribute."""
-        panel, r = self._panel, self._record.settings["n_factors"]
-        if name == "factors":
-            return pd.DataFrame(values, panel.index, factor_names(r), copy=True)
+        panel, names = self._panel, self._factor_names
+        if name.endswith("factors"):
+            return pd.DataFrame(values, panel.index, names, copy=True)
         if name == "loadings":
-            names = factor_names(r, values.shape[1] // r - 1)
-            return pd.DataFrame(values, panel.columns, names, copy=True)
+            terms = with_lags(names, values.shape[1] // len(names) - 1)
+            return pd.DataFrame(values, panel.columns, terms, copy=True)
         if name == "variance_explained":
             return pd.Series(values, panel.columns, name=name, copy=True)
         if values.ndim == 1:
@@ -119,10 +133,14 @@ class Result:
         return panel.frame(values)
 
 
-def factor_names(n_factors: int, lags: int = 0) -> list[str]:
-    """Return F1, F2, ..., then F1_lag1, F2_lag1, and so on."""
-    suffixes = ["", *(f"_lag{lag}" for lag in range(1, lags + 1))]
-    return [f"F{k + 1}{suffix}" for suffix in suffixes for k in range(n_factors)]
+def factor_names(n_factors: int) -> list[str]:
+    """Return F1, F2, and so on."""
+    return [f"F{k + 1}" for k in range(n_factors)]
+
+
+def with_lags(names: list[str], lags: int) -> list[str]:
+    """Return the names, then each with _lag1, and so on."""
+    return names + [f"{name}_lag{lag}" for lag in range(1, lags + 1) for name in names]
 
 
 def variance_shares(values: np.ndarray, common: np.ndarray) -> np.ndarray:

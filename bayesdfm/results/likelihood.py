@@ -28,6 +28,9 @@ class LikelihoodFit(Result):
         """Why the iteration stopped."""
         return str(self._record.settings["stop_reason"])
 
+    def _faults(self) -> list[str]:
+        return [] if self.converged else [f"The fit did not converge: {self.stop_reason}."]
+
     def _status(self) -> list[str]:
         state = "Converged" if self.converged else "NOT converged"
         line = f"{state}: {self.stop_reason}; log-likelihood {self.loglikelihood:.2f}"

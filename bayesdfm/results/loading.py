@@ -5,9 +5,25 @@ from typing import Any
 
 from bayesdfm.errors import DataError
 from bayesdfm.results import storage
-from bayesdfm.results.switching_fits import SwitchingMLResult, SwitchingPosterior
+from bayesdfm.results.linear import EMResult, TwoStepResult
+from bayesdfm.results.pca import PCAResult
+from bayesdfm.results.switching_fits import (
+    SwitchingMLResult,
+    SwitchingPosterior,
+    SwitchingTwoStepResult,
+)
 
-_CLASSES = {kind._kind: kind for kind in (SwitchingMLResult, SwitchingPosterior)}
+_CLASSES = {
+    kind._kind: kind
+    for kind in (
+        EMResult,
+        PCAResult,
+        SwitchingMLResult,
+        SwitchingPosterior,
+        SwitchingTwoStepResult,
+        TwoStepResult,
+    )
+}
 
 
 def load(path: str | os.PathLike[str]) -> Any:

@@ -5,7 +5,7 @@ import os
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,16 @@ class Record:
     settings: Mapping[str, Any]  # plain JSON values
     arrays: Mapping[str, np.ndarray]
     samples: Mapping[str, xr.Dataset] = field(default_factory=dict)  # ArviZ's groups
+
+    def extended(
+        self,
+        settings: Mapping[str, Any],
+        arrays: Mapping[str, np.ndarray] | None = None,
+        **more: Any,
+    ) -> "Record":
+        """Return a record with further settings and arrays."""
+        arrays = {**self.arrays, **(arrays or {})}
+        return replace(self, settings={**self.settings, **settings}, arrays=arrays, **more)
 
 
 @contextmanager

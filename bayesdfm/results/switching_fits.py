@@ -8,14 +8,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesdfm.errors import SpecificationError
+from bayesdfm.data.calendar import future_index
+from bayesdfm.errors import SpecificationError, check_count
 from bayesdfm.primitives.switching import SwitchingParameters
 from bayesdfm.results import switching_paths
 from bayesdfm.results.base import factor_names, variance_shares
-from bayesdfm.results.forecast import tails
+from bayesdfm.results.forecast import Forecast, tails
 from bayesdfm.results.likelihood import LikelihoodFit
 from bayesdfm.results.posterior import Posterior
 from bayesdfm.results.switching import SwitchingResult
+from bayesdfm.results.switching_setup import SwitchingSetup
 
 
 class SwitchingPosterior(SwitchingResult, Posterior):
@@ -149,3 +151,43 @@ class SwitchingMLResult(SwitchingResult, LikelihoodFit):
                 {name: self._record.arrays[name] for name in self._setup.free_dims()}
             )
         ]
+
+
+class SwitchingTwoStepResult(SwitchingMLResult):
+    """A switching autoregression fitted to the first principal component.
+
+    The likelihood and the parameters are those of that one series.
+    """
+
+    _kind = "switching-two-step"
+
+    def forecast(self, horizon: int) -> Forecast:
+        """Forecast every series from the component, with white noise, in the input's units."""
+        check_count("horizon", horizon, 1)
+        arrays, adjusted = self._record.arrays, SwitchingSetup(self._record).adjusted(horizon)
+        location, scale = adjusted.location[-horizon:], adjusted.scale[-horizon:]
+        mean, draws = switching_paths.forecast(self._setup, self._parameter_sets, horizon)
+        loadings, rng = (
+            arrays["component_loadings"].T,
+            np.random.default_rng([self._setup["seed"], 3]),
+        )
+        noise_sd = np.nanstd(adjusted.values[:-horizon] - arrays["component"] @ loadings, axis=0)
+        index = future_index(self._panel.index, horizon)
+        frame = pd.DataFrame(location + scale * (mean @ loadings), index, self._panel.columns)
+        return Forecast(frame, _draws=location + scale * rng.normal(draws @ loadings, noise_sd))
+
+    @cached_property
+    def _setup(self) -> SwitchingSetup:
+        return SwitchingSetup(self._record).of_component()
+
+    def _estimate(self, name: str) -> np.ndarray:
+        component, loadings = (
+            self._record.arrays[key] for key in ("component", "component_loadings")
+        )
+        component = np.where(np.isnan(component), self._moments.common_component, component)
+        if name in ("factors", "loadings"):
+            return component if name == "factors" else loadings
+        adjusted, common = SwitchingSetup(self._record).adjusted(), component @ loadings.T
+        if name == "variance_explained":
+            return variance_shares(adjusted.values, common)
+        return adjusted.location + adjusted.scale * common

@@ -9,9 +9,8 @@ from bayesdfm.primitives.kim import (
     SwitchingFiltered,
     SwitchingStateSpace,
     kim_filter,
-    smooth_regimes,
 )
-from bayesdfm.primitives.kim_gradient import kim_gradient
+from bayesdfm.primitives.kim_gradient import kim_smoother
 from bayesdfm.primitives.markov import log_moves
 from bayesdfm.primitives.noise import extend_noise
 from bayesdfm.primitives.switching import SwitchingParameters, draw_paths, switching_state_space
@@ -42,8 +41,8 @@ def moments(setup: SwitchingSetup, sets: Sequence[SwitchingParameters]) -> Momen
     for parameters, model, run in _filters(setup, sets):
         known = np.exp(run.log_probabilities)
         predicted = (known[:-1, :, None] * np.exp(model.log_moves)).sum(axis=1)
-        kinds.append((smooth_regimes(run), known[1:], predicted))
-        states = kim_gradient(model, run).score
+        probabilities, _, states = kim_smoother(model, run)
+        kinds.append((probabilities, known[1:], predicted))
         factors += states[:, : factors.shape[1]] / len(sets)
         common += _common(states, parameters) / len(sets)
     smoothed, filtered, predicted = np.array(kinds).swapaxes(0, 1)
@@ -58,7 +57,9 @@ def state_draws(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Draw for each set a path of regimes (D, T) and of factors with their lags (D, T, span)."""
     rng, span = np.random.default_rng([setup["seed"], 1]), sets[0].loadings.shape[1]
-    paths = [draw_paths(model, run, rng) for _, model, run in _filters(setup, sets)]
+    paths = [
+        draw_paths(model, kim_smoother(model, run), rng) for _, model, run in _filters(setup, sets)
+    ]
     return np.array([path[0] for path in paths]), np.array([path[1][:, :span] for path in paths])
 
 
@@ -92,9 +93,10 @@ def forecast(
 
     means, draws = [], []
     for parameters, model, run in _filters(setup, sets, horizon):
-        means.append(future(kim_gradient(model, run).score, parameters, random=False))
+        smoothed = kim_smoother(model, run)
+        means.append(future(smoothed.means, parameters, random=False))
         for _ in range(max(1, _FORECAST_PATHS // len(sets))):
-            draws.append(future(draw_paths(model, run, rng)[1], parameters, random=True))
+            draws.append(future(draw_paths(model, smoothed, rng)[1], parameters, random=True))
     return np.mean(means, axis=0), np.array(draws)
 
 

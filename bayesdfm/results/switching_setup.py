@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayesdfm.data.adjustment import Adjusted, Adjustment, adjust
+from bayesdfm.data.panel import Panel
 from bayesdfm.primitives.switching import SwitchingData, SwitchingParameters, arrange_switching
 from bayesdfm.primitives.var import ar_from_partial
-from bayesdfm.results.base import factor_names
+from bayesdfm.results.base import factor_names, with_lags
 from bayesdfm.results.storage import Record
 
 
@@ -45,6 +47,14 @@ class SwitchingSetup:
             switching_mean=self["switching"] == "mean",
         )
 
+    def of_component(self) -> "SwitchingSetup":
+        """Return the setup of the stored principal component alone, which needs no adjustment."""
+        panel = Panel(self.record.arrays["component"], self.record.panel.index, pd.Index(["F1"]))
+        zero, one = np.zeros(1), np.ones(1)
+        arrays = Adjustment(zero, one, zero, one)._asdict() | {"free_loadings": np.ones((1, 1))}
+        settings = {"window": None, "outlier_threshold": None, "anchors": [0]}
+        return SwitchingSetup(self.record.extended(settings, arrays, panel=panel))
+
     def regimes(self) -> list[str]:
         """Name the regimes, from the lowest mean up."""
         low, count = self["recession_regimes"], self["n_regimes"]
@@ -60,7 +70,7 @@ class SwitchingSetup:
         return {
             "series": [str(name) for name in self.record.panel.columns],
             "factor": factor_names(self["n_factors"]),
-            "term": factor_names(self["n_factors"], self["loading_lags"]),
+            "term": with_lags(factor_names(self["n_factors"]), self["loading_lags"]),
             "lag": list(range(1, self["lags"] + 1)),
             "noise_lag": list(range(1, self["noise_order"] + 1)),
             "regime": regimes,

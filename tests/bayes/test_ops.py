@@ -30,4 +30,4 @@ def test_value_gradient_and_shapes(kernel, mode):
     for slope, derivative in zip(slopes, derivatives, strict=True):
         np.testing.assert_allclose(slope, 3 * derivative)
     if kernel == "linear":
-        assert actual == pytest.approx(dense.linear(values, *parameters)[0])
+        assert actual == pytest.approx(dense.linear(values, parameters, data.size)[0])

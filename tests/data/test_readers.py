@@ -26,6 +26,7 @@ def write(tmp_path):
         CLEAN,
         CLEAN.encode("utf-8-sig"),
         CLEAN.encode("utf-16"),
+        "a,date,b\n1.5,2019-11,\n1234.25,2019-12,-2\n3,2020-01,4\n",
         CLEAN.replace("\n", "\r"),
         CLEAN.replace(",", "\t"),
         CLEAN.replace(",", ";").replace(".", ","),

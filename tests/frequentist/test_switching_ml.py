@@ -180,3 +180,27 @@ def test_undated_data_and_saving(cycle, plain, tmp_path):
     assert result.recession_forecast(2).mean.index.tolist() == [500, 501]
     assert len(result.turning_points()) == len(plain.turning_points())
     assert len(result.plot(reference=cycle[1].to_numpy()).axes) == 2
+
+
+def test_two_steps_on_a_large_panel(tmp_path):
+    data, recession = business_cycle(0, periods=400, loadings=np.linspace(-0.3, 1, 60))
+    data.iloc[50] = data.iloc[-1, :30] = np.nan
+    bd.MarkovSwitchingDFM().fit_two_step(data, starts=1).save(tmp_path / "fit.nc")
+    result = bd.load(tmp_path / "fit.nc")
+    component = result.factors["F1"].drop(data.index[50])
+    assert (result.converged, result.warnings, result.loadings.shape) == (True, (), (60, 1))
+    assert np.corrcoef(component, recession.drop(data.index[50]))[0, 1] < -0.5
+    assert result.score(recession).auroc > 0.95
+    assert result.common_component.notna().all(axis=None)
+    lower, upper = result.forecast(40).interval(0.8)
+    assert ((lower.iloc[-1] < data) & (upper.iloc[-1] > data)).mean(axis=None) == pytest.approx(
+        0.8, abs=0.05
+    )
+
+
+def test_the_second_step_is_hamiltons_filter(cycle):
+    ours = bd.MarkovSwitchingDFM().fit_two_step(cycle[0], starts=1)
+    theirs = MarkovRegression(ours.factors.to_numpy(), 2).fit(np.array([0.9, 0.03, -1.5, 0.4, 0.5]))
+    assert ours.loglikelihood == pytest.approx(theirs.llf, abs=1e-4)
+    expected = theirs.smoothed_marginal_probabilities[:, 0]
+    np.testing.assert_allclose(ours.recession_probability(), expected, atol=1e-3)

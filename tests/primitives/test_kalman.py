@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from bayesdfm.primitives.kalman import kalman_filter, kalman_smoother
-from bayesdfm.primitives.linear import LinearParameters, linear_loglikelihood, linear_state_space
+from bayesdfm.primitives.linear import LinearParameters, linear_loglikelihood, linear_model
 from bayesdfm.primitives.observations import arrange, core_size
 from bayesdfm.primitives.simulation import draw_states
-from bayesdfm.primitives.var import ar_from_partial, companion, spectral_radius
+from bayesdfm.primitives.var import ar_from_partial, spectral_radius
 from tests import dense
 
 
@@ -19,8 +19,7 @@ def random_model(seed, periods=None, gaps=None):
     coefficients = rng.normal(size=(r, r * lags))
     while spectral_radius(coefficients) > 0.9:
         coefficients *= 0.8
-    impact = np.zeros((m, rng.integers(1, r + 1)))
-    impact[:r] = rng.normal(size=(r, impact.shape[1]))
+    impact = rng.normal(size=(r, rng.integers(1, r + 1)))
     ar = np.array(ar_from_partial(rng.uniform(-0.7, 0.7, (order, n)))).reshape(order, n).T.copy()
     values = rng.normal(size=(periods, n))
     gaps = seed % 4 if gaps is None else gaps
@@ -33,13 +32,12 @@ def random_model(seed, periods=None, gaps=None):
     data = arrange(values, n_factors=r, size=m, loading_lags=loading_lags, noise_order=order)
     loadings = rng.normal(size=(n, r * (loading_lags + 1)))
     variance = rng.uniform(0.2, 2, n)
-    transition = companion(coefficients, m)
-    return values, data, LinearParameters(loadings, ar, variance, transition, impact @ impact.T)
+    return values, data, LinearParameters(loadings, ar, variance, coefficients, impact @ impact.T)
 
 
 def check_moments(values, data, parameters):
-    density, means, covariance = dense.linear(values, *parameters)
-    model, constant = linear_state_space(data, parameters)
+    density, means, covariance = dense.linear(values, parameters, data.size)
+    model, constant, *_ = linear_model(data, parameters)
     filtered = kalman_filter(model)
     smoothed = kalman_smoother(model, filtered)
     periods, m = means.shape
@@ -57,13 +55,19 @@ def check_gradient(data, parameters, seed):
         direction = [np.zeros_like(x) for x in parameters]
         direction[which] = rng.normal(size=derivative.shape)
         direction[4] = direction[4] + direction[4].T
-        expected = dense.directional_derivative(
-            lambda *x: linear_loglikelihood(data, LinearParameters(*x))[0],
-            parameters,
-            direction,
-            step=2e-6,
+        # Rounding spoils short steps in some models, and curvature long ones in others.
+        differences = [
+            dense.directional_derivative(
+                lambda *x: linear_loglikelihood(data, LinearParameters(*x))[0],
+                parameters,
+                direction,
+                step,
+            )
+            for step in (1e-5, 3e-4)
+        ]
+        assert (
+            pytest.approx((derivative * direction[which]).sum(), rel=1e-6, abs=1e-6) in differences
         )
-        assert (derivative * direction[which]).sum() == pytest.approx(expected, rel=1e-6, abs=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -83,8 +87,8 @@ def test_shared_covariances_change_nothing(cycle):
     values = rng.normal(size=(150, 4))
     values[70, :2] = np.nan
     values[np.arange(150) % cycle != 0, 3] = np.nan
-    transition = companion(np.array([[0.5, 0.1, 0.2, 0], [0, 0.3, 0.1, -0.2]]))
-    shock = np.diag([1.0, 0.5, 0, 0])
+    transition = np.array([[0.5, 0.1, 0.2, 0], [0, 0.3, 0.1, -0.2]])
+    shock = np.diag([1.0, 0.5])
     parameters = LinearParameters(
         rng.normal(size=(4, 2)), np.zeros((4, 0)), np.full(4, 0.3), transition, shock
     )
@@ -98,8 +102,8 @@ def test_shared_covariances_change_nothing(cycle):
 @pytest.mark.parametrize("seed", range(8))
 def test_filtered_moments_use_the_past_only(seed):
     values, data, parameters = random_model(seed, periods=16)
-    filtered = kalman_filter(linear_state_space(data, parameters)[0])
-    _, means, covariance = dense.linear(values[:14], *parameters)
+    filtered = kalman_filter(linear_model(data, parameters)[0])
+    _, means, covariance = dense.linear(values[:14], parameters, data.size)
     m = means.shape[1]
     np.testing.assert_allclose(filtered.filtered_means[13, :m], means[-1], atol=1e-9)
     actual = filtered.filtered_covariances[filtered.node[13], :m, :m]
@@ -108,8 +112,9 @@ def test_filtered_moments_use_the_past_only(seed):
 
 def test_shock_covariance_may_change_over_time():
     values, data, parameters = random_model(5, periods=60, gaps=0)
-    loadings, ar, variance, transition, shock = parameters
-    model, constant = linear_state_space(data, parameters)
+    loadings, ar, variance, *_ = parameters
+    model, constant, *_ = linear_model(data, parameters)
+    transition, shock = model.transition, model.shocks[0]
     shocks, index = np.stack([shock, 4 * shock]), np.arange(60) // 25 % 2
     model = model._replace(shocks=shocks, shock_index=index)
     covariance = dense.state_covariance(transition, shocks[index], model.initial)
@@ -143,8 +148,8 @@ def test_a_long_gap_adds_one_block_to_the_state():
 @pytest.mark.parametrize("seed", range(8))
 def test_draws_have_the_joint_distribution_of_the_dense_gaussian(seed):
     values, data, parameters = random_model(seed, periods=15)
-    _, means, covariance = dense.linear(values, *parameters)
-    model, count = linear_state_space(data, parameters)[0], 4000
+    _, means, covariance = dense.linear(values, parameters, data.size)
+    model, count = linear_model(data, parameters)[0], 4000
     draws = draw_states(model, np.random.default_rng(seed), count).reshape(count, -1)
     sd = np.sqrt(np.diag(covariance) + 1e-12)
     assert np.abs((draws.mean(axis=0) - means.ravel()) / sd).max() < 4.5 / np.sqrt(count)
@@ -158,11 +163,32 @@ def test_draws_are_paths_whose_spread_widens_in_a_gap():
     values[20:40] = values[-3:, 1:] = np.nan
     one = np.ones((1, 1))
     parameters = LinearParameters(np.ones((3, 1)), np.zeros((3, 0)), np.ones(3), 0.95 * one, one)
-    model = linear_state_space(arrange(values, n_factors=1, size=1), parameters)[0]
+    model = linear_model(arrange(values, n_factors=1, size=1), parameters)[0]
     draws = draw_states(model, rng, 6000)[:, :, 0]
-    covariance = dense.linear(values, *parameters)[2]
+    covariance = dense.linear(values, parameters, 1)[2]
     assert draws[:, 24:36].sum(axis=1).var() == pytest.approx(
         covariance[24:36, 24:36].sum(), rel=0.06
     )
     assert draws[:, 30].std() > 3 * draws[:, 10].std()
     assert draws[:, -1].std() > 1.3 * draws[:, 10].std()
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_quarterly_sums_match_the_dense_gaussian(seed):
+    values, data, parameters = random_model(seed, periods=20, gaps=1)
+    r, (n, order) = data.n_factors, parameters.noise_ar.shape
+    sums = dict(zip(range(n), [np.array([1, 2, 3, 2, 1]) / 3, np.ones(3) / 3], strict=False))
+    values[np.arange(20) % 3 != 1, :2] = np.nan
+    parameters.noise_ar[:2, 1:] = 0
+    parameters.noise_ar[:2] = parameters.noise_ar[:2].clip(-0.8, 0.8)
+    lagged = parameters.loadings.shape[1] // r - 1
+    data = arrange(
+        values, n_factors=r, size=data.size, loading_lags=lagged, noise_order=order, sums=sums
+    )
+    density, means, _ = dense.mixed(values, parameters, sums)
+    model = linear_model(data, parameters).state_space
+    assert linear_loglikelihood(data, parameters)[0] == pytest.approx(density, abs=1e-8)
+    np.testing.assert_allclose(
+        kalman_smoother(model, kalman_filter(model)).means[:, :r], means[:, :r], atol=1e-8
+    )
+    check_gradient(data, parameters, seed)

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayesdfm.primitives.kim import kim_filter, smooth_regimes
-from bayesdfm.primitives.kim_gradient import kim_gradient
+from bayesdfm.primitives.kim import kim_filter
+from bayesdfm.primitives.kim_gradient import kim_smoother
 from bayesdfm.primitives.switching import (
     SwitchingParameters,
     arrange_switching,
@@ -57,7 +57,7 @@ def random_model(seed, periods, memory=True, regimes=None):
 def run(data, parameters):
     model, constant = switching_state_space(data, parameters)
     filtered = kim_filter(model)
-    return model, filtered, constant + filtered.loglikelihoods.sum()
+    return model, kim_smoother(model, filtered), constant + filtered.loglikelihoods.sum()
 
 
 def check_gradient(data, parameters, seed):
@@ -86,10 +86,10 @@ def test_gradient_matches_finite_differences(seed):
 def test_a_state_without_memory_matches_enumeration(seed):
     values, data, parameters, mean = random_model(seed, 4, memory=False)
     exact, probabilities, factor = dense.switching(values, parameters, mean, data.covariates)
-    model, filtered, value = run(data, parameters)
+    _, smoothed, value = run(data, parameters)
     assert value == pytest.approx(exact, abs=1e-9)
-    np.testing.assert_allclose(smooth_regimes(filtered), probabilities, atol=1e-9)
-    np.testing.assert_allclose(kim_gradient(model, filtered).score[:, 0], factor, atol=1e-9)
+    np.testing.assert_allclose(smoothed.probabilities, probabilities, atol=1e-9)
+    np.testing.assert_allclose(smoothed.means[:, 0], factor, atol=1e-9)
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -97,9 +97,9 @@ def test_identical_regimes_match_the_dense_gaussian(seed):
     values, data, parameters, mean = random_model(seed, 6, regimes=2)
     parameters.regime_mean[:], parameters.regime_sd[:] = 0.7, 1.3
     exact, _, factor = dense.switching(values, parameters, mean, data.covariates)
-    model, filtered, value = run(data, parameters)
+    _, smoothed, value = run(data, parameters)
     assert value == pytest.approx(exact, abs=1e-8)
-    np.testing.assert_allclose(kim_gradient(model, filtered).score[:, 0], factor, atol=1e-8)
+    np.testing.assert_allclose(smoothed.means[:, 0], factor, atol=1e-8)
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -114,19 +114,19 @@ def test_the_first_period_is_exact(seed):
 def test_the_approximation_is_close_to_enumeration(seed):
     values, data, parameters, mean = random_model(seed, 7, regimes=2)
     exact, probabilities, _ = dense.switching(values, parameters, mean, data.covariates)
-    _, filtered, value = run(data, parameters)
+    _, smoothed, value = run(data, parameters)
     assert value == pytest.approx(exact, abs=0.1)
-    np.testing.assert_allclose(smooth_regimes(filtered), probabilities, atol=0.1)
+    np.testing.assert_allclose(smoothed.probabilities, probabilities, atol=0.02)
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2])
 def test_draws_match_enumeration(seed):
     values, data, parameters, mean = random_model(seed, 4, memory=False)
     _, probabilities, factor = dense.switching(values, parameters, mean, data.covariates)
-    model, filtered, _ = run(data, parameters)
+    model, smoothed, _ = run(data, parameters)
     rng, count = np.random.default_rng(seed), 3000
     regimes, states = map(
-        np.array, zip(*(draw_paths(model, filtered, rng) for _ in range(count)), strict=True)
+        np.array, zip(*(draw_paths(model, smoothed, rng) for _ in range(count)), strict=True)
     )
     assert np.abs((regimes == 0).mean(axis=0) - probabilities[:, 0]).max() < 4 * 0.5 / np.sqrt(
         count
@@ -140,8 +140,8 @@ def test_state_draws_centre_on_the_dense_mean_with_lags_and_gaps(seed):
     values, data, parameters, mean = random_model(seed, 6, regimes=2)
     parameters.regime_mean[:], parameters.regime_sd[:] = 0.7, 1.3
     factor = dense.switching(values, parameters, mean, data.covariates)[2]
-    (model, filtered, _), rng = run(data, parameters), np.random.default_rng(seed)
-    draws = np.array([draw_paths(model, filtered, rng)[1][:, 0] for _ in range(1500)])
+    (model, smoothed, _), rng = run(data, parameters), np.random.default_rng(seed)
+    draws = np.array([draw_paths(model, smoothed, rng)[1][:, 0] for _ in range(1500)])
     assert np.abs((draws.mean(axis=0) - factor) / draws.std(axis=0)).max() < 4 / np.sqrt(1500)
 
 
@@ -159,7 +159,7 @@ def test_precise_series_and_an_outlier_do_not_underflow(outlier):
     assert np.isfinite(
         np.concatenate(switching_loglikelihood(data, parameters)[1], axis=None)
     ).all()
-    assert smooth_regimes(run(data, parameters)[1])[400, 0] == pytest.approx(1)
+    assert run(data, parameters)[1].probabilities[400, 0] == pytest.approx(1)
     if outlier == 30:
         rng = np.random.default_rng(1)
         direction = [rng.normal(size=x.shape) * x * (i != 6) for i, x in enumerate(parameters)]
@@ -202,5 +202,5 @@ def test_kim_and_nelson(reference_data):
     best = "optimized_params_nonstd_data"
     assert evaluate(best, None)[2] - evaluate(best, 1)[2] == pytest.approx(-1280.43, abs=0.01)
     published = pd.read_csv(folder / "sw_ms_gauss_probabilities.csv")["prtt0"]
-    filtered = evaluate("start_params_nonstd_data", None)[1]
+    filtered = kim_filter(evaluate("start_params_nonstd_data", None)[0])
     np.testing.assert_allclose(np.exp(filtered.log_probabilities[1:, 0]), published, atol=0.002)

@@ -1,0 +1,45 @@
+"""`bayesdfm fit`."""
+
+import inspect
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bayesdfm.cli import files
+from bayesdfm.cli.model_file import read_job
+
+_OUTPUT = ("fit.nc", "summary.txt", "factors.csv", "loadings.csv", "probabilities.csv", "chart.png")
+_QUICK = {**files.QUICK_SAMPLING, "max_iter": 20, "starts": 1, "polish": False}
+
+
+def fit(
+    model: Annotated[Path, typer.Argument(metavar="MODEL.toml", help="The model file.")],
+    out: files.Out,
+    data: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Data to use in place of the model file's.")
+    ] = None,
+    quick: files.Quick = False,
+    overwrite: files.Overwrite = False,
+) -> None:
+    """Fit the model that a TOML file describes."""
+    from bayesdfm.results.storage import replacing
+
+    files.check_output(out, _OUTPUT, overwrite)
+    method, panel, arguments = read_job(model, data)
+    if quick:
+        arguments |= {
+            key: x for key, x in _QUICK.items() if key in inspect.signature(method).parameters
+        }
+    result = method(panel, **arguments)
+    result.save(out / "fit.nc", overwrite=True)
+    with replacing(out / "summary.txt", overwrite=True) as temporary:
+        temporary.write_text(result.summary() + "\n", encoding="utf-8")
+    files.write_table(result.factors, out / "factors.csv")
+    files.write_table(
+        result.loadings.join(result.variance_explained), out / "loadings.csv", "series"
+    )
+    if hasattr(result, "regime_probabilities"):
+        files.write_table(result.regime_probabilities(), out / "probabilities.csv")
+    files.write_figure(result.plot, out / "chart.png")
+    print(f"{result!r}\nWrote the results to {out}")

@@ -1,0 +1,112 @@
+"""Model files: a model, its data and its fit, in TOML. The format is in docs/command-line.md."""
+
+import inspect
+import tomllib
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import bayesdfm as bd
+from bayesdfm.cli import files
+from bayesdfm.errors import DataError, SpecificationError, check_choice, check_flag, suggest
+
+_SOURCE_KEYS = (
+    "dataset",
+    "file",
+    "series",
+    "transform",
+    "start",
+    "end",
+    "remove_outliers",
+    "dayfirst",
+    "decimal",
+    "encoding",
+)
+_SIDE_TABLES = ("quarterly", "covariates")  # each becomes the argument of that name
+_NOT_IN_FILES = {"self", "data", "start", "priors", *_SIDE_TABLES}
+
+
+class Job(NamedTuple):
+    """A fit that is ready to run: ``method(data, **arguments)``."""
+
+    method: Any
+    data: Any
+    arguments: dict[str, Any]
+
+
+def read_job(path: Path, data_file: Path | None) -> Job:
+    """Check a model file and read its data; `data_file` replaces the source in [data]."""
+    try:
+        content = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise SpecificationError(f"'{path}' is not valid TOML: {error}.") from None
+    _check_keys(content, ["model", "options", "fit", "data", *_SIDE_TABLES], f"'{path}'")
+    check_choice(
+        "model",
+        content.get("model"),
+        [name for name in bd.__all__ if name[0].isupper() and hasattr(getattr(bd, name), "fit")],
+    )
+    kind, options, arguments = (
+        getattr(bd, content["model"]),
+        _table(content, "options"),
+        _table(content, "fit"),
+    )
+    _check_keys(options, inspect.signature(kind).parameters.keys() - _NOT_IN_FILES, "[options]")
+    methods = {
+        name[4:].replace("_", "-") or "default": name
+        for name in dir(kind)
+        if name.startswith("fit")
+    }
+    check_choice("method", chosen := arguments.pop("method", "default"), list(methods))
+    method = getattr(kind(**options), methods[chosen])
+    accepted = inspect.signature(method).parameters.keys()
+    _check_keys(arguments, accepted - _NOT_IN_FILES | {"method"}, "[fit]")
+    for name in content.keys() & set(_SIDE_TABLES):
+        if name not in accepted:
+            raise SpecificationError(f"{content['model']} takes no [{name}] table.")
+        arguments[name] = _load(content, name, path.parent)
+    return Job(method, _load(content, "data", path.parent, data_file), arguments)
+
+
+def _table(content: Mapping[str, Any], name: str) -> dict[str, Any]:
+    table = content.get(name, {})
+    if not isinstance(table, dict):
+        raise SpecificationError(f"'{name}' must be a table, written [{name}].")
+    return {key: None if value == "none" else value for key, value in table.items()}
+
+
+def _check_keys(table: Mapping[str, Any], known: Collection[str], where: str) -> None:
+    for key in table:
+        if key not in known:
+            raise SpecificationError(
+                f"Unknown key '{key}' in {where}. {suggest(key, sorted(known))}"
+            )
+
+
+def _load(content: Mapping[str, Any], name: str, folder: Path, file: Path | None = None) -> Any:
+    from bayesdfm.data.readers import read_table
+
+    source = _table(content, name)
+    _check_keys(source, _SOURCE_KEYS, f"[{name}]")
+    if file is None and ("file" in source) == ("dataset" in source):
+        raise DataError(
+            f"[{name}] needs either a file or a dataset{', or pass --data' * (name == 'data')}."
+        )
+    if file is not None or "file" in source:
+        reading = (source.get(key) for key in ("dayfirst", "decimal", "encoding"))
+        frame, how = read_table(file or folder / str(source["file"]), *reading)
+    else:
+        check_choice("dataset", source["dataset"], ["fred_md", "us_gdp"])
+        frame = getattr(bd.datasets, source["dataset"])(transform=False)
+        how = bd.datasets.fred_md_codes() if source["dataset"] == "fred_md" else "growth"
+    if "series" in source:
+        frame = files.select(
+            frame, source["series"] if isinstance(source["series"], list) else [source["series"]]
+        )
+    if (how := source.get("transform", how)) is not None:
+        frame = bd.transform(frame, how)
+    frame = files.between(
+        frame, *(source.get(end) and str(source[end]) for end in ("start", "end"))
+    )
+    check_flag("remove_outliers", source.get("remove_outliers", False))
+    return bd.remove_outliers(frame) if source.get("remove_outliers") else frame

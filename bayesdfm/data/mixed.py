@@ -1,0 +1,47 @@
+"""Quarterly series inside a monthly panel."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from bayesdfm.data.panel import as_frame
+from bayesdfm.errors import DataError, SpecificationError, check_choice, suggest
+
+# Weights on the months of a quarterly value, latest first.
+WEIGHTS = {"growth": (1 / 3, 2 / 3, 1.0, 2 / 3, 1 / 3), "average": (1 / 3,) * 3, "last": (1.0,)}
+
+
+def check_aggregation(aggregation: str | Mapping[Any, str]) -> None:
+    """Refuse unknown ways to aggregate."""
+    for how in aggregation.values() if isinstance(aggregation, Mapping) else [aggregation]:
+        check_choice("aggregation", how, list(WEIGHTS))
+
+
+def join(data: Any, quarterly: Any, aggregation: str | Mapping[Any, str]) -> tuple[Any, list[str]]:
+    """Append quarterly columns, each value in its quarter's last month; say how each aggregates."""
+    chosen = aggregation if isinstance(aggregation, Mapping) else {}
+    if quarterly is None:
+        if chosen:
+            raise SpecificationError(
+                "aggregation names series, but fit was given no quarterly data."
+            )
+        return data, []
+    monthly, slow = as_frame(data), as_frame(quarterly)
+    if getattr(monthly.index, "freqstr", None) != "M":
+        raise DataError("With quarterly series, the other data must have monthly dates.")
+    frequency = getattr(slow.index, "freqstr", "")
+    if frequency == "M" and (slow.dropna(how="all").index.month % 3 == 0).all():
+        slow = slow.dropna(how="all")
+    elif frequency.startswith("Q"):
+        slow = slow.set_axis(slow.index.asfreq("M", "end"), axis=0)
+    else:
+        raise DataError("quarterly must be dated by quarter, or by each quarter's last month.")
+    for name in chosen:
+        if name not in slow.columns:
+            raise SpecificationError(
+                f"aggregation names '{name}', which is not quarterly. {suggest(name, slow.columns)}"
+            )
+    default = aggregation if isinstance(aggregation, str) else "growth"
+    joined = pd.concat([monthly, slow.dropna(how="all")], axis=1).rename_axis(monthly.index.name)
+    return joined, [chosen.get(name, default) for name in slow.columns]

@@ -1,0 +1,132 @@
+"""Parameters of a linear model from principal components, and their normalisation."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from bayesdfm.frequentist.components import principal_components, signs
+from bayesdfm.primitives import var
+from bayesdfm.primitives.linear import LinearParameters
+from bayesdfm.results.linear_setup import LinearSetup
+
+MAX_NOISE_AR = 0.9999
+_MAX_ROOT = 0.995
+
+
+def variance_floor(values: np.ndarray) -> np.ndarray:
+    """Return the least noise variance of each series; without one the likelihood is unbounded."""
+    return 1e-6 * np.nanmean(values**2, axis=0)
+
+
+def masked_solve(matrices: np.ndarray, vectors: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """Solve each series' normal equations with the loadings that are not free held at zero."""
+    diagonal = np.einsum("iaa->ia", matrices)
+    ridge = (1 - free + 1e-13 * diagonal + 1e-300)[:, None] * np.eye(free.shape[1])
+    return np.linalg.solve(
+        matrices * free[:, None] * free[..., None] + ridge, (vectors * free)[..., None]
+    )[..., 0]
+
+
+def two_step_parameters(setup: LinearSetup, fills: int) -> LinearParameters:
+    """Estimate as Doz, Giannone and Reichlin (2011) do, with at most `fills` rounds for gaps."""
+    values, free, r = setup.values(), setup.record.arrays["free_loadings"], setup["n_factors"]
+    factors, lags = _components(setup, values, fills), setup["loading_lags"]
+    regressors = np.hstack([factors, var.lag_matrix(np.pad(factors, ((lags, 0), (0, 0))), lags)])
+    loadings, residuals = _regress(values, regressors, free)
+    variance = np.nanmean(residuals**2, axis=0)
+    for i, weights in setup.quarterly().items():
+        summed = np.apply_along_axis(np.convolve, 0, regressors, weights)[: len(values)]
+        loadings[[i]], residuals[:, [i]] = _regress(values[:, [i]], summed, free[[i]])
+        variance[i] = np.nanmean(residuals[:, i] ** 2) / np.square(weights).sum()
+    variance = np.maximum(variance, 1000 * variance_floor(values))
+    ar = np.zeros((len(variance), setup["noise_order"]))
+    if ar.size:
+        product = np.nansum(residuals[1:] * residuals[:-1], axis=0)
+        ar[:, 0] = (product / (np.nansum(residuals**2, axis=0) + variance)).clip(-0.99, 0.99)
+        # A series never seen twice in a row has a flat likelihood at zero.
+        ar[[i for i, weights in setup.quarterly().items() if len(weights) == 1], 0] = 0.3
+
+    coefficients, shock = np.zeros((r, r * setup["lags"])), np.zeros((r, r))
+    for block, columns, rank in setup.blocks():
+        projection = np.linalg.pinv(loadings[:, block])
+        error = float(np.linalg.norm((projection * variance) @ projection.T, 2))
+        coefficients[block, columns], shock[block, block] = _dynamics(
+            factors[:, block], setup["lags"], rank, error
+        )
+    return LinearParameters(loadings, ar, variance * (1 - (ar**2).sum(axis=1)), coefficients, shock)
+
+
+def normalise(setup: LinearSetup, parameters: LinearParameters) -> LinearParameters:
+    """Give the factors unit variance and a sign, and where no zeros forbid it a rotation.
+
+    Rotated factors are uncorrelated, with orthogonal loadings of decreasing size.
+    """
+    r, free = setup["n_factors"], setup.record.arrays["free_loadings"]
+    transition = var.companion(parameters.coefficients)
+    covariance = var.stationary_covariance(
+        transition, np.pad(parameters.shock, (0, len(transition) - r))
+    )
+    basis = np.diag(np.diag(covariance)[:r] ** 0.5)  # old factors = basis @ new factors
+    for block, _, _ in setup.blocks():
+        if (free[:, block] == free[:, block][:, :1]).all():
+            values, vectors = np.linalg.eigh(covariance[block, block])
+            root = vectors * np.sqrt(values.clip(1e-12 * values.max()))
+            turn = np.linalg.svd(parameters.loadings[:, block] @ root, full_matrices=False)[2]
+            basis[block, block] = root @ turn.T
+    basis *= signs(parameters.loadings[:, :r] @ basis)
+    inverse = np.linalg.inv(basis)
+    shock = inverse @ parameters.shock @ inverse.T
+    return parameters._replace(
+        loadings=parameters.loadings @ np.kron(np.eye(setup["loading_lags"] + 1), basis),
+        coefficients=inverse @ parameters.coefficients @ np.kron(np.eye(setup["lags"]), basis),
+        shock=(shock + shock.T) / 2,
+    )
+
+
+def _components(setup: LinearSetup, values: np.ndarray, fills: int) -> np.ndarray:
+    """Take each run of factors with the same series from what the earlier runs left."""
+    free, left, found = setup.record.arrays["free_loadings"] > 0, values.copy(), []
+    quarterly = np.isin(np.arange(len(free)), list(setup.quarterly()))
+    left[:, quarterly] = pd.DataFrame(left[:, quarterly]).bfill(limit=2)
+    for _, run in itertools.groupby(range(setup["n_factors"]), lambda k: free[:, k].tobytes()):
+        ks = list(run)
+        members = free[:, ks[0]]
+        used = members & ~quarterly if (members & ~quarterly).sum() >= len(ks) else members
+        factors = principal_components(left[:, used], min(len(ks), used.sum()), fills).factors
+        found.append(factors[:, np.arange(len(ks)) % factors.shape[1]])
+        if ks[-1] + 1 < setup["n_factors"]:
+            left[:, members] = _regress(
+                left[:, members], factors, np.ones((members.sum(), factors.shape[1]))
+            )[1]
+    return np.hstack(found)
+
+
+def _regress(values: np.ndarray, x: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return coefficients and residuals of each column's regression on x, over its own dates."""
+    k = x.shape[1]
+    squares = (~np.isnan(values)).T @ (x[:, :, None] * x[:, None]).reshape(len(x), -1)
+    coefficients = masked_solve(
+        squares.reshape(-1, k, k) + 1e-8 * np.eye(k), np.nan_to_num(values).T @ x, free
+    )
+    return coefficients, values - x @ coefficients.T
+
+
+def _dynamics(
+    factors: np.ndarray, lags: int, shocks: int, error: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Fit a stationary VAR to factors whose estimation error has at most variance `error`."""
+    r = factors.shape[1]
+    if shocks == r:
+        coefficients, covariance = var.fit_var(factors, lags)
+    else:
+        # Each lag adds at least `shocks` dimensions; others count if error cannot explain them.
+        past = var.lag_matrix(factors, lags)
+        rank = max(
+            r + (lags - 1) * shocks, (linalg.svdvals(past) ** 2 > 2 * error * len(past)).sum()
+        )
+        coefficients, covariance = var.yule_walker(factors, lags, rank)
+    shrink = _MAX_ROOT / max(var.spectral_radius(coefficients), _MAX_ROOT)
+    root = var.leading_root(covariance + 1e-8 * np.eye(r), shocks)
+    return coefficients * shrink ** np.repeat(np.arange(1, lags + 1), r), root @ root.T

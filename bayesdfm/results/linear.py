@@ -1,0 +1,150 @@
+"""The results of linear state-space models at one set of parameters."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayesdfm.data.calendar import future_index
+from bayesdfm.errors import SpecificationError, check_count
+from bayesdfm.primitives.linear import LinearParameters
+from bayesdfm.results import linear_paths
+from bayesdfm.results.base import variance_shares
+from bayesdfm.results.forecast import Forecast
+from bayesdfm.results.likelihood import LikelihoodFit
+from bayesdfm.results.linear_setup import LinearSetup
+from bayesdfm.results.point import PointResult
+
+
+class StateSpaceResult(PointResult):
+    """A linear dynamic factor model with Kalman-smoothed factors of unit variance.
+
+    ``"factors"``, ``"filtered_factors"`` and ``"common_component"`` have standard errors, which
+    take the parameters as known. A quarterly series' common component is given in every month, for
+    the three months that end there.
+    """
+
+    _intervals = ("factors", "filtered_factors", "common_component")
+    _figures = (*PointResult._figures, "filtered_factors")
+
+    @property
+    def filtered_factors(self) -> pd.DataFrame:
+        """The factors given the data through each period, shape (T, r)."""
+        return self._label("filtered_factors", self._estimate("filtered_factors"))
+
+    @property
+    def loglikelihood(self) -> float:
+        """The Gaussian log-likelihood of the data as modelled, that is, after standardising."""
+        return self._run.loglikelihood
+
+    @property
+    def var_coefficients(self) -> pd.DataFrame:
+        """The factors' autoregression, one equation per row, shape (r, r * lags)."""
+        return self._tables(self._setup.parameters())["var_coefficients"]
+
+    @property
+    def shock_covariance(self) -> pd.DataFrame:
+        """The covariance of the factors' shocks, shape (r, r), of rank ``n_shocks``."""
+        return self._tables(self._setup.parameters())["shock_covariance"]
+
+    @property
+    def noise(self) -> pd.DataFrame:
+        """Each standardised series' noise: its shock's ``variance``, and any ``ar1`` term."""
+        return self._tables(self._setup.parameters())["noise"]
+
+    def forecast(self, horizon: int) -> Forecast:
+        """Forecast every series 1 to `horizon` periods after the data, in the input's units.
+
+        Quarterly series have values in the last month of each quarter. Intervals take the
+        parameters as known.
+        """
+        check_count("horizon", horizon, 1)
+        mean, sd = linear_paths.forecast(self._setup, self._setup.parameters(), horizon)
+        panel, arrays = self._panel, self._record.arrays
+        index = future_index(panel.index, horizon)
+        for i in self._setup.quarterly():
+            mean[
+                (index.asi8 - panel.index.asi8[np.isnan(panel.values[:, i]).argmin()]) % 3 != 0, i
+            ] = np.nan
+        frame = pd.DataFrame(arrays["mean"] + arrays["scale"] * mean, index, panel.columns)
+        return Forecast(frame, _sd=arrays["scale"] * sd)
+
+    @cached_property
+    def _setup(self) -> LinearSetup:
+        return LinearSetup(self._record)
+
+    @cached_property
+    def _run(self) -> linear_paths.Run:
+        return linear_paths.run(self._setup.data(), self._setup.parameters())
+
+    @property
+    def _common_weights(self) -> np.ndarray:
+        """The loadings on the stacked factors, with quarterly series summed over their months."""
+        months = max(map(len, self._setup.quarterly().values()), default=1)
+        return self._run.model.design[
+            :, : self._setup["n_factors"] * (self._setup["loading_lags"] + months)
+        ]
+
+    def _tables(self, parameters: LinearParameters) -> dict[str, pd.DataFrame]:
+        names, noise = (
+            self._factor_names,
+            np.column_stack([parameters.noise_variance, parameters.noise_ar]),
+        )
+        return {
+            "loadings": self._label("loadings", parameters.loadings),
+            "noise": pd.DataFrame(
+                noise, self._panel.columns, ["variance", "ar1"][: noise.shape[1]]
+            ),
+            "var_coefficients": pd.DataFrame(
+                parameters.coefficients.copy(), names, self._setup.lag_names()
+            ),
+            "shock_covariance": pd.DataFrame(parameters.shock.copy(), names, names),
+        }
+
+    def _estimate(self, name: str) -> np.ndarray:
+        arrays, r = self._record.arrays, self._setup["n_factors"]
+        if name == "loadings":
+            return arrays["loadings"]
+        if name.endswith("factors"):
+            return (
+                self._run.smoothed.means if name == "factors" else self._run.filtered.filtered_means
+            )[:, :r]
+        weights = self._common_weights
+        common = arrays["mean"] + arrays["scale"] * (
+            self._run.smoothed.means[:, : weights.shape[1]] @ weights.T
+        )
+        return common if name == "common_component" else variance_shares(self._panel.values, common)
+
+    def _errors(self, name: str) -> np.ndarray:
+        filtered, smoothed = self._run.filtered, self._run.smoothed
+        weights, moments = np.eye(self._setup["n_factors"]), (smoothed.covariances, smoothed.node)
+        if name == "filtered_factors":
+            moments = filtered.filtered_covariances, filtered.node
+        if name == "common_component":
+            weights = self._record.arrays["scale"][:, None] * self._common_weights
+        return np.sqrt(linear_paths.combination_variance(weights, *moments))
+
+
+class TwoStepResult(StateSpaceResult):
+    """The two-step estimate: parameters from principal components, factors from the smoother."""
+
+    _kind = "two-step"
+
+
+class EMResult(StateSpaceResult, LikelihoodFit):
+    """The quasi-maximum-likelihood estimate.
+
+    After ``polish=True``, ``"loadings"``, ``"noise"``, ``"var_coefficients"`` and
+    ``"shock_covariance"`` have standard errors too. They assume that the model is true.
+    """
+
+    _kind = "em"
+    _figures = (*StateSpaceResult._figures, "convergence")
+
+    def standard_errors(self, name: str) -> pd.DataFrame:
+        """Return the standard errors of an attribute; the class says which have them."""
+        if name not in self._tables(self._setup.parameters()):
+            return super().standard_errors(name)
+        if "se_loadings" not in self._record.arrays:
+            raise SpecificationError(f"Standard errors of '{name}' need fit(..., polish=True).")
+        return self._tables(self._setup.parameters("se_"))[name]
