@@ -7,6 +7,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from bayesdfm.bayes.linear import BayesianDFM
+    from bayesdfm.bayes.marginal import marginal_loglikelihood
     from bayesdfm.bayes.switching import MarkovSwitchingDFM
     from bayesdfm.data import datasets
     from bayesdfm.data.readers import read_fred, read_panel
@@ -21,6 +23,7 @@ __version__ = "0.1.0"
 
 # Each name is imported on first use, so that importing the package costs nothing.
 _HOMES = {
+    "BayesianDFM": "bayes.linear",
     "DataError": "errors",
     "DataWarning": "errors",
     "EM": "frequentist.models",
@@ -31,6 +34,7 @@ _HOMES = {
     "TwoStep": "frequentist.models",
     "datasets": "data.datasets",
     "load": "results.loading",
+    "marginal_loglikelihood": "bayes.marginal",
     "read_fred": "data.readers",
     "read_panel": "data.readers",
     "remove_outliers": "data.transforms",

@@ -18,6 +18,10 @@ class SpecificationError(ValueError):
     """An argument is invalid, or does not suit the data. The message names it."""
 
 
+class Absent(SpecificationError, AttributeError):
+    """A result lacks something that other fits of its kind have."""
+
+
 class DataWarning(UserWarning):
     """The data can be used, but probably not as intended."""
 

@@ -137,3 +137,30 @@ def switching(values, parameters, switching_mean, covariates=None):
     weights = np.exp(weights - loglikelihood)
     probabilities = np.einsum("p,ptj->tj", weights, paths[:, 1:, None] == np.arange(regimes))
     return loglikelihood, probabilities, weights @ np.array(factors)
+
+
+def varying(values, parameters, sums=None):
+    """Log density, and mean and covariance of all cells, with paths of loadings and volatility."""
+    loadings, ar, variance, coefficients, root, noise_volatility, shock_volatility = parameters
+    (periods, n), r, burn = values.shape, len(root), 4
+    size = max(r, coefficients.shape[1])
+    transition = np.eye(size, k=-r)
+    transition[:r, : coefficients.shape[1]] = coefficients
+    scales = np.exp(2 * np.broadcast_to(shock_volatility, (periods, r)))
+    shocks = [np.pad(root * s @ root.T, (0, size - r)) for s in [*[scales[0]] * burn, *scales]]
+    initial = linalg.solve_discrete_lyapunov(transition, shocks[0])
+    on_state = np.zeros((periods, n, periods + burn, size))
+    on_noise = np.zeros((periods, n, periods + burn, n))
+    for t, i in np.ndindex(periods, n):
+        scale = np.exp(noise_volatility[t % len(noise_volatility), i])
+        for month, weight in enumerate((sums or {}).get(i, [1])):
+            on_state[t, i, t + burn - month, :r] = weight * loadings[t % len(loadings), i]
+            on_noise[t, i, t + burn - month, i] = weight * scale
+    on_state, on_noise = (x.reshape(periods * n, -1) for x in (on_state, on_noise))
+    cells = on_state @ state_covariance(transition, shocks, initial) @ on_state.T
+    cells += on_noise @ noise_covariance(ar, variance, periods + burn) @ on_noise.T
+    seen = ~np.isnan(values).ravel()
+    total, y = cells[np.ix_(seen, seen)], values.ravel()[seen]
+    gain = np.linalg.solve(total, cells[seen]).T
+    density = stats.multivariate_normal(cov=total).logpdf(y)
+    return density, (gain @ y).reshape(periods, n), cells - gain @ cells[seen]

@@ -8,6 +8,7 @@ arrays, travel in one integer array, so that one compiled graph serves every dat
 
 import functools
 import itertools
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -33,6 +34,23 @@ def pack(data: tuple[Any, ...]) -> np.ndarray:
         else:
             header.append(leaf)
     return np.concatenate([np.array(header, dtype=np.int64), *bodies])
+
+
+def unpack(packed: np.ndarray, kind: Any) -> Any:
+    """Undo `pack` in Python, given Numba's type of the data."""
+    words = np.require(packed, requirements=["C", "W"])
+    header = map(int, words)
+
+    def rebuild(kind: Any) -> Any:
+        if isinstance(kind, types.BaseTuple):
+            return getattr(kind, "instance_class", lambda *x: x)(*map(rebuild, kind))
+        first = next(header)
+        if isinstance(kind, types.Integer):
+            return first
+        shape = [next(header) for _ in range(kind.ndim)]
+        return words[first : first + math.prod(shape)].view(str(kind.dtype)).reshape(shape)
+
+    return rebuild(kind)
 
 
 @functools.cache

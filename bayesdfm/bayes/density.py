@@ -1,7 +1,7 @@
-"""A PyMC model as a compiled function of one unconstrained vector, and its mode."""
+"""A PyMC model as a compiled function of one unconstrained vector."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -16,13 +16,13 @@ from pymc.pytensorf import rewrite_pregrad
 from pytensor.compile.mode import Mode
 from pytensor.graph.replace import clone_replace, vectorize_graph
 from pytensor.graph.traversal import graph_inputs
-from scipy import optimize
 
-from bayesdfm.bayes.ops import PACKED
+from bayesdfm.bayes.ops import FIXED, PACKED
 from bayesdfm.errors import SpecificationError
 
 # For graphs that run once, compiling would take longer than NumPy does.
-_NUMPY = Mode(linker="py", optimizer=None)
+NUMPY = Mode(linker="py", optimizer=None)
+_PYTHON = Mode(linker="vm", optimizer="fast_compile")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +32,14 @@ class Density:
     model: Any
     start: np.ndarray
     shapes: list[tuple[int, ...]]
-    function: Any  # compiled: (point, packed) -> ([value, *gradient],)
+    function: Any  # compiled: ([*point, *constants], packed) -> ([value, *gradient],)
     packed: np.ndarray
+    constants: np.ndarray
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """Return the value and the gradient."""
-        out = self.function(np.array(point), self.packed)[0]
+        with np.errstate(all="ignore"):
+            out = self.function(np.concatenate([point, self.constants]), self.packed)[0]
         return out[0], out[1:]
 
     def expand(self, points: np.ndarray) -> xr.Dataset:
@@ -50,19 +52,25 @@ class Density:
         outputs = vectorize_graph(
             [graphs[name] for name in names], dict(zip(model.value_vars, parts, strict=True))
         )
-        values = pytensor.function([batch], outputs, mode=_NUMPY)(flat)
+        values = pytensor.function([batch], outputs, mode=NUMPY)(flat)
         variables = {}
         for name, value in zip(names, values, strict=True):
             core = value.shape[value.ndim - graphs[name].ndim :]
-            dims = model.named_vars_to_dims.get(name) or [
-                f"{name}_dim_{i}" for i in range(len(core))
-            ]
             value = np.broadcast_to(value, (len(flat), *core)).reshape(*points.shape[:2], *core)
-            variables[name] = (("chain", "draw", *dims), value.copy())
-        out = xr.Dataset(variables, {"chain": range(len(points)), "draw": range(points.shape[1])})
-        return out.assign_coords(
-            {dim: list(model.coords[dim]) for dim in out.dims if model.coords.get(dim)}
-        )
+            variables[name] = value.copy()
+        return labelled(model, variables)
+
+
+def labelled(model: Any, draws: Mapping[str, np.ndarray]) -> xr.Dataset:
+    """Put a model's dimensions on arrays of shape (chains, draws, ...)."""
+    variables = {}
+    for name, x in draws.items():
+        dims = model.named_vars_to_dims.get(name) or [f"{name}_dim_{i}" for i in range(x.ndim - 2)]
+        variables[name] = (("chain", "draw", *dims), x)
+    out = xr.Dataset(variables)
+    return out.assign_coords(
+        {dim: list(model.coords.get(dim) or range(n)) for dim, n in out.sizes.items()}
+    )
 
 
 @contextmanager
@@ -74,26 +82,37 @@ def without_c() -> Iterator[None]:
 
 
 @without_c()
-def compile_density(model: Any) -> Density:
-    """Compile a model that holds one of this package's likelihoods."""
+def compile_density(model: Any, numba: bool = True) -> Density:
+    """Compile a model that holds one of this package's likelihoods.
+
+    Without `numba` the graph around the likelihood runs in Python, and is ready at once.
+    """
     initial = make_initial_point_fn(model=model, return_transformed=True)(0)
     values = [np.asarray(initial[variable.name]) for variable in model.value_vars]
     start, shapes = np.concatenate(values, axis=None), [value.shape for value in values]
-    logp = rewrite_pregrad(model.logp())
+    logp, packed = model.logp(), pt.lvector()
+    # Numbers from the data ride behind the parameters, so data of one shape share the cached code.
+    leaves = list(graph_inputs([logp]))
+    marked = [x for x in leaves if (x.name or "").startswith(FIXED)]
+    constants = np.concatenate([[], *(x.data for x in marked)], axis=None)
+    stand_ins = {x: x.type() for x in marked}
+    for variable in leaves:
+        if variable.name == PACKED:
+            stand_ins[variable], data = packed, variable.get_value(borrow=True)
+        elif isinstance(variable, pt.sharedvar.TensorSharedVariable):
+            stand_ins[variable] = pt.constant(variable.get_value())
+    logp = rewrite_pregrad(clone_replace(logp, stand_ins))
     output = pt.concatenate(
         [logp[None], *(x.ravel() for x in pytensor.grad(logp, model.value_vars))]
     )
-    point, packed = pt.tensor(dtype="float64", shape=start.shape), pt.lvector()
-    inputs = dict(zip(model.value_vars, _split(point, shapes), strict=True))
-    for variable in _shared(output):
-        if variable.name == PACKED:
-            inputs[variable], data = packed, variable.get_value(borrow=True)
-        else:
-            inputs[variable] = pt.constant(variable.get_value())
-    function = compile_graph(
-        [point, packed], [clone_replace(output, inputs)], mode="NUMBA"
-    ).vm.jit_fn
-    density = Density(model, start, shapes, function, data)
+    point = pt.tensor(dtype="float64", shape=(len(start) + len(constants),))
+    parts = _split(point, shapes + [x.data.shape for x in marked])
+    inputs = [*model.value_vars, *(stand_ins[x] for x in marked)]
+    outputs = [clone_replace(output, dict(zip(inputs, parts, strict=True)))]
+    function = compile_graph([point, packed], outputs, mode="NUMBA" if numba else _PYTHON)
+    density = Density(
+        model, start, shapes, function.vm.jit_fn if numba else function, data, constants
+    )
     if not np.isfinite(np.r_[density(start)]).all():
         raise SpecificationError(
             "The model has no finite density at its starting point. Check that the priors allow "
@@ -102,33 +121,9 @@ def compile_density(model: Any) -> Density:
     return density
 
 
-def find_mode(density: Density, steps: int = 500) -> tuple[np.ndarray, np.ndarray, bool]:
-    """Return the mode, a square root of the inverse curvature there, and whether it is a peak."""
-
-    def objective(point: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = density(point)
-        return (-value, -gradient) if np.isfinite(value + gradient.sum()) else (1e12, 0 * point)
-
-    mode = optimize.minimize(
-        objective, density.start, jac=True, method="L-BFGS-B", options={"maxiter": steps}
-    ).x
-    slope = density(mode)[1]
-    curvature = (
-        np.nan_to_num([slope - density(mode + step)[1] for step in 1e-6 * np.eye(len(mode))]) * 1e6
-    )
-    scale = np.abs(np.diag(curvature)).clip(1e-2) ** -0.5
-    values, vectors = np.linalg.eigh(scale[:, None] * (curvature + curvature.T) / 2 * scale)
-    root = scale[:, None] * (vectors / np.sqrt(np.abs(values).clip(1e-4))) @ vectors.T
-    return mode, root, bool(values[0] > 0 and np.abs(slope @ root).max() < 0.1)
-
-
 def _split(vector: Any, shapes: list[tuple[int, ...]], batch: tuple[int, ...] = ()) -> list[Any]:
     edges = np.cumsum([0, *(np.prod(shape, dtype=int) for shape in shapes)]).tolist()
     return [
         vector[..., a:b].reshape((*batch, *shape))
         for a, b, shape in zip(edges, edges[1:], shapes, strict=False)
     ]
-
-
-def _shared(graph: Any) -> list[Any]:
-    return [x for x in graph_inputs([graph]) if isinstance(x, pt.sharedvar.TensorSharedVariable)]

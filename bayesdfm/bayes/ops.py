@@ -1,11 +1,11 @@
 """The compiled likelihoods as PyTensor Ops."""
 
-import functools
 import hashlib
 from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, grad_not_implemented
@@ -13,26 +13,39 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
-from bayesdfm.bayes import bridge
-from bayesdfm.bayes.whitening import whitened_density
+from bayesdfm.bayes import bridge, whitening
 from bayesdfm.primitives.jit import SOURCE_HASH
 from bayesdfm.primitives.linear import linear_loglikelihood
+from bayesdfm.primitives.roots import explosive_root
 from bayesdfm.primitives.switching import switching_loglikelihood
+from bayesdfm.primitives.varying import varying_loglikelihood
 
-PACKED = "packed_data"
+PACKED, FIXED = "packed_data", "fixed_"
 _KERNELS = {
     "linear": linear_loglikelihood,
     "switching": switching_loglikelihood,
-    "whitened": whitened_density,
+    "varying": varying_loglikelihood,
+    "root": explosive_root,
+    "whitened": whitening.whitened_density,
 }
-_KEY = hashlib.sha256(Path(bridge.__file__).read_bytes() + SOURCE_HASH.encode()).hexdigest()
+_SOURCES = b"".join(Path(x.__file__ or "").read_bytes() for x in (bridge, whitening))
+_KEY = hashlib.sha256(_SOURCES + SOURCE_HASH.encode()).hexdigest()
 
 
-def loglikelihood(kernel: str, data: Any, parameters: Any, name: str = PACKED) -> Any:
-    """Return a kernel's log-likelihood as a differentiable scalar of symbolic `parameters`."""
+def fixed(name: str, values: Any) -> Any:
+    """Mark numbers that depend on the data. `compile_density` keeps them out of its code."""
+    return pt.constant(np.array(values, dtype=float, order="C"), name=FIXED + name)
+
+
+def loglikelihood(kernel: str, data: Any, parameters: Any, name: str | None = PACKED) -> Any:
+    """Return a kernel's value as a differentiable scalar of symbolic `parameters`.
+
+    The data are a shared variable called `name`, or without a name a constant.
+    """
     inputs = [pt.as_tensor_variable(x).astype("float64") for x in parameters]
     parameter_type = bridge.type_of_parameters(type(parameters), [x.ndim for x in inputs])
-    packed = pytensor.shared(bridge.pack(data), name=name, borrow=True)
+    words = bridge.pack(data)
+    packed = pytensor.shared(words, name=name, borrow=True) if name else pt.constant(words)
     return LogLikelihood(kernel, numba.typeof(data), parameter_type)(packed, *inputs)[0]
 
 
@@ -53,8 +66,11 @@ class LogLikelihood(Op):
 
     def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
         """Evaluate under the back ends other than Numba."""
-        for output, value in zip(outputs, _compiled(self)(*inputs), strict=True):
-            output[0] = value
+        data = bridge.unpack(inputs[0], self.data_type)
+        arrays = (np.array(x, order="C") for x in inputs[1:])
+        value, gradient = _KERNELS[self.kernel](data, self.parameter_type.instance_class(*arrays))
+        for output, each in zip(outputs, [np.asarray(value), *gradient], strict=True):
+            output[0] = each
 
     def infer_shape(self, *arguments: Any) -> list[Any]:
         """Give the shapes. PyTensor 2 passes the graph first and PyTensor 3 does not."""
@@ -75,15 +91,8 @@ class LogLikelihood(Op):
         L_op = pullback  # its name in PyTensor 2
 
 
-def _function(op: LogLikelihood) -> Any:
-    return bridge.caller(_KERNELS[op.kernel], op.data_type, op.parameter_type)
-
-
-@functools.cache
-def _compiled(op: LogLikelihood) -> Any:
-    return numba.njit(_function(op))
-
-
 @register_funcify_and_cache_key(LogLikelihood)
 def _funcify(op: LogLikelihood, **_: Any) -> tuple[Any, str]:
-    return numba_njit(_function(op)), f"bayesdfm_{op.kernel}_{_KEY}"
+    return numba_njit(
+        bridge.caller(_KERNELS[op.kernel], op.data_type, op.parameter_type)
+    ), f"bayesdfm_{op.kernel}_{_KEY}"

@@ -11,7 +11,8 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from bayesdfm.bayes.bridge import pack
-from bayesdfm.bayes.density import compile_density, find_mode, without_c
+from bayesdfm.bayes.density import Density, compile_density, without_c
+from bayesdfm.bayes.mode import MOST_DENSE, Normal, find_mode
 from bayesdfm.bayes.ops import PACKED, loglikelihood
 from bayesdfm.bayes.options import Sampler
 from bayesdfm.bayes.whitening import Position, Whitened, address_of
@@ -32,25 +33,41 @@ def sample(model: Any, sampler: Sampler, seed: int) -> dict[str, xr.Dataset]:
     """
     density = compile_density(model)
     with threadpool_limits(1):
-        mode, root, _ = find_mode(density)
-        whitened = Whitened(address_of(density.function), density.packed, mode, root)
-        centre = np.linalg.solve(root, density.start - mode)
+        normal = find_mode(density, dense=len(density.start) <= MOST_DENSE)[0]
+        centre = normal.coordinates(density.start)
         compiled = dataclasses.replace(
-            _standard_model(whitened),
+            _standard_model(density, normal),
             initial_point_func=lambda key: np.random.default_rng(key).normal(centre, _SPREAD),
         )
         trace = _run(compiled, sampler, seed)
-    posterior = density.expand(mode + trace["posterior"]["z"].to_numpy() @ root.T)
+    posterior = density.expand(normal.points(trace["posterior"]["z"].to_numpy()))
     statistics = trace["sample_stats"]  # a DataTree node in ArviZ 1, a Dataset before
     statistics = xr.Dataset({name: statistics[name] for name in _STATISTICS}).drop_attrs()
     return {"posterior": posterior, "sample_stats": statistics.rename(_ARVIZ_NAMES)}
 
 
-def _standard_model(whitened: Whitened) -> Any:
+def laplace(model: Any, draws: int, seed: int) -> tuple[dict[str, xr.Dataset], bool]:
+    """Return one chain of draws from the normal approximation, and whether the mode was found."""
+    density = compile_density(model, numba=False)
+    if len(density.start) > 4 * MOST_DENSE:
+        raise SpecificationError(
+            f"fit_laplace suits up to {4 * MOST_DENSE} parameters, not {len(density.start)}."
+        )
+    with threadpool_limits(1):
+        normal, is_peak = find_mode(density, dense=True)
+    z = np.random.default_rng(seed).standard_normal((1, draws, len(density.start)))
+    return {"posterior": density.expand(normal.points(z))}, is_peak
+
+
+def _standard_model(density: Density, normal: Normal) -> Any:
     """Compile a one-variable model for nutpie. It depends on the dimension alone, so it is kept."""
-    size = len(whitened.mode)
+    size, centre = len(normal.centre), np.r_[normal.centre, density.constants]
+    triangle = normal.root[np.triu_indices(len(normal.root))]
+    whitened = Whitened(
+        address_of(density.function), density.packed, centre, normal.scale, triangle
+    )
     if size not in _COMPILED:
-        blank = Whitened(0, np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros((0, 0)))
+        blank = Whitened(0, np.zeros(0, dtype=np.int64), *np.zeros((3, 0)))
         with pm.Model(model=None) as model, without_c():
             position = Position(pm.Flat("z", shape=size))
             pm.Potential("density", loglikelihood("whitened", blank, position))

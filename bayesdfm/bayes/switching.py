@@ -11,6 +11,7 @@ import numpy as np
 
 from bayesdfm.bayes.options import Sampler, settle_seed
 from bayesdfm.bayes.priors import check_priors
+from bayesdfm.data import mixed
 from bayesdfm.data.panel import as_panel
 from bayesdfm.errors import (
     SpecificationError,
@@ -66,6 +67,8 @@ class MarkovSwitchingDFM:
         Subtract each series' mean over this many preceding years. None uses a constant mean.
     outlier_threshold : float or None
         A period whose median absolute z-score is above this is scaled down to it.
+    aggregation : {"growth", "average", "last"}, or dict from quarterly series to one
+        As in `EM`.
     procyclical : series name, optional
         A series that falls in recessions. By default the series are taken to be procyclical on
         balance, and the one that moves most with their first principal component is used.
@@ -87,6 +90,7 @@ class MarkovSwitchingDFM:
     idiosyncratic: str = "ar1"
     local_mean_years: float | None = 10
     outlier_threshold: float | None = 3.0
+    aggregation: str | Mapping[Any, str] = "growth"
     procyclical: Any = None
     priors: Mapping[str, Any] | None = None
     standardize: bool = True
@@ -98,6 +102,7 @@ class MarkovSwitchingDFM:
         check_choice("switching", self.switching, ["mean", "intercept"])
         check_count("lags", self.lags)
         check_loading_lags(self.loading_lags)
+        mixed.check_aggregation(self.aggregation)
         if not re.fullmatch(r"white|ar[1-9]\d?", str(self.idiosyncratic)):
             raise SpecificationError(
                 f"idiosyncratic must be 'white', 'ar1', 'ar2', ..., not {self.idiosyncratic!r}."
@@ -107,18 +112,19 @@ class MarkovSwitchingDFM:
                 check_between(name, getattr(self, name))
         for name in ("switching_variance", "standardize"):
             check_flag(name, getattr(self, name))
-        for name in ("loading_lags", "priors"):
+        for name in ("loading_lags", "aggregation", "priors"):
             if isinstance(getattr(self, name), Mapping):
                 object.__setattr__(self, name, dict(getattr(self, name)))
 
-    def build(self, data: Any, *, covariates: Any = None) -> pm.Model:
+    def build(self, data: Any, *, quarterly: Any = None, covariates: Any = None) -> pm.Model:
         """Return the plain PyMC model, to extend or sample. The arguments are those of `fit`."""
-        return self._graph(self._set_up(data, covariates, "Bayesian"))
+        return self._graph(self._set_up(data, quarterly, covariates, "Bayesian"))
 
     def fit(
         self,
         data: Any,
         *,
+        quarterly: Any = None,
         covariates: Any = None,
         draws: int = 1000,
         tune: int = 300,
@@ -134,6 +140,8 @@ class MarkovSwitchingDFM:
         ----------
         data : DataFrame, shape (T, n)
             Stationary series, with NaN for missing cells. Rows without dates count as months.
+        quarterly : DataFrame, optional
+            Quarterly series to go with monthly `data`. The fit spans the dates of both.
         covariates : DataFrame, shape (T, c), optional
             Their values in one period shift the odds of staying in each regime in the next.
         draws, tune, chains : int
@@ -151,7 +159,7 @@ class MarkovSwitchingDFM:
             Sampler(draws, tune, chains, cores, target_accept, progress),
             settle_seed(seed),
         )
-        setup = self._set_up(data, covariates, "Bayesian")
+        setup = self._set_up(data, quarterly, covariates, "Bayesian")
         model = self._graph(setup)
         from bayesdfm.bayes import sampling
 
@@ -167,6 +175,7 @@ class MarkovSwitchingDFM:
         self,
         data: Any,
         *,
+        quarterly: Any = None,
         covariates: Any = None,
         starts: int = 4,
         max_iter: int = 1000,
@@ -176,7 +185,7 @@ class MarkovSwitchingDFM:
 
         Parameters
         ----------
-        data, covariates, seed
+        data, quarterly, covariates, seed
             As in `fit`.
         starts : int
             The likelihood has several peaks: climb from this many points and keep the highest.
@@ -185,7 +194,7 @@ class MarkovSwitchingDFM:
         """
         check_count("starts", starts, 1)
         check_count("max_iter", max_iter, 1)
-        setup = self._set_up(data, covariates, "Maximum-likelihood")
+        setup = self._set_up(data, quarterly, covariates, "Maximum-likelihood")
         result = SwitchingMLResult(maximise(setup, starts, max_iter, settle_seed(seed)))
         return result._reported(result._faults() + cycle_faults(result))
 
@@ -208,16 +217,18 @@ class MarkovSwitchingDFM:
         check_count("max_iter", max_iter, 1)
         if self.n_factors > 1 or self.loading_lags:
             raise SpecificationError("fit_two_step needs n_factors=1 and loading_lags=0.")
-        setup = replace(self, idiosyncratic="white")._set_up(data, covariates, "Two-step")
+        setup = replace(self, idiosyncratic="white")._set_up(data, None, covariates, "Two-step")
         result = SwitchingTwoStepResult(two_step(setup, starts, max_iter, settle_seed(seed)))
         return result._reported(result._faults() + cycle_faults(result))
 
-    def _set_up(self, data: Any, covariates: Any, method: str) -> SwitchingSetup:
+    def _set_up(self, data: Any, quarterly: Any, covariates: Any, method: str) -> SwitchingSetup:
         order = 0 if self.idiosyncratic == "white" else int(self.idiosyncratic[2:])
-        panel = as_panel(data, min_periods=10 * self.n_regimes + self.lags + order)
+        joined, aggregation = mixed.join(data, quarterly, self.aggregation)
+        panel = as_panel(joined, min_periods=10 * self.n_regimes + self.lags + order)
         resolved = {"loading_lags", "procyclical", "priors", "idiosyncratic"}
         settings = {name: value for name, value in vars(self).items() if name not in resolved}
         settings |= {
+            **mixed.settings(panel, aggregation),
             "noise_order": order,
             "title": f"{method} Markov-switching dynamic factor model",
         }

@@ -1,4 +1,4 @@
-"""A posterior in coordinates z where it is nearly a standard normal: ``x = mode + root @ z``.
+"""A posterior in coordinates z where it is nearly a standard normal, as in `mode.Normal`.
 
 The map is linear, so the posterior is unchanged. NUTS then takes a few long steps per draw, however
 correlated the parameters are.
@@ -22,8 +22,9 @@ class Whitened(NamedTuple):
 
     address: int
     packed: Ints
-    mode: Floats
-    root: Floats
+    centre: Floats  # followed by the density's constants
+    scale: Floats
+    root: Floats  # the rows of an upper triangle end to end, or empty
 
 
 class Position(NamedTuple):
@@ -53,13 +54,38 @@ def _call(context: Any, address: Any, point: Any, packed: Any) -> Any:
     return _RETURNED(types.int64, *_ARGUMENTS), generate
 
 
+@numba.njit(fastmath={"contract", "reassoc"}, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+def _triangle(root: Floats, x: Floats, out: Floats, transposed: bool) -> None:
+    """Add the product with x. One copy of half the matrix stays in the processor's cache."""
+    start = 0
+    for i in range(len(x)):
+        row, total = root[start : start + len(x) - i], 0.0
+        start += len(row)
+        if transposed:
+            tail, weight = out[i:], x[i]
+            for j in range(len(row)):
+                tail[j] += weight * row[j]
+        else:
+            tail = x[i:]
+            for j in range(len(row)):
+                total += row[j] * tail[j]
+            out[i] += total
+
+
 @kernel
 def whitened_density(data: Whitened, position: Position) -> tuple[float, Position]:
     """Return the log density at z, and its gradient."""
-    point = np.dot(data.root, position.z)
-    for i in range(len(point)):
-        point[i] += data.mode[i]
+    size, point, step = len(position.z), data.centre.copy(), position.z.copy()
+    if len(data.root):
+        step.fill(0.0)
+        _triangle(data.root, position.z, step, False)
+    for i in range(size):
+        point[i] += data.scale[i] * step[i]
     out = _call(data.address, point, data.packed)[0]
-    for i in range(len(point)):
-        point[i] = out[i + 1]
-    return out[0], Position(np.dot(point, data.root))
+    for i in range(size):
+        step[i] = data.scale[i] * out[i + 1]
+    if not len(data.root):
+        return out[0], Position(step)
+    slope = np.zeros(size)
+    _triangle(data.root, step, slope, True)
+    return out[0], Position(slope)

@@ -1,13 +1,26 @@
-"""What is done to the data before a switching model sees them, and how to undo it.
+"""What is done to the data before a model sees them, and how to undo it.
 
 Given its few fitted numbers, the adjustment of a period uses that period and earlier ones only.
 """
 
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 _IQR_OF_NORMAL = 1.3489795
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Which adjustments to make."""
+
+    threshold: float | None = None  # on a quantile of each period's absolute z-scores
+    window: int | None = None  # periods in the local mean
+    quarterly: Mapping[int, Sequence[float]] = field(default_factory=dict)  # column: weights
+    quantile: float = 0.5
+    blank: float = np.inf  # interquartile ranges beyond which a cell is left out even so
 
 
 class Adjustment(NamedTuple):
@@ -28,48 +41,58 @@ class Adjusted(NamedTuple):
     shrinkage: np.ndarray  # (T,) one in ordinary periods, more in extreme ones
 
 
-def fit_adjustment(
-    values: np.ndarray, threshold: float | None, window: int | None, standardize: bool
-) -> Adjustment:
+def fit_adjustment(values: np.ndarray, rule: Rule, standardize: bool) -> Adjustment:
     """Estimate the adjustment of (T, n) values."""
     low, median, high = np.nanquantile(values, [0.25, 0.5, 0.75], axis=0)
     spread = np.where(high > low, (high - low) / _IQR_OF_NORMAL, np.nanstd(values, axis=0))
-    shrunk = median + (values - median) / _shrinkage(values, median, spread, threshold)[:, None]
-    start = np.zeros(len(median))
-    if standardize or window:
-        start = np.array([x[~np.isnan(x)][:window].mean() for x in shrunk.T])
+    shrunk, start = _shrink(values, median, spread, rule)[0], np.zeros(len(median))
+    if standardize or rule.window:
+        start = np.array(
+            [x[~np.isnan(x)][: _window(rule, i)].mean() for i, x in enumerate(shrunk.T)]
+        )
     unscaled = Adjustment(median, spread, start, np.ones(len(median)))
     if not standardize:
         return unscaled
-    centred = adjust(values, unscaled, threshold, window).values
-    return unscaled._replace(scale=np.nanstd(centred, axis=0, ddof=1))
+    scale = np.nanstd(adjust(values, unscaled, rule).values, axis=0, ddof=1)
+    return unscaled._replace(scale=np.where(scale > 1e-12 * spread, scale, spread))
 
 
-def adjust(
-    values: np.ndarray, fitted: Adjustment, threshold: float | None, window: int | None
-) -> Adjusted:
-    """Shrink extreme periods, subtract the mean of the last `window` observations, and scale."""
-    shrinkage = _shrinkage(values, fitted.median, fitted.spread, threshold)[:, None]
-    shrunk = fitted.median + (values - fitted.median) / shrinkage
+def adjust(values: np.ndarray, fitted: Adjustment, rule: Rule) -> Adjusted:
+    """Shrink extreme periods, subtract the constant or local mean, and scale."""
+    shrunk, shrinkage = _shrink(values, fitted.median, fitted.spread, rule)
     mean = np.tile(fitted.start, (len(values), 1))
-    if window:
-        for i, series in enumerate(shrunk.T):
+    for i, series in enumerate(shrunk.T):
+        if window := _window(rule, i):
             seen = ~np.isnan(series)
             sums, earlier = np.r_[0, np.cumsum(series[seen])], np.cumsum(seen) - seen
             full = earlier[earlier >= window]
             mean[earlier >= window, i] = (sums[full] - sums[full - window]) / window
-    location = fitted.median + shrinkage * (mean - fitted.median)
-    return Adjusted(
-        (shrunk - mean) / fitted.scale, location, shrinkage * fitted.scale, shrinkage[:, 0]
-    )
+    stretch = np.where(np.isin(range(len(mean.T)), list(rule.quarterly)), 1.0, shrinkage[:, None])
+    location = fitted.median + stretch * (mean - fitted.median)
+    return Adjusted((shrunk - mean) / fitted.scale, location, stretch * fitted.scale, shrinkage)
 
 
-def _shrinkage(
-    values: np.ndarray, median: np.ndarray, spread: np.ndarray, threshold: float | None
-) -> np.ndarray:
-    """Return the factor by which each period's median absolute z-score exceeds the threshold."""
-    out, filled = np.ones(len(values)), ~np.isnan(values).all(axis=1)
-    if threshold is not None:
-        typical = np.nanmedian(np.abs(values[filled] - median) / spread, axis=1)
-        out[filled] = np.maximum(typical / threshold, 1.0)
-    return out
+def _window(rule: Rule, column: int) -> int | None:
+    """Return the number of observations in a series' local mean."""
+    return max(2, rule.window // 3) if rule.window and column in rule.quarterly else rule.window
+
+
+def _shrink(
+    values: np.ndarray, median: np.ndarray, spread: np.ndarray, rule: Rule
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the values with extreme periods scaled down to the threshold, and each divisor.
+
+    A quarterly value has no one divisor, so it is left out if any of its months is extreme.
+    """
+    shrinkage = np.ones(len(values))
+    if rule.threshold is None:
+        return values, shrinkage
+    scores = np.delete(np.abs(values - median) / spread, list(rule.quarterly), axis=1)
+    filled = ~np.isnan(scores).all(axis=1)
+    typical = np.nanquantile(scores[filled], rule.quantile, axis=1)
+    shrinkage[filled] = np.maximum(typical / rule.threshold, 1.0)
+    deviations = (values - median) / shrinkage[:, None]
+    deviations[np.abs(deviations) > rule.blank * _IQR_OF_NORMAL * spread] = np.nan
+    for i, weights in rule.quarterly.items():
+        deviations[np.convolve(shrinkage > 1, weights)[: len(values)] > 0, i] = np.nan
+    return median + deviations, shrinkage

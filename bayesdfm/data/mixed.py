@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from bayesdfm.data.panel import as_frame
+from bayesdfm.data.panel import Panel, as_frame
 from bayesdfm.errors import DataError, SpecificationError, check_choice, suggest
 
 # Weights on the months of a quarterly value, latest first.
@@ -27,16 +28,10 @@ def join(data: Any, quarterly: Any, aggregation: str | Mapping[Any, str]) -> tup
                 "aggregation names series, but fit was given no quarterly data."
             )
         return data, []
-    monthly, slow = as_frame(data), as_frame(quarterly)
+    monthly = as_frame(data)
     if getattr(monthly.index, "freqstr", None) != "M":
         raise DataError("With quarterly series, the other data must have monthly dates.")
-    frequency = getattr(slow.index, "freqstr", "")
-    if frequency == "M" and (slow.dropna(how="all").index.month % 3 == 0).all():
-        slow = slow.dropna(how="all")
-    elif frequency.startswith("Q"):
-        slow = slow.set_axis(slow.index.asfreq("M", "end"), axis=0)
-    else:
-        raise DataError("quarterly must be dated by quarter, or by each quarter's last month.")
+    slow = in_last_months(quarterly)
     for name in chosen:
         if name not in slow.columns:
             raise SpecificationError(
@@ -45,3 +40,20 @@ def join(data: Any, quarterly: Any, aggregation: str | Mapping[Any, str]) -> tup
     default = aggregation if isinstance(aggregation, str) else "growth"
     joined = pd.concat([monthly, slow.dropna(how="all")], axis=1).rename_axis(monthly.index.name)
     return joined, [chosen.get(name, default) for name in slow.columns]
+
+
+def in_last_months(quarterly: Any) -> pd.DataFrame:
+    """Date quarterly series by the last month of each quarter."""
+    slow = as_frame(quarterly)
+    frequency = getattr(slow.index, "freqstr", "")
+    if frequency == "M" and (slow.dropna(how="all").index.month % 3 == 0).all():
+        return slow[slow.index.month % 3 == 0]
+    if frequency.startswith("Q"):
+        return slow.set_axis(slow.index.asfreq("M", "end"), axis=0)
+    raise DataError("quarterly must be dated by quarter, or by each quarter's last month.")
+
+
+def settings(panel: Panel, aggregation: list[str]) -> dict[str, Any]:
+    """Return how the last columns aggregate, and the month, modulo three, that ends a quarter."""
+    end = panel.index.asi8[np.isnan(panel.values[:, -1]).argmin()] % 3 if aggregation else 2
+    return {"aggregation": aggregation, "quarter_end": int(end)}

@@ -25,7 +25,7 @@ def iterate(
     max_iter: int,
     tol: float,
     accelerate: bool,
-    report: Callable[[list[float]], None],
+    report: Callable[[list[float]], object],
 ) -> Climb:
     """Climb until three iterations together gain less than `tol` per observed cell."""
     path, trail, reach = [current.loglikelihood], [current.parameters], 4.0

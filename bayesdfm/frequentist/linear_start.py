@@ -68,19 +68,24 @@ def normalise(setup: LinearSetup, parameters: LinearParameters) -> LinearParamet
     covariance = var.stationary_covariance(
         transition, np.pad(parameters.shock, (0, len(transition) - r))
     )
-    basis = np.diag(np.diag(covariance)[:r] ** 0.5)  # old factors = basis @ new factors
+    basis = np.diag(np.diag(covariance)[:r] ** 0.5)
     for block, _, _ in setup.blocks():
         if (free[:, block] == free[:, block][:, :1]).all():
             values, vectors = np.linalg.eigh(covariance[block, block])
             root = vectors * np.sqrt(values.clip(1e-12 * values.max()))
             turn = np.linalg.svd(parameters.loadings[:, block] @ root, full_matrices=False)[2]
             basis[block, block] = root @ turn.T
-    basis *= signs(parameters.loadings[:, :r] @ basis)
-    inverse = np.linalg.inv(basis)
+    return rotated(parameters, basis * signs(parameters.loadings[:, :r] @ basis))
+
+
+def rotated(parameters: LinearParameters, basis: np.ndarray) -> LinearParameters:
+    """Return the same model for new factors, with ``old factors = basis @ new factors``."""
+    inverse, r = np.linalg.inv(basis), len(basis)
+    terms, lags = parameters.loadings.shape[1] // r, parameters.coefficients.shape[1] // r
     shock = inverse @ parameters.shock @ inverse.T
     return parameters._replace(
-        loadings=parameters.loadings @ np.kron(np.eye(setup["loading_lags"] + 1), basis),
-        coefficients=inverse @ parameters.coefficients @ np.kron(np.eye(setup["lags"]), basis),
+        loadings=parameters.loadings @ np.kron(np.eye(terms), basis),
+        coefficients=inverse @ parameters.coefficients @ np.kron(np.eye(lags), basis),
         shock=(shock + shock.T) / 2,
     )
 

@@ -91,7 +91,7 @@ class _LinearModel:
             "lags": self.lags,
             "loading_lags": lagged.shape[1] // r - 1,
             "noise_order": int(self.idiosyncratic == "ar1"),
-            "aggregation": aggregation,
+            **mixed.settings(panel, aggregation),
             "standardize": self.standardize,
         }
         arrays = panel.moments(self.standardize)

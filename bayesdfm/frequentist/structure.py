@@ -49,7 +49,7 @@ def as_blocks(blocks: Any) -> dict[str, Any]:
             "a table of 0 and 1 with one column per block."
         )
     return {
-        str(name): "all" if isinstance(x, str) and x == "all" else _names(x)
+        str(name): "all" if isinstance(x, str) and x == "all" else as_names(x)
         for name, x in blocks.items()
     }
 
@@ -84,7 +84,7 @@ def factor_layout(
             raise SpecificationError(
                 f"zeros names '{factor}', which is not a factor. {suggest(factor, names)}"
             )
-        free[[panel.position(x, "zeros") for x in _names(members)], names.index(factor)] = False
+        free[[panel.position(x, "zeros") for x in as_names(members)], names.index(factor)] = False
         if not free[:, names.index(factor)].any():
             raise SpecificationError(f"zeros leaves no series on factor '{factor}'.")
     return names, sizes, free
@@ -104,7 +104,8 @@ def duplicate_faults(panel: Panel) -> list[str]:
     ]
 
 
-def _names(members: Any) -> list[Any]:
+def as_names(members: Any) -> list[Any]:
+    """Return one name or several as a list."""
     return (
         list(members)
         if isinstance(members, Iterable) and not isinstance(members, str)

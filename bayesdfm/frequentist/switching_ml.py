@@ -57,12 +57,13 @@ def maximise(
     lower, moving = -upper, np.full(len(full), True)
     mask, r = setup.record.arrays["free_loadings"], setup["n_factors"]
     moving[names == "loadings"] = mask.ravel() > 0
+    moving[names == "noise_pacf"] = setup.free_noise().ravel() > 0
     lower[np.ravel_multi_index((setup["anchors"], range(r)), mask.shape)] = 0  # loadings come first
     lower[names == "noise_sd"] = full[names == "noise_sd"] - np.log(1000)
     moving[names == "noise_sd"] = not noiseless
 
     def unpack(x: np.ndarray) -> dict[str, np.ndarray]:
-        point = np.where(names == "loadings", 0, lower).astype(x.dtype)
+        point = np.where(names == "noise_sd", lower, 0).astype(x.dtype)
         point[moving] = x
         return {
             name: _LINKS.get(name, _REAL).forward(point[names == name].reshape(value.shape))

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import linalg
 
 from bayesdfm.data.adjustment import adjust, fit_adjustment
 from bayesdfm.data.calendar import periods_per_year
-from bayesdfm.data.panel import Panel, as_frame
+from bayesdfm.data.covariates import fit_covariates
+from bayesdfm.data.panel import Panel
 from bayesdfm.errors import DataError, SpecificationError
 from bayesdfm.frequentist.structure import lagged_loadings
 from bayesdfm.results.storage import Record
@@ -33,9 +33,9 @@ def set_up(
             f"n_factors={r} needs at least {2 * r + 1} series, and there are {n}."
         )
     window = None if years is None else max(2, round(years * periods_per_year(panel.index)))
-    threshold = settings["outlier_threshold"]
-    adjustment = fit_adjustment(panel.values, threshold, window, settings["standardize"])
-    components = _components(adjust(panel.values, adjustment, threshold, window).values, r)
+    rule = SwitchingSetup(Record(panel, {**settings, "window": window}, {})).rule()
+    adjustment = fit_adjustment(panel.values, rule, settings["standardize"])
+    components = _components(adjust(panel.values, adjustment, rule).values, r)
 
     first = (
         int(np.argmax(components[:, 0]))
@@ -52,14 +52,14 @@ def set_up(
     for k in range(1, r):
         free[anchors[k], k + 1 : r] = 0  # fixes the rotation of the factors that do not switch
 
-    names, table = _covariates(covariates, panel.index)
+    names, table = fit_covariates(covariates, panel.index)
     more = {
         "window": window,
         "anchors": anchors,
         "loading_lags": free.shape[1] // r - 1,
         "covariates": names,
     }
-    arrays = adjustment._asdict() | {"free_loadings": free, "covariates": table}
+    arrays = adjustment._asdict() | {"free_loadings": free, **table}
     setup = SwitchingSetup(Record(panel, {**settings, **more}, arrays))
     data = setup.data()
     if data.observations.timeline.size.max() > max(_MAX_STATE, 2 * data.observations.size):
@@ -114,24 +114,3 @@ def _components(values: np.ndarray, count: int) -> np.ndarray:
     _, singular, vectors = np.linalg.svd(scores, full_matrices=False)
     components = vectors[:count].T * singular[:count] / np.sqrt(len(values))
     return components * np.where(components.sum(axis=0) < 0, -1, 1)
-
-
-def _covariates(covariates: Any, index: pd.Index) -> tuple[list[str], np.ndarray]:
-    """Return names and T + 1 standardised rows; row t holds the values of period t - 1."""
-    if covariates is None:
-        return [], np.zeros((len(index) + 1, 0))
-    frame = as_frame(covariates)
-    if frame.index.dtype != index.dtype:
-        raise DataError(f"covariates must be dated like the data, which start at {index[0]}.")
-    frame = frame.reindex(index)
-    for name, column in frame.items():
-        needed = column.iloc[:-1]
-        if needed.hasnans:
-            raise DataError(
-                f"Covariate '{name}' is missing at {needed.index[needed.isna()][0]}. Fill it, or "
-                "shorten the data to the dates it covers."
-            )
-        if needed.nunique() == 1:
-            raise DataError(f"Covariate '{name}' is constant. Drop it.")
-    scores = ((frame - frame.mean()) / frame.std()).ffill().to_numpy()
-    return [str(name) for name in frame.columns], np.vstack([np.zeros(frame.shape[1]), scores])

@@ -12,13 +12,14 @@ _MOST_NAMES = 150  # beyond this, series are drawn without their names
 
 
 def factor_paths(
-    mean: pd.DataFrame, lower: pd.DataFrame, upper: pd.DataFrame, title: str
+    mean: pd.DataFrame, band: tuple[pd.DataFrame, pd.DataFrame] | None, title: str
 ) -> Figure:
-    """Draw each factor with its band."""
+    """Draw each factor with any band."""
     figure, panels = new_figure(mean.shape[1], size=(10, 1 + 1.6 * mean.shape[1]), sharex=True)
     for axes, name in zip(panels, mean, strict=True):
         middle = time_axis(axes, mean.index)[1]
-        axes.fill_between(middle, lower[name], upper[name], color=BLUE, alpha=0.3, linewidth=0)
+        if band:
+            axes.fill_between(middle, *(x[name] for x in band), color=BLUE, alpha=0.3, linewidth=0)
         axes.plot(middle, mean[name].to_numpy(), color=BLUE, linewidth=0.7)
         axes.set_ylabel(plain(name))
     panels[0].set_title(title, loc="left")

@@ -54,6 +54,17 @@ def collapse(
     return score, information, constant
 
 
+def period_constants(data: Observations, ar: Floats, variance: Floats) -> Floats:
+    """Split the constant of `collapse` by period."""
+    errors = data.lagged[0] - np.einsum("atn,na->tn", data.lagged[1:], ar)
+    logs = (data.regular @ np.log(2 * np.pi * variance))[data.timeline.pattern]
+    predictors = noise_predictors(data.kind_series, data.kind_lags, ar)[0][data.cell_kind]
+    spread = variance[data.kind_series[data.cell_kind]] * predictors[:, -1]
+    cells = (predictors[:, :-1] * data.cell_values).sum(axis=1) ** 2 / spread
+    irregular = np.bincount(data.cell_period, cells + np.log(2 * np.pi * spread), len(logs))
+    return -0.5 * (errors**2 @ (1 / variance) + logs + irregular)
+
+
 @kernel
 def collapse_pullback(
     data: Observations,

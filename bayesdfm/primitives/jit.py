@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -18,8 +19,9 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Numba checks only the file that defines a function, not the files of those it calls. A cache
 # folder named after all the kernel sources cannot go stale.
+_SOURCES = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
 SOURCE_HASH = hashlib.sha256(
-    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    b"".join(text for text in _SOURCES if re.search(rb"@kernel|@inner|numba", text))
 ).hexdigest()[:16]
 
 

@@ -1,9 +1,10 @@
 """Autoregressive noise seen at uneven dates."""
 
+import math
+
 import numpy as np
 
 from bayesdfm.primitives.jit import Floats, Ints, inner, kernel
-from bayesdfm.primitives.observations import window_starts
 from bayesdfm.primitives.small import invert
 
 
@@ -91,25 +92,25 @@ def _predict(
                     jacobian[j, a] -= inverse[a - 1, c - 1] * moved
 
 
-def extend_noise(
-    noise: Floats, ar: Floats, sd: Floats, horizon: int, rng: np.random.Generator | None = None
-) -> Floats:
-    """Continue (T, n) noise, NaN where unseen, by a draw or, without `rng`, by its mean."""
-    (periods, n), p = noise.shape, ar.shape[1]
-    path = np.vstack([np.full((p, n), np.nan), noise, np.zeros((horizon, n))])[periods:]
-    for i in np.flatnonzero(np.isnan(path[:p]).any(axis=0)):
-        dates = np.flatnonzero(~np.isnan(noise[:, i]))
-        known = dates[window_starts(dates, p)[-1] :]
-        both = np.r_[known, np.arange(periods - p, periods)]
-        gamma = autocovariances(ar[i : i + 1], int(np.ptp(both)))[0, :, 0]
-        covariance, k = gamma[np.abs(both[:, None] - both)], len(known)
-        weights = np.linalg.solve(covariance[:k, :k], covariance[:k, k:])
-        path[:p, i] = noise[known, i] @ weights
-        if rng is not None:
-            values, vectors = np.linalg.eigh(covariance[k:, k:] - covariance[k:, :k] @ weights)
-            path[:p, i] += sd[i] * vectors @ (np.sqrt(values.clip(0)) * rng.standard_normal(p))
-    if rng is not None:
-        path[p:] = sd * rng.standard_normal((horizon, n))
-    for t in range(p, p + horizon if p else 0):
-        path[t] += np.einsum("ij,ji->i", ar, path[t - p : t][::-1])
-    return path[p:]
+@kernel
+def bridge_noise(noise: Floats, rho: Floats, sd: Floats, shocks: Floats) -> Floats:
+    """Fill the NaN cells of (T, n) AR(1) noise, given the rest and standard normal `shocks`.
+
+    Zero shocks give the conditional mean.
+    """
+    out, (periods, n) = noise.copy(), noise.shape
+    for i in range(n):
+        stationary, following = sd[i] ** 2 / (1.0 - rho[i] ** 2), 0
+        for t in range(periods):
+            while following < periods and (following < t or math.isnan(noise[following, i])):
+                following += 1
+            if following == t:
+                continue
+            mean, variance = (rho[i] * out[t - 1, i], sd[i] ** 2) if t else (0.0, stationary)
+            if following < periods:
+                decay = rho[i] ** (following - t)
+                gain = decay * variance / (decay**2 * variance + stationary * (1.0 - decay**2))
+                mean += gain * (noise[following, i] - decay * mean)
+                variance *= 1.0 - gain * decay
+            out[t, i] = mean + math.sqrt(variance) * shocks[t, i]
+    return out

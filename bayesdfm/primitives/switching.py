@@ -5,10 +5,12 @@ The first of r factors switches. With ``phi`` its autoregression and S the regim
 - switching intercept: ``f[t] = mean[S[t]] + phi(f[t-1], ...) + sd[S[t]] * shock``
 - switching mean: ``f[t] = mean[S[t]] + g[t]`` and ``g[t] = phi(g[t-1], ...) + sd[S[t]] * shock``
 
-The state stacks the factors and their lags, then, for a switching mean, the lags of g.
+The state stacks the factors and their lags, then the noise of any quarterly series, then, for a
+switching mean, the lags of g.
 """
 
 import math
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +22,7 @@ from bayesdfm.primitives.kim import SwitchingStateSpace, draw_regimes, kim_filte
 from bayesdfm.primitives.kim_gradient import SwitchingSmoothed, kim_gradient
 from bayesdfm.primitives.markov import log_moves, log_moves_pullback, stationary_distribution
 from bayesdfm.primitives.observations import Observations, arrange, core_size
+from bayesdfm.primitives.quarterly import embed, embed_pullback
 from bayesdfm.primitives.simulation import draw_states
 from bayesdfm.primitives.small import copy
 from bayesdfm.primitives.var import stationary_covariance, stationary_covariance_pullback
@@ -55,8 +58,9 @@ def arrange_switching(
     loading_lags: int = 0,
     noise_order: int = 0,
     switching_mean: bool = True,
+    sums: Mapping[int, Sequence[float]] | None = None,
 ) -> SwitchingData:
-    """Arrange (T, n) values, NaN where missing."""
+    """Arrange (T, n) values, NaN where missing; `sums` is as in `arrange`."""
     deviations = lags if switching_mean else 0
     own_lags = 0 if switching_mean and n_factors == 1 else lags
     size = core_size(n_factors, own_lags, loading_lags, noise_order)
@@ -66,10 +70,20 @@ def arrange_switching(
         size=size,
         loading_lags=loading_lags,
         noise_order=noise_order,
+        sums=sums,
         extra=deviations,
     )
     covariates = np.zeros((len(values), 0)) if covariates is None else covariates
     return SwitchingData(observations, np.array(covariates, order="C"), deviations)
+
+
+@kernel
+def measurement(
+    data: SwitchingData, parameters: SwitchingParameters, transition: Floats, shock: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Return the arguments for `collapse`, and write quarterly noise into the (m, m) matrices."""
+    loadings, ar, variance = parameters.loadings, parameters.noise_ar, _squares(parameters.noise_sd)
+    return embed(data.observations, loadings, ar, variance, transition, shock)
 
 
 @kernel
@@ -84,9 +98,11 @@ def switching_state_space(
     (r, lags), m = parameters.factor_ar.shape, data.observations.size
     regimes, kinds, g = len(parameters.regime_mean), len(parameters.regime_sd), m - data.deviations
     transition, shocks = np.zeros((m, m)), np.zeros((kinds, m, m))
-    for i in range(r, m):
-        if i != g:
-            transition[i, i - r if i < g else i - 1] = 1.0
+    for i in range(r, data.observations.stacked):
+        transition[i, i - r] = 1.0
+    for i in range(g + 1, m):
+        transition[i, i - 1] = 1.0
+    design, ar, variance = measurement(data, parameters, transition, shocks[0])
     for k in range(r):
         for lag in range(lags):
             if k == 0 and g < m:
@@ -96,6 +112,8 @@ def switching_state_space(
     for j in range(kinds):
         for k in range(r):
             shocks[j, k, k] = 1.0
+        for i in range(data.observations.stacked, g):
+            shocks[j, i, i] = shocks[0, i, i]
         shared = g % m  # g has the first factor's shock; without g this is the factor itself
         shocks[j, 0, 0] = shocks[j, shared, shared] = parameters.regime_sd[j] ** 2
         shocks[j, 0, shared] = shocks[j, shared, 0] = parameters.regime_sd[j] ** 2
@@ -106,12 +124,10 @@ def switching_state_space(
     multiplier = _multiplier(data, parameters.factor_ar)
     for j in range(regimes):
         drifts[j, 0], log_probabilities[j] = parameters.regime_mean[j], math.log(probabilities[j])
-        for i in range(0, g, r):
+        for i in range(0, data.observations.stacked, r):
             means[j, i] = multiplier * parameters.regime_mean[j]
         copy(stationary_covariance(transition, shocks[min(j, kinds - 1)]), covariances[j], m, m)
-    score, information, constant = collapse(
-        data.observations, parameters.loadings, parameters.noise_ar, _squares(parameters.noise_sd)
-    )
+    score, information, constant = collapse(data.observations, design, ar, variance)
     moves = log_moves(parameters.transition, parameters.covariate_effect, data.covariates)
     model = SwitchingStateSpace(
         data.observations.timeline, score, information, transition, drifts, shocks, moves,
@@ -137,7 +153,7 @@ def switching_loglikelihood(
     d_regime_mean, d_initial = np.empty(regimes), np.empty((m, m))
     for j in range(regimes):
         d_regime_mean[j] = d.drifts[j, 0]
-        for i in range(0, g, r):
+        for i in range(0, data.observations.stacked, r):
             d_regime_mean[j] += multiplier * d.means[0, j, i]
             d_persistence += multiplier * d.means[0, j, i] * model.initial_means[j, i]
         copy(d.covariances[0, j], d_initial, m, m)
@@ -168,9 +184,16 @@ def switching_loglikelihood(
             for j in range(regimes):
                 d_transition[i, j] += probabilities[i] * fundamental[j, k] * d_probability
 
-    d_loadings, d_noise_ar, d_noise_sd = collapse_pullback(
-        data.observations, parameters.loadings, parameters.noise_ar,
-        _squares(parameters.noise_sd), d.score, d.information,
+    design, ar, variance = measurement(data, parameters, np.empty((m, m)), np.empty((m, m)))
+    d_design, d_noise_ar, d_noise_sd = collapse_pullback(
+        data.observations, design, ar, variance, d.score, d.information
+    )
+    for j in range(1, kinds):
+        for i in range(data.observations.stacked, g):
+            d.shocks[0, i, i] += d.shocks[j, i, i]
+    d_loadings = embed_pullback(
+        data.observations, parameters.noise_ar, _squares(parameters.noise_sd),
+        d_design, d_noise_ar, d_noise_sd, d.transition, d.shocks[0],
     )  # fmt: skip
     for i in range(len(d_noise_sd)):
         d_noise_sd[i] *= 2.0 * parameters.noise_sd[i]

@@ -145,6 +145,9 @@ def with_lags(names: list[str], lags: int) -> list[str]:
 
 def variance_shares(values: np.ndarray, common: np.ndarray) -> np.ndarray:
     """Return common over common plus residual variance, on the observed cells of each series."""
-    residual = values - common
-    explained = np.nanvar(values - residual, axis=0)
-    return explained / (explained + np.nanvar(residual, axis=0))
+    missing = np.isnan(values)
+    counts, squares = (len(values) - missing.sum(axis=0)).clip(1), []
+    for part in (common.copy(), values - common):
+        part[missing] = 0
+        squares.append(np.einsum("ti,ti->i", part, part) - part.sum(axis=0) ** 2 / counts)
+    return squares[0].clip(0) / (squares[0].clip(0) + squares[1].clip(1e-300))

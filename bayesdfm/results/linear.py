@@ -1,12 +1,14 @@
 """The results of linear state-space models at one set of parameters."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesdfm.data.calendar import future_index
 from bayesdfm.errors import SpecificationError, check_count
+from bayesdfm.primitives.collapse import period_constants
 from bayesdfm.primitives.linear import LinearParameters
 from bayesdfm.results import linear_paths
 from bayesdfm.results.base import variance_shares
@@ -14,14 +16,15 @@ from bayesdfm.results.forecast import Forecast
 from bayesdfm.results.likelihood import LikelihoodFit
 from bayesdfm.results.linear_setup import LinearSetup
 from bayesdfm.results.point import PointResult
+from bayesdfm.results.vintage import Updatable
 
 
-class StateSpaceResult(PointResult):
+class StateSpaceResult(PointResult, Updatable):
     """A linear dynamic factor model with Kalman-smoothed factors of unit variance.
 
     ``"factors"``, ``"filtered_factors"`` and ``"common_component"`` have standard errors, which
     take the parameters as known. A quarterly series' common component is given in every month, for
-    the three months that end there.
+    the three months that end there. ``"filtered_factors"`` has a figure too.
     """
 
     _intervals = ("factors", "filtered_factors", "common_component")
@@ -62,10 +65,7 @@ class StateSpaceResult(PointResult):
         mean, sd = linear_paths.forecast(self._setup, self._setup.parameters(), horizon)
         panel, arrays = self._panel, self._record.arrays
         index = future_index(panel.index, horizon)
-        for i in self._setup.quarterly():
-            mean[
-                (index.asi8 - panel.index.asi8[np.isnan(panel.values[:, i]).argmin()]) % 3 != 0, i
-            ] = np.nan
+        mean[self._setup.between_quarters(horizon)[-horizon:]] = np.nan
         frame = pd.DataFrame(arrays["mean"] + arrays["scale"] * mean, index, panel.columns)
         return Forecast(frame, _sd=arrays["scale"] * sd)
 
@@ -84,6 +84,11 @@ class StateSpaceResult(PointResult):
         return self._run.model.design[
             :, : self._setup["n_factors"] * (self._setup["loading_lags"] + months)
         ]
+
+    def _log_densities(self) -> np.ndarray:
+        model = self._run.model
+        constants = period_constants(self._setup.data(), model.ar, model.variance)
+        return (constants + self._run.filtered.loglikelihoods)[None]
 
     def _tables(self, parameters: LinearParameters) -> dict[str, pd.DataFrame]:
         names, noise = (
@@ -136,6 +141,7 @@ class EMResult(StateSpaceResult, LikelihoodFit):
 
     After ``polish=True``, ``"loadings"``, ``"noise"``, ``"var_coefficients"`` and
     ``"shock_covariance"`` have standard errors too. They assume that the model is true.
+    ``"convergence"`` is a further figure.
     """
 
     _kind = "em"
@@ -148,3 +154,10 @@ class EMResult(StateSpaceResult, LikelihoodFit):
         if "se_loadings" not in self._record.arrays:
             raise SpecificationError(f"Standard errors of '{name}' need fit(..., polish=True).")
         return self._tables(self._setup.parameters("se_"))[name]
+
+    def _figure(self, name: str) -> Any:
+        from bayesdfm.plots.factors import convergence
+
+        return (
+            convergence(self.loglikelihood_path) if name == "convergence" else super()._figure(name)
+        )

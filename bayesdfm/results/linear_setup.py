@@ -1,48 +1,42 @@
 """The structure of a linear state-space model, shared by its estimators and its results."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from bayesdfm.data.mixed import WEIGHTS
+from bayesdfm.data.adjustment import Adjusted
 from bayesdfm.primitives.linear import LinearParameters
 from bayesdfm.primitives.observations import Observations, arrange, core_size
 from bayesdfm.results.base import with_lags
-from bayesdfm.results.storage import Record
+from bayesdfm.results.setup import Setup
 
 
 @dataclass(frozen=True, eq=False)
-class LinearSetup:
-    """A view of the record of a linear model, which exists before any estimate does."""
+class LinearSetup(Setup):
+    """A view of the record of a linear model."""
 
-    record: Record
-
-    def __getitem__(self, setting: str) -> Any:
-        return self.record.settings[setting]
-
-    def values(self, horizon: int = 0) -> np.ndarray:
+    def adjusted(self, horizon: int = 0) -> Adjusted:
         """Return the standardised data, followed by `horizon` blank rows."""
-        scores = (self.record.panel.values - self.record.arrays["mean"]) / self.record.arrays[
-            "scale"
-        ]
-        return np.pad(scores, ((0, horizon), (0, 0)), constant_values=np.nan) if horizon else scores
-
-    def quarterly(self) -> dict[int, tuple[float, ...]]:
-        """Return the column and the monthly weights of each quarterly series; they come last."""
-        first = len(self.record.panel.columns) - len(self["aggregation"])
-        return {first + q: WEIGHTS[how] for q, how in enumerate(self["aggregation"])}
+        given = self.padded(horizon)
+        mean, scale = (
+            np.broadcast_to(self.record.arrays[x], given.shape) for x in ("mean", "scale")
+        )
+        return Adjusted((given - mean) / scale, mean, scale, np.ones(len(given)))
 
     def data(self, horizon: int = 0) -> Observations:
         """Return the likelihood's data, followed by `horizon` blank rows."""
+        return self.arranged(self.values(horizon))
+
+    def arranged(self, values: np.ndarray) -> Observations:
+        """Arrange (T, n) standardised values for this model."""
         r, loading_lags, order = self["n_factors"], self["loading_lags"], self["noise_order"]
         return arrange(
-            self.values(horizon),
+            values,
             n_factors=r,
             size=core_size(r, self["lags"], loading_lags, order),
             loading_lags=loading_lags,
             noise_order=order,
-            sums={i: weights for i, weights in self.quarterly().items() if len(weights) > 1},
+            sums=self.sums(),
         )
 
     def blocks(self) -> list[tuple[slice, np.ndarray, int]]:

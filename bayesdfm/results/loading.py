@@ -6,6 +6,7 @@ from typing import Any
 from bayesdfm.errors import DataError
 from bayesdfm.results import storage
 from bayesdfm.results.linear import EMResult, TwoStepResult
+from bayesdfm.results.linear_posterior import LinearPosterior
 from bayesdfm.results.pca import PCAResult
 from bayesdfm.results.switching_fits import (
     SwitchingMLResult,
@@ -17,6 +18,7 @@ _CLASSES = {
     kind._kind: kind
     for kind in (
         EMResult,
+        LinearPosterior,
         PCAResult,
         SwitchingMLResult,
         SwitchingPosterior,

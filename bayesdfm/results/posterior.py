@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 import xarray as xr
 
-from bayesdfm.errors import check_choice
+from bayesdfm.errors import Absent, check_choice
 from bayesdfm.results.base import Result
 from bayesdfm.results.forecast import tails
 from bayesdfm.results.legacy_arviz import for_arviz
@@ -82,11 +82,23 @@ class Posterior(Result):
     @property
     def diagnostics(self) -> Diagnostics:
         """The worst R-hat and effective sample size, and the number of divergences."""
+        if self.approximate:
+            raise Absent("An approximate fit has no chains to diagnose.")
         return Diagnostics(**self._record.settings["diagnostics"])
 
     @property
+    def approximate(self) -> bool:
+        """Whether the draws are from a normal approximation, and not from the posterior itself."""
+        return "is_peak" in self._record.settings
+
+    @property
     def converged(self) -> bool:
-        """Whether R-hat is at most 1.02, ESS at least 400, and under 0.5% of draws diverged."""
+        """Whether R-hat is at most 1.02, ESS at least 400, and under 0.5% of draws diverged.
+
+        For an approximate fit, whether the mode was found.
+        """
+        if self.approximate:
+            return bool(self._record.settings["is_peak"])
         return not sampling_faults(self.diagnostics)
 
     def interval(self, name: str, prob: float = 0.9) -> tuple[Any, Any]:
@@ -112,16 +124,24 @@ class Posterior(Result):
         """Give draws of an attribute along the first axis, in pieces along the last."""
         raise NotImplementedError
 
+    @property
+    def _size(self) -> int:
+        sizes = self._record.samples["posterior"].sizes
+        return sizes["chain"] * sizes["draw"]
+
     @cached_property
     def _thinned(self) -> dict[str, np.ndarray]:
-        """Each parameter's draws, thinned, with the chains end to end."""
-        posterior, total = self._record.samples["posterior"], self.diagnostics.draws
-        kept = np.linspace(0, total - 1, min(total, SUMMARY_DRAWS)).round().astype(int)
+        return self._thin(SUMMARY_DRAWS)
+
+    def _thin(self, most: int) -> dict[str, np.ndarray]:
+        """Return each parameter's draws, evenly thinned, with the chains end to end."""
+        kept = np.linspace(0, self._size - 1, min(self._size, most)).round().astype(int)
         return {
-            str(name): x.to_numpy().reshape(total, *x.shape[2:])[kept]
-            for name, x in posterior.items()
+            str(name): x.to_numpy().reshape(self._size, *x.shape[2:])[kept]
+            for name, x in self._record.samples["posterior"].items()
         }
 
     def _status(self) -> list[str]:
         state = "Converged" if self.converged else "NOT converged"
-        return [*super()._status(), f"{state}: {self.diagnostics}"]
+        detail = "APPROXIMATE, normal at the mode" if self.approximate else self.diagnostics
+        return [*super()._status(), f"{state}: {detail}"]

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
 from bayesdfm.data.calendar import future_index, periods_per_year
-from bayesdfm.errors import check_choice, check_count
+from bayesdfm.data.covariates import new_covariates
+from bayesdfm.errors import DataError, check_choice, check_count
 from bayesdfm.primitives.switching import SwitchingParameters
 from bayesdfm.results import dating, switching_paths
-from bayesdfm.results.base import Result
 from bayesdfm.results.forecast import Forecast
 from bayesdfm.results.switching_setup import SwitchingSetup
+from bayesdfm.results.vintage import Updatable, merged
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 KINDS = ("smoothed", "filtered", "predicted")
 
 
-class SwitchingResult(Result):
+class SwitchingResult(Updatable):
     """A fitted Markov-switching dynamic factor model.
 
     Factors are on the scale of the adjusted data, in which extreme periods are shrunk. The common
@@ -70,9 +71,31 @@ class SwitchingResult(Result):
         period so extreme that it would have been shrunk.
         """
         check_count("horizon", horizon, 1)
-        mean, draws = switching_paths.forecast(self._setup, self._parameter_sets, horizon)
+        periods, n = self._panel.values.shape
+        mean, draws = self._cells(np.arange(periods, periods + horizon), slice(0, n))
         index = future_index(self._panel.index, horizon)
         return Forecast(pd.DataFrame(mean, index, self._panel.columns), _draws=draws)
+
+    def update(self, data: Any, *, quarterly: Any = None, covariates: Any = None) -> Self:
+        """Return this fit with new or revised data, and so with new probabilities.
+
+        The parameters and scaling are kept. Data that reach back to the fit's first period replace
+        the series they name; data that start later replace their own span. A fit with
+        `covariates` needs them for all the periods.
+        """
+        panel, names = (
+            merged(SwitchingSetup(self._record), data, quarterly),
+            self._setup["covariates"],
+        )
+        if covariates is None:
+            if names and len(panel.index) > len(self._panel.index) + 1:
+                raise DataError(
+                    f"This fit needs covariates for the periods after {self._panel.index[-1]}."
+                )
+            return self._on(panel)
+        moments = self._record.arrays["covariate_moments"]
+        arrays = {"covariates": new_covariates(covariates, panel.index, names, moments)}
+        return type(self)(self._record.extended({}, arrays))._on(panel)
 
     @property
     def expected_durations(self) -> pd.Series:
@@ -84,8 +107,8 @@ class SwitchingResult(Result):
         """The running sum of a weighted average of the common components.
 
         Each series weighs in by the inverse of its standard deviation, with the sign of its
-        loading. For growth rates in percent this is 100 times the log of an index of activity
-        that starts from zero.
+        loading; ``quarterly`` ones are left out. For growth rates in percent this is 100 times the
+        log of an index of activity that starts from zero.
         """
         growth = self._estimate("common_component") @ self._index_weights
         return self._label("coincident_index", np.cumsum(growth))
@@ -159,7 +182,17 @@ class SwitchingResult(Result):
     def _index_weights(self) -> np.ndarray:
         total = self._estimate("loadings")[:, :: self._setup["n_factors"]].sum(axis=1)
         spread = self._record.arrays["scale" if self._setup["standardize"] else "spread"]
-        return np.sign(total) / spread / (1 / spread).sum()
+        weights = (
+            ~np.isin(range(len(spread)), list(SwitchingSetup(self._record).quarterly())) / spread
+        )
+        return np.sign(total) * weights / weights.sum()
+
+    def _cells(self, rows: np.ndarray, columns: slice) -> tuple[np.ndarray, np.ndarray]:
+        mean, draws = switching_paths.cells(self._setup, self._parameter_sets, rows)
+        return mean[:, columns], draws[..., columns]
+
+    def _log_densities(self) -> np.ndarray:
+        return switching_paths.log_densities(self._setup, self._parameter_sets)
 
     def _recession_draws(self, kind: str) -> np.ndarray:
         check_choice("kind", kind, KINDS)

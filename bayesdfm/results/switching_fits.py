@@ -2,18 +2,20 @@
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesdfm.data.calendar import future_index
-from bayesdfm.errors import SpecificationError, check_count
+from bayesdfm.data.adjustment import Adjusted
+from bayesdfm.data.panel import Panel
+from bayesdfm.errors import Absent, SpecificationError
 from bayesdfm.primitives.switching import SwitchingParameters
 from bayesdfm.results import switching_paths
 from bayesdfm.results.base import factor_names, variance_shares
-from bayesdfm.results.forecast import Forecast, tails
+from bayesdfm.results.cells import common_part, within
+from bayesdfm.results.forecast import tails
 from bayesdfm.results.likelihood import LikelihoodFit
 from bayesdfm.results.posterior import Posterior
 from bayesdfm.results.switching import SwitchingResult
@@ -87,12 +89,9 @@ class SwitchingPosterior(SwitchingResult, Posterior):
 
     @cached_property
     def _share_draws(self) -> np.ndarray:
-        values, pairs = (
-            self._setup.adjusted().values,
-            zip(self._states, self._thinned["loadings"], strict=True),
-        )
+        values, pairs = self._setup.values(), zip(self._states, self._parameter_sets, strict=True)
         return np.array(
-            [variance_shares(values, states @ loadings.T) for states, loadings in pairs]
+            [variance_shares(values, switching_paths.common(self._setup, *pair)) for pair in pairs]
         )
 
     def _estimate(self, name: str) -> np.ndarray:
@@ -111,16 +110,22 @@ class SwitchingPosterior(SwitchingResult, Posterior):
             return [self._share_draws]
         if name == "expected_durations":
             return [self._duration_draws()]
-        adjusted, loadings = self._setup.adjusted(), self._thinned["loadings"]
+        adjusted = self._setup.adjusted()
         common = (
-            adjusted.location[:, [i]]
-            + adjusted.scale[:, [i]] * (self._states @ loadings[:, i, :, None])
-            for i in range(loadings.shape[1])
+            self._common_draws(adjusted, slice(i, i + 1)) for i in range(len(adjusted.values.T))
         )
         if name == "common_component":
             return common
         growth = sum(w * x[..., 0] for w, x in zip(self._index_weights, common, strict=True))
         return [np.cumsum(growth, axis=1)]
+
+    def _common_draws(self, adjusted: Adjusted, columns: slice) -> np.ndarray:
+        r, sums = self._setup["n_factors"], within(self._setup.sums(), columns)
+        common = [
+            common_part(states, loadings[columns], r, sums, adjusted.shrinkage)
+            for states, loadings in zip(self._states, self._thinned["loadings"], strict=True)
+        ]
+        return adjusted.location[:, columns] + adjusted.scale[:, columns] * common
 
 
 class SwitchingMLResult(SwitchingResult, LikelihoodFit):
@@ -161,20 +166,31 @@ class SwitchingTwoStepResult(SwitchingMLResult):
 
     _kind = "switching-two-step"
 
-    def forecast(self, horizon: int) -> Forecast:
-        """Forecast every series from the component, with white noise, in the input's units."""
-        check_count("horizon", horizon, 1)
-        arrays, adjusted = self._record.arrays, SwitchingSetup(self._record).adjusted(horizon)
-        location, scale = adjusted.location[-horizon:], adjusted.scale[-horizon:]
-        mean, draws = switching_paths.forecast(self._setup, self._parameter_sets, horizon)
-        loadings, rng = (
-            arrays["component_loadings"].T,
-            np.random.default_rng([self._setup["seed"], 3]),
+    def _cells(self, rows: np.ndarray, columns: slice) -> tuple[np.ndarray, np.ndarray]:
+        """Predict every series from the component, with white noise."""
+        setup, arrays = SwitchingSetup(self._record), self._record.arrays
+        horizon = max(0, rows.max() + 1 - len(self._panel.index))
+        adjusted, given = setup.adjusted(horizon), setup.padded(horizon)[rows]
+        mean, draws = switching_paths.cells(self._setup, self._parameter_sets, rows)
+        loadings, rng = arrays["component_loadings"].T, np.random.default_rng([setup["seed"], 3])
+        noise_sd = np.nanstd(setup.values() - arrays["component"] @ loadings, axis=0)
+        mean, draws = (
+            np.where(np.isnan(given), adjusted.location[rows] + adjusted.scale[rows] * x, given)
+            for x in (mean @ loadings, rng.normal(draws @ loadings, noise_sd))
         )
-        noise_sd = np.nanstd(adjusted.values[:-horizon] - arrays["component"] @ loadings, axis=0)
-        index = future_index(self._panel.index, horizon)
-        frame = pd.DataFrame(location + scale * (mean @ loadings), index, self._panel.columns)
-        return Forecast(frame, _draws=location + scale * rng.normal(draws @ loadings, noise_sd))
+        return mean[:, columns], draws[..., columns]
+
+    def _on(self, panel: Panel) -> Self:
+        record = self._record.extended({}, panel=panel)
+        values, loadings = SwitchingSetup(record).values(), record.arrays["component_loadings"]
+        weight = ~np.isnan(values) @ loadings**2
+        component = np.nan_to_num(values) @ loadings / np.where(weight > 0, weight, np.nan)
+        return type(self)(record.extended({}, {"component": component}))
+
+    @property
+    def log_densities(self) -> Any:
+        """Absent: this estimator has no density for the panel."""
+        raise Absent("A two-step fit has no density for the panel.")
 
     @cached_property
     def _setup(self) -> SwitchingSetup:

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesdfm.primitives.collapse import period_constants
+from bayesdfm.primitives.gaps import fill_noise
 from bayesdfm.primitives.kim import (
     SwitchingFiltered,
     SwitchingStateSpace,
@@ -12,9 +14,14 @@ from bayesdfm.primitives.kim import (
 )
 from bayesdfm.primitives.kim_gradient import kim_smoother
 from bayesdfm.primitives.markov import log_moves
-from bayesdfm.primitives.noise import extend_noise
-from bayesdfm.primitives.switching import SwitchingParameters, draw_paths, switching_state_space
+from bayesdfm.primitives.switching import (
+    SwitchingParameters,
+    draw_paths,
+    measurement,
+    switching_state_space,
+)
 from bayesdfm.results.base import variance_shares
+from bayesdfm.results.cells import common_part
 from bayesdfm.results.switching_setup import SwitchingSetup
 
 _FORECAST_PATHS = 2000
@@ -34,21 +41,20 @@ class Moments(NamedTuple):
 def moments(setup: SwitchingSetup, sets: Sequence[SwitchingParameters]) -> Moments:
     """Filter and smooth."""
     adjusted, kinds = setup.adjusted(), []
-    factors, common = (
-        np.zeros((len(adjusted.values), setup["n_factors"])),
-        np.zeros(adjusted.values.shape),
-    )
+    factors = np.zeros((len(adjusted.values), setup["n_factors"]))
+    shrunk, whole = np.zeros((2, *adjusted.values.shape))
     for parameters, model, run in _filters(setup, sets):
         known = np.exp(run.log_probabilities)
         predicted = (known[:-1, :, None] * np.exp(model.log_moves)).sum(axis=1)
         probabilities, _, states = kim_smoother(model, run)
         kinds.append((probabilities, known[1:], predicted))
         factors += states[:, : factors.shape[1]] / len(sets)
-        common += _common(states, parameters) / len(sets)
+        shrunk += common(setup, states, parameters) / len(sets)
+        whole += common(setup, states, parameters, adjusted.shrinkage) / len(sets)
     smoothed, filtered, predicted = np.array(kinds).swapaxes(0, 1)
-    shares = variance_shares(adjusted.values, common)
+    shares = variance_shares(adjusted.values, shrunk)
     return Moments(
-        smoothed, filtered, predicted, factors, adjusted.location + adjusted.scale * common, shares
+        smoothed, filtered, predicted, factors, adjusted.location + adjusted.scale * whole, shares
     )
 
 
@@ -56,7 +62,7 @@ def state_draws(
     setup: SwitchingSetup, sets: Sequence[SwitchingParameters]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Draw for each set a path of regimes (D, T) and of factors with their lags (D, T, span)."""
-    rng, span = np.random.default_rng([setup["seed"], 1]), sets[0].loadings.shape[1]
+    rng, span = np.random.default_rng([setup["seed"], 1]), setup.data().observations.stacked
     paths = [
         draw_paths(model, kim_smoother(model, run), rng) for _, model, run in _filters(setup, sets)
     ]
@@ -75,29 +81,56 @@ def probabilities_ahead(
     return np.stack(steps[1:], axis=1)
 
 
-def forecast(
-    setup: SwitchingSetup, sets: Sequence[SwitchingParameters], horizon: int
+def cells(
+    setup: SwitchingSetup, sets: Sequence[SwitchingParameters], rows: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the mean (horizon, n) and draws of the future data, in the input's units."""
+    """Return the mean (rows, n) and draws of cells, in the input's units. `rows` may run on."""
+    horizon = max(0, rows.max() + 1 - len(setup.record.panel.index))
     adjusted, rng = setup.adjusted(horizon), np.random.default_rng([setup["seed"], 2])
+    data, m = setup.data(horizon), setup.data().observations.size
 
-    def future(states: np.ndarray, parameters: SwitchingParameters, random: bool) -> np.ndarray:
-        common = _common(states, parameters)
-        past = (adjusted.values - common)[:-horizon]
-        noise = extend_noise(
-            past, parameters.noise_ar, parameters.noise_sd, horizon, rng if random else None
+    def fill(states: np.ndarray, parameters: SwitchingParameters, random: bool) -> np.ndarray:
+        design, ar, variance = measurement(data, parameters, np.empty((m, m)), np.empty((m, m)))
+        known = states[:, : design.shape[1]] @ design.T
+        noise = fill_noise(
+            adjusted.values - known, ar, np.sqrt(variance), rng if random else None, rows.min()
         )
-        return adjusted.location[-horizon:] + adjusted.scale[-horizon:] * (
-            common[-horizon:] + noise
+        regrown = common(setup, states, parameters, adjusted.shrinkage) - common(
+            setup, states, parameters
         )
+        return (adjusted.location + adjusted.scale * (known + regrown + noise))[rows]
 
     means, draws = [], []
     for parameters, model, run in _filters(setup, sets, horizon):
         smoothed = kim_smoother(model, run)
-        means.append(future(smoothed.means, parameters, random=False))
+        means.append(fill(smoothed.means, parameters, random=False))
         for _ in range(max(1, _FORECAST_PATHS // len(sets))):
-            draws.append(future(draw_paths(model, smoothed, rng)[1], parameters, random=True))
-    return np.mean(means, axis=0), np.array(draws)
+            draws.append(fill(draw_paths(model, smoothed, rng)[1], parameters, random=True))
+    given, blank = setup.padded(horizon)[rows], setup.between_quarters(horizon)[rows]
+    mean, drawn = (
+        np.where(np.isnan(given) & ~blank, x, given) for x in (np.mean(means, axis=0), draws)
+    )
+    return mean, drawn
+
+
+def log_densities(setup: SwitchingSetup, sets: Sequence[SwitchingParameters]) -> np.ndarray:
+    """Return the (D, T) log densities of each adjusted period given the earlier ones."""
+    data, out = setup.data(), []
+    work = np.empty((data.observations.size,) * 2)
+    for parameters, _, run in _filters(setup, sets):
+        _, ar, variance = measurement(data, parameters, work, work)
+        out.append(run.loglikelihoods + period_constants(data.observations, ar, variance))
+    return np.array(out)
+
+
+def common(
+    setup: SwitchingSetup,
+    states: np.ndarray,
+    parameters: SwitchingParameters,
+    shrinkage: np.ndarray | None = None,
+) -> np.ndarray:
+    """Return `common_part` for one path of the state."""
+    return common_part(states, parameters.loadings, setup["n_factors"], setup.sums(), shrinkage)
 
 
 def _filters(
@@ -107,7 +140,3 @@ def _filters(
     for parameters in sets:
         model = switching_state_space(data, parameters)[0]
         yield parameters, model, kim_filter(model)
-
-
-def _common(states: np.ndarray, parameters: SwitchingParameters) -> np.ndarray:
-    return states[:, : parameters.loadings.shape[1]] @ parameters.loadings.T

@@ -7,28 +7,32 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdfm.data.adjustment import Adjusted, Adjustment, adjust
+from bayesdfm.data.adjustment import Adjusted, Adjustment, Rule, adjust
 from bayesdfm.data.panel import Panel
 from bayesdfm.primitives.switching import SwitchingData, SwitchingParameters, arrange_switching
 from bayesdfm.primitives.var import ar_from_partial
 from bayesdfm.results.base import factor_names, with_lags
-from bayesdfm.results.storage import Record
+from bayesdfm.results.setup import Setup
 
 
 @dataclass(frozen=True, eq=False)
-class SwitchingSetup:
-    """A view of the record of a switching model, which exists before any estimate does."""
-
-    record: Record
-
-    def __getitem__(self, setting: str) -> Any:
-        return self.record.settings[setting]
+class SwitchingSetup(Setup):
+    """A view of the record of a switching model."""
 
     def adjusted(self, horizon: int = 0) -> Adjusted:
         """Return the data as modelled, followed by `horizon` blank rows."""
-        values = np.pad(self.record.panel.values, ((0, horizon), (0, 0)), constant_values=np.nan)
         fitted = Adjustment(*(self.record.arrays[name] for name in Adjustment._fields))
-        return adjust(values, fitted, self["outlier_threshold"], self["window"])
+        return adjust(self.padded(horizon), fitted, self.rule())
+
+    def rule(self) -> Rule:
+        """Return the treatment of extreme periods and of the mean."""
+        return Rule(self["outlier_threshold"], self["window"], self.quarterly())
+
+    def free_noise(self) -> np.ndarray:
+        """Return one for each noise term (n, p) in use: a quarterly sum has one lag at most."""
+        free = np.ones((len(self.record.panel.columns), self["noise_order"]))
+        free[list(self.sums()), 1:] = 0
+        return free
 
     def covariates(self, horizon: int = 0) -> np.ndarray:
         """Return the standardised covariates behind each move, held at their last values."""
@@ -45,6 +49,7 @@ class SwitchingSetup:
             loading_lags=self["loading_lags"],
             noise_order=self["noise_order"],
             switching_mean=self["switching"] == "mean",
+            sums=self.sums(),
         )
 
     def of_component(self) -> "SwitchingSetup":
@@ -52,7 +57,7 @@ class SwitchingSetup:
         panel = Panel(self.record.arrays["component"], self.record.panel.index, pd.Index(["F1"]))
         zero, one = np.zeros(1), np.ones(1)
         arrays = Adjustment(zero, one, zero, one)._asdict() | {"free_loadings": np.ones((1, 1))}
-        settings = {"window": None, "outlier_threshold": None, "anchors": [0]}
+        settings = {"window": None, "outlier_threshold": None, "anchors": [0], "aggregation": []}
         return SwitchingSetup(self.record.extended(settings, arrays, panel=panel))
 
     def regimes(self) -> list[str]:
@@ -110,7 +115,8 @@ class SwitchingSetup:
         def autoregression(name: str, rows: int, order: int) -> Any:
             if order < 2:
                 return free.get(name, np.zeros((rows, 0)))
-            return xp.stack(ar_from_partial([free[name][:, lag] for lag in range(order)]), axis=1)
+            partial = free[name] * self.free_noise() if name == "noise_pacf" else free[name]
+            return xp.stack(ar_from_partial([partial[:, lag] for lag in range(order)]), axis=1)
 
         # Sums with constant matrices keep the symbolic graph small.
         stay, identity = free["stay"][:, None], np.eye(count)

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import bayesdfm as bd
-from bayesdfm.data.adjustment import adjust, fit_adjustment
+from bayesdfm.data.adjustment import Rule, adjust, fit_adjustment
 from bayesdfm.data.panel import as_panel
 from tests.simulated import monthly
 
@@ -84,8 +84,8 @@ def test_the_adjustment_is_causal_and_can_be_undone():
     values = np.random.default_rng(0).normal(2, 3, size=(120, 4))
     values[110] -= 100
     values[30:35, 1] = np.nan
-    fitted = fit_adjustment(values[:100], 3.0, 24, standardize=True)
-    short, long = (adjust(values[:rows], fitted, 3.0, 24) for rows in (100, 120))
+    fitted = fit_adjustment(values[:100], Rule(3.0, 24), standardize=True)
+    short, long = (adjust(values[:rows], fitted, Rule(3.0, 24)) for rows in (100, 120))
     np.testing.assert_array_equal(short.values, long.values[:100])
     np.testing.assert_allclose(long.location + long.scale * long.values, values)
     np.testing.assert_allclose(long.location[60], values[36:60].mean(axis=0))

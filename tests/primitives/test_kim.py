@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from bayesdfm.data.mixed import WEIGHTS
 from bayesdfm.primitives.kim import kim_filter
 from bayesdfm.primitives.kim_gradient import kim_smoother
 from bayesdfm.primitives.switching import (
@@ -204,3 +205,33 @@ def test_kim_and_nelson(reference_data):
     published = pd.read_csv(folder / "sw_ms_gauss_probabilities.csv")["prtt0"]
     filtered = kim_filter(evaluate("start_params_nonstd_data", None)[0])
     np.testing.assert_allclose(np.exp(filtered.log_probabilities[1:, 0]), published, atol=0.002)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_quarterly_series(seed):
+    values, old, parameters, mean = random_model(seed, 18)
+    values[np.arange(18) % 3 != 2, -1] = np.nan
+    (r, lags), sums = parameters.factor_ar.shape, {values.shape[1] - 1: WEIGHTS["growth"]}
+    parameters.noise_ar[-1, 1:] = 0
+    data = arrange_switching(
+        values,
+        old.covariates,
+        n_factors=r,
+        lags=lags,
+        loading_lags=parameters.loadings.shape[1] // r - 1,
+        noise_order=parameters.noise_ar.shape[1],
+        switching_mean=mean,
+        sums=sums,
+    )
+    check_gradient(data, parameters, seed)
+    # With regimes that are all alike, the model is linear around a constant mean.
+    alike = parameters._replace(
+        regime_mean=0 * parameters.regime_mean + 0.4, regime_sd=0 * parameters.regime_sd + 1
+    )
+    level = 0.4 / (1 if mean else 1 - alike.factor_ar[0].sum())
+    centre = level * alike.loadings[:, ::r].sum(axis=1)
+    centre[-1] *= 3
+    coefficients = np.hstack([np.zeros((r, 0)), *(np.diag(x) for x in alike.factor_ar.T)])
+    linear = alike.loadings, alike.noise_ar, alike.noise_sd**2, coefficients, np.eye(r)
+    expected = dense.mixed(values - centre, linear, sums)[0]
+    assert run(data, alike)[2] == pytest.approx(expected, abs=1e-8)

@@ -5,7 +5,7 @@ from statsmodels.tsa.api import VAR
 from statsmodels.tsa.arima_process import arma_pacf
 
 from bayesdfm.primitives import var
-from bayesdfm.primitives.noise import extend_noise
+from bayesdfm.primitives.gaps import fill_noise
 from tests import dense
 
 
@@ -39,12 +39,13 @@ def test_noise_continues_as_the_dense_gaussian_says():
         np.array([1, 2, 0.5]),
         rng.normal(size=(9, 3)),
     )
-    noise[-2, 0] = noise[-3:, 1] = np.nan
+    noise[1, 0] = noise[-2, 0] = noise[-3:, 1] = np.nan
     covariance, seen = dense.noise_covariance(ar, sd**2, 12), np.flatnonzero(~np.isnan(noise))
     weights = np.linalg.solve(covariance[np.ix_(seen, seen)], covariance[seen, 27:])
+    longer = np.pad(noise, ((0, 3), (0, 0)), constant_values=np.nan)
     np.testing.assert_allclose(
-        extend_noise(noise, ar, sd, 3).ravel(), noise.ravel()[seen] @ weights
+        fill_noise(longer, ar, sd, None, 9)[9:].ravel(), noise.ravel()[seen] @ weights
     )
-    draws = np.array([extend_noise(noise, ar, sd, 3, rng).ravel() for _ in range(3000)])
+    draws = np.array([fill_noise(longer, ar, sd, rng)[9:].ravel() for _ in range(3000)])
     expected = np.diag(covariance[27:, 27:] - covariance[27:, seen] @ weights)
     np.testing.assert_allclose(draws.var(axis=0), expected, rtol=4 * np.sqrt(2 / 3000))

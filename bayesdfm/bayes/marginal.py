@@ -1,0 +1,93 @@
+"""The linear model's likelihood, for PyMC models of one's own."""
+
+from typing import Any
+
+import numpy as np
+
+from bayesdfm.data import mixed
+from bayesdfm.data.panel import as_frame
+from bayesdfm.errors import SpecificationError
+from bayesdfm.primitives.linear import LinearParameters
+from bayesdfm.primitives.observations import arrange, core_size
+
+
+def marginal_loglikelihood(
+    data: Any,
+    *,
+    loadings: Any,
+    noise_sd: Any,
+    var_coefficients: Any = None,
+    shock_covariance: Any = None,
+    noise_ar: Any = None,
+    quarterly: Any = None,
+    aggregation: Any = "growth",
+) -> Any:
+    """Return the log-likelihood with the factors integrated out, for ``pm.Potential``.
+
+    The result is a PyTensor scalar with a gradient. It is -inf where the dynamics are not
+    stationary. Each parameter is a PyMC variable, an expression of some, or an array.
+
+    Parameters
+    ----------
+    data : DataFrame or array, shape (T, n)
+        NaN marks missing cells. The model has mean zero, and nothing is standardised.
+    loadings : shape (n, r)
+        Rows follow the columns of `data`, and then those of `quarterly`.
+    noise_sd : shape (n,)
+        Of the noise's shocks.
+    var_coefficients : shape (r, r * lags), optional
+        By default the factors are independent over time.
+    shock_covariance : shape (r, r), optional
+        By default the identity. It may be singular.
+    noise_ar : shape (n,), optional
+        By default the noise is white.
+    quarterly, aggregation
+        As in `EM`.
+    """
+    import pytensor.tensor as pt
+
+    from bayesdfm.bayes.ops import loglikelihood
+
+    mixed.check_aggregation(aggregation)
+    joined, kinds = mixed.join(data, quarterly, aggregation)
+    values = as_frame(joined).to_numpy()
+    n = values.shape[1]
+    loadings = _shaped("loadings", loadings, (n, None))
+    r = loadings.type.shape[1]
+    coefficients = np.zeros((r, 0)) if var_coefficients is None else var_coefficients
+    coefficients = _shaped("var_coefficients", coefficients, (r, None))
+    lags, rest = divmod(coefficients.type.shape[1], r)
+    if rest:
+        raise SpecificationError(f"var_coefficients needs {r} columns for each lag.")
+    shock = _shaped(
+        "shock_covariance", np.eye(r) if shock_covariance is None else shock_covariance, (r, r)
+    )
+    ar = np.zeros((n, 0)) if noise_ar is None else _shaped("noise_ar", noise_ar, (n,))[:, None]
+    order, weights = int(noise_ar is not None), [mixed.WEIGHTS[how] for how in kinds]
+    arranged = arrange(
+        values,
+        n_factors=r,
+        size=core_size(r, lags, 0, order),
+        noise_order=order,
+        sums={i: x for i, x in enumerate(weights, n - len(weights)) if len(x) > 1},
+    )
+    variance = _shaped("noise_sd", noise_sd, (n,)) ** 2
+    parameters = LinearParameters(loadings, ar, variance, coefficients, (shock + shock.T) / 2)
+    value = loglikelihood("linear", arranged, parameters, name=None)
+    return value if noise_ar is None else pt.switch((abs(ar) < 1).all(), value, -np.inf)
+
+
+def _shaped(name: str, value: Any, wanted: tuple[int | None, ...]) -> Any:
+    """Return a tensor whose shape is checked, now and at every evaluation: kernels trust it."""
+    import pytensor.tensor as pt
+
+    tensor = pt.as_tensor_variable(value.to_numpy() if hasattr(value, "to_numpy") else value)
+    shape = tensor.type.shape
+    if None in shape:
+        shape = tuple(tensor.shape.eval(mode="FAST_COMPILE").tolist())
+    if len(shape) != len(wanted) or any(
+        b not in (a, None) for a, b in zip(shape, wanted, strict=True)
+    ):
+        text = ", ".join("any" if size is None else str(size) for size in wanted)
+        raise SpecificationError(f"{name} has shape {shape}, and needs ({text}).")
+    return pt.specify_shape(tensor, shape)

@@ -1,0 +1,86 @@
+"""The mode of a density, and its curvature."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, optimize
+
+from bayesdfm.bayes.density import Density
+
+MOST_DENSE = 2500  # parameters; beyond this a full matrix costs more than it saves
+_STEP = 1e-5  # of finite differences, in standard deviations
+
+
+class Normal(NamedTuple):
+    """``x = centre + scale * (root @ z)``. An empty `root` stands for the identity."""
+
+    centre: np.ndarray
+    scale: np.ndarray
+    root: np.ndarray  # upper triangular
+
+    def points(self, z: np.ndarray) -> np.ndarray:
+        """Map the last axis of z to x."""
+        return self.centre + self.scale * (z @ self.root.T if self.root.size else z)
+
+    def coordinates(self, x: np.ndarray) -> np.ndarray:
+        """Map one x to z."""
+        scaled = (x - self.centre) / self.scale
+        return linalg.solve_triangular(self.root, scaled) if self.root.size else scaled
+
+
+def find_mode(density: Density, dense: bool, steps: int = 1000) -> tuple[Normal, bool]:
+    """Return the normal approximation at the mode, and whether that is a peak."""
+    mode, scale = density.start, np.ones(len(density.start))
+    for limit in (steps // 20, steps):
+        scale = _scales(density, mode, scale)
+        mode = _climb(density, mode, scale, limit)
+    if not dense:
+        return Normal(mode, scale, np.zeros((0, 0))), False
+    root, definite = root_of_inverse(curvature(density, mode, scale))
+    is_peak = definite and np.abs(density(mode)[1] * scale @ root).max() < 0.1
+    return Normal(mode, scale, root), bool(is_peak)
+
+
+def curvature(density: Density, point: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """Return minus the Hessian in units of `scale`, from differences of the gradient."""
+    slope, out = density(point)[1], np.empty((len(point),) * 2)
+    for i, row in enumerate(out):
+        moved = point.copy()
+        moved[i] += _STEP * scale[i]
+        row[:] = (slope - density(moved)[1]) * scale / _STEP
+    return np.nan_to_num(out + out.T) / 2
+
+
+def root_of_inverse(precision: np.ndarray) -> tuple[np.ndarray, bool]:
+    """Return upper triangular R with ``R R'`` the inverse, and whether that needed no mending."""
+    try:
+        upper, definite = linalg.cholesky(precision), True
+    except linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(precision)
+        upper, definite = linalg.cholesky(vectors * np.abs(values).clip(1e-4) @ vectors.T), False
+    return np.ascontiguousarray(linalg.solve_triangular(upper, np.eye(len(upper)))), definite
+
+
+def _scales(density: Density, point: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """Refine scales so that the Hessian's rows have unit length, from a few random directions."""
+    rng, slope = np.random.default_rng(0), density(point)[1]
+    for _ in range(3):
+        moves = _STEP * scale * rng.choice([-1.0, 1.0], (8, len(point)))
+        changes = (
+            np.nan_to_num([density(point + move)[1] - slope for move in moves]) * scale / _STEP
+        )
+        scale = (scale / np.mean(changes**2, axis=0).clip(1e-8) ** 0.25).clip(max=10)
+    return scale
+
+
+def _climb(density: Density, start: np.ndarray, scale: np.ndarray, steps: int) -> np.ndarray:
+    level = density(start)[0]
+
+    def objective(z: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = density(start + scale * z)
+        finite = np.isfinite(value + gradient.sum())
+        return (level - value, -gradient * scale) if finite else (1e12, 0 * z)
+
+    options = {"maxiter": steps, "gtol": 1e-3, "ftol": 1e-12, "maxcor": 20}
+    found = optimize.minimize(objective, 0 * start, jac=True, method="L-BFGS-B", options=options)
+    return start + scale * found.x

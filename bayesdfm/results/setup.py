@@ -1,0 +1,51 @@
+"""What the descriptions of all state-space models share."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesdfm.data.adjustment import Adjusted
+from bayesdfm.data.mixed import WEIGHTS
+from bayesdfm.results.storage import Record
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """A view of a model's record, which exists before any estimate does."""
+
+    record: Record
+
+    def __getitem__(self, setting: str) -> Any:
+        return self.record.settings[setting]
+
+    def adjusted(self, horizon: int = 0) -> Adjusted:
+        """Return the data as modelled, followed by `horizon` blank rows."""
+        raise NotImplementedError
+
+    def values(self, horizon: int = 0) -> np.ndarray:
+        """Return just the values of `adjusted`."""
+        return self.adjusted(horizon).values
+
+    def padded(self, horizon: int = 0) -> np.ndarray:
+        """Return the data as given, followed by `horizon` blank rows."""
+        values = self.record.panel.values
+        return np.pad(values, ((0, horizon), (0, 0)), constant_values=np.nan) if horizon else values
+
+    def quarterly(self) -> dict[int, tuple[float, ...]]:
+        """Return the column and the monthly weights of each quarterly series; they come last."""
+        first = len(self.record.panel.columns) - len(self["aggregation"])
+        return {first + q: WEIGHTS[how] for q, how in enumerate(self["aggregation"])}
+
+    def sums(self) -> dict[int, tuple[float, ...]]:
+        """Return those of `quarterly` that add up several months."""
+        return {i: weights for i, weights in self.quarterly().items() if len(weights) > 1}
+
+    def between_quarters(self, horizon: int = 0) -> np.ndarray:
+        """Mark the cells (T + horizon, n) of quarterly series that end no quarter."""
+        periods, n = self.record.panel.values.shape
+        out = np.zeros((periods + horizon, n), dtype=bool)
+        for i in self.quarterly():
+            months = self.record.panel.index.asi8[0] + np.arange(len(out))
+            out[:, i] = (months - self["quarter_end"]) % 3 != 0
+        return out
