@@ -7,13 +7,18 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from bayesdfm.analysis.comparison import compare
+    from bayesdfm.analysis.ranking import rank_models
+    from bayesdfm.bayes.hierarchical import HierarchicalDFM
     from bayesdfm.bayes.linear import BayesianDFM
     from bayesdfm.bayes.marginal import marginal_loglikelihood
     from bayesdfm.bayes.switching import MarkovSwitchingDFM
+    from bayesdfm.bayes.time_varying import TimeVaryingDFM
     from bayesdfm.data import datasets
     from bayesdfm.data.readers import read_fred, read_panel
     from bayesdfm.data.transforms import remove_outliers, transform
     from bayesdfm.errors import DataError, DataWarning, FitWarning, SpecificationError
+    from bayesdfm.frequentist.local_pca import LocalPCA
     from bayesdfm.frequentist.models import EM, TwoStep
     from bayesdfm.frequentist.pca import PCA
     from bayesdfm.frequentist.selection import select_factors, select_lags, select_shocks
@@ -28,13 +33,18 @@ _HOMES = {
     "DataWarning": "errors",
     "EM": "frequentist.models",
     "FitWarning": "errors",
+    "HierarchicalDFM": "bayes.hierarchical",
+    "LocalPCA": "frequentist.local_pca",
     "MarkovSwitchingDFM": "bayes.switching",
     "PCA": "frequentist.pca",
     "SpecificationError": "errors",
+    "TimeVaryingDFM": "bayes.time_varying",
     "TwoStep": "frequentist.models",
+    "compare": "analysis.comparison",
     "datasets": "data.datasets",
     "load": "results.loading",
     "marginal_loglikelihood": "bayes.marginal",
+    "rank_models": "analysis.ranking",
     "read_fred": "data.readers",
     "read_panel": "data.readers",
     "remove_outliers": "data.transforms",

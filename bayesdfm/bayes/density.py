@@ -15,6 +15,7 @@ from pymc.pytensorf import compile as compile_graph
 from pymc.pytensorf import rewrite_pregrad
 from pytensor.compile.mode import Mode
 from pytensor.graph.replace import clone_replace, vectorize_graph
+from pytensor.graph.rewriting.db import RewriteDatabaseQuery
 from pytensor.graph.traversal import graph_inputs
 
 from bayesdfm.bayes.ops import FIXED, PACKED
@@ -22,7 +23,7 @@ from bayesdfm.errors import SpecificationError
 
 # For graphs that run once, compiling would take longer than NumPy does.
 NUMPY = Mode(linker="py", optimizer=None)
-_PYTHON = Mode(linker="vm", optimizer="fast_compile")
+_PYTHON = Mode(linker="vm", optimizer=RewriteDatabaseQuery(include=["merge"]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +102,8 @@ def compile_density(model: Any, numba: bool = True) -> Density:
             stand_ins[variable], data = packed, variable.get_value(borrow=True)
         elif isinstance(variable, pt.sharedvar.TensorSharedVariable):
             stand_ins[variable] = pt.constant(variable.get_value())
-    logp = rewrite_pregrad(clone_replace(logp, stand_ins))
+    logp = clone_replace(logp, stand_ins)
+    logp = rewrite_pregrad(logp) if numba else logp
     output = pt.concatenate(
         [logp[None], *(x.ravel() for x in pytensor.grad(logp, model.value_vars))]
     )

@@ -64,7 +64,7 @@ class LinearBayes:
         *,
         quarterly: Any = None,
         draws: int = 1000,
-        tune: int = 300,
+        tune: int = 200,
         chains: int = 4,
         cores: int | None = None,
         target_accept: float = 0.8,
@@ -97,10 +97,9 @@ class LinearBayes:
         setup, model = self._prepare(data, quarterly)
         from bayesdfm.bayes import sampling
 
-        samples = _tidy(sampling.sample(model, sampler, seed))
-        diagnostics = sampling.diagnose(samples)
+        samples, diagnostics = sampling.sample(model, sampler, seed)
         settings = {"seed": seed, "diagnostics": asdict(diagnostics)}
-        result = self._result(setup.record.extended(settings, samples=samples))
+        result = self._result(setup.record.extended(settings, samples=_tidy(samples)))
         return result._reported(sampling_faults(diagnostics) + duplicate_faults(setup.record.panel))
 
     def fit_laplace(

@@ -28,7 +28,7 @@ class Parameter(NamedTuple):
 def shared_parameters(setup: PosteriorSetup, start: LinearParameters) -> dict[str, Parameter]:
     """Return the parameters of the noise, and of any volatility and drift."""
     normal = partial(pm.Normal, mu=0.0, sigma=1.0)
-    noise_sd = partial(pm.Gamma, alpha=3.0, beta=4.0)
+    noise_sd = partial(pm.InverseGamma, alpha=2.0, beta=0.5)
     out = {"noise_sd": Parameter(("series",), noise_sd, np.sqrt(start.noise_variance))}
     if setup["noise_order"]:
         prior = partial(pm.TruncatedNormal, mu=0.0, sigma=0.5, lower=-1.0, upper=1.0)
@@ -141,9 +141,9 @@ def _factor_parameters(setup: PosteriorSetup, start: LinearParameters) -> dict[s
         cross = partial(pm.Normal, mu=0.0, sigma=0.5)
         out["shock_cross"] = Parameter(("factor_pair",), cross, root[*np.transpose(setup.pairs)])
     if lags:
-        own = np.where(np.eye(r), 0.5, 0.5 / np.sqrt(r))
+        own = np.where(np.eye(r), 0.4, 0.4 / np.sqrt(r))
         spread = np.hstack([own / lag for lag in range(1, lags + 1)])
-        minnesota = partial(pm.Normal, mu=0.5 * np.eye(r, r * lags), sigma=spread)
+        minnesota = partial(pm.StudentT, nu=4.0, mu=0.5 * np.eye(r, r * lags), sigma=spread)
         out["var_coefficients"] = Parameter(
             ("factor", "lagged_factor"), minnesota, start.coefficients
         )

@@ -28,12 +28,14 @@ class Normal(NamedTuple):
         return linalg.solve_triangular(self.root, scaled) if self.root.size else scaled
 
 
-def find_mode(density: Density, dense: bool, steps: int = 1000) -> tuple[Normal, bool]:
+def find_mode(density: Density, dense: bool, steps: int = 500) -> tuple[Normal, bool]:
     """Return the normal approximation at the mode, and whether that is a peak."""
     mode, scale = density.start, np.ones(len(density.start))
-    for limit in (steps // 20, steps):
-        scale = _scales(density, mode, scale)
-        mode = _climb(density, mode, scale, limit)
+    for attempt in range(6):
+        scale, before = _scales(density, mode, scale), density(mode)[0]
+        mode = _climb(density, mode, scale, steps if attempt else steps // 10)
+        if density(mode)[0] - before < 0.1:
+            break
     if not dense:
         return Normal(mode, scale, np.zeros((0, 0))), False
     root, definite = root_of_inverse(curvature(density, mode, scale))

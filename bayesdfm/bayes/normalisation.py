@@ -10,7 +10,7 @@ from bayesdfm.errors import SpecificationError, listed
 from bayesdfm.frequentist import em
 from bayesdfm.frequentist.components import signs, varimax
 from bayesdfm.frequentist.em_step import Problem
-from bayesdfm.frequentist.linear_start import normalise, rotated, two_step_parameters
+from bayesdfm.frequentist.linear_start import damped, normalise, rotated, two_step_parameters
 from bayesdfm.primitives.linear import LinearParameters
 from bayesdfm.results.linear_setup import LinearSetup
 
@@ -24,7 +24,9 @@ def qml_start(setup: LinearSetup) -> LinearParameters:
             raise SpecificationError(
                 "The model has no likelihood at its start. Try fewer factors or lags."
             )
-        found = normalise(setup, em.iterate(problem, first, 1000, 1e-7, True, len).parameters)
+        found = em.iterate(problem, first, 300, 1e-6, True, len).parameters
+    limit = max(1 - 3 / len(setup.record.panel.index), 0.8)
+    found = normalise(setup, found._replace(coefficients=damped(found.coefficients, limit)))
     return found._replace(
         noise_ar=found.noise_ar.clip(-0.995, 0.995),
         noise_variance=np.maximum(found.noise_variance, 1000 * problem.floor),

@@ -2,6 +2,7 @@
 
 import dataclasses
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from bayesdfm.bayes.ops import PACKED, loglikelihood
 from bayesdfm.bayes.options import Sampler
 from bayesdfm.bayes.whitening import Position, Whitened, address_of
 from bayesdfm.errors import SpecificationError
-from bayesdfm.results.posterior import Diagnostics
+from bayesdfm.results.posterior import Diagnostics, sampling_faults
 
 _STATISTICS = ["diverging", "energy", "logp", "depth", "n_steps", "step_size", "mean_tree_accept"]
 _ARVIZ_NAMES = {"logp": "lp", "depth": "tree_depth", "mean_tree_accept": "acceptance_rate"}
@@ -25,8 +26,8 @@ _SPREAD = 1.5  # of the starting points, in posterior standard deviations
 _COMPILED: dict[int, Any] = {}
 
 
-def sample(model: Any, sampler: Sampler, seed: int) -> dict[str, xr.Dataset]:
-    """Return the posterior and the sampler's statistics.
+def sample(model: Any, sampler: Sampler, seed: int) -> tuple[dict[str, xr.Dataset], Diagnostics]:
+    """Return the posterior and the sampler's statistics, and their diagnostics.
 
     The curvature at the mode sets the metric only. Chains start around the model's own initial
     point, more widely spread than the posterior, so they are free to find another mode.
@@ -34,12 +35,18 @@ def sample(model: Any, sampler: Sampler, seed: int) -> dict[str, xr.Dataset]:
     density = compile_density(model)
     with threadpool_limits(1):
         normal = find_mode(density, dense=len(density.start) <= MOST_DENSE)[0]
-        centre = normal.coordinates(density.start)
         compiled = dataclasses.replace(
-            _standard_model(density, normal),
-            initial_point_func=lambda key: np.random.default_rng(key).normal(centre, _SPREAD),
+            _standard_model(density, normal), initial_point_func=partial(_start, density, normal)
         )
-        trace = _run(compiled, sampler, seed)
+        for depth in _depths(density, normal, sampler):
+            samples = _groups(density, normal, _run(compiled, sampler, seed, depth))
+            diagnostics = diagnose(samples)
+            if sampler.draws < 500 or not sampling_faults(diagnostics):
+                break
+    return samples, diagnostics
+
+
+def _groups(density: Density, normal: Normal, trace: Any) -> dict[str, xr.Dataset]:
     posterior = density.expand(normal.points(trace["posterior"]["z"].to_numpy()))
     statistics = trace["sample_stats"]  # a DataTree node in ArviZ 1, a Dataset before
     statistics = xr.Dataset({name: statistics[name] for name in _STATISTICS}).drop_attrs()
@@ -59,6 +66,30 @@ def laplace(model: Any, draws: int, seed: int) -> tuple[dict[str, xr.Dataset], b
     return {"posterior": density.expand(normal.points(z))}, is_peak
 
 
+def _start(density: Density, normal: Normal, key: int) -> np.ndarray:
+    """Draw a starting point, and move it toward the mode while its density is hopelessly low."""
+    z = np.random.default_rng(key).normal(normal.coordinates(density.start), _SPREAD)
+    lowest = density(normal.centre)[0] - 3 * len(z) - 100
+    while not density(normal.points(z))[0] > lowest:
+        z *= 0.7
+    return z
+
+
+def _depths(density: Density, normal: Normal, sampler: Sampler) -> list[int]:
+    """Return the limits on NUTS's tree depth to try, until a run converges.
+
+    Seven steps cross a standard normal of some hundred dimensions. NUTS would double them once
+    more, only to find that it has turned round. So a posterior that is nearly normal gets seven.
+    """
+    size = len(normal.centre)
+    if not 100 < size < 1000 or sampler.target_accept > 0.8:
+        return [10]
+    z = np.random.default_rng(0).standard_normal((100, size))
+    misfit = z + [density(x)[1] * normal.scale for x in normal.points(z)] @ normal.root
+    nearly = np.isfinite(misfit).all() and (np.linalg.svdvals(misfit)[:5] ** 2).sum() < 5 * len(z)
+    return [3, 10] if nearly else [10]
+
+
 def _standard_model(density: Density, normal: Normal) -> Any:
     """Compile a one-variable model for nutpie. It depends on the dimension alone, so it is kept."""
     size, centre = len(normal.centre), np.r_[normal.centre, density.constants]
@@ -75,7 +106,7 @@ def _standard_model(density: Density, normal: Normal) -> Any:
     return _COMPILED[size].with_data(**{PACKED: pack(whitened)})
 
 
-def _run(compiled: Any, sampler: Sampler, seed: int) -> Any:
+def _run(compiled: Any, sampler: Sampler, seed: int, depth: int) -> Any:
     running = nutpie.sample(
         compiled,
         draws=sampler.draws,
@@ -83,6 +114,7 @@ def _run(compiled: Any, sampler: Sampler, seed: int) -> Any:
         chains=sampler.chains,
         cores=sampler.workers(),
         seed=seed,
+        maxdepth=depth,
         target_accept=sampler.target_accept,
         progress_bar=sampler.progress,
         save_warmup=False,
@@ -105,9 +137,8 @@ def diagnose(samples: dict[str, xr.Dataset]) -> Diagnostics:
 
     posterior = samples["posterior"]
     chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
-    flat = np.concatenate(
-        [x.to_numpy().reshape(chains, draws, -1) for x in posterior.values()], axis=-1
-    )
+    kept = [x for name, x in posterior.items() if not str(name).startswith("unrestricted_")]
+    flat = np.concatenate([x.to_numpy().reshape(chains, draws, -1) for x in kept], axis=-1)
     varying = xr.Dataset(
         {"x": (("chain", "draw", "entry"), flat[..., np.ptp(flat, axis=(0, 1)) > 0])}
     )

@@ -163,8 +163,7 @@ class MarkovSwitchingDFM:
         model = self._graph(setup)
         from bayesdfm.bayes import sampling
 
-        samples = sampling.sample(model, sampler, seed)
-        diagnostics = sampling.diagnose(samples)
+        samples, diagnostics = sampling.sample(model, sampler, seed)
         record = setup.record.extended(
             {"seed": seed, "diagnostics": asdict(diagnostics)}, samples=samples
         )

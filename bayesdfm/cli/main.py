@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import bayesdfm
+from bayesdfm.cli.compare import compare
 from bayesdfm.cli.fit import fit
 from bayesdfm.cli.recession import recession
 from bayesdfm.errors import DataError, DataWarning, FitWarning, SpecificationError
@@ -15,6 +16,7 @@ from bayesdfm.errors import DataError, DataWarning, FitWarning, SpecificationErr
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(recession)
 app.command()(fit)
+app.command()(compare)
 
 
 def _version(wanted: bool) -> None:

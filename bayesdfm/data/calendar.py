@@ -1,12 +1,15 @@
 """Dates: from whatever labels the rows to an even sequence of periods."""
 
+import datetime
+import math
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesdfm.errors import DataError, listed
+from bayesdfm.errors import DataError, SpecificationError, check_count, listed
 
 _PER_YEAR = {"Y": 1.0, "Q": 4.0, "M": 12.0, "W": 52.0, "D": 261.0}
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
@@ -43,6 +46,33 @@ def future_index(index: pd.Index, horizon: int) -> pd.Index:
         days = pd.bdate_range((index[-1] + 1).to_timestamp(), periods=horizon)
         return days.to_period("D").rename(index.name)
     return pd.period_range(index[-1] + 1, periods=horizon, name=index.name)
+
+
+def locate(index: pd.Index, date: Any, argument: str) -> int:
+    """Return the row of a date. A longer period, such as a year, stands for its first row."""
+    label = as_label(index, date, argument)
+    row = int(index.searchsorted(label))
+    if row == len(index) or label < index[0]:
+        raise SpecificationError(
+            f"{argument}={date} is outside the data, {index[0]} to {index[-1]}."
+        )
+    return row
+
+
+def as_label(index: pd.Index, date: Any, argument: str, how: str = "start") -> Any:
+    """Return a date as a label of `index`, at the `how` ("start" or "end") of a longer period."""
+    if not isinstance(index, pd.PeriodIndex):
+        check_count(argument, date, -math.inf)  # type: ignore[arg-type]
+        return int(date)
+    if isinstance(date, datetime.date | np.datetime64):
+        date = pd.Timestamp(date).tz_localize(None).to_period("D")
+    if not isinstance(date, pd.Period):
+        if not is_date(str(date)):
+            raise SpecificationError(f"{argument}={date!r} is not a date like 2020-01 or 2020Q1.")
+        fields, date = _fields(str(date)) or {}, parse_dates([str(date)])[0]
+        if day := fields.get("day"):
+            date = pd.Period(year=date.year, month=date.month, day=int(day), freq="D")
+    return date.asfreq(index.freq, how)
 
 
 def to_periods(index: pd.Index, dayfirst: bool | None = None) -> pd.Index:

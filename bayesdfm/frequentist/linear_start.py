@@ -34,11 +34,11 @@ def two_step_parameters(setup: LinearSetup, fills: int) -> LinearParameters:
     values, free, r = setup.values(), setup.record.arrays["free_loadings"], setup["n_factors"]
     factors, lags = _components(setup, values, fills), setup["loading_lags"]
     regressors = np.hstack([factors, var.lag_matrix(np.pad(factors, ((lags, 0), (0, 0))), lags)])
-    loadings, residuals = _regress(values, regressors, free)
+    loadings, residuals = regress(values, regressors, free)
     variance = np.nanmean(residuals**2, axis=0)
     for i, weights in setup.quarterly().items():
         summed = np.apply_along_axis(np.convolve, 0, regressors, weights)[: len(values)]
-        loadings[[i]], residuals[:, [i]] = _regress(values[:, [i]], summed, free[[i]])
+        loadings[[i]], residuals[:, [i]] = regress(values[:, [i]], summed, free[[i]])
         variance[i] = np.nanmean(residuals[:, i] ** 2) / np.square(weights).sum()
     variance = np.maximum(variance, 1000 * variance_floor(values))
     ar = np.zeros((len(variance), setup["noise_order"]))
@@ -90,6 +90,13 @@ def rotated(parameters: LinearParameters, basis: np.ndarray) -> LinearParameters
     )
 
 
+def damped(coefficients: np.ndarray, limit: float) -> np.ndarray:
+    """Scale all the roots of a VAR so that none exceeds `limit`."""
+    r, m = coefficients.shape
+    shrink = limit / max(var.spectral_radius(coefficients), limit)
+    return coefficients * shrink ** (1 + np.arange(m) // r)
+
+
 def _components(setup: LinearSetup, values: np.ndarray, fills: int) -> np.ndarray:
     """Take each run of factors with the same series from what the earlier runs left."""
     free, left, found = setup.record.arrays["free_loadings"] > 0, values.copy(), []
@@ -102,13 +109,13 @@ def _components(setup: LinearSetup, values: np.ndarray, fills: int) -> np.ndarra
         factors = principal_components(left[:, used], min(len(ks), used.sum()), fills).factors
         found.append(factors[:, np.arange(len(ks)) % factors.shape[1]])
         if ks[-1] + 1 < setup["n_factors"]:
-            left[:, members] = _regress(
+            left[:, members] = regress(
                 left[:, members], factors, np.ones((members.sum(), factors.shape[1]))
             )[1]
     return np.hstack(found)
 
 
-def _regress(values: np.ndarray, x: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def regress(values: np.ndarray, x: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return coefficients and residuals of each column's regression on x, over its own dates."""
     k = x.shape[1]
     squares = (~np.isnan(values)).T @ (x[:, :, None] * x[:, None]).reshape(len(x), -1)
@@ -132,6 +139,5 @@ def _dynamics(
             r + (lags - 1) * shocks, (linalg.svdvals(past) ** 2 > 2 * error * len(past)).sum()
         )
         coefficients, covariance = var.yule_walker(factors, lags, rank)
-    shrink = _MAX_ROOT / max(var.spectral_radius(coefficients), _MAX_ROOT)
     root = var.leading_root(covariance + 1e-8 * np.eye(r), shocks)
-    return coefficients * shrink ** np.repeat(np.arange(1, lags + 1), r), root @ root.T
+    return damped(coefficients, _MAX_ROOT), root @ root.T

@@ -12,23 +12,31 @@ _MOST_NAMES = 150  # beyond this, series are drawn without their names
 
 
 def factor_paths(
-    mean: pd.DataFrame, band: tuple[pd.DataFrame, pd.DataFrame] | None, title: str
+    mean: pd.DataFrame,
+    band: tuple[pd.DataFrame, pd.DataFrame] | None,
+    title: str,
+    other: pd.DataFrame | None = None,
+    names: tuple[str, str] = ("", ""),
 ) -> Figure:
-    """Draw each factor with any band."""
+    """Draw each factor with any band, and any `other` estimate over it."""
     figure, panels = new_figure(mean.shape[1], size=(10, 1 + 1.6 * mean.shape[1]), sharex=True)
     for axes, name in zip(panels, mean, strict=True):
         middle = time_axis(axes, mean.index)[1]
         if band:
             axes.fill_between(middle, *(x[name] for x in band), color=BLUE, alpha=0.3, linewidth=0)
         axes.plot(middle, mean[name].to_numpy(), color=BLUE, linewidth=0.7)
+        if other is not None:
+            axes.plot(middle, other[name].to_numpy(), color=ORANGE, linewidth=0.7, linestyle="--")
         axes.set_ylabel(plain(name))
+    if other is not None:
+        figure.legend(panels[0].lines, names, loc="outside lower center", ncols=2, frameon=False)
     panels[0].set_title(title, loc="left")
     return finished(figure)
 
 
 def loadings_heatmap(loadings: pd.DataFrame, groups: pd.Series | None) -> Figure:
     """Draw loadings as colours, one row per series."""
-    figure, axes, order = _by_series(loadings.index, groups, width=5 + 0.6 * loadings.shape[1])
+    figure, axes, order = by_series(loadings.index, groups, width=5 + 0.6 * loadings.shape[1])
     limit = np.abs(loadings.to_numpy()).max()
     image = axes.imshow(
         loadings.to_numpy()[order],
@@ -46,7 +54,7 @@ def loadings_heatmap(loadings: pd.DataFrame, groups: pd.Series | None) -> Figure
 
 def variance_bars(shares: pd.Series, groups: pd.Series | None) -> Figure:
     """Draw each series' share, and with `groups` the mean of each group."""
-    figure, axes, order = _by_series(shares.index, groups, width=8)
+    figure, axes, order = by_series(shares.index, groups, width=8)
     axes.barh(range(len(order)), shares.to_numpy()[order], color=BLUE, height=0.75)
     if groups is not None:
         means = shares.groupby(groups).transform("mean").to_numpy()[order]
@@ -100,7 +108,7 @@ def criteria(table: pd.DataFrame, choices: dict[str, int]) -> Figure:
     return finished(figure)
 
 
-def _by_series(
+def by_series(
     names: pd.Index, groups: pd.Series | None, width: float
 ) -> tuple[Figure, Axes, np.ndarray]:
     """Return axes with one row per series, grouped, and the order of the series."""

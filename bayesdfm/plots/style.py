@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import pyplot
+from matplotlib import dates, pyplot
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 BLUE, ORANGE, GREY = "#1f5fa8", "#d1621a", "#d9d9d9"
+COLOURS = (BLUE, ORANGE, "#2e8b57", "#8e4fa8", "#b8960c", "#17a2b8", "#a83250", "#555555")
 
 
 def new_figure(
@@ -27,6 +28,17 @@ def new_figure(
     return figure, axes
 
 
+def grid_of(count: int, columns: int, **options: Any) -> tuple[Figure, list[Axes]]:
+    """Return a figure of `count` small panels."""
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    size = (10 if columns > 1 else 7, 1 + (1.7 if rows > 1 else 2.6) * rows)
+    figure, panels = new_figure(rows, columns, size=size, **options)
+    for axes in panels[count:]:
+        axes.remove()
+    return figure, panels[:count]
+
+
 def finished(figure: Figure) -> Figure:
     """Return a figure that a notebook shows once, and that `pyplot.show` shows in a script."""
     if "inline" in pyplot.get_backend():
@@ -34,10 +46,14 @@ def finished(figure: Figure) -> Figure:
     return figure
 
 
-def time_axis(axes: Axes, index: pd.Index) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def time_axis(
+    axes: Axes, index: pd.Index, few: bool = False
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Set the horizontal axis to span an index; return each period's start, middle and end."""
     if isinstance(index, pd.PeriodIndex):
         start, end = index.to_timestamp().to_numpy(), (index + 1).to_timestamp().to_numpy()
+        locator = dates.AutoDateLocator(minticks=2 if few else 4, maxticks=5 if few else 10)
+        axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
     else:
         start, end = index.to_numpy() - 0.5, index.to_numpy() + 0.5
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -19,6 +19,7 @@ from bayesdfm.results.posterior import Posterior
 from bayesdfm.results.posterior_paths import Path
 from bayesdfm.results.posterior_setup import PosteriorSetup
 from bayesdfm.results.predictive import predictive_tree
+from bayesdfm.results.variances import noise_variances
 from bayesdfm.results.vintage import Updatable
 
 _CELLS_AT_ONCE = 2e7  # of draws of a (T, n) quantity
@@ -220,9 +221,3 @@ class LinearPosterior(Plotted, Posterior, Updatable):
 
     def _explained(self) -> str:
         return ""  # that would take a pass over all the draws
-
-
-def noise_variances(parameters: VaryingParameters) -> np.ndarray:
-    """Return the variance of the noise itself, shape (T or 1, n)."""
-    stationary = parameters.noise_variance / (1 - parameters.noise_ar.sum(axis=1) ** 2)
-    return stationary * np.exp(2 * parameters.noise_volatility)

@@ -5,6 +5,8 @@ from typing import Any
 
 from bayesdfm.errors import DataError
 from bayesdfm.results import storage
+from bayesdfm.results.drifting import LocalPCAResult, TimeVaryingPosterior
+from bayesdfm.results.hierarchical import HierarchicalPosterior
 from bayesdfm.results.linear import EMResult, TwoStepResult
 from bayesdfm.results.linear_posterior import LinearPosterior
 from bayesdfm.results.pca import PCAResult
@@ -19,6 +21,9 @@ _CLASSES = {
     for kind in (
         EMResult,
         LinearPosterior,
+        HierarchicalPosterior,
+        LocalPCAResult,
+        TimeVaryingPosterior,
         PCAResult,
         SwitchingMLResult,
         SwitchingPosterior,

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bayesdfm.primitives.hac import usual_lags
 from bayesdfm.results.base import variance_shares
 from bayesdfm.results.point import PointResult
 
@@ -30,7 +31,7 @@ class PCAResult(PointResult):
         if name == "factors":
             weights = arrays["weights"]
             return _sandwich(arrays["loadings"] * weights[:, None], (residuals * weights).T, 0)
-        return _sandwich(arrays["factors"], residuals, int(4 * (len(residuals) / 100) ** (2 / 9)))
+        return _sandwich(arrays["factors"], residuals, usual_lags(len(residuals)))
 
 
 def _sandwich(x: np.ndarray, residuals: np.ndarray, lags: int) -> np.ndarray:

@@ -1,0 +1,32 @@
+"""Fit any model, or a function that stands for one."""
+
+import inspect
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from bayesdfm.errors import SpecificationError, suggest
+
+
+def fitter(model: Any, name: str = "model") -> Any:
+    """Return the function that fits data."""
+    if isinstance(model, type) or not (hasattr(model, "fit") or callable(model)):
+        raise SpecificationError(
+            f"{name} must be a model, such as EM(2), or a function from data to a result."
+        )
+    return getattr(model, "fit", model)
+
+
+def fit_with(model: Any, data: Any, arguments: Mapping[str, Any]) -> Any:
+    """Fit, with those arguments that the model takes."""
+    method = fitter(model)
+    taken = inspect.signature(method).parameters
+    if arguments.get("quarterly") is not None and "quarterly" not in taken:
+        raise SpecificationError(f"{type(model).__name__} takes no quarterly data.")
+    return method(data, **{name: x for name, x in arguments.items() if name in taken})
+
+
+def check_arguments(models: Iterable[Any], arguments: Iterable[str]) -> None:
+    """Refuse arguments that none of the models takes."""
+    known = {name for model in models for name in inspect.signature(fitter(model)).parameters}
+    for name in set(arguments) - known:
+        raise SpecificationError(f"No model's fit takes '{name}'. {suggest(name, sorted(known))}")

@@ -1,0 +1,59 @@
+"""Starting values and identifying zeros of a hierarchical model, from its block EM estimate."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from bayesdfm.frequentist.components import principal_components, signs
+from bayesdfm.frequentist.groups import Block
+from bayesdfm.frequentist.linear_start import regress
+from bayesdfm.primitives import var
+from bayesdfm.primitives.linear import LinearParameters
+from bayesdfm.results.linear_paths import run
+from bayesdfm.results.posterior_setup import PosteriorSetup
+
+
+class Start(NamedTuple):
+    """Rows are the n series and then the r factors; columns are the factors they load on."""
+
+    free: np.ndarray  # (n + r, r)
+    loadings: np.ndarray  # (n + r, r)
+    persistence: np.ndarray  # (r,) first autocorrelation of each factor's own part
+
+
+def hierarchy_start(
+    setup: PosteriorSetup, blocks: Sequence[Block], qml: LinearParameters, nested: bool
+) -> Start:
+    """Give each factor's own part a unit shock, and rotate each block to a triangle."""
+    n, r = qml.loadings.shape
+    spans = {block.name: span for block, (span, _, _) in zip(blocks, setup.blocks(), strict=True)}
+    factors = run(setup.data(), qml).smoothed.means[:, :r]
+    paths = np.hstack([factors @ qml.loadings.T, factors])
+    free = np.vstack([setup.record.arrays["free_loadings"], np.zeros((r, r))])
+    if nested:
+        for block in blocks[1:]:
+            members = free[:n, spans[block.name].start] > 0
+            free[:n][members, : spans[block.name].start] = 0
+            free[n:][spans[block.name], spans[str(block.parent)]] = 1
+        for block in reversed(blocks):
+            children = paths[:, free[:, spans[block.name].start] > 0]
+            paths[:, n:][:, spans[block.name]] = principal_components(
+                children, block.n_factors
+            ).factors
+    persistence, factors = np.zeros(r), paths[:, n:]
+    for span in spans.values():
+        own = regress(factors[:, span], factors, free[n:][span])[1]
+        shock = var.fit_var(own, min(setup["lags"], 1))[1] + 0.02 * np.diag(
+            factors[:, span].var(axis=0) + 1e-6
+        )
+        basis, rows = np.linalg.cholesky(shock), np.flatnonzero(free[:, span.start])
+        loadings = regress(paths[:, rows], factors, free[rows])[0][:, span] @ basis
+        turn, _, order = linalg.qr(loadings.T, pivoting=True)
+        for k, row in enumerate(rows[order[: len(shock)]]):
+            free[row, span.start + k + 1 : span.stop] = 0
+        inverse = np.linalg.inv(basis @ turn * signs(loadings @ turn)).T
+        factors[:, span], own = factors[:, span] @ inverse, own @ inverse
+        persistence[span] = (own[1:] * own[:-1]).sum(axis=0) / ((own**2).sum(axis=0) + 1e-12)
+    return Start(free, regress(paths, factors, free)[0], persistence.clip(-0.95, 0.98))
