@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -66,6 +67,7 @@ class LinearBayes:
         draws: int = 1000,
         tune: int = 200,
         chains: int = 4,
+        thin: int | None = None,
         cores: int | None = None,
         target_accept: float = 0.8,
         seed: int | np.random.Generator | None = None,
@@ -81,6 +83,8 @@ class LinearBayes:
             Quarterly series to go with monthly `data`. The fit spans the dates of both.
         draws, tune, chains : int
             Draws kept and draws spent on tuning, in each of the chains.
+        thin : int, optional
+            Iterations per draw kept. By default one, and more if 2,000 draws do not converge.
         cores : int, optional
             Chains run at once; by default as many as there are processors.
         target_accept : float
@@ -91,15 +95,15 @@ class LinearBayes:
             Show a progress bar.
         """
         sampler, seed = (
-            Sampler(draws, tune, chains, cores, target_accept, progress),
+            Sampler(draws, tune, chains, cores, target_accept, progress, thin),
             settle_seed(seed),
         )
         setup, model = self._prepare(data, quarterly)
         from bayesdfm.bayes import sampling
 
-        samples, diagnostics = sampling.sample(model, sampler, seed)
+        samples, diagnostics = sampling.sample(model, sampler, seed, partial(self._relabel, setup))
         settings = {"seed": seed, "diagnostics": asdict(diagnostics)}
-        result = self._result(setup.record.extended(settings, samples=_tidy(samples)))
+        result = self._result(setup.record.extended(settings, samples=samples))
         return result._reported(sampling_faults(diagnostics) + duplicate_faults(setup.record.panel))
 
     def fit_laplace(
@@ -119,9 +123,11 @@ class LinearBayes:
         setup, model = self._prepare(data, quarterly)
         from bayesdfm.bayes import sampling
 
-        samples, is_peak = sampling.laplace(model, draws, seed)
+        posterior, is_peak = sampling.laplace(model, draws, seed)
         settings = {"seed": seed, "is_peak": is_peak}
-        result = self._result(setup.record.extended(settings, samples=_tidy(samples)))
+        result = self._result(
+            setup.record.extended(settings, samples={"posterior": self._relabel(setup, posterior)})
+        )
         faults = [] if is_peak else ["The search for the mode did not converge. Use fit."]
         if setup.varies:
             faults.append("The mode overstates drift and changes in volatility. Use fit.")
@@ -169,8 +175,6 @@ class LinearBayes:
         adjustment = fit_adjustment(setup.padded(), setup.rule(), self.standardize)
         return PosteriorSetup(setup.record.extended({}, adjustment._asdict()))
 
-
-def _tidy(samples: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
-    """Drop the variables that are kept, with their restrictions, under another name."""
-    spare = [name for name in samples["posterior"] if str(name).startswith("unrestricted_")]
-    return samples | {"posterior": samples["posterior"].drop_vars(spare)}
+    def _relabel(self, setup: Any, posterior: xr.Dataset) -> xr.Dataset:
+        """Drop the variables that are kept, with their restrictions, under another name."""
+        return posterior.drop_vars([x for x in posterior if str(x).startswith("unrestricted_")])

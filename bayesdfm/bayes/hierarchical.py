@@ -7,6 +7,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any
 
 from bayesdfm.bayes.fitting import LinearBayes
+from bayesdfm.bayes.hierarchy_signs import with_common_signs
 from bayesdfm.bayes.hierarchy_start import hierarchy_start
 from bayesdfm.bayes.normalisation import qml_start
 from bayesdfm.data import mixed
@@ -20,6 +21,7 @@ from bayesdfm.results.linear import EMResult
 
 if TYPE_CHECKING:
     import pymc as pm
+    import xarray as xr
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +39,8 @@ class HierarchicalDFM(LinearBayes):
         In each group. The levels are ``"global"`` and the names of `groups` (by default
         ``"group"``); one left out of the dict has one factor.
     pooling : bool
-        Draw the loadings of a group's series from one distribution, which is estimated.
+        Draw the loadings of a group's series from one distribution, which is estimated. Without it
+        a weak factor may settle on any few of them, and the posterior then has several modes.
     lags : int
         Order of each factor's autoregression.
     idiosyncratic, aggregation, stochastic_volatility, n_basis, outliers, priors, standardize
@@ -48,7 +51,7 @@ class HierarchicalDFM(LinearBayes):
     _: KW_ONLY
     structure: str = "nested"
     n_factors: int | Mapping[str, int] = 1
-    pooling: bool = False
+    pooling: bool = True
 
     _result = HierarchicalPosterior
 
@@ -73,6 +76,10 @@ class HierarchicalDFM(LinearBayes):
         """
         model = self._qml(self._blocks(data, quarterly))
         return model.fit(data, quarterly=quarterly, max_iter=max_iter, progress=progress)
+
+    def _relabel(self, setup: HierarchySetup, posterior: xr.Dataset) -> xr.Dataset:
+        symmetric = not {"loadings", "factor_loadings", "loading_mean"} & set(self.priors or {})
+        return with_common_signs(setup, posterior) if symmetric else posterior
 
     def _counts(self) -> dict[str, Any]:
         levels, given = [TOP, *self.groups.columns], self.n_factors

@@ -35,7 +35,7 @@ def build(
             pool, factor = setup.pools()[1], np.argwhere(free[:n])[:, 1]
             means = np.bincount(pool, loadings) / np.bincount(pool)
             parameters["loading_mean"] = Parameter(("pool",), normal, means)
-            spread = partial(pm.LogNormal, mu=np.log(0.2), sigma=0.5)
+            spread = partial(pm.InverseGamma, alpha=4.0, beta=1.0)
             parameters["loading_sd"] = Parameter(("factor",), spread, 0.2)
 
         def pooled(name: str, dims: tuple[str, ...]) -> Any:
@@ -59,14 +59,16 @@ def build(
         # A factor and its mirror image fit equally well. The weights of the two add up to one, so
         # this term picks the sign without changing anything that does not depend on it.
         unit = start.loadings / np.linalg.norm(start.loadings, axis=0).clip(1e-12)
-        weights = np.sqrt(setup["periods"]) * unit
+        equal = free / np.sqrt(free.sum(axis=0))
+        balance = (unit * equal).sum(axis=0)  # if loadings of both signs cancel, follow the start
+        weights = np.sqrt(setup["periods"]) * np.where(balance > 0.25, equal, unit)
         agreement = named["loadings"] @ fixed("signs", _by_factor(weights[:n], free[:n]))
         if len(links):
             agreement += named["factor_loadings"] @ fixed(
                 "link_signs", _by_factor(weights[n:], free[n:])
             )
         pm.Potential("signs", -pt.softplus(-agreement).sum())
-        add_likelihood(setup, named)
+        add_likelihood(setup, qml, named)
     return model
 
 

@@ -9,6 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayesdfm.bayes import normalisation
+from bayesdfm.bayes.centring import centring
 from bayesdfm.bayes.ops import fixed, loglikelihood
 from bayesdfm.bayes.priors import check_priors, make_variable
 from bayesdfm.bayes.transforms import Rescaled, Stationary, reparameterise
@@ -22,27 +23,47 @@ class Parameter(NamedTuple):
 
     dims: tuple[str, ...]
     prior: Callable[..., Any]
-    start: Any = None
+    start: Any
 
 
 def shared_parameters(setup: PosteriorSetup, start: LinearParameters) -> dict[str, Parameter]:
     """Return the parameters of the noise, and of any volatility and drift."""
-    normal = partial(pm.Normal, mu=0.0, sigma=1.0)
     noise_sd = partial(pm.InverseGamma, alpha=2.0, beta=0.5)
     out = {"noise_sd": Parameter(("series",), noise_sd, np.sqrt(start.noise_variance))}
     if setup["noise_order"]:
         prior = partial(pm.TruncatedNormal, mu=0.0, sigma=0.5, lower=-1.0, upper=1.0)
         out["noise_ar"] = Parameter(("series",), prior, start.noise_ar[:, 0])
-    for part, name, dim in [("factors", "shock", "factor"), ("noise", "noise", "series")]:
-        if part in setup["volatility"]:
-            scale = partial(pm.HalfNormal, sigma=0.4)
-            out[f"{name}_volatility_scale"] = Parameter((dim,), scale, 0.2)
-            out[f"{name}_volatility_z"] = Parameter(("wave", dim), normal)
+    if "factors" in setup["volatility"]:
+        out["shock_volatility_scale"] = Parameter(
+            ("factor",), partial(pm.HalfNormal, sigma=0.4), 0.2
+        )
+    if "noise" in setup["volatility"]:
+        out["noise_volatility_scale"] = Parameter(
+            ("series",), partial(pm.HalfNormal, sigma=0.4), 0.2
+        )
     if setup["drifting"]:
         out["drift_scale"] = Parameter(("factor",), partial(pm.HalfNormal, sigma=0.25), 0.1)
         relative = partial(pm.LogNormal, mu=0.0, sigma=0.5)
         out["relative_drift"] = Parameter(("drifting_series",), relative, 1.0)
-        out["drift_z"] = Parameter(("wave", "drifting_series", "factor"), normal)
+    return out
+
+
+def add_walks(
+    setup: PosteriorSetup, start: LinearParameters, named: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Make the standard normal weights of the random walks."""
+    out, shares, scales = {}, centring(setup, start) if setup.varies else {}, {}
+    if "factors" in setup["volatility"]:
+        out["shock_volatility_z"] = pm.Normal("shock_volatility_z", dims=("wave", "factor"))
+    if "noise" in setup["volatility"]:
+        scales["noise_volatility_z"] = named["noise_volatility_scale"] / 0.2, ("wave", "series")
+    if setup["drifting"]:
+        relative = named["drift_scale"] / 0.1 * named["relative_drift"][:, None]
+        scales["drift_z"] = relative, ("wave", "drifting_series", "factor")
+    for name, (scale, dims) in scales.items():
+        stretch = pt.exp(pt.log(scale) * fixed(f"{name}_centring", shares[name]))
+        weights = pm.Normal(f"unrestricted_{name}", 0.0, stretch, dims=dims)
+        out[name] = pm.Deterministic(name, weights / stretch, dims=dims)
     return out
 
 
@@ -57,17 +78,18 @@ def add_variables(
     out = {}
     for name, (dims, default, start) in parameters.items():
         label = f"unrestricted_{name}" if name in (restricted or {}) else name
-        shape = [len(model.coords[dim]) for dim in dims]
-        start = None if start is None else np.zeros(shape) + start
+        start = np.zeros([len(model.coords[dim]) for dim in dims]) + start
         out[name] = make_variable(model, label, dims, priors.get(name, default), start)
     return out
 
 
-def add_likelihood(setup: PosteriorSetup, named: Mapping[str, Any]) -> None:
+def add_likelihood(
+    setup: PosteriorSetup, start: LinearParameters, named: Mapping[str, Any]
+) -> None:
     """Add the likelihood, with the factors marginalised."""
-    data = setup.likelihood_data(setup.values())
+    data, named = setup.likelihood_data(setup.values()), {**named, **add_walks(setup, start, named)}
     if "drift_pin" in setup.record.arrays:
-        named = {**named, "drift_pin": fixed("drift_pin", setup.record.arrays["drift_pin"])}
+        named["drift_pin"] = fixed("drift_pin", setup.record.arrays["drift_pin"])
     basis = fixed("basis", setup.basis)
     parameters = setup.assemble(named, pt, partial(pt.dot, basis))
     kernel, given = ("varying", parameters) if setup.varies else ("linear", constant(parameters))
@@ -124,7 +146,7 @@ def build(setup: PosteriorSetup, start: LinearParameters, priors: Mapping[str, A
         pm.Deterministic(
             "shock_covariance", shock_root @ shock_root.T, dims=("factor", "other_factor")
         )
-        add_likelihood(setup, named)
+        add_likelihood(setup, start, named)
     return model
 
 

@@ -1,4 +1,4 @@
-"""The mode of a density, and its curvature."""
+"""Normal approximations to a density."""
 
 from typing import NamedTuple
 
@@ -28,7 +28,7 @@ class Normal(NamedTuple):
         return linalg.solve_triangular(self.root, scaled) if self.root.size else scaled
 
 
-def find_mode(density: Density, dense: bool, steps: int = 500) -> tuple[Normal, bool]:
+def find_mode(density: Density, steps: int = 500) -> tuple[Normal, bool]:
     """Return the normal approximation at the mode, and whether that is a peak."""
     mode, scale = density.start, np.ones(len(density.start))
     for attempt in range(6):
@@ -36,11 +36,42 @@ def find_mode(density: Density, dense: bool, steps: int = 500) -> tuple[Normal, 
         mode = _climb(density, mode, scale, steps if attempt else steps // 10)
         if density(mode)[0] - before < 0.1:
             break
-    if not dense:
-        return Normal(mode, scale, np.zeros((0, 0))), False
     root, definite = root_of_inverse(curvature(density, mode, scale))
     is_peak = definite and np.abs(density(mode)[1] * scale @ root).max() < 0.1
     return Normal(mode, scale, root), bool(is_peak)
+
+
+def rough_normal(density: Density) -> Normal:
+    """Return independent normals with the curvature at the starting point."""
+    scale = np.ones(len(density.start))
+    for _ in range(2):
+        scale = _scales(density, density.start, scale).clip(max=1)
+    return Normal(density.start, scale, np.zeros((0, 0)))
+
+
+def typical_normal(density: Density, chains: np.ndarray, count: int = 8) -> Normal:
+    """Return the normal with the mean curvature at some of the draws (chains, draws, d)."""
+    points = chains.reshape(-1, chains.shape[-1])
+    scale = points.std(axis=0).clip(1e-8)
+    chosen = points[np.linspace(0, len(points) - 1, count).astype(int)]
+    precision = sum(curvature(density, point, scale) for point in chosen) / count
+    values, vectors = np.linalg.eigh(precision)
+    # Where the curvature is slight or uncertain, the draws' own spread is the better guide.
+    spread = ((points - points.mean(axis=0)) / scale @ vectors).var(axis=0)
+    values = np.maximum(values, 0.5 / spread.clip(1e-6))
+    # Along a curved ridge the draws reach further than the curvature says. Go half the way.
+    root = vectors * np.sqrt(values)
+    reach, axes = np.linalg.eigh(np.cov((points / scale @ root).T))
+    chance = (1 + np.sqrt(2 * len(scale) / len(points))) ** 2
+    root = root @ axes / np.where(reach > chance, reach, 1) ** 0.25
+    return Normal(chains[0, -1], scale, root_of_inverse(root @ root.T)[0])
+
+
+def misfit(density: Density, normal: Normal) -> np.ndarray:
+    """Return the mean square error of the normal's gradient, by principal direction."""
+    z = np.random.default_rng(0).standard_normal((100, len(normal.centre)))
+    errors = z + [density(x)[1] * normal.scale for x in normal.points(z)] @ normal.root
+    return np.linalg.svdvals(np.nan_to_num(errors, nan=1e6).clip(-1e6, 1e6)) ** 2 / len(z)
 
 
 def curvature(density: Density, point: np.ndarray, scale: np.ndarray) -> np.ndarray:

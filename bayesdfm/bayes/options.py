@@ -18,13 +18,15 @@ class Sampler:
     cores: int | None
     target_accept: float
     progress: bool
+    thin: int | None
 
     def __post_init__(self) -> None:
         check_count("draws", self.draws, 4)
         check_count("tune", self.tune, 10)
         check_count("chains", self.chains, 1)
-        if self.cores is not None:
-            check_count("cores", self.cores, 1)
+        for name in ("cores", "thin"):
+            if getattr(self, name) is not None:
+                check_count(name, getattr(self, name), 1)
         check_between("target_accept", self.target_accept, 0, 1)
         check_flag("progress", self.progress)
 

@@ -2,8 +2,9 @@
 
 import dataclasses
 import warnings
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import nutpie
@@ -13,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from bayesdfm.bayes.bridge import pack
 from bayesdfm.bayes.density import Density, compile_density, without_c
-from bayesdfm.bayes.mode import MOST_DENSE, Normal, find_mode
+from bayesdfm.bayes.mode import MOST_DENSE, Normal, find_mode, misfit, rough_normal, typical_normal
 from bayesdfm.bayes.ops import PACKED, loglikelihood
 from bayesdfm.bayes.options import Sampler
 from bayesdfm.bayes.whitening import Position, Whitened, address_of
@@ -23,37 +24,81 @@ from bayesdfm.results.posterior import Diagnostics, sampling_faults
 _STATISTICS = ["diverging", "energy", "logp", "depth", "n_steps", "step_size", "mean_tree_accept"]
 _ARVIZ_NAMES = {"logp": "lp", "depth": "tree_depth", "mean_tree_accept": "acceptance_rate"}
 _SPREAD = 1.5  # of the starting points, in posterior standard deviations
+_SMALL = 40  # parameters; so few mix well in any reasonable coordinates
+_DEPTH = 10
+_MOST_THIN, _THIN_BUDGET = 24, 400_000  # the second is for thinning times the data's size in words
 _COMPILED: dict[int, Any] = {}
 
 
-def sample(model: Any, sampler: Sampler, seed: int) -> tuple[dict[str, xr.Dataset], Diagnostics]:
+class _Run(NamedTuple):
+    points: np.ndarray  # (chains, draws, d) unconstrained
+    statistics: xr.Dataset
+
+
+def sample(
+    model: Any,
+    sampler: Sampler,
+    seed: int,
+    relabel: Callable[[xr.Dataset], xr.Dataset] = lambda x: x,
+) -> tuple[dict[str, xr.Dataset], Diagnostics]:
     """Return the posterior and the sampler's statistics, and their diagnostics.
 
-    The curvature at the mode sets the metric only. Chains start around the model's own initial
-    point, more widely spread than the posterior, so they are free to find another mode.
+    Chains start around the model's own initial point, more widely spread than the posterior, so
+    they are free to find another mode. Unless `sampler.thin` is set, a run of 2,000 draws or more
+    that has not converged is replaced by a longer one, thinned to the same size.
+    `relabel` is applied to the draws before they are judged.
     """
     density = compile_density(model)
     with threadpool_limits(1):
-        normal = find_mode(density, dense=len(density.start) <= MOST_DENSE)[0]
-        compiled = dataclasses.replace(
-            _standard_model(density, normal), initial_point_func=partial(_start, density, normal)
-        )
-        for depth in _depths(density, normal, sampler):
-            samples = _groups(density, normal, _run(compiled, sampler, seed, depth))
+        normal, depth = _metric(density, sampler, seed)
+        thin, longest = sampler.thin or 1, min(_MOST_THIN, _THIN_BUDGET // len(density.packed))
+        while True:
+            run = _run(density, normal, sampler, seed, depth, thin)
+            samples = {
+                "posterior": relabel(density.expand(run.points)),
+                "sample_stats": run.statistics,
+            }
             diagnostics = diagnose(samples)
-            if sampler.draws < 500 or not sampling_faults(diagnostics):
+            if sampler.thin or diagnostics.draws < 2000 or not sampling_faults(diagnostics):
                 break
+            if depth == _DEPTH:
+                if thin >= longest:
+                    break
+                wanted = max(3, 1000 / diagnostics.min_ess) if diagnostics.min_ess > 0 else 3
+                normal, thin = typical_normal(density, run.points), min(longest, int(thin * wanted))
+                if diagnostics.divergences >= 0.002 * diagnostics.draws:
+                    sampler = dataclasses.replace(
+                        sampler, target_accept=0.6 + 0.4 * sampler.target_accept
+                    )
+            depth = _DEPTH
+    samples["sample_stats"].attrs["thin"] = thin
     return samples, diagnostics
 
 
-def _groups(density: Density, normal: Normal, trace: Any) -> dict[str, xr.Dataset]:
-    posterior = density.expand(normal.points(trace["posterior"]["z"].to_numpy()))
-    statistics = trace["sample_stats"]  # a DataTree node in ArviZ 1, a Dataset before
-    statistics = xr.Dataset({name: statistics[name] for name in _STATISTICS}).drop_attrs()
-    return {"posterior": posterior, "sample_stats": statistics.rename(_ARVIZ_NAMES)}
+def _metric(density: Density, sampler: Sampler, seed: int) -> tuple[Normal, int]:
+    """Return coordinates to sample in, and a limit on the depth of NUTS's trees.
+
+    The curvature at the mode serves if it describes the posterior. Otherwise, as where a scale
+    parameter makes a funnel, the curvature is averaged over the draws of a short first run.
+    """
+    size = len(density.start)
+    if size > MOST_DENSE:
+        return rough_normal(density), _DEPTH
+    normal, is_peak = find_mode(density)
+    errors = misfit(density, normal) if is_peak else np.full(1, np.inf)
+    if size <= _SMALL:
+        return normal, _DEPTH
+    if errors.sum() < 0.1 * size:
+        # Seven steps cross a standard normal of some hundred dimensions. NUTS would double them
+        # once more, only to find that it has turned round.
+        quick = size < 1000 and errors[:5].sum() < 5 and sampler.target_accept <= 0.8
+        return normal, 3 if quick else _DEPTH
+    short = dataclasses.replace(sampler, draws=60, tune=min(sampler.tune, 100), progress=False)
+    points = _run(density, rough_normal(density), short, seed, 5, 1).points
+    return typical_normal(density, points), _DEPTH
 
 
-def laplace(model: Any, draws: int, seed: int) -> tuple[dict[str, xr.Dataset], bool]:
+def laplace(model: Any, draws: int, seed: int) -> tuple[xr.Dataset, bool]:
     """Return one chain of draws from the normal approximation, and whether the mode was found."""
     density = compile_density(model, numba=False)
     if len(density.start) > 4 * MOST_DENSE:
@@ -61,9 +106,9 @@ def laplace(model: Any, draws: int, seed: int) -> tuple[dict[str, xr.Dataset], b
             f"fit_laplace suits up to {4 * MOST_DENSE} parameters, not {len(density.start)}."
         )
     with threadpool_limits(1):
-        normal, is_peak = find_mode(density, dense=True)
+        normal, is_peak = find_mode(density)
     z = np.random.default_rng(seed).standard_normal((1, draws, len(density.start)))
-    return {"posterior": density.expand(normal.points(z))}, is_peak
+    return density.expand(normal.points(z)), is_peak
 
 
 def _start(density: Density, normal: Normal, key: int) -> np.ndarray:
@@ -73,21 +118,6 @@ def _start(density: Density, normal: Normal, key: int) -> np.ndarray:
     while not density(normal.points(z))[0] > lowest:
         z *= 0.7
     return z
-
-
-def _depths(density: Density, normal: Normal, sampler: Sampler) -> list[int]:
-    """Return the limits on NUTS's tree depth to try, until a run converges.
-
-    Seven steps cross a standard normal of some hundred dimensions. NUTS would double them once
-    more, only to find that it has turned round. So a posterior that is nearly normal gets seven.
-    """
-    size = len(normal.centre)
-    if not 100 < size < 1000 or sampler.target_accept > 0.8:
-        return [10]
-    z = np.random.default_rng(0).standard_normal((100, size))
-    misfit = z + [density(x)[1] * normal.scale for x in normal.points(z)] @ normal.root
-    nearly = np.isfinite(misfit).all() and (np.linalg.svdvals(misfit)[:5] ** 2).sum() < 5 * len(z)
-    return [3, 10] if nearly else [10]
 
 
 def _standard_model(density: Density, normal: Normal) -> Any:
@@ -106,11 +136,16 @@ def _standard_model(density: Density, normal: Normal) -> Any:
     return _COMPILED[size].with_data(**{PACKED: pack(whitened)})
 
 
-def _run(compiled: Any, sampler: Sampler, seed: int, depth: int) -> Any:
+def _run(
+    density: Density, normal: Normal, sampler: Sampler, seed: int, depth: int, thin: int
+) -> _Run:
+    compiled = dataclasses.replace(
+        _standard_model(density, normal), initial_point_func=partial(_start, density, normal)
+    )
     running = nutpie.sample(
         compiled,
-        draws=sampler.draws,
-        tune=sampler.tune,
+        draws=sampler.draws * thin,
+        tune=sampler.tune * min(thin, 3),
         chains=sampler.chains,
         cores=sampler.workers(),
         seed=seed,
@@ -121,7 +156,7 @@ def _run(compiled: Any, sampler: Sampler, seed: int, depth: int) -> Any:
         blocking=False,  # the blocking call would turn Ctrl-C into a short, silent trace
     )
     try:
-        return running.wait()
+        trace = running.wait()
     except RuntimeError as error:
         raise SpecificationError(
             f"Sampling failed; check the priors. {error}".splitlines()[0]
@@ -129,6 +164,12 @@ def _run(compiled: Any, sampler: Sampler, seed: int, depth: int) -> Any:
     except BaseException:
         running.cancel()
         raise
+    raw = trace["sample_stats"]  # a DataTree node in ArviZ 1, a Dataset before
+    statistics = xr.Dataset(
+        {name: raw[name][:, ::thin].copy() for name in _STATISTICS}
+    ).drop_attrs()
+    statistics = statistics.rename(_ARVIZ_NAMES).assign_coords(draw=range(sampler.draws))
+    return _Run(normal.points(trace["posterior"]["z"].to_numpy()[:, ::thin]), statistics)
 
 
 def diagnose(samples: dict[str, xr.Dataset]) -> Diagnostics:
@@ -137,8 +178,9 @@ def diagnose(samples: dict[str, xr.Dataset]) -> Diagnostics:
 
     posterior = samples["posterior"]
     chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
-    kept = [x for name, x in posterior.items() if not str(name).startswith("unrestricted_")]
-    flat = np.concatenate([x.to_numpy().reshape(chains, draws, -1) for x in kept], axis=-1)
+    flat = np.concatenate(
+        [x.to_numpy().reshape(chains, draws, -1) for x in posterior.values()], axis=-1
+    )
     varying = xr.Dataset(
         {"x": (("chain", "draw", "entry"), flat[..., np.ptp(flat, axis=(0, 1)) > 0])}
     )

@@ -129,6 +129,7 @@ class MarkovSwitchingDFM:
         draws: int = 1000,
         tune: int = 300,
         chains: int = 4,
+        thin: int | None = None,
         cores: int | None = None,
         target_accept: float = 0.8,
         seed: int | np.random.Generator | None = None,
@@ -146,6 +147,8 @@ class MarkovSwitchingDFM:
             Their values in one period shift the odds of staying in each regime in the next.
         draws, tune, chains : int
             Draws kept and draws spent on tuning, in each of the chains.
+        thin : int, optional
+            Iterations per draw kept. By default one, and more if 2,000 draws do not converge.
         cores : int, optional
             Chains run at once; by default as many as there are processors.
         target_accept : float
@@ -156,7 +159,7 @@ class MarkovSwitchingDFM:
             Show a progress bar.
         """
         sampler, seed = (
-            Sampler(draws, tune, chains, cores, target_accept, progress),
+            Sampler(draws, tune, chains, cores, target_accept, progress, thin),
             settle_seed(seed),
         )
         setup = self._set_up(data, quarterly, covariates, "Bayesian")

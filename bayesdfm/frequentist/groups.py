@@ -83,8 +83,8 @@ def hierarchy(
 def _check_identified(block: Block, earlier: list[Block]) -> None:
     if len(block.series) <= block.n_factors:
         raise SpecificationError(
-            f"Group '{block.name}' is too small to identify: it has {len(block.series)} series, and "
-            f"needs {block.n_factors + 1}. Merge it, or give {listed(block.series)} the group 'none'."
+            f"Group '{block.name}' is too small to identify: it needs {block.n_factors + 1} "
+            f"series. Merge it with another, or give {listed(block.series)} the group 'none'."
         )
     for other in earlier:
         if set(other.series) == set(block.series):

@@ -74,7 +74,7 @@ def kernel_weights(periods: int, bandwidth: float) -> np.ndarray:
 def local_components(
     values: np.ndarray, count: int, bandwidth: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return factors (T, r) and loadings (T, n, r), each date's rotated toward the constant ones."""
+    """Return factors (T, r) and loadings (T, n, r), each date's turned toward the constant ones."""
     if len(values) * bandwidth <= count:
         raise SpecificationError(
             f"bandwidth={bandwidth:.3g} covers too few periods for {count} factors."
