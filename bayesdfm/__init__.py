@@ -8,16 +8,20 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from bayesdfm.analysis.comparison import compare
+    from bayesdfm.analysis.monte_carlo import monte_carlo
     from bayesdfm.analysis.ranking import rank_models
+    from bayesdfm.analysis.spectra import check_spectrum, spectrum
     from bayesdfm.bayes.hierarchical import HierarchicalDFM
     from bayesdfm.bayes.linear import BayesianDFM
     from bayesdfm.bayes.marginal import marginal_loglikelihood
     from bayesdfm.bayes.switching import MarkovSwitchingDFM
     from bayesdfm.bayes.time_varying import TimeVaryingDFM
-    from bayesdfm.data import datasets
+    from bayesdfm.data import datasets, simulate
     from bayesdfm.data.readers import read_fred, read_panel
     from bayesdfm.data.transforms import remove_outliers, transform
     from bayesdfm.errors import DataError, DataWarning, FitWarning, SpecificationError
+    from bayesdfm.frequentist.distributed_lag import DistributedLagDFM
+    from bayesdfm.frequentist.dynamic_pca import DynamicPCA, GeneralizedPCA, OneSidedGDFM
     from bayesdfm.frequentist.local_pca import LocalPCA
     from bayesdfm.frequentist.models import EM, TwoStep
     from bayesdfm.frequentist.pca import PCA
@@ -31,19 +35,25 @@ _HOMES = {
     "BayesianDFM": "bayes.linear",
     "DataError": "errors",
     "DataWarning": "errors",
+    "DistributedLagDFM": "frequentist.distributed_lag",
+    "DynamicPCA": "frequentist.dynamic_pca",
     "EM": "frequentist.models",
     "FitWarning": "errors",
+    "GeneralizedPCA": "frequentist.dynamic_pca",
     "HierarchicalDFM": "bayes.hierarchical",
     "LocalPCA": "frequentist.local_pca",
     "MarkovSwitchingDFM": "bayes.switching",
+    "OneSidedGDFM": "frequentist.dynamic_pca",
     "PCA": "frequentist.pca",
     "SpecificationError": "errors",
     "TimeVaryingDFM": "bayes.time_varying",
     "TwoStep": "frequentist.models",
+    "check_spectrum": "analysis.spectra",
     "compare": "analysis.comparison",
     "datasets": "data.datasets",
     "load": "results.loading",
     "marginal_loglikelihood": "bayes.marginal",
+    "monte_carlo": "analysis.monte_carlo",
     "rank_models": "analysis.ranking",
     "read_fred": "data.readers",
     "read_panel": "data.readers",
@@ -51,6 +61,8 @@ _HOMES = {
     "select_factors": "frequentist.selection",
     "select_lags": "frequentist.selection",
     "select_shocks": "frequentist.selection",
+    "simulate": "data.simulate",
+    "spectrum": "analysis.spectra",
     "transform": "data.transforms",
 }
 __all__ = list(_HOMES)
@@ -60,7 +72,7 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'bayesdfm' has no attribute '{name}'")
     module = importlib.import_module(f"bayesdfm.{_HOMES[name]}")
-    return module if name == "datasets" else getattr(module, name)
+    return module if name in ("datasets", "simulate") else getattr(module, name)
 
 
 def __dir__() -> list[str]:

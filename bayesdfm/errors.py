@@ -85,3 +85,13 @@ def check_flag(name: str, value: Any) -> None:
     """Refuse anything but True and False."""
     if value not in (True, False):
         raise SpecificationError(f"{name} must be True or False, not {value!r}.")
+
+
+def settle_seed(seed: Any) -> int:
+    """Return the one integer from which all of a fit's randomness follows."""
+    import numpy as np
+
+    if seed is None or isinstance(seed, np.random.Generator):
+        return int(np.random.default_rng(seed).integers(2**32))
+    check_count("seed", seed, 0, 2**63)
+    return int(seed)

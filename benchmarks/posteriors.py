@@ -57,10 +57,10 @@ def run(name):
         qml = model.fit_em if hasattr(model, "fit_em") else model._qml().fit
         agreement = f"{bd.compare(fit, qml(data, progress=False)).trace_r2:.3f}"
     fit.interval("common_component")
-    found = fit.diagnostics
+    rhat, ess, divergences, _ = vars(fit.diagnostics).values()
     return {
         "Case": name,
-        "R-hat, ESS, divergences": f"{found.max_rhat:.3f}, {found.min_ess:.0f}, {found.divergences}",
+        "R-hat, ESS, divergences": f"{rhat:.3f}, {ess:.0f}, {divergences}",
         "Thinning": fit.idata["sample_stats"].attrs["thin"],
         "Trace R² against EM": agreement,
         "Seconds": f"{seconds:.0f}",

@@ -164,3 +164,27 @@ def varying(values, parameters, sums=None):
     gain = np.linalg.solve(total, cells[seen]).T
     density = stats.multivariate_normal(cov=total).logpdf(y)
     return density, (gain @ y).reshape(periods, n), cells - gain @ cells[seen]
+
+
+def spectrum(values, weights, frequencies):
+    """The lag-window estimate, from every autocovariance matrix."""
+    periods, total = len(values), 0
+    for k, weight in enumerate(weights):
+        term = (
+            weight
+            * values[k:].T
+            @ values[: periods - k]
+            * np.exp(-1j * k * frequencies)[:, None, None]
+        )
+        total = total + (term + term.conj().mT if k else term)
+    return total / (2 * np.pi * periods)
+
+
+def dynamic_pca(values, count, window):
+    """The two-sided estimator, with a full decomposition at each frequency."""
+    frequencies, periods = 2 * np.pi * np.arange(window + 1) / (2 * window + 1), len(values)
+    matrices = spectrum(values, 1 - np.arange(window + 1) / (window + 1), frequencies)
+    vectors = np.linalg.eigh(matrices)[1][..., -count:]
+    taps = np.fft.irfft(vectors @ vectors.conj().mT, 2 * window + 1, axis=0)
+    padded = np.pad(values, ((window, window), (0, 0)))
+    return sum(padded[window - k :][:periods] @ taps[k].T for k in range(-window, window + 1))

@@ -25,8 +25,11 @@ def fit_with(model: Any, data: Any, arguments: Mapping[str, Any]) -> Any:
     return method(data, **{name: x for name, x in arguments.items() if name in taken})
 
 
-def check_arguments(models: Iterable[Any], arguments: Iterable[str]) -> None:
-    """Refuse arguments that none of the models takes."""
-    known = {name for model in models for name in inspect.signature(fitter(model)).parameters}
+def check_models(models: Any, arguments: Iterable[str]) -> None:
+    """Refuse what is not a dict of models, and arguments that none of them takes."""
+    if not isinstance(models, Mapping) or not models:
+        raise SpecificationError("models must be a dict from names to models.")
+    methods = [fitter(model, f"'{name}'") for name, model in models.items()]
+    known = {name for method in methods for name in inspect.signature(method).parameters}
     for name in set(arguments) - known:
         raise SpecificationError(f"No model's fit takes '{name}'. {suggest(name, sorted(known))}")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesdfm.analysis.fitting import check_arguments, fit_with, fitter
+from bayesdfm.analysis.fitting import check_models, fit_with
 from bayesdfm.data.mixed import in_last_months
 from bayesdfm.data.panel import as_frame
 from bayesdfm.errors import DataError, SpecificationError, check_between
@@ -43,11 +43,7 @@ def rank_models(
         Best first: the total ``log_score`` over so many ``periods``, its ``difference`` from the
         best, that difference's Newey-West ``std_error``, and whether the fit ``converged``.
     """
-    if not isinstance(models, Mapping) or not models:
-        raise SpecificationError("models must be a dict from names to models.")
-    for name, model in models.items():
-        fitter(model, f"'{name}'")
-    check_arguments(models.values(), fit_arguments)
+    check_models(models, fit_arguments.keys() - {"seed", "progress"})
     check_between("holdout", holdout, 0, 1)
     frame, slow = as_frame(data), None if quarterly is None else in_last_months(quarterly)
     early = frame.iloc[: max(1, round(len(frame) * (1 - holdout)))]

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from bayesdfm.bayes.options import Sampler, settle_seed
+from bayesdfm.bayes.options import Sampler
 from bayesdfm.data import mixed
 from bayesdfm.data.adjustment import fit_adjustment
-from bayesdfm.errors import SpecificationError, check_choice, check_count, check_flag
+from bayesdfm.errors import SpecificationError, check_choice, check_count, check_flag, settle_seed
 from bayesdfm.frequentist.structure import duplicate_faults
 from bayesdfm.results.linear_posterior import LinearPosterior
 from bayesdfm.results.linear_setup import LinearSetup

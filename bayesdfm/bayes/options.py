@@ -3,8 +3,6 @@
 import os
 from dataclasses import dataclass
 
-import numpy as np
-
 from bayesdfm.errors import check_between, check_count, check_flag
 
 
@@ -36,11 +34,3 @@ class Sampler:
             len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         )
         return min(self.chains, self.cores or available or 1)
-
-
-def settle_seed(seed: int | np.random.Generator | None) -> int:
-    """Return the one integer from which all of a fit's randomness follows."""
-    if seed is None or isinstance(seed, np.random.Generator):
-        return int(np.random.default_rng(seed).integers(2**32))
-    check_count("seed", seed, 0, 2**63)
-    return int(seed)

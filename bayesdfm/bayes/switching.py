@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesdfm.bayes.options import Sampler, settle_seed
+from bayesdfm.bayes.options import Sampler
 from bayesdfm.bayes.priors import check_priors
 from bayesdfm.data import mixed
 from bayesdfm.data.panel import as_panel
@@ -19,6 +19,7 @@ from bayesdfm.errors import (
     check_choice,
     check_count,
     check_flag,
+    settle_seed,
 )
 from bayesdfm.frequentist.structure import check_loading_lags
 from bayesdfm.frequentist.switching_ml import maximise

@@ -58,6 +58,10 @@ def read_job(path: Path, data_file: Path | None) -> Job:
         if name.startswith("fit")
     }
     check_choice("method", chosen := arguments.pop("method", "default"), list(methods))
+    panel = None
+    if "groups" in inspect.signature(kind).parameters:
+        panel = _load(content, "data", path.parent, data_file)
+        options["groups"] = _groups(options.get("groups"), panel.columns, path.parent)
     method = getattr(kind(**options), methods[chosen])
     accepted = inspect.signature(method).parameters.keys()
     _check_keys(arguments, accepted - _NOT_IN_FILES | {"method"}, "[fit]")
@@ -65,7 +69,28 @@ def read_job(path: Path, data_file: Path | None) -> Job:
         if name not in accepted:
             raise SpecificationError(f"{content['model']} takes no [{name}] table.")
         arguments[name] = _load(content, name, path.parent)
-    return Job(method, _load(content, "data", path.parent, data_file), arguments)
+    if panel is None:
+        panel = _load(content, "data", path.parent, data_file)
+    return Job(method, panel, arguments)
+
+
+def _groups(groups: Any, columns: Any, folder: Path) -> Any:
+    """Take a table from series to group, "fred_md", or a CSV file with the series first."""
+    import pandas as pd
+
+    if groups is None:
+        raise SpecificationError("[options] needs groups.")
+    if groups == "fred_md":
+        known = bd.datasets.fred_md_groups()
+        return known[known.index.intersection(columns)]
+    if not isinstance(groups, str):
+        return groups
+    try:
+        return pd.read_csv(
+            folder / groups, index_col=0, dtype=str, keep_default_na=False, na_values=""
+        )
+    except ValueError as error:
+        raise DataError(f"'{groups}' is not a CSV table of series and groups: {error}") from None
 
 
 def _table(content: Mapping[str, Any], name: str) -> dict[str, Any]:

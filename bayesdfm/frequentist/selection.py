@@ -6,8 +6,17 @@ import numpy as np
 import pandas as pd
 
 from bayesdfm.data.panel import as_panel
-from bayesdfm.errors import FitWarning, SpecificationError, check_count, check_flag, listed, warn
+from bayesdfm.errors import (
+    FitWarning,
+    SpecificationError,
+    check_between,
+    check_count,
+    check_flag,
+    listed,
+    warn,
+)
 from bayesdfm.frequentist.components import eigenvalues, principal_components, within_range
+from bayesdfm.frequentist.dynamic_selection import dynamic_shares, first_stable, hallin_liska
 from bayesdfm.frequentist.structure import check_enough_series
 from bayesdfm.primitives import var
 from bayesdfm.results.selection import Selection
@@ -69,15 +78,28 @@ def select_lags(
 
 
 def select_shocks(
-    data: Any, *, n_factors: int | None = None, lags: int | None = None, standardize: bool = True
+    data: Any,
+    *,
+    n_factors: int | None = None,
+    lags: int | None = None,
+    max_shocks: int = 8,
+    window: int | None = None,
+    min_share: float = 0.05,
+    standardize: bool = True,
 ) -> Selection:
-    """Estimate how many shocks drive the static factors of (T, n) data.
+    """Estimate how many common shocks drive (T, n) data.
 
     Parameters
     ----------
     data : DataFrame
     n_factors, lags : int, optional
         By default the choices of IC2 in `select_factors` and of BIC in `select_lags`.
+    max_shocks : int
+        For the two criteria that use the spectrum.
+    window : int, optional
+        Of their Bartlett estimate; by default ``round(sqrt(T) / 2)``.
+    min_share : float
+        For the rule ``share``.
     standardize : bool
 
     Returns
@@ -86,6 +108,9 @@ def select_shocks(
         ``BN1`` and ``BN2`` (Bai and Ng, 2007) measure the eigenvalues left in the covariance of
         the VAR's residuals, over their bound ``min(n, T) ** -0.4``; the first below one is chosen.
         ``AW`` (Amengual and Watson, 2007) is IC2 for the data less their forecast by the factors.
+        ``HL`` (Hallin and Liška, 2007) has its penalty rescaled until subsamples agree, which
+        ``plot("stability")`` shows. ``share`` (Forni, Hallin, Lippi and Reichlin, 2000) counts the
+        dynamic principal components with at least `min_share` of the variance.
     """
     values, factors = _factors(data, n_factors, standardize)
     if lags is None:
@@ -103,7 +128,18 @@ def select_shocks(
     choices = {name: max(1, int((table[name] < 1).idxmax())) for name in table}
     surprises = values[lags:] - past @ np.linalg.lstsq(past, values[lags:], rcond=None)[0]
     table["AW"] = _bai_ng(eigenvalues(surprises), surprises.shape, r)["IC2"]
-    return Selection(table.rename_axis("shocks"), choices | {"AW": int(table["AW"].idxmin())})
+    choices["AW"] = int(table["AW"].idxmin())
+    window = max(2, round(len(values) ** 0.5 / 2)) if window is None else window
+    check_count("window", window, 2, len(values) // 2)
+    check_count("max_shocks", max_shocks, 1)
+    check_between("min_share", min_share, 0, 1)
+    if (most := min(max_shocks, values.shape[1] // 2)) < 2:
+        return Selection(table.rename_axis("shocks"), choices)
+    criterion, stability = hallin_liska(values, window, most)
+    shares = np.r_[np.nan, dynamic_shares(values, window, most)]
+    table = table.join(pd.DataFrame({"HL": criterion, "share": shares}), how="outer")
+    choices |= {"HL": int(criterion.argmin()), "share": int((shares >= min_share).sum())}
+    return Selection(table.rename_axis("shocks"), choices, stability)
 
 
 def _selection(table: pd.DataFrame, choices: dict[str, int], what: str, argument: str) -> Selection:
@@ -179,11 +215,7 @@ def _rescaled(values: np.ndarray, spectrum: np.ndarray, most: int) -> np.ndarray
         rate = (size + periods) / (size * periods)
         extra = np.outer(multiples - 1, -rate * np.log(rate) * np.arange(most + 1))
         criteria.append(_bai_ng(own, (periods, size), most)["IC1"].to_numpy() + extra)
-    chosen = np.argmin(criteria, axis=2)
-    # Agreement must last over five multiples, and not be the trivial one at the largest number.
-    windows = np.lib.stride_tricks.sliding_window_view(chosen, 5, axis=1)
-    spread = np.where(chosen[-1, :-4] < most, windows.var(axis=(0, 2)), np.inf)
-    return criteria[-1][np.argmin(spread)]
+    return criteria[-1][first_stable(np.argmin(criteria, axis=2), most)]
 
 
 def _edge_distribution(spectrum: np.ndarray, most: int) -> tuple[np.ndarray, int]:

@@ -39,7 +39,7 @@ def share_bars(shares: pd.DataFrame, groups: pd.Series | None) -> Figure:
         left += widths
     axes.set(xlim=(0, 1), ylim=(len(left) - 0.5, -0.5))
     axes.xaxis.set_major_formatter(PercentFormatter(1))
-    axes.set_title("Shares of variance by level", loc="left")
+    axes.set_title("Shares of variance", loc="left")
     figure.legend(loc="outside lower center", ncols=4, frameon=False)
     return finished(figure)
 

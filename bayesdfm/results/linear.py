@@ -16,10 +16,10 @@ from bayesdfm.results.forecast import Forecast
 from bayesdfm.results.likelihood import LikelihoodFit
 from bayesdfm.results.linear_setup import LinearSetup
 from bayesdfm.results.point import PointResult
-from bayesdfm.results.vintage import Updatable
+from bayesdfm.results.vintage import Predictive
 
 
-class StateSpaceResult(PointResult, Updatable):
+class StateSpaceResult(PointResult, Predictive):
     """A linear dynamic factor model with Kalman-smoothed factors of unit variance.
 
     ``"factors"``, ``"filtered_factors"`` and ``"common_component"`` have standard errors, which

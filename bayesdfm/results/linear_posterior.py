@@ -20,7 +20,7 @@ from bayesdfm.results.posterior_paths import Path
 from bayesdfm.results.posterior_setup import PosteriorSetup
 from bayesdfm.results.predictive import predictive_tree
 from bayesdfm.results.variances import noise_variances
-from bayesdfm.results.vintage import Updatable
+from bayesdfm.results.vintage import Predictive
 
 _CELLS_AT_ONCE = 2e7  # of draws of a (T, n) quantity
 
@@ -31,7 +31,7 @@ class _Smoothed(NamedTuple):
     means: dict[str, np.ndarray]
 
 
-class LinearPosterior(Plotted, Posterior, Updatable):
+class LinearPosterior(Plotted, Posterior, Predictive):
     """The posterior of a `BayesianDFM`.
 
     ``"imputed"`` has intervals too. With stochastic volatility, ``"factor_volatility"`` and

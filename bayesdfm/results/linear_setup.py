@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesdfm.data.adjustment import Adjusted
 from bayesdfm.primitives.linear import LinearParameters
 from bayesdfm.primitives.observations import Observations, arrange, core_size
 from bayesdfm.results.base import with_lags
@@ -14,14 +13,6 @@ from bayesdfm.results.setup import Setup
 @dataclass(frozen=True, eq=False)
 class LinearSetup(Setup):
     """A view of the record of a linear model."""
-
-    def adjusted(self, horizon: int = 0) -> Adjusted:
-        """Return the standardised data, followed by `horizon` blank rows."""
-        given = self.padded(horizon)
-        mean, scale = (
-            np.broadcast_to(self.record.arrays[x], given.shape) for x in ("mean", "scale")
-        )
-        return Adjusted((given - mean) / scale, mean, scale, np.ones(len(given)))
 
     def data(self, horizon: int = 0) -> Observations:
         """Return the likelihood's data, followed by `horizon` blank rows."""

@@ -5,7 +5,9 @@ from typing import Any
 
 from bayesdfm.errors import DataError
 from bayesdfm.results import storage
+from bayesdfm.results.distributed_lag import DistributedLagResult
 from bayesdfm.results.drifting import LocalPCAResult, TimeVaryingPosterior
+from bayesdfm.results.dynamic import DynamicPCAResult, GeneralizedPCAResult, OneSidedResult
 from bayesdfm.results.hierarchical import HierarchicalPosterior
 from bayesdfm.results.linear import EMResult, TwoStepResult
 from bayesdfm.results.linear_posterior import LinearPosterior
@@ -24,6 +26,10 @@ _CLASSES = {
         HierarchicalPosterior,
         LocalPCAResult,
         TimeVaryingPosterior,
+        DistributedLagResult,
+        DynamicPCAResult,
+        GeneralizedPCAResult,
+        OneSidedResult,
         PCAResult,
         SwitchingMLResult,
         SwitchingPosterior,

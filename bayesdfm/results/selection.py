@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from bayesdfm.errors import check_choice
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -25,11 +27,16 @@ class Selection:
 
     table: pd.DataFrame
     choices: dict[str, int]
+    _stability: pd.DataFrame | None = None
 
-    def plot(self) -> Figure:
-        """Draw each criterion, with its choice marked."""
+    def plot(self, name: str = "criteria") -> Figure:
+        """Draw the ``"criteria"`` with their choices, or the ``"stability"`` of Hallin-Liška's."""
         from bayesdfm.plots.factors import criteria
+        from bayesdfm.plots.spectra import stability
 
+        check_choice("name", name, ["criteria"] + ["stability"] * (self._stability is not None))
+        if name == "stability":
+            return stability(self._stability, self.choices["HL"])
         return criteria(self.table, self.choices)
 
     def __repr__(self) -> str:

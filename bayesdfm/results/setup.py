@@ -21,7 +21,11 @@ class Setup:
 
     def adjusted(self, horizon: int = 0) -> Adjusted:
         """Return the data as modelled, followed by `horizon` blank rows."""
-        raise NotImplementedError
+        given = self.padded(horizon)
+        mean, scale = (
+            np.broadcast_to(self.record.arrays[x], given.shape) for x in ("mean", "scale")
+        )
+        return Adjusted((given - mean) / scale, mean, scale, np.ones(len(given)))
 
     def values(self, horizon: int = 0) -> np.ndarray:
         """Return just the values of `adjusted`."""

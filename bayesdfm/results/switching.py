@@ -15,7 +15,7 @@ from bayesdfm.primitives.switching import SwitchingParameters
 from bayesdfm.results import dating, switching_paths
 from bayesdfm.results.forecast import Forecast
 from bayesdfm.results.switching_setup import SwitchingSetup
-from bayesdfm.results.vintage import Updatable, merged
+from bayesdfm.results.vintage import Predictive, merged
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 KINDS = ("smoothed", "filtered", "predicted")
 
 
-class SwitchingResult(Updatable):
+class SwitchingResult(Predictive):
     """A fitted Markov-switching dynamic factor model.
 
     Factors are on the scale of the adjusted data, in which extreme periods are shrunk. The common

@@ -15,7 +15,7 @@ from bayesdfm.results.setup import Setup
 
 
 class Updatable(Result):
-    """A state-space result, whose parameters can be applied to new data."""
+    """A result whose parameters can be applied to new data."""
 
     def update(self, data: Any, *, quarterly: Any = None) -> Self:
         """Return this fit with new or revised data, keeping its parameters and scaling.
@@ -32,6 +32,18 @@ class Updatable(Result):
             The same for the quarterly series.
         """
         return self._on(merged(self._setup, data, quarterly))
+
+    @property
+    def _setup(self) -> Setup:
+        raise NotImplementedError
+
+    def _on(self, panel: Panel) -> Self:
+        """Return this fit on a panel with the same series and first period."""
+        return type(self)(self._record.extended({}, panel=panel))
+
+
+class Predictive(Updatable):
+    """A result with a likelihood for the whole panel."""
 
     def log_densities(self) -> xr.DataArray:
         """Return the log density of each period given the earlier ones, in the input's units.
@@ -52,17 +64,9 @@ class Updatable(Result):
         coords = {"time": self._panel.index.rename("time")}
         return xr.DataArray(values, coords, ("sample", "time"), name="log_density")
 
-    @property
-    def _setup(self) -> Setup:
-        raise NotImplementedError
-
     def _log_densities(self) -> np.ndarray:
         """Return those of the adjusted data, shape (D, T)."""
         raise NotImplementedError
-
-    def _on(self, panel: Panel) -> Self:
-        """Return this fit on a panel with the same series and first period."""
-        return type(self)(self._record.extended({}, panel=panel))
 
 
 def merged(setup: Setup, data: Any, quarterly: Any) -> Panel:

@@ -49,3 +49,25 @@ def test_faults_in_a_model_file_take_one_line(run, tmp_path, text, message):
     status, _, errors = run("fit", tmp_path / "m.toml", "--out", tmp_path)
     assert (status, errors.count("\n")) == (1, 1)
     assert message in errors
+
+
+def test_compare(run, tmp_path):
+    data = factor_panel(0)[0]
+    fits = bd.EM(2).fit(data), bd.PCA(2).fit(data)
+    for fit, name in zip(fits, "ab", strict=True):
+        fit.save(tmp_path / name)
+    status, printed, _ = run("compare", tmp_path / "a", tmp_path / "b", "--out", tmp_path)
+    assert (status, f"{bd.compare(*fits).trace_r2:.4f}" in printed) == (0, True)
+    assert (tmp_path / "comparison.png").exists()
+
+
+def test_groups_come_from_a_file(run, tmp_path):
+    truth = bd.simulate.hierarchical(n_groups=2, group_size=4, seed=0)
+    truth.data.to_csv(tmp_path / "data.csv")
+    truth.truth["groups"].to_csv(tmp_path / "groups.csv")
+    (tmp_path / "m.toml").write_text(
+        'model = "HierarchicalDFM"\noptions.groups = "groups.csv"\nfit.method = "em"\n'
+        'data.file = "data.csv"'
+    )
+    assert run("fit", tmp_path / "m.toml", "--out", tmp_path)[0] == 0
+    assert list(bd.load(tmp_path / "fit.nc").factors) == ["global", "G1", "G2"]

@@ -43,7 +43,7 @@ def test_two_shocks_behind_four_factors():
     rng, factors = np.random.default_rng(0), factor_panel(0, periods=301, ar=(0.5, 0.3))[1]
     stacked = np.hstack([factors[1:], factors[:-1]])
     data = monthly(stacked @ rng.normal(size=(4, 150)) + rng.normal(size=(300, 150)))
-    assert bd.select_shocks(data).choices == {"BN1": 2, "BN2": 2, "AW": 2}
+    assert bd.select_shocks(data).choices == dict.fromkeys(["BN1", "BN2", "AW", "HL", "share"], 2)
 
 
 def test_lag_criteria_match_statsmodels():

@@ -1,0 +1,152 @@
+"""The spectral matrices of data and of fitted models, in one form."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from bayesdfm.errors import check_choice, check_count
+from bayesdfm.primitives import spectral
+from bayesdfm.primitives.linear import LinearParameters
+from bayesdfm.results.base import Result
+from bayesdfm.results.linear import StateSpaceResult
+from bayesdfm.results.linear_posterior import LinearPosterior
+from bayesdfm.results.posterior_paths import parameter_sets
+
+FREQUENCIES = np.linspace(0, np.pi, 97)
+_DRAWS = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Centred data. Each method gives one "draw", along a first axis."""
+
+    values: np.ndarray  # (T, n)
+    counts: np.ndarray  # (n,) observed
+    weights: np.ndarray
+
+    def densities(self) -> np.ndarray:
+        """Return the shape (1, F, n)."""
+        return spectral.own_spectra(self.values, self.weights, FREQUENCIES)[None]
+
+    def matrices(self, rows: np.ndarray) -> np.ndarray:
+        """Return the shape (1, F, k, k) for some series."""
+        return spectral.spectral_matrices(self.values[:, rows], self.weights, FREQUENCIES)[None]
+
+    def freedom(self) -> np.ndarray:
+        """Return the estimates' degrees of freedom (F, n), which halve toward 0 and pi."""
+        lags = np.arange(len(self.weights))
+        spread = (1 + np.cos(2 * np.outer(FREQUENCIES, lags))) @ (
+            np.where(lags, 2, 1) * self.weights**2
+        )
+        return 2 * self.counts / spread[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """A common component, and idiosyncratic parts that are taken to be unrelated."""
+
+    common: Sample
+    noise: Sample
+
+    def densities(self) -> np.ndarray:
+        """Return the shape (1, F, n)."""
+        return self.common.densities() + self.noise.densities()
+
+    def matrices(self, rows: np.ndarray) -> np.ndarray:
+        """Return the shape (1, F, k, k) for some series."""
+        return self.common.matrices(rows) + self.noise.densities()[..., rows, None] * _same(rows)
+
+
+@dataclass(frozen=True, eq=False)
+class Parametric:
+    """D sets of parameters, in the input's units."""
+
+    sets: list[LinearParameters]
+
+    def densities(self, frequencies: np.ndarray = FREQUENCIES) -> np.ndarray:
+        """Return the shape (D, F, n)."""
+        parts = (_parts(each, slice(None), frequencies) for each in self.sets)
+        return np.array([(np.abs(root) ** 2).sum(axis=2) + noise for root, noise in parts])
+
+    def matrices(self, rows: np.ndarray, frequencies: np.ndarray = FREQUENCIES) -> np.ndarray:
+        """Return the shape (D, F, k, k) for some series."""
+        parts = (_parts(each, rows, frequencies) for each in self.sets)
+        return np.array(
+            [root @ root.conj().mT + noise[..., None] * _same(rows) for root, noise in parts]
+        )
+
+
+Source = Sample | Split | Parametric
+
+
+def sample_of(values: np.ndarray, window: int | None, kernel: str) -> Sample:
+    """Prepare (T, n) values with gaps."""
+    window = round(0.75 * len(values) ** 0.5) if window is None else window
+    check_count("window", window, 0, len(values) // 2)
+    check_choice("kernel", kernel, spectral.KERNELS)
+    counts = (~np.isnan(values)).sum(axis=0)
+    centred = np.nan_to_num(values - np.nanmean(values, axis=0)) * np.sqrt(len(values) / counts)
+    return Sample(centred, counts, spectral.lag_weights(kernel, window, len(values)))
+
+
+def implied(fit: Result, window: int | None, kernel: str) -> tuple[Source, Sample]:
+    """Return what a fit implies for its series that are not quarterly, and their data."""
+    record = fit._record
+    n = len(record.panel.columns) - len(record.settings.get("aggregation", []))
+    if isinstance(fit, StateSpaceResult):
+        sets = [fit._setup.parameters()]
+    elif isinstance(fit, LinearPosterior):
+        sets = [
+            LinearParameters(
+                x.loadings.mean(axis=0),
+                x.noise_ar,
+                x.noise_variance * np.exp(2 * x.noise_volatility).mean(axis=0),
+                x.coefficients,
+                x.shock_root * np.exp(2 * x.shock_volatility).mean(axis=0) @ x.shock_root.T,
+            )
+            for x in parameter_sets(fit._setup, fit._thin(_DRAWS), len(record.panel.index))
+        ]
+    else:
+        values, noise = record.panel.values[:, :n], fit.idiosyncratic.to_numpy()[:, :n]
+        common, own, data = (sample_of(x, window, kernel) for x in (values - noise, noise, values))
+        return Split(common, own), data
+    scale = record.arrays["scale"][:n]
+    sets = [
+        x._replace(
+            loadings=x.loadings[:n] * scale[:, None],
+            noise_ar=x.noise_ar[:n],
+            noise_variance=x.noise_variance[:n] * scale**2,
+        )
+        for x in sets
+    ]
+    return Parametric(sets), sample_of(fit._setup.values()[:, :n] * scale, window, kernel)
+
+
+def smoothed(model: Source, data: Sample, rows: np.ndarray | None) -> np.ndarray:
+    """Return what a model expects of the data's densities (F, n), or matrices for `rows`."""
+    if not isinstance(model, Parametric):
+        return model.densities()[0] if rows is None else model.matrices(rows)[0]
+    periods, size = len(data.values), 1024
+    fine, some = np.linspace(0, np.pi, size // 2 + 1), model.sets[:: -(-len(model.sets) // 8)]
+    singles = (Parametric([each]) for each in some)
+    mean = sum(x.densities(fine)[0] if rows is None else x.matrices(rows, fine)[0] for x in singles)
+    lags = np.arange(1 - len(data.weights[: size // 2]), len(data.weights[: size // 2]))
+    taps = (
+        np.exp(-1j * np.outer(FREQUENCIES, lags))
+        * data.weights[abs(lags)]
+        * (1 - abs(lags) / periods)
+    )
+    out = np.tensordot(taps, fft.irfft(mean, axis=0)[lags], 1) / len(some)
+    return out.real if rows is None else out
+
+
+def _parts(
+    x: LinearParameters, rows: np.ndarray | slice, frequencies: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    root = spectral.model_spectrum(x.loadings[rows], x.coefficients, x.shock, frequencies)
+    return root, spectral.noise_spectrum(x.noise_ar[rows], x.noise_variance[rows], frequencies)
+
+
+def _same(rows: np.ndarray) -> np.ndarray:
+    return rows[:, None] == rows

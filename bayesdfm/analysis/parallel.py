@@ -1,0 +1,37 @@
+"""Run jobs through joblib, with results that do not depend on the workers."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import joblib
+from rich.console import Console
+from rich.progress import track
+from threadpoolctl import threadpool_limits
+
+from bayesdfm.errors import SpecificationError, check_flag
+
+
+def in_parallel(
+    function: Callable[..., Any],
+    jobs: Sequence[tuple[Any, ...]],
+    n_jobs: int | None,
+    progress: bool,
+) -> Iterator[Any]:
+    """Give ``function(*job)`` for each job, in order, as the results arrive."""
+    check_flag("progress", progress)
+    if n_jobs is not None and (type(n_jobs) is not int or n_jobs == 0):
+        raise SpecificationError(
+            f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}."
+        )
+    calls = (joblib.delayed(_on_one_thread)(function, job) for job in jobs)
+    results = joblib.Parallel(n_jobs, return_as="generator")(calls)
+    console = Console(stderr=True)
+    shown = progress and (console.is_terminal or console.is_jupyter)
+    yield from (
+        track(results, "Fitting", len(jobs), console=console, transient=True) if shown else results
+    )
+
+
+def _on_one_thread(function: Callable[..., Any], job: tuple[Any, ...]) -> Any:
+    with threadpool_limits(1):  # BLAS rounds differently on different numbers of threads
+        return function(*job)

@@ -1,0 +1,71 @@
+"""Figures over frequencies."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bayesdfm.plots.style import BLUE, ORANGE, finished, grid_of, new_figure, plain
+
+_CYCLES = "Length of the cycle, in periods"
+
+
+def eigenvalue_curves(roots: pd.DataFrame, used: int) -> Figure:
+    """Draw dynamic eigenvalues, the first `used` in colour."""
+    figure, (axes,) = new_figure(size=(7, 4))
+    lines = [axes.semilogy(x, color=BLUE if k <= used else "#999999")[0] for k, x in roots.items()]
+    shown = {"Common": lines[0]} | ({"Left out": lines[-1]} if len(lines) > used else {})
+    axes.legend(shown.values(), shown, frameon=False)
+    _cycle_axis(axes)
+    axes.set_xlabel(_CYCLES)
+    axes.set_title("Dynamic eigenvalues", loc="left")
+    return finished(figure)
+
+
+def curves(
+    lines: Mapping[str, pd.DataFrame],
+    band: tuple[pd.DataFrame, pd.DataFrame] | None,
+    title: str,
+    log: bool = True,
+) -> Figure:
+    """Draw a panel for each column of one or two tables; the band belongs to the first."""
+    first = next(iter(lines.values()))
+    figure, panels = grid_of(first.shape[1], 3)
+    for axes, name in zip(panels, first, strict=True):
+        if band:
+            axes.fill_between(
+                first.index, *(x[name] for x in band), color=BLUE, alpha=0.25, linewidth=0
+            )
+        for table, colour in zip(lines.values(), (BLUE, ORANGE), strict=False):
+            axes.plot(table[name], color=colour)
+        axes.set(**({"yscale": "log"} if log else {"ylim": (0, 1)}))
+        axes.tick_params(labelsize=8, which="both")
+        axes.set_title(plain(name), loc="left", fontsize=10)
+        _cycle_axis(axes)
+    if len(lines) > 1:
+        figure.legend(panels[0].lines, lines, loc="outside upper right", ncols=2, frameon=False)
+    figure.suptitle(title, x=0.01, ha="left")
+    figure.supxlabel(_CYCLES, fontsize=10)
+    return finished(figure)
+
+
+def stability(table: pd.DataFrame, chosen: int) -> Figure:
+    """Draw the number chosen, and its variance over subsamples, against the penalty's multiple."""
+    figure, (top, bottom) = new_figure(2, size=(7, 4.5), sharex=True)
+    top.step(table.index, table["shocks"], color=BLUE, where="mid")
+    top.axhline(chosen, color=ORANGE, linestyle="--", linewidth=0.8)
+    top.set(ylabel="Shocks, whole sample", yticks=range(table["shocks"].max() + 1))
+    top.set_title(
+        f"Hallin-Liška: {chosen}, at the first stable stretch below the maximum", loc="left"
+    )
+    bottom.plot(table["variance"], color=BLUE)
+    bottom.set(xlabel="Multiple of the penalty", ylabel="Variance over subsamples")
+    return finished(figure)
+
+
+def _cycle_axis(axes: Axes) -> None:
+    lengths = np.array([12, 6, 4, 3, 2])
+    axes.set_xticks(np.r_[0, 2 * np.pi / lengths], ["∞", *map(str, lengths)])
+    axes.set_xlim(0, np.pi)

@@ -1,0 +1,101 @@
+"""What the results of estimators for balanced panels share."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayesdfm.data.calendar import future_index
+from bayesdfm.data.panel import Panel
+from bayesdfm.errors import DataError
+from bayesdfm.results.base import variance_shares
+from bayesdfm.results.figures import Plotted
+from bayesdfm.results.forecast import Forecast
+from bayesdfm.results.setup import Setup
+
+
+def refuse_gaps(panel: Panel) -> None:
+    """Name the series and dates that are missing, if any are."""
+    missing = np.isnan(panel.values)
+    gaps = []
+    for i in np.flatnonzero(missing.any(axis=0)):
+        dates = panel.index[missing[:, i]]
+        span = f"{len(dates)} from {dates[0]} to {dates[-1]}" if len(dates) > 1 else dates[0]
+        gaps.append(f"'{panel.columns[i]}' lacks {span}")
+    if gaps:
+        more = f", and {len(gaps) - 3} more series have gaps" * (len(gaps) > 3)
+        raise DataError(
+            f"This estimator needs a balanced panel: {', '.join(gaps[:3])}{more}. Give the model "
+            "missing='fill' to fill them from principal components, or missing='trim' to keep "
+            "the longest run of complete periods."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class BalancedSetup(Setup):
+    """A view of the record of an estimator that needs every cell."""
+
+    def filled(self) -> np.ndarray:
+        """Return the standardised data, each gap predicted from the rest of its own period."""
+        values, arrays = self.values(), self.record.arrays
+        if "fill_loadings" not in arrays:
+            refuse_gaps(self.record.panel)
+            return values
+        loadings, seen = arrays["fill_loadings"], ~np.isnan(values)
+        for t in np.flatnonzero(~seen.all(axis=1)):
+            known = loadings[seen[t]]
+            factors = np.linalg.solve(
+                known.T @ known + 0.1 * np.eye(len(known.T)) * (loadings**2).mean(),
+                known.T @ values[t, seen[t]],
+            )
+            values[t] = np.where(
+                seen[t], values[t], (loadings @ factors).clip(*arrays["fill_range"])
+            )
+        return values
+
+
+class BalancedResult(Plotted):
+    """A result that is a fixed linear filter of the standardised data."""
+
+    @cached_property
+    def _setup(self) -> BalancedSetup:
+        return BalancedSetup(self._record)
+
+    @cached_property
+    def _values(self) -> np.ndarray:
+        return self._setup.filled()
+
+    def _factors(self) -> np.ndarray:
+        return self._values @ self._record.arrays["weights"]
+
+    def _common(self) -> np.ndarray:
+        """Return the common component of the standardised data."""
+        return self._factors() @ self._record.arrays["loadings"].T
+
+    def _estimate(self, name: str) -> np.ndarray:
+        arrays = self._record.arrays
+        if name in ("factors", "loadings"):
+            return self._factors() if name == "factors" else arrays["loadings"]
+        common = arrays["mean"] + arrays["scale"] * self._common()
+        return common if name == "common_component" else variance_shares(self._panel.values, common)
+
+    def _forecast(self, predictions: list[np.ndarray]) -> Forecast:
+        """Take predictions (T, n) made in each period for 1, 2, ... periods later."""
+        arrays, values = self._record.arrays, self._setup.values()
+        spread = []
+        for h, made in enumerate(predictions, 1):
+            errors = values[h:] - made[:-h] if 2 * h < len(values) else values
+            seen = ~np.isnan(errors)
+            spread.append(
+                np.sqrt(
+                    np.where(
+                        seen.any(axis=0), np.nansum(errors**2, axis=0) / seen.sum(axis=0).clip(1), 1
+                    )
+                )
+            )
+        mean = arrays["mean"] + arrays["scale"] * np.array([made[-1] for made in predictions])
+        index = future_index(self._panel.index, len(predictions))
+        return Forecast(
+            pd.DataFrame(mean, index, self._panel.columns), _sd=arrays["scale"] * spread
+        )
