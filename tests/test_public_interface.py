@@ -6,6 +6,9 @@ import sys
 from pathlib import Path
 
 import bayesdfm as bd
+from bayesdfm.analysis.comparison import Comparison
+from bayesdfm.analysis.spectra import Spectrum, SpectrumCheck
+from bayesdfm.data.designs import Simulation
 from bayesdfm.results.dating import Score
 from bayesdfm.results.forecast import Forecast
 from bayesdfm.results.loading import _CLASSES
@@ -27,7 +30,18 @@ def interface():
     items = {name: getattr(bd, name) for name in bd.__all__}
     models = [item for item in items.values() if hasattr(item, "fit")]
     items |= {f"datasets.{name}": getattr(bd.datasets, name) for name in bd.datasets.__all__}
-    for kind in [*models, *_CLASSES.values(), Diagnostics, Forecast, Score, Selection]:
+    items |= {f"simulate.{name}": getattr(bd.simulate, name) for name in bd.simulate.__all__}
+    returned = [
+        Comparison,
+        Diagnostics,
+        Forecast,
+        Score,
+        Selection,
+        Simulation,
+        Spectrum,
+        SpectrumCheck,
+    ]
+    for kind in [*models, *_CLASSES.values(), *returned]:
         names = {*dir(kind), *getattr(kind, "__dataclass_fields__", ())} - {*dir(tuple)}
         items |= {f"{kind.__name__}.{x}": getattr(kind, x, None) for x in names if x[0] != "_"}
     return sorted(line(name, item) for name, item in items.items())

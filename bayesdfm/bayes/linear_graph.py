@@ -52,7 +52,8 @@ def add_walks(
     setup: PosteriorSetup, start: LinearParameters, named: Mapping[str, Any]
 ) -> dict[str, Any]:
     """Make the standard normal weights of the random walks."""
-    out, shares, scales = {}, centring(setup, start) if setup.varies else {}, {}
+    scales: dict[str, tuple[Any, tuple[str, ...]]] = {}
+    out, shares = {}, centring(setup, start) if setup.varies else {}
     if "factors" in setup["volatility"]:
         out["shock_volatility_z"] = pm.Normal("shock_volatility_z", dims=("wave", "factor"))
     if "noise" in setup["volatility"]:

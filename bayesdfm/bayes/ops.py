@@ -21,7 +21,7 @@ from bayesdfm.primitives.switching import switching_loglikelihood
 from bayesdfm.primitives.varying import varying_loglikelihood
 
 PACKED, FIXED = "packed_data", "fixed_"
-_KERNELS = {
+_KERNELS: dict[str, Any] = {
     "linear": linear_loglikelihood,
     "switching": switching_loglikelihood,
     "varying": varying_loglikelihood,

@@ -26,7 +26,7 @@ class Band(NamedTuple):
 def fourier_grid(window: int) -> Band:
     """Return the upper half of the ``2 * window + 1`` evenly spaced frequencies."""
     step = 2 * np.pi / (2 * window + 1)
-    return Band(step * np.arange(window + 1), step * np.r_[1, np.full(window, 2)])
+    return Band(np.linspace(0, step * window, window + 1), step * np.r_[1, np.full(window, 2)])
 
 
 def band(low: float, high: float, window: int) -> Band:

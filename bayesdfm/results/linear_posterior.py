@@ -125,29 +125,19 @@ class LinearPosterior(Plotted, Posterior, Predictive):
 
     @cached_property
     def _smoothed(self) -> _Smoothed:
-        setup, adjusted, every = (
-            self._setup,
-            self._setup.adjusted(),
-            slice(0, len(self._panel.columns)),
-        )
-        drawn, shares, totals = [], [], dict.fromkeys(["factors", "common"], 0.0)
-        run = posterior_paths.paths(setup, self._thinned, adjusted.values, 1)
+        setup, adjusted = self._setup, self._setup.adjusted()
+        values, every = adjusted.values, slice(0, len(self._panel.columns))
+        factors, common = np.zeros((len(values), setup["n_factors"])), np.zeros(values.shape)
+        drawn, shares, run = [], [], posterior_paths.paths(setup, self._thinned, values, 1)
         for d, (parameters, mean, path) in enumerate(run):
             drawn.append(path)
             shares.append(
-                variance_shares(
-                    adjusted.values, posterior_paths.common(setup, parameters, path, every)
-                )
+                variance_shares(values, posterior_paths.common(setup, parameters, path, every))
             )
-            totals["factors"] += self._shown_factors(d, mean)
-            totals["common"] += posterior_paths.common(
-                setup, parameters, mean, every, adjusted.shrinkage
-            )
-        factors, common = (np.asarray(totals[name]) / len(drawn) for name in ("factors", "common"))
-        means = {
-            "factors": factors,
-            "common_component": adjusted.location + adjusted.scale * common,
-        }
+            factors += self._shown_factors(d, mean)
+            common += posterior_paths.common(setup, parameters, mean, every, adjusted.shrinkage)
+        common = adjusted.location + adjusted.scale * common / len(drawn)
+        means = {"factors": factors / len(drawn), "common_component": common}
         return _Smoothed(drawn, np.array(shares), means)
 
     @cached_property
