@@ -103,6 +103,6 @@ def _measures(truth: Any, fit: Any) -> dict[str, float]:
     return {
         "trace_r2": measures.trace_r2(factors, estimate),
         "canonical_correlation": measures.canonical_correlations(factors, estimate)[-1],
-        "relative_mse": ((common - true_common) ** 2).sum(axis=None)
-        / (true_common**2).sum(axis=None),
+        "relative_mse": ((common - true_common) ** 2).mean(axis=None)
+        / (true_common**2).mean(axis=None),
     }

@@ -8,9 +8,9 @@ import pandas as pd
 from scipy import special
 
 from bayesdfm.analysis.fitting import check_models, fit_with
-from bayesdfm.data.mixed import in_last_months
+from bayesdfm.data.mixed import quarters_until
 from bayesdfm.data.panel import as_frame
-from bayesdfm.errors import DataError, SpecificationError, check_between
+from bayesdfm.errors import DataError, FitWarning, SpecificationError, check_between, warn
 from bayesdfm.primitives.hac import long_run_covariance
 
 
@@ -45,9 +45,11 @@ def rank_models(
     """
     check_models(models, fit_arguments.keys() - {"seed", "progress"})
     check_between("holdout", holdout, 0, 1)
-    frame, slow = as_frame(data), None if quarterly is None else in_last_months(quarterly)
+    frame = as_frame(data)
     early = frame.iloc[: max(1, round(len(frame) * (1 - holdout)))]
-    arguments = fit_arguments | {"quarterly": None if slow is None else slow.loc[: early.index[-1]]}
+    arguments = dict(fit_arguments)
+    if quarterly is not None:
+        arguments["quarterly"] = quarters_until(quarterly, early.index[-1])
     scores, converged = {}, {}
     for name, model in models.items():
         fit = fit_with(model, early, arguments)
@@ -55,7 +57,14 @@ def rank_models(
             raise SpecificationError(
                 f"'{name}' has no likelihood for the panel, so it cannot be ranked."
             )
-        draws = fit.update(frame, quarterly=slow).log_densities()
+        if getattr(fit._setup, "varies", False):
+            warn(
+                f"The drift and volatility of '{name}' are not re-estimated after the split, "
+                "which understates it.",
+                FitWarning,
+            )
+        known = {"quarterly": quarterly, "covariates": fit_arguments.get("covariates")}
+        draws = fit_with(fit.update, frame, known).log_densities()
         mixture = special.logsumexp(draws.to_numpy(), axis=0) - np.log(len(draws))
         scores[name] = pd.Series(mixture, draws.indexes["time"])
         converged[name] = getattr(fit, "converged", True)

@@ -11,9 +11,17 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from bayesdfm.bayes.options import Sampler
+from bayesdfm.bayes.priors import UNRESTRICTED
 from bayesdfm.data import mixed
 from bayesdfm.data.adjustment import fit_adjustment
-from bayesdfm.errors import SpecificationError, check_choice, check_count, check_flag, settle_seed
+from bayesdfm.errors import (
+    SpecificationError,
+    check_between,
+    check_choice,
+    check_count,
+    check_flag,
+    settle_seed,
+)
 from bayesdfm.frequentist.structure import duplicate_faults
 from bayesdfm.results.linear_posterior import LinearPosterior
 from bayesdfm.results.linear_setup import LinearSetup
@@ -36,7 +44,7 @@ class LinearBayes:
     aggregation: str | Mapping[Any, str] = "growth"
     stochastic_volatility: bool | str = False
     n_basis: int | None = None
-    outliers: str = "keep"
+    outlier_threshold: float | None = None
     priors: Mapping[str, Any] | None = None
     standardize: bool = True
 
@@ -52,7 +60,8 @@ class LinearBayes:
         check_choice("stochastic_volatility", self.stochastic_volatility, list(_VOLATILITY))
         if self.n_basis is not None:
             check_count("n_basis", self.n_basis, 1)
-        check_choice("outliers", self.outliers, ["keep", "shrink"])
+        if self.outlier_threshold is not None:
+            check_between("outlier_threshold", self.outlier_threshold)
         check_flag("standardize", self.standardize)
 
     def build(self, data: Any, *, quarterly: Any = None) -> pm.Model:
@@ -124,6 +133,14 @@ class LinearBayes:
         from bayesdfm.bayes import sampling
 
         posterior, is_peak = sampling.laplace(model, draws, seed)
+        if self.priors:  # the default ones keep every draw stationary
+            values = {str(name): x.to_numpy()[0] for name, x in posterior.items()}
+            kept = [
+                d for d in range(draws) if setup.is_stationary({k: x[d] for k, x in values.items()})
+            ]
+            if 2 * len(kept) < draws:
+                raise SpecificationError("Most of the approximation is not stationary. Use fit.")
+            posterior = posterior.isel(draw=kept).assign_coords(draw=range(len(kept)))
         settings = {"seed": seed, "is_peak": is_peak}
         result = self._result(
             setup.record.extended(settings, samples={"posterior": self._relabel(setup, posterior)})
@@ -169,7 +186,7 @@ class LinearBayes:
             "n_basis": self.n_basis or math.ceil(math.sqrt(periods)),
             "volatility": _VOLATILITY[self.stochastic_volatility],
             "drifting": drifting,
-            "outliers": self.outliers,
+            "outlier_threshold": self.outlier_threshold,
         }
         setup = PosteriorSetup(plain.record.extended(settings))
         adjustment = fit_adjustment(setup.padded(), setup.rule(), self.standardize)
@@ -177,4 +194,4 @@ class LinearBayes:
 
     def _relabel(self, setup: Any, posterior: xr.Dataset) -> xr.Dataset:
         """Drop the variables that are kept, with their restrictions, under another name."""
-        return posterior.drop_vars([x for x in posterior if str(x).startswith("unrestricted_")])
+        return posterior.drop_vars(UNRESTRICTED, errors="ignore")

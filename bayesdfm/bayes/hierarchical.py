@@ -43,8 +43,8 @@ class HierarchicalDFM(LinearBayes):
         a weak factor may settle on any few of them, and the posterior then has several modes.
     lags : int
         Order of each factor's autoregression.
-    idiosyncratic, aggregation, stochastic_volatility, n_basis, outliers, priors, standardize
-        As in `BayesianDFM`.
+    idiosyncratic, aggregation, stochastic_volatility, n_basis, outlier_threshold, priors
+        As in `BayesianDFM`, and so is `standardize`.
     """
 
     groups: Any
@@ -54,6 +54,7 @@ class HierarchicalDFM(LinearBayes):
     pooling: bool = True
 
     _result = HierarchicalPosterior
+    __eq__, __hash__ = object.__eq__, object.__hash__  # the inherited ones would ignore the groups
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -78,6 +79,7 @@ class HierarchicalDFM(LinearBayes):
         return model.fit(data, quarterly=quarterly, max_iter=max_iter, progress=progress)
 
     def _relabel(self, setup: HierarchySetup, posterior: xr.Dataset) -> xr.Dataset:
+        posterior = super()._relabel(setup, posterior)
         symmetric = not {"loadings", "factor_loadings", "loading_mean"} & set(self.priors or {})
         return with_common_signs(setup, posterior) if symmetric else posterior
 

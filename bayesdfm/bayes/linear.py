@@ -37,9 +37,9 @@ class BayesianDFM(LinearBayes):
         Let the log standard deviations of the shocks follow random walks. True means both.
     n_basis : int, optional
         The number of cosines in each random walk; by default the square root of T.
-    outliers : {"keep", "shrink"}
-        ``"shrink"`` scales down periods in which a quarter of the series are more than three robust
-        standard deviations out, and then leaves out cells beyond ten interquartile ranges.
+    outlier_threshold : float, optional
+        Scale down periods in which a quarter of the series are further out than this many robust
+        standard deviations, and then leave out cells beyond ten interquartile ranges. Try 3.
     priors : dict, optional
         From parameter names to functions ``f(name, dims)`` that make a PyMC variable, or to
         objects with ``create_variable(name)``. The names are in docs/bayesian.md.

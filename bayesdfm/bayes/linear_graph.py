@@ -91,8 +91,7 @@ def add_likelihood(
     data, named = setup.likelihood_data(setup.values()), {**named, **add_walks(setup, start, named)}
     if "drift_pin" in setup.record.arrays:
         named["drift_pin"] = fixed("drift_pin", setup.record.arrays["drift_pin"])
-    basis = fixed("basis", setup.basis)
-    parameters = setup.assemble(named, pt, partial(pt.dot, basis))
+    parameters = setup.assemble(named | {"basis": fixed("basis", setup.basis)}, pt)
     kernel, given = ("varying", parameters) if setup.varies else ("linear", constant(parameters))
     pm.Potential("likelihood", loglikelihood(kernel, data, given))
 

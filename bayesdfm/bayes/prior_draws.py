@@ -7,8 +7,8 @@ import xarray as xr
 from pymc.pytensorf import compile as compile_graph
 
 from bayesdfm.bayes.density import NUMPY, labelled, without_c
+from bayesdfm.bayes.priors import UNRESTRICTED
 from bayesdfm.errors import SpecificationError
-from bayesdfm.primitives.var import spectral_radius
 from bayesdfm.results.posterior_paths import replicates
 from bayesdfm.results.posterior_setup import PosteriorSetup
 from bayesdfm.results.predictive import predictive_tree
@@ -20,15 +20,11 @@ _TRIES = 1000  # for each draw that is wanted
 def prior_predictive(setup: PosteriorSetup, model: Any, draws: int) -> xr.DataTree:
     """Draw parameters, keeping those with stationary dynamics, and simulate a panel from each."""
     variables = model.free_RVs + model.deterministics
-    variables = [x for x in variables if not x.name.startswith("unrestricted_")]
+    variables = [x for x in variables if x.name not in UNRESTRICTED]
     draw, kept = compile_graph([], variables, random_seed=setup["seed"], mode=NUMPY), []
     for _ in range(_TRIES * draws):
         named = {x.name: np.array(value) for x, value in zip(variables, draw(), strict=True)}
-        roots = [
-            spectral_radius(setup.factor_parameters(named)[1]),
-            *np.abs(named.get("noise_ar", [])),
-        ]
-        if max(roots) < 1:
+        if setup.is_stationary(named):
             kept.append(named)
         if len(kept) == draws:
             break

@@ -8,6 +8,12 @@ import numpy as np
 
 from bayesdfm.errors import SpecificationError, suggest
 
+# Variables that a linear model's results hold, with their restrictions, under the plain name.
+UNRESTRICTED = [
+    f"unrestricted_{name}"
+    for name in ("loadings", "var_coefficients", "drift_z", "noise_volatility_z")
+]
+
 
 def check_priors(priors: Any, known: Collection[str]) -> None:
     """Refuse priors for parameters the model lacks, and things that are not priors."""

@@ -59,7 +59,8 @@ def sample(
                 "sample_stats": run.statistics,
             }
             diagnostics = diagnose(samples)
-            if sampler.thin or diagnostics.draws < 2000 or not sampling_faults(diagnostics):
+            judged = sampler.chains > 1 and diagnostics.draws >= 2000 and not sampler.thin
+            if not (judged and sampling_faults(diagnostics)):
                 break
             if depth == _DEPTH:
                 if thin >= longest:

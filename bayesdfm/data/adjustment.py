@@ -67,7 +67,8 @@ def adjust(values: np.ndarray, fitted: Adjustment, rule: Rule) -> Adjusted:
             sums, earlier = np.r_[0, np.cumsum(series[seen])], np.cumsum(seen) - seen
             full = earlier[earlier >= window]
             mean[earlier >= window, i] = (sums[full] - sums[full - window]) / window
-    stretch = np.where(np.isin(range(len(mean.T)), list(rule.quarterly)), 1.0, shrinkage[:, None])
+    summed = [len(rule.quarterly.get(i, ())) > 1 for i in range(mean.shape[1])]
+    stretch = np.where(summed, 1.0, shrinkage[:, None])
     location = fitted.median + stretch * (mean - fitted.median)
     return Adjusted((shrunk - mean) / fitted.scale, location, stretch * fitted.scale, shrinkage)
 

@@ -52,7 +52,7 @@ def locate(index: pd.Index, date: Any, argument: str) -> int:
     """Return the row of a date. A longer period, such as a year, stands for its first row."""
     label = as_label(index, date, argument)
     row = int(index.searchsorted(label))
-    if row == len(index) or label < index[0]:
+    if row == len(index) or as_label(index, date, argument, "end") < index[0]:
         raise SpecificationError(
             f"{argument}={date} is outside the data, {index[0]} to {index[-1]}."
         )

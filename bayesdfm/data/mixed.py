@@ -57,3 +57,10 @@ def settings(panel: Panel, aggregation: list[str]) -> dict[str, Any]:
     """Return how the last columns aggregate, and the month, modulo three, that ends a quarter."""
     end = panel.index.asi8[np.isnan(panel.values[:, -1]).argmin()] % 3 if aggregation else 2
     return {"aggregation": aggregation, "quarter_end": int(end)}
+
+
+def quarters_until(quarterly: Any, month: pd.Period) -> pd.DataFrame:
+    """Return the quarters that end by a month, dated as they were."""
+    slow = as_frame(quarterly)
+    in_last_months(slow)
+    return slow[slow.index.asfreq("M", "end") <= month]

@@ -34,7 +34,13 @@ def set_up(
     if missing == "fill":
         arrays["fill_loadings"] = principal_components(values, most, max_iter=100).loadings
         arrays["fill_range"] = np.array([np.nanmin(values, axis=0), np.nanmax(values, axis=0)])
-    settings = {"title": title, "aggregation": [], "standardize": standardize, **counts}
+    settings = {
+        "title": title,
+        "aggregation": [],
+        "missing": missing,
+        "standardize": standardize,
+        **counts,
+    }
     return BalancedSetup(Record(panel, settings, arrays))
 
 

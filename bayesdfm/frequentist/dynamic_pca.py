@@ -171,7 +171,7 @@ class OneSidedGDFM(_Spectral):
         As in `DynamicPCA`.
     lags : int
         Order of the VARs.
-    orderings : int
+    n_orderings : int
         The estimates are averaged over this many random ways to form the blocks.
     window : int, optional
         By default ``round(0.75 * sqrt(T))``.
@@ -179,12 +179,12 @@ class OneSidedGDFM(_Spectral):
 
     _: KW_ONLY
     lags: int = 1
-    orderings: int = 30
+    n_orderings: int = 30
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_count("lags", self.lags, 1)
-        check_count("orderings", self.orderings, 1)
+        check_count("n_orderings", self.n_orderings, 1)
 
     def fit(self, data: Any, *, seed: int | np.random.Generator | None = 0) -> OneSidedResult:
         """Estimate from (T, n) stationary data. `seed` fixes the orderings."""
@@ -197,7 +197,7 @@ class OneSidedGDFM(_Spectral):
         if self.lags > setup["window"]:
             raise SpecificationError(f"lags={self.lags} cannot exceed window={setup['window']}.")
         rng, by_name = np.random.default_rng(settle_seed(seed)), np.argsort(columns.astype(str))
-        orders = [rng.permutation(by_name) for _ in range(self.orderings)]
+        orders = [rng.permutation(by_name) for _ in range(self.n_orderings)]
         filters, responses = one_sided_filters(
             setup.record.arrays["fitted"], *eigenpairs(setup, rule), rule, self.lags, orders
         )

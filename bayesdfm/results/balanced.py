@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from bayesdfm.results.base import variance_shares
 from bayesdfm.results.figures import Plotted
 from bayesdfm.results.forecast import Forecast
 from bayesdfm.results.setup import Setup
+from bayesdfm.results.vintage import Updatable
 
 
 def refuse_gaps(panel: Panel) -> None:
@@ -99,3 +101,15 @@ class BalancedResult(Plotted):
         return Forecast(
             pd.DataFrame(mean, index, self._panel.columns), _sd=arrays["scale"] * spread
         )
+
+
+class OneSided(BalancedResult, Updatable):
+    """A result whose filter uses no later data, so that it can be applied to more."""
+
+    def _on(self, panel: Panel) -> Self:
+        complete = np.cumprod(~np.isnan(panel.values).any(axis=1)).sum()
+        if self._setup["missing"] == "trim" and complete:
+            panel = Panel(panel.values[:complete], panel.index[:complete], panel.columns)
+        if self._setup["missing"] != "fill":
+            refuse_gaps(panel)
+        return super()._on(panel)

@@ -7,12 +7,11 @@ import pandas as pd
 from scipy import special
 
 from bayesdfm.primitives.var import lag_matrix
-from bayesdfm.results.balanced import BalancedResult
+from bayesdfm.results.balanced import OneSided
 from bayesdfm.results.point import PointResult
-from bayesdfm.results.vintage import Updatable
 
 
-class DistributedLagResult(BalancedResult, PointResult, Updatable):
+class DistributedLagResult(OneSided, PointResult):
     """Regressions on principal components and their lags, which count as zero before the data.
 
     ``"loadings"`` have Newey-West standard errors, NaN for lags that were dropped. After the lasso
@@ -22,7 +21,7 @@ class DistributedLagResult(BalancedResult, PointResult, Updatable):
 
     _kind = "distributed-lag"
     _intervals = ("loadings",)
-    _figures = (*BalancedResult._figures, "variance_decomposition")
+    _figures = (*OneSided._figures, "variance_decomposition")
 
     @property
     def static_component(self) -> pd.DataFrame:

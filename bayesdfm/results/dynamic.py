@@ -13,9 +13,8 @@ from bayesdfm.data.panel import as_frame
 from bayesdfm.errors import DataError, SpecificationError, check_between, check_count
 from bayesdfm.primitives import spectral
 from bayesdfm.primitives.generalized import generalized_weights
-from bayesdfm.results.balanced import BalancedResult, BalancedSetup
+from bayesdfm.results.balanced import BalancedResult, BalancedSetup, OneSided
 from bayesdfm.results.forecast import Forecast
-from bayesdfm.results.vintage import Updatable
 
 
 def eigenpairs(
@@ -123,7 +122,7 @@ class DynamicPCAResult(SpectralResult):
         return super()._status() + [edge] * (self.window > 0)
 
 
-class GeneralizedPCAResult(SpectralResult, Updatable):
+class GeneralizedPCAResult(SpectralResult, OneSided):
     """Generalised principal components: uncorrelated, with unit variance."""
 
     _kind = "generalized-pca"
@@ -188,14 +187,16 @@ class GeneralizedPCAResult(SpectralResult, Updatable):
             i = self._panel.position(target, "target")
             return arrays["mean"][i] + arrays["scale"][i] * arrays["fitted"][:, i], (1.0,)
         frame, months = as_frame(target), (1.0,)
-        if frame.index.dtype != index.dtype and getattr(index, "freqstr", "") == "M":
+        if getattr(index, "freqstr", "") == "M" and (
+            frame.index.dtype != index.dtype or (frame.dropna().index.month % 3 == 0).all()
+        ):
             frame, months = mixed.in_last_months(frame), mixed.WEIGHTS["growth"]  # type: ignore[assignment]
         if frame.shape[1] != 1 or frame.index.dtype != index.dtype:
             raise DataError("target must be one series, dated like the data or by quarter.")
         return frame.reindex(index).to_numpy()[:, 0], months
 
 
-class OneSidedResult(SpectralResult, Updatable):
+class OneSidedResult(SpectralResult, OneSided):
     """The one-sided estimate. `factors` are the shocks, and `loadings` their effects on impact.
 
     The shocks are identified up to a rotation, and the first one has the largest impact. Earlier

@@ -76,7 +76,7 @@ class LinearPosterior(Plotted, Posterior, Predictive):
         return Forecast(pd.DataFrame(mean, index, self._panel.columns), _draws=draws)
 
     def posterior_predictive(self, draws: int = 100) -> xr.DataTree:
-        """Simulate panels like the data, with new factors and noise, for predictive checks.
+        """Simulate up to `draws` panels, with new factors and noise, for predictive checks.
 
         Returns
         -------
@@ -84,7 +84,7 @@ class LinearPosterior(Plotted, Posterior, Predictive):
             ``y`` (chain, draw, time, series) in the group ``posterior_predictive``, in the input's
             units, with the data in ``observed_data`` and the parameters in ``posterior``.
         """
-        check_count("draws", draws, 1, self._size)
+        check_count("draws", draws, 1)
         chosen, posterior = self._thin(draws), self._record.samples["posterior"]
         parameters = xr.Dataset(
             {name: (posterior[name].dims, x[None]) for name, x in chosen.items()},

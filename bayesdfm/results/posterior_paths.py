@@ -36,13 +36,11 @@ def parameter_sets(
     for d in range(len(draws["noise_sd"])):
         streams = np.random.SeedSequence([setup["seed"], 4, d])
 
-        def walk(weights: np.ndarray, streams: np.random.SeedSequence = streams) -> np.ndarray:
-            path = setup.basis @ weights
-            if len(path) == periods:
-                return path
-            return continued(path, periods, np.random.default_rng(streams.spawn(1)[0]))
+        def extend(walks: np.ndarray, streams: np.random.SeedSequence = streams) -> np.ndarray:
+            return continued(walks, periods, np.random.default_rng(streams.spawn(1)[0]))
 
-        parameters = setup.assemble({name: x[d] for name, x in draws.items()}, walk=walk)
+        named = {name: x[d] for name, x in draws.items()}
+        parameters = setup.assemble(named, extend=None if periods == setup["periods"] else extend)
         yield VaryingParameters(*(np.array(x, dtype=float, order="C") for x in parameters))
 
 

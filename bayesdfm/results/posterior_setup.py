@@ -1,5 +1,6 @@
 """The structure of a Bayesian linear model, shared by its PyMC graph and its results."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +11,7 @@ import numpy as np
 from bayesdfm.data.adjustment import Adjusted, Adjustment, Rule, adjust
 from bayesdfm.primitives.linear import LinearParameters
 from bayesdfm.primitives.observations import Observations
+from bayesdfm.primitives.var import spectral_radius
 from bayesdfm.primitives.varying import VaryingData, VaryingParameters, arrange_varying
 from bayesdfm.primitives.walks import cosine_basis
 from bayesdfm.results.linear_setup import LinearSetup
@@ -21,9 +23,9 @@ class PosteriorSetup(LinearSetup):
 
     def rule(self) -> Rule:
         """Return the treatment of outliers."""
-        if self["outliers"] == "keep":
-            return Rule()
-        return Rule(threshold=3.0, quarterly=self.quarterly(), quantile=0.75, blank=10.0)
+        return Rule(
+            self["outlier_threshold"], quarterly=self.quarterly(), quantile=0.75, blank=10.0
+        )
 
     def adjusted(self, horizon: int = 0) -> Adjusted:
         """Return the data as modelled, followed by `horizon` blank rows."""
@@ -74,22 +76,29 @@ class PosteriorSetup(LinearSetup):
         return named["loadings"], named.get("var_coefficients", np.zeros((r, 0))), root
 
     def assemble(
-        self, named: Mapping[str, Any], xp: Any = np, walk: Callable[[Any], Any] | None = None
+        self, named: Mapping[str, Any], xp: Any = np, extend: Callable[[Any], Any] | None = None
     ) -> VaryingParameters:
-        """Return all parameters. `walk` turns weights (waves, k) into paths (T, k)."""
+        """Return all parameters. `extend` carries unit walks (T, ...) to other dates."""
         loadings, coefficients, root = self.factor_parameters(named, xp)
         n, r = len(self.record.panel.columns), self["n_factors"]
-        walk = walk or self.basis.__matmul__
+        basis = named.get("basis", self.basis)
+
+        def path(name: str, scaled: Callable[[Any], Any], shape: tuple[int, ...]) -> Any:
+            if extend is not None:
+                return scaled(extend(np.tensordot(basis, named[name], 1)))
+            weights = scaled(named[name]).reshape((-1, math.prod(shape)))
+            return xp.dot(basis, weights).reshape((-1, *shape))
 
         def volatility(part: str, count: int) -> Any:
             if f"{part}_volatility_z" not in named:
                 return np.zeros((1, count))
-            return walk(named[f"{part}_volatility_z"] * named[f"{part}_volatility_scale"])
+            return path(
+                f"{part}_volatility_z", lambda z: z * named[f"{part}_volatility_scale"], (count,)
+            )
 
         loadings = loadings[None]
         if self["drifting"]:
-            weights = self.drift(named, named["drift_z"], xp)
-            loadings = loadings + walk(weights.reshape((-1, n * r))).reshape((-1, n, r))
+            loadings = loadings + path("drift_z", lambda z: self.drift(named, z), (n, r))
         return VaryingParameters(
             loadings=loadings,
             noise_ar=named["noise_ar"][:, None] if self["noise_order"] else np.zeros((n, 0)),
@@ -100,7 +109,12 @@ class PosteriorSetup(LinearSetup):
             shock_volatility=volatility("shock", r),
         )
 
-    def drift(self, named: Mapping[str, Any], unit: Any, xp: Any = np) -> Any:
+    def is_stationary(self, named: Mapping[str, np.ndarray]) -> bool:
+        """Tell whether the factors and the noise are, at one set of parameters."""
+        roots = [spectral_radius(self.factor_parameters(named)[1]), *named.get("noise_ar", [])]
+        return bool(np.abs(roots).max() < 1)
+
+    def drift(self, named: Mapping[str, Any], unit: Any) -> Any:
         """Scale unit drifts (k, drifting series, r) into those of all loadings, (k, n, r)."""
         free, rows = self.record.arrays["free_loadings"], self["drifting"]
         scale = named["drift_scale"] * named["relative_drift"][:, None]

@@ -88,10 +88,8 @@ class SwitchingResult(Predictive):
             self._setup["covariates"],
         )
         if covariates is None:
-            if names and len(panel.index) > len(self._panel.index) + 1:
-                raise DataError(
-                    f"This fit needs covariates for the periods after {self._panel.index[-1]}."
-                )
+            if names and len(panel.index) > len(self._record.arrays["covariates"]):
+                raise DataError(f"This fit needs covariates through {panel.index[-2]}.")
             return self._on(panel)
         moments = self._record.arrays["covariate_moments"]
         arrays = {"covariates": new_covariates(covariates, panel.index, names, moments)}

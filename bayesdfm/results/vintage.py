@@ -73,6 +73,11 @@ def merged(setup: Setup, data: Any, quarterly: Any) -> Panel:
     """Lay new data over a fit's, by the rules of `update`."""
     old, slow = setup.record.panel.frame(), setup.record.panel.columns[list(setup.quarterly())]
     frames = [_matched(as_frame(data), old, "data")]
+    if isinstance(data, np.ndarray | list) and len(data) < len(old):
+        raise DataError(
+            f"An array has no dates, so it must start where the fit does, but its {len(data)} rows "
+            f"are fewer than the fit's {len(old)}. Pass all the rows, or a DataFrame."
+        )
     if quarterly is not None:
         frames.append(_matched(mixed.in_last_months(quarterly), old[slow], "quarterly"))
     rows = old.index
@@ -94,7 +99,7 @@ def merged(setup: Setup, data: Any, quarterly: Any) -> Panel:
     lost &= new.bfill().reindex(old.index).notna()  # an earlier vintage simply ends sooner
     if lost.any(axis=None):
         warn(
-            f"The new data lack {lost.sum(axis=None)} cells that the fit had, from "
+            f"The new data lack {lost.sum().sum()} cells that the fit had, from "
             f"{lost.any(axis=1).idxmax()} in series {listed(old.columns[lost.any()])}. They now "
             "count as missing.",
             DataWarning,

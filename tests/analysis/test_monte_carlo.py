@@ -10,7 +10,7 @@ from benchmarks.braumann import uncentred_r2
 
 def test_workers_do_not_change_the_result_and_a_failure_loses_nothing():
     simulator = partial(bd.simulate.forni, "M3", n_series=10, n_periods=50)
-    models = {"static": bd.PCA(4), "blocks": bd.OneSidedGDFM(2, orderings=2), "bad": bd.PCA(11)}
+    models = {"static": bd.PCA(4), "blocks": bd.OneSidedGDFM(2, n_orderings=2), "bad": bd.PCA(11)}
     with pytest.warns(bd.FitWarning, match="4 fits failed"):
         one, two = (
             bd.monte_carlo(simulator, models, replications=4, seed=1, n_jobs=k) for k in (1, 2)

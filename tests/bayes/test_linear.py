@@ -195,8 +195,8 @@ def test_outliers_barely_move_the_loadings():
     data = clean.copy()
     data.iloc[150:152] += np.outer([-20, 15], shock)
     slopes = []
-    for panel, how in [(clean, "keep"), (data, "shrink"), (data, "keep")]:
-        fit = bd.BayesianDFM(outliers=how).fit_laplace(panel, draws=100, seed=0)
+    for panel, how in [(clean, None), (data, 3), (data, None)]:
+        fit = bd.BayesianDFM(outlier_threshold=how).fit_laplace(panel, draws=100, seed=0)
         slopes.append(fit.common_component.iloc[:140].std() / clean.std())
     assert (slopes[1] - slopes[0]).abs().max() < 0.12 < (slopes[2] - slopes[0]).abs().max() / 3
 
@@ -263,10 +263,23 @@ def test_pymc_samples_the_built_model_and_one_of_the_users_own(posterior):
         ({"anchors": ["x1", "x2"], "zeros": {"F1": "x1"}}, "on which it does not load"),
         ({"priors": {"loading": print}}, "Did you mean 'loadings'"),
         ({"stochastic_volatility": "factor"}, "Did you mean 'factors'"),
-        ({"outliers": "drop"}, "outliers cannot be 'drop'"),
+        ({"outlier_threshold": 0}, "outlier_threshold must be a number"),
         ({"n_basis": 160}, "below the 160 periods"),
     ],
 )
 def test_bad_options_are_named(options, message):
     with pytest.raises(bd.SpecificationError, match=message):
         bd.BayesianDFM(2, **options).build(DATA)
+
+
+@pytest.mark.parametrize("aggregation", ["growth", "last"])
+def test_a_shrunk_quarter_has_its_full_size_in_the_common_component(aggregation):
+    truth = bd.simulate.switching(n_series=9, n_periods=120, seed=0)
+    data = truth.data.copy()
+    data.iloc[62] -= 40 * truth.truth["loadings"][:, 0]
+    gdp = quarterly(data.pop("x9"), WEIGHTS[aggregation])
+    model = bd.BayesianDFM(lags=0, aggregation=aggregation, outlier_threshold=3)
+    fit = model.fit_laplace(data, quarterly=gdp, draws=50, seed=0)
+    found = fit.common_component["gdp"].iloc[2::3]
+    assert found.min() == pytest.approx(gdp["gdp"].min(), rel=0.3)
+    assert fit.posterior_predictive()["posterior_predictive"].sizes["draw"] == 50

@@ -3,6 +3,7 @@ import pytest
 
 import bayesdfm as bd
 from bayesdfm.primitives import walks
+from bayesdfm.results.posterior_paths import parameter_sets
 from tests import dense
 from tests.bayes.graphs import at_random_point, standardised, walk
 from tests.simulated import factor_panel, trace_r2
@@ -99,3 +100,20 @@ def test_local_components_follow_drift():
     assert len(local.plot("loading_paths").axes) == 12
     wide = bd.LocalPCA(2, bandwidth=1e6).fit(truth.data)
     np.testing.assert_allclose(wide.factors, bd.PCA(2).fit(truth.data).factors, atol=1e-6)
+
+
+def test_walks_go_on_at_their_own_scale():
+    data = factor_panel(0, periods=40, n=4)[0]
+    model = bd.TimeVaryingDFM(drifting="x1", stochastic_volatility="factors")
+    with pytest.warns(bd.FitWarning, match="overstates"):
+        fit = model.fit_laplace(data, draws=400, seed=0)
+    draws, sets = fit._thinned, list(parameter_sets(fit._setup, fit._thinned, 50))
+    loadings = np.array([x.loadings[39:, :, 0] for x in sets])
+    assert not np.ptp(loadings[..., [0, 2, 3]], axis=1).any()
+    np.testing.assert_allclose(sets[0].loadings[:40], next(fit._sets()).loadings)
+    volatility = np.array([x.shock_volatility[39:, 0] for x in sets])
+    for paths, scale in [
+        (loadings[..., 1], draws["drift_scale"] * draws["relative_drift"]),
+        (volatility, draws["shock_volatility_scale"]),
+    ]:
+        assert (np.diff(paths) / scale).std() == pytest.approx(walks.step_sd(40), rel=0.05)

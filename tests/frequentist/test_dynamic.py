@@ -131,7 +131,10 @@ def test_gaps_are_named_filled_or_trimmed(model):
     filled = model(missing="fill").fit(data)
     assert filled.idiosyncratic.isna().equals(data.isna())
     assert bd.compare(filled, model().fit(DATA.iloc[:, :20])).trace_r2 > 0.98
-    assert model(missing="trim").fit(data).data.equals(data.iloc[8:-1])
+    trimmed = model(missing="trim").fit(data)
+    assert trimmed.data.equals(data.iloc[8:-1])
+    if hasattr(trimmed, "update"):
+        assert trimmed.update(data).factors.equals(trimmed.factors)
 
 
 def weak_panel():
