@@ -92,7 +92,7 @@ def _metric(density: Density, sampler: Sampler, seed: int) -> tuple[Normal, int]
     if errors.sum() < 0.1 * size:
         # Seven steps cross a standard normal of some hundred dimensions. NUTS would double them
         # once more, only to find that it has turned round.
-        quick = size < 1000 and errors[:5].sum() < 5 and sampler.target_accept <= 0.8
+        quick = size < 1000 and errors[:5].sum() < 10 and sampler.target_accept <= 0.8
         return normal, 3 if quick else _DEPTH
     short = dataclasses.replace(sampler, draws=60, tune=min(sampler.tune, 100), progress=False)
     points = _run(density, rough_normal(density), short, seed, 5, 1).points
