@@ -237,7 +237,8 @@ class OneSidedResult(SpectralResult, OneSided):
         if name != "responses":
             return super()._figure(name)
         responses = self._record.arrays["responses"][:25]
-        chosen = np.argsort(-(responses**2).sum(axis=(0, 2)))[:12]
+        ranked = np.argsort(-(responses**2).sum(axis=0), axis=0)  # for each shock
+        chosen = pd.unique(ranked.ravel())[:12]
         title = "Responses, in standard deviations, by periods after the shock"
         return paths_by_series(
             responses[None, :, chosen],

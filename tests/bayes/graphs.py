@@ -4,14 +4,15 @@ import numpy as np
 import pytensor
 
 from bayesdfm.bayes.density import NUMPY, compile_density, without_c
+from tests.dense import directional_derivative
 
 
 def at_random_point(model, seed=0):
     """Check the gradient near the start; return the named parameters and the likelihood there."""
     density, rng = compile_density(model, numba=False), np.random.default_rng(seed)
-    point, direction = density.start + 0.1 * rng.normal(size=(2, len(density.start)))
-    direction = (direction - density.start) * 1e-4
-    slope = (density(point + direction)[0] - density(point - direction)[0]) / 2
+    offset, direction = 0.1 * rng.normal(size=(2, len(density.start)))
+    point = density.start + offset
+    slope = directional_derivative(lambda x: density(x)[0], [point], [direction], step=0.02)
     np.testing.assert_allclose(density(point)[1] @ direction, slope, rtol=1e-5)
     named = density.expand(point[None, None]).isel(chain=0, draw=0)
     parts = np.split(point, np.cumsum([np.prod(x, dtype=int) for x in density.shapes])[:-1])
