@@ -81,7 +81,7 @@ class BayesianDFM(LinearBayes):
             start = normalisation.sparsest(setup, start)
         arrays = {"held_loadings": held.astype(float)}
         if len(setup["drifting"]) == len(held) and "factors" in setup["volatility"]:
-            arrays["drift_pin"] = start.loadings
+            arrays["drift_pin"] = start.loadings / np.linalg.norm(start.loadings, axis=0)
         setup = PosteriorSetup(setup.record.extended({"sparse": self.sparse}, arrays))
         from bayesdfm.bayes import linear_graph
 

@@ -28,8 +28,8 @@ class DistributedLagDFM:
     n_factors : int
     lags : int
     selection : {"lasso", "all"}
-        Which lags each series keeps. The lasso's penalty is the one that best predicts the last
-        40% of the sample from rolling windows; the current components are never penalised.
+        Which lags each series keeps. The lasso's penalty is the one that predicts best from windows
+        that roll through the first 80% of the sample. The current components are always kept.
     missing, standardize
         As in `DynamicPCA`.
     """
@@ -53,7 +53,7 @@ class DistributedLagDFM:
         r, p, title = self.n_factors, self.lags, "Distributed-lag dynamic factor model"
         setup = balance.set_up(data, {"n_factors": r}, self.missing, self.standardize, title)
         values = setup.filled()
-        needed = p + (2 * r + 2 * _FOLDS + 8 if self.selection == "lasso" else r * (p + 1) + 2)
+        needed = p + (2 * r + 24 if self.selection == "lasso" else r * (p + 1) + 2)
         if len(values) < needed:
             raise SpecificationError(
                 f"lags={p} with {r} factors needs {needed} periods, not {len(values)}."
@@ -68,7 +68,7 @@ class DistributedLagDFM:
         )
         with threadpool_limits(1):
             if self.selection == "lasso":
-                kept[:, r:] = _lasso(now, past, y)
+                kept[:, r:] = _lasso(x, y)[:, r:]
             for i, used in enumerate(kept):
                 solver = np.linalg.pinv(x[:, used])
                 estimate = solver @ y[:, i]
@@ -87,29 +87,17 @@ class DistributedLagDFM:
         return DistributedLagResult(setup.record.extended({"lags": p}, arrays))
 
 
-def _lasso(now: np.ndarray, past: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Mark the lags (n, r * p) that each series keeps."""
-    whole = _partial_out(now, past, y, slice(None))
-    largest = np.abs(whole[0].T @ whole[1]).max(axis=0).clip(1e-12) / len(y)
-    penalties = largest[:, None] * np.geomspace(1.001, 0.03, 20)
-    window, losses = int(0.6 * len(y)), np.zeros(penalties.shape)
-    for held in np.array_split(np.arange(window, len(y)), _FOLDS):
+def _lasso(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Mark the regressors (n, k) that each series keeps: at most one for every two periods."""
+    penalties = np.sqrt((y**2).mean(axis=0))[:, None] * np.geomspace(0.3, 0.008, 16)
+    window, end, losses = int(0.64 * len(y)), int(0.8 * len(y)), np.zeros(penalties.shape)
+    for held in filter(len, np.array_split(np.arange(window, end), _FOLDS)):
         rows = slice(held[0] - window, held[0])
-        x, z = _partial_out(now, past, y, rows)
-        for i, path in enumerate(_paths(x[rows], z[rows], penalties)):
-            losses[i] += ((z[held, i, None] - x[held] @ path) ** 2).sum(axis=0)
-    paths = _paths(*whole, penalties)
-    chosen = [path[:, best] for path, best in zip(paths, losses.argmin(axis=1), strict=True)]
-    ranks = np.argsort(np.argsort(-np.abs(chosen), axis=1), axis=1)
-    return (np.array(chosen) != 0) & (ranks < (len(y) - now.shape[1]) // 2)
-
-
-def _partial_out(
-    now: np.ndarray, past: np.ndarray, y: np.ndarray, rows: slice
-) -> tuple[np.ndarray, np.ndarray]:
-    """Subtract the regressions, fitted on `rows`, of lags and series on the current components."""
-    solver = np.linalg.pinv(now[rows])
-    return past - now @ (solver @ past[rows]), y - now @ (solver @ y[rows])
+        for i, path in enumerate(_paths(x[rows], y[rows], penalties)):
+            losses[i] += ((y[held, i, None] - x[held] @ path) ** 2).sum(axis=0)
+    paths = _paths(x, y, penalties)
+    sizes = np.abs([path[:, k] for path, k in zip(paths, losses.argmin(axis=1), strict=True)])
+    return (sizes > 0) & (np.argsort(np.argsort(-sizes, axis=1), axis=1) < len(y) // 2)
 
 
 def _paths(x: np.ndarray, y: np.ndarray, penalties: np.ndarray) -> list[np.ndarray]:

@@ -46,7 +46,7 @@ class _Spectral:
         counts = {"n_shocks": self.n_shocks, "n_factors": n_factors or self.n_shocks}
         setup = balance.set_up(data, counts, self.missing, self.standardize, title)
         values = setup.filled()
-        window = round(rule * len(values) ** 0.5) if self.window is None else self.window
+        window = int(rule * len(values) ** 0.5 + 0.5) if self.window is None else self.window
         if 2 * window >= len(values):
             raise SpecificationError(
                 f"window={window} needs more than {2 * window} periods, not {len(values)}."

@@ -121,11 +121,9 @@ class PosteriorSetup(LinearSetup):
         scale = scale if free[rows].all() else scale * free[rows]
         drift = scale * unit
         if "drift_pin" in self.record.arrays:
-            # Rescaling a factor is its volatility's job: condition on no drift of that kind.
+            # Rescaling a factor is its volatility's job, so that part of the drift is taken out.
             pin = named.get("drift_pin", self.record.arrays["drift_pin"])
-            leverage = scale**2 * pin
-            excess = (drift * pin).sum(axis=1, keepdims=True)
-            drift = drift - excess * leverage / ((leverage * pin).sum(axis=0) + 1e-300)
+            drift = drift - (drift * pin).sum(axis=1, keepdims=True) * pin
         if len(rows) == len(free):
             return drift
         place = np.zeros(len(free), dtype=int)

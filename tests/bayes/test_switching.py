@@ -182,7 +182,9 @@ def test_the_built_model_has_the_exact_likelihood_of_a_memoryless_state():
 def test_priors_follow_the_frequency():
     quarterly = DATA.set_axis(pd.period_range("1960", periods=240, freq="Q"))
     for data, expected in [(DATA, [10, 60]), (quarterly, [10 / 3, 20])]:
-        beta = default_priors(bd.MarkovSwitchingDFM()._set_up(data, None, None, ""))["stay"].keywords
+        beta = default_priors(bd.MarkovSwitchingDFM()._set_up(data, None, None, ""))[
+            "stay"
+        ].keywords
         np.testing.assert_allclose(1 + beta["alpha"] / beta["beta"], expected)
 
 

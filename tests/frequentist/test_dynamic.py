@@ -173,7 +173,7 @@ def test_unemployment_has_weak_factors(reference_data):
     data = bd.remove_outliers(bd.read_fred(path)).loc["1960-02":]
     fit = bd.DistributedLagDFM(8, lags=24, missing="fill").fit(data)
     assert fit.weak_factor_test.loc["UNRATE", "p_value"] < 0.001
-    assert fit.variance_decomposition.loc["UNRATE", "weak"] > 0.05
+    assert fit.variance_decomposition["weak"].max() == pytest.approx(0.4, abs=0.1)
 
 
 @pytest.mark.parametrize("model", ["M1", "M2", "M3", "M4"])
