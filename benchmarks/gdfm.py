@@ -27,7 +27,7 @@ def table():
             rows.append({"Model, n": f"{model}, {n}"})
             for periods in (20, 50, 100, 200):
                 simulator = partial(bd.simulate.forni, model, n_series=n, n_periods=periods)
-                found = bd.monte_carlo(simulator, models, replications=200, seed=0, n_jobs=2)
+                found = bd.monte_carlo(simulator, models, replications=100, seed=0, n_jobs=2)
                 rows[-1][f"T = {periods}"] = (
                     f"{found['relative_mse'].mean():.3f} (0.{next(theirs)})"
                 )

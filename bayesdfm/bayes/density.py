@@ -78,7 +78,7 @@ def labelled(model: Any, draws: Mapping[str, np.ndarray]) -> xr.Dataset:
 def without_c() -> Iterator[None]:
     """Keep PyTensor from compiling C code, or looking for a BLAS to link it with."""
     with warnings.catch_warnings(), pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
-        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
+        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS|Loop fusion failed")
         yield
 
 

@@ -126,6 +126,7 @@ class HierarchicalDFM(LinearBayes):
         setup = HierarchySetup(plain.record.extended(settings, arrays))
         from bayesdfm.bayes import hierarchy_graph
 
+        qml = qml._replace(noise_variance=start.noise_variance)
         return setup, hierarchy_graph.build(
             setup, qml, start, {} if self.priors is None else self.priors
         )

@@ -21,6 +21,7 @@ class Start(NamedTuple):
     free: np.ndarray  # (n + r, r)
     loadings: np.ndarray  # (n + r, r)
     persistence: np.ndarray  # (r,) first autocorrelation of each factor's own part
+    noise_variance: np.ndarray  # (n,) of the noise's shocks
 
 
 def hierarchy_start(
@@ -33,6 +34,9 @@ def hierarchy_start(
     paths = np.hstack([factors @ qml.loadings.T, factors])
     free = np.vstack([setup.record.arrays["free_loadings"], np.zeros((r, r))])
     if nested:
+        # The additive estimate leaves a group's factor what the global one does not explain. From
+        # there a nested factor can stay on a few minor series, so it starts from the data.
+        paths[:, :n] = np.where(np.isnan(setup.values()), paths[:, :n], setup.values())
         for block in blocks[1:]:
             members = free[:n, spans[block.name].start] > 0
             free[:n][members, : spans[block.name].start] = 0
@@ -56,4 +60,7 @@ def hierarchy_start(
         inverse = np.linalg.inv(basis @ turn * signs(loadings @ turn)).T
         factors[:, span], own = factors[:, span] @ inverse, own @ inverse
         persistence[span] = (own[1:] * own[:-1]).sum(axis=0) / ((own**2).sum(axis=0) + 1e-12)
-    return Start(free, regress(paths, factors, free)[0], persistence.clip(-0.95, 0.98))
+    loadings, errors = regress(paths, factors, free)
+    errors = errors[1:, :n] - qml.noise_ar.sum(axis=1) * errors[:-1, :n]
+    variance = np.maximum(errors.var(axis=0), qml.noise_variance) if nested else qml.noise_variance
+    return Start(free, loadings, persistence.clip(-0.95, 0.98), variance)
