@@ -131,10 +131,10 @@ def failures():
 
 def bayes():
     rows = []
-    for model, n, t in [("A1", 10, 25), ("A2", 10, 25), ("A2", 10, 50)]:
+    for model, n, t in [("A1", 10, 25), ("A2", 10, 25)]:
         r = SHAPES[model][0]
         sampler = partial(bd.BayesianDFM(r).fit, draws=150, tune=100, chains=1)
-        found = scores(model, n, t, {"PCA": bd.PCA(r), "EM": bd.EM(r), "Bayesian": sampler}, 30)
+        found = scores(model, n, t, {"PCA": bd.PCA(r), "EM": bd.EM(r), "Bayesian": sampler}, 20)
         rows.append({"Model, n, T": f"{model}, {n}, {t}", **found.median().map("{:.3f}".format)})
     print_table(rows)
 

@@ -62,7 +62,11 @@ def add_walks(
         relative = named["drift_scale"] / 0.1 * named["relative_drift"][:, None]
         scales["drift_z"] = relative, ("wave", "drifting_series", "factor")
     for name, (scale, dims) in scales.items():
-        stretch = pt.exp(pt.log(scale) * fixed(f"{name}_centring", shares[name]))
+        # Spelt out, because PyTensor 2 turns an implicit broadcast here into a false assertion.
+        repeated = scale.ravel()[np.arange(shares[name].size) % shares[name][0].size].reshape(
+            shares[name].shape
+        )
+        stretch = repeated ** fixed(f"{name}_centring", shares[name])
         weights = pm.Normal(f"unrestricted_{name}", 0.0, stretch, dims=dims)
         out[name] = pm.Deterministic(name, weights / stretch, dims=dims)
     return out

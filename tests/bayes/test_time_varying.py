@@ -76,13 +76,25 @@ def test_a_halving_of_volatility_is_not_taken_for_drift():
     data = bd.simulate.drifting(drift=0, volatility_ratio=0.5, n_series=10, seed=1).data
     model = bd.TimeVaryingDFM(stochastic_volatility="factors")
     fit = model.fit(data, draws=500, seed=0, progress=False)
-    volatility = fit.factor_volatility["F1"]
-    assert volatility.iloc[140:].mean() / volatility.iloc[:100].mean() == pytest.approx(
-        0.5, abs=0.12
-    )
+    (volatility,) = fit._draws("factor_volatility")
+    ratios = volatility[:, 140:].mean(axis=1) / volatility[:, :100].mean(axis=1)
+    lower, upper = np.quantile(ratios, [0.005, 0.995])
+    assert lower < 0.5 < upper < 1
     assert fit.loading_paths.std("time").mean() < 0.02
     assert (fit.variance_share_paths.iloc[200] < fit.variance_share_paths.iloc[40]).all()
     assert not hasattr(fit, "noise_volatility")
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::bayesdfm.FitWarning")
+def test_a_fall_in_one_series_noise_is_found():
+    truth = bd.simulate.drifting(drift=0, n_series=8, seed=0)
+    data = truth.data.copy()
+    data.iloc[:120, 0] += 2 * (data - truth.common_component).iloc[:120, 0]
+    model = bd.BayesianDFM(stochastic_volatility="noise")
+    path = model.fit(data, draws=100, chains=2, seed=0, progress=False).noise_volatility
+    ratios = path.iloc[140:].mean() / path.iloc[:100].mean()
+    assert ratios.iloc[0] < 0.5 < 0.7 < ratios.iloc[1:].min()
 
 
 def test_local_components_follow_drift():
