@@ -86,9 +86,9 @@ def _metric(density: Density, sampler: Sampler, seed: int) -> tuple[Normal, int]
     if size > MOST_DENSE:
         return rough_normal(density), _DEPTH
     normal, is_peak = find_mode(density)
-    errors = misfit(density, normal) if is_peak else np.full(1, np.inf)
     if size <= _SMALL:
         return normal, _DEPTH
+    errors = misfit(density, normal) if is_peak else np.full(1, np.inf)
     if errors.sum() < 0.1 * size:
         # Seven steps cross a standard normal of some hundred dimensions. NUTS would double them
         # once more, only to find that it has turned round.

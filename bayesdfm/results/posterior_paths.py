@@ -7,9 +7,9 @@ import numpy as np
 
 from bayesdfm.data.adjustment import Adjusted
 from bayesdfm.primitives.collapse import period_constants
+from bayesdfm.primitives.gaps import fill_noise
 from bayesdfm.primitives.kalman import kalman_filter, kalman_smoother
 from bayesdfm.primitives.linear import LinearModel, linear_model
-from bayesdfm.primitives.noise import bridge_noise
 from bayesdfm.primitives.observations import Observations
 from bayesdfm.primitives.simulation import draw_states
 from bayesdfm.primitives.varying import VaryingData, VaryingParameters, varying_model
@@ -102,10 +102,7 @@ def filled(
         if columns.start <= i < columns.stop:
             carried[:, i - columns.start] = path.carried[:, q]
     noise = (values - common(setup, parameters, path, columns)) / stretch - carried
-    shocks, missing = np.zeros(values.shape), np.isnan(values)
-    if rng is not None:
-        shocks[missing] = rng.standard_normal(missing.sum())
-    noise = bridge_noise(np.ascontiguousarray(noise), path.rho[columns], path.sd[columns], shocks)
+    noise = fill_noise(noise, path.rho[columns, None], path.sd[columns], rng)
     whole = common(setup, parameters, path, columns, adjusted.shrinkage) + stretch * (
         noise + carried
     )

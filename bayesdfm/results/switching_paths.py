@@ -87,7 +87,8 @@ def cells(
     """Return the mean (rows, n) and draws of cells, in the input's units. `rows` may run on."""
     horizon = max(0, rows.max() + 1 - len(setup.record.panel.index))
     adjusted, rng = setup.adjusted(horizon), np.random.default_rng([setup["seed"], 2])
-    data, m = setup.data(horizon), setup.data().observations.size
+    data = setup.data(horizon)
+    m = data.observations.size
 
     def fill(states: np.ndarray, parameters: SwitchingParameters, random: bool) -> np.ndarray:
         design, ar, variance = measurement(data, parameters, np.empty((m, m)), np.empty((m, m)))
