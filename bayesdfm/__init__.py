@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from bayesdfm.bayes.time_varying import TimeVaryingDFM
     from bayesdfm.data import datasets, simulate
     from bayesdfm.data.readers import read_fred, read_panel
-    from bayesdfm.data.transforms import remove_outliers, transform
+    from bayesdfm.data.transforms import remove_outliers, transform, untransform
     from bayesdfm.errors import DataError, DataWarning, FitWarning, SpecificationError
     from bayesdfm.frequentist.distributed_lag import DistributedLagDFM
     from bayesdfm.frequentist.dynamic_pca import DynamicPCA, GeneralizedPCA, OneSidedGDFM
@@ -64,6 +64,7 @@ _HOMES = {
     "simulate": "data.simulate",
     "spectrum": "analysis.spectra",
     "transform": "data.transforms",
+    "untransform": "data.transforms",
 }
 __all__ = list(_HOMES)
 

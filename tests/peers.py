@@ -72,3 +72,19 @@ def new_york_fed(folder, vintage="2016-12-23"):
     slow = data[spec.index[spec["Frequency"] == "q"]].iloc[2::3]
     blocks = {x.split("-")[1]: list(spec.index[spec[x] == 1]) for x in spec.filter(like="Block")}
     return data.drop(columns=slow.columns), slow.set_axis(slow.index.asfreq("Q")), blocks
+
+
+def statsmodels_vintages(fit, blocks, new, new_quarterly, end="2016-12"):
+    """Statsmodels' results for an AR(1) fit's data and for a new vintage, at its parameters.
+
+    Blank rows run to `end`: where a target lies after the data, its own impacts may not add up.
+    """
+    old, new = (x.reindex(pd.period_range(new.index[0], end)) for x in (fit.data, new))
+    slow = old[new_quarterly.columns].iloc[2::3]
+    slow = slow.set_axis(slow.index.asfreq("Q"))
+    model = statsmodels_model(old[new.columns], slow, idiosyncratic="ar1", blocks=blocks)
+    before = model.smooth(statsmodels_parameters(model, fit)[0])
+    after = before.apply(
+        new, endog_quarterly=new_quarterly.reindex(slow.index), retain_standardization=True
+    )
+    return before, after

@@ -10,9 +10,8 @@ import pandas as pd
 from scipy import special
 
 from bayesdfm.analysis.implied import FREQUENCIES, Sample, Source, implied, sample_of, smoothed
-from bayesdfm.data.panel import as_panel
+from bayesdfm.data.panel import as_names, as_panel
 from bayesdfm.errors import Absent, SpecificationError, suggest
-from bayesdfm.frequentist.structure import as_names
 from bayesdfm.results.base import Result, Summary
 from bayesdfm.results.forecast import normal_interval, tails
 

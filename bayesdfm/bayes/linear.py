@@ -10,10 +10,9 @@ import numpy as np
 
 from bayesdfm.bayes import normalisation
 from bayesdfm.bayes.fitting import LinearBayes
-from bayesdfm.data.panel import Panel
+from bayesdfm.data.panel import Panel, as_names
 from bayesdfm.errors import check_flag
 from bayesdfm.frequentist.models import EM
-from bayesdfm.frequentist.structure import as_names
 from bayesdfm.results.posterior_setup import PosteriorSetup
 
 if TYPE_CHECKING:

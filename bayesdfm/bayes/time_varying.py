@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from bayesdfm.bayes.linear import BayesianDFM
-from bayesdfm.data.panel import Panel
+from bayesdfm.data.panel import Panel, as_names
 from bayesdfm.errors import SpecificationError
-from bayesdfm.frequentist.structure import as_names
 from bayesdfm.results.drifting import TimeVaryingPosterior
 
 

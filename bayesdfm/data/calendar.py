@@ -45,7 +45,25 @@ def future_index(index: pd.Index, horizon: int) -> pd.Index:
     if index.freqstr == "D" and (index.dayofweek < 5).all():
         days = pd.bdate_range((index[-1] + 1).to_timestamp(), periods=horizon)
         return days.to_period("D").rename(index.name)
-    return pd.period_range(index[-1] + 1, periods=horizon, name=index.name)
+    later = index.asi8[-1] + 1 + np.arange(horizon)
+    return pd.PeriodIndex.from_ordinals(later, freq=index.freq, name=index.name)
+
+
+def spanning(indexes: Sequence[pd.Index]) -> pd.Index:
+    """Return all the labels of indexes of one kind, with any periods between them but days."""
+    first = indexes[0]
+    if not isinstance(first, pd.PeriodIndex):
+        return pd.Index(np.unique(np.concatenate(indexes)), name=first.name)
+    ordinals = np.unique(np.concatenate([x.asi8 for x in indexes]))
+    if first.freqstr != "D":
+        ordinals = np.arange(ordinals[0], ordinals[-1] + 1)
+    return pd.PeriodIndex.from_ordinals(ordinals, freq=first.freq, name=first.name)
+
+
+def places(labels: pd.Index, index: pd.Index) -> np.ndarray:
+    """Return the rows of labels in a sorted index that has them all."""
+    dated = isinstance(index, pd.PeriodIndex)
+    return np.searchsorted(*(x.asi8 if dated else x.to_numpy() for x in (index, labels)))
 
 
 def locate(index: pd.Index, date: Any, argument: str) -> int:
@@ -69,9 +87,7 @@ def as_label(index: pd.Index, date: Any, argument: str, how: str = "start") -> A
     if not isinstance(date, pd.Period):
         if not is_date(str(date)):
             raise SpecificationError(f"{argument}={date!r} is not a date like 2020-01 or 2020Q1.")
-        fields, date = _fields(str(date)) or {}, parse_dates([str(date)])[0]
-        if day := fields.get("day"):
-            date = pd.Period(year=date.year, month=date.month, day=int(day), freq="D")
+        date = _one_date(str(date))
     return date.asfreq(index.freq, how)
 
 
@@ -104,6 +120,8 @@ def even_out(frame: pd.DataFrame) -> pd.DataFrame:
     if index.has_duplicates:
         repeated = listed(index[index.duplicated()].unique())
         raise DataError(f"Duplicate dates: {repeated}. Keep one row per period.")
+    if isinstance(index, pd.PeriodIndex) and (np.diff(index.asi8) == 1).all():
+        return frame
     frame = frame.sort_index()
     if isinstance(index, pd.PeriodIndex) and index.freqstr != "D" and len(index):
         return frame.reindex(pd.period_range(index.min(), index.max(), name=index.name))
@@ -141,6 +159,15 @@ def parse_dates(texts: Sequence[str], dayfirst: bool | None = None) -> pd.Period
     if table["month"].isna().all() or quarters.notna().all():
         return pd.DatetimeIndex(days).to_period("Q" if quarters.notna().any() else "Y")
     return to_periods(pd.DatetimeIndex(days))
+
+
+def _one_date(text: str) -> pd.Period:
+    if re.fullmatch(r"[12]\d{3}(Q[1-4]|-0[1-9]|-1[0-2])?", text):
+        return pd.Period(text)
+    fields, date = _fields(text) or {}, parse_dates([text])[0]
+    if day := fields.get("day"):
+        return pd.Period(year=date.year, month=date.month, day=int(day), freq="D")
+    return date
 
 
 def _fields(text: str) -> dict[str, str | None] | None:

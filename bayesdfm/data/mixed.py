@@ -64,3 +64,8 @@ def quarters_until(quarterly: Any, month: pd.Period) -> pd.DataFrame:
     slow = as_frame(quarterly)
     in_last_months(slow)
     return slow[slow.index.asfreq("M", "end") <= month]
+
+
+def as_quarters(months: pd.PeriodIndex) -> pd.PeriodIndex:
+    """Return the quarters that end in some months, in a fiscal year if they are not the usual."""
+    return months.asfreq(("Q-DEC", "Q-OCT", "Q-NOV")[months[0].month % 3])

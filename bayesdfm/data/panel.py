@@ -1,12 +1,13 @@
 """The validated panel that every model takes its data through."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesdfm.data.calendar import even_out, to_periods
+from bayesdfm.data.calendar import even_out, future_index, places, to_periods
 from bayesdfm.errors import DataError, DataWarning, SpecificationError, listed, suggest, warn
 
 
@@ -22,6 +23,18 @@ class Panel:
         """Label a copy of (T, n) values, by default the panel's own."""
         values = self.values if values is None else values
         return pd.DataFrame(values, index=self.index, columns=self.columns, copy=True)
+
+    def holding(self, values: np.ndarray) -> "Panel":
+        """Return a panel of other values, which start where these do and may run on."""
+        extra = len(values) - len(self.index)
+        index = self.index.append(future_index(self.index, extra)) if extra else self.index
+        return Panel(values, index, self.columns)
+
+    def at(self, index: pd.Index) -> "Panel":
+        """Return the panel on an index that has its own labels and more."""
+        values = np.full((len(index), len(self.columns)), np.nan)
+        values[places(self.index, index)] = self.values
+        return Panel(values, index, self.columns)
 
     def position(self, name: Any, argument: str) -> int:
         """Return the column of a series that `argument` names."""
@@ -48,10 +61,11 @@ def as_frame(data: Any) -> pd.DataFrame:
     if names.has_duplicates:
         repeated = listed(names[names.duplicated()].unique())
         raise DataError(f"Duplicate series names: {repeated}. Rename or drop them.")
-    frame = frame.set_axis(to_periods(frame.index), axis=0)
-    if not (frame.dtypes == np.float64).all():
-        frame = frame.apply(_numbers)
-    frame = even_out(frame.astype(float))
+    index = to_periods(frame.index)
+    values = frame.to_numpy(copy=True)
+    if values.dtype != np.float64:
+        values = frame.set_axis(index, axis=0).apply(_numbers).to_numpy(float, copy=True)
+    frame = even_out(pd.DataFrame(values, index, frame.columns, copy=False))
     infinite = np.argwhere(np.isinf(frame.to_numpy()))
     if len(infinite):
         t, i = infinite[0]
@@ -116,10 +130,10 @@ def _labelled(data: Any) -> pd.DataFrame:
         )
     dated = [
         name
-        for name, kind in data.dtypes.items()
+        for name, kind in (data.dtypes.items() if pd.api.types.is_integer_dtype(data.index) else ())
         if kind.kind == "M" or isinstance(kind, pd.PeriodDtype) or str(name).lower() == "date"
     ]
-    if len(dated) == 1 and pd.api.types.is_integer_dtype(data.index):
+    if len(dated) == 1:
         data = data.set_index(dated[0])
         if pd.api.types.is_integer_dtype(data.index):
             data.index = data.index.astype(str)
@@ -140,3 +154,12 @@ def _numbers(column: pd.Series) -> pd.Series:
             "Replace it with a number or NaN, or drop the series."
         )
     return numbers.astype(float)
+
+
+def as_names(members: Any) -> list[Any]:
+    """Return one name or several as a list."""
+    return (
+        list(members)
+        if isinstance(members, Iterable) and not isinstance(members, str)
+        else [members]
+    )

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesdfm.data.calendar import even_out
 from bayesdfm.data.panel import as_frame
 from bayesdfm.errors import DataError, SpecificationError, check_between, check_choice, listed
 
@@ -23,8 +24,10 @@ _STEPS = {
 TRANSFORMATIONS = tuple(_STEPS)
 _CODES = dict(enumerate(TRANSFORMATIONS[:7], start=1))
 
+How = str | int | Mapping[Any, str | int] | pd.Series
 
-def transform(data: Any, how: str | int | Mapping[Any, str | int] | pd.Series) -> pd.DataFrame:
+
+def transform(data: Any, how: How) -> pd.DataFrame:
     """Transform levels, and drop the first rows where differencing leaves them empty.
 
     Parameters
@@ -36,14 +39,9 @@ def transform(data: Any, how: str | int | Mapping[Any, str | int] | pd.Series) -
         ``"growth"`` (100 times the log difference).
     """
     frame = as_frame(data)
-    if not isinstance(how, Mapping | pd.Series):
-        how = dict.fromkeys(frame.columns, how)
-    if absent := [name for name in frame.columns if name not in how]:
-        raise SpecificationError(f"No transformation is given for series {listed(absent)}.")
     out, lost = {}, 0
     for name, column in frame.items():
-        check_choice(f"The transformation of '{name}'", how[name], [*_STEPS, *_CODES])
-        function, differences, multiplier = _STEPS[_CODES.get(how[name], str(how[name]))]  # type: ignore[arg-type]
+        function, differences, multiplier = steps_of(name, how)
         if function:
             invalid = column[
                 column <= 0 if function == "log" else (column == 0) & column.shift(-1).notna()
@@ -61,6 +59,56 @@ def transform(data: Any, how: str | int | Mapping[Any, str | int] | pd.Series) -
     result = pd.DataFrame(out, columns=frame.columns)
     empty = int(result.iloc[:lost].isna().all(axis=1).cumprod().sum())
     return result.iloc[empty:]
+
+
+def untransform(data: Any, how: How, *, levels: Any) -> pd.DataFrame:
+    """Undo `transform`: return `levels`, carried on wherever the transformed `data` allow.
+
+    Parameters
+    ----------
+    data : DataFrame, shape (T, n)
+    how : as in `transform`
+    levels : DataFrame
+        Known levels of the same series. The one or two periods before the data are enough.
+    """
+    frame, known = as_frame(data), as_frame(levels)
+    if absent := [name for name in frame.columns if name not in known.columns]:
+        raise DataError(f"levels lacks series {listed(absent)}.")
+    if frame.index.dtype != known.index.dtype:
+        raise DataError(f"levels must be dated like {frame.index[0]}, not like {known.index[0]}.")
+    out = even_out(known[frame.columns].reindex(frame.index.union(known.index)))
+    for name, column in frame.reindex(out.index).items():
+        out[name] = to_levels(column.to_numpy(), out[name].to_numpy(), steps_of(name, how))
+    return out
+
+
+def steps_of(name: Any, how: How) -> tuple[str | None, int, int]:
+    """Return a series' function of the level, its differences and its multiplier."""
+    if isinstance(how, Mapping | pd.Series):
+        if name not in how:
+            raise SpecificationError(f"No transformation is given for series '{name}'.")
+        how = how[name]
+    check_choice(f"The transformation of '{name}'", how, [*_STEPS, *_CODES])
+    return _STEPS[_CODES.get(how, str(how))]  # type: ignore[arg-type]
+
+
+def to_levels(
+    values: np.ndarray, known: np.ndarray, steps: tuple[str | None, int, int]
+) -> np.ndarray:
+    """Fill the NaN of `known` levels (T,) from transformed `values` (..., T)."""
+    function, differences, multiplier = steps
+    out = np.full((*values.shape[:-1], len(known) + 2), np.nan)
+    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+        out[..., 2:] = np.log(known) if function == "log" else known
+        for t in np.flatnonzero(np.isnan(known)):
+            step, last, before = values[..., t] / multiplier, out[..., t + 1], out[..., t]
+            if function == "change":
+                out[..., t + 2] = last * (step + last / before)
+            else:
+                out[..., t + 2] = step + (0, last, 2 * last - before)[differences]
+        return np.where(
+            np.isnan(known), (np.exp(out) if function == "log" else out)[..., 2:], known
+        )
 
 
 def remove_outliers(data: Any, *, threshold: float = 10.0) -> pd.DataFrame:

@@ -1,13 +1,13 @@
 """From a model's arguments to which series load on which factors."""
 
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesdfm.data.panel import Panel
+from bayesdfm.data.panel import Panel, as_names
 from bayesdfm.errors import SpecificationError, check_count, listed, suggest
 from bayesdfm.results.base import factor_names
 
@@ -102,12 +102,3 @@ def duplicate_faults(panel: Panel) -> list[str]:
         for a, b in pairs
         if np.abs(signed[:, a] - signed[:, b]).max() < 1e-5
     ]
-
-
-def as_names(members: Any) -> list[Any]:
-    """Return one name or several as a list."""
-    return (
-        list(members)
-        if isinstance(members, Iterable) and not isinstance(members, str)
-        else [members]
-    )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesdfm.primitives.jit import Floats
+from bayesdfm.primitives.jit import Floats, Ints
 from bayesdfm.primitives.noise import autocovariances, bridge_noise
 from bayesdfm.primitives.observations import window_starts
 
@@ -30,3 +30,23 @@ def fill_noise(
             mean + sd[i] * np.linalg.cholesky(covariance) @ shocks[missing[:, i], i]
         )
     return out
+
+
+def precision_times(noise: Floats, rho: Floats, sd: Floats) -> Floats:
+    """Multiply (T, n) AR(1) noise by the inverse covariance of its observed cells."""
+    whole = fill_noise(noise, rho[:, None], sd, None)
+    shocks = np.vstack([(1 - rho**2) * whole[:1], whole[1:] - rho * whole[:-1]])
+    shocks[:-1] -= rho * shocks[1:]
+    return shocks / sd**2
+
+
+def neighbours(seen: Ints, dates: Ints, rho: float) -> tuple[Ints, Floats, Floats]:
+    """Predict AR(1) noise at unseen dates from the nearest seen dates before and after.
+
+    Return those dates and their weights, both (2, dates), and the share of variance left over.
+    """
+    gap = np.searchsorted(seen, dates)
+    ends = np.r_[0, seen, 0][[gap, gap + 1]]
+    u, v = np.array([gap > 0, gap < len(seen)]) * rho ** np.abs(dates - ends)
+    weights = np.array([u * (1 - v**2), v * (1 - u**2)]) / (1 - (u * v) ** 2)
+    return ends, weights, 1 - weights[0] * u - weights[1] * v

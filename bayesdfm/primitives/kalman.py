@@ -208,6 +208,28 @@ def kalman_smoother(model: StateSpace, filtered: Filtered) -> Smoothed:
     return out
 
 
+@kernel
+def smoothed_means(model: StateSpace, filtered: Filtered, score: Floats) -> Floats:
+    """Return the smoothed means for any score, with the covariances that `filtered` holds.
+
+    The result is the states' joint covariance given the data, times the (T, K) score.
+    """
+    (periods, full), moves = score.shape, expand_transition(model.timeline, model.transition)
+    model = StateSpace(
+        model.timeline, score, model.information,
+        model.transition, model.shocks, model.shock_index, model.initial,
+    )  # fmt: skip
+    means, work = np.zeros((6, periods, full)), np.empty((3, full, full))
+    again = Filtered(
+        np.empty(periods), means[0], means[1], means[2],
+        filtered.node, filtered.filtered_covariances, filtered.precisions, filtered.retained,
+    )  # fmt: skip
+    _filter_means(model, moves, again, np.zeros(periods), means[3], work)
+    out = np.zeros((periods, full))
+    _smooth_means(model, moves, again, out, means[4], means[5], work)
+    return out
+
+
 @inner
 def _smooth_means(
     model: StateSpace,

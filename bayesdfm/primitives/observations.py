@@ -136,6 +136,12 @@ def _irregular_cells(
     observed: np.ndarray, regular: np.ndarray, order: int
 ) -> tuple[Ints, Ints, Ints]:
     """Return the period, series and padded lags of every irregular cell."""
+    if order == 1:  # the usual case needs no loop: each cell looks back to the one before it
+        series, period = np.nonzero(observed.T)
+        gap = np.where(np.diff(series, prepend=-1), -1, np.diff(period, prepend=0))
+        odd = ~regular[period, series]
+        lags = np.column_stack([0 * gap[odd], gap[odd]])
+        return period[odd], series[odd], lags[:, : 1 + (lags > 0).any()]
     found = []
     for i in np.flatnonzero((observed & ~regular).any(axis=0)):
         dates = np.flatnonzero(observed[:, i])
@@ -150,7 +156,7 @@ def _irregular_cells(
         return np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros((0, 1), np.int64)
     period, series, blocks = zip(*found, strict=True)
     longest = max(block.shape[1] for block in blocks)
-    padded = [np.pad(b, ((0, 0), (0, longest - b.shape[1])), constant_values=-1) for b in blocks]
+    padded = [np.hstack([b, np.full((len(b), longest - b.shape[1]), -1)]) for b in blocks]
     return np.concatenate(period), np.concatenate(series), np.concatenate(padded)
 
 

@@ -3,26 +3,30 @@
 import numpy as np
 
 from bayesdfm.primitives.jit import Floats, inner, kernel
-from bayesdfm.primitives.kalman import StateSpace, kalman_filter, kalman_smoother
+from bayesdfm.primitives.kalman import Filtered, StateSpace, kalman_filter, smoothed_means
 from bayesdfm.primitives.small import apply, square_root
 from bayesdfm.primitives.timeline import expand_transition
 
 
 def draw_states(
-    model: StateSpace, rng: np.random.Generator, count: int = 1, drift: Floats | None = None
+    model: StateSpace,
+    rng: np.random.Generator,
+    count: int = 1,
+    drift: Floats | None = None,
+    filtered: Filtered | None = None,
 ) -> Floats:
     """Return `count` paths of the core state, shape (count, T, m).
 
     `drift` (T, m) is added to the state equation; its first row is the first state's mean.
+    `filtered` saves running the filter again.
     """
     (periods, full), m = model.score.shape, len(model.transition)
     drift = np.zeros((periods, m)) if drift is None else np.ascontiguousarray(drift)
-    paths = np.empty((count, periods, m))
+    paths, filtered = np.empty((count, periods, m)), filtered or kalman_filter(model)
     for path in paths:
         shocks, noise = rng.standard_normal((periods, m)), rng.standard_normal((periods, full))
         states, score = _simulate(model, drift, shocks, noise)
-        residual = model._replace(score=model.score - score)
-        path[:] = (states + kalman_smoother(residual, kalman_filter(residual)).means)[:, :m]
+        path[:] = (states + smoothed_means(model, filtered, model.score - score))[:, :m]
     return paths
 
 

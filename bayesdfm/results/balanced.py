@@ -12,7 +12,7 @@ from bayesdfm.data.panel import Panel
 from bayesdfm.errors import DataError
 from bayesdfm.results.base import variance_shares
 from bayesdfm.results.figures import Plotted
-from bayesdfm.results.forecast import Forecast
+from bayesdfm.results.forecast import Forecast, Spread
 from bayesdfm.results.setup import Setup
 from bayesdfm.results.vintage import Updatable
 
@@ -85,22 +85,24 @@ class BalancedResult(Plotted):
     def _forecast(self, predictions: list[np.ndarray]) -> Forecast:
         """Take predictions (T, n) made in each period for 1, 2, ... periods later."""
         arrays, values = self._record.arrays, self._setup.values()
-        spread = []
+        errors = np.full((len(values), len(predictions), values.shape[1]), np.nan)
         for h, made in enumerate(predictions, 1):
-            errors = values[h:] - made[:-h] if 2 * h < len(values) else values
-            seen = ~np.isnan(errors)
-            spread.append(
-                np.sqrt(
-                    np.where(
-                        seen.any(axis=0), np.nansum(errors**2, axis=0) / seen.sum(axis=0).clip(1), 1
-                    )
-                )
-            )
+            error = values[h:] - made[:-h] if 2 * h < len(values) else values
+            errors[: len(error), h - 1] = error
+        count = (~np.isnan(errors)).sum(axis=0)
+        sd = np.sqrt(np.where(count, np.nansum(errors**2, axis=0) / count.clip(1), 1))
         mean = arrays["mean"] + arrays["scale"] * np.array([made[-1] for made in predictions])
         index = future_index(self._panel.index, len(predictions))
-        return Forecast(
-            pd.DataFrame(mean, index, self._panel.columns), _sd=arrays["scale"] * spread
-        )
+        frame = pd.DataFrame(mean, index, self._panel.columns)
+
+        def joint() -> tuple[pd.DataFrame, np.ndarray]:
+            """Replay the sample's errors, and their mirror images, around the forecast."""
+            scores = np.nan_to_num(errors) / np.sqrt(count.clip(1) / len(errors))
+            past = self._panel.frame(arrays["mean"] + arrays["scale"] * self._values)
+            return pd.concat([past, frame]), mean + arrays["scale"] * np.r_[scores, -scores]
+
+        spread = Spread(sd=arrays["scale"] * sd)
+        return Forecast(frame, _spread=spread, _history=self.data, _joint=joint)
 
 
 class OneSided(BalancedResult, Updatable):

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bayesdfm.errors import Absent
+from bayesdfm.results.cell_paths import Path
 from bayesdfm.results.hierarchy_setup import HierarchySetup
 from bayesdfm.results.linear_posterior import LinearPosterior
-from bayesdfm.results.posterior_paths import Path
 from bayesdfm.results.variances import factor_variances, noise_variances
 
 _OWN = ("variance_decomposition", "group_variance_decomposition", "factor_loadings")

@@ -1,25 +1,31 @@
 """The results of linear state-space models at one set of parameters."""
 
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesdfm.data.calendar import future_index
-from bayesdfm.errors import SpecificationError, check_count
+from bayesdfm.data.panel import Panel
+from bayesdfm.errors import SpecificationError
 from bayesdfm.primitives.collapse import period_constants
 from bayesdfm.primitives.linear import LinearParameters
-from bayesdfm.results import linear_paths
+from bayesdfm.primitives.var import leading_root
+from bayesdfm.primitives.varying import VaryingParameters
+from bayesdfm.results import cell_paths, linear_paths
 from bayesdfm.results.base import variance_shares
-from bayesdfm.results.forecast import Forecast
+from bayesdfm.results.forecast import Spread
 from bayesdfm.results.likelihood import LikelihoodFit
 from bayesdfm.results.linear_setup import LinearSetup
+from bayesdfm.results.nowcasting import LinearNowcasting
 from bayesdfm.results.point import PointResult
-from bayesdfm.results.vintage import Predictive
+from bayesdfm.results.smoother import Smoother
+
+_PAIRS = 500  # of mirrored paths, behind forecasts in levels
 
 
-class StateSpaceResult(PointResult, Predictive):
+class StateSpaceResult(PointResult, LinearNowcasting):
     """A linear dynamic factor model with Kalman-smoothed factors of unit variance.
 
     ``"factors"``, ``"filtered_factors"`` and ``"common_component"`` have standard errors, which
@@ -55,20 +61,6 @@ class StateSpaceResult(PointResult, Predictive):
         """Each standardised series' noise: its shock's ``variance``, and any ``ar1`` term."""
         return self._tables(self._setup.parameters())["noise"]
 
-    def forecast(self, horizon: int) -> Forecast:
-        """Forecast every series 1 to `horizon` periods after the data, in the input's units.
-
-        Quarterly series have values in the last month of each quarter. Intervals take the
-        parameters as known.
-        """
-        check_count("horizon", horizon, 1)
-        mean, sd = linear_paths.forecast(self._setup, self._setup.parameters(), horizon)
-        panel, arrays = self._panel, self._record.arrays
-        index = future_index(panel.index, horizon)
-        mean[self._setup.between_quarters(horizon)[-horizon:]] = np.nan
-        frame = pd.DataFrame(arrays["mean"] + arrays["scale"] * mean, index, panel.columns)
-        return Forecast(frame, _sd=arrays["scale"] * sd)
-
     @cached_property
     def _setup(self) -> LinearSetup:
         return LinearSetup(self._record)
@@ -84,6 +76,47 @@ class StateSpaceResult(PointResult, Predictive):
         return self._run.model.design[
             :, : self._setup["n_factors"] * (self._setup["loading_lags"] + months)
         ]
+
+    def _sets(self, periods: int) -> Iterable[VaryingParameters]:
+        loadings, ar, variance, coefficients, shock = self._setup.parameters()
+        n, r = len(variance), len(shock)
+        parts = loadings[None], ar, variance, coefficients, leading_root(shock, r)
+        steady = np.zeros((1, n)), np.zeros((1, r))
+        return [VaryingParameters(*(np.array(x, order="C") for x in (*parts, *steady)))]
+
+    def _smoothers(self, panel: Panel) -> Iterator[Smoother]:
+        """Keep the last one for further news. It is resumed in place, so it is lent, not shared."""
+        key, kept = panel.values.tobytes(), vars(self).pop("_kept", (b"", None))
+        smoother = kept[1] if kept[0] == key else next(super()._smoothers(panel))
+        yield smoother
+        self._kept = key, smoother
+
+    def _cells(
+        self, rows: np.ndarray, columns: slice, simulate: bool = True
+    ) -> tuple[np.ndarray, np.ndarray]:
+        setup, rng = self._setup, np.random.default_rng(0)
+        adjusted = setup.adjusted(setup.overrun(rows))
+        (parameters,) = self._sets(len(adjusted.values))
+        smoother = Smoother(setup, setup.arranged(adjusted.values), parameters)
+
+        def fill(path: cell_paths.Path, rng: np.random.Generator | None) -> np.ndarray:
+            cells = cell_paths.filled(setup, adjusted, parameters, path, columns, rng)
+            return cells[rows]
+
+        mean = fill(smoother.mean(), None)
+        draws = np.empty((_PAIRS * simulate, *mean.shape))
+        for draw in draws:
+            draw[:] = fill(smoother.draw(rng), rng)
+        both = np.concatenate([mean[None], draws, 2 * mean - draws])
+        both = setup.as_released(both, rows, columns)
+        return both[0], both[1:]
+
+    def _predict(self, rows: np.ndarray, columns: slice) -> tuple[np.ndarray, Spread]:
+        sd = self._record.arrays["scale"][columns] * linear_paths.cell_sd(
+            self._setup, rows, columns
+        )
+        unknown = np.isnan(self._setup.padded(self._setup.overrun(rows))[rows, columns])
+        return self._cells(rows, columns, simulate=False)[0], Spread(sd=sd * unknown)
 
     def _log_densities(self) -> np.ndarray:
         model = self._run.model

@@ -1,13 +1,19 @@
-"""Run the Kalman filter and smoother at one set of parameters, and forecast."""
+"""Run the Kalman filter and smoother at one set of parameters, and measure what stays unknown."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from bayesdfm.primitives.kalman import Filtered, Smoothed, kalman_filter, kalman_smoother
+from bayesdfm.primitives.gaps import neighbours
+from bayesdfm.primitives.kalman import (
+    Filtered,
+    Smoothed,
+    kalman_filter,
+    kalman_smoother,
+    smoothed_means,
+)
 from bayesdfm.primitives.linear import LinearModel, LinearParameters, linear_model
 from bayesdfm.primitives.observations import Observations
-from bayesdfm.primitives.timeline import expand_transition
 from bayesdfm.results.linear_setup import LinearSetup
 
 
@@ -41,35 +47,49 @@ def combination_variance(
     return (covariances[:used, :k, :k].reshape(used, -1) @ products.T).clip(0)[node]
 
 
-def forecast(
-    setup: LinearSetup, parameters: LinearParameters, horizon: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the mean and standard deviation (horizon, n) of the standardised future data."""
-    values, data = setup.values(), setup.data(horizon)
-    _, model, filtered, smoothed, _ = run(data, parameters)
-    design, (periods, n), k = model.design, values.shape, model.design.shape[1]
-    common = smoothed.means[:, :k] @ design.T
-    spread = combination_variance(design, smoothed.covariances, smoothed.node)
-    if not setup["noise_order"]:
-        return common[periods:], np.sqrt(spread[periods:] + model.variance)
+def cell_sd(setup: LinearSetup, rows: np.ndarray, columns: slice) -> np.ndarray:
+    """Return the standard deviation, given the data, of standardised cells; `rows` may run on."""
+    values = setup.values(setup.overrun(rows))
+    _, model, filtered, smoothed, _ = run(setup.arranged(values), setup.parameters())
+    common = combination_variance(model.design[columns], smoothed.covariances, smoothed.node)
+    variance = common[rows] + model.variance[columns]
+    for j, i in enumerate(range(columns.start, columns.stop)):
+        if model.ar[i].any():
+            seen = np.flatnonzero(~np.isnan(values[:, i]))
+            variance[:, j] = _variance_in_gaps(model, filtered, i, seen, common[:, j], rows)
+    return np.sqrt(variance.clip(0))
 
-    # y[t] = design a[t] + rho^gap (y[last] - design a[last]) + noise not yet drawn
-    last, rho = periods - 1 - np.isnan(values)[::-1].argmin(axis=0), model.ar[:, 0]
-    decay, at_last = rho ** (periods + np.arange(horizon)[:, None] - last), (last, np.arange(n))
-    line, moves = data.timeline, expand_transition(data.timeline, model.state_space.transition)
-    carried, between = np.zeros((n, smoothed.means.shape[1])), []  # Cov(design a[last], a[t])
-    for t in range(last.min(), periods + horizon):
-        g, node = line.pattern[t], filtered.node[t]
-        size, before = line.size[g], line.previous[g]
-        step = (
-            moves.backward[moves.which[g], :before, :size] @ filtered.retained[node, :size, :size].T
+
+def _variance_in_gaps(
+    model: LinearModel,
+    filtered: Filtered,
+    i: int,
+    seen: np.ndarray,
+    common: np.ndarray,
+    rows: np.ndarray,
+) -> np.ndarray:
+    """Return the variance of a series with AR(1) noise, which its two nearest cells predict.
+
+    A missing cell is its common part, plus a and b times the noise at those cells, plus new noise.
+    """
+    rho, design, space = model.ar[i, 0], model.design[i], model.state_space
+
+    def covariances(date: int) -> np.ndarray:
+        """Of the common part at a date with that at every date: the smoother of an impulse."""
+        impulse = np.zeros(space.score.shape)
+        impulse[date, : len(design)] = design
+        return smoothed_means(space, filtered, impulse)[:, : len(design)] @ design
+
+    out, gaps = np.zeros(len(rows)), np.where(np.isin(rows, seen), -1, np.searchsorted(seen, rows))
+    for gap in np.unique(gaps[gaps >= 0]):
+        t = rows[gaps == gap]
+        ends, (a, b), left = neighbours(seen, t, rho)
+        before, after = ends[:, 0]
+        earlier, later = covariances(before), covariances(after)
+        out[gaps == gap] = (
+            common[t]
+            + a * (a * common[before] - 2 * earlier[t] + 2 * b * earlier[after])
+            + b * (b * common[after] - 2 * later[t])
+            + left * model.variance[i] / (1 - rho**2)
         )
-        carried[:, :size] = carried[:, :before] @ step
-        carried[last == t, :size] = (
-            design[last == t] @ filtered.filtered_covariances[node, :k, :size]
-        )
-        if t >= periods:
-            between.append((carried[:, :k] * design).sum(axis=1))
-    variance = spread[periods:] - 2 * decay * between + decay**2 * spread[at_last]
-    variance += model.variance * (1 - decay**2) / (1 - rho**2)
-    return common[periods:] + decay * (values - common[:periods])[at_last], np.sqrt(variance)
+    return out

@@ -8,19 +8,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesdfm.data.calendar import future_index
 from bayesdfm.errors import Absent, check_count
 from bayesdfm.primitives.varying import VaryingParameters
-from bayesdfm.results import posterior_paths
+from bayesdfm.results import cell_paths, posterior_paths
 from bayesdfm.results.base import variance_shares
+from bayesdfm.results.cell_paths import Path
 from bayesdfm.results.figures import Plotted
-from bayesdfm.results.forecast import Forecast
+from bayesdfm.results.nowcasting import LinearNowcasting
 from bayesdfm.results.posterior import Posterior
-from bayesdfm.results.posterior_paths import Path
 from bayesdfm.results.posterior_setup import PosteriorSetup
 from bayesdfm.results.predictive import predictive_tree
 from bayesdfm.results.variances import noise_variances
-from bayesdfm.results.vintage import Predictive
 
 _CELLS_AT_ONCE = 2e7  # of draws of a (T, n) quantity
 
@@ -31,7 +29,7 @@ class _Smoothed(NamedTuple):
     means: dict[str, np.ndarray]
 
 
-class LinearPosterior(Plotted, Posterior, Predictive):
+class LinearPosterior(Plotted, Posterior, LinearNowcasting):
     """The posterior of a `BayesianDFM`.
 
     ``"imputed"`` has intervals too. With stochastic volatility, ``"factor_volatility"`` and
@@ -63,18 +61,6 @@ class LinearPosterior(Plotted, Posterior, Predictive):
         coords = {"time": self._panel.index.rename("time"), "factor": self._factor_names}
         return xr.Dataset({"factors": (("sample", "time", "factor"), factors)}, coords)
 
-    def forecast(self, horizon: int) -> Forecast:
-        """Forecast every series 1 to `horizon` periods after the data, in the input's units.
-
-        Intervals allow for uncertain parameters, and for any further drift in them. Quarterly
-        series have values in the last month of each quarter.
-        """
-        check_count("horizon", horizon, 1)
-        periods, n = self._panel.values.shape
-        mean, draws = self._cells(np.arange(periods, periods + horizon), slice(0, n))
-        index = future_index(self._panel.index, horizon)
-        return Forecast(pd.DataFrame(mean, index, self._panel.columns), _draws=draws)
-
     def posterior_predictive(self, draws: int = 100) -> xr.DataTree:
         """Simulate up to `draws` panels, with new factors and noise, for predictive checks.
 
@@ -97,57 +83,54 @@ class LinearPosterior(Plotted, Posterior, Predictive):
     def _setup(self) -> PosteriorSetup:
         return PosteriorSetup(self._record)
 
-    def _sets(self) -> Iterator[VaryingParameters]:
-        return posterior_paths.parameter_sets(self._setup, self._thinned, len(self._panel.index))
+    def _sets(self, periods: int = 0) -> Iterator[VaryingParameters]:
+        periods = periods or len(self._panel.index)
+        return posterior_paths.parameter_sets(self._setup, self._thinned, periods)
 
     def _log_densities(self) -> np.ndarray:
         return posterior_paths.log_densities(self._setup, self._thinned)
 
-    def _cells(self, rows: np.ndarray, columns: slice) -> tuple[np.ndarray, np.ndarray]:
-        """Return the mean and draws of cells, which may lie after the data."""
-        setup, horizon = self._setup, max(0, rows.max() + 1 - len(self._panel.index))
-        adjusted, rng = setup.adjusted(horizon), np.random.default_rng([setup["seed"], 2, 1])
-        both = np.array(
-            [
-                [
-                    posterior_paths.filled(setup, adjusted, parameters, path, columns, random)[rows]
-                    for path, random in [(mean, None), (drawn, rng)]
-                ]
-                for parameters, mean, drawn in posterior_paths.paths(
-                    setup, self._thinned, adjusted.values, 2
-                )
-            ]
+    def _cells(
+        self, rows: np.ndarray, columns: slice, simulate: bool = True
+    ) -> tuple[np.ndarray, np.ndarray]:
+        setup, kinds = self._setup, ["mean", "draw"][: 1 + simulate]
+        adjusted = setup.adjusted(setup.overrun(rows))
+        rng, total, draws = np.random.default_rng([setup["seed"], 2, 1]), 0.0, []
+        for parameters, paths in posterior_paths.paths(
+            setup, self._thinned, adjusted.values, 2, kinds
+        ):
+            mean, *drawn = (
+                cell_paths.filled(setup, adjusted, parameters, path, columns, random)[rows]
+                for path, random in zip(paths, [None, rng], strict=False)
+            )
+            total, draws = total + mean, draws + drawn
+        both = setup.as_released(
+            np.array([total / len(self._thinned["noise_sd"]), *draws]), rows, columns
         )
-        given = setup.padded(horizon)[rows, columns]
-        both = np.where(np.isnan(given), both, given)
-        both[:, :, setup.between_quarters(horizon)[rows, columns]] = np.nan
-        return both[:, 0].mean(axis=0), both[:, 1]
+        return both[0], both[1:]
 
     @cached_property
     def _smoothed(self) -> _Smoothed:
         setup, adjusted = self._setup, self._setup.adjusted()
         values, every = adjusted.values, slice(0, len(self._panel.columns))
         factors, common = np.zeros((len(values), setup["n_factors"])), np.zeros(values.shape)
-        drawn, shares, run = [], [], posterior_paths.paths(setup, self._thinned, values, 1)
-        for d, (parameters, mean, path) in enumerate(run):
+        drawn, shares = [], []
+        run = posterior_paths.paths(setup, self._thinned, values, 1, ["mean", "draw"])
+        for d, (parameters, (mean, path)) in enumerate(run):
             drawn.append(path)
             shares.append(
-                variance_shares(values, posterior_paths.common(setup, parameters, path, every))
+                variance_shares(values, cell_paths.common(setup, parameters, path, every))
             )
             factors += self._shown_factors(d, mean)
-            common += posterior_paths.common(setup, parameters, mean, every, adjusted.shrinkage)
+            common += cell_paths.common(setup, parameters, mean, every, adjusted.shrinkage)
         common = adjusted.location + adjusted.scale * common / len(drawn)
         means = {"factors": factors / len(drawn), "common_component": common}
         return _Smoothed(drawn, np.array(shares), means)
 
     @cached_property
     def _imputed(self) -> np.ndarray:
-        setup, adjusted, given = self._setup, self._setup.adjusted(), self._panel.values
-        total, every = np.zeros(given.shape), slice(0, given.shape[1])
-        for parameters, mean, _ in posterior_paths.paths(setup, self._thinned, adjusted.values, 1):
-            total += posterior_paths.filled(setup, adjusted, parameters, mean, every, None)
-        total[setup.between_quarters()] = np.nan
-        return np.where(np.isnan(given), total / len(self._thinned["noise_sd"]), given)
+        periods, n = self._panel.values.shape
+        return self._cells(np.arange(periods), slice(0, n), simulate=False)[0]
 
     def _shown_factors(self, draw: int, path: Path) -> np.ndarray:
         return path.factors[:, : self._setup["n_factors"]]
@@ -183,10 +166,10 @@ class LinearPosterior(Plotted, Posterior, Predictive):
         out, counts = np.empty((len(drawn), *given.shape)), (~np.isnan(given)).sum(axis=0).clip(1)
         for cells, parameters, path in zip(out, self._sets(), drawn, strict=True):
             if name == "imputed":
-                cells[:] = posterior_paths.filled(setup, adjusted, parameters, path, columns, rng)
+                cells[:] = cell_paths.filled(setup, adjusted, parameters, path, columns, rng)
                 np.copyto(cells, given, where=~np.isnan(given))
                 continue
-            common = posterior_paths.common(setup, parameters, path, columns, adjusted.shrinkage)
+            common = cell_paths.common(setup, parameters, path, columns, adjusted.shrinkage)
             if setup["standardize"]:  # the mean that was taken out holds the noise's own mean
                 rho, sd = path.rho[columns], path.sd[columns]
                 common += rng.normal(0, sd / np.sqrt(counts * (1 - rho) ** 2 + 1 - rho**2))

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesdfm.primitives.linear import LinearParameters
 from bayesdfm.primitives.observations import Observations, arrange, core_size
+from bayesdfm.primitives.varying import VaryingData
 from bayesdfm.results.base import with_lags
 from bayesdfm.results.setup import Setup
 
@@ -29,6 +30,10 @@ class LinearSetup(Setup):
             noise_order=order,
             sums=self.sums(),
         )
+
+    def likelihood_data(self, values: np.ndarray) -> Observations | VaryingData:
+        """Arrange adjusted values for the kernel that suits the model."""
+        return self.arranged(values)
 
     def blocks(self) -> list[tuple[slice, np.ndarray, int]]:
         """Return each independent block's factors, their columns in the VAR, and its shocks."""

@@ -1,32 +1,18 @@
 """Run the linear filter over draws of the parameters, and draw factors and cells."""
 
-from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from bayesdfm.data.adjustment import Adjusted
 from bayesdfm.primitives.collapse import period_constants
-from bayesdfm.primitives.gaps import fill_noise
-from bayesdfm.primitives.kalman import kalman_filter, kalman_smoother
-from bayesdfm.primitives.linear import LinearModel, linear_model
-from bayesdfm.primitives.observations import Observations
-from bayesdfm.primitives.simulation import draw_states
+from bayesdfm.primitives.kalman import kalman_filter
 from bayesdfm.primitives.varying import VaryingData, VaryingParameters, varying_model
 from bayesdfm.primitives.walks import continued
-from bayesdfm.results.cells import common_part, within
-from bayesdfm.results.posterior_setup import PosteriorSetup, constant
+from bayesdfm.results.cell_paths import Path, collapsed, filled
+from bayesdfm.results.posterior_setup import PosteriorSetup
+from bayesdfm.results.smoother import Smoother
 
 Draws = Mapping[str, np.ndarray]  # each parameter's D draws along the first axis
-
-
-class Path(NamedTuple):
-    """One path of the state, or its mean, with what else turns it into cells."""
-
-    factors: np.ndarray  # (T, k) with the lags that quarterly sums need
-    carried: np.ndarray  # (T, sums) the part of their noise that the state holds
-    rho: np.ndarray  # (n,) of the rest of the noise
-    sd: np.ndarray  # (n,) of its shocks
 
 
 def parameter_sets(
@@ -44,69 +30,14 @@ def parameter_sets(
         yield VaryingParameters(*(np.array(x, dtype=float, order="C") for x in parameters))
 
 
-def collapsed(data: Observations | VaryingData, parameters: VaryingParameters) -> LinearModel:
-    """Return the model at one set of parameters."""
-    if isinstance(data, VaryingData):
-        return varying_model(data, parameters)[0]
-    return linear_model(data, constant(parameters))
-
-
 def paths(
-    setup: PosteriorSetup, draws: Draws, values: np.ndarray, stream: int
-) -> Iterator[tuple[VaryingParameters, Path, Path]]:
-    """Give each draw's parameters, and the state's mean and a draw of it given `values`."""
+    setup: PosteriorSetup, draws: Draws, values: np.ndarray, stream: int, kinds: Sequence[str]
+) -> Iterator[tuple[VaryingParameters, list[Path]]]:
+    """Give each draw's parameters, with the state's "mean" or a "draw" of it given `values`."""
     data, rng = setup.likelihood_data(values), np.random.default_rng([setup["seed"], stream])
     for parameters in parameter_sets(setup, draws, len(values)):
-        model = collapsed(data, parameters)
-        space = model.state_space
-        mean = kalman_smoother(space, kalman_filter(space)).means
-        drawn = draw_states(space, rng)[0]
-        yield parameters, as_path(setup, model, mean), as_path(setup, model, drawn)
-
-
-def as_path(setup: PosteriorSetup, model: LinearModel, states: np.ndarray) -> Path:
-    """Keep what matters of (T, m) states."""
-    sums = setup.sums()
-    width, end = setup["n_factors"] * max(map(len, sums.values()), default=1), len(model.design.T)
-    start = end - sum(map(len, sums.values()))
-    carried = states[:, start:end] @ model.design[list(sums), start:].T
-    return Path(states[:, :width].copy(), carried, model.ar.sum(axis=1), np.sqrt(model.variance))
-
-
-def common(
-    setup: PosteriorSetup,
-    parameters: VaryingParameters,
-    path: Path,
-    columns: slice,
-    shrinkage: np.ndarray | None = None,
-) -> np.ndarray:
-    """Return `common_part` for a run of columns."""
-    sums = within(setup.sums(), columns)
-    return common_part(
-        path.factors, parameters.loadings[:, columns], setup["n_factors"], sums, shrinkage
-    )
-
-
-def filled(
-    setup: PosteriorSetup,
-    adjusted: Adjusted,
-    parameters: VaryingParameters,
-    path: Path,
-    columns: slice,
-    rng: np.random.Generator | None,
-) -> np.ndarray:
-    """Return cells in the input's units, the missing ones drawn, or else at their mean."""
-    values, stretch = adjusted.values[:, columns], np.exp(parameters.noise_volatility[:, columns])
-    carried = np.zeros(values.shape)
-    for q, i in enumerate(setup.sums()):
-        if columns.start <= i < columns.stop:
-            carried[:, i - columns.start] = path.carried[:, q]
-    noise = (values - common(setup, parameters, path, columns)) / stretch - carried
-    noise = fill_noise(noise, path.rho[columns, None], path.sd[columns], rng)
-    whole = common(setup, parameters, path, columns, adjusted.shrinkage) + stretch * (
-        noise + carried
-    )
-    return adjusted.location[:, columns] + adjusted.scale[:, columns] * whole
+        smoother = Smoother(setup, data, parameters)
+        yield parameters, [smoother.mean() if x == "mean" else smoother.draw(rng) for x in kinds]
 
 
 def replicates(setup: PosteriorSetup, draws: Draws, stream: int) -> np.ndarray:
@@ -114,8 +45,8 @@ def replicates(setup: PosteriorSetup, draws: Draws, stream: int) -> np.ndarray:
     adjusted, rng = setup.adjusted(), np.random.default_rng([setup["seed"], stream, 1])
     blank = adjusted._replace(values=np.full(adjusted.values.shape, np.nan))
     out = np.empty((len(draws["noise_sd"]), *blank.values.shape))
-    for panel, (parameters, _, path) in zip(
-        out, paths(setup, draws, blank.values, stream), strict=True
+    for panel, (parameters, (path,)) in zip(
+        out, paths(setup, draws, blank.values, stream, ["draw"]), strict=True
     ):
         panel[:] = filled(setup, blank, parameters, path, slice(0, panel.shape[1]), rng)
     out[:, np.isnan(setup.record.panel.values)] = np.nan

@@ -1,12 +1,13 @@
 """What the descriptions of all state-space models share."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from bayesdfm.data.adjustment import Adjusted
 from bayesdfm.data.mixed import WEIGHTS
+from bayesdfm.data.panel import Panel
 from bayesdfm.results.storage import Record
 
 
@@ -35,6 +36,20 @@ class Setup:
         """Return the data as given, followed by `horizon` blank rows."""
         values = self.record.panel.values
         return np.pad(values, ((0, horizon), (0, 0)), constant_values=np.nan) if horizon else values
+
+    def overrun(self, rows: np.ndarray) -> int:
+        """Return how many periods after the data some rows reach."""
+        return max(0, int(rows.max()) + 1 - len(self.record.panel.index))
+
+    def as_released(self, cells: np.ndarray, rows: np.ndarray, columns: slice) -> np.ndarray:
+        """Put the data over predicted cells (..., rows, columns), and NaN in mid-quarter."""
+        given = self.padded(self.overrun(rows))[rows, columns]
+        blank = self.between_quarters(self.overrun(rows))[rows, columns]
+        return np.where(np.isnan(given) & ~blank, cells, given)
+
+    def on(self, panel: Panel) -> Self:
+        """Return the same model for other data."""
+        return type(self)(self.record.extended({}, panel=panel))
 
     def quarterly(self) -> dict[int, tuple[float, ...]]:
         """Return the column and the monthly weights of each quarterly series; they come last."""

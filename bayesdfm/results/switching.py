@@ -13,9 +13,10 @@ from bayesdfm.data.covariates import new_covariates
 from bayesdfm.errors import DataError, check_choice, check_count
 from bayesdfm.primitives.switching import SwitchingParameters
 from bayesdfm.results import dating, switching_paths
-from bayesdfm.results.forecast import Forecast
+from bayesdfm.results.forecast import Forecast, Spread
+from bayesdfm.results.nowcasting import Nowcasting
 from bayesdfm.results.switching_setup import SwitchingSetup
-from bayesdfm.results.vintage import Predictive, merged
+from bayesdfm.results.vintage import merged
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,12 +24,15 @@ if TYPE_CHECKING:
 KINDS = ("smoothed", "filtered", "predicted")
 
 
-class SwitchingResult(Predictive):
+class SwitchingResult(Nowcasting):
     """A fitted Markov-switching dynamic factor model.
 
     Factors are on the scale of the adjusted data, in which extreme periods are shrunk. The common
-    component and the coincident index have those periods at their full size.
+    component and the coincident index have those periods at their full size. Forecasts do not
+    allow for a future period so extreme that it would have been shrunk.
     """
+
+    _other_targets = ("recession_probability",)
 
     def recession_probability(self, kind: str = "smoothed") -> pd.Series:
         """Return the probability of recession in each period, from 0 to 1.
@@ -61,20 +65,10 @@ class SwitchingResult(Predictive):
         draws = ahead[..., : self._setup["recession_regimes"]].sum(axis=-1)
         index = future_index(self._panel.index, horizon)
         return Forecast(
-            pd.Series(draws.mean(axis=0), index, name="recession_probability"), _draws=draws
+            pd.Series(draws.mean(axis=0), index, name="recession_probability"),
+            _spread=Spread(draws=draws),
+            _history=self.recession_probability(),
         )
-
-    def forecast(self, horizon: int) -> Forecast:
-        """Forecast every series 1 to `horizon` periods after the data, in the input's units.
-
-        Intervals come from simulated regimes, factors and noise. They do not allow for a future
-        period so extreme that it would have been shrunk.
-        """
-        check_count("horizon", horizon, 1)
-        periods, n = self._panel.values.shape
-        mean, draws = self._cells(np.arange(periods, periods + horizon), slice(0, n))
-        index = future_index(self._panel.index, horizon)
-        return Forecast(pd.DataFrame(mean, index, self._panel.columns), _draws=draws)
 
     def update(self, data: Any, *, quarterly: Any = None, covariates: Any = None) -> Self:
         """Return this fit with new or revised data, and so with new probabilities.
@@ -185,9 +179,16 @@ class SwitchingResult(Predictive):
         )
         return np.sign(total) * weights / weights.sum()
 
-    def _cells(self, rows: np.ndarray, columns: slice) -> tuple[np.ndarray, np.ndarray]:
-        mean, draws = switching_paths.cells(self._setup, self._parameter_sets, rows)
+    def _cells(
+        self, rows: np.ndarray, columns: slice, simulate: bool = True
+    ) -> tuple[np.ndarray, np.ndarray]:
+        mean, draws = switching_paths.cells(self._setup, self._parameter_sets, rows, simulate)
         return mean[:, columns], draws[..., columns]
+
+    def _quantity(self, target: Any, row: int) -> float:
+        if target in self._panel.columns:
+            return super()._quantity(target, row)
+        return float(self.recession_probability().iloc[row])
 
     def _log_densities(self) -> np.ndarray:
         return switching_paths.log_densities(self._setup, self._parameter_sets)

@@ -166,12 +166,14 @@ class SwitchingTwoStepResult(SwitchingMLResult):
 
     _kind = "switching-two-step"
 
-    def _cells(self, rows: np.ndarray, columns: slice) -> tuple[np.ndarray, np.ndarray]:
+    def _cells(
+        self, rows: np.ndarray, columns: slice, simulate: bool = True
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Predict every series from the component, with white noise."""
         setup, arrays = SwitchingSetup(self._record), self._record.arrays
-        horizon = max(0, rows.max() + 1 - len(self._panel.index))
+        horizon = setup.overrun(rows)
         adjusted, given = setup.adjusted(horizon), setup.padded(horizon)[rows]
-        mean, draws = switching_paths.cells(self._setup, self._parameter_sets, rows)
+        mean, draws = switching_paths.cells(self._setup, self._parameter_sets, rows, simulate)
         loadings, rng = arrays["component_loadings"].T, np.random.default_rng([setup["seed"], 3])
         noise_sd = np.nanstd(setup.values() - arrays["component"] @ loadings, axis=0)
         mean, draws = (

@@ -82,10 +82,10 @@ def probabilities_ahead(
 
 
 def cells(
-    setup: SwitchingSetup, sets: Sequence[SwitchingParameters], rows: np.ndarray
+    setup: SwitchingSetup, sets: Sequence[SwitchingParameters], rows: np.ndarray, simulate: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the mean (rows, n) and draws of cells, in the input's units. `rows` may run on."""
-    horizon = max(0, rows.max() + 1 - len(setup.record.panel.index))
+    horizon = setup.overrun(rows)
     adjusted, rng = setup.adjusted(horizon), np.random.default_rng([setup["seed"], 2])
     data = setup.data(horizon)
     m = data.observations.size
@@ -105,13 +105,10 @@ def cells(
     for parameters, model, run in _filters(setup, sets, horizon):
         smoothed = kim_smoother(model, run)
         means.append(fill(smoothed.means, parameters, random=False))
-        for _ in range(max(1, _FORECAST_PATHS // len(sets))):
+        for _ in range(simulate * max(1, _FORECAST_PATHS // len(sets))):
             draws.append(fill(draw_paths(model, smoothed, rng)[1], parameters, random=True))
-    given, blank = setup.padded(horizon)[rows], setup.between_quarters(horizon)[rows]
-    mean, drawn = (
-        np.where(np.isnan(given) & ~blank, x, given) for x in (np.mean(means, axis=0), draws)
-    )
-    return mean, drawn
+    both = setup.as_released(np.array([np.mean(means, axis=0), *draws]), rows, slice(None))
+    return both[0], both[1:]
 
 
 def log_densities(setup: SwitchingSetup, sets: Sequence[SwitchingParameters]) -> np.ndarray:

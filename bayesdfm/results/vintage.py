@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesdfm.data import mixed
-from bayesdfm.data.calendar import even_out
+from bayesdfm.data.calendar import places, spanning
 from bayesdfm.data.panel import Panel, as_frame
 from bayesdfm.errors import DataError, DataWarning, listed, suggest, warn
 from bayesdfm.results.base import Result
@@ -71,65 +71,63 @@ class Predictive(Updatable):
 
 def merged(setup: Setup, data: Any, quarterly: Any) -> Panel:
     """Lay new data over a fit's, by the rules of `update`."""
-    old, slow = setup.record.panel.frame(), setup.record.panel.columns[list(setup.quarterly())]
-    frames = [_matched(as_frame(data), old, "data")]
-    if isinstance(data, np.ndarray | list) and len(data) < len(old):
+    old = setup.record.panel
+    parts = [_matched(as_frame(data), old.index, old.columns, "data")]
+    if isinstance(data, np.ndarray | list) and len(data) < len(old.index):
         raise DataError(
             f"An array has no dates, so it must start where the fit does, but its {len(data)} rows "
-            f"are fewer than the fit's {len(old)}. Pass all the rows, or a DataFrame."
+            f"are fewer than the fit's {len(old.index)}. Pass all the rows, or a DataFrame."
         )
     if quarterly is not None:
-        frames.append(_matched(mixed.in_last_months(quarterly), old[slow], "quarterly"))
-    rows = old.index
-    for frame in frames:
-        rows = rows.union(frame.index)
-    new = even_out(old.reindex(rows))
-    ends = dict.fromkeys(old.columns, old.index[-1])
-    for frame, complete in zip(
-        frames, [old.index[0], old.index[min(2, len(old) - 1)]], strict=False
-    ):
-        whole = frame.index[0] <= complete
-        span = new.index[(new.index >= frame.index[0]) & ((new.index <= frame.index[-1]) | whole)]
-        new.loc[span, frame.columns] = frame.reindex(span)
-        ends |= {
-            name: frame.index[-1] if whole else max(frame.index[-1], ends[name]) for name in frame
-        }
-    new = new.loc[: max(ends.values())]
-    lost = old.notna() & new.reindex(old.index).isna()
-    lost &= new.bfill().reindex(old.index).notna()  # an earlier vintage simply ends sooner
-    if lost.any(axis=None):
-        warn(
-            f"The new data lack {lost.sum().sum()} cells that the fit had, from "
-            f"{lost.any(axis=1).idxmax()} in series {listed(old.columns[lost.any()])}. They now "
-            "count as missing.",
-            DataWarning,
-        )
-    values = np.array(new, order="C")
-    values.flags.writeable = False
-    panel = Panel(values, new.index.rename(old.index.name), old.columns)
-    stray = np.argwhere(
-        type(setup)(setup.record.extended({}, panel=panel)).between_quarters() & ~np.isnan(values)
-    )
-    if len(stray):
-        t, i = stray[0]
+        slow = old.columns[list(setup.quarterly())]
+        parts.append(_matched(mixed.in_last_months(quarterly), old.index, slow, "quarterly"))
+    new = _overlaid(old, parts)
+    for t, i in np.argwhere(setup.on(new).between_quarters() & ~np.isnan(new.values)):
         raise DataError(
             f"Quarterly series '{old.columns[i]}' has a value in mid-quarter, at {new.index[t]}."
         )
-    return panel
+    return new
 
 
-def _matched(frame: pd.DataFrame, old: pd.DataFrame, argument: str) -> pd.DataFrame:
-    """Check names and dates against the fitted data, and drop rows from before them."""
-    for name in frame.columns.difference(old.columns, sort=False):
-        hint = suggest(name, old.columns) if len(old.columns) else "It has no quarterly series."
+def _overlaid(old: Panel, parts: list[Panel]) -> Panel:
+    """Lay the monthly data, and any quarterly data, over the old."""
+    index = spanning([old.index, *(part.index for part in parts)])
+    before, ends = old.at(index).values, np.full(len(old.columns), index.get_loc(old.index[-1]))
+    values = before.copy()
+    for part, start in zip(parts, (0, 2), strict=False):
+        rows, columns = places(part.index, index), old.columns.get_indexer(part.columns)
+        whole = rows[0] <= start
+        values[rows[0] : None if whole else rows[-1], columns] = np.nan
+        values[rows[:, None], columns] = part.values
+        ends[columns] = rows[-1] if whole else np.maximum(rows[-1], ends[columns])
+    values, before = values[: ends.max() + 1], before[: ends.max() + 1]
+    missing = np.isnan(values)
+    goes_on = np.logical_or.accumulate(~missing[::-1])[::-1]  # an earlier vintage just ends sooner
+    if (lost := missing & goes_on & ~np.isnan(before)).any():
+        warn(
+            f"The new data lack {lost.sum()} cells that the fit had, from "
+            f"{index[lost.any(axis=1).argmax()]} in series "
+            f"{listed(old.columns[lost.any(axis=0)])}. They now count as missing.",
+            DataWarning,
+        )
+    values.flags.writeable = False
+    return Panel(values, index[: len(values)], old.columns)
+
+
+def _matched(frame: pd.DataFrame, dates: pd.Index, names: pd.Index, argument: str) -> Panel:
+    """Check names and dates against the fitted ones, and drop rows from before them."""
+    index, known = frame.index, set(names)
+    for name in (x for x in frame.columns.tolist() if x not in known):
+        hint = suggest(name, names) if known else "It has no quarterly series."
         raise DataError(f"{argument} has series '{name}', which the fit lacks. {hint}")
-    if frame.index.dtype != old.index.dtype:
-        if not (len(frame) == 1 and all(isinstance(x.index, pd.PeriodIndex) for x in (frame, old))):
+    if index.dtype != dates.dtype:
+        if len(index) > 1 or not all(isinstance(x, pd.PeriodIndex) for x in (index, dates)):
             raise DataError(
-                f"{argument} must be dated like the fit, which starts at {old.index[0]}, "
-                f"not like {frame.index[0]}."
+                f"{argument} must be dated like the fit, which starts at {dates[0]}, "
+                f"not like {index[0]}."
             )
-        frame = frame.set_axis(frame.index.asfreq(old.index.freq), axis=0)
-    if frame.index[-1] < old.index[0]:
-        raise DataError(f"{argument} ends at {frame.index[-1]}, before the fit starts.")
-    return frame.loc[old.index[0] :]
+        index = index.asfreq(dates.freq)
+    if index[-1] < dates[0]:
+        raise DataError(f"{argument} ends at {index[-1]}, before the fit starts.")
+    first = index.searchsorted(dates[0])
+    return Panel(frame.to_numpy()[first:], index[first:], frame.columns)

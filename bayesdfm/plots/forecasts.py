@@ -1,0 +1,98 @@
+"""Figures of forecasts, news and backtests."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+
+from bayesdfm.plots.style import (
+    BLUE,
+    COLOURS,
+    ORANGE,
+    finished,
+    grid_of,
+    new_figure,
+    plain,
+    time_axis,
+)
+
+
+def fan_chart(
+    mean: pd.DataFrame,
+    bands: Mapping[float, Sequence[pd.DataFrame]],
+    released: pd.DataFrame,
+    history: int,
+) -> Figure:
+    """Draw each series' last releases, and its prediction inside bands, the widest first."""
+    figure, panels = grid_of(mean.shape[1], 3 if mean.shape[1] > 4 else 2)
+    for axes, name in zip(panels, mean, strict=True):
+        known = released[name].dropna()
+        past = known.iloc[max(0, len(known) - max(history, 1)) :]
+        ahead = mean[name].dropna().loc[past.index[0] :].index.difference(past.index)
+        ahead = ahead[ahead > past.index[-1]]
+        index = past.index.append(ahead)
+        x = time_axis(axes, index, few=len(panels) > 1)[1]
+        # The fan opens from the last release, unless unreleased periods come between.
+        joined = (
+            len(ahead) == 1
+            or past.index[-1] == released.index[-1]
+            or ahead[:1].isin(released.index).any()
+        )
+        start = past.iloc[-1:].to_numpy() if joined else []
+        later = x[len(past) - len(start) :]
+        for prob, ends in bands.items():
+            lower, upper = (np.r_[start, end[name][ahead]] for end in ends)
+            shade = {"color": _tint(1.2 - 1.1 * prob), "linewidth": 0, "label": f"{prob:.0%}"}
+            axes.fill_between(later, lower, upper, **shade)
+        axes.plot(later, np.r_[start, mean[name][ahead]], color=BLUE, label="Mean")
+        axes.plot(x[: len(past)], past.to_numpy(), color="black", linewidth=1, label="Released")
+        axes.set_title(plain(name), loc="left")
+    handles, labels = panels[0].get_legend_handles_labels()
+    figure.legend(handles[::-1], labels[::-1], loc="outside lower center", ncols=5, frameon=False)
+    return finished(figure)
+
+
+def waterfall(old: float, steps: Sequence[tuple[Any, float]], title: str) -> Figure:
+    """Draw named changes, one below the other, from an old value to the new."""
+    figure, (axes,) = new_figure(size=(8, 1.6 + 0.33 * len(steps)))
+    changes = np.array([change for _, change in steps])
+    path, rows = old + np.r_[0, changes.cumsum()], np.arange(1, len(steps) + 1)
+    bars = axes.barh(rows, changes, left=path[:-1], color=np.where(changes < 0, ORANGE, BLUE))
+    digits = int(np.clip(2 - np.floor(np.log10(np.abs(changes).max() or 1)), 0, 8))
+    axes.bar_label(bars, [f"{change:+.{digits}f}" for change in changes], padding=3, fontsize=9)
+    axes.vlines(path, np.r_[0, rows], np.r_[rows, rows[-1] + 1], color="#555555", linewidth=0.7)
+    for row, value in [(0, path[0]), (rows[-1] + 1, path[-1])]:
+        axes.plot(value, row, "o", color="black")
+        axes.annotate(
+            f"{value:.{digits}f}", (value, row), (7, 0), textcoords="offset points", va="center"
+        )
+    axes.set_yticks(range(len(steps) + 2), ["Before", *(plain(x) for x, _ in steps), "After"])
+    axes.use_sticky_edges = False
+    axes.margins(x=0.18)
+    axes.invert_yaxis()
+    axes.set_title(plain(title), loc="left")
+    return finished(figure)
+
+
+def track_record(means: pd.DataFrame, actual: pd.Series, title: str, shade: bool) -> Figure:
+    """Draw each model's predictions with the outcome, which is shaded if it is 0 or 1."""
+    figure, (axes,) = new_figure(size=(10, 4))
+    start, x, end = time_axis(axes, actual.index)
+    if shade:
+        axes.stairs(
+            actual.fillna(0), np.r_[start, end[-1:]], fill=True, color="#d9d9d9", label="Recession"
+        )
+    else:
+        axes.plot(x, actual.to_numpy(), color="black", linewidth=1.6, label="Outcome")
+    for k, (name, mean) in enumerate(means.items()):
+        axes.plot(x, mean.to_numpy(), color=COLOURS[k % len(COLOURS)], lw=1, label=plain(name))
+    figure.legend(loc="outside lower center", ncols=5, frameon=False)
+    axes.set_title(plain(title), loc="left")
+    return finished(figure)
+
+
+def _tint(strength: float) -> tuple[float, ...]:
+    return tuple(1 - strength * (1 - x) for x in to_rgb(BLUE))

@@ -1,0 +1,77 @@
+"""Cells of a linear model at one set of parameters: their means and draws."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesdfm.data.adjustment import Adjusted
+from bayesdfm.primitives.gaps import fill_noise
+from bayesdfm.primitives.linear import LinearModel, linear_model
+from bayesdfm.primitives.observations import Observations
+from bayesdfm.primitives.varying import VaryingData, VaryingParameters, varying_model
+from bayesdfm.results.cells import common_part, within
+from bayesdfm.results.linear_setup import LinearSetup
+from bayesdfm.results.posterior_setup import constant
+
+
+class Path(NamedTuple):
+    """One path of the state, or its mean, with what else turns it into cells."""
+
+    factors: np.ndarray  # (T, k) with the lags that quarterly sums need
+    carried: np.ndarray  # (T, sums) the part of their noise that the state holds
+    rho: np.ndarray  # (n,) of the rest of the noise
+    sd: np.ndarray  # (n,) of its shocks
+
+
+def collapsed(data: Observations | VaryingData, parameters: VaryingParameters) -> LinearModel:
+    """Return the model at one set of parameters."""
+    if isinstance(data, VaryingData):
+        return varying_model(data, parameters)[0]
+    return linear_model(data, constant(parameters))
+
+
+def as_path(setup: LinearSetup, model: LinearModel, states: np.ndarray) -> Path:
+    """Keep what matters of (T, m) states."""
+    sums = setup.sums()
+    months, end = max(map(len, sums.values()), default=1), len(model.design.T)
+    width = setup["n_factors"] * (months + setup["loading_lags"])
+    start = end - sum(map(len, sums.values()))
+    carried = states[:, start:end] @ model.design[list(sums), start:].T
+    return Path(states[:, :width].copy(), carried, model.ar.sum(axis=1), np.sqrt(model.variance))
+
+
+def common(
+    setup: LinearSetup,
+    parameters: VaryingParameters,
+    path: Path,
+    columns: slice,
+    shrinkage: np.ndarray | None = None,
+) -> np.ndarray:
+    """Return `common_part` for a run of columns."""
+    sums = within(setup.sums(), columns)
+    return common_part(
+        path.factors, parameters.loadings[:, columns], setup["n_factors"], sums, shrinkage
+    )
+
+
+def filled(
+    setup: LinearSetup,
+    adjusted: Adjusted,
+    parameters: VaryingParameters,
+    path: Path,
+    columns: slice,
+    rng: np.random.Generator | None,
+) -> np.ndarray:
+    """Return cells in the input's units, the missing ones drawn, or else at their mean."""
+    values, stretch = adjusted.values[:, columns], np.exp(parameters.noise_volatility[:, columns])
+    carried = np.zeros(values.shape)
+    for q, i in enumerate(setup.sums()):
+        if columns.start <= i < columns.stop:
+            carried[:, i - columns.start] = path.carried[:, q]
+    part = common(setup, parameters, path, columns)
+    noise = (values - part) / stretch - carried
+    noise = fill_noise(noise, path.rho[columns, None], path.sd[columns], rng)
+    if (adjusted.shrinkage > 1).any():
+        part = common(setup, parameters, path, columns, adjusted.shrinkage)
+    whole = part + stretch * (noise + carried)
+    return adjusted.location[:, columns] + adjusted.scale[:, columns] * whole
