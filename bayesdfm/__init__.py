@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from bayesdfm.analysis.backtesting import backtest
     from bayesdfm.analysis.comparison import compare
     from bayesdfm.analysis.monte_carlo import monte_carlo
     from bayesdfm.analysis.ranking import rank_models
@@ -20,11 +21,13 @@ if TYPE_CHECKING:
     from bayesdfm.data.readers import read_fred, read_panel
     from bayesdfm.data.transforms import remove_outliers, transform, untransform
     from bayesdfm.errors import DataError, DataWarning, FitWarning, SpecificationError
+    from bayesdfm.frequentist.diffusion import DiffusionIndex, ThreePassFilter
     from bayesdfm.frequentist.distributed_lag import DistributedLagDFM
     from bayesdfm.frequentist.dynamic_pca import DynamicPCA, GeneralizedPCA, OneSidedGDFM
     from bayesdfm.frequentist.local_pca import LocalPCA
     from bayesdfm.frequentist.models import EM, TwoStep
     from bayesdfm.frequentist.pca import PCA
+    from bayesdfm.frequentist.reduced import BridgeEquation, CollapsedDFM
     from bayesdfm.frequentist.selection import select_factors, select_lags, select_shocks
     from bayesdfm.results.loading import load
 
@@ -33,8 +36,11 @@ __version__ = "0.1.0"
 # Each name is imported on first use, so that importing the package costs nothing.
 _HOMES = {
     "BayesianDFM": "bayes.linear",
+    "BridgeEquation": "frequentist.reduced",
+    "CollapsedDFM": "frequentist.reduced",
     "DataError": "errors",
     "DataWarning": "errors",
+    "DiffusionIndex": "frequentist.diffusion",
     "DistributedLagDFM": "frequentist.distributed_lag",
     "DynamicPCA": "frequentist.dynamic_pca",
     "EM": "frequentist.models",
@@ -46,8 +52,10 @@ _HOMES = {
     "OneSidedGDFM": "frequentist.dynamic_pca",
     "PCA": "frequentist.pca",
     "SpecificationError": "errors",
+    "ThreePassFilter": "frequentist.diffusion",
     "TimeVaryingDFM": "bayes.time_varying",
     "TwoStep": "frequentist.models",
+    "backtest": "analysis.backtesting",
     "check_spectrum": "analysis.spectra",
     "compare": "analysis.comparison",
     "datasets": "data.datasets",

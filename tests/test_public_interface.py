@@ -8,10 +8,12 @@ from pathlib import Path
 import bayesdfm as bd
 from bayesdfm.analysis.comparison import Comparison
 from bayesdfm.analysis.spectra import Spectrum, SpectrumCheck
+from bayesdfm.analysis.track_record import Backtest
 from bayesdfm.data.designs import Simulation
 from bayesdfm.results.dating import Score
 from bayesdfm.results.forecast import Forecast
 from bayesdfm.results.loading import _CLASSES
+from bayesdfm.results.news import News
 from bayesdfm.results.posterior import Diagnostics
 from bayesdfm.results.selection import Selection
 
@@ -32,7 +34,9 @@ def interface():
     items |= {f"datasets.{name}": getattr(bd.datasets, name) for name in bd.datasets.__all__}
     items |= {f"simulate.{name}": getattr(bd.simulate, name) for name in bd.simulate.__all__}
     returned = [
+        Backtest,
         Comparison,
+        News,
         Diagnostics,
         Forecast,
         Score,

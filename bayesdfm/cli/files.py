@@ -12,6 +12,15 @@ from bayesdfm.errors import DataError, SpecificationError, suggest
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="Folder for the results.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results in DIR.")]
 Quick = Annotated[bool, typer.Option("--quick", help="Try the command on a short run.")]
+Data = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Data to use in place of the model file's.")
+]
+Quarterly = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="The same for quarterly series.")
+]
+Target = Annotated[
+    str | None, typer.Option(metavar="NAME", help="By default the only quarterly series.")
+]
 Dayfirst = Annotated[
     bool | None,
     typer.Option("--dayfirst/--monthfirst", help="How to read 01/02/2020.", show_default=False),
@@ -55,12 +64,12 @@ def between(frame: Any, start: str | None, end: str | None) -> Any:
     return frame.loc[first:last]
 
 
-def write_table(table: Any, path: Path, label: str = "period") -> None:
-    """Write a CSV file atomically."""
+def write_table(table: Any, path: Path, label: Any = "period") -> None:
+    """Write a CSV file atomically, with its index under `label` unless that is False."""
     from bayesdfm.results.storage import replacing
 
     with replacing(path, overwrite=True) as temporary:
-        table.to_csv(temporary, index_label=label, float_format="%.8g")
+        table.to_csv(temporary, index=label is not False, index_label=label, float_format="%.8g")
 
 
 def write_figure(draw: Any, path: Path) -> None:

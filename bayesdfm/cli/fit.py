@@ -1,24 +1,20 @@
 """`bayesdfm fit`."""
 
-import inspect
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from bayesdfm.cli import files
-from bayesdfm.cli.model_file import read_job
+from bayesdfm.cli.model_file import as_job, read_file
 
 _OUTPUT = ("fit.nc", "summary.txt", "factors.csv", "loadings.csv", "probabilities.csv", "chart.png")
-_QUICK = {**files.QUICK_SAMPLING, "max_iter": 20, "starts": 1, "polish": False}
 
 
 def fit(
     model: Annotated[Path, typer.Argument(metavar="MODEL.toml", help="The model file.")],
     out: files.Out,
-    data: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Data to use in place of the model file's.")
-    ] = None,
+    data: files.Data = None,
     quick: files.Quick = False,
     overwrite: files.Overwrite = False,
 ) -> None:
@@ -26,11 +22,7 @@ def fit(
     from bayesdfm.results.storage import replacing
 
     files.check_output(out, _OUTPUT, overwrite)
-    method, panel, arguments = read_job(model, data)
-    if quick:
-        arguments |= {
-            key: x for key, x in _QUICK.items() if key in inspect.signature(method).parameters
-        }
+    method, panel, arguments = as_job(read_file(model), model.parent, {"data": data}, quick)
     result = method(panel, **arguments)
     result.save(out / "fit.nc", overwrite=True)
     with replacing(out / "summary.txt", overwrite=True) as temporary:

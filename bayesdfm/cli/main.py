@@ -8,14 +8,18 @@ from typing import Annotated, Any
 import typer
 
 import bayesdfm
+from bayesdfm.cli.backtest import backtest
 from bayesdfm.cli.compare import compare
 from bayesdfm.cli.fit import fit
+from bayesdfm.cli.nowcast import nowcast
 from bayesdfm.cli.recession import recession
 from bayesdfm.errors import DataError, DataWarning, FitWarning, SpecificationError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(recession)
 app.command()(fit)
+app.command()(nowcast)
+app.command()(backtest)
 app.command()(compare)
 
 

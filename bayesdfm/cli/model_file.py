@@ -23,6 +23,7 @@ _SOURCE_KEYS = (
     "encoding",
 )
 _SIDE_TABLES = ("quarterly", "covariates")  # each becomes the argument of that name
+_QUICK = {**files.QUICK_SAMPLING, "max_iter": 20, "starts": 1, "polish": False}
 _NOT_IN_FILES = {"self", "data", "start", "priors", *_SIDE_TABLES}
 
 
@@ -34,13 +35,22 @@ class Job(NamedTuple):
     arguments: dict[str, Any]
 
 
-def read_job(path: Path, data_file: Path | None) -> Job:
-    """Check a model file and read its data; `data_file` replaces the source in [data]."""
+def read_file(path: Path) -> dict[str, Any]:
+    """Return the tables of a model file."""
     try:
         content = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise SpecificationError(f"'{path}' is not valid TOML: {error}.") from None
-    _check_keys(content, ["model", "options", "fit", "data", *_SIDE_TABLES], f"'{path}'")
+    known = ["model", "options", "fit", "data", "backtest", *_SIDE_TABLES]
+    check_keys(content, known, f"'{path}'")
+    return content
+
+
+def as_job(
+    content: Mapping[str, Any], folder: Path, replaced: Mapping[str, Path | None], quick: bool
+) -> Job:
+    """Check a model file's tables and read its data, from the files in `replaced` if any."""
+    data_file = replaced.get("data")
     check_choice(
         "model",
         content.get("model"),
@@ -48,10 +58,10 @@ def read_job(path: Path, data_file: Path | None) -> Job:
     )
     kind, options, arguments = (
         getattr(bd, content["model"]),
-        _table(content, "options"),
-        _table(content, "fit"),
+        table_in(content, "options"),
+        table_in(content, "fit"),
     )
-    _check_keys(options, inspect.signature(kind).parameters.keys() - _NOT_IN_FILES, "[options]")
+    check_keys(options, inspect.signature(kind).parameters.keys() - _NOT_IN_FILES, "[options]")
     methods = {
         name[4:].replace("_", "-") or "default": name
         for name in dir(kind)
@@ -60,18 +70,29 @@ def read_job(path: Path, data_file: Path | None) -> Job:
     check_choice("method", chosen := arguments.pop("method", "default"), list(methods))
     panel = None
     if "groups" in inspect.signature(kind).parameters:
-        panel = _load(content, "data", path.parent, data_file)
-        options["groups"] = _groups(options.get("groups"), panel.columns, path.parent)
+        panel = load_data(content, "data", folder, data_file)
+        options["groups"] = _groups(options.get("groups"), panel.columns, folder)
+    if "target" in inspect.signature(kind).parameters and "target" not in options:
+        raise SpecificationError("[options] needs a target.")
     method = getattr(kind(**options), methods[chosen])
     accepted = inspect.signature(method).parameters.keys()
-    _check_keys(arguments, accepted - _NOT_IN_FILES | {"method"}, "[fit]")
-    for name in content.keys() & set(_SIDE_TABLES):
+    check_keys(arguments, accepted - _NOT_IN_FILES | {"method"}, "[fit]")
+    for name in (x for x in _SIDE_TABLES if x in content or replaced.get(x)):
         if name not in accepted:
             raise SpecificationError(f"{content['model']} takes no [{name}] table.")
-        arguments[name] = _load(content, name, path.parent)
+        arguments[name] = load_data(content, name, folder, replaced.get(name))
     if panel is None:
-        panel = _load(content, "data", path.parent, data_file)
+        panel = load_data(content, "data", folder, data_file)
+    if quick:
+        arguments |= {key: x for key, x in _QUICK.items() if key in accepted}
     return Job(method, panel, arguments)
+
+
+def with_outliers(content: Mapping[str, Any]) -> tuple[dict[str, Any], bool]:
+    """Return the tables without their ``remove_outliers``, and whether any asked for it."""
+    tables = {x: table_in(content, x) for x in ("data", *_SIDE_TABLES) if x in content}
+    asked = [table.pop("remove_outliers", False) for table in tables.values()]
+    return {**content, **tables}, any(asked)
 
 
 def _groups(groups: Any, columns: Any, folder: Path) -> Any:
@@ -93,14 +114,16 @@ def _groups(groups: Any, columns: Any, folder: Path) -> Any:
         raise DataError(f"'{groups}' is not a CSV table of series and groups: {error}") from None
 
 
-def _table(content: Mapping[str, Any], name: str) -> dict[str, Any]:
+def table_in(content: Mapping[str, Any], name: str) -> dict[str, Any]:
+    """Return a copy of one table, with None for "none"."""
     table = content.get(name, {})
     if not isinstance(table, dict):
         raise SpecificationError(f"'{name}' must be a table, written [{name}].")
     return {key: None if value == "none" else value for key, value in table.items()}
 
 
-def _check_keys(table: Mapping[str, Any], known: Collection[str], where: str) -> None:
+def check_keys(table: Mapping[str, Any], known: Collection[str], where: str) -> None:
+    """Refuse a key that is not known, and offer the nearest."""
     for key in table:
         if key not in known:
             raise SpecificationError(
@@ -108,11 +131,12 @@ def _check_keys(table: Mapping[str, Any], known: Collection[str], where: str) ->
             )
 
 
-def _load(content: Mapping[str, Any], name: str, folder: Path, file: Path | None = None) -> Any:
+def load_data(content: Mapping[str, Any], name: str, folder: Path, file: Path | None = None) -> Any:
+    """Read the data that a table describes, from `file` if that is given."""
     from bayesdfm.data.readers import read_table
 
-    source = _table(content, name)
-    _check_keys(source, _SOURCE_KEYS, f"[{name}]")
+    source = table_in(content, name)
+    check_keys(source, _SOURCE_KEYS, f"[{name}]")
     if file is None and ("file" in source) == ("dataset" in source):
         raise DataError(
             f"[{name}] needs either a file or a dataset{', or pass --data' * (name == 'data')}."

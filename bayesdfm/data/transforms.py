@@ -1,7 +1,7 @@
 """Transformations to stationarity, and the removal of outliers."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ _STEPS = {
 TRANSFORMATIONS = tuple(_STEPS)
 _CODES = dict(enumerate(TRANSFORMATIONS[:7], start=1))
 
-How = str | int | Mapping[Any, str | int] | pd.Series
+How: TypeAlias = str | int | Mapping[Any, str | int] | pd.Series
 
 
 def transform(data: Any, how: How) -> pd.DataFrame:
@@ -89,7 +89,7 @@ def steps_of(name: Any, how: How) -> tuple[str | None, int, int]:
             raise SpecificationError(f"No transformation is given for series '{name}'.")
         how = how[name]
     check_choice(f"The transformation of '{name}'", how, [*_STEPS, *_CODES])
-    return _STEPS[_CODES.get(how, str(how))]  # type: ignore[arg-type]
+    return _STEPS[_CODES.get(how, str(how))]
 
 
 def to_levels(

@@ -45,7 +45,7 @@ def fan_chart(
         later = x[len(past) - len(start) :]
         for prob, ends in bands.items():
             lower, upper = (np.r_[start, end[name][ahead]] for end in ends)
-            shade = {"color": _tint(1.2 - 1.1 * prob), "linewidth": 0, "label": f"{prob:.0%}"}
+            shade: Any = {"color": _tint(1.2 - 1.1 * prob), "linewidth": 0, "label": f"{prob:.0%}"}
             axes.fill_between(later, lower, upper, **shade)
         axes.plot(later, np.r_[start, mean[name][ahead]], color=BLUE, label="Mean")
         axes.plot(x[: len(past)], past.to_numpy(), color="black", linewidth=1, label="Released")

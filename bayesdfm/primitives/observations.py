@@ -154,10 +154,10 @@ def _irregular_cells(
         )
     if not found:
         return np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros((0, 1), np.int64)
-    period, series, blocks = zip(*found, strict=True)
+    periods, columns, blocks = zip(*found, strict=True)
     longest = max(block.shape[1] for block in blocks)
     padded = [np.hstack([b, np.full((len(b), longest - b.shape[1]), -1)]) for b in blocks]
-    return np.concatenate(period), np.concatenate(series), np.concatenate(padded)
+    return np.concatenate(periods), np.concatenate(columns), np.concatenate(padded)
 
 
 def _place(period: Ints, ages: Ints, periods: int, depth: int) -> tuple[Ints, list[list[int]]]:

@@ -92,7 +92,12 @@ def score(probability: pd.Series, reference: Any, start: Any = None, end: Any = 
         ) from None
     if truth.empty:
         raise DataError("The reference and the fit have no period in common between start and end.")
-    probability, ones = probability[truth.index], int(truth.sum())
+    return compared(probability[truth.index], truth)
+
+
+def compared(probability: pd.Series, truth: pd.Series) -> Score:
+    """Score probabilities against outcomes of 0 and 1 with the same labels."""
+    ones = int(truth.sum())
     pairs = ones * (len(truth) - ones)
     wins = probability.rank()[truth == 1].sum() - ones * (ones + 1) / 2
     brier = float(((probability - truth) ** 2).mean())

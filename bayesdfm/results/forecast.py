@@ -110,6 +110,5 @@ class Forecast:
             return f"Forecast with mean\n{self.mean}"
         lower, upper = self.interval()
         table = pd.DataFrame({"mean": self.mean, "5%": lower, "95%": upper})
-        released = max(0, len(self._history.loc[: self._history.last_valid_index()]) - 2)
-        shown = table.iloc[released:] if table.index[0] == self._history.index[0] else table
+        shown = table.loc[self._history.dropna().index[-2:][0] :]
         return f"Forecast of {self.mean.name}\n{shown}"

@@ -95,7 +95,8 @@ class LinearPosterior(Plotted, Posterior, LinearNowcasting):
     ) -> tuple[np.ndarray, np.ndarray]:
         setup, kinds = self._setup, ["mean", "draw"][: 1 + simulate]
         adjusted = setup.adjusted(setup.overrun(rows))
-        rng, total, draws = np.random.default_rng([setup["seed"], 2, 1]), 0.0, []
+        rng, total = np.random.default_rng([setup["seed"], 2, 1]), 0.0
+        draws: list[np.ndarray] = []
         for parameters, paths in posterior_paths.paths(
             setup, self._thinned, adjusted.values, 2, kinds
         ):

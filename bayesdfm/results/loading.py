@@ -5,6 +5,7 @@ from typing import Any
 
 from bayesdfm.errors import DataError
 from bayesdfm.results import storage
+from bayesdfm.results.direct import DirectResult
 from bayesdfm.results.distributed_lag import DistributedLagResult
 from bayesdfm.results.drifting import LocalPCAResult, TimeVaryingPosterior
 from bayesdfm.results.dynamic import DynamicPCAResult, GeneralizedPCAResult, OneSidedResult
@@ -12,6 +13,7 @@ from bayesdfm.results.hierarchical import HierarchicalPosterior
 from bayesdfm.results.linear import EMResult, TwoStepResult
 from bayesdfm.results.linear_posterior import LinearPosterior
 from bayesdfm.results.pca import PCAResult
+from bayesdfm.results.reduced import BridgeResult, CollapsedResult
 from bayesdfm.results.switching_fits import (
     SwitchingMLResult,
     SwitchingPosterior,
@@ -21,6 +23,9 @@ from bayesdfm.results.switching_fits import (
 _CLASSES = {
     kind._kind: kind
     for kind in (
+        BridgeResult,
+        CollapsedResult,
+        DirectResult,
         EMResult,
         LinearPosterior,
         HierarchicalPosterior,

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from bayesdfm.primitives.gaps import neighbours, precision_times
-from bayesdfm.primitives.kalman import kalman_filter, smoothed_means
+from bayesdfm.primitives.kalman import Filtered, kalman_filter, smoothed_means
 from bayesdfm.primitives.observations import Observations
 from bayesdfm.primitives.resume import resumed
 from bayesdfm.primitives.simulation import draw_states
@@ -27,7 +27,7 @@ class Smoother:
         """`after` is a smoother with the same missing cells up to some row, and that row."""
         self.setup, self.parameters, self.model = setup, parameters, collapsed(data, parameters)
         self.space, self.rho = self.model.state_space, self.model.ar.sum(axis=1)
-        self.filtered = (
+        self.filtered: Filtered = (
             resumed(self.space, after[0].space, after[0].filtered, after[1])
             if after
             else kalman_filter(self.space)

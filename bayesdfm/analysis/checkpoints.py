@@ -1,0 +1,70 @@
+"""Keep finished jobs on disk, under names that change whenever their inputs do."""
+
+import dataclasses
+import inspect
+import json
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+import joblib
+import pandas as pd
+
+import bayesdfm
+from bayesdfm.analysis.parallel import in_parallel
+from bayesdfm.results.storage import replacing
+
+Rows = list[dict[str, Any]]
+
+
+def resumable(
+    function: Callable[..., Rows],
+    jobs: Sequence[tuple[Any, ...]],
+    folder: str | os.PathLike[str] | None,
+    n_jobs: int | None,
+    progress: bool,
+) -> list[Rows]:
+    """Return each job's rows, from the folder if they are there. Jobs with errors are not kept."""
+    if folder is None:
+        return list(in_parallel(function, jobs, n_jobs, progress))
+    Path(folder).expanduser().mkdir(parents=True, exist_ok=True)
+    paths = [Path(folder).expanduser() / f"{_fingerprint(job)}.json" for job in jobs]
+    found = {k: rows for k, path in enumerate(paths) if (rows := _read(path)) is not None}
+    left = [k for k in range(len(jobs)) if k not in found]
+    results = in_parallel(function, [jobs[k] for k in left], n_jobs, progress)
+    for k, rows in zip(left, results, strict=True):
+        found[k] = rows
+        if not any("error" in row for row in rows):
+            with replacing(paths[k], overwrite=True) as temporary:
+                temporary.write_text(json.dumps(rows))
+    return [found[k] for k in range(len(jobs))]
+
+
+def _read(path: Path) -> Rows | None:
+    try:
+        return json.loads(path.read_text())
+    except (OSError, ValueError):
+        return None
+
+
+def _fingerprint(item: Any) -> str:
+    """Hash contents, and not the accidents of how pandas holds them."""
+    if isinstance(item, pd.DataFrame | pd.Series | pd.Index):
+        labels = [str(x) for x in getattr(item, "columns", ())]
+        item = labels, pd.util.hash_pandas_object(item).to_numpy()
+    elif isinstance(item, tuple | list):
+        item = [_fingerprint(x) for x in item]
+    elif isinstance(item, Mapping):
+        item = [(str(key), _fingerprint(x)) for key, x in item.items()]
+    elif dataclasses.is_dataclass(item):
+        item = type(item).__name__, _fingerprint(vars(item))
+    elif inspect.ismethod(item):
+        item = item.__name__, _fingerprint(item.__self__)
+    elif inspect.isfunction(item):
+        code = item.__code__
+        item = cloudpickle.dumps(item), code.co_code, code.co_names, repr(code.co_consts)
+    elif callable(item):
+        item = cloudpickle.dumps(item)
+    return str(joblib.hash((bayesdfm.__version__, item)))

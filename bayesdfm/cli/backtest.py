@@ -1,0 +1,86 @@
+"""`bayesdfm backtest`."""
+
+import inspect
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import bayesdfm as bd
+from bayesdfm.cli import files
+from bayesdfm.cli.model_file import (
+    as_job,
+    check_keys,
+    load_data,
+    read_file,
+    table_in,
+    with_outliers,
+)
+from bayesdfm.errors import SpecificationError
+
+_OUTPUT = ("forecasts.csv", "scores.csv", "failures.csv", "calls.csv", "backtest.png")
+_NOT_IN_FILES = {"models", "data", "quarterly", "checkpoint", "progress", "fit_arguments"}
+
+
+def backtest(
+    models: Annotated[
+        list[Path],
+        typer.Argument(metavar="MODEL.toml...", help="The first gives the data and the settings."),
+    ],
+    out: files.Out,
+    target: files.Target = None,
+    start: Annotated[str | None, typer.Option(metavar="DATE", help="The first origin.")] = None,
+    end: Annotated[str | None, typer.Option(metavar="DATE", help="The last origin.")] = None,
+    data: files.Data = None,
+    quarterly: files.Quarterly = None,
+    vintages: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Real vintages of the data, named by date.")
+    ] = None,
+    n_jobs: Annotated[int | None, typer.Option(help="Workers; -1 uses all processors.")] = None,
+    quick: files.Quick = False,
+    overwrite: files.Overwrite = False,
+) -> None:
+    """Score forecasts from past origins. An interrupted run goes on where it stopped."""
+    from bayesdfm.analysis.vintages import vintage_files
+
+    files.check_output(out, _OUTPUT, overwrite)
+    if len({path.stem for path in models}) < len(models):
+        raise SpecificationError("The model files need different names.")
+    if vintages is not None:
+        data = vintage_files(vintages)[-1][1]
+    contents = [with_outliers(read_file(path)) for path in models]
+    first, cleaned = contents[0]
+    options = {"remove_outliers": cleaned} | table_in(first, "backtest")
+    check_keys(
+        options, inspect.signature(bd.backtest).parameters.keys() - _NOT_IN_FILES, "[backtest]"
+    )
+    given = {"target": target, "start": start, "end": end, "n_jobs": n_jobs}
+    options |= {name: x for name, x in given.items() if x is not None}
+    options |= {name: str(options[name]) for name in ("start", "end") if options.get(name)}
+    if (reference := options.get("reference")) == "nber":
+        options["reference"] = bd.datasets.nber_recessions()
+    elif reference is not None:
+        options["reference"] = bd.read_panel(models[0].parent / str(reference))
+    sources = {name: first[name] for name in ("data", "quarterly", "covariates") if name in first}
+    paths, methods = {"data": data, "quarterly": quarterly}, {}
+    for path, (content, _) in zip(models, contents, strict=True):
+        own = {key: x for key, x in content.items() if key in ("model", "options", "fit")}
+        method, panel, arguments = as_job(own | sources, models[0].parent, paths, quick)
+        options |= {x: arguments.pop(x) for x in ("quarterly", "covariates") if x in arguments}
+        methods[path.stem] = partial(method, **arguments)
+    if vintages is not None:
+        panel = {date: load_data(first, "data", Path(), x) for date, x in vintage_files(vintages)}
+        options.pop("publication_lags", None)
+    _write(bd.backtest(methods, panel, checkpoint=out / "checkpoint", **options), out)
+
+
+def _write(result: Any, out: Path) -> None:
+    files.write_table(result.forecasts, out / "forecasts.csv", False)
+    files.write_table(result.failures, out / "failures.csv", False)
+    if result.forecasts["actual"].notna().any():
+        files.write_table(result.scores().reset_index(), out / "scores.csv", False)
+    if "sd" not in result.forecasts:
+        files.write_table(result.calls(), out / "calls.csv", False)
+    files.write_figure(result.plot, out / "backtest.png")
+    print(f"{result!r}\nWrote the results to {out}")

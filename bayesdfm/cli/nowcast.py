@@ -1,0 +1,92 @@
+"""`bayesdfm nowcast`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import bayesdfm as bd
+from bayesdfm.cli import files
+from bayesdfm.cli.model_file import as_job, load_data, read_file, with_outliers
+from bayesdfm.errors import SpecificationError
+
+_OUTPUT = ("nowcast.csv", "nowcast.png", "fit.nc", "news.csv", "news.png")
+_INDICATORS = [
+    "INDPRO", "IPMANSICS", "CUMFNS", "W875RX1", "DPCERA3M086SBEA", "CMRMTSPLx", "RETAILx",
+    "PAYEMS", "CE16OV", "UNRATE", "CLAIMSx", "AWHMAN", "HOUST", "PERMIT", "AMDMNOx", "BUSINVx",
+]  # fmt: skip
+_US_GDP = {
+    "model": "EM",
+    "options": {"n_factors": 2, "lags": 2},
+    "data": {"dataset": "fred_md", "series": _INDICATORS, "start": "1985", "remove_outliers": True},
+    "quarterly": {"dataset": "us_gdp", "start": "1985", "remove_outliers": True},
+}
+
+
+def nowcast(
+    model: Annotated[
+        Path | None,
+        typer.Argument(metavar="[MODEL.toml|FIT.nc]", help="By default a model of US GDP growth."),
+    ] = None,
+    *,
+    out: files.Out,
+    target: files.Target = None,
+    horizon: Annotated[int, typer.Option(help="Further periods of the target to forecast.")] = 1,
+    data: files.Data = None,
+    quarterly: files.Quarterly = None,
+    transform: Annotated[
+        str | None,
+        typer.Option(metavar="HOW", help="For a saved fit's new files, if they need it."),
+    ] = None,
+    quick: files.Quick = False,
+    overwrite: files.Overwrite = False,
+) -> None:
+    """Nowcast from a model file, or bring a saved fit up to date and show the news."""
+    files.check_output(out, _OUTPUT, overwrite)
+    paths, news = {"data": data, "quarterly": quarterly}, None
+    if model is None or model.suffix.lower() == ".toml":
+        if transform is not None:
+            raise SpecificationError("--transform is for saved fits. A model file has its own key.")
+        fit = _fitted(model, paths, quick)
+    else:
+        fit = bd.load(model)
+        if data or quarterly:
+            fit, news = _updated(fit, paths, transform, target)
+    if not hasattr(fit, "nowcast"):
+        raise SpecificationError("This model does not nowcast. Use a state-space model such as EM.")
+    result = fit.nowcast(target, horizon=horizon)
+    lower, upper = result.interval()
+    fit.save(out / "fit.nc", overwrite=True)
+    table = result.mean.to_frame("mean").assign(lower=lower, upper=upper)
+    files.write_table(table, out / "nowcast.csv")
+    files.write_figure(result.plot, out / "nowcast.png")
+    print(f"{fit!r}\n\n{result!r}")
+    if news is not None:
+        files.write_table(news.impacts, out / "news.csv", False)
+        files.write_figure(news.plot, out / "news.png")
+        print(f"\n{news!r}")
+    print(f"Wrote the results to {out}")
+
+
+def _fitted(model: Path | None, paths: dict[str, Path | None], quick: bool) -> Any:
+    """Estimate as the file says, and then give back any outliers, since they are news too."""
+    content, folder = (read_file(model), model.parent) if model else (_US_GDP, Path())
+    method, panel, arguments = as_job(content, folder, paths, quick)
+    fit, (whole, cleaned) = method(panel, **arguments), with_outliers(content)
+    if not (cleaned and hasattr(fit, "news")):
+        return fit
+    _, panel, arguments = as_job(whole, folder, paths, quick)
+    return fit.update(panel, quarterly=arguments.get("quarterly"))
+
+
+def _updated(fit: Any, paths: dict[str, Path | None], how: Any, target: Any) -> tuple[Any, Any]:
+    if not hasattr(fit, "news"):
+        raise SpecificationError("This fit cannot take new data. Fit its model file again.")
+    new = {"data": fit.data}
+    for name, path in paths.items():
+        if path is not None:
+            frame = load_data({name: {"transform": how} if how else {}}, name, Path(), path)
+            if frame.columns.isin(fit.data.columns).any():  # a file may hold other series too
+                frame = frame.loc[:, frame.columns.isin(fit.data.columns)]
+            new[name] = frame
+    return fit.update(**new), fit.news(**new, target=target)

@@ -1,0 +1,135 @@
+"""Direct forecasts: one regression of the target on factors and its own lags per horizon."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesdfm.errors import DataError
+from bayesdfm.frequentist import balance
+from bayesdfm.frequentist.components import eigenvalue_shares
+from bayesdfm.frequentist.linear_start import regress
+from bayesdfm.frequentist.structure import check_enough_series, duplicate_faults
+from bayesdfm.primitives.hac import long_run_covariance
+from bayesdfm.results.direct import DirectResult
+
+
+class Index(NamedTuple):
+    """Factors for one horizon."""
+
+    factors: np.ndarray  # (T, r)
+    chosen: np.ndarray  # (predictors,) whether each went into them
+    error: np.ndarray  # (r, r) covariance of their estimation error near the end of the data
+
+
+class Orders(NamedTuple):
+    """The size of an equation."""
+
+    n_factors: int
+    lags: int  # of the factors, besides the current ones
+    own_lags: int
+
+
+# From predictors (T, n), the later target (T,) and its own lags (T, p), with NaN where unknown.
+Indexer = Callable[[np.ndarray, np.ndarray, np.ndarray], Index]
+
+
+def fit_direct(
+    model: Any, data: Any, title: str, indexer: Indexer, sizes: Sequence[Orders]
+) -> DirectResult:
+    """Fit the equation of each horizon, choosing among `sizes` by BIC."""
+    most = Orders(*np.max(sizes, axis=0).tolist())
+    setup = balance.set_up(data, {"n_factors": most.n_factors}, "fill", model.standardize, title)
+    panel, filled = setup.record.panel, setup.filled()
+    i = panel.position(model.target, "target")
+    check_enough_series(most.n_factors, len(panel.columns) - 1, "the predictors")
+    y, predictors = setup.values()[:, i], np.delete(filled, i, axis=1)
+    delay = int(np.isnan(y[::-1]).argmin())
+    own = _shifted(filled[:, i], range(delay, delay + most.own_lags))
+    steps, found = np.arange(1 - delay, model.horizon + 1), []
+    for step in steps:
+        later = _shifted(y, [-step])[:, 0]
+        later[: most.lags], later[np.isnan(own).any(axis=1)] = np.nan, np.nan
+        needed = most.n_factors * (most.lags + 1) + most.own_lags + 6
+        if (count := (~np.isnan(later)).sum()) < needed:
+            raise DataError(
+                f"Too few rows: series '{model.target}' has {count} for the equation of horizon "
+                f"{step}, which needs {needed}. Lower the horizon, factors or lags."
+            )
+        index = indexer(predictors, later, own)
+        found.append((index, _equation(later, index, own, sizes, max(0, step + delay - 1))))
+    indexes, equations = zip(*found, strict=True)
+    errors = np.array([x.residuals / np.linalg.norm(x.residuals) for x in equations])
+    sd, factors = np.array([x.sd for x in equations]), indexes[delay].factors
+    free = np.ones((len(panel.columns), factors.shape[1]))
+    arrays = {
+        "factors": factors,
+        "loadings": regress(setup.values(), factors, free)[0],
+        "eigenvalue_shares": eigenvalue_shares(filled, most.n_factors),
+        "steps": steps,
+        "prediction": np.array([x.prediction for x in equations]),
+        "prediction_covariance": sd[:, None] * (errors @ errors.T) * sd,
+        "orders": np.array([x.orders for x in equations]),
+        "r2": np.array([x.r2 for x in equations]),
+        "chosen": np.insert([x.chosen for x in indexes], i, False, axis=1).astype(int),
+    }
+    result = DirectResult(setup.record.extended({"target": i}, arrays))
+    return result._reported(duplicate_faults(panel))
+
+
+def candidates(most: Orders, selection: str | None) -> list[Orders]:
+    """Return every size up to the largest, or without `selection` just that one."""
+    ranges = range(1, most.n_factors + 1), range(most.lags + 1), range(most.own_lags + 1)
+    return [Orders(*x) for x in itertools.product(*ranges)] if selection else [most]
+
+
+def residuals_on(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Return what a constant and x leave of y."""
+    x = np.column_stack([np.ones(len(x)), x])
+    return y - x @ np.linalg.lstsq(x, y, rcond=None)[0]
+
+
+class _Equation(NamedTuple):
+    orders: Orders
+    prediction: float
+    sd: float
+    r2: float
+    residuals: np.ndarray  # (T,) by origin, and zero outside the sample
+
+
+def _equation(
+    later: np.ndarray, index: Index, own: np.ndarray, sizes: Sequence[Orders], overlap: int
+) -> _Equation:
+    """Regress, and add up the variances of Bai and Ng (2006): noise, coefficients and factors."""
+    r, terms, used = index.factors.shape[1], 1 + max(x.lags for x in sizes), ~np.isnan(later)
+    lagged = np.hstack([_shifted(factor, range(terms)) for factor in index.factors.T])
+    z = np.column_stack([np.ones(len(own)), own, lagged])
+    squares, moments, count = z[used].T @ z[used], z[used].T @ later[used], used.sum()
+    squares += 1e-12 * np.diag(np.diag(squares) + 1e-100)
+    place = 1 + own.shape[1] + np.arange(r * terms).reshape(r, terms)
+
+    def solved(size: Orders) -> tuple[float, np.ndarray, np.ndarray]:
+        columns = np.append(range(1 + size.own_lags), place[: size.n_factors, : size.lags + 1])
+        slopes = np.linalg.solve(squares[columns][:, columns], moments[columns])
+        left = max(later[used] @ later[used] - slopes @ moments[columns], 1e-300)
+        return count * np.log(left) + len(columns) * np.log(count), columns, slopes
+
+    size = min(sizes, key=lambda x: solved(x)[0])
+    _, columns, slopes = solved(size)
+    residuals = np.where(used, later - z[:, columns] @ slopes, 0)
+    lever = z[used][:, columns] @ np.linalg.solve(squares[columns][:, columns], z[-1, columns])
+    on_factors = slopes[1 + size.own_lags :].reshape(size.n_factors, -1)
+    variance = (
+        residuals @ residuals / (count - len(columns))
+        + count * long_run_covariance((lever * residuals[used])[:, None], overlap).item()
+        + np.trace(on_factors.T @ index.error[: size.n_factors, : size.n_factors] @ on_factors)
+    )
+    r2 = 1 - residuals[used].var() / later[used].var()
+    return _Equation(size, z[-1, columns] @ slopes, np.sqrt(variance), r2, residuals)
+
+
+def _shifted(x: np.ndarray, lags: Sequence[int]) -> np.ndarray:
+    """Return x at each lag, or lead, as columns with NaN beyond its ends."""
+    rows = np.arange(len(x))[:, None] - np.array(lags, dtype=int)
+    return np.where((rows >= 0) & (rows < len(x)), x[rows.clip(0, len(x) - 1)], np.nan)

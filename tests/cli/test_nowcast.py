@@ -1,0 +1,85 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayesdfm as bd
+from tests.simulated import factor_panel, quarterly
+
+MODELS = Path(__file__).parents[2] / "models"
+DATA = factor_panel(0, periods=120)[0]
+
+
+def test_the_default_nowcast_is_that_of_its_model_file(run, tmp_path):
+    status, printed, _ = run("nowcast", "--out", tmp_path / "a")
+    assert (status, "Forecast of GDPC1" in printed) == (0, True)
+    run("nowcast", MODELS / "nowcast.toml", "--out", tmp_path / "b")
+    first, second = (bd.read_panel(tmp_path / x / "nowcast.csv") for x in "ab")
+    pd.testing.assert_frame_equal(first, second)
+    assert first.loc["2020Q2", "mean"] == pytest.approx(bd.datasets.us_gdp().loc["2020Q2"].item())
+
+
+def test_a_saved_fit_takes_a_new_vintage(run, tmp_path):
+    gdp = quarterly(DATA["x0"]).iloc[:-1]
+    fit = bd.EM(2).fit(DATA.iloc[:-1, 1:], quarterly=gdp)
+    fit.save(tmp_path / "old.nc")
+    DATA.to_csv(tmp_path / "new.csv")
+    assert (
+        run("nowcast", tmp_path / "old.nc", "--data", tmp_path / "new.csv", "--out", tmp_path)[0]
+        == 0
+    )
+    news = fit.news(DATA.iloc[:, 1:])
+    assert pd.read_csv(tmp_path / "news.csv")["impact"].sum() == pytest.approx(news.new - news.old)
+    assert bd.read_panel(tmp_path / "nowcast.csv").loc["1989Q4", "mean"] == pytest.approx(news.new)
+
+
+def test_backtest_removes_outliers_at_each_origin_and_reads_vintages(run, tmp_path):
+    data = DATA.copy()
+    data.iloc[30, 0] = 90
+    data.to_csv(tmp_path / "x.csv")
+    (tmp_path / "m.toml").write_text(
+        'model = "TwoStep"\n[data]\nfile = "x.csv"\nremove_outliers = true\n'
+        "[backtest]\nstart = 1989"
+    )
+    assert run("backtest", tmp_path / "m.toml", "--target", "x1", "--out", tmp_path / "a")[0] == 0
+    expected = bd.backtest(bd.TwoStep(), data, target="x1", start="1989", remove_outliers=True)
+    found = pd.read_csv(tmp_path / "a/forecasts.csv")
+    np.testing.assert_allclose(found["mean"], expected.forecasts["mean"], atol=1e-6)
+    (tmp_path / "v").mkdir()
+    for month in data.index[-12:]:
+        data.loc[:month].to_csv(tmp_path / "v" / f"{month}.csv")
+    run(
+        "backtest",
+        tmp_path / "m.toml",
+        "--target",
+        "x1",
+        "--vintages",
+        tmp_path / "v",
+        "--out",
+        tmp_path / "b",
+    )
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "b/forecasts.csv"), found)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "names", [["nowcast", "bridge"], ["diffusion-index", "three-pass"], ["recession"]]
+)
+def test_the_model_files_backtest(run, tmp_path, names):
+    files = [MODELS / f"{name}.toml" for name in names]
+    assert (
+        run(
+            "backtest",
+            *files,
+            "--start",
+            "2025-06",
+            "--end",
+            "2025-12",
+            "--quick",
+            "--out",
+            tmp_path,
+        )[0]
+        == 0
+    )
+    assert set(names) <= set(pd.read_csv(tmp_path / "scores.csv")["model"])
