@@ -8,10 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from bayesdfm.analysis.backtesting import backtest
+    from bayesdfm.analysis.breaks import break_date, break_test, series_break_tests
     from bayesdfm.analysis.comparison import compare
+    from bayesdfm.analysis.constancy import constancy_test
+    from bayesdfm.analysis.covariances import idiosyncratic_network, minimum_variance, poet
+    from bayesdfm.analysis.garch import factor_garch
     from bayesdfm.analysis.monte_carlo import monte_carlo
     from bayesdfm.analysis.ranking import rank_models
     from bayesdfm.analysis.spectra import check_spectrum, spectrum
+    from bayesdfm.analysis.structural import impulse_responses
     from bayesdfm.bayes.hierarchical import HierarchicalDFM
     from bayesdfm.bayes.linear import BayesianDFM
     from bayesdfm.bayes.marginal import marginal_loglikelihood
@@ -24,6 +29,7 @@ if TYPE_CHECKING:
     from bayesdfm.frequentist.diffusion import DiffusionIndex, ThreePassFilter
     from bayesdfm.frequentist.distributed_lag import DistributedLagDFM
     from bayesdfm.frequentist.dynamic_pca import DynamicPCA, GeneralizedPCA, OneSidedGDFM
+    from bayesdfm.frequentist.favar import FAVAR
     from bayesdfm.frequentist.local_pca import LocalPCA
     from bayesdfm.frequentist.models import EM, TwoStep
     from bayesdfm.frequentist.pca import PCA
@@ -44,6 +50,7 @@ _HOMES = {
     "DistributedLagDFM": "frequentist.distributed_lag",
     "DynamicPCA": "frequentist.dynamic_pca",
     "EM": "frequentist.models",
+    "FAVAR": "frequentist.favar",
     "FitWarning": "errors",
     "GeneralizedPCA": "frequentist.dynamic_pca",
     "HierarchicalDFM": "bayes.hierarchical",
@@ -56,12 +63,20 @@ _HOMES = {
     "TimeVaryingDFM": "bayes.time_varying",
     "TwoStep": "frequentist.models",
     "backtest": "analysis.backtesting",
+    "break_date": "analysis.breaks",
+    "break_test": "analysis.breaks",
     "check_spectrum": "analysis.spectra",
     "compare": "analysis.comparison",
+    "constancy_test": "analysis.constancy",
     "datasets": "data.datasets",
+    "factor_garch": "analysis.garch",
+    "idiosyncratic_network": "analysis.covariances",
+    "impulse_responses": "analysis.structural",
     "load": "results.loading",
     "marginal_loglikelihood": "bayes.marginal",
+    "minimum_variance": "analysis.covariances",
     "monte_carlo": "analysis.monte_carlo",
+    "poet": "analysis.covariances",
     "rank_models": "analysis.ranking",
     "read_fred": "data.readers",
     "read_panel": "data.readers",
@@ -69,6 +84,7 @@ _HOMES = {
     "select_factors": "frequentist.selection",
     "select_lags": "frequentist.selection",
     "select_shocks": "frequentist.selection",
+    "series_break_tests": "analysis.breaks",
     "simulate": "data.simulate",
     "spectrum": "analysis.spectra",
     "transform": "data.transforms",

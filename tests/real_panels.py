@@ -40,3 +40,12 @@ def countries(folder, variable="rgdpna"):
 
 def advanced_economies(folder):
     return countries(folder)[0][" ".join(ADVANCED.values()).split()]
+
+
+def industries(folder):
+    """Monthly value-weighted returns of the 49 industry portfolios, complete from July 1969."""
+    table = pd.read_csv(
+        folder / "returns/49_Industry_Portfolios.csv", skiprows=11, nrows=1194, index_col=0
+    )
+    months = pd.to_datetime(table.index.astype(str), format="%Y%m").to_period("M")
+    return table.set_axis(months).rename(columns=str.strip).loc["1969-07":]

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import signal
+from scipy import signal, stats
 
 
 def monthly(values, start="1980-01"):
@@ -47,3 +47,39 @@ def trace_r2(truth, estimate):
     x = np.column_stack([estimate, np.ones(len(truth))])
     residual = truth - x @ np.linalg.lstsq(x, truth, rcond=None)[0]
     return 1 - residual.var(axis=0).sum() / truth.var(axis=0).sum()
+
+
+def structural(seed, scheme, periods=200, n=50, noise_ar=0.3, horizon=12):
+    """Three factors and shocks. Return a panel, true responses, and the identifying arguments.
+
+    Under sign restrictions the true rotation is uniform among those that satisfy them.
+    """
+    rng = np.random.default_rng(seed)
+    transition = np.array([[0.7, 0.1, 0.0], [-0.2, 0.5, 0.1], [0.1, 0.0, 0.3]])
+    loadings = rng.normal(size=(n, 3))
+    loadings[:3] = np.eye(3) + 0.3
+    names = ["x0", "x1", "x2"]
+    effects = loadings[:3] @ (
+        np.linalg.inv(np.eye(3) - transition) if scheme == "long_run" else np.eye(3)
+    )
+    impact = np.linalg.solve(effects, np.linalg.cholesky(effects @ effects.T))
+    while scheme == "signs":
+        impact = stats.ortho_group.rvs(3, random_state=rng)
+        if (effects @ impact[:, 0] * [1, 1, -1] > 0).all():
+            names = {"x0": 1, "x1": 1, "x2": -1}
+            break
+    shocks, factors = rng.normal(size=(periods + 100, 3)), np.zeros((periods + 100, 3))
+    for t in range(1, len(factors)):
+        factors[t] = transition @ factors[t - 1] + impact @ shocks[t]
+    noise = signal.lfilter([1], [1, -noise_ar], rng.normal(size=(periods + 100, n)), axis=0)
+    powers = np.array([np.linalg.matrix_power(transition, h) for h in range(horizon + 1)])
+    truth = (loadings @ powers @ impact)[..., : 1 if scheme == "signs" else 3]
+    return monthly((factors @ loadings.T + noise)[100:]), truth, {scheme: names}
+
+
+def broken(seed, size=0.0, periods=200, n=100, factor_ar=0.0, noise_ar=0.0):
+    """Two factors whose loadings all shift halfway, by `size` standard deviations on average."""
+    data, factors, _ = factor_panel(seed, periods, n, (factor_ar,) * 2, noise_ar, noise_sd=1.0)
+    shift = size * np.random.default_rng([seed, 1]).normal(size=(n, 2))
+    data.iloc[periods // 2 :] += factors[periods // 2 :] @ shift.T
+    return data

@@ -6,7 +6,11 @@ import sys
 from pathlib import Path
 
 import bayesdfm as bd
+from bayesdfm.analysis.breaks import BreakTest
 from bayesdfm.analysis.comparison import Comparison
+from bayesdfm.analysis.constancy import ConstancyTest
+from bayesdfm.analysis.garch import FactorGARCH
+from bayesdfm.analysis.responses import ImpulseResponses
 from bayesdfm.analysis.spectra import Spectrum, SpectrumCheck
 from bayesdfm.analysis.track_record import Backtest
 from bayesdfm.data.designs import Simulation
@@ -35,6 +39,10 @@ def interface():
     items |= {f"simulate.{name}": getattr(bd.simulate, name) for name in bd.simulate.__all__}
     returned = [
         Backtest,
+        BreakTest,
+        ConstancyTest,
+        FactorGARCH,
+        ImpulseResponses,
         Comparison,
         News,
         Diagnostics,

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 from bayesdfm.plots.style import (
@@ -17,6 +16,7 @@ from bayesdfm.plots.style import (
     new_figure,
     plain,
     time_axis,
+    tint,
 )
 
 
@@ -45,7 +45,7 @@ def fan_chart(
         later = x[len(past) - len(start) :]
         for prob, ends in bands.items():
             lower, upper = (np.r_[start, end[name][ahead]] for end in ends)
-            shade: Any = {"color": _tint(1.2 - 1.1 * prob), "linewidth": 0, "label": f"{prob:.0%}"}
+            shade: Any = {"color": tint(1.2 - 1.1 * prob), "linewidth": 0, "label": f"{prob:.0%}"}
             axes.fill_between(later, lower, upper, **shade)
         axes.plot(later, np.r_[start, mean[name][ahead]], color=BLUE, label="Mean")
         axes.plot(x[: len(past)], past.to_numpy(), color="black", linewidth=1, label="Released")
@@ -92,7 +92,3 @@ def track_record(means: pd.DataFrame, actual: pd.Series, title: str, shade: bool
     figure.legend(loc="outside lower center", ncols=5, frameon=False)
     axes.set_title(plain(title), loc="left")
     return finished(figure)
-
-
-def _tint(strength: float) -> tuple[float, ...]:
-    return tuple(1 - strength * (1 - x) for x in to_rgb(BLUE))

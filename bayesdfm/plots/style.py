@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import dates, pyplot
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -64,3 +65,9 @@ def time_axis(
 def plain(text: object) -> str:
     """Keep a name from being read as a formula."""
     return str(text).replace("$", r"\$")
+
+
+def tint(strength: float) -> tuple[float, float, float]:
+    """Return a colour between white, at zero, and blue."""
+    red, green, blue = (1 - strength * (1 - x) for x in to_rgb(BLUE))
+    return red, green, blue

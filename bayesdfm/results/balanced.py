@@ -16,8 +16,13 @@ from bayesdfm.results.forecast import Forecast, Spread
 from bayesdfm.results.setup import Setup
 from bayesdfm.results.vintage import Updatable
 
+_MEND = (
+    "Give the model missing='fill' to fill them from principal components, or missing='trim' to "
+    "keep the longest run of complete periods."
+)
 
-def refuse_gaps(panel: Panel) -> None:
+
+def refuse_gaps(panel: Panel, mend: str = _MEND) -> None:
     """Name the series and dates that are missing, if any are."""
     missing = np.isnan(panel.values)
     gaps = []
@@ -28,9 +33,7 @@ def refuse_gaps(panel: Panel) -> None:
     if gaps:
         more = f", and {len(gaps) - 3} more series have gaps" * (len(gaps) > 3)
         raise DataError(
-            f"This estimator needs a balanced panel: {', '.join(gaps[:3])}{more}. Give the model "
-            "missing='fill' to fill them from principal components, or missing='trim' to keep "
-            "the longest run of complete periods."
+            f"This estimator needs a balanced panel: {', '.join(gaps[:3])}{more}. {mend}"
         )
 
 

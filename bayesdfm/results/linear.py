@@ -169,6 +169,12 @@ class TwoStepResult(StateSpaceResult):
     _kind = "two-step"
 
 
+class FAVARResult(StateSpaceResult):
+    """A factor-augmented VAR. The last factors are the observed series, standardised."""
+
+    _kind = "favar"
+
+
 class EMResult(StateSpaceResult, LikelihoodFit):
     """The quasi-maximum-likelihood estimate.
 

@@ -10,7 +10,7 @@ from bayesdfm.results.distributed_lag import DistributedLagResult
 from bayesdfm.results.drifting import LocalPCAResult, TimeVaryingPosterior
 from bayesdfm.results.dynamic import DynamicPCAResult, GeneralizedPCAResult, OneSidedResult
 from bayesdfm.results.hierarchical import HierarchicalPosterior
-from bayesdfm.results.linear import EMResult, TwoStepResult
+from bayesdfm.results.linear import EMResult, FAVARResult, TwoStepResult
 from bayesdfm.results.linear_posterior import LinearPosterior
 from bayesdfm.results.pca import PCAResult
 from bayesdfm.results.reduced import BridgeResult, CollapsedResult
@@ -27,6 +27,7 @@ _CLASSES = {
         CollapsedResult,
         DirectResult,
         EMResult,
+        FAVARResult,
         LinearPosterior,
         HierarchicalPosterior,
         LocalPCAResult,

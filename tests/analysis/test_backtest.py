@@ -26,6 +26,7 @@ MODELS = {
     "DiffusionIndex soft": bd.DiffusionIndex("x0", horizon=3, targeting="soft", n_predictors=5),
     "ThreePassFilter": bd.ThreePassFilter("x0", horizon=3),
     "CollapsedDFM": bd.CollapsedDFM("x0"),
+    "FAVAR": bd.FAVAR("x2", n_factors=1),
     "BridgeEquation": bd.BridgeEquation(),
     "BayesianDFM": partial(bd.BayesianDFM(outlier_threshold=3).fit_laplace, draws=20),
     "TimeVaryingDFM": partial(bd.TimeVaryingDFM(n_basis=2).fit_laplace, draws=20),
@@ -44,7 +45,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*did not converge")
 
 def test_the_list_has_every_model_that_forecasts():
     models = {name for name in bd.__all__ if hasattr(getattr(bd, name), "fit")}
-    without = {"PCA", "LocalPCA", "DynamicPCA", "DistributedLagDFM", "FAVAR"}
+    without = {"PCA", "LocalPCA", "DynamicPCA", "DistributedLagDFM"}
     assert models - without == {name.split()[0] for name in MODELS}
 
 
