@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 # One BLAS thread per test process: the processes already fill the cores.
 PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile
 
-.PHONY: demo test test-slow lint benchmark-peer
+.PHONY: demo test test-slow test-wheel lint docs benchmark-peer
 
 demo: $(VENV)/installed
 	$(BIN)/bayesdfm recession --out output --overwrite
@@ -14,6 +14,13 @@ test: $(VENV)/installed-dev
 
 test-slow: $(VENV)/installed-dev
 	$(PYTEST) -m slow
+
+# Install a wheel into a fresh environment outside the checkout, and test that.
+test-wheel:
+	.ci/installed $(PYTHON)
+
+docs: $(VENV)/installed-dev
+	$(BIN)/mkdocs build --strict
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -29,7 +36,7 @@ $(VENV)/installed: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[test,lint]"
+	$(BIN)/python -m pip install --quiet --editable ".[test,lint,docs]"
 	touch $@ $(VENV)/installed
 
 # pymc-extras pins its own PyMC, so the peers get an environment of their own.

@@ -12,8 +12,10 @@ def autoregression(y: np.ndarray, steps: int, most: int) -> tuple[np.ndarray, np
     most = min(most, len(y) // 4)
     table = np.column_stack([y[most:], np.ones(len(y) - most), lag_matrix(y[:, None], most)])
     table = table[~np.isnan(table).any(axis=1)]
-    if (count := len(table)) < most + 3:
-        raise DataError("The target has too few values in a row for an autoregression.")
+    if (count := len(table)) < 2 * most + 3:
+        if most:  # gaps leave more rows for fewer lags
+            return autoregression(y, steps, most - 1)
+        raise DataError("The target has too few values for an autoregression.")
     slopes = [
         np.linalg.lstsq(table[:, 1 : p + 2], table[:, 0], rcond=None)[0] for p in range(most + 1)
     ]

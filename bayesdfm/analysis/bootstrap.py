@@ -6,7 +6,7 @@ import numpy as np
 from scipy import signal
 
 from bayesdfm.analysis.parallel import in_parallel
-from bayesdfm.analysis.reduced_form import Form, quarterly_sums
+from bayesdfm.analysis.reduced_form import Form
 from bayesdfm.data.panel import Panel
 from bayesdfm.frequentist import em
 from bayesdfm.frequentist.components import principal_components
@@ -18,6 +18,7 @@ from bayesdfm.primitives import var
 from bayesdfm.primitives.linear import LinearParameters
 from bayesdfm.primitives.recursion import run_var
 from bayesdfm.results.linear_setup import LinearSetup
+from bayesdfm.results.setup import Setup
 from bayesdfm.results.storage import Record
 
 _BURN, _FILLS, _PER_JOB = 100, 10, 25
@@ -111,7 +112,7 @@ class Design:
         for t in range(1, len(noise)):
             noise[t] += self.noise.noise_ar[:, 0] * noise[t - 1]
         values = _monthly_common(factors, self.fitted.loadings) + noise
-        for i, weights in quarterly_sums(self.record).items():
+        for i, weights in Setup(self.record).sums().items():
             values[:, i] = signal.lfilter(weights, 1, values[:, i])
         return np.where(np.isnan(self.record.panel.values), np.nan, values[_BURN:])
 

@@ -12,6 +12,7 @@ from bayesdfm.results.base import Result
 from bayesdfm.results.linear import StateSpaceResult
 from bayesdfm.results.linear_posterior import LinearPosterior
 from bayesdfm.results.posterior_paths import parameter_sets
+from bayesdfm.results.setup import Setup
 
 FREQUENCIES = np.linspace(0, np.pi, 97)
 _DRAWS = 400
@@ -90,10 +91,15 @@ def sample_of(values: np.ndarray, window: int | None, kernel: str) -> Sample:
     return Sample(centred, counts, spectral.lag_weights(kernel, window, len(values)))
 
 
+def monthly_columns(fit: Result) -> np.ndarray:
+    """Return the positions of a fit's series that are not quarterly."""
+    return np.delete(np.arange(len(fit._panel.columns)), list(Setup(fit._record).quarterly()))
+
+
 def implied(fit: Result, window: int | None, kernel: str) -> tuple[Source, Sample]:
     """Return what a fit implies for its series that are not quarterly, and their data."""
     record = fit._record
-    n = len(record.panel.columns) - len(record.settings.get("aggregation", []))
+    kept = monthly_columns(fit)
     if isinstance(fit, StateSpaceResult):
         sets = [fit._setup.parameters()]
     elif isinstance(fit, LinearPosterior):
@@ -108,19 +114,19 @@ def implied(fit: Result, window: int | None, kernel: str) -> tuple[Source, Sampl
             for x in parameter_sets(fit._setup, fit._thin(_DRAWS), len(record.panel.index))
         ]
     else:
-        values, noise = record.panel.values[:, :n], fit.idiosyncratic.to_numpy()[:, :n]
+        values, noise = record.panel.values[:, kept], fit.idiosyncratic.to_numpy()[:, kept]
         common, own, data = (sample_of(x, window, kernel) for x in (values - noise, noise, values))
         return Split(common, own), data
-    scale = record.arrays["scale"][:n]
+    scale = record.arrays["scale"][kept]
     sets = [
         x._replace(
-            loadings=x.loadings[:n] * scale[:, None],
-            noise_ar=x.noise_ar[:n],
-            noise_variance=x.noise_variance[:n] * scale**2,
+            loadings=x.loadings[kept] * scale[:, None],
+            noise_ar=x.noise_ar[kept],
+            noise_variance=x.noise_variance[kept] * scale**2,
         )
         for x in sets
     ]
-    return Parametric(sets), sample_of(fit._setup.values()[:, :n] * scale, window, kernel)
+    return Parametric(sets), sample_of(fit._setup.values()[:, kept] * scale, window, kernel)
 
 
 def smoothed(model: Source, data: Sample, rows: np.ndarray | None) -> np.ndarray:

@@ -13,8 +13,6 @@ from bayesdfm.results.linear import EMResult, FAVARResult, TwoStepResult
 from bayesdfm.results.linear_posterior import LinearPosterior
 from bayesdfm.results.pca import PCAResult
 from bayesdfm.results.posterior_paths import paths
-from bayesdfm.results.setup import Setup
-from bayesdfm.results.storage import Record
 
 
 class Form(NamedTuple):
@@ -88,8 +86,3 @@ def check_fit(fit: Any, lags: int | None, date: Any) -> int:
     return (
         sum(q for _, _, q in settings["blocks"]) if "blocks" in settings else settings["n_factors"]
     )
-
-
-def quarterly_sums(record: Record) -> dict[int, tuple[float, ...]]:
-    """Return the monthly weights of a fit's quarterly series, if it can have any."""
-    return Setup(record).sums() if "aggregation" in record.settings else {}

@@ -11,12 +11,13 @@ import xarray as xr
 from scipy import signal
 
 from bayesdfm.analysis.identification import cumulated, on_series, responses_to
-from bayesdfm.analysis.reduced_form import Form, quarterly_sums
+from bayesdfm.analysis.reduced_form import Form
 from bayesdfm.data.panel import as_names
 from bayesdfm.errors import SpecificationError, check_choice
 from bayesdfm.primitives import var
 from bayesdfm.primitives.recursion import run_var
 from bayesdfm.results.forecast import tails
+from bayesdfm.results.setup import Setup
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -142,7 +143,7 @@ class ImpulseResponses:
             moves = x.shocks()[..., None] * (x.impact @ x.rotation).T
             parameters = x.form.parameters
             total += on_series(run_var(parameters.coefficients, moves), parameters.loadings)
-        for i, weights in quarterly_sums(self._fit._record).items():
+        for i, weights in Setup(self._fit._record).sums().items():
             total[:, i] = signal.lfilter(weights, 1, total[:, i], axis=0)
         return total * self._scale / len(self._centre)
 

@@ -9,7 +9,15 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesdfm.analysis.implied import FREQUENCIES, Sample, Source, implied, sample_of, smoothed
+from bayesdfm.analysis.implied import (
+    FREQUENCIES,
+    Sample,
+    Source,
+    implied,
+    monthly_columns,
+    sample_of,
+    smoothed,
+)
 from bayesdfm.data.panel import as_names, as_panel
 from bayesdfm.errors import Absent, SpecificationError, suggest
 from bayesdfm.results.base import Result, Summary
@@ -151,8 +159,8 @@ def spectrum(source: Any, *, window: int | None = None, kernel: str = "bartlett"
     kernel : {"bartlett", "parzen", "periodogram"}
     """
     if isinstance(source, Result):
-        model, data = implied(source, window, kernel)
-        return Spectrum(model, source.data.columns[: data.values.shape[1]])
+        model = implied(source, window, kernel)[0]
+        return Spectrum(model, source.data.columns[monthly_columns(source)])
     panel = as_panel(source, min_periods=8)
     return Spectrum(sample_of(panel.values, window, kernel), panel.columns)
 
@@ -174,7 +182,7 @@ def check_spectrum(
         errors[rows] = (np.abs(first - second) ** 2).mean(axis=0).sum(axis=1) / max(
             len(rows) - 1, 1
         )
-    worst, columns = np.abs(np.log(ratios)).argmax(axis=0), fit.data.columns[:n]
+    worst, columns = np.abs(np.log(ratios)).argmax(axis=0), fit.data.columns[monthly_columns(fit)]
     table = {
         "inside": ((low <= own) & (own <= high)).mean(axis=0),
         "worst_ratio": ratios[worst, range(n)],

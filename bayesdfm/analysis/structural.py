@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesdfm import limits
 from bayesdfm.analysis.bootstrap import bootstrap_forms, with_noise_ar
 from bayesdfm.analysis.identification import (
     Scheme,
@@ -85,6 +86,8 @@ def impulse_responses(
     check_count(
         "n_shocks", n_shocks, rank if scheme.kind == "observed" else len(scheme.names), rank
     )
+    size = (horizon + 1) * len(fit._panel.columns) * (len(scheme.names) + 2)
+    limits.check_draws(draws, size, "Lower draws or horizon.")
     differences, rng = _differences(fit._panel, cumulate), np.random.default_rng([seed, 2])
 
     def identify(forms: list[Form], each: int) -> list[Identified]:

@@ -115,7 +115,7 @@ def vintage_files(folder: Path) -> list[tuple[pd.Period, Path]]:
 def _joined(data: Any, quarterly: Any) -> Vintage:
     joined, aggregation = mixed.join(data, quarterly, "growth")
     frame = as_frame(joined).loc[as_frame(data).index[0] :]
-    return Vintage(frame, list(frame.columns[frame.shape[1] - len(aggregation) :]))
+    return Vintage(frame, list(frame.columns[list(aggregation)]))
 
 
 def _transformed(data: Any, how: Any) -> Any:
@@ -136,9 +136,7 @@ def _real(source: Any, how: Any) -> dict[pd.Period, pd.DataFrame]:
         )
     out = {}
     for date, item in sorted(found, key=lambda pair: pair[0]):
-        frame, codes = (
-            read_table(item, None, None, None) if isinstance(item, Path) else (item, None)
-        )
+        frame, codes = read_table(item) if isinstance(item, Path) else (item, None)
         out[date] = as_frame(_transformed(frame, codes if how is None else how))
         if not isinstance(out[date].index, pd.PeriodIndex):
             raise DataError(f"The vintage of {date} has no dates.")

@@ -1,1 +1,5 @@
 """PyMC models. Only this package imports PyMC and PyTensor, and only once a model is built."""
+
+from bayesdfm.bayes import caches
+
+caches.settle()

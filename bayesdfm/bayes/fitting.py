@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from bayesdfm import limits
 from bayesdfm.bayes.options import Sampler
 from bayesdfm.bayes.priors import UNRESTRICTED
 from bayesdfm.data import mixed
 from bayesdfm.data.adjustment import fit_adjustment
+from bayesdfm.data.panel import as_frame
 from bayesdfm.errors import (
     SpecificationError,
     check_between,
@@ -107,6 +109,7 @@ class LinearBayes:
             Sampler(draws, tune, chains, cores, target_accept, progress, thin),
             settle_seed(seed),
         )
+        sampler.check_size(2 * as_frame(data).shape[1])
         setup, model = self._prepare(data, quarterly)
         from bayesdfm.bayes import sampling
 
@@ -128,11 +131,12 @@ class LinearBayes:
         The result says that it is approximate. The arguments are those of `fit`.
         """
         check_count("draws", draws, 2)
+        limits.check_draws(draws, 2 * as_frame(data).shape[1], "Lower draws.")
         seed = settle_seed(seed)
         setup, model = self._prepare(data, quarterly)
         from bayesdfm.bayes import sampling
 
-        posterior, is_peak = sampling.laplace(model, draws, seed)
+        posterior, is_peak = sampling.laplace(model, draws, seed, screen=setup.varies)
         if self.priors:  # the default ones keep every draw stationary
             values = {str(name): x.to_numpy()[0] for name, x in posterior.items()}
             kept = [
@@ -167,6 +171,7 @@ class LinearBayes:
             ``observed_data`` and the parameters in ``prior``.
         """
         check_count("draws", draws, 1)
+        limits.check_draws(draws, as_frame(data).size, "Lower draws.")
         seed = settle_seed(seed)
         setup, model = self._prepare(data, quarterly)
         from bayesdfm.bayes.prior_draws import prior_predictive

@@ -11,7 +11,6 @@ from bayesdfm.bayes.hierarchy_signs import with_common_signs
 from bayesdfm.bayes.hierarchy_start import hierarchy_start
 from bayesdfm.bayes.normalisation import qml_start
 from bayesdfm.data import mixed
-from bayesdfm.data.panel import as_frame
 from bayesdfm.errors import SpecificationError, check_choice, check_count, check_flag, suggest
 from bayesdfm.frequentist.groups import TOP, Block, as_groups, hierarchy
 from bayesdfm.frequentist.models import EM
@@ -92,7 +91,7 @@ class HierarchicalDFM(LinearBayes):
         )
 
     def _blocks(self, data: Any, quarterly: Any) -> list[Block]:
-        columns = as_frame(mixed.join(data, quarterly, self.aggregation)[0]).columns
+        columns = mixed.join(data, quarterly, self.aggregation)[0].columns
         return hierarchy(self.groups, columns, self._counts(), self.structure == "nested")
 
     def _qml(self, blocks: list[Block]) -> EM:

@@ -63,13 +63,13 @@ def marginal_loglikelihood(
         "shock_covariance", np.eye(r) if shock_covariance is None else shock_covariance, (r, r)
     )
     ar = np.zeros((n, 0)) if noise_ar is None else _shaped("noise_ar", noise_ar, (n,))[:, None]
-    order, weights = int(noise_ar is not None), [mixed.WEIGHTS[how] for how in kinds]
+    order, weights = int(noise_ar is not None), {i: mixed.WEIGHTS[how] for i, how in kinds.items()}
     arranged = arrange(
         values,
         n_factors=r,
         size=core_size(r, lags, 0, order),
         noise_order=order,
-        sums={i: x for i, x in enumerate(weights, n - len(weights)) if len(x) > 1},
+        sums={i: x for i, x in weights.items() if len(x) > 1},
     )
     variance = _shaped("noise_sd", noise_sd, (n,)) ** 2
     parameters = LinearParameters(loadings, ar, variance, coefficients, (shock + shock.T) / 2)

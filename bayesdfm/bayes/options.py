@@ -3,6 +3,7 @@
 import os
 from dataclasses import dataclass
 
+from bayesdfm import limits
 from bayesdfm.errors import check_between, check_count, check_flag
 
 
@@ -27,6 +28,10 @@ class Sampler:
                 check_count(name, getattr(self, name), 1)
         check_between("target_accept", self.target_accept, 0, 1)
         check_flag("progress", self.progress)
+
+    def check_size(self, parameters: int) -> None:
+        """Refuse a run whose draws of so many parameters would not fit in memory."""
+        limits.check_draws(self.chains * self.draws * (self.thin or 1), parameters)
 
     def workers(self) -> int:
         """Return how many chains run at once."""

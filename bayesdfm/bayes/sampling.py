@@ -12,6 +12,7 @@ import pymc as pm
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
+from bayesdfm import limits
 from bayesdfm.bayes.bridge import pack
 from bayesdfm.bayes.density import Density, compile_density, without_c
 from bayesdfm.bayes.mode import MOST_DENSE, Normal, find_mode, misfit, rough_normal, typical_normal
@@ -49,6 +50,7 @@ def sample(
     `relabel` is applied to the draws before they are judged.
     """
     density = compile_density(model)
+    sampler.check_size(len(density.start))
     with threadpool_limits(1):
         normal, depth = _metric(density, sampler, seed)
         thin, longest = sampler.thin or 1, min(_MOST_THIN, _THIN_BUDGET // len(density.packed))
@@ -99,22 +101,33 @@ def _metric(density: Density, sampler: Sampler, seed: int) -> tuple[Normal, int]
     return typical_normal(density, points), _DEPTH
 
 
-def laplace(model: Any, draws: int, seed: int) -> tuple[xr.Dataset, bool]:
-    """Return one chain of draws from the normal approximation, and whether the mode was found."""
+def laplace(model: Any, draws: int, seed: int, screen: bool) -> tuple[xr.Dataset, bool]:
+    """Return one chain of draws from the normal approximation, and whether the mode was found.
+
+    To `screen` them is to move the hopeless ones toward the mode: a funnel makes some absurd.
+    """
     density = compile_density(model, numba=False)
     if len(density.start) > 4 * MOST_DENSE:
         raise SpecificationError(
             f"fit_laplace suits up to {4 * MOST_DENSE} parameters, not {len(density.start)}."
         )
+    limits.check_draws(draws, len(density.start), "Lower draws.")
     with threadpool_limits(1):
         normal, is_peak = find_mode(density)
     z = np.random.default_rng(seed).standard_normal((1, draws, len(density.start)))
+    if screen:
+        z[0] = [_plausible(density, normal, each) for each in z[0]]
     return density.expand(normal.points(z)), is_peak
 
 
 def _start(density: Density, normal: Normal, key: int) -> np.ndarray:
-    """Draw a starting point, and move it toward the mode while its density is hopelessly low."""
+    """Draw a starting point."""
     z = np.random.default_rng(key).normal(normal.coordinates(density.start), _SPREAD)
+    return _plausible(density, normal, z)
+
+
+def _plausible(density: Density, normal: Normal, z: np.ndarray) -> np.ndarray:
+    """Move a point toward the mode while its density is hopelessly low."""
     lowest = density(normal.centre)[0] - 3 * len(z) - 100
     while not density(normal.points(z))[0] > lowest:
         z *= 0.7

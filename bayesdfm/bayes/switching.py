@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bayesdfm import limits
 from bayesdfm.bayes.options import Sampler
 from bayesdfm.bayes.priors import check_priors
 from bayesdfm.data import mixed
-from bayesdfm.data.panel import as_panel
+from bayesdfm.data.panel import as_frame, as_panel
 from bayesdfm.errors import (
     SpecificationError,
     check_between,
@@ -21,7 +22,7 @@ from bayesdfm.errors import (
     check_flag,
     settle_seed,
 )
-from bayesdfm.frequentist.structure import check_loading_lags
+from bayesdfm.frequentist.structure import check_loading_lags, most_lags
 from bayesdfm.frequentist.switching_ml import maximise
 from bayesdfm.frequentist.switching_start import set_up
 from bayesdfm.frequentist.switching_two_step import two_step
@@ -163,6 +164,7 @@ class MarkovSwitchingDFM:
             Sampler(draws, tune, chains, cores, target_accept, progress, thin),
             settle_seed(seed),
         )
+        sampler.check_size(2 * as_frame(data).shape[1])
         setup = self._set_up(data, quarterly, covariates, "Bayesian")
         model = self._graph(setup)
         from bayesdfm.bayes import sampling
@@ -226,8 +228,13 @@ class MarkovSwitchingDFM:
 
     def _set_up(self, data: Any, quarterly: Any, covariates: Any, method: str) -> SwitchingSetup:
         order = 0 if self.idiosyncratic == "white" else int(self.idiosyncratic[2:])
-        joined, aggregation = mixed.join(data, quarterly, self.aggregation)
+        joined, aggregation = mixed.join(data, quarterly, self.aggregation, method != "Two-step")
         panel = as_panel(joined, min_periods=10 * self.n_regimes + self.lags + order)
+        stacked = max(
+            self.lags, most_lags(self.loading_lags) + max(order + 1, 5 * bool(aggregation))
+        )
+        size = self.n_factors * stacked + 5 * len(aggregation)
+        limits.check_state(size, len(panel.index), self.n_regimes**2)
         resolved = {"loading_lags", "procyclical", "priors", "idiosyncratic"}
         settings = {name: value for name, value in vars(self).items() if name not in resolved}
         settings |= {

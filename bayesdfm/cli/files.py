@@ -28,6 +28,8 @@ Dayfirst = Annotated[
 Decimal = Annotated[str | None, typer.Option(help="The file's decimal mark, if in doubt.")]
 Encoding = Annotated[str | None, typer.Option(help="The file's encoding, if not Unicode.")]
 
+Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook, if in doubt.")]
+
 QUICK_SAMPLING = {"draws": 100, "tune": 100, "chains": 2}
 
 
@@ -68,8 +70,16 @@ def write_table(table: Any, path: Path, label: Any = "period") -> None:
     """Write a CSV file atomically, with its index under `label` unless that is False."""
     from bayesdfm.results.storage import replacing
 
+    table = table.rename(index=_inert, columns=_inert)
+    for name in table.columns[[kind.kind in "OU" for kind in table.dtypes]]:
+        table[name] = table[name].map(_inert)
     with replacing(path, overwrite=True) as temporary:
         table.to_csv(temporary, index=label is not False, index_label=label, float_format="%.8g")
+
+
+def _inert(cell: Any) -> Any:
+    """Keep a spreadsheet from taking a name for a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@")) else cell
 
 
 def write_figure(draw: Any, path: Path) -> None:

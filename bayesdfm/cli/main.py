@@ -1,5 +1,6 @@
 """The entry point: commands, and errors as one line."""
 
+import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -44,6 +45,8 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line and exit."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a console may lack the letters of a name
+        sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
         for category in (DataWarning, FitWarning):

@@ -10,6 +10,15 @@ import bayesdfm as bd
 from bayesdfm.cli import files
 from bayesdfm.errors import DataError, SpecificationError, check_choice, check_flag, suggest
 
+_READING = (
+    "dayfirst",
+    "decimal",
+    "encoding",
+    "sheet",
+    "date_column",
+    "series_column",
+    "value_column",
+)
 _SOURCE_KEYS = (
     "dataset",
     "file",
@@ -18,9 +27,7 @@ _SOURCE_KEYS = (
     "start",
     "end",
     "remove_outliers",
-    "dayfirst",
-    "decimal",
-    "encoding",
+    *_READING,
 )
 _SIDE_TABLES = ("quarterly", "covariates")  # each becomes the argument of that name
 _QUICK = {**files.QUICK_SAMPLING, "max_iter": 20, "starts": 1, "polish": False}
@@ -142,8 +149,8 @@ def load_data(content: Mapping[str, Any], name: str, folder: Path, file: Path | 
             f"[{name}] needs either a file or a dataset{', or pass --data' * (name == 'data')}."
         )
     if file is not None or "file" in source:
-        reading = (source.get(key) for key in ("dayfirst", "decimal", "encoding"))
-        frame, how = read_table(file or folder / str(source["file"]), *reading)
+        reading = {key: source[key] for key in _READING if key in source}
+        frame, how = read_table(file or folder / str(source["file"]), **reading)
     else:
         check_choice("dataset", source["dataset"], ["fred_md", "us_gdp"])
         frame = getattr(bd.datasets, source["dataset"])(transform=False)

@@ -17,7 +17,7 @@ def recession(
     file: Annotated[
         Path | None,
         typer.Argument(
-            metavar="FILE", help="A dated CSV or FRED-MD file. Default: bundled US data."
+            metavar="FILE", help="A dated table or FRED-MD file. Default: bundled US data."
         ),
     ] = None,
     series: Annotated[
@@ -46,13 +46,16 @@ def recession(
     dayfirst: files.Dayfirst = None,
     decimal: files.Decimal = None,
     encoding: files.Encoding = None,
+    sheet: files.Sheet = None,
 ) -> None:
     """Estimate recession probabilities with a Bayesian Markov-switching factor model."""
     files.check_output(out, [_TABLE, _CHART, _FIT], overwrite)
     if file is None:
         levels = bd.datasets.fred_md(transform=False)
     else:
-        levels = bd.read_panel(file, dayfirst=dayfirst, decimal=decimal, encoding=encoding)
+        levels = bd.read_panel(
+            file, dayfirst=dayfirst, decimal=decimal, encoding=encoding, sheet=sheet
+        )
     levels = files.select(levels, _chosen(levels.columns, series))
     how = _transformations(levels, transform or [])
     data = files.between(bd.transform(levels, how), start, end)

@@ -9,10 +9,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesdfm import limits
 from bayesdfm.errors import DataError, SpecificationError, check_count, listed
 
 _PER_YEAR = {"Y": 1.0, "Q": 4.0, "M": 12.0, "W": 52.0, "D": 261.0}
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+DATE_NAMES = (
+    "date", "dates", "sasdate", "observation_date", "time", "time_period", "time period", "period",
+    "year", "quarter", "month", "week", "day", "datum", "zeit", "fecha",
+)  # fmt: skip
+_PARTS = {
+    "year": "Y",
+    "yr": "Y",
+    "jahr": "Y",
+    "month": "M",
+    "monat": "M",
+    "quarter": "Q",
+    "qtr": "Q",
+    "day": "D",
+}
 _TIME = r"(?:[ T]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)?(?:Z|[+-]\d\d:?\d\d)?)?"
 _NAME = r"(?P<name>[a-z]{3,9})\.?"
 _FORMS = [
@@ -42,7 +57,7 @@ def future_index(index: pd.Index, horizon: int) -> pd.Index:
     """Return the `horizon` labels that follow `index`."""
     if not isinstance(index, pd.PeriodIndex):
         return pd.RangeIndex(index[-1] + 1, index[-1] + 1 + horizon, name=index.name)
-    if index.freqstr == "D" and (index.dayofweek < 5).all():
+    if index.freqstr == "D" and (index.day_of_week < 5).all():
         days = pd.bdate_range((index[-1] + 1).to_timestamp(), periods=horizon)
         return days.to_period("D").rename(index.name)
     later = index.asi8[-1] + 1 + np.arange(horizon)
@@ -124,6 +139,7 @@ def even_out(frame: pd.DataFrame) -> pd.DataFrame:
         return frame
     frame = frame.sort_index()
     if isinstance(index, pd.PeriodIndex) and index.freqstr != "D" and len(index):
+        limits.check_panel(int(np.ptp(index.asi8)) + 1, frame.shape[1])
         return frame.reindex(pd.period_range(index.min(), index.max(), name=index.name))
     return frame
 
@@ -159,6 +175,28 @@ def parse_dates(texts: Sequence[str], dayfirst: bool | None = None) -> pd.Period
     if table["month"].isna().all() or quarters.notna().all():
         return pd.DatetimeIndex(days).to_period("Q" if quarters.notna().any() else "Y")
     return to_periods(pd.DatetimeIndex(days))
+
+
+def joined_dates(table: pd.DataFrame) -> tuple[pd.Series, list[int]] | None:
+    """Write dates from columns of years and of months or quarters; return those columns' places."""
+    places = {
+        _PARTS[x]: k for k, name in enumerate(table.columns) if (x := str(name).lower()) in _PARTS
+    }
+    if "Y" not in places or not places.keys() & {"M", "Q"}:
+        return None
+    parts = {
+        part: table.iloc[:, k].astype(str).fillna("").str.removesuffix(".0")
+        for part, k in places.items()
+    }
+    within = parts.get("M", parts.get("Q", pd.Series()))
+    year = parts["Y"].mask((parts["Y"] == "") & (within != "")).ffill().fillna("")  # given once
+    if "M" not in parts:
+        texts = year + "Q" + within.str.upper().str.strip("Q")
+    elif "D" in parts and within.str.isdigit().any():
+        texts = year + "-" + within + "-" + parts["D"]
+    else:
+        texts = year + "-" + within.str.replace(r"^M(?=\d)", "", regex=True)
+    return texts.where(within != "", year), list(places.values())
 
 
 def _one_date(text: str) -> pd.Period:

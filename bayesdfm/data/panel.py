@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdfm.data.calendar import even_out, future_index, places, to_periods
+from bayesdfm.data.inputs import labelled
 from bayesdfm.errors import DataError, DataWarning, SpecificationError, listed, suggest, warn
 
 
@@ -56,7 +57,7 @@ class Panel:
 
 def as_frame(data: Any) -> pd.DataFrame:
     """Return a float copy of the data with an even index, refusing what is not numbers."""
-    frame = _labelled(data)
+    frame = labelled(data)
     names = frame.columns.astype(str)
     if names.has_duplicates:
         repeated = listed(names[names.duplicated()].unique())
@@ -106,39 +107,6 @@ def as_panel(data: Any, *, min_periods: int = 3) -> Panel:
     values = np.array(frame, order="C")
     values.flags.writeable = False
     return Panel(values, frame.index, frame.columns)
-
-
-def _labelled(data: Any) -> pd.DataFrame:
-    """Return a DataFrame whose index holds the dates, if there are any."""
-    if isinstance(data, pd.Series):
-        data = data.to_frame()
-    elif isinstance(data, np.ndarray | list | dict):
-        try:
-            data = pd.DataFrame(data)
-        except ValueError as error:
-            raise DataError(f"Data must be a table of periods by series: {error}") from None
-    elif not isinstance(data, pd.DataFrame):
-        hint = " Read files with read_panel." if isinstance(data, str) else ""
-        raise DataError(f"Data must be a DataFrame or an array, not {type(data).__name__}.{hint}")
-    if data.shape[1] == 0:
-        raise DataError("The data have no series.")
-    if data.shape[0] == 0:
-        raise DataError("Too few rows: the data have none.")
-    if data.index.nlevels > 1 or data.columns.nlevels > 1:
-        raise DataError(
-            "Data must have one row per date and one column per series, not a MultiIndex."
-        )
-    dated = [
-        name
-        for name, kind in (data.dtypes.items() if pd.api.types.is_integer_dtype(data.index) else ())
-        if kind.kind == "M" or isinstance(kind, pd.PeriodDtype) or str(name).lower() == "date"
-    ]
-    if len(dated) == 1:
-        data = data.set_index(dated[0])
-        if pd.api.types.is_integer_dtype(data.index):
-            data.index = data.index.astype(str)
-        return _labelled(data)
-    return data
 
 
 def _numbers(column: pd.Series) -> pd.Series:

@@ -11,17 +11,49 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bayesdfm.errors import DataError, SpecificationError, check_choice
+from bayesdfm import limits
+from bayesdfm.data import sheets
+from bayesdfm.errors import DataError, DataWarning, SpecificationError, check_choice, warn
 
-MISSING = {"", ".", "..", "...", ":", "-", "na", "n/a", "#n/a", "n.a.", "nan", "null", "nd"}
+MISSING = {
+    "",
+    ".",
+    "..",
+    "...",
+    ":",
+    "-",
+    "na",
+    "n/a",
+    "#n/a",
+    "n.a.",
+    "nan",
+    "null",
+    "nd",
+    "#na",
+    "--",
+    "\N{EN DASH}",
+    "\N{EM DASH}",
+    "\N{HORIZONTAL ELLIPSIS}",
+    "<na>",
+    "none",
+}
+_FLAGGED = r"(?<=[\d:])\s+\(?[bcdefnprsuz]{1,3}\)?$"  # as in Eurostat's "1.5 p"
+_NUMBER = re.compile(rf"(?i:[-+\u2212]?(inf|[.,]?\d[\d\s.,'\u2019]*(e[-+]?\d+)?))({_FLAGGED})?")
 
 
-def read_rows(path: str | PathLike[str], encoding: str | None) -> tuple[dict[int, list[str]], str]:
+def read_rows(
+    path: str | PathLike[str], encoding: str | None, sheet: str | int | None
+) -> tuple[dict[int, list[str]], str]:
     """Return the trimmed cells of each non-empty line by line number, and the delimiter."""
     try:
-        content = Path(path).read_bytes()
+        limits.check_file(path, Path(path).expanduser().stat().st_size)
+        content = Path(path).expanduser().read_bytes()
     except OSError as error:
         raise DataError(f"Cannot read '{path}': {error.strerror}.") from None
+    if content.startswith(sheets.SIGNATURES):
+        return sheets.sheet_rows(content, sheet, path), "\t"
+    if sheet is not None:
+        raise SpecificationError(f"sheet is for workbooks, and '{path}' is not one.")
     text = _decode(content, encoding, path)
     if declared := re.match(r"sep=(.)\s*?[\r\n]", text):
         delimiter, text = declared[1], text[5:]
@@ -35,10 +67,21 @@ def read_rows(path: str | PathLike[str], encoding: str | None) -> tuple[dict[int
     return {line: row for line, row in rows if any(row)}, delimiter
 
 
+def is_number(text: str) -> bool:
+    """Tell whether a text looks like a number, under either decimal mark."""
+    return _NUMBER.fullmatch(text) is not None and not re.fullmatch(r"\d\d?\.\d\d?\.\d{2,4}", text)
+
+
 def parse_numbers(cells: pd.DataFrame, delimiter: str, decimal: str | None) -> pd.DataFrame:
     """Convert a table of texts, indexed by line number, to floats."""
     check_choice("decimal", decimal, [None, ".", ","])
     flat = pd.Series(cells.to_numpy().ravel(), dtype=object).str.replace("\N{MINUS SIGN}", "-")
+    if (flagged := flat.str.contains(_FLAGGED)).any():
+        warn(
+            f"The flags on {flagged.sum()} values, as in '{flat[flagged].iloc[0]}', are not read.",
+            DataWarning,
+        )
+        flat = flat.str.replace(_FLAGGED, "", regex=True)
     flat = flat[~flat.str.lower().isin(MISSING)]
     decimal = decimal or _decimal_mark(flat, delimiter)
     group = "[ '\u00a0\u202f\u2019" + ("." if decimal == "," else ",") + "]"
@@ -61,9 +104,9 @@ def _decode(content: bytes, encoding: str | None, path: object) -> str:
     if encoding is None:
         if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
             encoding = "utf-16"
-        elif content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x89HDF", b"\x1f\x8b")):
-            raise DataError(f"'{path}' is not a text file. Save the table as CSV.")
-        elif b"\0" in content[:200]:
+        elif content.startswith((b"\x89HDF", b"\x1f\x8b", b"%PDF", b"PAR1")):
+            raise DataError(f"'{path}' is not text or a workbook. Save the table as CSV.")
+        elif content[:200].count(0) > len(content[:200]) / 8:
             encoding = (
                 "utf-16-be" if content[:200:2].count(0) > content[1:200:2].count(0) else "utf-16-le"
             )
@@ -73,9 +116,17 @@ def _decode(content: bytes, encoding: str | None, path: object) -> str:
         raise SpecificationError(f"encoding '{encoding}' is unknown.") from None
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
+        # Western text has its accents among plain letters; other scripts have runs of such bytes.
+        if encoding is None and not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", content):
+            warn(
+                f"Line {line} of '{path}' is not UTF-8, so the file is read as Western European "
+                "Windows text. If names look wrong, pass encoding=.",
+                DataWarning,
+            )
+            return content.decode("cp1252")
         raise DataError(
             f"Line {line} of '{path}' is not {encoding or 'UTF-8'}. Pass the file's encoding, such "
-            "as encoding='cp1252' for Western European Windows."
+            "as encoding='cp1251' for Cyrillic Windows or 'cp932' for Japanese."
         ) from None
 
 

@@ -1,12 +1,13 @@
 """Transformations to stationarity, and the removal of outliers."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from bayesdfm.data.calendar import even_out
+from bayesdfm.data.mixed import quarterly_columns
 from bayesdfm.data.panel import as_frame
 from bayesdfm.errors import DataError, SpecificationError, check_between, check_choice, listed
 
@@ -22,13 +23,15 @@ _STEPS = {
     "growth": ("log", 1, 100),
 }
 TRANSFORMATIONS = tuple(_STEPS)
-_CODES = dict(enumerate(TRANSFORMATIONS[:7], start=1))
+_CODES: dict[Any, str] = dict(enumerate(TRANSFORMATIONS[:7], start=1))
 
 How: TypeAlias = str | int | Mapping[Any, str | int] | pd.Series
 
 
 def transform(data: Any, how: How) -> pd.DataFrame:
     """Transform levels, and drop the first rows where differencing leaves them empty.
+
+    A quarterly series in a monthly frame is differenced from quarter to quarter.
 
     Parameters
     ----------
@@ -40,7 +43,7 @@ def transform(data: Any, how: How) -> pd.DataFrame:
     """
     frame = as_frame(data)
     out, lost = {}, 0
-    for name, column in frame.items():
+    for name, column in _at_own_frequency(frame):
         function, differences, multiplier = steps_of(name, how)
         if function:
             invalid = column[
@@ -56,7 +59,7 @@ def transform(data: Any, how: How) -> pd.DataFrame:
         for _ in range(differences):
             column = column.diff()
         out[name], lost = multiplier * column, max(lost, differences + (function == "change"))
-    result = pd.DataFrame(out, columns=frame.columns)
+    result = pd.DataFrame(out, frame.index, frame.columns)
     empty = int(result.iloc[:lost].isna().all(axis=1).cumprod().sum())
     return result.iloc[empty:]
 
@@ -77,8 +80,11 @@ def untransform(data: Any, how: How, *, levels: Any) -> pd.DataFrame:
     if frame.index.dtype != known.index.dtype:
         raise DataError(f"levels must be dated like {frame.index[0]}, not like {known.index[0]}.")
     out = even_out(known[frame.columns].reindex(frame.index.union(known.index)))
-    for name, column in frame.reindex(out.index).items():
-        out[name] = to_levels(column.to_numpy(), out[name].to_numpy(), steps_of(name, how))
+    for name, column in _at_own_frequency(frame.reindex(out.index)):
+        level = to_levels(
+            column.to_numpy(), out[name][column.index].to_numpy(), steps_of(name, how)
+        )
+        out.loc[column.index, name] = level
     return out
 
 
@@ -125,3 +131,8 @@ def remove_outliers(data: Any, *, threshold: float = 10.0) -> pd.DataFrame:
     frame = as_frame(data)
     spread = frame.quantile(0.75) - frame.quantile(0.25)
     return frame.mask((frame - frame.median()).abs() > threshold * spread.where(spread > 0))
+
+
+def _at_own_frequency(frame: pd.DataFrame) -> Iterator[tuple[Any, pd.Series]]:
+    for (name, column), slow in zip(frame.items(), quarterly_columns(frame), strict=True):
+        yield name, column.iloc[column.notna().argmax() % 3 :: 3] if slow else column

@@ -63,7 +63,7 @@ class FAVAR:
         model = TwoStep(
             self.n_factors + len(self.observed), lags=self.lags, standardize=self.standardize
         )
-        record = model._set_up(data, None, "Factor-augmented VAR").record
+        record = model._set_up(data, None, "Factor-augmented VAR", recognise=False).record
         names = [*factor_names(self.n_factors), *map(str, self.observed)]
         if len(set(names)) < len(names):
             raise SpecificationError(

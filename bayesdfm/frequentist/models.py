@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from bayesdfm import limits
 from bayesdfm.data import mixed
 from bayesdfm.data.panel import as_panel
 from bayesdfm.errors import (
@@ -71,13 +72,16 @@ class _LinearModel:
         mixed.check_aggregation(self.aggregation)
         check_flag("standardize", self.standardize)
 
-    def _set_up(self, data: Any, quarterly: Any, title: str) -> LinearSetup:
-        joined, aggregation = mixed.join(data, quarterly, self.aggregation)
+    def _set_up(self, data: Any, quarterly: Any, title: str, recognise: bool = True) -> LinearSetup:
+        joined, aggregation = mixed.join(data, quarterly, self.aggregation, recognise)
         counts = (
             self.n_factors.values() if isinstance(self.n_factors, Mapping) else [self.n_factors]
         )
         panel = as_panel(joined, min_periods=(max(counts, default=1) + 1) * (self.lags + 1) + 1)
         names, sizes, free = structure.factor_layout(panel, self.n_factors, self.blocks, self.zeros)
+        months = max(1 + (self.idiosyncratic == "ar1"), 5 * bool(aggregation))
+        stacked = max(self.lags, structure.most_lags(self.loading_lags) + months)
+        limits.check_state(len(names) * stacked + 5 * len(aggregation), len(panel.index))
         r, lagged = len(names), structure.lagged_loadings(panel, self.loading_lags, len(names))
         stops = np.cumsum(sizes).tolist()
         settings = {

@@ -88,7 +88,11 @@ class Coordinates:
 
 
 def quasi_newton(
-    problem: Problem, climb: Climb, max_iter: int, tol: float, report: Callable[[list[float]], None]
+    problem: Problem,
+    climb: Climb,
+    max_iter: int,
+    tol: float,
+    report: Callable[[list[float]], object],
 ) -> Climb:
     """Continue a climb by L-BFGS, until ten steps together gain less than `tol` per cell."""
     last = len(climb.path) + max_iter
@@ -101,7 +105,7 @@ def quasi_newton(
 
 
 def _round(
-    problem: Problem, climb: Climb, steps: int, tol: float, report: Callable[[list[float]], None]
+    problem: Problem, climb: Climb, steps: int, tol: float, report: Callable[[list[float]], object]
 ) -> Climb:
     """Take some steps in coordinates fitted to the present curvature."""
     space, path = Coordinates(problem, normalise(problem.setup, climb.parameters)), list(climb.path)

@@ -24,6 +24,13 @@ def check_loading_lags(loading_lags: int | Mapping[Any, int]) -> None:
         check_count("loading_lags", lag)
 
 
+def most_lags(loading_lags: int | Mapping[Any, int]) -> int:
+    """Return the longest of the lags."""
+    return (
+        max(loading_lags.values(), default=0) if isinstance(loading_lags, Mapping) else loading_lags
+    )
+
+
 def lagged_loadings(
     panel: Panel, loading_lags: int | Mapping[Any, int], n_factors: int
 ) -> np.ndarray:

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import dates, pyplot
+from matplotlib import dates, font_manager, pyplot
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
 BLUE, ORANGE, GREY = "#1f5fa8", "#d1621a", "#d9d9d9"
@@ -42,6 +43,7 @@ def grid_of(count: int, columns: int, **options: Any) -> tuple[Figure, list[Axes
 
 def finished(figure: Figure) -> Figure:
     """Return a figure that a notebook shows once, and that `pyplot.show` shows in a script."""
+    _add_fonts(figure)
     if "inline" in pyplot.get_backend():
         pyplot.close(figure)
     return figure
@@ -71,3 +73,27 @@ def tint(strength: float) -> tuple[float, float, float]:
     """Return a colour between white, at zero, and blue."""
     red, green, blue = (1 - strength * (1 - x) for x in to_rgb(BLUE))
     return red, green, blue
+
+
+def _add_fonts(figure: Figure) -> None:
+    """Fall back on installed fonts for scripts that the default one lacks."""
+    texts = [
+        x
+        for x in figure.findobj(Text)
+        if isinstance(x, Text) and max(x.get_text(), default="") > "\u052f"
+    ]
+    if not texts:
+        return
+    wanted = {ord(letter) for text in texts for letter in text.get_text() if letter.isprintable()}
+    default = font_manager.findfont(font_manager.FontProperties())
+    families: list[str] = []
+    wanted -= font_manager.get_font(default).get_charmap().keys()
+    for font in font_manager.fontManager.ttflist:
+        if not wanted:
+            break
+        if "Last Resort" not in font.name and (
+            has := wanted & font_manager.get_font(font.fname).get_charmap().keys()
+        ):
+            wanted, families = wanted - has, [*families, font.name]
+    for text in texts:
+        text.set_fontfamily([*text.get_fontfamily(), *families])

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesdfm import limits
 from bayesdfm.errors import Absent, check_count
 from bayesdfm.primitives.varying import VaryingParameters
 from bayesdfm.results import cell_paths, posterior_paths
@@ -71,6 +72,7 @@ class LinearPosterior(Plotted, Posterior, LinearNowcasting):
             units, with the data in ``observed_data`` and the parameters in ``posterior``.
         """
         check_count("draws", draws, 1)
+        limits.check_draws(min(draws, self._size), self._panel.values.size, "Lower draws.")
         chosen, posterior = self._thin(draws), self._record.samples["posterior"]
         parameters = xr.Dataset(
             {name: (posterior[name].dims, x[None]) for name, x in chosen.items()},

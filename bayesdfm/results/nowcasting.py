@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
+from bayesdfm import limits
 from bayesdfm.data import mixed
 from bayesdfm.data.calendar import as_label, future_index, spanning
 from bayesdfm.data.panel import Panel
@@ -43,6 +44,7 @@ class Nowcasting(Predictive):
         """
         check_count("horizon", horizon, 1, MOST_AHEAD)
         (periods, n), fit = self._panel.values.shape, self._assuming(given)
+        limits.check_draws(2000, horizon * n, "Lower horizon.")
         rows, columns = np.arange(periods, periods + horizon), slice(0, n)
         mean, spread = fit._predict(rows, columns)
 

@@ -52,9 +52,11 @@ class Setup:
         return type(self)(self.record.extended({}, panel=panel))
 
     def quarterly(self) -> dict[int, tuple[float, ...]]:
-        """Return the column and the monthly weights of each quarterly series; they come last."""
-        first = len(self.record.panel.columns) - len(self["aggregation"])
-        return {first + q: WEIGHTS[how] for q, how in enumerate(self["aggregation"])}
+        """Return the column and the monthly weights of each quarterly series."""
+        n, kinds = len(self.record.panel.columns), self.record.settings.get("aggregation", [])
+        # Files that do not say where they are have them last.
+        columns = self.record.settings.get("quarterly_columns", range(n - len(kinds), n))
+        return {i: WEIGHTS[how] for i, how in zip(columns, kinds, strict=False)}
 
     def sums(self) -> dict[int, tuple[float, ...]]:
         """Return those of `quarterly` that add up several months."""

@@ -3,6 +3,7 @@
 import json
 import os
 import uuid
+import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -13,6 +14,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesdfm import limits
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import DataError
 
@@ -75,11 +77,12 @@ def write(kind: str, record: Record, path: str | os.PathLike[str], overwrite: bo
     }
     periods = panel.index.asi8 if dated else panel.index.to_numpy()
     groups = {
-        "/": xr.Dataset(attrs=attributes),
         "data": _dataset({"values": panel.values, "periods": periods}),
         "arrays": _dataset(record.arrays),
         **record.samples,
     }
+    attributes["checksum"] = _checksum(groups)
+    groups = {"/": xr.Dataset(attrs=attributes), **groups}
     # HDF5 does not survive a failed write gracefully, so it only ever writes to memory.
     content = xr.DataTree.from_dict(groups).to_netcdf(engine="h5netcdf")
     with replacing(path, overwrite) as temporary:
@@ -96,8 +99,11 @@ def read(path: str | os.PathLike[str]) -> tuple[str, Record]:
             path, engine="h5netcdf", decode_times=False, phony_dims="sort"
         ) as tree:
             _check_format(tree.attrs, path)
+            limits.check_saved(path, tree.nbytes)
             groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
             attributes = tree.attrs
+        if attributes.get("checksum", checksum := _checksum(groups)) != checksum:
+            raise DataError(f"'{path}' is damaged: its numbers are not those that were saved.")
         data, arrays, labels = (
             groups.pop("data"),
             groups.pop("arrays"),
@@ -114,7 +120,7 @@ def read(path: str | os.PathLike[str]) -> tuple[str, Record]:
         )
     except DataError:
         raise
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+    except (OSError, LookupError, ValueError, TypeError, RuntimeError, AttributeError) as error:
         raise DataError(f"'{path}' is damaged, or is not a saved bayesdfm fit.") from error
 
 
@@ -126,6 +132,16 @@ def _check_format(attributes: Mapping[Any, Any], path: Path) -> None:
             f"'{path}' has format version {attributes['format_version']}, and this release reads "
             f"up to {FORMAT_VERSION}. Upgrade bayesdfm."
         )
+
+
+def _checksum(groups: Mapping[str, xr.Dataset]) -> str:
+    total = 0
+    for _, group in sorted(groups.items()):
+        for name in sorted(map(str, group.data_vars)):
+            total = zlib.crc32(
+                np.ascontiguousarray(group[name].to_numpy(), dtype="<f8").tobytes(), total
+            )
+    return f"{total:08x}"
 
 
 def _dataset(arrays: Mapping[str, np.ndarray]) -> xr.Dataset:

@@ -71,15 +71,17 @@ class Predictive(Updatable):
 
 def merged(setup: Setup, data: Any, quarterly: Any) -> Panel:
     """Lay new data over a fit's, by the rules of `update`."""
-    old = setup.record.panel
-    parts = [_matched(as_frame(data), old.index, old.columns, "data")]
+    old, frame = setup.record.panel, as_frame(data)
+    slow = old.columns[list(setup.quarterly())]
+    if (inside := [x for x in slow if x in frame]) and frame.index.dtype == old.index.dtype:
+        frame = mixed.at_quarter_ends(frame, inside, setup["quarter_end"])
+    parts = [_matched(frame, old.index, old.columns, "data")]
     if isinstance(data, np.ndarray | list) and len(data) < len(old.index):
         raise DataError(
             f"An array has no dates, so it must start where the fit does, but its {len(data)} rows "
             f"are fewer than the fit's {len(old.index)}. Pass all the rows, or a DataFrame."
         )
     if quarterly is not None:
-        slow = old.columns[list(setup.quarterly())]
         parts.append(_matched(mixed.in_last_months(quarterly), old.index, slow, "quarterly"))
     new = _overlaid(old, parts)
     for t, i in np.argwhere(setup.on(new).between_quarters() & ~np.isnan(new.values)):

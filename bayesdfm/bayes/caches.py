@@ -1,0 +1,36 @@
+"""PyTensor and ArviZ write to the home folder when imported, which fails if it is read-only."""
+
+import atexit
+import os
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+
+def settle() -> None:
+    """Point each library whose folder cannot be written at a temporary one, for this process."""
+    flags = os.environ.get("PYTENSOR_FLAGS", "")
+    own = "compiledir" in flags or "pytensor" in sys.modules or "PYTENSORRC" in os.environ
+    if not own and not _writable("~/.pytensor"):
+        os.environ["PYTENSOR_FLAGS"] = ",".join(
+            filter(None, [flags, f"base_compiledir={_temporary()}"])
+        )
+    if not _writable(os.environ.get("XDG_CACHE_HOME") or "~/.cache"):
+        os.environ["XDG_CACHE_HOME"] = _temporary()
+
+
+def _writable(folder: str) -> bool:
+    path = Path(os.path.expanduser(folder))
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=path).close()
+    except OSError:
+        return False
+    return True
+
+
+def _temporary() -> str:
+    folder = tempfile.mkdtemp(prefix="bayesdfm-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder

@@ -1,0 +1,99 @@
+"""From the tables of other libraries to a DataFrame whose index holds any dates."""
+
+import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdfm import limits
+from bayesdfm.data.calendar import DATE_NAMES, is_date, joined_dates
+from bayesdfm.errors import DataError
+
+
+def labelled(data: Any) -> pd.DataFrame:
+    """Return the data as a DataFrame, which may share its memory with them."""
+    library = type(data).__module__.partition(".")[0]
+    if library == "xarray":
+        data = _from_xarray(data)
+    elif library == "polars":
+        data = _from_polars(data)
+    if isinstance(data, pd.Series):
+        data = data.to_frame()
+    elif isinstance(data, np.ndarray | list | tuple | dict):
+        if isinstance(data, np.ndarray) and data.ndim == 2:
+            limits.check_panel(*data.shape)
+        try:
+            data = pd.DataFrame(data)
+        except ValueError as error:
+            raise DataError(f"Data must be a table of periods by series: {error}") from None
+    elif not isinstance(data, pd.DataFrame):
+        hint = (
+            " Read files with read_panel." if isinstance(data, str) or hasattr(data, "open") else ""
+        )
+        raise DataError(f"Data must be a DataFrame or an array, not {type(data).__name__}.{hint}")
+    limits.check_panel(*data.shape)
+    if data.shape[0] == 0 and data.shape[1]:
+        raise DataError("Too few rows: the data have none.")
+    if data.index.nlevels > 1 or data.columns.nlevels > 1:
+        raise DataError(
+            "Data must have one row per date and one column per series, not a MultiIndex."
+        )
+    if pd.api.types.is_integer_dtype(data.index):
+        data = _dated_by_columns(data)
+    if data.shape[1] == 0:
+        raise DataError("The data have no series.")
+    return data
+
+
+def _dated_by_columns(data: pd.DataFrame) -> pd.DataFrame:
+    """Move a column of dates, or of years and months, into the index."""
+    kinds = enumerate(data.dtypes.items())
+    dated = [k for k, (name, kind) in kinds if _holds_dates(name, kind, data, k)]
+    if not any(data.dtypes.iloc[k].kind not in "iuf" for k in dated) and (
+        found := joined_dates(data)
+    ):
+        return data.iloc[:, ~np.isin(range(data.shape[1]), found[1])].set_axis(pd.Index(found[0]))
+    if len(dated) != 1:
+        return data
+    index = pd.Index(data.iloc[:, dated[0]])
+    if pd.api.types.is_integer_dtype(index):
+        index = index.astype(str)
+    return data.iloc[:, np.arange(data.shape[1]) != dated[0]].set_axis(index)
+
+
+def _holds_dates(name: Any, kind: Any, data: pd.DataFrame, k: int) -> bool:
+    if kind.kind == "M" or isinstance(kind, pd.PeriodDtype) or str(name).lower() == "date":
+        return True
+    if kind.kind in "iu" and str(name).lower() in DATE_NAMES:
+        return data.iloc[:, k].is_unique and all(is_date(str(x)) for x in data.iloc[:, k])
+    first = data.iloc[0, k] if kind.kind in "OU" else None
+    return isinstance(first, datetime.date) or (
+        isinstance(first, str) and is_date(first) and not first.replace(".", "").isdigit()
+    )
+
+
+def _from_xarray(data: Any) -> Any:
+    """Take a Dataset of series, or an array with time along either dimension."""
+    if hasattr(data, "data_vars"):
+        if len(data.data_vars) != 1 or len(data.sizes) == 1:
+            if len(data.sizes) != 1:
+                raise DataError("A Dataset must hold series along one dimension, or one table.")
+            return data.reset_coords(drop=True).to_pandas()
+        (data,) = data.data_vars.values()
+    if getattr(data, "ndim", 0) not in (1, 2):
+        raise DataError("An xarray must have one dimension of time, and at most one of series.")
+    last = data.dims[-1]
+    index = data.indexes.get(last)
+    timed = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or str(last).lower() in DATE_NAMES
+    return (data.T if timed else data).to_pandas()
+
+
+def _from_polars(data: Any) -> pd.DataFrame:
+    """Go through NumPy, so that pyarrow is not needed."""
+    data = data.collect() if hasattr(data, "collect") else data
+    columns = data.get_columns() if hasattr(data, "get_columns") else [data]
+    zoned = (
+        x.dt.replace_time_zone(None) if getattr(x.dtype, "time_zone", None) else x for x in columns
+    )
+    return pd.DataFrame({x.name: x.to_numpy() for x in zoned})
