@@ -18,10 +18,10 @@ INDICATORS = [
 
 
 def report(result, columns):
-    early, late = (result.scores(**span) for span in SPANS.values())
-    for table, span in [(early, "2000-2019"), (late, "2020 on")]:
-        print(span)
-        print_table(table[["periods", *columns]].round(4).reset_index().to_dict("records"))
+    for name, span in SPANS.items():
+        print(name)
+        table = result.scores(**span)[["periods", *columns]]
+        print_table(table.map("{:.3g}".format).reset_index().to_dict("records"))
     print(result.forecasts.groupby("model")["converged"].mean(), result.failures, sep="\n")
 
 

@@ -17,8 +17,9 @@ from tests.simulated import broken
 
 DESIGNS = {
     "Size": {},
-    "Size, AR factors and noise": {"factor_ar": 0.5, "noise_ar": 0.3},
-    "Power": {"size": 1.0},
+    "Size, persistent": {"factor_ar": 0.7, "noise_ar": 0.3},
+    "Power, shift 1": {"size": 1.0},
+    "Power, shift 2": {"size": 2.0},
 }
 JOINT = ["chen-dolado-gonzalo", "han-inoue"]
 SINGLE = ["breitung-eickmeier", "yamamoto-tanaka"]
@@ -31,7 +32,7 @@ def rejections(seed, design):
         for method in JOINT:
             found = bd.break_test(data, method=method, n_factors=chosen, date=date)
             out[method, when] = found.p_value < 0.05
-        for method in SINGLE * (seed < 40):
+        for method in SINGLE * (seed < 100):
             table = bd.series_break_tests(data, method=method, n_factors=2, date=date)
             out[method, when] = (table["p_value"] < 0.05).mean()
     smooth = bd.constancy_test(data, n_factors=2, draws=1, seed=seed)
@@ -44,7 +45,7 @@ def simulations(count):
     for name, design in DESIGNS.items():
         jobs = (
             joblib.delayed(rejections)(k, design)
-            for k in range(count // (1 + 2 * (name == "Power")))
+            for k in range(count // (4 if "size" in design else 1))
         )
         rows, statistics, draws, errors = zip(*joblib.Parallel(2)(jobs), strict=True)
         table[name] = pd.DataFrame(list(rows)).astype(float).mean().to_dict()
@@ -56,7 +57,7 @@ def simulations(count):
 
 def real():
     data = stock_watson(REFERENCE_DATA)
-    for r in (4, 6, 8):
+    for r in (4, 5, 6):
         for method in SINGLE:
             table = bd.series_break_tests(data, method=method, n_factors=r, date="1984Q1")
             print(r, method, f"{(table['p_value'] < 0.05).mean():.0%} reject at 1984Q1")
@@ -64,10 +65,11 @@ def real():
         print(r, f"{(plain['p_value'] < 0.05).mean():.0%} without GLS")
         for method in JOINT:
             print(bd.break_test(data, method=method, n_factors=r))
+        print("middle 40%", bd.break_test(data, n_factors=r, trim=0.3))
         print("break_date", bd.break_date(data, n_factors=r))
     print(bd.constancy_test(data, n_factors=4, n_jobs=2))
 
 
 if __name__ == "__main__":
-    simulations(int(sys.argv[1]) if sys.argv[1:] else 300)
+    simulations(int(sys.argv[1]) if sys.argv[1:] else 450)
     real()

@@ -60,7 +60,7 @@ def backtest(
     data : DataFrame, folder, or dict from date to DataFrame
         The final data, or real vintages. A file's name must hold its date, as in ``2020-01.csv``.
     target : series name, optional
-        By default the only quarterly series.
+        By default a model's own target, or else the only quarterly series.
     reference : DataFrame or Series, optional
         Dates of recessions, as in ``score``. The recession probability is then the target.
     quarterly : DataFrame, folder or dict, optional
@@ -100,6 +100,8 @@ def backtest(
     check_flag("remove_outliers", remove_outliers)
     check_flag("baselines", baselines)
     check_between("prob", prob, 0, 1)
+    if target is None and reference is None:
+        target = next((x.target for x in models.values() if hasattr(x, "target")), None)
     past = history(data, quarterly, publication_lags, transform)
     origins, target = past.origins(start, end)[::step], _target(past, target, reference)
     if horizons is None:
@@ -165,9 +167,14 @@ def _collected(rows: list[dict[str, Any]], past: History, plan: Plan) -> Backtes
     if plan.target in past.final.slow:
         ends = past.final.series(plan.target).index[0].asfreq("M", "end").month
         table.insert(3, "month", [(now.month - ends - 1) % 3 + 1 for now in nows])
-    if plan.reference is None:
+    truth = None
+    if plan.reference is not None:
+        truth = reference_indicator(plan.reference, past.final.frame.index)
+    else:
+        latest = {x: past.known(x).series(plan.target).index[-1] for x in table["origin"].unique()}
+        table["last_release"] = [latest[x] for x in table["origin"]]
         z = (table["actual"] - table["mean"]) / table["sd"]
         table["log_score"] = -0.5 * (z**2 + np.log(2 * np.pi * table["sd"] ** 2))
     if short := table[~table["converged"]].drop_duplicates(["model", "origin"]).shape[0]:
         warn(f"{short} origins used a fit that did not converge. See forecasts.", FitWarning)
-    return Backtest(plan.target, table, failures)
+    return Backtest(plan.target, table, failures, truth)

@@ -43,7 +43,10 @@ def breitung_eickmeier(
 
 
 def yamamoto_tanaka(y: np.ndarray, factors: np.ndarray, rows: np.ndarray, lags: int) -> np.ndarray:
-    """Return the largest HAC Wald statistic among the regressions of one series on each factor."""
+    """Return the largest HAC Wald statistic among the regressions of one series on each factor.
+
+    One prewhitened long-run variance serves both sides: a short side cannot estimate its own.
+    """
     seen = ~np.isnan(y)
     f, y = factors.T * seen, np.nan_to_num(y)
     before = np.arange(len(y)) < rows[:, None, None]
@@ -52,10 +55,15 @@ def yamamoto_tanaka(y: np.ndarray, factors: np.ndarray, rows: np.ndarray, lags: 
         (f * y * side).sum(axis=2, keepdims=True) / x
         for side, x in zip((before, ~before), squares, strict=True)
     ]
-    terms = (
-        f * (y - f * np.where(before, *slopes)) * np.where(before, 1 / squares[0], -1 / squares[1])
+    terms, count = f * (y - f * np.where(before, *slopes)), (before & seen).sum(axis=2)
+    rho = (terms[..., 1:] * terms[..., :-1]).sum(axis=2) / (terms**2).sum(axis=2).clip(1e-300)
+    rho = rho.clip(-0.97, 0.97)
+    white = terms[..., 1:] - rho[..., None] * terms[..., :-1]
+    spread = long_run_covariance(white[..., None], lags)[..., 0, 0] / (1 - rho) ** 2
+    spread *= (len(y) - 1) / seen.sum()
+    variance = spread * (
+        count / squares[0][..., 0] ** 2 + (seen.sum() - count) / squares[1][..., 0] ** 2
     )
-    variance = len(y) * long_run_covariance(terms[..., None], lags)[..., 0, 0]
     return ((slopes[0] - slopes[1])[..., 0] ** 2 / variance.clip(1e-300)).max(axis=1)
 
 

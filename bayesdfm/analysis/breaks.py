@@ -15,7 +15,7 @@ from bayesdfm.data.calendar import locate
 from bayesdfm.data.panel import Panel, as_panel
 from bayesdfm.errors import SpecificationError, check_between, check_choice, check_count
 from bayesdfm.frequentist.components import principal_components, within_range
-from bayesdfm.frequentist.selection import select_factors
+from bayesdfm.frequentist.selection import default_factors
 from bayesdfm.frequentist.structure import check_enough_series
 
 if TYPE_CHECKING:
@@ -84,7 +84,7 @@ def break_test(
     trim : float
         The share of periods at each end where no break is sought.
     lags : int, optional
-        In the Newey-West variance; by default the fourth root of T.
+        In the Newey-West variance; by default they grow with the factors' persistence.
     """
     check_choice("method", method, list(_JOINT))
     joint = method == "han-inoue"
@@ -96,7 +96,7 @@ def break_test(
             f"Too few periods lie beside the break for {r} factors. Raise trim."
         )
     path = pd.Series(
-        _JOINT[method](factors, rows, _lags(lags, periods)),
+        _JOINT[method](factors, rows, _lags(lags, factors)),
         panel.index[rows],
         name="statistic",
     )
@@ -137,7 +137,7 @@ def series_break_tests(
     check_choice("method", method, list(_SINGLE))
     panel, _, factors = components(data, n_factors)
     (periods, r), (rows, known) = factors.shape, _candidates(panel, date, trim)
-    lags, apart = _lags(lags, periods), method == "yamamoto-tanaka"
+    lags, apart = _lags(lags, factors), method == "yamamoto-tanaka"
     null, table = _Null(1 if apart else r, periods, rows if known is None else None), []
     for y in (panel.values - np.nanmean(panel.values, axis=0)).T:
         before, count = np.cumsum(~np.isnan(y)), (~np.isnan(y)).sum()
@@ -176,7 +176,7 @@ def components(
     """Return the panel, its standardised and filled values, and their orthonormal factors."""
     panel = as_panel(data, min_periods=20)
     if n_factors is None:
-        n_factors = max(least, select_factors(panel.frame()).choices["IC2"])
+        n_factors = max(least, default_factors(panel.frame(), standardize=True))
     check_count("n_factors", n_factors, least, len(panel.index) // 4)
     check_enough_series(n_factors + 1, len(panel.columns))
     moments = panel.moments(standardize=True)
@@ -220,6 +220,15 @@ def _candidates(panel: Panel, date: Any, trim: float) -> tuple[np.ndarray, int |
     return np.arange(min(rows[0], known), max(rows[-1], known) + 1), known
 
 
-def _lags(lags: int | None, periods: int) -> int:
-    check_count("lags", lags or 0, 0, periods // 4)
-    return int(periods**0.25) if lags is None else lags
+def _lags(lags: int | None, factors: np.ndarray) -> int:
+    """By default use Andrews' (1991) rule, for products of factors that are each an AR(1).
+
+    A break makes the products themselves look persistent, so a rule based on them loses power.
+    """
+    periods = len(factors)
+    if lags is not None:
+        check_count("lags", lags, 0, periods // 4)
+        return lags
+    rho = min(np.mean(((factors[1:] * factors[:-1]).mean(axis=0)) ** 2), 0.9)
+    rule = 1.1447 * (4 * periods * rho**2 / (1 - rho**2) ** 2) ** (1 / 3)
+    return int(min(max(periods**0.2, rule), periods // 4))

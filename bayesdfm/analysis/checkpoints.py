@@ -14,6 +14,7 @@ import pandas as pd
 
 import bayesdfm
 from bayesdfm.analysis.parallel import in_parallel
+from bayesdfm.errors import SpecificationError
 from bayesdfm.results.storage import replacing
 
 Rows = list[dict[str, Any]]
@@ -29,17 +30,23 @@ def resumable(
     """Return each job's rows, from the folder if they are there. Jobs with errors are not kept."""
     if folder is None:
         return list(in_parallel(function, jobs, n_jobs, progress))
+    if Path(folder).expanduser().is_file():
+        raise SpecificationError(f"checkpoint must be a folder, and '{folder}' is a file.")
     Path(folder).expanduser().mkdir(parents=True, exist_ok=True)
     paths = [Path(folder).expanduser() / f"{_fingerprint(job)}.json" for job in jobs]
     found = {k: rows for k, path in enumerate(paths) if (rows := _read(path)) is not None}
     left = [k for k in range(len(jobs)) if k not in found]
-    results = in_parallel(function, [jobs[k] for k in left], n_jobs, progress)
-    for k, rows in zip(left, results, strict=True):
+    numbered = [(k, function, jobs[k]) for k in left]
+    for k, rows in in_parallel(_numbered, numbered, n_jobs, progress, ordered=False):
         found[k] = rows
         if not any("error" in row for row in rows):
             with replacing(paths[k], overwrite=True) as temporary:
                 temporary.write_text(json.dumps(rows))
     return [found[k] for k in range(len(jobs))]
+
+
+def _numbered(k: int, function: Callable[..., Rows], job: tuple[Any, ...]) -> tuple[int, Rows]:
+    return k, function(*job)
 
 
 def _read(path: Path) -> Rows | None:
@@ -63,8 +70,9 @@ def _fingerprint(item: Any) -> str:
     elif inspect.ismethod(item):
         item = item.__name__, _fingerprint(item.__self__)
     elif inspect.isfunction(item):
-        code = item.__code__
-        item = cloudpickle.dumps(item), code.co_code, code.co_names, repr(code.co_consts)
+        item = cloudpickle.dumps(item), _fingerprint(item.__code__)
+    elif inspect.iscode(item):
+        item = item.co_code, item.co_names, _fingerprint(item.co_consts)
     elif callable(item):
         item = cloudpickle.dumps(item)
     return str(joblib.hash((bayesdfm.__version__, item)))

@@ -8,7 +8,7 @@ from scipy import linalg
 
 from bayesdfm.analysis.breaks import components
 from bayesdfm.analysis.parallel import in_parallel
-from bayesdfm.errors import check_between, check_count, settle_seed
+from bayesdfm.errors import check_between, check_choice, check_count, settle_seed
 from bayesdfm.frequentist.components import principal_components
 from bayesdfm.frequentist.local_pca import default_bandwidth, kernel_weights, local_components
 from bayesdfm.primitives.var import leading_root
@@ -30,6 +30,7 @@ def constancy_test(
     *,
     n_factors: int | None = None,
     bandwidth: float | None = None,
+    idiosyncratic: str = "ar1",
     draws: int = 199,
     seed: int | np.random.Generator | None = 0,
     n_jobs: int | None = None,
@@ -37,8 +38,7 @@ def constancy_test(
 ) -> ConstancyTest:
     """Compare the common components of `LocalPCA` and `PCA` (Su and Wang, 2017).
 
-    The bootstrap takes the noise to be uncorrelated over time, and correlated between series that
-    are near each other in `data`. Persistent noise makes the test reject too often.
+    The bootstrap lets the noise be correlated between series that are near each other in `data`.
 
     Parameters
     ----------
@@ -46,23 +46,29 @@ def constancy_test(
         As in `break_test`.
     bandwidth : float, optional
         As in `LocalPCA`.
+    idiosyncratic : {"ar1", "white"}
+        The bootstrap's noise. Su and Wang's is white, and rejects too often if the data's is not.
     draws : int
         Bootstrap replications.
     seed, n_jobs, progress
         As in `monte_carlo`.
     """
     check_count("draws", draws, 1)
+    check_choice("idiosyncratic", idiosyncratic, ["ar1", "white"])
     _, values, factors = components(data, n_factors)
     (periods, n), r = values.shape, factors.shape[1]
     bandwidth = default_bandwidth(periods, n) if bandwidth is None else bandwidth
     check_between("bandwidth", bandwidth)
     statistic, residuals = su_wang(values, r, bandwidth)
-    root = leading_root(
-        residuals.T @ residuals / periods * linalg.toeplitz(0.99 ** np.arange(n)), n
-    )
-    common = factors @ factors.T @ values / periods
+    common, rho = factors @ factors.T @ values / periods, np.zeros(n)
+    if idiosyncratic == "ar1":
+        noise = values - common
+        rho = (noise[1:] * noise[:-1]).sum(axis=0) / (noise[:-1] ** 2).sum(axis=0).clip(1e-12)
+        rho = (rho + (1 + 3 * rho) / periods).clip(-0.98, 0.98)  # least squares falls short
+    shocks = residuals[1:] - rho * residuals[:-1]
+    root = leading_root(shocks.T @ shocks / periods * linalg.toeplitz(0.99 ** np.arange(n)), n)
     seeds = np.random.SeedSequence(settle_seed(seed)).spawn(draws)
-    jobs = [(common, root, r, bandwidth, each) for each in seeds]
+    jobs = [(common, root, rho, r, bandwidth, each) for each in seeds]
     found = np.array(list(in_parallel(_replicate, jobs, n_jobs, progress)))
     p_value = float((1 + (found >= statistic).sum()) / (1 + draws))
     return ConstancyTest(statistic, p_value, r, float(bandwidth), found)
@@ -90,7 +96,11 @@ def su_wang(values: np.ndarray, count: int, bandwidth: float) -> tuple[float, np
 
 
 def _replicate(
-    common: np.ndarray, root: np.ndarray, count: int, bandwidth: float, seed: Any
+    common: np.ndarray, root: np.ndarray, rho: np.ndarray, count: int, bandwidth: float, seed: Any
 ) -> float:
-    values = common + np.random.default_rng(seed).standard_normal(common.shape) @ root.T
+    noise = np.random.default_rng(seed).standard_normal(common.shape) @ root.T
+    noise[0] /= np.sqrt(1 - rho**2)
+    for t in range(1, len(noise)):
+        noise[t] += rho * noise[t - 1]
+    values = common + noise
     return su_wang((values - values.mean(axis=0)) / values.std(axis=0, ddof=1), count, bandwidth)[0]

@@ -20,7 +20,7 @@ from bayesdfm.errors import (
     warn,
 )
 from bayesdfm.frequentist.components import principal_components
-from bayesdfm.frequentist.selection import select_factors
+from bayesdfm.frequentist.selection import default_factors
 from bayesdfm.frequentist.structure import check_enough_series
 
 _LEAST_EIGENVALUE = 0.05  # of the noise's correlation matrix
@@ -53,12 +53,7 @@ def poet(
     values = panel.values - np.nanmean(panel.values, axis=0)
     periods, n = values.shape
     if n_factors is None:
-        chosen = select_factors(
-            panel.frame() - panel.frame().mean(),
-            standardize=False,
-            max_factors=min(10, max(1, min(periods, n) // 4)),
-        )
-        n_factors = max(1, chosen.choices["IC2"])
+        n_factors = max(1, default_factors(panel.frame(values), standardize=False))
     check_count("n_factors", n_factors, 1, periods - 3)
     check_enough_series(n_factors + 1, n)
     factors, loadings, _, _ = principal_components(values, n_factors)
@@ -90,8 +85,11 @@ def minimum_variance(covariance: Any, *, long_only: bool = False) -> pd.Series:
         Allow no negative weight.
     """
     check_flag("long_only", long_only)
-    frame = pd.DataFrame(covariance)
-    values = frame.to_numpy(float)
+    try:
+        frame = pd.DataFrame(covariance.to_pandas() if hasattr(covariance, "dims") else covariance)
+        values = frame.to_numpy(float)
+    except (TypeError, ValueError):
+        raise DataError("covariance must be one square table of numbers.") from None
     if values.shape != values.T.shape or not np.abs(values - values.T).max() <= 1e-8 * values.max():
         raise DataError("covariance must be a symmetric matrix with no missing values.")
     if (

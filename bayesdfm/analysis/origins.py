@@ -17,7 +17,7 @@ from bayesdfm.analysis.vintages import History, Vintage
 from bayesdfm.data.calendar import future_index, periods_per_year
 from bayesdfm.data.panel import as_frame
 from bayesdfm.data.transforms import remove_outliers
-from bayesdfm.errors import DataWarning, FitWarning, SpecificationError
+from bayesdfm.errors import DataWarning, FitWarning, SpecificationError, listed
 from bayesdfm.results.dating import reference_indicator
 from bayesdfm.results.forecast import Forecast, Spread
 
@@ -50,26 +50,31 @@ def run_origins(model: Any, past: History, origins: pd.Index, plan: Plan) -> lis
 
     `model` may be the name of a baseline.
     """
-    rows, fit, age = [], None, 0
+    rows, fit, age, reusable = [], None, 0, False
     for k, origin in enumerate(origins):
+        known, left_out = past.known(origin), ""
         try:
             with warnings.catch_warnings():
                 for category in (DataWarning, FitWarning):
                     warnings.simplefilter("ignore", category)
-                known = past.known(origin)
                 if isinstance(model, str):
                     current = model
-                elif hasattr(fit, "update") and k % plan.refit_every and age < plan.refit_every:
+                elif reusable and k % plan.refit_every and age < plan.refit_every:
                     current = _updated(fit, known, plan)
                 else:
-                    fit, age = _fitted(model, _sample(known, plan), plan, origin, fit), 0
-                    uncleaned = plan.remove_outliers and hasattr(fit, "update")
-                    current = _updated(fit, known, plan) if uncleaned else fit
+                    sample = _sample(known, plan)
+                    left_out = listed(known.frame.columns.difference(sample.frame.columns))
+                    fit, age = _fitted(model, sample, plan, origin, fit), 0
+                    reusable = _can_update(fit, sample)
+                    current = (
+                        _updated(fit, known, plan) if reusable and plan.remove_outliers else fit
+                    )
                 found = list(_predictions(current, known, past, past.period(origin), plan))
             converged = bool(getattr(fit, "converged", True))
             rows += [{"origin": k, **row, "converged": converged} for row in found]
         except Exception as error:  # any one origin may fail, for any reason
-            rows.append({"origin": k, "error": f"{type(error).__name__}: {error}"})
+            note = f" Left out, as too short or constant so far: {left_out}." * bool(left_out)
+            rows.append({"origin": k, "error": f"{type(error).__name__}: {error}{note}"})
         age += 1
     return rows
 
@@ -107,6 +112,15 @@ def _fitted(model: Any, sample: Vintage, plan: Plan, origin: Any, earlier: Any) 
     return fit_with(model, data, arguments)
 
 
+def _can_update(fit: Any, sample: Vintage) -> bool:
+    """A function that changed the data before fitting them must see each origin's data itself."""
+    if not hasattr(fit, "update") or not fit.data.columns.isin(sample.frame.columns).all():
+        return False
+    return fit.data.index.dtype == sample.frame.index.dtype and not (
+        (fit.data - sample.frame).abs() > 0
+    ).any(axis=None)
+
+
 def _updated(fit: Any, known: Vintage, plan: Plan) -> Any:
     sample = known.part(fit.data.index[0], fit.data.columns)
     data, quarterly = sample.split()
@@ -136,7 +150,9 @@ def _predictions(
     if not periods:
         return
     if isinstance(fit, str):
-        forecast = _baseline(fit, _sample(known, plan).series(plan.target), max(periods.values()))
+        forecast = _baseline(
+            fit, released, _sample(known, plan).series(plan.target), max(periods.values())
+        )
     else:
         forecast = _forecast(fit, plan.target, max(periods.values()))
     outcomes, mean = past.final.series(plan.target), pd.DataFrame(forecast.mean)
@@ -167,10 +183,10 @@ def _forecast(fit: Any, target: Any, last: Any) -> Any:
     return fit.forecast(max(1, _steps(index, last)))
 
 
-def _baseline(name: str, released: pd.Series, last: Any) -> Forecast:
-    y = as_frame(released).iloc[:, 0]
+def _baseline(name: str, released: pd.Series, sample: pd.Series, last: Any) -> Forecast:
+    y = as_frame(released.loc[sample.index[0] :]).iloc[:, 0]
     steps, most = max(1, _steps(y.index, last)), int(np.clip(periods_per_year(y.index), 2, 12))
-    mean, sd = BASELINES[name](y.to_numpy(), steps, most)
+    mean, sd = BASELINES[name](sample.reindex(y.index).to_numpy(), y.to_numpy(), steps, most)
     predicted = pd.Series(mean, future_index(y.index, steps), name=released.name)
     return Forecast(predicted, _spread=Spread(sd=sd), _history=released)
 

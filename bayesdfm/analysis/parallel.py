@@ -16,15 +16,18 @@ def in_parallel(
     jobs: Sequence[tuple[Any, ...]],
     n_jobs: int | None,
     progress: bool,
+    ordered: bool = True,
 ) -> Iterator[Any]:
-    """Give ``function(*job)`` for each job, in order, as the results arrive."""
+    """Give ``function(*job)`` for each job, in the jobs' order or else as they finish."""
     check_flag("progress", progress)
     if n_jobs is not None and (type(n_jobs) is not int or n_jobs == 0):
         raise SpecificationError(
             f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}."
         )
     calls = (joblib.delayed(_on_one_thread)(function, job) for job in jobs)
-    results = joblib.Parallel(n_jobs, return_as="generator")(calls)
+    results = joblib.Parallel(n_jobs, return_as="generator" if ordered else "generator_unordered")(
+        calls
+    )
     console = Console(stderr=True)
     shown = progress and (console.is_terminal or console.is_jupyter)
     yield from (

@@ -73,7 +73,10 @@ class ImpulseResponses:
 
     @property
     def shocks(self) -> pd.DataFrame:
-        """The identified shocks (T, k), which are zero until the VAR has all its lags."""
+        """The identified shocks (T, k), which are zero until the VAR has all its lags.
+
+        A mean over draws or rotations varies less than any one of them.
+        """
         values = sum(x.shocks() for x in self._centre) / len(self._centre)
         return pd.DataFrame(values, self._fit._panel.index, self._names)
 

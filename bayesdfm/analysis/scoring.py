@@ -20,13 +20,17 @@ def crps(actual: float, mean: float, sd: float, draws: np.ndarray | None) -> flo
 def diebold_mariano(gaps: np.ndarray, overlap: int) -> tuple[float, float]:
     """Test that differences in loss have mean zero; return the statistic and two-sided p-value.
 
-    The variance has Bartlett weights and the correction of Harvey, Leybourne and Newbold (1997),
-    for errors that overlap their `overlap` successors.
+    Errors overlap their `overlap` successors. The variance adds up that many autocovariances, or if
+    that is negative gives them Bartlett weights. The correction is that of Harvey, Leybourne and
+    Newbold (1997).
     """
     count, steps = len(gaps), overlap + 1
     if count < steps + 3 or np.ptp(gaps) == 0:
         return np.nan, np.nan
-    variance = long_run_covariance((gaps - gaps.mean())[:, None], overlap).item() / count
+    x = gaps - gaps.mean()
+    variance = (x @ x + 2 * sum(x[lag:] @ x[:-lag] for lag in range(1, steps))) / count**2
+    if variance <= 0:
+        variance = long_run_covariance(x[:, None], overlap).item() / count
     correction = (count + 1 - 2 * steps + steps * (steps - 1) / count) / count
     statistic = gaps.mean() * np.sqrt(correction / variance)
     return float(statistic), float(2 * stats.t.sf(abs(statistic), count - 1))

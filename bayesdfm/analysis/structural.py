@@ -75,6 +75,8 @@ def impulse_responses(
     rank, bayesian = check_fit(fit, lags, date), isinstance(fit, LinearPosterior)
     check_count("horizon", horizon, 0, 2000)
     check_count("sign_horizon", sign_horizon, 0, horizon)
+    if sign_horizon and signs is None:
+        raise SpecificationError("sign_horizon needs signs.")
     check_count("draws", draws, int(bayesian))
     check_count("max_rotations", max_rotations, 1)
     scheme = as_scheme(

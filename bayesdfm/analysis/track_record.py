@@ -28,7 +28,8 @@ class Backtest:
     forecasts : DataFrame
         A row per ``model``, ``origin`` and ``horizon``: the target ``period``, ``mean``, ``actual``
         in the final data, and whether the fit ``converged``. A series also has ``sd``, ``lower``,
-        ``upper``, ``crps`` and ``log_score``; a quarterly one has the origin's ``month``, 1 to 3.
+        ``upper``, ``crps``, ``log_score`` and the period of its ``last_release``; a quarterly one
+        has the origin's ``month``, 1 to 3.
     failures : DataFrame
         The ``model``, ``origin`` and ``error`` of each that failed.
     """
@@ -36,6 +37,7 @@ class Backtest:
     target: Any
     forecasts: pd.DataFrame
     failures: pd.DataFrame
+    _recessions: pd.Series | None = None  # the reference, in all the data's periods
 
     def scores(
         self, *, start: Any = None, end: Any = None, baseline: str | None = None
@@ -85,23 +87,21 @@ class Backtest:
             reaching `threshold` for one of its periods or the three after, and the ``delay`` from
             the peak in periods. A call of no recession has no peak, and a miss has no call.
         """
-        if "sd" in self.forecasts:
+        if self._recessions is None:
             raise Absent("calls needs a backtest of recession probabilities.")
         check_between("threshold", threshold, 0, 1)
         table, rows = self._lowest(), []
         for name, own in table.groupby("model", sort=False):
             high, periods = (own["mean"] >= threshold).to_numpy(), pd.Index(own["period"])
             inside = np.zeros(len(own), dtype=bool)
-            for first, stop in dating.runs((own["actual"] == 1).to_numpy()):
-                near = (periods >= periods[first]) & (periods <= periods[stop - 1] + 3)
-                inside, peak, hits = inside | near, periods[first] - 1, own["origin"][near & high]
-                rows.append(
-                    (
-                        name,
-                        peak,
-                        *((hits.iloc[0], _gap(hits.iloc[0], peak)) if len(hits) else (None, None)),
+            for first, stop in dating.runs((self._recessions == 1).to_numpy()):
+                peak, trough = self._recessions.index[first] - 1, self._recessions.index[stop - 1]
+                if (near := (periods > peak) & (periods <= trough + 3)).any():
+                    called = next(iter(own["origin"][near & high]), None)
+                    rows.append(
+                        (name, peak, called, None if called is None else _gap(called, peak))
                     )
-                )
+                    inside |= near
             rows += [
                 (name, None, own["origin"].iloc[first], None)
                 for first, stop in dating.runs(high)
@@ -165,11 +165,9 @@ def _scores(own: pd.DataFrame) -> dict[str, float]:
 def _against(own: pd.DataFrame, other: pd.DataFrame | None) -> dict[str, float]:
     if other is None:
         return {}
-    # Errors overlap while later origins come before this one's outcome.
-    origins, periods = (pd.Index(own[x]) for x in ("origin", "period"))
-    if isinstance(origins, pd.PeriodIndex):
-        origins, periods = origins.end_time, periods.end_time
-    overlap = int(np.median(origins.searchsorted(periods) - np.arange(len(own)) - 1).clip(0))
+    # An error overlaps those of the later origins that have not yet seen its outcome.
+    periods, seen = pd.Index(own["period"]), own.get("last_release", own["period"] - own["horizon"])
+    overlap = int(np.median(pd.Index(seen).searchsorted(periods) - np.arange(len(own)) - 1).clip(0))
     statistic, p_value = diebold_mariano(_squares(own) - _squares(other), overlap)
     ratio = np.sqrt(_squares(own).mean() / _squares(other).mean())
     return {"relative_rmse": ratio, "dm_statistic": statistic, "dm_p_value": p_value}

@@ -88,17 +88,24 @@ def history(data: Any, quarterly: Any, publication_lags: Any, transform: Any) ->
             raise SpecificationError("Vintages of quarterly need vintages of data.")
         final = _joined(_transformed(data, transform), _transformed(quarterly, transform))
         return History(final, {}, _lags(final, publication_lags))
-    if publication_lags is not None:
-        raise SpecificationError("Real vintages have their own publication_lags.")
-    slow, vintages = _real(quarterly, transform), {}
+    slow, vintages, newest = _real(quarterly, transform), {}, real[max(real)]
+    whole = None if slow or quarterly is None else as_frame(_transformed(quarterly, transform))
+    if publication_lags is not None and (
+        whole is None or not isinstance(publication_lags, Mapping)
+    ):
+        raise SpecificationError(
+            "Real vintages have their own publication lags. A dict of them is for quarterly series "
+            "without vintages."
+        )
     for date, frame in real.items():
-        part = None
-        if earlier := [x for x in slow if x.end_time <= date.end_time]:
-            part = slow[earlier[-1]]
-        elif quarterly is not None and not slow:
-            part = mixed.quarters_until(_transformed(quarterly, transform), date.asfreq("M") - 1)
+        earlier = [x for x in slow if x.end_time <= date.end_time]
+        part = slow[earlier[-1]] if earlier else None
+        if whole is not None:
+            lags = _lags(Vintage(whole, list(whole.columns)), publication_lags)
+            ended = (date.asfreq("D", "end") + 1).asfreq("M") - 1  # the last whole month
+            part = whole.mask(whole.index.asfreq("M", "end").asi8[:, None] > ended.ordinal - lags)
         vintages[date] = _joined(frame, part)
-    return History(vintages[max(vintages)], vintages, np.zeros(0))
+    return History(_joined(newest, slow[max(slow)] if slow else whole), vintages, np.zeros(0))
 
 
 def vintage_files(folder: Path) -> list[tuple[pd.Period, Path]]:

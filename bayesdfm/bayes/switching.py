@@ -238,7 +238,7 @@ class MarkovSwitchingDFM:
         resolved = {"loading_lags", "procyclical", "priors", "idiosyncratic"}
         settings = {name: value for name, value in vars(self).items() if name not in resolved}
         settings |= {
-            **mixed.settings(panel, aggregation),
+            **mixed.settings(panel, aggregation, quarterly),
             "noise_order": order,
             "title": f"{method} Markov-switching dynamic factor model",
         }

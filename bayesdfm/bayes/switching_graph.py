@@ -8,7 +8,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayesdfm.bayes.ops import loglikelihood
+from bayesdfm.bayes.ops import fixed, loglikelihood
 from bayesdfm.bayes.priors import make_variable
 from bayesdfm.frequentist.switching_start import starting_values, typical_cycle
 from bayesdfm.results.switching_setup import SwitchingSetup
@@ -61,5 +61,8 @@ def build(setup: SwitchingSetup, priors: Mapping[str, Any]) -> Any:
         # A mirrored factor fits equally well, so each factor's anchor must load positively.
         anchored = [free["loadings"][series, k] for k, series in enumerate(setup["anchors"])]
         pm.Potential("signs", sum(pt.switch(x > 0, 0.0, -np.inf) for x in anchored))
+        # Below this, rounding can make the likelihood far too high, and a chain would stay there.
+        floor = fixed("noise_floor", 1e-3 * np.nanstd(setup.values(), axis=0))
+        pm.Potential("precision", pt.switch((free["noise_sd"] > floor).all(), 0.0, -np.inf))
         pm.Potential("likelihood", loglikelihood("switching", setup.data(), parameters))
     return model

@@ -17,7 +17,7 @@ from bayesdfm.cli.model_file import (
     table_in,
     with_outliers,
 )
-from bayesdfm.errors import SpecificationError
+from bayesdfm.errors import DataWarning, SpecificationError, warn
 
 _OUTPUT = ("forecasts.csv", "scores.csv", "failures.csv", "calls.csv", "backtest.png")
 _NOT_IN_FILES = {"models", "data", "quarterly", "checkpoint", "progress", "fit_arguments"}
@@ -65,13 +65,16 @@ def backtest(
     sources = {name: first[name] for name in ("data", "quarterly", "covariates") if name in first}
     paths, methods = {"data": data, "quarterly": quarterly}, {}
     for path, (content, _) in zip(models, contents, strict=True):
+        if any(content.get(name, table) != table for name, table in sources.items()):
+            warn(f"'{path}' has other data than '{models[0]}', whose data are used.", DataWarning)
         own = {key: x for key, x in content.items() if key in ("model", "options", "fit")}
         method, panel, arguments = as_job(own | sources, models[0].parent, paths, quick)
         options |= {x: arguments.pop(x) for x in ("quarterly", "covariates") if x in arguments}
         methods[path.stem] = partial(method, **arguments)
     if vintages is not None:
         panel = {date: load_data(first, "data", Path(), x) for date, x in vintage_files(vintages)}
-        options.pop("publication_lags", None)
+        if not isinstance(options.get("publication_lags"), dict):
+            options.pop("publication_lags", None)
     _write(bd.backtest(methods, panel, checkpoint=out / "checkpoint", **options), out)
 
 

@@ -103,6 +103,8 @@ def as_label(index: pd.Index, date: Any, argument: str, how: str = "start") -> A
         if not is_date(str(date)):
             raise SpecificationError(f"{argument}={date!r} is not a date like 2020-01 or 2020Q1.")
         date = _one_date(str(date))
+        if date.freqstr[0] == index.freqstr[0] == "Q":  # a quarter of the index's own fiscal year
+            return pd.Period(str(date), index.freq)
     return date.asfreq(index.freq, how)
 
 

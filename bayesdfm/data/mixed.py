@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdfm.data.calendar import spanning
-from bayesdfm.data.panel import Panel, as_frame
+from bayesdfm.data.panel import Panel, as_frame, as_frame_like
 from bayesdfm.errors import (
     DataError,
     DataWarning,
@@ -20,6 +20,7 @@ from bayesdfm.errors import (
 
 # Weights on the months of a quarterly value, latest first.
 WEIGHTS = {"growth": (1 / 3, 2 / 3, 1.0, 2 / 3, 1 / 3), "average": (1 / 3,) * 3, "last": (1.0,)}
+_QUARTERS = pd.PeriodIndex([], freq="Q")
 
 
 def check_aggregation(aggregation: str | Mapping[Any, str]) -> None:
@@ -87,7 +88,7 @@ def at_quarter_ends(frame: pd.DataFrame, names: list[Any], end: int) -> pd.DataF
 
 def in_last_months(quarterly: Any) -> pd.DataFrame:
     """Date quarterly series by the last month of each quarter."""
-    slow = as_frame(quarterly)
+    slow = as_frame_like(quarterly, _QUARTERS)
     frequency = getattr(slow.index, "freqstr", "")
     if frequency == "M" and (slow.dropna(how="all").index.month % 3 == 0).all():
         return slow[slow.index.month % 3 == 0]
@@ -96,14 +97,20 @@ def in_last_months(quarterly: Any) -> pd.DataFrame:
     raise DataError("quarterly must be dated by quarter, or by each quarter's last month.")
 
 
-def settings(panel: Panel, aggregation: Mapping[int, str]) -> dict[str, Any]:
-    """Return the quarterly columns, how they aggregate, and their month modulo three."""
+def settings(panel: Panel, aggregation: Mapping[int, str], quarterly: Any) -> dict[str, Any]:
+    """Return the quarterly columns, how they aggregate, their month modulo three and their year."""
     columns = list(aggregation)
+    given = (
+        quarterly.index.freqstr
+        if isinstance(getattr(quarterly, "index", None), pd.PeriodIndex)
+        else ""
+    )
     end = panel.index.asi8[np.isnan(panel.values[:, columns[0]]).argmin()] % 3 if columns else 2
     return {
         "aggregation": list(aggregation.values()),
         "quarterly_columns": columns,
         "quarter_end": int(end),
+        "quarters": given if given.startswith("Q") else None,
     }
 
 

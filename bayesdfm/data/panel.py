@@ -1,6 +1,6 @@
 """The validated panel that every model takes its data through."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -39,7 +39,7 @@ class Panel:
 
     def position(self, name: Any, argument: str) -> int:
         """Return the column of a series that `argument` names."""
-        if name not in self.columns:
+        if not isinstance(name, Hashable) or name not in self.columns:
             raise SpecificationError(
                 f"{argument} names '{name}', which the data lack. {suggest(name, self.columns)}"
             )
@@ -75,6 +75,18 @@ def as_frame(data: Any) -> pd.DataFrame:
             "Replace it with NaN, or check the transformation for zeros."
         )
     return frame
+
+
+def as_frame_like(data: Any, dates: pd.Index) -> pd.DataFrame:
+    """Return `as_frame`, but give one or two time stamps the frequency of other dates."""
+    frame = labelled(data)
+    if (
+        len(frame) <= 2
+        and isinstance(frame.index, pd.DatetimeIndex)
+        and isinstance(dates, pd.PeriodIndex)
+    ):
+        frame = frame.set_axis(frame.index.tz_localize(None).to_period(dates.freq))
+    return as_frame(frame)
 
 
 def as_panel(data: Any, *, min_periods: int = 3) -> Panel:

@@ -74,7 +74,7 @@ class DiffusionIndex(_Direct):
         """Estimate the equations from (T, n) data, with NaN for missing cells."""
         known: dict[bytes, Index] = {}
 
-        def indexer(x: np.ndarray, later: np.ndarray, own: np.ndarray) -> Index:
+        def indexer(x: np.ndarray, later: np.ndarray, own: np.ndarray, late: int) -> Index:
             chosen = self._chosen(x, later, own)
             if chosen.tobytes() not in known:
                 factors = principal_components(x[:, chosen], self.n_factors).factors
@@ -137,10 +137,13 @@ class ThreePassFilter(_Direct):
         if self.proxies is not None:
             for name in self.proxies:
                 check_choice("proxies", name, frame.columns)
-            named = frame[list(self.proxies)].to_numpy()
+            named = frame[list(self.proxies)]
 
-        def indexer(x: np.ndarray, later: np.ndarray, own: np.ndarray) -> Index:
-            proxies, used = later[:, None] if named is None else named, ~np.isnan(later)
+        def indexer(x: np.ndarray, later: np.ndarray, own: np.ndarray, late: int) -> Index:
+            proxies, used = (
+                later[:, None] if named is None else named.shift(late).to_numpy(),
+                ~np.isnan(later),
+            )
             factors = _two_passes(x, proxies)
             while factors.shape[1] < self.n_factors:
                 proxies = np.column_stack([proxies, later])

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesdfm.data.mixed import quarterly_columns
 from bayesdfm.errors import DataError
 from bayesdfm.frequentist import balance
 from bayesdfm.frequentist.components import eigenvalue_shares
@@ -31,8 +32,9 @@ class Orders(NamedTuple):
     own_lags: int
 
 
-# From predictors (T, n), the later target (T,) and its own lags (T, p), with NaN where unknown.
-Indexer = Callable[[np.ndarray, np.ndarray, np.ndarray], Index]
+# From predictors (T, n), the later target (T,) and its own lags (T, p), with NaN where unknown,
+# and the number of periods by which the predictors are lagged.
+Indexer = Callable[[np.ndarray, np.ndarray, np.ndarray, int], Index]
 
 
 def fit_direct(
@@ -45,23 +47,30 @@ def fit_direct(
     i = panel.position(model.target, "target")
     check_enough_series(most.n_factors, len(panel.columns) - 1, "the predictors")
     y, predictors = setup.values()[:, i], np.delete(filled, i, axis=1)
-    delay = int(np.isnan(y[::-1]).argmin())
+    if quarterly_columns(panel.frame())[i]:
+        raise DataError(
+            f"Series '{model.target}' is quarterly. Use BridgeEquation or CollapsedDFM."
+        )
+    delay, late = int(np.isnan(y[::-1]).argmin()), _thin_rows(np.delete(panel.values, i, axis=1))
+    aligned = np.pad(predictors, ((late, 0), (0, 0)))[: len(y)]
     own = _shifted(filled[:, i], range(delay, delay + most.own_lags))
     steps, found = np.arange(1 - delay, model.horizon + 1), []
     for step in steps:
         later = _shifted(y, [-step])[:, 0]
-        later[: most.lags], later[np.isnan(own).any(axis=1)] = np.nan, np.nan
+        later[: most.lags + late], later[np.isnan(own).any(axis=1)] = np.nan, np.nan
         needed = most.n_factors * (most.lags + 1) + most.own_lags + 6
         if (count := (~np.isnan(later)).sum()) < needed:
             raise DataError(
                 f"Too few rows: series '{model.target}' has {count} for the equation of horizon "
                 f"{step}, which needs {needed}. Lower the horizon, factors or lags."
             )
-        index = indexer(predictors, later, own)
+        index = indexer(aligned, later, own, late)
         found.append((index, _equation(later, index, own, sizes, max(0, step + delay - 1))))
     indexes, equations = zip(*found, strict=True)
     errors = np.array([x.residuals / np.linalg.norm(x.residuals) for x in equations])
     sd, factors = np.array([x.sd for x in equations]), indexes[delay].factors
+    if late:
+        factors = predictors @ np.linalg.lstsq(aligned, factors, rcond=None)[0]
     free = np.ones((len(panel.columns), factors.shape[1]))
     arrays = {
         "factors": factors,
@@ -127,6 +136,12 @@ def _equation(
     )
     r2 = 1 - residuals[used].var() / later[used].var()
     return _Equation(size, z[-1, columns] @ slopes, np.sqrt(variance), r2, residuals)
+
+
+def _thin_rows(values: np.ndarray) -> int:
+    """Count the last rows in which a third of the current series are still to come."""
+    counts = (~np.isnan(values[::-1])).sum(axis=1)
+    return int((counts >= 2 / 3 * counts[counts > 0][:12].max()).argmax())
 
 
 def _shifted(x: np.ndarray, lags: Sequence[int]) -> np.ndarray:

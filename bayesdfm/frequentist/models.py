@@ -95,7 +95,7 @@ class _LinearModel:
             "lags": self.lags,
             "loading_lags": lagged.shape[1] // r - 1,
             "noise_order": int(self.idiosyncratic == "ar1"),
-            **mixed.settings(panel, aggregation),
+            **mixed.settings(panel, aggregation, quarterly),
             "standardize": self.standardize,
         }
         arrays = panel.moments(self.standardize)

@@ -113,7 +113,9 @@ class CollapsedDFM:
         )
         i, arrays = panel.position(self.target, "target"), panel.moments(self.standardize)
         settings = {"title": "Collapsed dynamic factor model", "n_factors": r, "target": i}
-        setup = Setup(Record(panel, settings | mixed.settings(panel, aggregation), arrays))
+        setup = Setup(
+            Record(panel, settings | mixed.settings(panel, aggregation, quarterly), arrays)
+        )
         if others := [k for k in setup.quarterly() if k != i]:
             raise DataError(
                 f"Only the target may be quarterly, not {listed(panel.columns[others])}."

@@ -62,6 +62,12 @@ def select_factors(data: Any, *, max_factors: int = 10, standardize: bool = True
     return _selection(table, choices, "factors", "max_factors")
 
 
+def default_factors(frame: pd.DataFrame, standardize: bool) -> int:
+    """Return the choice of IC2, among no more factors than a panel of this size can tell."""
+    most = int(np.clip(min(frame.shape) // 4, 1, 10))
+    return select_factors(frame, max_factors=most, standardize=standardize).choices["IC2"]
+
+
 def select_lags(
     data: Any, *, n_factors: int | None = None, max_lags: int = 12, standardize: bool = True
 ) -> Selection:

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayesdfm.data import mixed
-from bayesdfm.data.calendar import future_index
-from bayesdfm.data.panel import Panel, as_frame
+from bayesdfm.data.calendar import as_label, future_index
+from bayesdfm.data.panel import Panel, as_frame_like
 from bayesdfm.errors import DataError, SpecificationError
 from bayesdfm.results.setup import Setup
 
@@ -28,7 +28,7 @@ def assumed(setup: Setup, given: Any) -> Panel:
     for name, path in given.items():
         i = panel.position(name, "given")
         if not isinstance(path, pd.Series | Mapping):
-            path = np.atleast_1d(path)
+            path = np.ravel(path)
             ahead = index[len(panel.index) :][~closed[len(panel.index) :, i]]
             path = pd.Series(path[: len(ahead)], ahead[: len(path)])
         path = _dated(pd.Series(path, name=name), index, i in setup.quarterly())
@@ -46,12 +46,11 @@ def assumed(setup: Setup, given: Any) -> Panel:
 
 def _dated(path: pd.Series, index: pd.Index, quarterly: bool) -> pd.Series:
     """Date the values that are not missing as the panel's rows are."""
-    frame = as_frame(path)
-    if frame.index.dtype != index.dtype:
-        if quarterly:
-            frame = mixed.in_last_months(frame)
-        elif len(frame) == 1 and isinstance(path.index, pd.DatetimeIndex):
-            frame = frame.set_axis(path.index.to_period(getattr(index, "freq", "D")), axis=0)
+    if len(path) and not quarterly and not isinstance(path.index, pd.PeriodIndex):
+        path = path.set_axis([as_label(index, date, "given") for date in path.index])
+    frame = as_frame_like(path, pd.PeriodIndex([], freq="Q") if quarterly else index)
+    if quarterly and frame.index.dtype != index.dtype:
+        frame = mixed.in_last_months(frame)
     if frame.index.dtype != index.dtype:
         raise DataError(
             f"given must date '{path.name}' like {index[0]}, not like {frame.index[0]}."

@@ -26,7 +26,7 @@ def paths_in_levels(
     known = known[names]
     if known.index.dtype != mean.index.dtype:
         frequencies = [getattr(x.index, "freqstr", " ")[0] for x in (mean, known)]
-        if sorted(frequencies) != ["M", "Q"]:
+        if sorted(frequencies) not in (["M", "Q"], ["Q", "Q"]):
             raise DataError(f"levels must be dated like {mean.index[0]}, not {known.index[0]}.")
         known = mixed.in_last_months(known)
         if frequencies[0] == "Q":

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+from pandas.api.types import is_hashable
 
-from bayesdfm.errors import check_count
+from bayesdfm.errors import SpecificationError, check_count
 from bayesdfm.results.base import Summary
 
 if TYPE_CHECKING:
@@ -59,6 +61,12 @@ class News:
 
     def by_group(self, groups: Any) -> pd.DataFrame:
         """Add up `by_series`. A series that `groups` (a Series or dict) lacks is its own group."""
+        if not isinstance(groups, Mapping | pd.Series) or not all(
+            map(is_hashable, dict(groups).values())
+        ):
+            raise SpecificationError(
+                "groups must be a Series or dict from each series to its group."
+            )
         table, known = self.by_series, dict(groups)
         return _summed(table, pd.Index([known.get(x, x) for x in table.index], name="group"))
 

@@ -104,7 +104,9 @@ class Nowcasting(Predictive):
         """
         layout = Setup(self._record)
         new = merged(layout, data, quarterly)
-        other = target in self._other_targets and target not in new.columns
+        other = (
+            isinstance(target, str) and target in self._other_targets and target not in new.columns
+        )
         i = -1 if other else self._column(target)
         target = target if other else new.columns[i]
         row, label = _locate(layout.on(new), i, period)
@@ -185,7 +187,8 @@ def _own_periods(setup: Setup, i: int, horizon: int) -> tuple[np.ndarray, pd.Ind
     if not slow:
         return np.arange(len(index)), index
     rows = np.flatnonzero(~setup.between_quarters(extra)[:, i])
-    return rows, mixed.as_quarters(index[rows])
+    fiscal = setup.record.settings.get("quarters")
+    return rows, index[rows].asfreq(fiscal) if fiscal else mixed.as_quarters(index[rows])
 
 
 def _locate(setup: Setup, i: int, period: Any) -> tuple[int, Any]:

@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from bayesdfm.data.adjustment import Adjusted
 from bayesdfm.data.panel import Panel
-from bayesdfm.errors import Absent
+from bayesdfm.errors import Absent, SpecificationError
 from bayesdfm.results.base import variance_shares
 from bayesdfm.results.figures import Plotted
 from bayesdfm.results.forecast import Spread
@@ -83,6 +83,18 @@ class CollapsedResult(Plotted, Nowcasting, LikelihoodFit):
             k.removeprefix(INNER): x for k, x in self._record.arrays.items() if k.startswith(INNER)
         }
         return StateSpaceResult(Record(collapsed_panel(self._setup), self._setup["inner"], arrays))
+
+    def _assuming(self, given: Any) -> Self:
+        fit = super()._assuming(given)
+        if given is not None:
+            added = np.isnan(self._panel.at(fit._panel.index).values) & ~np.isnan(fit._panel.values)
+            lost = np.delete(added, self._setup["target"], axis=1).any(axis=1)
+            if (lost := lost & np.isnan(fit._inner._panel.values[:, 0])).any():
+                raise SpecificationError(
+                    f"given has too few series at {fit._panel.index[lost][0]}: a collapsed fit "
+                    "needs a third of the predictors in a period. Use EM for such scenarios."
+                )
+        return fit
 
     def _column(self, target: Any) -> int:
         return self._setup["target"] if target is None else super()._column(target)

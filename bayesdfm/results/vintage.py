@@ -8,7 +8,7 @@ import xarray as xr
 
 from bayesdfm.data import mixed
 from bayesdfm.data.calendar import places, spanning
-from bayesdfm.data.panel import Panel, as_frame
+from bayesdfm.data.panel import Panel, as_frame_like
 from bayesdfm.errors import DataError, DataWarning, listed, suggest, warn
 from bayesdfm.results.base import Result
 from bayesdfm.results.setup import Setup
@@ -71,7 +71,7 @@ class Predictive(Updatable):
 
 def merged(setup: Setup, data: Any, quarterly: Any) -> Panel:
     """Lay new data over a fit's, by the rules of `update`."""
-    old, frame = setup.record.panel, as_frame(data)
+    old, frame = setup.record.panel, as_frame_like(data, setup.record.panel.index)
     slow = old.columns[list(setup.quarterly())]
     if (inside := [x for x in slow if x in frame]) and frame.index.dtype == old.index.dtype:
         frame = mixed.at_quarter_ends(frame, inside, setup["quarter_end"])
@@ -112,8 +112,27 @@ def _overlaid(old: Panel, parts: list[Panel]) -> Panel:
             f"{listed(old.columns[lost.any(axis=0)])}. They now count as missing.",
             DataWarning,
         )
+    _warn_of_other_units(old, values, values != before)
     values.flags.writeable = False
     return Panel(values, index[: len(values)], old.columns)
+
+
+def _warn_of_other_units(old: Panel, values: np.ndarray, changed: np.ndarray) -> None:
+    """One month can be anything, but a year of values far from the fitted ones is a mistake."""
+    changed, names = changed & ~np.isnan(values), []
+    for i in np.flatnonzero(changed.sum(axis=0) >= 12):
+        fitted = old.values[~np.isnan(old.values[:, i]), i]
+        if (
+            len(fitted)
+            and np.median(np.abs(values[changed[:, i], i] - fitted.mean())) > 10 * fitted.std()
+        ):
+            names.append(old.columns[i])
+    if names:
+        warn(
+            f"Most new values of series {listed(names)} are over ten standard deviations from the "
+            "fitted mean. Transform them as the fitted data were.",
+            DataWarning,
+        )
 
 
 def _matched(frame: pd.DataFrame, dates: pd.Index, names: pd.Index, argument: str) -> Panel:

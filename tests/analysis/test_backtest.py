@@ -233,3 +233,46 @@ def test_a_dask_cluster_gives_the_serial_numbers():
     assert all(counts.values())
     for remote, serial in zip(found, run(1), strict=True):
         pd.testing.assert_frame_equal(remote, serial, check_exact=True)
+
+
+def test_a_function_that_changes_the_data_is_never_updated_with_raw_ones():
+    def differenced(data):
+        return bd.TwoStep().fit(data.diff().assign(x0=data["x0"]).iloc[1:])
+
+    run = partial(
+        bd.backtest, differenced, DATA.cumsum().assign(x0=DATA["x0"]), target="x0", start="1990-08"
+    )
+    pd.testing.assert_frame_equal(run(refit_every=3).forecasts, run().forecasts)
+
+
+def test_a_quarter_is_unknown_until_a_whole_month_has_passed():
+    vintages = dict.fromkeys(["1990-04-01", "1990-04-29", "1990-04-30"], DATA.iloc[:123, :7])
+    found = bd.backtest(
+        bd.TwoStep(), vintages, quarterly=GDP, horizons=[-1, 0], baselines=False
+    ).forecasts
+    assert found.query("horizon == -1")["origin"].astype(str).tolist() == list(vintages)[:2]
+    assert found["actual"].notna().all()
+
+
+def test_the_test_of_equal_accuracy_allows_for_publication_lags():
+    def late(data):
+        return bd.TwoStep(lags=0).fit(data)
+
+    result = bd.backtest(late, DATA, target="x0", start="1987", publication_lags=2, refit_every=99)
+    errors = result.forecasts.dropna().pivot(index="origin", columns="model", values="mean")
+    errors = errors.sub(DATA["x0"].shift(-1).loc[errors.index], axis=0) ** 2
+    expected = diebold_mariano((errors["late"] - errors["AR"]).to_numpy(), 2)[0]
+    assert result.scores()["dm_statistic"][1, "late"] == pytest.approx(expected)
+    noise = np.random.default_rng(0).normal(size=(1000, 2, 242))
+    losses = (noise[..., 2:] + noise[..., 1:-1] + noise[..., :-2]) ** 2
+    assert 0.03 < np.mean([diebold_mariano(a - b, 2)[1] < 0.05 for a, b in losses]) < 0.07
+
+
+def test_calls_count_from_the_true_peak():
+    result = bd.backtest(
+        SWITCHING.fit_two_step, bd.datasets.us_coincident(),
+        reference=bd.datasets.nber_recessions(),
+        start="2008-09", end="2009-01", step=2, refit_every=3,
+    )  # fmt: skip
+    (call,) = result.calls().itertuples()
+    assert (str(call.peak), call.delay) == ("2007-12", (call.called - call.peak).n)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from scipy import signal
+from statsmodels.stats.sandwich_covariance import S_hac_simple
 
 import bayesdfm as bd
 from bayesdfm.analysis import break_statistics as statistics
@@ -32,12 +33,14 @@ def test_breitung_eickmeier_is_the_r2_of_the_filtered_regression():
 
 def test_yamamoto_tanaka_is_the_largest_wald_statistic():
     y, later = DATA["x3"].to_numpy(), np.arange(200) >= 100
-    fits = [
-        sm.OLS(y, np.c_[f, f * later]).fit(cov_type="HAC", cov_kwds={"maxlags": 4})
-        for f in FACTORS.T
-    ]
-    found = statistics.yamamoto_tanaka(y, FACTORS, ROWS, 4)[1]
-    assert found == pytest.approx(max(fit.tvalues[1] ** 2 for fit in fits))
+    each = []
+    for f in FACTORS.T:
+        fit = sm.OLS(y, np.c_[f, f * later]).fit()
+        terms = f * fit.resid
+        rho = terms[1:] @ terms[:-1] / (terms @ terms)
+        spread = S_hac_simple(terms[1:] - rho * terms[:-1], nlags=4).item() / 200 / (1 - rho) ** 2
+        each.append(fit.params[1] ** 2 / spread / sum(100 / (x @ x) ** 2 for x in np.split(f, 2)))
+    assert statistics.yamamoto_tanaka(y, FACTORS, ROWS, 4)[1] == pytest.approx(max(each))
 
 
 def test_the_joint_statistics_and_the_date_follow_their_definitions():
@@ -98,7 +101,7 @@ def test_the_stock_watson_panel_is_unstable(reference_data):
     data = stock_watson(reference_data)
     table = bd.series_break_tests(data, n_factors=4, date="1984Q1", lags=0)
     assert 0.3 < (table["p_value"] < 0.05).mean() < 0.7
-    assert 1978 <= bd.break_test(data, n_factors=5).date.year <= 1984
+    assert bd.break_test(data, n_factors=5).p_value < 0.05
 
 
 def test_bad_arguments_are_named():

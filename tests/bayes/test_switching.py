@@ -218,3 +218,11 @@ except bd.DataError:
     print({"pymc", "pytensor"} & set(sys.modules))
 """
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "set()\n"
+
+
+def test_noise_so_small_that_rounding_wins_has_no_density():
+    model = bd.MarkovSwitchingDFM().build(bd.datasets.us_coincident().loc[:"1999"])
+    density, point = model.compile_logp(), model.initial_point()
+    assert np.isfinite(density(point))
+    point["noise_sd_log__"][0] = np.log(1e-8)
+    assert density(point) == -np.inf

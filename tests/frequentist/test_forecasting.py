@@ -129,3 +129,20 @@ def test_the_collapsed_model_learns_the_targets_own_cycle():
     )
     lower, upper = (x.iloc[-1] for x in slow.nowcast().interval(0.99))
     assert lower < quarterly(data["y"]).iloc[-1, 0] < upper
+
+
+def test_a_last_row_with_few_series_is_not_taken_for_a_full_one():
+    data = led(7)[0]
+    data.iloc[-1, 3:] = np.nan
+    model = bd.DiffusionIndex("y", horizon=2, n_factors=2, lags=0, own_lags=0, selection=None)
+    found, expected = model.fit(data).forecast(1), model.fit(data.iloc[:-1]).forecast(2)
+    for ours, theirs in zip(found.interval(), expected.interval(), strict=True):
+        assert ours.iloc[-1, 0] == pytest.approx(theirs.iloc[-1, 0], abs=0.02)
+
+
+def test_what_a_model_cannot_use_is_refused():
+    data = led(8)[0]
+    with pytest.raises(bd.SpecificationError, match="too few series at 1996-09"):
+        bd.CollapsedDFM("y").fit(data).forecast(1, given={"x0": [1.0]})
+    with pytest.raises(bd.DataError, match="'y' is quarterly"):
+        bd.DiffusionIndex("y").fit(data.assign(y=data["y"].iloc[2::3]))

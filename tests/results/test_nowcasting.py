@@ -225,3 +225,25 @@ def test_quarterly_levels():
     np.testing.assert_allclose(monthly, found.mean.iloc[-2:], rtol=1e-3)
     with pytest.raises(bd.DataError, match="too few values of series 'gdp'"):
         growth.in_levels(level.iloc[-1:] * np.nan, "growth")
+
+
+@pytest.mark.parametrize("frequency", ["Q-NOV", "Q-JUN"])
+def test_fiscal_quarters_keep_their_labels(frequency):
+    gdp = GDP.dropna().set_axis(pd.period_range("1980Q3", periods=18, freq=frequency))
+    fit = bd.TwoStep().fit(OLD, quarterly=gdp)
+    found = fit.nowcast().mean
+    pd.testing.assert_series_equal(found[gdp.index], gdp["gdp"])
+    assert fit.news(MONTHLY, period=str(found.index[-2])).period == found.index[-2]
+    assert fit.nowcast().in_levels(gdp.cumsum(), "diff").mean.index.equals(found.index)
+
+
+@pytest.mark.parametrize("frequency", ["B", "W-FRI", "QS"])
+def test_one_time_stamp_takes_the_fits_frequency(frequency):
+    data = PANEL.set_axis(pd.date_range("1990-01-01", periods=60, freq=frequency))
+    updated = bd.TwoStep().fit(data.iloc[:-1]).update(data.iloc[-1:])
+    pd.testing.assert_frame_equal(updated.data, bd.PCA().fit(data).data)
+
+
+def test_levels_in_place_of_changes_get_a_warning():
+    with pytest.warns(bd.DataWarning, match="'x0' are over ten standard deviations"):
+        fitted().update(100 + MONTHLY[["x0"]])
