@@ -4,6 +4,7 @@ from bayesdfm.errors import DataError, SpecificationError
 
 MOST_FILE_BYTES = 500_000_000
 MOST_CELLS = 100_000_000  # of a panel
+MOST_AHEAD = 10_000  # periods of a forecast
 MOST_STATE = 1000  # entries
 MOST_NUMBERS = 1_000_000_000  # held at once, by a filter, by draws or by a saved fit
 
@@ -44,6 +45,15 @@ def check_draws(draws: int, size: int, mend: str = "Lower draws, chains or thin.
         raise SpecificationError(
             f"{draws:,} draws of {size:,} or more numbers would need {_memory(8 * numbers)} of "
             f"memory, over the limit of {_memory(8 * MOST_NUMBERS)}. {mend}"
+        )
+
+
+def check_matrix(n: int) -> None:
+    """Refuse a covariance matrix of so many series. Estimating it takes about ten copies."""
+    if 10 * n**2 > MOST_NUMBERS:
+        raise DataError(
+            f"A matrix of {n:,} series would need about {_memory(80 * n**2)} of memory, over the "
+            f"limit of {_memory(8 * MOST_NUMBERS)}. Keep fewer series."
         )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, optimize
 
+from bayesdfm import limits
 from bayesdfm.data.panel import as_panel
 from bayesdfm.errors import (
     DataError,
@@ -52,6 +53,7 @@ def poet(
     panel = as_panel(data, min_periods=6)
     values = panel.values - np.nanmean(panel.values, axis=0)
     periods, n = values.shape
+    limits.check_matrix(n)
     if n_factors is None:
         n_factors = max(1, default_factors(panel.frame(values), standardize=False))
     check_count("n_factors", n_factors, 1, periods - 3)
@@ -120,6 +122,7 @@ def idiosyncratic_network(fit: Any, *, penalty: float | None = None) -> pd.DataF
     if not hasattr(fit, "_panel"):
         raise SpecificationError("fit must be a fitted model, such as PCA(3).fit(returns).")
     residuals = fit.idiosyncratic
+    limits.check_matrix(residuals.shape[1])
     if (few := residuals.count() < 10).any() or len(few) < 2:
         raise DataError(
             f"A network needs two series of ten observations: see {listed(few.index[few])}."

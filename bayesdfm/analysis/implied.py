@@ -12,6 +12,7 @@ from bayesdfm.results.base import Result
 from bayesdfm.results.linear import StateSpaceResult
 from bayesdfm.results.linear_posterior import LinearPosterior
 from bayesdfm.results.posterior_paths import parameter_sets
+from bayesdfm.results.posterior_setup import frozen
 from bayesdfm.results.setup import Setup
 
 FREQUENCIES = np.linspace(0, np.pi, 97)
@@ -104,13 +105,7 @@ def implied(fit: Result, window: int | None, kernel: str) -> tuple[Source, Sampl
         sets = [fit._setup.parameters()]
     elif isinstance(fit, LinearPosterior):
         sets = [
-            LinearParameters(
-                x.loadings.mean(axis=0),
-                x.noise_ar,
-                x.noise_variance * np.exp(2 * x.noise_volatility).mean(axis=0),
-                x.coefficients,
-                x.shock_root * np.exp(2 * x.shock_volatility).mean(axis=0) @ x.shock_root.T,
-            )
+            frozen(x)
             for x in parameter_sets(fit._setup, fit._thin(_DRAWS), len(record.panel.index))
         ]
     else:

@@ -99,7 +99,8 @@ def _sample(known: Vintage, plan: Plan) -> Vintage:
 
 
 def _fitted(model: Any, sample: Vintage, plan: Plan, origin: Any, earlier: Any) -> Any:
-    data, quarterly = sample.split()
+    apart = "quarterly" in inspect.signature(fitter(model)).parameters
+    data, quarterly = sample.split() if apart else (sample.frame, None)
     stream = [plan.seed, getattr(origin, "ordinal", origin) % 2**32]
     arguments = {
         **_cut(plan.arguments, sample),
@@ -123,9 +124,8 @@ def _can_update(fit: Any, sample: Vintage) -> bool:
 
 def _updated(fit: Any, known: Vintage, plan: Plan) -> Any:
     sample = known.part(fit.data.index[0], fit.data.columns)
-    data, quarterly = sample.split()
     covariates = _cut(plan.arguments, sample).get("covariates")
-    return fit_with(fit.update, data, {"quarterly": quarterly, "covariates": covariates})
+    return fit_with(fit.update, sample.frame, {"covariates": covariates})
 
 
 def _cut(arguments: Mapping[str, Any], sample: Vintage) -> dict[str, Any]:

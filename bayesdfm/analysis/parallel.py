@@ -31,7 +31,7 @@ def in_parallel(
     console = Console(stderr=True)
     shown = progress and (console.is_terminal or console.is_jupyter)
     yield from (
-        track(results, "Fitting", len(jobs), console=console, transient=True) if shown else results
+        track(results, "Working", len(jobs), console=console, transient=True) if shown else results
     )
 
 

@@ -13,6 +13,7 @@ from bayesdfm.results.linear import EMResult, FAVARResult, TwoStepResult
 from bayesdfm.results.linear_posterior import LinearPosterior
 from bayesdfm.results.pca import PCAResult
 from bayesdfm.results.posterior_paths import paths
+from bayesdfm.results.posterior_setup import frozen
 
 
 class Form(NamedTuple):
@@ -59,16 +60,9 @@ def point_form(fit: Any, lags: int | None) -> Form:
 
 def posterior_forms(fit: LinearPosterior, draws: int, row: int | None) -> list[Form]:
     """Return a form per draw, with any drift and volatility at one row, or else at their mean."""
-    setup, forms = fit._setup, []
-    for x, (path,) in paths(setup, fit._thin(draws), setup.values(), 6, ["mean"]):
-        loadings, noise, shock = (
-            y.mean(axis=0) if row is None else y[row % len(y)]
-            for y in (x.loadings, np.exp(2 * x.noise_volatility), np.exp(2 * x.shock_volatility))
-        )
-        covariance = x.shock_root * shock @ x.shock_root.T
-        parameters = loadings, x.noise_ar, x.noise_variance * noise, x.coefficients, covariance
-        forms.append(Form(LinearParameters(*parameters), path.factors[:, : len(shock)]))
-    return forms
+    setup = fit._setup
+    found = paths(setup, fit._thin(draws), setup.values(), 6, ["mean"])
+    return [Form(frozen(x, row), path.factors[:, : setup["n_factors"]]) for x, (path,) in found]
 
 
 def check_fit(fit: Any, lags: int | None, date: Any) -> int:

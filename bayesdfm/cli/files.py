@@ -30,6 +30,8 @@ Encoding = Annotated[str | None, typer.Option(help="The file's encoding, if not 
 
 Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook, if in doubt.")]
 
+Column = Annotated[str | None, typer.Option(metavar="NAME", help="That column, if in doubt.")]
+
 QUICK_SAMPLING = {"draws": 100, "tune": 100, "chains": 2}
 
 

@@ -47,6 +47,9 @@ def recession(
     decimal: files.Decimal = None,
     encoding: files.Encoding = None,
     sheet: files.Sheet = None,
+    date_column: files.Column = None,
+    series_column: files.Column = None,
+    value_column: files.Column = None,
 ) -> None:
     """Estimate recession probabilities with a Bayesian Markov-switching factor model."""
     files.check_output(out, [_TABLE, _CHART, _FIT], overwrite)
@@ -54,7 +57,14 @@ def recession(
         levels = bd.datasets.fred_md(transform=False)
     else:
         levels = bd.read_panel(
-            file, dayfirst=dayfirst, decimal=decimal, encoding=encoding, sheet=sheet
+            file,
+            dayfirst=dayfirst,
+            decimal=decimal,
+            encoding=encoding,
+            sheet=sheet,
+            date_column=date_column,
+            series_column=series_column,
+            value_column=value_column,
         )
     levels = files.select(levels, _chosen(levels.columns, series))
     how = _transformations(levels, transform or [])

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdfm import limits
-from bayesdfm.errors import DataError, SpecificationError, check_count, listed
+from bayesdfm.errors import DataError, DataWarning, SpecificationError, check_count, listed, warn
 
 _PER_YEAR = {"Y": 1.0, "Q": 4.0, "M": 12.0, "W": 52.0, "D": 261.0}
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
@@ -28,8 +28,9 @@ _PARTS = {
     "qtr": "Q",
     "day": "D",
 }
+_GERMAN = {"mär": "mar", "mrz": "mar", "mai": "may", "okt": "oct", "dez": "dec"}
 _TIME = r"(?:[ T]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)?(?:Z|[+-]\d\d:?\d\d)?)?"
-_NAME = r"(?P<name>[a-z]{3,9})\.?"
+_NAME = r"(?P<name>[a-zä]{3,9})\.?"
 _FORMS = [
     re.compile(form, re.IGNORECASE)
     for form in (
@@ -42,7 +43,7 @@ _FORMS = [
         r"(?P<month>\d\d?)[-/.](?P<year>\d{4})",
         r"(?P<year>\d{4})(?:(?P<month>\d\d)(?P<day>\d\d)?)?",
         rf"(?P<year>\d{{4}})[- ]?{_NAME}",
-        rf"(?:(?P<day>\d\d?)\.?[- ])?{_NAME}[- ]?(?P<year>\d{{4}}|\d\d)",
+        rf"(?:(?P<day>\d\d?)\.?[- ]?)?{_NAME}[- ]?(?P<year>\d{{4}}|\d\d)",
         rf"{_NAME} (?P<day>\d\d?),? (?P<year>\d{{4}})",
     )
 ]
@@ -126,7 +127,23 @@ def to_periods(index: pd.Index, dayfirst: bool | None = None) -> pd.Index:
     if step < 5:
         return days.to_period("D")
     if step < 25:
-        return days.to_period("W-" + pd.Series(days.day_name()).mode()[0][:3].upper())
+        usual = days[days.day_of_week == pd.Series(days.day_of_week).mode()[0]][0]
+        for shift in (0, 3):  # a holiday may put a date off by a day
+            weeks = days.to_period(
+                "W-" + (usual + pd.DateOffset(days=shift)).day_name()[:3].upper()
+            )
+            if weeks.nunique() == len(distinct):
+                break
+        return weeks
+    if (
+        str(index.tz) == "UTC"
+        and (index.is_month_end & (index.hour > 11) & (index.second == 0)).all()
+    ):
+        warn(
+            "Every date is late on the last day of a month, in UTC. If they are local starts of "
+            "months, convert them back with tz_convert.",
+            DataWarning,
+        )
     months = np.gcd.reduce(np.diff(distinct.to_period("M").asi8), initial=0)
     return days.to_period("M" if months == 0 or months % 3 else "Q" if months % 12 else "Y")
 
@@ -151,8 +168,19 @@ def is_date(text: str) -> bool:
     return _fields(text) is not None
 
 
+def is_calendar(texts: Sequence[str]) -> bool:
+    """Tell whether numbers such as 1999 or 199901 are a run of dates, and not just values."""
+    if not all(map(is_date, texts)) or len(set(texts)) < 2:
+        return False
+    years = np.unique([int((_fields(text) or {})["year"] or 0) for text in set(texts)])
+    return bool(years[0] >= 1800 and years[-1] <= 2200 and np.ptp(years) < 1.5 * len(years))
+
+
 def parse_dates(texts: Sequence[str], dayfirst: bool | None = None) -> pd.PeriodIndex:
     """Read dates in the usual spellings. `dayfirst` settles 01/02/2020 where the data do not."""
+    spans = [re.fullmatch(r"(\d{4})[-/](\d\d)", text) for text in texts]
+    if len(texts) > 1 and all(x and (int(x[1]) + 1) % 100 == int(x[2]) for x in spans):
+        texts = [text[:4] for text in texts]  # fiscal years, such as 2001/02
     rows = []
     for text in texts:
         fields = _fields(text)
@@ -170,6 +198,18 @@ def parse_dates(texts: Sequence[str], dayfirst: bool | None = None) -> pd.Period
             dayfirst = _day_comes_first(table.dropna(subset="first"), rows[0].get("mark"), texts[0])
         table["day"] = table["day"].fillna(table["first" if dayfirst else "second"])
         table["month"] = table["month"].fillna(table["second" if dayfirst else "first"])
+    if (bare := table["month"].isna()).any() and not bare.all():
+        raise DataError(
+            f"Dates like '{texts[bare.argmax()]}' and '{texts[bare.argmin()]}' mix years with "
+            "shorter periods. Keep the rows of one frequency."
+        )
+    fourths = set(table["month"]) == {1, 2, 3, 4} and table["day"].isna().all()
+    if fourths and quarters.isna().all() and table["year"].nunique() > 1:
+        warn(
+            f"Dates like '{texts[0]}' run from 1 to 4 in every year, so they are read as quarters.",
+            DataWarning,
+        )
+        quarters = table["month"] = 3 * table["month"]
     table["year"] = _full_years(table["year"].to_numpy())
     days = pd.to_datetime(table[["year", "month", "day"]].fillna(1), errors="coerce")
     if days.hasnans:
@@ -184,6 +224,9 @@ def joined_dates(table: pd.DataFrame) -> tuple[pd.Series, list[int]] | None:
     places = {
         _PARTS[x]: k for k, name in enumerate(table.columns) if (x := str(name).lower()) in _PARTS
     }
+    if "period" in (names := [str(x).lower() for x in table.columns]) and len(places) == 1:
+        k = names.index("period")  # as in M01 or Q01
+        places["Q" if table.iloc[:, k].astype(str).str.startswith("Q").any() else "M"] = k
     if "Y" not in places or not places.keys() & {"M", "Q"}:
         return None
     parts = {
@@ -193,12 +236,21 @@ def joined_dates(table: pd.DataFrame) -> tuple[pd.Series, list[int]] | None:
     within = parts.get("M", parts.get("Q", pd.Series()))
     year = parts["Y"].mask((parts["Y"] == "") & (within != "")).ffill().fillna("")  # given once
     if "M" not in parts:
-        texts = year + "Q" + within.str.upper().str.strip("Q")
+        texts = year + "Q" + within.str.upper().str.strip("Q").str.lstrip("0")
     elif "D" in parts and within.str.isdigit().any():
         texts = year + "-" + within + "-" + parts["D"]
     else:
         texts = year + "-" + within.str.replace(r"^M(?=\d)", "", regex=True)
-    return texts.where(within != "", year), list(places.values())
+    texts = texts.where(within != "", parts["Y"])
+    if len(dates := texts[(within != "") & texts.map(is_date)]) <= (texts != "").sum() / 2:
+        return None
+    if (parts["Y"][dates.index] == "").any() and (
+        np.diff(parse_dates(list(dates)).asi8) > 12
+    ).any():
+        raise DataError(
+            "Some rows lack their year, and it is not that of the row above. Fill it in."
+        )
+    return texts, list(places.values())
 
 
 def _one_date(text: str) -> pd.Period:
@@ -215,9 +267,9 @@ def _fields(text: str) -> dict[str, str | None] | None:
         if match := form.fullmatch(text.strip()):
             fields = match.groupdict()
             if name := fields.pop("name", None):
-                if name[:3].lower() not in _MONTHS:
+                if (short := _GERMAN.get(name[:3].lower(), name[:3].lower())) not in _MONTHS:
                     return None
-                fields["month"] = str(_MONTHS.index(name[:3].lower()) + 1)
+                fields["month"] = str(_MONTHS.index(short) + 1)
             return fields
     return None
 

@@ -1,12 +1,13 @@
 """From a table's columns to series: flags are set aside, and a long layout is spread out."""
 
+import contextlib
 import re
 from typing import Any
 
 import pandas as pd
 
 from bayesdfm import limits
-from bayesdfm.data.calendar import is_date
+from bayesdfm.data.calendar import is_date, parse_dates
 from bayesdfm.data.layout import Table
 from bayesdfm.data.panel import as_names
 from bayesdfm.data.text import MISSING, is_number, parse_numbers
@@ -18,7 +19,12 @@ _VALUES = ("value", "obs_value", "observation value", "obs value", "wert", "vale
 
 
 def as_series(
-    table: Table, path: Any, numbers: tuple[str, str | None], series_column: Any, value_column: Any
+    table: Table,
+    path: Any,
+    numbers: tuple[str, str | None],
+    series_column: Any,
+    value_column: Any,
+    dates_given: bool,
 ) -> pd.DataFrame:
     """Return a column of numbers for each series. `numbers` is the delimiter and decimal mark."""
     body = table.body
@@ -28,8 +34,22 @@ def as_series(
         *(("series_column", x) for x in keys or ()),
     ]:
         check_choice(argument, name, [*body.columns, None])
-    kinds = [_kind(name, body.iloc[:, k], table.dates) for k, name in enumerate(body.columns)]
-    long = keys is not None or (table.dates.has_duplicates and bool({"text", "marks"} & set(kinds)))
+        if (body.columns == name).sum() > 1:
+            raise DataError(f"'{path}' has two columns named '{name}'.")
+    kinds = [
+        _kind(name, body.iloc[:, k], table.dates, k == 0 and table.after_a_column)
+        for k, name in enumerate(body.columns)
+    ]
+    long = keys is not None or (
+        table.dates.duplicated().mean() >= 1 / 3 and bool({"text", "marks"} & set(kinds))
+    )
+    if not long and table.dates.has_duplicates:
+        raise DataError(
+            f"Duplicate dates: {listed(table.dates[table.dates.duplicated()].unique())}. Keep one "
+            "row per period, or if a column names the series, pass it as series_column=."
+        )
+    if "other dates" in kinds:
+        _check_other_dates(body.columns[kinds.index("other dates")], dates_given, path)
     if value_column is None and (long or "text" in kinds):
         named = [x for x in body.columns if x.lower() in _VALUES]
         value_column = named[0] if len(named) == 1 else None
@@ -42,6 +62,8 @@ def as_series(
         ["text" if name in (keys or ()) else x for name, x in zip(body.columns, kinds, strict=True)]
     )
     labels = body.loc[:, kind.isin(["text", "marks"])]
+    merged = (labels == "") & (labels.iloc[0] != "")  # a label given once for its block
+    labels = labels.mask(merged).ffill()
     if long:
         keys = keys or _keys(labels, table.dates, path)
         names = labels[keys].agg(" / ".join, axis=1) if len(keys) > 1 else labels[keys[0]]
@@ -56,7 +78,7 @@ def as_series(
         values = body.loc[:, kind.isin(["numbers", "empty", "text"]) & ~described]
     if len(unused := [*unused, *body.columns[kind == "flags"]]):
         warn(
-            f"'{path}' has flags or labels in column {listed(unused)}, which is not read.",
+            f"'{path}' has flags, labels or the like in column {listed(unused)}: not read.",
             DataWarning,
         )
     if values.columns.empty:
@@ -68,24 +90,43 @@ def as_series(
     return _spread(frame, names, path) if long else frame
 
 
-def _kind(name: str, cells: pd.Series, dates: pd.Index) -> str:
+def _kind(name: str, cells: pd.Series, dates: pd.Index, first: bool) -> str:
     """Tell numbers from text, marks, flags, and what repeats the dates or counts the rows."""
     distinct = pd.Series(cells.unique())
     filled = distinct[~distinct.str.lower().isin(MISSING)]
     sample = filled.iloc[:: max(1, len(filled) // 100)]
     if filled.empty:
-        return "blank" if _FLAGS.search(name) or not name else "empty"
-    if not name and any(
-        list(cells) == [str(k + start) for k in range(len(cells))] for start in (0, 1)
-    ):
+        return (
+            "blank"
+            if re.search(r"^$|flag|obs_|footnote|^(status|notes?)$", name, re.I)
+            else "empty"
+        )
+    if not name and first and cells.is_unique and cells.str.isdigit().all():
         return "counter"
     if (numeric := sample.map(is_number)).mean() >= 0.5:
         return "numbers"
-    if sample.map(is_date).all() and (cells.groupby(dates.asi8).nunique() == 1).all():
-        return "dates"
+    if sample.map(is_date).all() and len(filled) > 1:
+        return "dates" if _same_dates(cells, dates) else "other dates"
     if _FLAGS.search(name):
         return "flags"
     return "marks" if not numeric.any() and all(map(_MARK.fullmatch, sample)) else "text"
+
+
+def _same_dates(cells: pd.Series, dates: pd.Index) -> bool:
+    for dayfirst in (False, True):
+        with contextlib.suppress(DataError):
+            if parse_dates(list(cells), dayfirst).asfreq(dates.freq).equals(dates):
+                return True
+    return False
+
+
+def _check_other_dates(name: str, dates_given: bool, path: Any) -> None:
+    if not dates_given:
+        raise DataError(
+            f"'{path}' has other dates in column '{name}'. Name the right ones with date_column=, "
+            "or if these are two tables side by side, put each in a file of its own."
+        )
+    warn(f"'{path}' has other dates in column '{name}', which is not read.", DataWarning)
 
 
 def _keys(labels: pd.DataFrame, dates: pd.Index, path: Any) -> list[str]:

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayesdfm import limits
-from bayesdfm.data.calendar import DATE_NAMES, is_date, joined_dates
+from bayesdfm.data.calendar import DATE_NAMES, is_calendar, joined_dates
+from bayesdfm.data.text import plainly_a_date
 from bayesdfm.errors import DataError
 
 
@@ -57,24 +58,29 @@ def _dated_by_columns(data: pd.DataFrame) -> pd.DataFrame:
     if len(dated) != 1:
         return data
     index = pd.Index(data.iloc[:, dated[0]])
-    if pd.api.types.is_integer_dtype(index):
-        index = index.astype(str)
+    if index.dtype.kind in "iuf" and not index.hasnans:
+        index = index.astype("int64").astype(str)
     return data.iloc[:, np.arange(data.shape[1]) != dated[0]].set_axis(index)
 
 
 def _holds_dates(name: Any, kind: Any, data: pd.DataFrame, k: int) -> bool:
     if kind.kind == "M" or isinstance(kind, pd.PeriodDtype) or str(name).lower() == "date":
         return True
-    if kind.kind in "iu" and str(name).lower() in DATE_NAMES:
-        return data.iloc[:, k].is_unique and all(is_date(str(x)) for x in data.iloc[:, k])
+    if str(name).lower() in DATE_NAMES and data.iloc[:, k].is_unique:
+        texts = [str(x).removesuffix(".0") for x in data.iloc[:, k]]
+        if all(map(str.isdigit, texts)):
+            return is_calendar(texts)
     first = data.iloc[0, k] if kind.kind in "OU" else None
-    return isinstance(first, datetime.date) or (
-        isinstance(first, str) and is_date(first) and not first.replace(".", "").isdigit()
-    )
+    return isinstance(first, datetime.date) or (isinstance(first, str) and plainly_a_date(first))
 
 
 def _from_xarray(data: Any) -> Any:
     """Take a Dataset of series, or an array with time along either dimension."""
+    stamps = [
+        x for x in getattr(data, "coords", {}).values() if x.ndim == 1 and x.dtype.kind == "M"
+    ]
+    if len(stamps) == 1 and stamps[0].name not in data.dims:
+        data = data.swap_dims({stamps[0].dims[0]: stamps[0].name})
     if hasattr(data, "data_vars"):
         if len(data.data_vars) != 1 or len(data.sizes) == 1:
             if len(data.sizes) != 1:
@@ -83,16 +89,25 @@ def _from_xarray(data: Any) -> Any:
         (data,) = data.data_vars.values()
     if getattr(data, "ndim", 0) not in (1, 2):
         raise DataError("An xarray must have one dimension of time, and at most one of series.")
-    last = data.dims[-1]
-    index = data.indexes.get(last)
-    timed = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or str(last).lower() in DATE_NAMES
+    last, dims = data.dims[-1], [x for x in data.dims if _is_dated(data.indexes.get(x))]
+    timed = (
+        dims == [last]
+        if dims
+        else str(last).lower() in DATE_NAMES and str(data.dims[0]).lower() not in DATE_NAMES
+    )
     return (data.T if timed else data).to_pandas()
+
+
+def _is_dated(index: Any) -> bool:
+    return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
 
 
 def _from_polars(data: Any) -> pd.DataFrame:
     """Go through NumPy, so that pyarrow is not needed."""
     data = data.collect() if hasattr(data, "collect") else data
     columns = data.get_columns() if hasattr(data, "get_columns") else [data]
+    for nested in (x for x in columns if x.dtype.is_nested()):
+        raise DataError(f"Series '{nested.name}' holds {nested.dtype}, not real numbers.")
     zoned = (
         x.dt.replace_time_zone(None) if getattr(x.dtype, "time_zone", None) else x for x in columns
     )

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bayesdfm import limits
-from bayesdfm.data.calendar import DATE_NAMES, is_date, joined_dates, parse_dates
-from bayesdfm.data.text import is_number
-from bayesdfm.errors import DataError, SpecificationError, suggest
+from bayesdfm.data.calendar import DATE_NAMES, is_calendar, is_date, joined_dates, parse_dates
+from bayesdfm.data.text import MISSING, is_number, plainly_a_date
+from bayesdfm.data.turning import upright
+from bayesdfm.errors import DataError, DataWarning, SpecificationError, suggest, warn
 
 FRED_ROWS = ("transform", "factors")
 _DESCRIBES = re.compile(
@@ -22,6 +23,7 @@ class Table(NamedTuple):
 
     body: pd.DataFrame
     dates: pd.PeriodIndex
+    after_a_column: bool  # whether the dates were not first, so that rows may be numbered
     codes: pd.DataFrame  # the row of FRED's transformation codes, or no row
 
 
@@ -29,24 +31,18 @@ def find_table(
     rows: dict[int, list[str]], path: Any, date_column: str | None, dayfirst: bool | None
 ) -> Table:
     """Separate the table from titles, units and footnotes."""
-    width = max(map(len, rows.values()), default=0)
-    limits.check_panel(len(rows), width)
-    cells = pd.DataFrame(
-        [x + [""] * (width - len(x)) for x in rows.values()], list(rows), dtype=object
-    )
-    cells = cells.loc[:, (cells != "").any()]
+    cells = _as_grid(rows)
     if cells.shape[1] < 2:
         raise DataError(f"'{path}' needs a column of dates and at least one series.")
     if date_column is None:
-        cells = _upright(cells)
+        cells = upright(cells, path)
+    opening = cells.columns[0]
     labels, cells = _date_labels(cells, path, date_column)
-    lowered = labels.str.lower().str.rstrip(":")
+    lowered, filled = labels.str.lower().str.rstrip(":"), (cells != "").any(axis=1)
     dated = labels.map({x: is_date(x) for x in labels.unique()}).astype(bool)
-    dated &= (
-        (cells != "").any(axis=1)
-        | dated.shift(-1, fill_value=False)
-        | dated.shift(fill_value=False)
-    )
+    dated &= filled | dated.shift(-1, fill_value=False) | dated.shift(fill_value=False)
+    if not (years := labels.str.fullmatch(r"\d{4}").astype(bool))[dated & filled].all():
+        dated &= filled | ~years  # a year alone is a heading
     if not dated.any():
         if len(cells) == 1 or lowered.isin(FRED_ROWS).any():
             raise DataError(f"Too few rows: '{path}' has no dated ones.")
@@ -54,47 +50,57 @@ def find_table(
             f"No column of '{path}' holds dates like 2020-01-31 or 2020Q1. If one does, name it "
             "with date_column=. Serial day numbers must be formatted as dates first."
         )
-    named = lowered.isin(DATE_NAMES) & (cells != "").any(axis=1)
+    named = lowered.isin(DATE_NAMES) & filled
     if (named & (dated[::-1].cumsum()[::-1] > dated.sum() / 2)).any():  # a title may be a date
         dated &= named.cumsum() > 0
-    first, last = dated.idxmax(), dated[::-1].idxmax()
-    above = cells[(cells.index < first) & ~lowered.isin(FRED_ROWS)]
+    above = cells[(cells.index < dated.idxmax()) & ~lowered.isin(FRED_ROWS)]
     if above.empty:
         raise DataError(f"'{path}' has no row of series names above its first date.")
     header = _header(above, cells[dated], named)
-    for line in cells.index[(cells.index > header) & ~dated & ~lowered.isin(FRED_ROWS)]:
-        numbers = [is_number(x) for x in cells.loc[line] if x]
-        described = line < first and (_DESCRIBES.search(labels[line]) or not all(numbers))
-        if first < line < last or (any(numbers) and not described):
-            raise DataError(
-                f"Line {line} of '{path}' starts with '{labels[line]}', not with a date."
-            )
+    others = (cells.index > header) & ~dated & ~lowered.isin(FRED_ROWS) & (filled | ~years)
+    _check_others(cells[others], labels, cells.index[dated], path)
     dates = pd.Series(parse_dates(list(labels[dated].unique()), dayfirst), labels[dated].unique())
     cells = cells.loc[:, (cells[dated] != "").any() | (cells.loc[header] != "")]
-    cells = cells.set_axis([_unguarded(x) for x in cells.loc[header]], axis=1)
-    return Table(cells[dated], pd.PeriodIndex(dates[labels[dated]]), cells[lowered == "transform"])
+    after = cells.columns[0] == opening
+    cells = cells.set_axis([_as_name(x) for x in cells.loc[header]], axis=1)
+    return Table(
+        cells[dated], pd.PeriodIndex(dates[labels[dated]]), after, cells[lowered == "transform"]
+    )
 
 
-def _upright(cells: pd.DataFrame) -> pd.DataFrame:
-    """Turn a table with a row of dates, and a name before each row of values."""
-    if (cells.iloc[:, :8].tail(60).map(_plainly_a_date).sum() > 1).any() or cells.iloc[:, 0].map(
-        is_date
-    ).any():
-        return cells
-    for line, row in cells.head(30).iterrows():
-        dates = row[row.map(is_date)]
-        if (
-            len(dates) > max(2, (row != "").sum() / 2)
-            and dates.is_unique
-            and row.index[0] not in dates
-        ):
-            below = cells.loc[line:]
-            below = below[(below[dates.index] != "").any(axis=1)]
-            keys = [x for x in row.index[row.index < dates.index[0]] if below[x].is_unique]
-            if keys:
-                turned = below[[keys[0], *row.index[row.index >= dates.index[0]]]].T
-                return turned.set_axis(turned.index + 1)
-    return cells
+def _as_grid(rows: dict[int, list[str]]) -> pd.DataFrame:
+    """Pad the rows, and drop empty columns. R leaves out the name over its row names."""
+    lines = list(rows.values())
+    width = max(map(len, lines), default=0)
+    limits.check_panel(len(lines), width)
+    short = len(lines) > 2 and len(lines[0]) == width - 1 and lines[0][0].lower() in DATE_NAMES
+    if short and all(
+        len(x) == width and x[0].isdigit() and plainly_a_date(x[1]) for x in lines[1:]
+    ):
+        lines[0] = ["", *lines[0]]
+    cells = pd.DataFrame([x + [""] * (width - len(x)) for x in lines], list(rows), dtype=object)
+    return cells.loc[:, (cells != "").any()]
+
+
+def _check_others(others: pd.DataFrame, labels: pd.Series, dated: pd.Index, path: Any) -> None:
+    """Refuse rows under the names that are not dated, but may be data."""
+    for line, row in others.iterrows():
+        label, given = labels[line], [x for x in row if x.lower() not in MISSING]
+        numbers = [is_number(x.rstrip("*")) for x in given]
+        almost = (
+            any(is_date(label[:stop]) for stop in range(4, min(len(label), 12))) and len(label) < 20
+        )
+        if line < dated[0]:
+            passed = _DESCRIBES.search(label) or not all(numbers)
+        else:
+            passed = not set(range(dated[-1], line)) <= set(labels.index)  # after a blank line
+        if dated[0] < line < dated[-1] or (any(numbers) and (almost or not passed)):
+            raise DataError(f"Line {line} of '{path}' starts with '{label}', not with a date.")
+        if any(numbers) and line > dated[-1]:
+            warn(
+                f"Line {line} of '{path}', '{label}', is below the table and is not read.",
+                DataWarning,
+            )
 
 
 def _date_labels(
@@ -109,7 +115,7 @@ def _date_labels(
             )
         return cells[hits.idxmax()].replace(name, "date"), cells.drop(columns=hits.idxmax())
     tail = cells.iloc[max(1, len(cells) - 60) :]
-    plain = tail.map(_plainly_a_date).sum() > (tail != "").any(axis=1).sum() / 4
+    plain = tail.map(plainly_a_date).sum() > (tail != "").any(axis=1).sum() / 4
     plain &= tail.nunique() > min(1, len(tail) - 1)  # not a date of download
     titles = top.map(str.lower)
     called = titles.isin(DATE_NAMES).any() & (tail.map(is_date).sum() > 0)
@@ -120,30 +126,33 @@ def _date_labels(
                     found[0].reindex(cells.index, fill_value="").mask(cells.index == line, "date")
                 )
                 return labels, cells.drop(columns=cells.columns[found[1]])
-    opening = (
-        pd.Series(np.arange(len(plain)) == 0, plain.index) & cells.iloc[:, 0].map(is_date).any()
-    )
-    choices = [called & plain, opening & plain, called, plain, opening]
+    first, opens = cells.iloc[:, 0], np.arange(len(plain)) == 0
+    opening = pd.Series(opens, plain.index) & first.map(is_date).any()
+    steady = opening & is_calendar([x for x in first if is_date(x)])
+    choices = [called & plain, opening & plain, steady, called, plain, opening]
     column = next((x.idxmax() for x in choices if x.any()), cells.columns[0])
     return cells[column], cells.drop(columns=column)
 
 
 def _header(above: pd.DataFrame, body: pd.DataFrame, named: pd.Series) -> int:
-    """Return the line that names the most columns, preferring one that names the dates too."""
+    """Return the line that names the most columns.
+
+    Among equals it is one that names the dates too, and then one with no blank line below it.
+    """
     used = above.loc[:, (body != "").any()]
+    named = named[above.index] & ~used.map(plainly_a_date).all(axis=1)
+    if named.sum() == 1 and (used[named] != "").all(axis=None):
+        return int(named.idxmax())
+    touches = above.index + np.arange(len(above))[::-1] == above.index[-1]
     ranks = [
-        (row[row != ""].nunique(), named[line], (above.loc[line] != "").sum(), -line)
-        for line, row in used.iterrows()
+        (row[row != ""].nunique(), named[line], near, (above.loc[line] != "").sum(), -line)
+        for (line, row), near in zip(used.iterrows(), touches, strict=True)
     ]
-    if named[above.index].sum() == 1 and (used[named[above.index]] != "").all(axis=None):
-        return int(named[above.index].idxmax())
     return -max(ranks)[-1]
 
 
-def _plainly_a_date(text: str) -> bool:
-    return not is_number(text) and is_date(text)
-
-
-def _unguarded(name: str) -> str:
-    """Drop the apostrophe that keeps a spreadsheet from taking a name for a formula."""
-    return name[1:] if re.match(r"'[=+@-]", name) else name
+def _as_name(cell: str) -> str:
+    """Undo the apostrophe that guards a name from spreadsheets, and the form of their numbers."""
+    if re.fullmatch(r"-?\d+e-\d+", cell):
+        return repr(float(cell))
+    return cell[1:] if re.match(r"'[=+@-]", cell) else cell

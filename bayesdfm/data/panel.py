@@ -63,6 +63,7 @@ def as_frame(data: Any) -> pd.DataFrame:
         repeated = listed(names[names.duplicated()].unique())
         raise DataError(f"Duplicate series names: {repeated}. Rename or drop them.")
     index = to_periods(frame.index)
+    frame = _without_date_parts(frame, index)
     values = frame.to_numpy(copy=True)
     if values.dtype != np.float64:
         values = frame.set_axis(index, axis=0).apply(_numbers).to_numpy(float, copy=True)
@@ -119,6 +120,18 @@ def as_panel(data: Any, *, min_periods: int = 3) -> Panel:
     values = np.array(frame, order="C")
     values.flags.writeable = False
     return Panel(values, frame.index, frame.columns)
+
+
+def _without_date_parts(frame: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
+    """Drop columns that only repeat the year, quarter or month of the dates."""
+    parts = [
+        name
+        for name in frame.columns.tolist()
+        if str(name).lower() in ("year", "quarter", "month")
+        and isinstance(index, pd.PeriodIndex)
+        and frame[name].tolist() == getattr(index, name.lower()).tolist()
+    ]
+    return frame.drop(columns=parts) if 0 < len(parts) < frame.shape[1] else frame
 
 
 def _numbers(column: pd.Series) -> pd.Series:

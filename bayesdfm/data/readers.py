@@ -97,7 +97,11 @@ def read_table(
     """Return the table, and its row of transformation codes if it has one."""
     rows, delimiter = read_rows(path, encoding, sheet)
     table = find_table(rows, path, date_column, dayfirst)
-    frame = as_frame(as_series(table, path, (delimiter, decimal), series_column, value_column))
+    frame = as_frame(
+        as_series(
+            table, path, (delimiter, decimal), series_column, value_column, date_column is not None
+        )
+    )
     if table.codes.empty:
         return frame, None
     codes = table.codes.loc[:, table.codes.columns.isin(frame.columns)]

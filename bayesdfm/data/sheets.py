@@ -9,7 +9,7 @@ from typing import Any
 
 from bayesdfm import limits
 from bayesdfm.data.calendar import is_date
-from bayesdfm.errors import DataError, SpecificationError, listed, suggest
+from bayesdfm.errors import DataError, DataWarning, SpecificationError, listed, suggest, warn
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # of .xlsx and .ods, and of .xls
 
@@ -25,8 +25,8 @@ def sheet_rows(content: bytes, sheet: str | int | None, path: object) -> dict[in
             )
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         names = book.sheet_names
-        if type(sheet) is int and 0 <= sheet < len(names):
-            sheet = names[sheet]
+        if sheet not in names and str(sheet).isdigit() and int(str(sheet)) < len(names):
+            sheet = names[int(str(sheet))]
         if sheet is not None and sheet not in names:
             raise SpecificationError(f"'{path}' has no sheet '{sheet}'. {suggest(sheet, names)}")
         found = {x: _rows(book.get_sheet_by_name(x)) for x in names if sheet in (None, x)}
@@ -41,6 +41,8 @@ def sheet_rows(content: bytes, sheet: str | int | None, path: object) -> dict[in
             f"'{path}' has {'dated tables on' if most else 'no dated table among'} sheets "
             f"{listed(tables, 12)}. Choose one with sheet=."
         )
+    if small := [x for x, count in counts.items() if count > 2 and x not in tables]:
+        warn(f"'{path}' is read from sheet '{tables[0]}', not from {listed(small)}.", DataWarning)
     return found[tables[0]]
 
 

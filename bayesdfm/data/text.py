@@ -13,6 +13,7 @@ import pandas as pd
 
 from bayesdfm import limits
 from bayesdfm.data import sheets
+from bayesdfm.data.calendar import is_date
 from bayesdfm.errors import DataError, DataWarning, SpecificationError, check_choice, warn
 
 MISSING = {
@@ -36,6 +37,9 @@ MISSING = {
     "\N{HORIZONTAL ELLIPSIS}",
     "<na>",
     "none",
+    ".a",
+    ".b",
+    ".c",
 }
 _FLAGGED = r"(?<=[\d:])\s+\(?[bcdefnprsuz]{1,3}\)?$"  # as in Eurostat's "1.5 p"
 _NUMBER = re.compile(rf"(?i:[-+\u2212]?(inf|[.,]?\d[\d\s.,'\u2019]*(e[-+]?\d+)?))({_FLAGGED})?")
@@ -64,12 +68,20 @@ def read_rows(
         rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
     except csv.Error as error:
         raise DataError(f"Line {reader.line_num} of '{path}' cannot be read: {error}.") from None
+    if text.count('"') % 2 and rows and re.search(r"[\r\n]", "".join(rows[-1][1][-1:])):
+        line = rows[-2][0] + 1 if len(rows) > 1 else 1
+        raise DataError(f"Line {line} of '{path}' opens a quotation mark that is never closed.")
     return {line: row for line, row in rows if any(row)}, delimiter
 
 
 def is_number(text: str) -> bool:
     """Tell whether a text looks like a number, under either decimal mark."""
     return _NUMBER.fullmatch(text) is not None and not re.fullmatch(r"\d\d?\.\d\d?\.\d{2,4}", text)
+
+
+def plainly_a_date(text: str) -> bool:
+    """Tell whether a text is a date, and could not be a number."""
+    return not is_number(text) and is_date(text)
 
 
 def parse_numbers(cells: pd.DataFrame, delimiter: str, decimal: str | None) -> pd.DataFrame:
@@ -130,13 +142,17 @@ def _decode(content: bytes, encoding: str | None, path: object) -> str:
         ) from None
 
 
-def _evenness(text: str, delimiter: str) -> int:
-    """Count the lines that split into the commonest number of cells, if that is more than one."""
+def _evenness(text: str, delimiter: str) -> tuple[bool, int]:
+    """Say whether a delimiter sets dates apart, and count the lines of the commonest length."""
     try:
         rows = list(csv.reader(io.StringIO(text, newline=""), delimiter=delimiter))
     except csv.Error:
-        return 0
-    return max(Counter(len(row) for row in rows if len(row) > 1).values(), default=0)
+        return False, 0
+    rows = [row for row in rows if len(row) > 1]
+    dated = (
+        sum(any(plainly_a_date(x) for x in row[:8]) for row in rows[:200]) > min(200, len(rows)) / 2
+    )
+    return dated, max(Counter(map(len, rows)).values(), default=0)
 
 
 def _decimal_mark(texts: pd.Series, delimiter: str) -> str:
@@ -148,7 +164,8 @@ def _decimal_mark(texts: pd.Series, delimiter: str) -> str:
         votes[last if text.count(last) == 1 else ",."[last == ","]] += 1
     if votes:
         return votes.most_common(1)[0][0]
-    if marked.empty or (delimiter != ";" and not marked.str.contains(",").any()):
+    hundreds = delimiter != "," and texts.str.fullmatch(r"\d{3}").any()  # as in 980, 1.010
+    if marked.empty or (delimiter != ";" and not hundreds and not marked.str.contains(",").any()):
         return "."
     raise DataError(
         f"'{marked.iloc[0]}' could have a decimal mark or a thousands separator. "

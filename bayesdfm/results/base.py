@@ -115,8 +115,12 @@ class Result:
         return ["Loadings\n" + table.to_string(float_format="{:.3f}".format, max_rows=30)]
 
     def _estimate(self, name: str) -> np.ndarray:
-        """Return the point estimate of one of the attributes above."""
-        raise NotImplementedError
+        """Return an attribute's point estimate; by default from stored factors and loadings."""
+        arrays = self._record.arrays
+        if name in arrays:
+            return arrays[name]
+        common = arrays["mean"] + arrays["scale"] * (arrays["factors"] @ arrays["loadings"].T)
+        return common if name == "common_component" else variance_shares(self._panel.values, common)
 
     def _label(self, name: str, values: np.ndarray) -> Any:
         """Put dates and names on a copy of the values of an attribute."""

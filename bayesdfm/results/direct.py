@@ -7,7 +7,6 @@ import pandas as pd
 
 from bayesdfm.errors import SpecificationError, check_count
 from bayesdfm.primitives.var import leading_root
-from bayesdfm.results.base import variance_shares
 from bayesdfm.results.figures import Plotted
 from bayesdfm.results.forecast import Forecast, Spread
 
@@ -77,13 +76,6 @@ class DirectResult(Plotted):
             _history=history,
             _joint=joint,
         )
-
-    def _estimate(self, name: str) -> np.ndarray:
-        arrays = self._record.arrays
-        if name in arrays:
-            return arrays[name]
-        common = arrays["mean"] + arrays["scale"] * (arrays["factors"] @ arrays["loadings"].T)
-        return common if name == "common_component" else variance_shares(self._panel.values, common)
 
     def _report(self) -> list[str]:
         return [

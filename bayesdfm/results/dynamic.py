@@ -11,6 +11,7 @@ from bayesdfm.data import mixed
 from bayesdfm.data.calendar import periods_per_year
 from bayesdfm.data.panel import as_frame
 from bayesdfm.errors import DataError, SpecificationError, check_between, check_count
+from bayesdfm.limits import MOST_AHEAD, check_draws
 from bayesdfm.primitives import spectral
 from bayesdfm.primitives.generalized import generalized_weights
 from bayesdfm.results.balanced import BalancedResult, BalancedSetup, OneSided
@@ -133,7 +134,8 @@ class GeneralizedPCAResult(SpectralResult, OneSided):
         Beyond `window` periods the forecast is the mean. Intervals are normal, with the spread of
         the same forecast's errors within the sample.
         """
-        check_count("horizon", horizon, 1)
+        check_count("horizon", horizon, 1, MOST_AHEAD)
+        check_draws(4 * horizon, self._panel.values.size, "Lower horizon.")
         rule, weights = spectral.fourier_grid(self.window), self._record.arrays["weights"]
         pairs, factors = eigenpairs(self._setup, rule), self._factors()
         return self._forecast(
@@ -222,7 +224,8 @@ class OneSidedResult(SpectralResult, OneSided):
 
         Intervals are normal, with the spread of the same forecast's errors within the sample.
         """
-        check_count("horizon", horizon, 1)
+        check_count("horizon", horizon, 1, MOST_AHEAD)
+        check_draws(4 * horizon, self._panel.values.size, "Lower horizon.")
         return self._forecast([self._common(h) for h in range(1, horizon + 1)])
 
     def _factors(self) -> np.ndarray:

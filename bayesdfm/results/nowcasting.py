@@ -21,8 +21,6 @@ from bayesdfm.results.setup import Setup
 from bayesdfm.results.smoother import Smoother
 from bayesdfm.results.vintage import Predictive, merged
 
-MOST_AHEAD = 10_000  # periods
-
 
 class Nowcasting(Predictive):
     """A result that can predict any cell from all the others."""
@@ -42,7 +40,7 @@ class Nowcasting(Predictive):
             Paths to assume: dated values, or a list for the series' next periods after the data.
             They inform the other series as data would, and leave the parameters as they are.
         """
-        check_count("horizon", horizon, 1, MOST_AHEAD)
+        check_count("horizon", horizon, 1, limits.MOST_AHEAD)
         (periods, n), fit = self._panel.values.shape, self._assuming(given)
         limits.check_draws(2000, horizon * n, "Lower horizon.")
         rows, columns = np.arange(periods, periods + horizon), slice(0, n)
@@ -70,7 +68,7 @@ class Nowcasting(Predictive):
         given : optional
             As in `forecast`.
         """
-        check_count("horizon", horizon, 0, MOST_AHEAD)
+        check_count("horizon", horizon, 0, limits.MOST_AHEAD)
         i, fit = self._column(target), self._assuming(given)
         (rows, index), name = _own_periods(Setup(self._record), i, horizon), self._panel.columns[i]
         mean, spread = fit._predict(rows, slice(i, i + 1))

@@ -3,7 +3,6 @@
 import numpy as np
 
 from bayesdfm.primitives.hac import usual_lags
-from bayesdfm.results.base import variance_shares
 from bayesdfm.results.point import PointResult
 
 
@@ -17,13 +16,6 @@ class PCAResult(PointResult):
 
     _kind = "pca"
     _intervals = ("factors", "loadings")
-
-    def _estimate(self, name: str) -> np.ndarray:
-        arrays = self._record.arrays
-        if name in arrays:
-            return arrays[name]
-        common = arrays["mean"] + arrays["scale"] * (arrays["factors"] @ arrays["loadings"].T)
-        return common if name == "common_component" else variance_shares(self._panel.values, common)
 
     def _errors(self, name: str) -> np.ndarray:
         arrays = self._record.arrays

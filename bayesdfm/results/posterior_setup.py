@@ -136,3 +136,16 @@ def constant(parameters: VaryingParameters) -> LinearParameters:
     loadings, ar, variance, coefficients, root = parameters[:5]
     shock = (root[:, None] * root[None]).sum(axis=2) if hasattr(root, "owner") else root @ root.T
     return LinearParameters(loadings[0], ar, variance, coefficients, shock)
+
+
+def frozen(parameters: VaryingParameters, row: int | None = None) -> LinearParameters:
+    """Hold loadings and variances at one row of their paths, or else at their means."""
+    x = parameters
+    loadings, noise, shock = (
+        path.mean(axis=0) if row is None else path[row % len(path)]
+        for path in (x.loadings, np.exp(2 * x.noise_volatility), np.exp(2 * x.shock_volatility))
+    )
+    covariance = x.shock_root * shock @ x.shock_root.T
+    return LinearParameters(
+        loadings, x.noise_ar, x.noise_variance * noise, x.coefficients, covariance
+    )

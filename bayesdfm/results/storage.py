@@ -81,7 +81,7 @@ def write(kind: str, record: Record, path: str | os.PathLike[str], overwrite: bo
         "arrays": _dataset(record.arrays),
         **record.samples,
     }
-    attributes["checksum"] = _checksum(groups)
+    attributes["checksum"] = _checksum(groups, attributes)
     groups = {"/": xr.Dataset(attrs=attributes), **groups}
     # HDF5 does not survive a failed write gracefully, so it only ever writes to memory.
     content = xr.DataTree.from_dict(groups).to_netcdf(engine="h5netcdf")
@@ -102,8 +102,8 @@ def read(path: str | os.PathLike[str]) -> tuple[str, Record]:
             limits.check_saved(path, tree.nbytes)
             groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
             attributes = tree.attrs
-        if attributes.get("checksum", checksum := _checksum(groups)) != checksum:
-            raise DataError(f"'{path}' is damaged: its numbers are not those that were saved.")
+        if attributes.get("checksum", checksum := _checksum(groups, attributes)) != checksum:
+            raise DataError(f"'{path}' is damaged: its contents are not those that were saved.")
         data, arrays, labels = (
             groups.pop("data"),
             groups.pop("arrays"),
@@ -134,8 +134,8 @@ def _check_format(attributes: Mapping[Any, Any], path: Path) -> None:
         )
 
 
-def _checksum(groups: Mapping[str, xr.Dataset]) -> str:
-    total = 0
+def _checksum(groups: Mapping[str, xr.Dataset], attributes: Mapping[Any, Any]) -> str:
+    total = zlib.crc32(f"{attributes['settings']}{attributes['labels']}".encode())
     for _, group in sorted(groups.items()):
         for name in sorted(map(str, group.data_vars)):
             total = zlib.crc32(

@@ -11,6 +11,7 @@ import pandas as pd
 from bayesdfm.data.calendar import future_index, periods_per_year
 from bayesdfm.data.covariates import new_covariates
 from bayesdfm.errors import DataError, check_choice, check_count
+from bayesdfm.limits import MOST_AHEAD
 from bayesdfm.primitives.switching import SwitchingParameters
 from bayesdfm.results import dating, switching_paths
 from bayesdfm.results.forecast import Forecast, Spread
@@ -57,7 +58,7 @@ class SwitchingResult(Nowcasting):
         The interval reflects uncertainty about the parameters, so it has no width for a
         maximum-likelihood fit. Covariates are held at their last values.
         """
-        check_count("horizon", horizon, 1)
+        check_count("horizon", horizon, 1, MOST_AHEAD)
         last = self._moments.filtered[:, -1]
         ahead = switching_paths.probabilities_ahead(
             self._setup, self._parameter_sets, last, horizon

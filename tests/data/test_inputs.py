@@ -93,3 +93,15 @@ def test_a_quarterly_column_is_differenced_by_quarter():
     changes = bd.transform(levels, "diff")
     np.testing.assert_allclose(changes["gdp"].dropna(), GDP["gdp"].diff().dropna())
     pd.testing.assert_frame_equal(bd.untransform(changes, "diff", levels=levels.iloc[:6]), levels)
+
+
+@pytest.mark.parametrize("model", [bd.DiffusionIndex("x0", n_factors=1, horizon=1), bd.TwoStep()])
+def test_a_backtest_takes_a_quarterly_column(model):
+    assert bd.backtest(model, INSIDE, target="x0", start="1984-10", refit_every=2).failures.empty
+
+
+def test_xarray_dates_win_over_the_names_of_dimensions():
+    array = xr.DataArray(
+        STAMPED.to_numpy(), {"date": ("obs", STAMPED.index.to_numpy())}, ("obs", "month")
+    )
+    np.testing.assert_array_equal(bd.PCA().fit(array[::-1]).data, DATA)

@@ -42,6 +42,13 @@ def write(tmp_path):
         "a,b,time\n1.5,,201911\n1234.25,-2,201912\n3,4,202001\n",
         "name,2019-11,2019-12,2020-01\na,1.5,1234.25,3\nb,:,-2,4\n",
         LONG,
+        LONG.replace("a,2019-12", ",2019-12").replace("a,2020", ",2020"),
+        "id,year,period,value\n"
+        + LONG.partition("\n")[2].replace("9-1", "9,M1").replace("0-0", "0,M0"),
+        ",date,a,b\n50,01nov2019,1.5,.a\n51,01dec2019,1234.25,-2\n53,01jan2020,3,4\n",
+        "date,a,b\n1,2019-11,1.5,NA\n2,2019-12,1234.25,-2\n3,2020-01,3,4\n",
+        "date,year,a,b\n2019-11,2019,1.5,\n2019-12,2019,1234.25,-2\n2020-01,2020,3,4\n",
+        "Source,ONS,BLS\n\n" + CLEAN.replace("date", "obs"),
         LONG.replace("id,", "id,unit,")
         .replace("a,2", "a,EUR,2")
         .replace("b,2", "b,%,2")
@@ -80,6 +87,13 @@ def test_spellings_of_dates(write, form):
         (CLEAN.replace("2019-11-01", "2019-11-0l"), "Line 2 .* starts with '2019-11-0l'"),
         (CLEAN.replace("2020-01-01", "later"), "Line 4 .* starts with 'later'"),
         ("date,a\n2020-01,low\n2020-02,high\n", "'a' holds text"),
+        (CLEAN.replace("2019-11-01", "2019-11*").replace("1.5,", "1.5,:"), "Line 2 .* starts with"),
+        (CLEAN.replace("2020-01-01,3,4", "2020-01 (p),3*,4*"), "Line 4 .* starts with"),
+        (CLEAN.replace("2019-12-01", '"Note\n2019-12-01'), "Line 3 .* never closed"),
+        ("date,a,date,b\n2020-01,1,2020-07,2\n2020-02,3,2020-08,4\n", "side by side"),
+        ("date,a\n2019,9\n2019Q1,1\n2019Q2,2\n", "mix years with shorter periods"),
+        ("date,a,s\n2020-01,1,A\n2020-02,2,A\n2020-03,3,P\n2020-03,4,F\n", "series_column="),
+        ("date\ta\n2020-01\t980\n2020-02\t1.010\n", "decimal="),
         (b"PK\x03\x04 cut short", "is damaged"),
     ],
 )
