@@ -253,6 +253,10 @@ def joined_dates(table: pd.DataFrame) -> tuple[pd.Series, list[int]] | None:
     return texts, list(places.values())
 
 
+def _in_order(dates: pd.Index) -> bool:
+    return dates.is_monotonic_increasing or dates.is_monotonic_decreasing
+
+
 def _one_date(text: str) -> pd.Period:
     if re.fullmatch(r"[12]\d{3}(Q[1-4]|-0[1-9]|-1[0-2])?", text):
         return pd.Period(text)

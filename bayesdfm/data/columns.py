@@ -29,6 +29,41 @@ def as_series(
     """Return a column of numbers for each series. `numbers` is the delimiter and decimal mark."""
     body = table.body
     keys = None if series_column is None else as_names(series_column)
+    kind, long, value_column = _roles(table, path, keys, value_column, dates_given)
+    labels = body.loc[:, kind.isin(["text", "marks"])]
+    merged = (labels == "") & (labels.iloc[0] != "")  # a label given once for its block
+    labels = labels.mask(merged).ffill()
+    if long:
+        keys = keys or _keys(labels, table.dates, path)
+        names = labels[keys].agg(" / ".join, axis=1) if len(keys) > 1 else labels[keys[0]]
+        unused = labels.columns[(labels.groupby(names.to_numpy()).nunique() > 1).any()]
+        values = body.loc[:, kind == "numbers"]
+    else:
+        # Text that changes from row to row is a series gone wrong, unless it is plainly a mark.
+        described = (kind == "text") & (
+            (body.nunique() == 1).to_numpy() | (value_column is not None)
+        )
+        unused = body.columns[described | (kind == "marks")]
+        values = body.loc[:, kind.isin(["numbers", "empty", "text"]) & ~described]
+    if len(unused := [*unused, *body.columns[kind == "flags"]]):
+        warn(
+            f"'{path}' has flags, labels or the like in column {listed(unused)}: not read.",
+            DataWarning,
+        )
+    if values.columns.empty:
+        raise DataError(f"'{path}' has no column of numbers.")
+    if (nameless := values.columns == "").any():
+        line = (values.loc[:, nameless] != "").any(axis=1).idxmax()
+        raise DataError(f"Line {line} of '{path}' has a value in a column without a name.")
+    frame = parse_numbers(values, *numbers).set_axis(table.dates, axis=0)
+    return _spread(frame, names, path) if long else frame
+
+
+def _roles(
+    table: Table, path: Any, keys: list[Any] | None, value_column: Any, dates_given: bool
+) -> tuple[pd.Index, bool, Any]:
+    """Return each column's kind, whether the layout is long, and any one column of values."""
+    body = table.body
     for argument, name in [
         ("value_column", value_column),
         *(("series_column", x) for x in keys or ()),
@@ -61,33 +96,7 @@ def as_series(
     kind = pd.Index(
         ["text" if name in (keys or ()) else x for name, x in zip(body.columns, kinds, strict=True)]
     )
-    labels = body.loc[:, kind.isin(["text", "marks"])]
-    merged = (labels == "") & (labels.iloc[0] != "")  # a label given once for its block
-    labels = labels.mask(merged).ffill()
-    if long:
-        keys = keys or _keys(labels, table.dates, path)
-        names = labels[keys].agg(" / ".join, axis=1) if len(keys) > 1 else labels[keys[0]]
-        unused = labels.columns[(labels.groupby(names.to_numpy()).nunique() > 1).any()]
-        values = body.loc[:, kind == "numbers"]
-    else:
-        # Text that changes from row to row is a series gone wrong, unless it is plainly a mark.
-        described = (kind == "text") & (
-            (body.nunique() == 1).to_numpy() | (value_column is not None)
-        )
-        unused = body.columns[described | (kind == "marks")]
-        values = body.loc[:, kind.isin(["numbers", "empty", "text"]) & ~described]
-    if len(unused := [*unused, *body.columns[kind == "flags"]]):
-        warn(
-            f"'{path}' has flags, labels or the like in column {listed(unused)}: not read.",
-            DataWarning,
-        )
-    if values.columns.empty:
-        raise DataError(f"'{path}' has no column of numbers.")
-    if (nameless := values.columns == "").any():
-        line = (values.loc[:, nameless] != "").any(axis=1).idxmax()
-        raise DataError(f"Line {line} of '{path}' has a value in a column without a name.")
-    frame = parse_numbers(values, *numbers).set_axis(table.dates, axis=0)
-    return _spread(frame, names, path) if long else frame
+    return kind, long, value_column
 
 
 def _kind(name: str, cells: pd.Series, dates: pd.Index, first: bool) -> str:

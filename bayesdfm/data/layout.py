@@ -39,10 +39,7 @@ def find_table(
     opening = cells.columns[0]
     labels, cells = _date_labels(cells, path, date_column)
     lowered, filled = labels.str.lower().str.rstrip(":"), (cells != "").any(axis=1)
-    dated = labels.map({x: is_date(x) for x in labels.unique()}).astype(bool)
-    dated &= filled | dated.shift(-1, fill_value=False) | dated.shift(fill_value=False)
-    if not (years := labels.str.fullmatch(r"\d{4}").astype(bool))[dated & filled].all():
-        dated &= filled | ~years  # a year alone is a heading
+    dated, years = _dated_rows(labels, cells), labels.str.fullmatch(r"\d{4}").astype(bool)
     if not dated.any():
         if len(cells) == 1 or lowered.isin(FRED_ROWS).any():
             raise DataError(f"Too few rows: '{path}' has no dated ones.")
@@ -68,6 +65,21 @@ def find_table(
     )
 
 
+def _dated_rows(labels: pd.Series, cells: pd.DataFrame) -> pd.Series:
+    """Mark the rows of data, and not the headings and footnotes that look like dates."""
+    filled = (cells != "").any(axis=1)
+    dated = labels.map({x: is_date(x) for x in labels.unique()}).astype(bool)
+    dated &= filled | dated.shift(-1, fill_value=False) | dated.shift(fill_value=False)
+    if not (years := labels.str.fullmatch(r"\d{4}").astype(bool))[dated & filled].all():
+        dated &= filled | ~years  # a year alone is a heading
+    loose = (
+        dated & ~pd.Series(cells.index - 1, cells.index).isin(cells.index) & (dated.cumsum() > 1)
+    )
+    for line in cells.index[loose & filled]:  # a footnote may begin with a date
+        dated[line] = any(is_number(x) or x.lower() in MISSING - {""} for x in cells.loc[line])
+    return dated
+
+
 def _as_grid(rows: dict[int, list[str]]) -> pd.DataFrame:
     """Pad the rows, and drop empty columns. R leaves out the name over its row names."""
     lines = list(rows.values())
@@ -86,7 +98,7 @@ def _check_others(others: pd.DataFrame, labels: pd.Series, dated: pd.Index, path
     """Refuse rows under the names that are not dated, but may be data."""
     for line, row in others.iterrows():
         label, given = labels[line], [x for x in row if x.lower() not in MISSING]
-        numbers = [is_number(x.rstrip("*")) for x in given]
+        numbers = [is_number(x.rstrip("*%")) for x in given]
         almost = (
             any(is_date(label[:stop]) for stop in range(4, min(len(label), 12))) and len(label) < 20
         )
@@ -141,7 +153,7 @@ def _header(above: pd.DataFrame, body: pd.DataFrame, named: pd.Series) -> int:
     """
     used = above.loc[:, (body != "").any()]
     named = named[above.index] & ~used.map(plainly_a_date).all(axis=1)
-    if named.sum() == 1 and (used[named] != "").all(axis=None):
+    if named.sum() == 1 and (used[named] != "").all(axis=None) and used[named].iloc[0].is_unique:
         return int(named.idxmax())
     touches = above.index + np.arange(len(above))[::-1] == above.index[-1]
     ranks = [

@@ -11,7 +11,8 @@ from bayesdfm.errors import DataWarning, warn
 
 def upright(cells: pd.DataFrame, path: Any) -> pd.DataFrame:
     """Turn such a table so that its dates run down; return any other as it is."""
-    if (cells.iloc[:, :8].tail(60).map(plainly_a_date).sum() > 1).any():
+    down = cells.iloc[:, :8].tail(60).map(plainly_a_date).sum().max()
+    if down > max(1, min(60, len(cells)) / 2.5):
         return cells
     years_down = is_calendar([x for x in cells.iloc[:, 0] if is_date(x)])
     for line, row in cells.head(30).iterrows():
@@ -21,14 +22,15 @@ def upright(cells: pd.DataFrame, path: Any) -> pd.DataFrame:
         plain = dates.map(plainly_a_date).all()
         if years_down and (not plain or row.iloc[0].lower() in DATE_NAMES):
             return cells
-        if dates.is_unique and (plain or is_calendar(list(dates))):
+        if line != cells.index[-1] and dates.is_unique and (plain or is_calendar(list(dates))):
             return _turned(cells.loc[line:], dates.index, path)
     return cells
 
 
 def _turned(cells: pd.DataFrame, dated: pd.Index, path: Any) -> pd.DataFrame:
     has_values = (cells[dated] != "").any(axis=1)
-    cells = cells.loc[: has_values[::-1].idxmax()]
+    body = has_values.iloc[1:]
+    cells = pd.concat([cells.iloc[:1], cells.loc[body.idxmax() : body[::-1].idxmax()]])
     labels = cells.iloc[1:, cells.columns < dated[0]]
     texts = [x for x in labels if not labels[x].map(is_number).all()] or list(labels)
     unique = [x for x in texts if labels[x].is_unique]

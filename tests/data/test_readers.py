@@ -42,6 +42,7 @@ def write(tmp_path):
         "a,b,time\n1.5,,201911\n1234.25,-2,201912\n3,4,202001\n",
         "name,2019-11,2019-12,2020-01\na,1.5,1234.25,3\nb,:,-2,4\n",
         LONG,
+        CLEAN + "\n2020,figures are provisional\n",
         LONG.replace("a,2019-12", ",2019-12").replace("a,2020", ",2020"),
         "id,year,period,value\n"
         + LONG.partition("\n")[2].replace("9-1", "9,M1").replace("0-0", "0,M0"),
