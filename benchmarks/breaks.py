@@ -1,7 +1,7 @@
 """Size and power of the break tests at 5%, and their verdicts on the Stock-Watson panel.
 
 Su and Wang's test is run with one bootstrap draw per panel, and those draws are pooled for its
-critical value (the warp-speed method of Giacomini, Politis and White, 2013).
+critical value (the warp-speed method).
 """
 
 import sys

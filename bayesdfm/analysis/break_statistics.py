@@ -55,15 +55,12 @@ def yamamoto_tanaka(y: np.ndarray, factors: np.ndarray, rows: np.ndarray, lags: 
         (f * y * side).sum(axis=2, keepdims=True) / x
         for side, x in zip((before, ~before), squares, strict=True)
     ]
-    terms, count = f * (y - f * np.where(before, *slopes)), (before & seen).sum(axis=2)
+    terms = f * (y - f * np.where(before, *slopes))
     rho = (terms[..., 1:] * terms[..., :-1]).sum(axis=2) / (terms**2).sum(axis=2).clip(1e-300)
     rho = rho.clip(-0.97, 0.97)
     white = terms[..., 1:] - rho[..., None] * terms[..., :-1]
     spread = long_run_covariance(white[..., None], lags)[..., 0, 0] / (1 - rho) ** 2
-    spread *= (len(y) - 1) / seen.sum()
-    variance = spread * (
-        count / squares[0][..., 0] ** 2 + (seen.sum() - count) / squares[1][..., 0] ** 2
-    )
+    variance = spread * (len(y) - 1) / (squares[0] * squares[1])[..., 0]
     return ((slopes[0] - slopes[1])[..., 0] ** 2 / variance.clip(1e-300)).max(axis=1)
 
 

@@ -244,9 +244,7 @@ def joined_dates(table: pd.DataFrame) -> tuple[pd.Series, list[int]] | None:
     texts = texts.where(within != "", parts["Y"])
     if len(dates := texts[(within != "") & texts.map(is_date)]) <= (texts != "").sum() / 2:
         return None
-    if (parts["Y"][dates.index] == "").any() and (
-        np.diff(parse_dates(list(dates)).asi8) > 12
-    ).any():
+    if (parts["Y"][dates.index] == "").any() and not _in_order(parse_dates(list(dates))):
         raise DataError(
             "Some rows lack their year, and it is not that of the row above. Fill it in."
         )

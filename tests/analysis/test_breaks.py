@@ -39,7 +39,9 @@ def test_yamamoto_tanaka_is_the_largest_wald_statistic():
         terms = f * fit.resid
         rho = terms[1:] @ terms[:-1] / (terms @ terms)
         spread = S_hac_simple(terms[1:] - rho * terms[:-1], nlags=4).item() / 200 / (1 - rho) ** 2
-        each.append(fit.params[1] ** 2 / spread / sum(100 / (x @ x) ** 2 for x in np.split(f, 2)))
+        each.append(
+            fit.params[1] ** 2 / (spread / np.mean(f**2)) / sum(1 / (x @ x) for x in np.split(f, 2))
+        )
     assert statistics.yamamoto_tanaka(y, FACTORS, ROWS, 4)[1] == pytest.approx(max(each))
 
 
