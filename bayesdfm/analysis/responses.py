@@ -84,7 +84,8 @@ class ImpulseResponses:
     def historical_decomposition(self) -> xr.DataArray:
         """Each shock's part (time, series, shock) in the data less their mean, never cumulated.
 
-        ``other`` holds the other common shocks and the start; ``idiosyncratic`` is the rest.
+        ``other`` holds the other common shocks, the start, and the error of using only some of a
+        posterior's draws; ``idiosyncratic`` is the rest.
         """
         fit, parts = self._fit, self._history
         other = (fit.common_component - fit.data.mean()).to_numpy() - parts.sum(axis=2)

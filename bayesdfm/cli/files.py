@@ -72,7 +72,7 @@ def write_table(table: Any, path: Path, label: Any = "period") -> None:
     """Write a CSV file atomically, with its index under `label` unless that is False."""
     from bayesdfm.results.storage import replacing
 
-    table = table.rename(index=_inert, columns=_inert)
+    table = (table.to_frame() if table.ndim == 1 else table).rename(index=_inert, columns=_inert)
     for name in table.columns[[kind.kind in "OU" for kind in table.dtypes]]:
         table[name] = table[name].map(_inert)
     with replacing(path, overwrite=True) as temporary:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -104,7 +105,9 @@ class News:
         )
         if self.impacts.empty:
             return f"{heading}\nNo cell has changed."
-        return f"{heading}\n{self.by_series.head(15).to_string(float_format='{:+.4g}'.format)}"
+        table = self.by_series.head(15)
+        digits = max(0, 3 - math.floor(math.log10(table.abs().max(axis=None) or 1)))
+        return f"{heading}\n{table.to_string(float_format=lambda x: f'{x:+z.{digits}f}')}"
 
     def _repr_html_(self) -> str:
         return Summary(repr(self))._repr_html_()

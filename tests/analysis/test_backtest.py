@@ -106,6 +106,7 @@ def test_the_baselines_match_statsmodels():
     assert found["mean"]["random walk"] == y[-1]
 
 
+@pytest.mark.slow
 def test_the_true_model_wins_and_covers():
     tables = []
     for seed in range(1, 6):

@@ -53,7 +53,7 @@ def test_restrictions_hold_and_decompositions_add_up(kind):
     fit, names = fits(data)[kind](), ["x0", "x1", "x2"]
     for found, row in [
         (bd.impulse_responses(fit, recursive=names, draws=5), 0),
-        (bd.impulse_responses(fit, long_run=names, cumulate=names, horizon=400, draws=5), -1),
+        (bd.impulse_responses(fit, long_run=names, cumulate=names, horizon=400, draws=20), -1),
     ]:
         for x in (found.responses, *found.interval()):
             assert np.abs(np.triu(x[row, :3], 1)).max() < 1e-10
