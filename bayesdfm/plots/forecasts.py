@@ -48,7 +48,7 @@ def fan_chart(
             shade: Any = {"color": tint(1.2 - 1.1 * prob), "linewidth": 0, "label": f"{prob:.0%}"}
             axes.fill_between(later, lower, upper, **shade)
         axes.plot(later, np.r_[start, mean[name][ahead]], color=BLUE, label="Mean")
-        axes.plot(x[: len(past)], past.to_numpy(), color="black", linewidth=1, label="Released")
+        axes.plot(x[: len(past)], past.to_numpy(), color="black", linewidth=1, label="So far")
         axes.set_title(plain(name), loc="left")
     handles, labels = panels[0].get_legend_handles_labels()
     figure.legend(handles[::-1], labels[::-1], loc="outside lower center", ncols=5, frameon=False)

@@ -70,30 +70,32 @@ def by_differences(
     predict: Callable[[np.ndarray], float],
     expect: Callable[[np.ndarray, np.ndarray], np.ndarray],
 ) -> Explained:
-    """Find each impact by putting the expected value in place of the actual one.
+    """Move each cell from its expected to its actual value, with the step's others halfway.
 
     The revisions of a series are taken together, and listed under the latest of them. `expect`
     gives the means of some rows of a vintage.
     """
     vintages, steps = _steps(old.values, new.values)
-    predictions, found = [predict(x) for x in vintages], []
+    found = []
     for k, step in enumerate(steps):
         (rows, columns), values = step.cells, vintages[step.having]
         expected = expect(vintages[step.without], rows)[np.arange(len(rows)), columns]
         label = columns if step.kind == "revision" else np.arange(len(rows))
         groups = [np.flatnonzero(label == x) for x in np.unique(label)]
-        entries = []
+        entries, halfway = [], values.copy()
+        halfway[rows, columns] = (expected + values[rows, columns]) / 2
         for group in groups:
-            changed, last = values.copy(), group[-1]
-            changed[rows[group], columns[group]] = expected[group]
-            impact = step.sign * (predictions[step.having] - predict(changed))
+            before, after, last = halfway.copy(), halfway.copy(), group[-1]
+            cells = rows[group], columns[group]
+            before[cells], after[cells] = expected[group], values[cells]
+            impact = step.sign * (predict(after) - predict(before))
             surprise = values[rows[last], columns[last]] - expected[last]
             weight = impact / surprise if len(group) == 1 and surprise else np.nan
             entries.append((expected[last], weight, impact))
         lasts = [group[-1] for group in groups]
         steps[k] = step._replace(cells=(rows[lasts], columns[lasts]))
         found.append(np.transpose(entries))
-    return predictions[0], predictions[-1], _table(old, vintages, steps, found)
+    return predict(old.values), predict(new.values), _table(old, vintages, steps, found)
 
 
 def _steps(old: np.ndarray, new: np.ndarray) -> tuple[list[np.ndarray], list[_Step]]:
