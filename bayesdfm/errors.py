@@ -5,7 +5,8 @@ import math
 import os
 import sys
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from numbers import Integral, Real
 from typing import Any
 
@@ -37,6 +38,15 @@ def warn(message: str, category: type[Warning]) -> None:
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Hide this package's warnings about fits that the user did not ask for one by one."""
+    with warnings.catch_warnings():
+        for category in (DataWarning, FitWarning):
+            warnings.simplefilter("ignore", category)
+        yield
 
 
 def listed(items: Iterable[Any], most: int = 6) -> str:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
+from bayesdfm.analysis.identification import on_series
 from bayesdfm.analysis.parallel import in_parallel
 from bayesdfm.analysis.reduced_form import Form
 from bayesdfm.data.panel import Panel
@@ -43,11 +44,7 @@ def with_noise_ar(form: Form, record: Record) -> Form:
     rho = np.nansum(residuals[1:] * residuals[:-1], axis=0) / np.nansum(residuals**2, axis=0).clip(
         1e-12
     )
-    rho = rho.clip(-0.99, 0.99)
-    variance = form.parameters.noise_variance * (1 - rho**2)
-    return form._replace(
-        parameters=form.parameters._replace(noise_ar=rho[:, None], noise_variance=variance)
-    )
+    return form._replace(parameters=_with_ar(form.parameters, rho.clip(-0.99, 0.99)))
 
 
 class Design:
@@ -105,13 +102,13 @@ class Design:
         return self._corrected(estimate.coefficients, bias)
 
     def _panel(self, rng: np.random.Generator) -> np.ndarray:
-        factors = self._factors(self.coefficients, 1, rng)[:, 0]
+        factors = self._factors(self.coefficients, 1, rng)
         noise = self.fresh[rng.integers(len(self.fresh), size=len(factors))]
         noise[np.isnan(noise)] = rng.standard_normal(np.isnan(noise).sum())
         noise *= np.sqrt(self.noise.noise_variance)
         for t in range(1, len(noise)):
             noise[t] += self.noise.noise_ar[:, 0] * noise[t - 1]
-        values = _monthly_common(factors, self.fitted.loadings) + noise
+        values = on_series(factors, self.fitted.loadings)[..., 0] + noise
         for i, weights in Setup(self.record).sums().items():
             values[:, i] = signal.lfilter(weights, 1, values[:, i])
         return np.where(np.isnan(self.record.panel.values), np.nan, values[_BURN:])
@@ -131,10 +128,7 @@ class Design:
                 setup, _FILLS
             )
         if not found.noise_ar.size:
-            rho = self.noise.noise_ar
-            found = found._replace(
-                noise_ar=rho, noise_variance=found.noise_variance * (1 - rho[:, 0] ** 2)
-            )
+            found = _with_ar(found, self.noise.noise_ar[:, 0])
         return _in_units(found, scale)
 
 
@@ -146,6 +140,12 @@ def _climb(setup: LinearSetup, start: LinearParameters) -> LinearParameters:
     if any(rank < block.stop - block.start for block, _, rank in problem.blocks):
         climb = quasi_newton(problem, climb, 150, 1e-5, len)
     return climb.parameters
+
+
+def _with_ar(parameters: LinearParameters, rho: np.ndarray) -> LinearParameters:
+    """Make white noise AR(1), with the same variance."""
+    variance = parameters.noise_variance * (1 - rho**2)
+    return parameters._replace(noise_ar=rho[:, None], noise_variance=variance)
 
 
 def _in_units(parameters: LinearParameters, scale: np.ndarray) -> LinearParameters:
@@ -163,15 +163,8 @@ def _rescaled(residuals: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     return np.sqrt(len(left)) * left @ turn[0] @ turn[2] @ root.T
 
 
-def _monthly_common(factors: np.ndarray, loadings: np.ndarray) -> np.ndarray:
-    lags = loadings.shape[1] // factors.shape[1] - 1
-    return (
-        np.hstack([factors, var.lag_matrix(np.pad(factors, ((lags, 0), (0, 0))), lags)])
-        @ loadings.T
-    )
-
-
 def _noise(form: Form, record: Record) -> np.ndarray:
     """Return the residuals (T, n). Those of quarterly series are never in adjacent months."""
-    values = (record.panel.values - record.arrays["mean"]) / record.arrays["scale"]
-    return values - _monthly_common(form.factors, form.parameters.loadings)
+    return (
+        Setup(record).values() - on_series(form.factors[:, None], form.parameters.loadings)[..., 0]
+    )

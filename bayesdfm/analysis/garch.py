@@ -12,6 +12,7 @@ from bayesdfm.data.panel import as_panel
 from bayesdfm.errors import FitWarning, check_choice, check_count, listed, warn
 from bayesdfm.frequentist.components import principal_components
 from bayesdfm.frequentist.structure import check_enough_series
+from bayesdfm.limits import MOST_AHEAD
 from bayesdfm.results.balanced import refuse_gaps
 from bayesdfm.results.base import factor_names
 
@@ -49,7 +50,7 @@ class FactorGARCH:
 
     def forecast(self, horizon: int) -> xr.DataArray:
         """Return the covariances (time, series, other) of each of the next `horizon` periods."""
-        check_count("horizon", horizon, 1, 10_000)
+        check_count("horizon", horizon, 1, MOST_AHEAD)
         omega, alpha, beta = (self.parameters[x].to_numpy() for x in ("omega", "alpha", "beta"))
         variances = [self._variances[-1]]
         for _ in range(horizon - 1):

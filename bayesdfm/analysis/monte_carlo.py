@@ -1,6 +1,5 @@
 """Score estimators on simulated panels."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -11,10 +10,10 @@ from bayesdfm.analysis import measures
 from bayesdfm.analysis.fitting import check_models, fit_with
 from bayesdfm.analysis.parallel import in_parallel
 from bayesdfm.errors import (
-    DataWarning,
     FitWarning,
     SpecificationError,
     check_count,
+    quietly,
     settle_seed,
     warn,
 )
@@ -79,9 +78,7 @@ def _replicate(
     truth, rows = simulator(seed=first), {}
     for name, model in models.items():
         try:
-            with warnings.catch_warnings():
-                for category in (DataWarning, FitWarning):
-                    warnings.simplefilter("ignore", category)
+            with quietly():
                 fit = fit_with(model, truth.data, {**arguments, "seed": second, "progress": False})
         except (ValueError, ArithmeticError) as error:
             rows[name] = {"converged": False, "error": str(error)}

@@ -1,7 +1,6 @@
 """Run one model through a few origins of a backtest."""
 
 import inspect
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from statistics import NormalDist
@@ -17,7 +16,7 @@ from bayesdfm.analysis.vintages import History, Vintage
 from bayesdfm.data.calendar import future_index, periods_per_year
 from bayesdfm.data.panel import as_frame
 from bayesdfm.data.transforms import remove_outliers
-from bayesdfm.errors import DataWarning, FitWarning, SpecificationError, listed
+from bayesdfm.errors import SpecificationError, listed, quietly
 from bayesdfm.results.dating import reference_indicator
 from bayesdfm.results.forecast import Forecast, Spread
 
@@ -54,9 +53,7 @@ def run_origins(model: Any, past: History, origins: pd.Index, plan: Plan) -> lis
     for k, origin in enumerate(origins):
         known, left_out = past.known(origin), ""
         try:
-            with warnings.catch_warnings():
-                for category in (DataWarning, FitWarning):
-                    warnings.simplefilter("ignore", category)
+            with quietly():
                 if isinstance(model, str):
                     current = model
                 elif reusable and k % plan.refit_every and age < plan.refit_every:

@@ -14,6 +14,7 @@ from bayesdfm.results.linear_posterior import LinearPosterior
 from bayesdfm.results.pca import PCAResult
 from bayesdfm.results.posterior_paths import paths
 from bayesdfm.results.posterior_setup import frozen
+from bayesdfm.results.setup import Setup
 
 
 class Form(NamedTuple):
@@ -52,9 +53,8 @@ def point_form(fit: Any, lags: int | None) -> Form:
             raise SpecificationError("A PCA fit has no VAR, so lags must give its order.")
         periods, r = fit.factors.shape
         check_count("lags", lags, 0, (periods - r - 1) // (r + 1))
-        arrays = fit._record.arrays
-        values = (fit._panel.values - arrays["mean"]) / arrays["scale"]
-        return Form(given_factors(values, arrays["factors"], lags), arrays["factors"])
+        factors = fit._record.arrays["factors"]
+        return Form(given_factors(Setup(fit._record).values(), factors, lags), factors)
     return Form(fit._setup.parameters(), fit.factors.to_numpy())
 
 

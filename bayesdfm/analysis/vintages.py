@@ -121,7 +121,7 @@ def vintage_files(folder: Path) -> list[tuple[pd.Period, Path]]:
 
 def _joined(data: Any, quarterly: Any) -> Vintage:
     joined, aggregation = mixed.join(data, quarterly, "growth")
-    frame = as_frame(joined).loc[as_frame(data).index[0] :]
+    frame = joined.loc[as_frame(data).index[0] :]
     return Vintage(frame, list(frame.columns[list(aggregation)]))
 
 

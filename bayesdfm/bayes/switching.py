@@ -22,7 +22,7 @@ from bayesdfm.errors import (
     check_flag,
     settle_seed,
 )
-from bayesdfm.frequentist.structure import check_loading_lags, most_lags
+from bayesdfm.frequentist.structure import check_loading_lags, state_size
 from bayesdfm.frequentist.switching_ml import maximise
 from bayesdfm.frequentist.switching_start import set_up
 from bayesdfm.frequentist.switching_two_step import two_step
@@ -230,10 +230,7 @@ class MarkovSwitchingDFM:
         order = 0 if self.idiosyncratic == "white" else int(self.idiosyncratic[2:])
         joined, aggregation = mixed.join(data, quarterly, self.aggregation, method != "Two-step")
         panel = as_panel(joined, min_periods=10 * self.n_regimes + self.lags + order)
-        stacked = max(
-            self.lags, most_lags(self.loading_lags) + max(order + 1, 5 * bool(aggregation))
-        )
-        size = self.n_factors * stacked + 5 * len(aggregation)
+        size = state_size(self.n_factors, self.lags, self.loading_lags, order, len(aggregation))
         limits.check_state(size, len(panel.index), self.n_regimes**2)
         resolved = {"loading_lags", "procyclical", "priors", "idiosyncratic"}
         settings = {name: value for name, value in vars(self).items() if name not in resolved}

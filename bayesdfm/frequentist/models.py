@@ -79,9 +79,11 @@ class _LinearModel:
         )
         panel = as_panel(joined, min_periods=(max(counts, default=1) + 1) * (self.lags + 1) + 1)
         names, sizes, free = structure.factor_layout(panel, self.n_factors, self.blocks, self.zeros)
-        months = max(1 + (self.idiosyncratic == "ar1"), 5 * bool(aggregation))
-        stacked = max(self.lags, structure.most_lags(self.loading_lags) + months)
-        limits.check_state(len(names) * stacked + 5 * len(aggregation), len(panel.index))
+        order = int(self.idiosyncratic == "ar1")
+        entries = structure.state_size(
+            len(names), self.lags, self.loading_lags, order, len(aggregation)
+        )
+        limits.check_state(entries, len(panel.index))
         r, lagged = len(names), structure.lagged_loadings(panel, self.loading_lags, len(names))
         stops = np.cumsum(sizes).tolist()
         settings = {
@@ -94,7 +96,7 @@ class _LinearModel:
             ],
             "lags": self.lags,
             "loading_lags": lagged.shape[1] // r - 1,
-            "noise_order": int(self.idiosyncratic == "ar1"),
+            "noise_order": order,
             **mixed.settings(panel, aggregation, quarterly),
             "standardize": self.standardize,
         }

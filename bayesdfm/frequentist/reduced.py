@@ -1,6 +1,5 @@
 """The bridge equation and the collapsed model, which bring in the target after the factors."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -11,11 +10,10 @@ from bayesdfm.data import mixed
 from bayesdfm.data.panel import as_panel
 from bayesdfm.errors import (
     DataError,
-    DataWarning,
-    FitWarning,
     SpecificationError,
     check_count,
     listed,
+    quietly,
 )
 from bayesdfm.frequentist.components import eigenvalue_shares, principal_components
 from bayesdfm.frequentist.linear_start import normalise, two_step_parameters
@@ -151,10 +149,7 @@ class CollapsedDFM:
             aggregation=self.aggregation,
         )
         slow = small[["target"]].dropna() if quarterly else None
-        with warnings.catch_warnings():
-            # Components are persistent, and may well have no noise.
-            for category in (DataWarning, FitWarning):
-                warnings.simplefilter("ignore", category)
+        with quietly():  # Components are persistent, and may well have no noise.
             return model.fit(
                 small[names] if quarterly else small,
                 quarterly=None if slow is None else slow.set_axis(mixed.as_quarters(slow.index)),

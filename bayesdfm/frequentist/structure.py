@@ -24,11 +24,18 @@ def check_loading_lags(loading_lags: int | Mapping[Any, int]) -> None:
         check_count("loading_lags", lag)
 
 
-def most_lags(loading_lags: int | Mapping[Any, int]) -> int:
-    """Return the longest of the lags."""
-    return (
-        max(loading_lags.values(), default=0) if isinstance(loading_lags, Mapping) else loading_lags
-    )
+def state_size(
+    n_factors: int,
+    lags: int,
+    loading_lags: int | Mapping[Any, int],
+    noise_order: int,
+    n_quarterly: int,
+) -> int:
+    """Return the most entries that a model's core state can have, before any is allocated."""
+    if isinstance(loading_lags, Mapping):
+        loading_lags = max(loading_lags.values(), default=0)
+    months = max(noise_order + 1, 5 * bool(n_quarterly))
+    return n_factors * max(lags, loading_lags + months) + 5 * n_quarterly
 
 
 def lagged_loadings(

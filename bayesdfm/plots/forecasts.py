@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from bayesdfm.plots.style import (
     BLUE,
     COLOURS,
+    GREY,
     ORANGE,
     finished,
     grid_of,
@@ -83,7 +84,7 @@ def track_record(means: pd.DataFrame, actual: pd.Series, title: str, shade: bool
     start, x, end = time_axis(axes, actual.index)
     if shade:
         axes.stairs(
-            actual.fillna(0), np.r_[start, end[-1:]], fill=True, color="#d9d9d9", label="Recession"
+            actual.fillna(0), np.r_[start, end[-1:]], fill=True, color=GREY, label="Recession"
         )
     else:
         axes.plot(x, actual.to_numpy(), color="black", linewidth=1.6, label="Outcome")

@@ -9,6 +9,7 @@ from bayesdfm.errors import SpecificationError, check_count
 from bayesdfm.primitives.var import leading_root
 from bayesdfm.results.figures import Plotted
 from bayesdfm.results.forecast import Forecast, Spread
+from bayesdfm.results.setup import Setup
 
 
 class DirectResult(Plotted):
@@ -57,7 +58,7 @@ class DirectResult(Plotted):
             raise SpecificationError(
                 f"horizon={horizon} is beyond the fit's {last}. Give the model horizon={horizon}."
             )
-        padded = np.pad(self._panel.values, ((0, last), (0, 0)), constant_values=np.nan)
+        padded = Setup(self._record).padded(last)
         whole = self._panel.holding(padded).frame().iloc[:, [i]]
         ahead, scale = slice(-len(self._steps), None), arrays["scale"][i]
         covariance, sd = scale**2 * arrays["prediction_covariance"], np.zeros(whole.shape)
