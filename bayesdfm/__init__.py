@@ -7,23 +7,23 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from bayesdfm.analysis.backtesting import backtest
-    from bayesdfm.analysis.breaks import break_date, break_test, series_break_tests
-    from bayesdfm.analysis.comparison import compare
-    from bayesdfm.analysis.constancy import constancy_test
-    from bayesdfm.analysis.covariances import idiosyncratic_network, minimum_variance, poet
-    from bayesdfm.analysis.garch import factor_garch
-    from bayesdfm.analysis.monte_carlo import monte_carlo
-    from bayesdfm.analysis.ranking import rank_models
-    from bayesdfm.analysis.spectra import check_spectrum, spectrum
-    from bayesdfm.analysis.structural import impulse_responses
+    from bayesdfm.analysis.backtest.backtesting import backtest
+    from bayesdfm.analysis.breaks.constancy import constancy_test
+    from bayesdfm.analysis.breaks.discrete import break_date, break_test, series_break_tests
+    from bayesdfm.analysis.comparison.factors import compare
+    from bayesdfm.analysis.comparison.monte_carlo import monte_carlo
+    from bayesdfm.analysis.comparison.ranking import rank_models
+    from bayesdfm.analysis.finance.covariances import idiosyncratic_network, minimum_variance, poet
+    from bayesdfm.analysis.finance.garch import factor_garch
+    from bayesdfm.analysis.spectra.densities import check_spectrum, spectrum
+    from bayesdfm.analysis.structural.impulses import impulse_responses
     from bayesdfm.bayes.hierarchical import HierarchicalDFM
     from bayesdfm.bayes.linear import BayesianDFM
     from bayesdfm.bayes.marginal import marginal_loglikelihood
     from bayesdfm.bayes.switching import MarkovSwitchingDFM
     from bayesdfm.bayes.time_varying import TimeVaryingDFM
     from bayesdfm.data import datasets, simulate
-    from bayesdfm.data.readers import read_fred, read_panel
+    from bayesdfm.data.files.readers import read_fred, read_panel
     from bayesdfm.data.transforms import remove_outliers, transform, untransform
     from bayesdfm.errors import DataError, DataWarning, FitWarning, SpecificationError
     from bayesdfm.frequentist.diffusion import DiffusionIndex, ThreePassFilter
@@ -62,31 +62,31 @@ _HOMES = {
     "ThreePassFilter": "frequentist.diffusion",
     "TimeVaryingDFM": "bayes.time_varying",
     "TwoStep": "frequentist.models",
-    "backtest": "analysis.backtesting",
-    "break_date": "analysis.breaks",
-    "break_test": "analysis.breaks",
-    "check_spectrum": "analysis.spectra",
-    "compare": "analysis.comparison",
-    "constancy_test": "analysis.constancy",
+    "backtest": "analysis.backtest.backtesting",
+    "break_date": "analysis.breaks.discrete",
+    "break_test": "analysis.breaks.discrete",
+    "check_spectrum": "analysis.spectra.densities",
+    "compare": "analysis.comparison.factors",
+    "constancy_test": "analysis.breaks.constancy",
     "datasets": "data.datasets",
-    "factor_garch": "analysis.garch",
-    "idiosyncratic_network": "analysis.covariances",
-    "impulse_responses": "analysis.structural",
+    "factor_garch": "analysis.finance.garch",
+    "idiosyncratic_network": "analysis.finance.covariances",
+    "impulse_responses": "analysis.structural.impulses",
     "load": "results.loading",
     "marginal_loglikelihood": "bayes.marginal",
-    "minimum_variance": "analysis.covariances",
-    "monte_carlo": "analysis.monte_carlo",
-    "poet": "analysis.covariances",
-    "rank_models": "analysis.ranking",
-    "read_fred": "data.readers",
-    "read_panel": "data.readers",
+    "minimum_variance": "analysis.finance.covariances",
+    "monte_carlo": "analysis.comparison.monte_carlo",
+    "poet": "analysis.finance.covariances",
+    "rank_models": "analysis.comparison.ranking",
+    "read_fred": "data.files.readers",
+    "read_panel": "data.files.readers",
     "remove_outliers": "data.transforms",
     "select_factors": "frequentist.selection",
     "select_lags": "frequentist.selection",
     "select_shocks": "frequentist.selection",
-    "series_break_tests": "analysis.breaks",
+    "series_break_tests": "analysis.breaks.discrete",
     "simulate": "data.simulate",
-    "spectrum": "analysis.spectra",
+    "spectrum": "analysis.spectra.densities",
     "transform": "data.transforms",
     "untransform": "data.transforms",
 }

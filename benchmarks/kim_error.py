@@ -9,9 +9,9 @@ import warnings
 import numpy as np
 
 import bayesdfm as bd
-from bayesdfm.primitives.kim import kim_filter
-from bayesdfm.primitives.kim_gradient import kim_smoother
-from bayesdfm.primitives.switching import arrange_switching, switching_state_space
+from bayesdfm.primitives.regimes.kim import kim_filter
+from bayesdfm.primitives.regimes.kim_gradient import kim_smoother
+from bayesdfm.primitives.regimes.switching import arrange_switching, switching_state_space
 from benchmarks.timing import print_table
 from tests import dense
 

@@ -9,10 +9,10 @@ import pytensor.tensor as pt
 from pymc_extras.statespace.filters.kalman_filter import ConvergentFilter, StandardFilter
 from threadpoolctl import threadpool_limits
 
-from bayesdfm.bayes.ops import loglikelihood
-from bayesdfm.primitives.linear import LinearParameters
-from bayesdfm.primitives.observations import arrange
-from bayesdfm.primitives.var import companion
+from bayesdfm.primitives.dynamics.var import companion
+from bayesdfm.primitives.statespace.linear import LinearParameters, linear_loglikelihood
+from bayesdfm.primitives.statespace.observations import arrange
+from bayesdfm.sampling.ops import loglikelihood
 from benchmarks.timing import print_table, side_by_side
 
 
@@ -29,7 +29,11 @@ def compare(n, periods, r, lags):
     transition, impact = pt.concatenate([coefficients, np.eye(m - r, m)]), np.eye(m, r)
     shock = pt.as_tensor(impact @ impact.T)
     parameters = LinearParameters(loadings, np.zeros((n, 0)), variance, coefficients, np.eye(r))
-    graphs = {"bayesdfm": loglikelihood("linear", arrange(values, n_factors=r, size=m), parameters)}
+    graphs = {
+        "bayesdfm": loglikelihood(
+            linear_loglikelihood, arrange(values, n_factors=r, size=m), parameters
+        )
+    }
     system = [
         values, np.zeros(m), pt.linalg.solve_discrete_lyapunov(transition, shock), np.zeros(m),
         np.zeros(n), transition, loadings @ impact.T, impact, pt.diag(variance), np.eye(r),

@@ -78,7 +78,7 @@ def test_a_home_folder_that_cannot_be_written(tmp_path):
     kept = {k: x for k, x in os.environ.items() if "CACHE" not in k and "PYTENSOR" not in k}
     program = (
         "import bayesdfm as bd, numpy as np; bd.BayesianDFM; import arviz, pymc, nutpie;"
-        "from bayesdfm.primitives.var import stationary_covariance as f;"
+        "from bayesdfm.primitives.dynamics.var import stationary_covariance as f;"
         "print(f(np.eye(1) / 2, 3 * np.eye(1)).round(9))"
     )
     printed = subprocess.check_output(

@@ -24,11 +24,11 @@ def blocks(page):
 def short_chains(monkeypatch):
     import pymc
 
-    from bayesdfm.bayes import sampling
+    from bayesdfm.sampling import nuts
 
-    ours, theirs, short = sampling.sample, pymc.sample, {"draws": 10, "tune": 10, "chains": 1}
+    ours, theirs, short = nuts.sample, pymc.sample, {"draws": 10, "tune": 10, "chains": 1}
     monkeypatch.setattr(
-        sampling,
+        nuts,
         "sample",
         lambda model, x, *rest: ours(model, dataclasses.replace(x, **short), *rest),
     )

@@ -6,14 +6,14 @@ import sys
 from pathlib import Path
 
 import bayesdfm as bd
-from bayesdfm.analysis.breaks import BreakTest
-from bayesdfm.analysis.comparison import Comparison
-from bayesdfm.analysis.constancy import ConstancyTest
-from bayesdfm.analysis.garch import FactorGARCH
-from bayesdfm.analysis.responses import ImpulseResponses
-from bayesdfm.analysis.spectra import Spectrum, SpectrumCheck
-from bayesdfm.analysis.track_record import Backtest
-from bayesdfm.data.designs import Simulation
+from bayesdfm.analysis.backtest.track_record import Backtest
+from bayesdfm.analysis.breaks.constancy import ConstancyTest
+from bayesdfm.analysis.breaks.discrete import BreakTest
+from bayesdfm.analysis.comparison.factors import Comparison
+from bayesdfm.analysis.finance.garch import FactorGARCH
+from bayesdfm.analysis.spectra.densities import Spectrum, SpectrumCheck
+from bayesdfm.analysis.structural.responses import ImpulseResponses
+from bayesdfm.data.simulate.designs import Simulation
 from bayesdfm.results.dating import Score
 from bayesdfm.results.forecast import Forecast
 from bayesdfm.results.loading import _CLASSES

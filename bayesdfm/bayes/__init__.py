@@ -1,5 +1,1 @@
-"""PyMC models. Only this package imports PyMC and PyTensor, and only once a model is built."""
-
-from bayesdfm.bayes import caches
-
-caches.settle()
+"""PyMC models."""

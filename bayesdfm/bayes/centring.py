@@ -6,8 +6,8 @@ its scale. This is a choice of coordinates, and leaves the posterior as it is.
 
 import numpy as np
 
-from bayesdfm.primitives.linear import LinearParameters
-from bayesdfm.results.cells import common_part
+from bayesdfm.primitives.statespace.cells import common_part
+from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.results.linear_paths import run
 from bayesdfm.results.posterior_setup import PosteriorSetup
 

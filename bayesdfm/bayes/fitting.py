@@ -11,8 +11,6 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from bayesdfm import limits
-from bayesdfm.bayes.options import Sampler
-from bayesdfm.bayes.priors import UNRESTRICTED
 from bayesdfm.data import mixed
 from bayesdfm.data.adjustment import fit_adjustment
 from bayesdfm.data.panel import as_frame
@@ -29,6 +27,8 @@ from bayesdfm.results.linear_posterior import LinearPosterior
 from bayesdfm.results.linear_setup import LinearSetup
 from bayesdfm.results.posterior import sampling_faults
 from bayesdfm.results.posterior_setup import PosteriorSetup
+from bayesdfm.sampling.options import Sampler
+from bayesdfm.sampling.priors import UNRESTRICTED
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -111,7 +111,7 @@ class LinearBayes:
         )
         sampler.check_size(2 * as_frame(data).shape[1])
         setup, model = self._prepare(data, quarterly)
-        from bayesdfm.bayes import sampling
+        from bayesdfm.sampling import nuts as sampling
 
         samples, diagnostics = sampling.sample(model, sampler, seed, partial(self._relabel, setup))
         settings = {"seed": seed, "diagnostics": asdict(diagnostics)}
@@ -134,7 +134,7 @@ class LinearBayes:
         limits.check_draws(draws, 2 * as_frame(data).shape[1], "Lower draws.")
         seed = settle_seed(seed)
         setup, model = self._prepare(data, quarterly)
-        from bayesdfm.bayes import sampling
+        from bayesdfm.sampling import nuts as sampling
 
         posterior, is_peak = sampling.laplace(model, draws, seed, screen=setup.varies)
         if self.priors:  # the default ones keep every draw stationary

@@ -17,10 +17,10 @@ from bayesdfm.bayes.linear_graph import (
     shared_parameters,
 )
 from bayesdfm.bayes.normalisation import loading_steps
-from bayesdfm.bayes.ops import fixed
-from bayesdfm.bayes.transforms import Rescaled, reparameterise
-from bayesdfm.primitives.linear import LinearParameters
+from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.results.hierarchy_setup import HierarchySetup
+from bayesdfm.sampling.ops import fixed
+from bayesdfm.sampling.transforms import Rescaled, reparameterise
 
 
 def build(

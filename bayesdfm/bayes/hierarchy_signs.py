@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from bayesdfm.frequentist.components import signs
+from bayesdfm.primitives.regression.components import signs
 from bayesdfm.results.hierarchy_setup import HierarchySetup
 
 

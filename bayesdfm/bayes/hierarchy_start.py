@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from bayesdfm.frequentist.components import principal_components, signs
 from bayesdfm.frequentist.groups import Block
 from bayesdfm.frequentist.linear_start import regress
-from bayesdfm.primitives import var
-from bayesdfm.primitives.linear import LinearParameters
+from bayesdfm.primitives.dynamics import var
+from bayesdfm.primitives.regression.components import principal_components, signs
+from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.results.linear_paths import run
 from bayesdfm.results.posterior_setup import PosteriorSetup
 

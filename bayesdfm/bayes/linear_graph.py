@@ -10,12 +10,13 @@ import pytensor.tensor as pt
 
 from bayesdfm.bayes import normalisation
 from bayesdfm.bayes.centring import centring
-from bayesdfm.bayes.ops import fixed, loglikelihood
-from bayesdfm.bayes.priors import check_priors, make_variable
-from bayesdfm.bayes.transforms import Rescaled, Stationary, reparameterise
-from bayesdfm.primitives import var
-from bayesdfm.primitives.linear import LinearParameters
+from bayesdfm.primitives.dynamics import var
+from bayesdfm.primitives.statespace.linear import LinearParameters, linear_loglikelihood
+from bayesdfm.primitives.statespace.varying import varying_loglikelihood
 from bayesdfm.results.posterior_setup import PosteriorSetup, constant
+from bayesdfm.sampling.ops import fixed, loglikelihood
+from bayesdfm.sampling.priors import check_priors, make_variable
+from bayesdfm.sampling.transforms import Rescaled, Stationary, reparameterise
 
 
 class Parameter(NamedTuple):
@@ -96,7 +97,11 @@ def add_likelihood(
     if "drift_pin" in setup.record.arrays:
         named["drift_pin"] = fixed("drift_pin", setup.record.arrays["drift_pin"])
     parameters = setup.assemble(named | {"basis": fixed("basis", setup.basis)}, pt)
-    kernel, given = ("varying", parameters) if setup.varies else ("linear", constant(parameters))
+    kernel, given = (
+        (varying_loglikelihood, parameters)
+        if setup.varies
+        else (linear_loglikelihood, constant(parameters))
+    )
     pm.Potential("likelihood", loglikelihood(kernel, data, given))
 
 

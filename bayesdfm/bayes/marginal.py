@@ -7,8 +7,8 @@ import numpy as np
 from bayesdfm.data import mixed
 from bayesdfm.data.panel import as_frame
 from bayesdfm.errors import SpecificationError
-from bayesdfm.primitives.linear import LinearParameters
-from bayesdfm.primitives.observations import arrange, core_size
+from bayesdfm.primitives.statespace.linear import LinearParameters, linear_loglikelihood
+from bayesdfm.primitives.statespace.observations import arrange, core_size
 
 
 def marginal_loglikelihood(
@@ -46,7 +46,7 @@ def marginal_loglikelihood(
     """
     import pytensor.tensor as pt
 
-    from bayesdfm.bayes.ops import loglikelihood
+    from bayesdfm.sampling.ops import loglikelihood
 
     mixed.check_aggregation(aggregation)
     joined, kinds = mixed.join(data, quarterly, aggregation)
@@ -73,7 +73,7 @@ def marginal_loglikelihood(
     )
     variance = _shaped("noise_sd", noise_sd, (n,)) ** 2
     parameters = LinearParameters(loadings, ar, variance, coefficients, (shock + shock.T) / 2)
-    value = loglikelihood("linear", arranged, parameters, name=None)
+    value = loglikelihood(linear_loglikelihood, arranged, parameters, name=None)
     return value if noise_ar is None else pt.switch((abs(ar) < 1).all(), value, -np.inf)
 
 

@@ -8,10 +8,11 @@ from threadpoolctl import threadpool_limits
 
 from bayesdfm.errors import SpecificationError, listed
 from bayesdfm.frequentist import em
-from bayesdfm.frequentist.components import signs, varimax
 from bayesdfm.frequentist.em_step import Problem
-from bayesdfm.frequentist.linear_start import damped, normalise, rotated, two_step_parameters
-from bayesdfm.primitives.linear import LinearParameters
+from bayesdfm.frequentist.linear_start import normalise, rotated, two_step_parameters
+from bayesdfm.primitives.dynamics.var import damped
+from bayesdfm.primitives.regression.components import signs, varimax
+from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.results.linear_setup import LinearSetup
 
 

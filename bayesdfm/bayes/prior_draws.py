@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 from pymc.pytensorf import compile as compile_graph
 
-from bayesdfm.bayes.density import NUMPY, labelled, without_c
-from bayesdfm.bayes.priors import UNRESTRICTED
 from bayesdfm.errors import SpecificationError
 from bayesdfm.results.posterior_paths import replicates
 from bayesdfm.results.posterior_setup import PosteriorSetup
 from bayesdfm.results.predictive import predictive_tree
+from bayesdfm.sampling.density import NUMPY, labelled, without_c
+from bayesdfm.sampling.priors import UNRESTRICTED
 
 _TRIES = 1000  # for each draw that is wanted
 

@@ -10,8 +10,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesdfm import limits
-from bayesdfm.bayes.options import Sampler
-from bayesdfm.bayes.priors import check_priors
 from bayesdfm.data import mixed
 from bayesdfm.data.panel import as_frame, as_panel
 from bayesdfm.errors import (
@@ -34,6 +32,8 @@ from bayesdfm.results.switching_fits import (
     SwitchingTwoStepResult,
 )
 from bayesdfm.results.switching_setup import SwitchingSetup
+from bayesdfm.sampling.options import Sampler
+from bayesdfm.sampling.priors import check_priors
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -167,7 +167,7 @@ class MarkovSwitchingDFM:
         sampler.check_size(2 * as_frame(data).shape[1])
         setup = self._set_up(data, quarterly, covariates, "Bayesian")
         model = self._graph(setup)
-        from bayesdfm.bayes import sampling
+        from bayesdfm.sampling import nuts as sampling
 
         samples, diagnostics = sampling.sample(model, sampler, seed)
         record = setup.record.extended(

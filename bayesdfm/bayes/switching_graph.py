@@ -8,10 +8,11 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayesdfm.bayes.ops import fixed, loglikelihood
-from bayesdfm.bayes.priors import make_variable
 from bayesdfm.frequentist.switching_start import starting_values, typical_cycle
+from bayesdfm.primitives.regimes.switching import switching_loglikelihood
 from bayesdfm.results.switching_setup import SwitchingSetup
+from bayesdfm.sampling.ops import fixed, loglikelihood
+from bayesdfm.sampling.priors import make_variable
 
 _PRIOR_EXITS = 4.0  # the prior on each regime's duration weighs as much as this many spells
 
@@ -64,5 +65,5 @@ def build(setup: SwitchingSetup, priors: Mapping[str, Any]) -> Any:
         # Below this, rounding can make the likelihood far too high, and a chain would stay there.
         floor = fixed("noise_floor", 1e-3 * np.nanstd(setup.values(), axis=0))
         pm.Potential("precision", pt.switch((free["noise_sd"] > floor).all(), 0.0, -np.inf))
-        pm.Potential("likelihood", loglikelihood("switching", setup.data(), parameters))
+        pm.Potential("likelihood", loglikelihood(switching_loglikelihood, setup.data(), parameters))
     return model

@@ -42,7 +42,7 @@ def backtest(
     overwrite: files.Overwrite = False,
 ) -> None:
     """Score forecasts from past origins. An interrupted run goes on where it stopped."""
-    from bayesdfm.analysis.vintages import vintage_files
+    from bayesdfm.analysis.backtest.vintages import vintage_files
 
     files.check_output(out, _OUTPUT, overwrite)
     if len({path.stem for path in models}) < len(models):

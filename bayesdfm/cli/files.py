@@ -59,7 +59,7 @@ def select(frame: Any, names: list[str]) -> Any:
 
 def between(frame: Any, start: str | None, end: str | None) -> Any:
     """Return the rows from the beginning of `start` to the end of `end`."""
-    from bayesdfm.data.calendar import parse_dates
+    from bayesdfm.data.calendar.spelling import parse_dates
 
     first, last = (
         None if text is None else parse_dates([text])[0].asfreq(frame.index.freq, how)

@@ -140,7 +140,7 @@ def check_keys(table: Mapping[str, Any], known: Collection[str], where: str) -> 
 
 def load_data(content: Mapping[str, Any], name: str, folder: Path, file: Path | None = None) -> Any:
     """Read the data that a table describes, from `file` if that is given."""
-    from bayesdfm.data.readers import read_table
+    from bayesdfm.data.files.readers import read_table
 
     source = table_in(content, name)
     check_keys(source, _SOURCE_KEYS, f"[{name}]")

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bayesdfm import limits
-from bayesdfm.data.calendar import DATE_NAMES, is_calendar, joined_dates
-from bayesdfm.data.text import plainly_a_date
+from bayesdfm.data.calendar.labels import DATE_NAMES, joined_dates
+from bayesdfm.data.calendar.spelling import is_calendar
+from bayesdfm.data.files.text import plainly_a_date
 from bayesdfm.errors import DataError
 
 

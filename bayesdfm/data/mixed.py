@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdfm.data.calendar import spanning
+from bayesdfm.data.calendar.periods import spanning
 from bayesdfm.data.panel import Panel, as_frame, as_frame_like
 from bayesdfm.errors import (
     DataError,

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdfm.data.calendar import even_out, future_index, places, to_periods
+from bayesdfm.data.calendar.labels import to_periods
+from bayesdfm.data.calendar.periods import even_out, future_index, places
 from bayesdfm.data.inputs import labelled
 from bayesdfm.errors import DataError, DataWarning, SpecificationError, listed, suggest, warn
 

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from bayesdfm.data.calendar import even_out
+from bayesdfm.data.calendar.periods import even_out
 from bayesdfm.data.mixed import quarterly_columns
 from bayesdfm.data.panel import as_frame
 from bayesdfm.errors import DataError, SpecificationError, check_between, check_choice, listed

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesdfm.data.panel import Panel, as_panel
 from bayesdfm.errors import DataError, SpecificationError
-from bayesdfm.frequentist.components import principal_components
+from bayesdfm.primitives.regression.components import principal_components
 from bayesdfm.results.balanced import BalancedSetup, refuse_gaps
 from bayesdfm.results.storage import Record
 

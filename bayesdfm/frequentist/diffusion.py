@@ -9,8 +9,8 @@ import numpy as np
 
 from bayesdfm.data.panel import as_frame, as_names
 from bayesdfm.errors import SpecificationError, check_between, check_choice, check_count, check_flag
-from bayesdfm.frequentist.components import principal_components, signs
 from bayesdfm.frequentist.direct import Index, Orders, candidates, fit_direct, residuals_on
+from bayesdfm.primitives.regression.components import principal_components, signs
 from bayesdfm.results.direct import DirectResult
 
 

@@ -9,10 +9,10 @@ import numpy as np
 from bayesdfm.data.mixed import quarterly_columns
 from bayesdfm.errors import DataError
 from bayesdfm.frequentist import balance
-from bayesdfm.frequentist.components import eigenvalue_shares
 from bayesdfm.frequentist.linear_start import regress
 from bayesdfm.frequentist.structure import check_enough_series, duplicate_faults
-from bayesdfm.primitives.hac import long_run_covariance
+from bayesdfm.primitives.regression.components import eigenvalue_shares
+from bayesdfm.primitives.regression.hac import long_run_covariance
 from bayesdfm.results.direct import DirectResult
 
 

@@ -9,9 +9,9 @@ from threadpoolctl import threadpool_limits
 
 from bayesdfm.errors import SpecificationError, check_choice, check_count, check_flag
 from bayesdfm.frequentist import balance
-from bayesdfm.frequentist.components import eigenvalue_shares, principal_components
-from bayesdfm.primitives.hac import long_run_covariance
-from bayesdfm.primitives.var import lag_matrix
+from bayesdfm.primitives.dynamics.var import lag_matrix
+from bayesdfm.primitives.regression.components import eigenvalue_shares, principal_components
+from bayesdfm.primitives.regression.hac import long_run_covariance
 from bayesdfm.results.distributed_lag import DistributedLagResult
 
 _FOLDS = 8

@@ -9,10 +9,10 @@ import pandas as pd
 
 from bayesdfm.errors import SpecificationError, check_choice, check_count, check_flag, settle_seed
 from bayesdfm.frequentist import balance
-from bayesdfm.frequentist.block_vars import one_sided_filters
-from bayesdfm.frequentist.components import eigenvalue_shares, principal_components, signs
-from bayesdfm.primitives import spectral
-from bayesdfm.primitives.generalized import generalized_weights
+from bayesdfm.primitives.regression.components import eigenvalue_shares, principal_components, signs
+from bayesdfm.primitives.spectral import spectra
+from bayesdfm.primitives.spectral.block_vars import one_sided_filters
+from bayesdfm.primitives.spectral.generalized import generalized_weights
 from bayesdfm.results.balanced import BalancedSetup
 from bayesdfm.results.dynamic import (
     DynamicPCAResult,
@@ -35,7 +35,7 @@ class _Spectral:
         check_count("n_shocks", self.n_shocks, 1)
         if self.window is not None:
             check_count("window", self.window)
-        check_choice("kernel", self.kernel, spectral.KERNELS)
+        check_choice("kernel", self.kernel, spectra.KERNELS)
         check_choice("missing", self.missing, balance.MISSING)
         check_flag("standardize", self.standardize)
 
@@ -101,8 +101,8 @@ class DynamicPCA(_Spectral):
         """Estimate from (T, n) stationary data."""
         setup = self._set_up(data, "Dynamic principal components", 0.25)
         panel, values = setup.record.panel, setup.record.arrays["fitted"]
-        vectors = eigenpairs(setup, spectral.fourier_grid(setup["window"]))[1]
-        common = spectral.two_sided_projection(values, vectors, setup["window"])
+        vectors = eigenpairs(setup, spectra.fourier_grid(setup["window"]))[1]
+        common = spectra.two_sided_projection(values, vectors, setup["window"])
         factors, loadings, *_ = principal_components(common, self.n_shocks)
         weights = np.sign(loadings[:, 0]) / np.nanstd(panel.values, axis=0)
         if self.index_weights is not None:
@@ -146,14 +146,14 @@ class GeneralizedPCA(_Spectral):
     def fit(self, data: Any) -> GeneralizedPCAResult:
         """Estimate from (T, n) stationary data."""
         setup = self._set_up(data, "Generalised principal components", 0.75, self.n_factors)
-        values, rule = setup.record.arrays["fitted"], spectral.fourier_grid(setup["window"])
+        values, rule = setup.record.arrays["fitted"], spectra.fourier_grid(setup["window"])
         pairs = eigenpairs(setup, rule)
         weights = generalized_weights(values, *pairs, rule, setup["n_factors"])
         if weights.shape[1] < setup["n_factors"]:
             raise SpecificationError(
                 f"The common component has rank {weights.shape[1]}, below n_factors. Raise window."
             )
-        loadings = spectral.common_covariance(*pairs, rule, 0, weights)
+        loadings = spectra.common_covariance(*pairs, rule, 0, weights)
         arrays = {"weights": weights * signs(loadings), "loadings": loadings * signs(loadings)}
         return GeneralizedPCAResult(setup.record.extended({}, arrays))
 
@@ -189,7 +189,7 @@ class OneSidedGDFM(_Spectral):
     def fit(self, data: Any, *, seed: int | np.random.Generator | None = 0) -> OneSidedResult:
         """Estimate from (T, n) stationary data. `seed` fixes the orderings."""
         setup = self._set_up(data, "One-sided generalised dynamic factor model", 0.75)
-        columns, rule = setup.record.panel.columns, spectral.fourier_grid(setup["window"])
+        columns, rule = setup.record.panel.columns, spectra.fourier_grid(setup["window"])
         if len(columns) <= self.n_shocks:
             raise SpecificationError(
                 f"n_shocks={self.n_shocks} needs at least {self.n_shocks + 1} series."

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayesdfm.primitives import spectral
+from bayesdfm.primitives.spectral import spectra
 
 _MULTIPLES = np.arange(1, 301) / 100
 
@@ -11,10 +11,10 @@ _MULTIPLES = np.arange(1, 301) / 100
 def dynamic_shares(values: np.ndarray, window: int, count: int) -> np.ndarray:
     """Return the shares of variance of the first `count` dynamic principal components."""
     rule, weights = (
-        spectral.fourier_grid(window),
-        spectral.lag_weights("bartlett", window, len(values)),
+        spectra.fourier_grid(window),
+        spectra.lag_weights("bartlett", window, len(values)),
     )
-    roots = spectral.leading_eigenpairs(values, weights, rule.frequencies, count)[0]
+    roots = spectra.leading_eigenpairs(values, weights, rule.frequencies, count)[0]
     return rule.widths @ roots / (values**2).mean(axis=0).sum()
 
 

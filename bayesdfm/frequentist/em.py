@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesdfm.frequentist.em_step import Problem, em_step
-from bayesdfm.primitives.linear import LinearParameters
+from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.results.linear_paths import Run
 
 

@@ -9,9 +9,9 @@ that part of the step is shortened if the likelihood would fall.
 import numpy as np
 
 from bayesdfm.frequentist.linear_start import MAX_NOISE_AR, masked_solve, variance_floor
-from bayesdfm.primitives import var
-from bayesdfm.primitives.linear import LinearParameters, linear_gradient
-from bayesdfm.primitives.moments import irregular_moments, regular_moments
+from bayesdfm.primitives.dynamics import var
+from bayesdfm.primitives.statespace.linear import LinearParameters, linear_gradient
+from bayesdfm.primitives.statespace.moments import irregular_moments, regular_moments
 from bayesdfm.results.linear_paths import Run, run
 from bayesdfm.results.linear_setup import LinearSetup
 

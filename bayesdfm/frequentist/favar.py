@@ -8,12 +8,13 @@ import numpy as np
 
 from bayesdfm.data.panel import as_names
 from bayesdfm.errors import SpecificationError, check_count, check_flag, listed
-from bayesdfm.frequentist.components import principal_components, signs, within_range
-from bayesdfm.frequentist.linear_start import damped, regress, variance_floor
+from bayesdfm.frequentist.linear_start import regress, variance_floor
 from bayesdfm.frequentist.models import TwoStep
 from bayesdfm.frequentist.structure import check_enough_series, duplicate_faults
-from bayesdfm.primitives import var
-from bayesdfm.primitives.linear import LinearParameters
+from bayesdfm.primitives.dynamics import var
+from bayesdfm.primitives.dynamics.var import damped
+from bayesdfm.primitives.regression.components import principal_components, signs, within_range
+from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.results.base import factor_names
 from bayesdfm.results.linear import FAVARResult
 from bayesdfm.results.linear_setup import LinearSetup

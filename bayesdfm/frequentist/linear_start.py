@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from bayesdfm.frequentist.components import principal_components, signs
-from bayesdfm.primitives import var
-from bayesdfm.primitives.linear import LinearParameters
+from bayesdfm.primitives.dynamics import var
+from bayesdfm.primitives.dynamics.var import damped
+from bayesdfm.primitives.regression.components import principal_components, signs
+from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.results.linear_setup import LinearSetup
 
 MAX_NOISE_AR = 0.9999
@@ -88,13 +89,6 @@ def rotated(parameters: LinearParameters, basis: np.ndarray) -> LinearParameters
         coefficients=inverse @ parameters.coefficients @ np.kron(np.eye(lags), basis),
         shock=(shock + shock.T) / 2,
     )
-
-
-def damped(coefficients: np.ndarray, limit: float) -> np.ndarray:
-    """Scale all the roots of a VAR so that none exceeds `limit`."""
-    r, m = coefficients.shape
-    shrink = limit / max(var.spectral_radius(coefficients), limit)
-    return coefficients * shrink ** (1 + np.arange(m) // r)
 
 
 def _components(setup: LinearSetup, values: np.ndarray, fills: int) -> np.ndarray:

@@ -9,8 +9,12 @@ from threadpoolctl import threadpool_limits
 
 from bayesdfm.data.panel import as_panel
 from bayesdfm.errors import SpecificationError, check_between, check_count, check_flag
-from bayesdfm.frequentist.components import eigenvalue_shares, principal_components, within_range
 from bayesdfm.frequentist.structure import check_enough_series
+from bayesdfm.primitives.regression.components import (
+    eigenvalue_shares,
+    principal_components,
+    within_range,
+)
 from bayesdfm.results.drifting import LocalPCAResult
 from bayesdfm.results.storage import Record
 

@@ -20,12 +20,12 @@ from bayesdfm.errors import (
     suggest,
 )
 from bayesdfm.frequentist import em, structure
-from bayesdfm.frequentist.components import eigenvalue_shares
 from bayesdfm.frequentist.em_step import Problem
 from bayesdfm.frequentist.linear_start import normalise, two_step_parameters
 from bayesdfm.frequentist.polish import quasi_newton, standard_errors
 from bayesdfm.frequentist.progress import climbing
-from bayesdfm.primitives.linear import LinearParameters
+from bayesdfm.primitives.regression.components import eigenvalue_shares
+from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.results.linear import EMResult, StateSpaceResult, TwoStepResult
 from bayesdfm.results.linear_setup import LinearSetup
 from bayesdfm.results.storage import Record

@@ -7,14 +7,14 @@ import numpy as np
 
 from bayesdfm.data.panel import as_panel
 from bayesdfm.errors import check_choice, check_count, check_flag
-from bayesdfm.frequentist.components import (
+from bayesdfm.frequentist.structure import check_enough_series, duplicate_faults
+from bayesdfm.primitives.regression.components import (
     eigenvalue_shares,
     principal_components,
     signs,
     varimax,
     within_range,
 )
-from bayesdfm.frequentist.structure import check_enough_series, duplicate_faults
 from bayesdfm.results.pca import PCAResult
 from bayesdfm.results.storage import Record
 

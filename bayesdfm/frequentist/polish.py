@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize
 
-from bayesdfm.frequentist.curvature import inverse_information
 from bayesdfm.frequentist.em import Climb
 from bayesdfm.frequentist.em_step import Problem
 from bayesdfm.frequentist.linear_start import MAX_NOISE_AR, normalise
-from bayesdfm.primitives import var
-from bayesdfm.primitives.linear import LinearParameters, linear_loglikelihood
+from bayesdfm.primitives.dynamics import var
+from bayesdfm.primitives.regression.curvature import inverse_information
+from bayesdfm.primitives.statespace.linear import LinearParameters, linear_loglikelihood
 
 _ROUND = 150  # steps between measurements of the curvature
 

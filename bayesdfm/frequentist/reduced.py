@@ -15,10 +15,10 @@ from bayesdfm.errors import (
     listed,
     quietly,
 )
-from bayesdfm.frequentist.components import eigenvalue_shares, principal_components
 from bayesdfm.frequentist.linear_start import normalise, two_step_parameters
 from bayesdfm.frequentist.models import EM, TwoStep
 from bayesdfm.frequentist.structure import check_enough_series, duplicate_faults
+from bayesdfm.primitives.regression.components import eigenvalue_shares, principal_components
 from bayesdfm.results import linear_paths
 from bayesdfm.results.reduced import (
     INNER,

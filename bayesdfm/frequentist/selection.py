@@ -15,10 +15,14 @@ from bayesdfm.errors import (
     listed,
     warn,
 )
-from bayesdfm.frequentist.components import eigenvalues, principal_components, within_range
 from bayesdfm.frequentist.dynamic_selection import dynamic_shares, first_stable, hallin_liska
 from bayesdfm.frequentist.structure import check_enough_series
-from bayesdfm.primitives import var
+from bayesdfm.primitives.dynamics import var
+from bayesdfm.primitives.regression.components import (
+    eigenvalues,
+    principal_components,
+    within_range,
+)
 from bayesdfm.results.selection import Selection
 
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
-from bayesdfm.frequentist.curvature import inverse_information
 from bayesdfm.frequentist.switching_start import starting_values
-from bayesdfm.primitives.switching import switching_loglikelihood
+from bayesdfm.primitives.regimes.switching import switching_loglikelihood
+from bayesdfm.primitives.regression.curvature import inverse_information
 from bayesdfm.results.storage import Record
 from bayesdfm.results.switching_setup import SwitchingSetup
 

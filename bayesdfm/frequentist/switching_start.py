@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from bayesdfm.data.adjustment import adjust, fit_adjustment
-from bayesdfm.data.calendar import periods_per_year
+from bayesdfm.data.calendar.periods import periods_per_year
 from bayesdfm.data.covariates import fit_covariates
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import DataError, SpecificationError

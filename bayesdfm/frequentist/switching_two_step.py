@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bayesdfm.frequentist.components import principal_components
 from bayesdfm.frequentist.switching_ml import maximise
+from bayesdfm.primitives.regression.components import principal_components
 from bayesdfm.results.storage import Record
 from bayesdfm.results.switching_setup import SwitchingSetup
 

@@ -3,8 +3,8 @@
 Numba does not check bounds: callers pass sizes that fit, and outputs that overlap no input.
 """
 
-from bayesdfm.primitives.jit import Floats, inlined, inner
-from bayesdfm.primitives.tile import tile
+from bayesdfm.internals.jit import Floats, inlined, inner
+from bayesdfm.internals.tile import tile
 
 _1x1, _1x2, _1x4, _1x8 = (tile(1, width) for width in (1, 2, 4, 8))
 _4x1, _4x2, _4x4, _4x8 = (tile(4, width) for width in (1, 2, 4, 8))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdfm.data import mixed
-from bayesdfm.data.calendar import as_label, future_index
+from bayesdfm.data.calendar.periods import as_label, future_index
 from bayesdfm.data.panel import Panel, as_frame_like
 from bayesdfm.errors import DataError, SpecificationError
 from bayesdfm.results.setup import Setup

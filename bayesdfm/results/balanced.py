@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from bayesdfm.data.calendar import future_index
+from bayesdfm.data.calendar.periods import future_index
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import DataError
 from bayesdfm.results.base import variance_shares

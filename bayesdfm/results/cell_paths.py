@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesdfm.data.adjustment import Adjusted
-from bayesdfm.primitives.gaps import fill_noise
-from bayesdfm.primitives.linear import LinearModel, linear_model
-from bayesdfm.primitives.observations import Observations
-from bayesdfm.primitives.varying import VaryingData, VaryingParameters, varying_model
-from bayesdfm.results.cells import common_part, within
+from bayesdfm.primitives.statespace.cells import common_part, within
+from bayesdfm.primitives.statespace.gaps import fill_noise
+from bayesdfm.primitives.statespace.linear import LinearModel, linear_model
+from bayesdfm.primitives.statespace.observations import Observations
+from bayesdfm.primitives.statespace.varying import VaryingData, VaryingParameters, varying_model
 from bayesdfm.results.linear_setup import LinearSetup
 from bayesdfm.results.posterior_setup import constant
 

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesdfm.data.calendar import periods_per_year, to_periods
+from bayesdfm.data.calendar.labels import to_periods
+from bayesdfm.data.calendar.periods import periods_per_year
 from bayesdfm.data.panel import as_frame
 from bayesdfm.errors import DataError, SpecificationError, check_between, check_count
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdfm.errors import SpecificationError, check_count
-from bayesdfm.primitives.var import leading_root
+from bayesdfm.primitives.dynamics.var import leading_root
 from bayesdfm.results.figures import Plotted
 from bayesdfm.results.forecast import Forecast, Spread
 from bayesdfm.results.setup import Setup

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesdfm.primitives.var import lag_matrix
+from bayesdfm.primitives.dynamics.var import lag_matrix
 from bayesdfm.results.balanced import OneSided
 from bayesdfm.results.point import PointResult
 

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesdfm.data.calendar import locate
+from bayesdfm.data.calendar.periods import locate
 from bayesdfm.errors import SpecificationError
-from bayesdfm.primitives.walks import omitted_part
+from bayesdfm.primitives.dynamics.walks import omitted_part
 from bayesdfm.results.base import variance_shares
 from bayesdfm.results.figures import Plotted
 from bayesdfm.results.forecast import tails

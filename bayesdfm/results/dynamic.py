@@ -8,25 +8,23 @@ import xarray as xr
 from scipy import signal
 
 from bayesdfm.data import mixed
-from bayesdfm.data.calendar import periods_per_year
+from bayesdfm.data.calendar.periods import periods_per_year
 from bayesdfm.data.panel import as_frame
 from bayesdfm.errors import DataError, SpecificationError, check_between, check_count
 from bayesdfm.limits import MOST_AHEAD, check_draws
-from bayesdfm.primitives import spectral
-from bayesdfm.primitives.generalized import generalized_weights
+from bayesdfm.primitives.spectral import spectra
+from bayesdfm.primitives.spectral.generalized import generalized_weights
 from bayesdfm.results.balanced import BalancedResult, BalancedSetup, OneSided
 from bayesdfm.results.forecast import Forecast
 
 
 def eigenpairs(
-    setup: BalancedSetup, rule: spectral.Band, count: int | None = None
+    setup: BalancedSetup, rule: spectra.Band, count: int | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the leading dynamic eigenvalues and eigenvectors of the data that were fitted."""
     values = setup.record.arrays["fitted"]
-    weights = spectral.lag_weights(setup["kernel"], setup["window"], len(values))
-    return spectral.leading_eigenpairs(
-        values, weights, rule.frequencies, count or setup["n_shocks"]
-    )
+    weights = spectra.lag_weights(setup["kernel"], setup["window"], len(values))
+    return spectra.leading_eigenpairs(values, weights, rule.frequencies, count or setup["n_shocks"])
 
 
 class SpectralResult(BalancedResult):
@@ -42,7 +40,7 @@ class SpectralResult(BalancedResult):
     @property
     def dynamic_eigenvalues(self) -> pd.DataFrame:
         """The largest eigenvalues of the spectrum, one row per frequency in radians per period."""
-        rule = spectral.fourier_grid(max(self.window, 24))
+        rule = spectra.fourier_grid(max(self.window, 24))
         roots = eigenpairs(
             self._setup, rule, min(self._setup["n_shocks"] + 4, len(self._panel.columns))
         )[0]
@@ -63,12 +61,12 @@ class SpectralResult(BalancedResult):
                 f"A band needs 2 <= shortest < longest, not {shortest} and {longest}."
             )
         rule, values = (
-            spectral.band(2 * np.pi / longest, 2 * np.pi / shortest, self.window),
+            spectra.band(2 * np.pi / longest, 2 * np.pi / shortest, self.window),
             self._record.arrays["fitted"],
         )
         roots, vectors = eigenpairs(self._setup, rule)
-        weights = spectral.lag_weights(self._setup["kernel"], self.window, len(values))
-        total = rule.widths @ spectral.own_spectra(values, weights, rule.frequencies)
+        weights = spectra.lag_weights(self._setup["kernel"], self.window, len(values))
+        total = rule.widths @ spectra.own_spectra(values, weights, rule.frequencies)
         common = rule.widths @ (np.abs(vectors) ** 2 * roots[:, None]).sum(axis=2)
         return pd.DataFrame(
             {"band": total / (values**2).mean(axis=0), "common": common / total},
@@ -136,13 +134,11 @@ class GeneralizedPCAResult(SpectralResult, OneSided):
         """
         check_count("horizon", horizon, 1, MOST_AHEAD)
         check_draws(4 * horizon, self._panel.values.size, "Lower horizon.")
-        rule, weights = spectral.fourier_grid(self.window), self._record.arrays["weights"]
+        rule, weights = spectra.fourier_grid(self.window), self._record.arrays["weights"]
         pairs, factors = eigenpairs(self._setup, rule), self._factors()
         return self._forecast(
             [
-                factors
-                @ spectral.common_covariance(*pairs, rule, h, weights).T
-                * (h <= self.window)
+                factors @ spectra.common_covariance(*pairs, rule, h, weights).T * (h <= self.window)
                 for h in range(1, horizon + 1)
             ]
         )
@@ -164,7 +160,7 @@ class GeneralizedPCAResult(SpectralResult, OneSided):
         shortest = periods_per_year(self._panel.index) if shortest is None else shortest
         check_between("shortest", shortest, 2)
         fitted, cutoff = self._record.arrays["fitted"], 2 * np.pi / shortest
-        rule = spectral.band(0, cutoff, self.window)
+        rule = spectra.band(0, cutoff, self.window)
         weights = generalized_weights(
             fitted, *eigenpairs(self._setup, rule), rule, self._setup["n_factors"]
         )

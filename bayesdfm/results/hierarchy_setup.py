@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesdfm.primitives.var import ar_from_partial
+from bayesdfm.primitives.dynamics.var import ar_from_partial
 from bayesdfm.results.posterior_setup import PosteriorSetup
 
 

@@ -9,10 +9,10 @@ import pandas as pd
 
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import SpecificationError
-from bayesdfm.primitives.collapse import period_constants
-from bayesdfm.primitives.linear import LinearParameters
-from bayesdfm.primitives.var import leading_root
-from bayesdfm.primitives.varying import VaryingParameters
+from bayesdfm.primitives.dynamics.var import leading_root
+from bayesdfm.primitives.statespace.collapse import period_constants
+from bayesdfm.primitives.statespace.linear import LinearParameters
+from bayesdfm.primitives.statespace.varying import VaryingParameters
 from bayesdfm.results import cell_paths, linear_paths
 from bayesdfm.results.base import variance_shares
 from bayesdfm.results.forecast import Spread

@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdfm.primitives.gaps import neighbours
-from bayesdfm.primitives.kalman import (
+from bayesdfm.primitives.statespace.gaps import neighbours
+from bayesdfm.primitives.statespace.kalman import (
     Filtered,
     Smoothed,
     kalman_filter,
     kalman_smoother,
     smoothed_means,
 )
-from bayesdfm.primitives.linear import LinearModel, LinearParameters, linear_model
-from bayesdfm.primitives.observations import Observations
+from bayesdfm.primitives.statespace.linear import LinearModel, LinearParameters, linear_model
+from bayesdfm.primitives.statespace.observations import Observations
 from bayesdfm.results.linear_setup import LinearSetup
 
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 from bayesdfm import limits
 from bayesdfm.errors import Absent, check_count
-from bayesdfm.primitives.varying import VaryingParameters
+from bayesdfm.primitives.statespace.varying import VaryingParameters
 from bayesdfm.results import cell_paths, posterior_paths
 from bayesdfm.results.base import variance_shares
 from bayesdfm.results.cell_paths import Path

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesdfm.primitives.linear import LinearParameters
-from bayesdfm.primitives.observations import Observations, arrange, core_size
-from bayesdfm.primitives.varying import VaryingData
+from bayesdfm.primitives.statespace.linear import LinearParameters
+from bayesdfm.primitives.statespace.observations import Observations, arrange, core_size
+from bayesdfm.primitives.statespace.varying import VaryingData
 from bayesdfm.results.base import with_lags
 from bayesdfm.results.setup import Setup
 

@@ -8,10 +8,10 @@ import pandas as pd
 
 from bayesdfm import limits
 from bayesdfm.data import mixed
-from bayesdfm.data.calendar import as_label, future_index, spanning
+from bayesdfm.data.calendar.periods import as_label, future_index, spanning
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import SpecificationError, check_count, listed
-from bayesdfm.primitives.varying import VaryingParameters
+from bayesdfm.primitives.statespace.varying import VaryingParameters
 from bayesdfm.results import impacts
 from bayesdfm.results.assumptions import assumed
 from bayesdfm.results.forecast import Forecast, Spread

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesdfm.primitives.hac import usual_lags
+from bayesdfm.primitives.regression.hac import usual_lags
 from bayesdfm.results.point import PointResult
 
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from bayesdfm.primitives.collapse import period_constants
-from bayesdfm.primitives.kalman import kalman_filter
-from bayesdfm.primitives.varying import VaryingData, VaryingParameters, varying_model
-from bayesdfm.primitives.walks import continued
+from bayesdfm.primitives.dynamics.walks import continued
+from bayesdfm.primitives.statespace.collapse import period_constants
+from bayesdfm.primitives.statespace.kalman import kalman_filter
+from bayesdfm.primitives.statespace.varying import VaryingData, VaryingParameters, varying_model
 from bayesdfm.results.cell_paths import Path, collapsed, filled
 from bayesdfm.results.posterior_setup import PosteriorSetup
 from bayesdfm.results.smoother import Smoother

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from bayesdfm.data.adjustment import Adjusted, Adjustment, Rule, adjust
-from bayesdfm.primitives.linear import LinearParameters
-from bayesdfm.primitives.observations import Observations
-from bayesdfm.primitives.var import spectral_radius
-from bayesdfm.primitives.varying import VaryingData, VaryingParameters, arrange_varying
-from bayesdfm.primitives.walks import cosine_basis
+from bayesdfm.primitives.dynamics.var import spectral_radius
+from bayesdfm.primitives.dynamics.walks import cosine_basis
+from bayesdfm.primitives.statespace.linear import LinearParameters
+from bayesdfm.primitives.statespace.observations import Observations
+from bayesdfm.primitives.statespace.varying import VaryingData, VaryingParameters, arrange_varying
 from bayesdfm.results.linear_setup import LinearSetup
 
 

@@ -4,12 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesdfm.primitives.gaps import neighbours, precision_times
-from bayesdfm.primitives.kalman import Filtered, kalman_filter, smoothed_means
-from bayesdfm.primitives.observations import Observations
-from bayesdfm.primitives.resume import resumed
-from bayesdfm.primitives.simulation import draw_states
-from bayesdfm.primitives.varying import VaryingData, VaryingParameters
+from bayesdfm.primitives.statespace.gaps import neighbours, precision_times
+from bayesdfm.primitives.statespace.kalman import Filtered, kalman_filter, smoothed_means
+from bayesdfm.primitives.statespace.observations import Observations
+from bayesdfm.primitives.statespace.resume import resumed
+from bayesdfm.primitives.statespace.simulation import draw_states
+from bayesdfm.primitives.statespace.varying import VaryingData, VaryingParameters
 from bayesdfm.results.cell_paths import Path, as_path, collapsed
 from bayesdfm.results.linear_setup import LinearSetup
 

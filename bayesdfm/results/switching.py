@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from bayesdfm.data.calendar import future_index, periods_per_year
+from bayesdfm.data.calendar.periods import future_index, periods_per_year
 from bayesdfm.data.covariates import new_covariates
 from bayesdfm.errors import DataError, check_choice, check_count
 from bayesdfm.limits import MOST_AHEAD
-from bayesdfm.primitives.switching import SwitchingParameters
+from bayesdfm.primitives.regimes.switching import SwitchingParameters
 from bayesdfm.results import dating, switching_paths
 from bayesdfm.results.forecast import Forecast, Spread
 from bayesdfm.results.nowcasting import Nowcasting

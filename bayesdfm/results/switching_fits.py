@@ -11,10 +11,10 @@ import xarray as xr
 from bayesdfm.data.adjustment import Adjusted
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import Absent, SpecificationError
-from bayesdfm.primitives.switching import SwitchingParameters
+from bayesdfm.primitives.regimes.switching import SwitchingParameters
+from bayesdfm.primitives.statespace.cells import common_part, within
 from bayesdfm.results import switching_paths
 from bayesdfm.results.base import factor_names, variance_shares
-from bayesdfm.results.cells import common_part, within
 from bayesdfm.results.forecast import tails
 from bayesdfm.results.likelihood import LikelihoodFit
 from bayesdfm.results.posterior import Posterior

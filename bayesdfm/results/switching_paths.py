@@ -5,23 +5,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdfm.primitives.collapse import period_constants
-from bayesdfm.primitives.gaps import fill_noise
-from bayesdfm.primitives.kim import (
+from bayesdfm.primitives.regimes.kim import (
     SwitchingFiltered,
     SwitchingStateSpace,
     kim_filter,
 )
-from bayesdfm.primitives.kim_gradient import kim_smoother
-from bayesdfm.primitives.markov import log_moves
-from bayesdfm.primitives.switching import (
+from bayesdfm.primitives.regimes.kim_gradient import kim_smoother
+from bayesdfm.primitives.regimes.markov import log_moves
+from bayesdfm.primitives.regimes.switching import (
     SwitchingParameters,
     draw_paths,
     measurement,
     switching_state_space,
 )
+from bayesdfm.primitives.statespace.cells import common_part
+from bayesdfm.primitives.statespace.collapse import period_constants
+from bayesdfm.primitives.statespace.gaps import fill_noise
 from bayesdfm.results.base import variance_shares
-from bayesdfm.results.cells import common_part
 from bayesdfm.results.switching_setup import SwitchingSetup
 
 _FORECAST_PATHS = 2000

@@ -9,8 +9,12 @@ import pandas as pd
 
 from bayesdfm.data.adjustment import Adjusted, Adjustment, Rule, adjust
 from bayesdfm.data.panel import Panel
-from bayesdfm.primitives.switching import SwitchingData, SwitchingParameters, arrange_switching
-from bayesdfm.primitives.var import ar_from_partial
+from bayesdfm.primitives.dynamics.var import ar_from_partial
+from bayesdfm.primitives.regimes.switching import (
+    SwitchingData,
+    SwitchingParameters,
+    arrange_switching,
+)
 from bayesdfm.results.base import factor_names, with_lags
 from bayesdfm.results.setup import Setup
 

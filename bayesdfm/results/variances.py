@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bayesdfm.primitives.var import companion, stationary_covariance
-from bayesdfm.primitives.varying import VaryingParameters
+from bayesdfm.primitives.dynamics.var import companion, stationary_covariance
+from bayesdfm.primitives.statespace.varying import VaryingParameters
 
 
 def noise_variances(parameters: VaryingParameters) -> np.ndarray:

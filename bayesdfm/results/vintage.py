@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesdfm.data import mixed
-from bayesdfm.data.calendar import places, spanning
+from bayesdfm.data.calendar.periods import places, spanning
 from bayesdfm.data.panel import Panel, as_frame_like
 from bayesdfm.errors import DataError, DataWarning, listed, suggest, warn
 from bayesdfm.results.base import Result

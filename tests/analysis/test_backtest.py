@@ -8,7 +8,7 @@ from scipy import integrate, stats
 from statsmodels.tsa.ar_model import AutoReg, ar_select_order
 
 import bayesdfm as bd
-from bayesdfm.analysis.scoring import crps, diebold_mariano
+from bayesdfm.analysis.backtest.scoring import crps, diebold_mariano
 from tests.simulated import business_cycle, factor_panel, quarterly
 
 DATA, RECESSIONS = business_cycle(1, periods=132, loadings=np.linspace(0.5, 1, 8))

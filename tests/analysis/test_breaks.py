@@ -5,7 +5,7 @@ from scipy import signal
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 
 import bayesdfm as bd
-from bayesdfm.analysis import break_statistics as statistics
+from bayesdfm.analysis.breaks import statistics
 from tests.real_panels import stock_watson
 from tests.simulated import broken
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytensor
 
-from bayesdfm.bayes.density import NUMPY, compile_density, without_c
+from bayesdfm.sampling.density import NUMPY, compile_density, without_c
 from tests.dense import directional_derivative
 
 

@@ -8,10 +8,10 @@ import pytest
 import xarray as xr
 
 import bayesdfm as bd
-from bayesdfm.bayes.density import NUMPY
-from bayesdfm.bayes.transforms import Stationary
 from bayesdfm.data.mixed import WEIGHTS
-from bayesdfm.primitives.var import spectral_radius
+from bayesdfm.primitives.dynamics.var import spectral_radius
+from bayesdfm.sampling.density import NUMPY
+from bayesdfm.sampling.transforms import Stationary
 from tests import dense
 from tests.bayes.graphs import at_random_point, standardised
 from tests.simulated import factor_panel, quarterly, trace_r2

@@ -5,9 +5,9 @@ import pytensor
 import pytensor.tensor as pt
 import pytest
 
-from bayesdfm.bayes.ops import loglikelihood
-from bayesdfm.primitives.linear import linear_loglikelihood
-from bayesdfm.primitives.switching import switching_loglikelihood
+from bayesdfm.primitives.regimes.switching import switching_loglikelihood
+from bayesdfm.primitives.statespace.linear import linear_loglikelihood
+from bayesdfm.sampling.ops import loglikelihood
 from tests import dense
 from tests.primitives import test_kalman, test_kim
 
@@ -21,7 +21,7 @@ def test_value_gradient_and_shapes(kernel, mode):
     }[kernel]
     values, data, parameters, *_ = module.random_model(1, 10)
     symbols = type(parameters)(*(pt.tensor(shape=(None,) * x.ndim) for x in parameters))
-    symbols, value = pickle.loads(pickle.dumps((symbols, loglikelihood(kernel, data, symbols))))
+    symbols, value = pickle.loads(pickle.dumps((symbols, loglikelihood(function, data, symbols))))
     gradient = pytensor.grad(3 * value, list(symbols))
     compiled = pytensor.function(list(symbols), [value, gradient[0].shape, *gradient], mode=mode)
     actual, shape, *slopes = compiled(*(np.asfortranarray(x) for x in parameters))

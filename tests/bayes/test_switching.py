@@ -10,8 +10,8 @@ import pytest
 import xarray as xr
 
 import bayesdfm as bd
-from bayesdfm.bayes.density import compile_density, without_c
 from bayesdfm.bayes.switching_graph import default_priors
+from bayesdfm.sampling.density import compile_density, without_c
 from tests import dense
 from tests.simulated import business_cycle
 

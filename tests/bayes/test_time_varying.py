@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bayesdfm as bd
-from bayesdfm.primitives import walks
+from bayesdfm.primitives.dynamics import walks
 from bayesdfm.results.posterior_paths import parameter_sets
 from tests import dense
 from tests.bayes.graphs import at_random_point, standardised, walk

@@ -7,7 +7,7 @@ import statsmodels.api as sm
 from scipy import linalg
 
 import bayesdfm as bd
-from bayesdfm.primitives.var import lag_matrix
+from bayesdfm.primitives.dynamics.var import lag_matrix
 from tests import dense
 from tests.simulated import factor_panel, quarterly, trace_r2
 

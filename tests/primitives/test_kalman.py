@@ -1,11 +1,15 @@
 import numpy as np
 import pytest
 
-from bayesdfm.primitives.kalman import kalman_filter, kalman_smoother
-from bayesdfm.primitives.linear import LinearParameters, linear_loglikelihood, linear_model
-from bayesdfm.primitives.observations import arrange, core_size
-from bayesdfm.primitives.simulation import draw_states
-from bayesdfm.primitives.var import ar_from_partial, spectral_radius
+from bayesdfm.primitives.dynamics.var import ar_from_partial, spectral_radius
+from bayesdfm.primitives.statespace.kalman import kalman_filter, kalman_smoother
+from bayesdfm.primitives.statespace.linear import (
+    LinearParameters,
+    linear_loglikelihood,
+    linear_model,
+)
+from bayesdfm.primitives.statespace.observations import arrange, core_size
+from bayesdfm.primitives.statespace.simulation import draw_states
 from tests import dense
 
 

@@ -5,16 +5,16 @@ import pandas as pd
 import pytest
 
 from bayesdfm.data.mixed import WEIGHTS
-from bayesdfm.primitives.kim import kim_filter
-from bayesdfm.primitives.kim_gradient import kim_smoother
-from bayesdfm.primitives.switching import (
+from bayesdfm.primitives.dynamics.var import ar_from_partial
+from bayesdfm.primitives.regimes.kim import kim_filter
+from bayesdfm.primitives.regimes.kim_gradient import kim_smoother
+from bayesdfm.primitives.regimes.switching import (
     SwitchingParameters,
     arrange_switching,
     draw_paths,
     switching_loglikelihood,
     switching_state_space,
 )
-from bayesdfm.primitives.var import ar_from_partial
 from tests import dense
 
 

@@ -3,8 +3,8 @@ import pytest
 from scipy import integrate
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 
-from bayesdfm.primitives import spectral
-from bayesdfm.primitives.hac import long_run_covariance
+from bayesdfm.primitives.regression.hac import long_run_covariance
+from bayesdfm.primitives.spectral import spectra
 from tests import dense
 
 RNG = np.random.default_rng(0)
@@ -12,19 +12,19 @@ VALUES = RNG.normal(size=(70, 2)) @ RNG.normal(size=(2, 90)) + RNG.normal(size=(
 VALUES[1:, ::2] = VALUES[:-1, ::2]
 
 
-@pytest.mark.parametrize("kernel", spectral.KERNELS)
+@pytest.mark.parametrize("kernel", spectra.KERNELS)
 @pytest.mark.parametrize("n", [10, 90])
 def test_estimates_and_eigenpairs(kernel, n):
-    values, rule = VALUES[:, :n], spectral.fourier_grid(4)
-    weights = spectral.lag_weights(kernel, 4, 70)
+    values, rule = VALUES[:, :n], spectra.fourier_grid(4)
+    weights = spectra.lag_weights(kernel, 4, 70)
     expected = dense.spectrum(values, weights, rule.frequencies)
     np.testing.assert_allclose(
-        spectral.spectral_matrices(values, weights, rule.frequencies), expected, atol=1e-12
+        spectra.spectral_matrices(values, weights, rule.frequencies), expected, atol=1e-12
     )
     np.testing.assert_allclose(
-        spectral.own_spectra(values, weights, rule.frequencies), np.einsum("fii->fi", expected).real
+        spectra.own_spectra(values, weights, rule.frequencies), np.einsum("fii->fi", expected).real
     )
-    roots, vectors = spectral.leading_eigenpairs(values, weights, rule.frequencies, 5)
+    roots, vectors = spectra.leading_eigenpairs(values, weights, rule.frequencies, 5)
     assert np.linalg.eigvalsh(expected).min() > -1e-10
     np.testing.assert_allclose(roots, np.linalg.eigvalsh(expected)[:, :-6:-1])
     np.testing.assert_allclose(expected @ vectors, vectors * roots[:, None], atol=1e-8)
@@ -32,25 +32,25 @@ def test_estimates_and_eigenpairs(kernel, n):
 
 def test_a_panel_of_low_rank():
     values, frequencies = np.outer(VALUES[:, 0], np.arange(90.0)), np.array([0.0, 1.0])
-    roots, vectors = spectral.leading_eigenpairs(values, np.ones(1), frequencies, 3)
+    roots, vectors = spectra.leading_eigenpairs(values, np.ones(1), frequencies, 3)
     np.testing.assert_allclose(roots[0], [(values**2).sum() / 70 / 2 / np.pi, 0, 0], atol=1e-8)
     np.testing.assert_allclose(vectors.conj().mT @ vectors, [np.eye(3)] * 2, atol=1e-10)
 
 
 def test_the_periodogram_is_averaged_over_a_band():
-    x, weights = VALUES[:, :1], spectral.lag_weights("periodogram", 3, 70)
+    x, weights = VALUES[:, :1], spectra.lag_weights("periodogram", 3, 70)
     fine = np.linspace(1 - np.pi / 7, 1 + np.pi / 7, 2001)
     periodogram = np.abs(np.exp(-1j * np.outer(fine, range(70))) @ x[:, 0]) ** 2 / (140 * np.pi)
     expected = integrate.simpson(periodogram, x=fine) / np.ptp(fine)
-    assert spectral.own_spectra(x, weights, np.ones(1)) == pytest.approx(expected)
+    assert spectra.own_spectra(x, weights, np.ones(1)) == pytest.approx(expected)
 
 
 def test_bands_add_up_to_the_covariances():
-    values, weights = VALUES[:, :4], spectral.lag_weights("bartlett", 5, 70)
-    for rules in [spectral.fourier_grid(5)], [spectral.band(0, 1, 5), spectral.band(1, np.pi, 5)]:
+    values, weights = VALUES[:, :4], spectra.lag_weights("bartlett", 5, 70)
+    for rules in [spectra.fourier_grid(5)], [spectra.band(0, 1, 5), spectra.band(1, np.pi, 5)]:
         parts = [
-            spectral.common_covariance(
-                *spectral.leading_eigenpairs(values, weights, x.frequencies, 4), x, 1
+            spectra.common_covariance(
+                *spectra.leading_eigenpairs(values, weights, x.frequencies, 4), x, 1
             )
             for x in rules
         ]
@@ -69,9 +69,9 @@ def test_a_model_spectrum_inverts_to_its_covariances():
         np.array([[0.5], [0], [-0.3]]),
         np.arange(1.0, 4),
     )
-    rule = spectral.fourier_grid(60)
-    root = spectral.model_spectrum(loadings, coefficients, shock, rule.frequencies)
-    noise = spectral.noise_spectrum(ar, variance, rule.frequencies)[..., None] * np.eye(3)
+    rule = spectra.fourier_grid(60)
+    root = spectra.model_spectrum(loadings, coefficients, shock, rule.frequencies)
+    noise = spectra.noise_spectrum(ar, variance, rule.frequencies)[..., None] * np.eye(3)
     found = np.tensordot(
         rule.widths * np.exp(1j * rule.frequencies), root @ root.conj().mT + noise, 1
     )

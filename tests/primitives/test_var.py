@@ -4,8 +4,8 @@ from scipy import linalg
 from statsmodels.tsa.api import VAR
 from statsmodels.tsa.arima_process import arma_pacf
 
-from bayesdfm.primitives import var
-from bayesdfm.primitives.gaps import fill_noise
+from bayesdfm.primitives.dynamics import var
+from bayesdfm.primitives.statespace.gaps import fill_noise
 from tests import dense
 
 

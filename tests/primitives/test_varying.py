@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 
 from bayesdfm.data.mixed import WEIGHTS
-from bayesdfm.primitives.collapse import period_constants
-from bayesdfm.primitives.kalman import kalman_filter
-from bayesdfm.primitives.linear import linear_model
-from bayesdfm.primitives.noise import bridge_noise
-from bayesdfm.primitives.observations import arrange, core_size
-from bayesdfm.primitives.roots import Polynomial, explosive_root
-from bayesdfm.primitives.var import spectral_radius
-from bayesdfm.primitives.varying import (
+from bayesdfm.primitives.dynamics.roots import Polynomial, explosive_root
+from bayesdfm.primitives.dynamics.var import spectral_radius
+from bayesdfm.primitives.statespace.collapse import period_constants
+from bayesdfm.primitives.statespace.kalman import kalman_filter
+from bayesdfm.primitives.statespace.linear import linear_model
+from bayesdfm.primitives.statespace.noise import bridge_noise
+from bayesdfm.primitives.statespace.observations import arrange, core_size
+from bayesdfm.primitives.statespace.varying import (
     VaryingParameters,
     arrange_varying,
     varying_loglikelihood,

@@ -1,0 +1,186 @@
+"""Forecast from many past origins, with only what was known at each."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdfm.analysis.backtest.baselines import BASELINES
+from bayesdfm.analysis.backtest.checkpoints import resumable
+from bayesdfm.analysis.backtest.origins import (
+    RECESSION,
+    Plan,
+    run_origins,
+    takes_start,
+    target_period,
+)
+from bayesdfm.analysis.backtest.track_record import Backtest
+from bayesdfm.analysis.backtest.vintages import History, history
+from bayesdfm.analysis.fitting import check_models, fitter
+from bayesdfm.data.panel import as_names
+from bayesdfm.errors import (
+    FitWarning,
+    SpecificationError,
+    check_between,
+    check_choice,
+    check_count,
+    check_flag,
+    settle_seed,
+    warn,
+)
+from bayesdfm.results.dating import reference_indicator
+
+
+def backtest(
+    models: Any,
+    data: Any,
+    *,
+    target: Any = None,
+    reference: Any = None,
+    quarterly: Any = None,
+    start: Any = None,
+    end: Any = None,
+    step: int = 1,
+    horizons: int | Sequence[int] | None = None,
+    window: int | None = None,
+    publication_lags: Any = None,
+    transform: Any = None,
+    remove_outliers: bool = False,
+    refit_every: int = 1,
+    baselines: bool = True,
+    prob: float = 0.9,
+    checkpoint: str | os.PathLike[str] | None = None,
+    seed: int | np.random.Generator | None = 0,
+    n_jobs: int | None = None,
+    progress: bool = True,
+    **fit_arguments: Any,
+) -> Backtest:
+    """Fit and predict at each origin. The result does not depend on `n_jobs`.
+
+    Parameters
+    ----------
+    models : model, function from data to a result, or dict from names to those
+    data : DataFrame, folder, or dict from date to DataFrame
+        The final data, or real vintages. A file's name must hold its date, as in ``2020-01.csv``.
+    target : series name, optional
+        By default a model's own target, or else the only quarterly series.
+    reference : DataFrame or Series, optional
+        Dates of recessions, as in ``score``. The recession probability is then the target.
+    quarterly : DataFrame, folder or dict, optional
+    start, end : date
+        The first and last origins. Real vintages need neither.
+    step : int
+        Use every so many origins.
+    horizons : int or list of int, optional
+        In the target's periods, from the one that holds the origin; 0 is a nowcast. Values already
+        released are skipped. By default 0 for a quarterly target or recessions, and otherwise 1.
+    window : int, optional
+        Estimate on so many latest periods, not on all.
+    publication_lags : int, dict from series to int, or "edge", optional
+        The periods between a value's date and its release. By default none, but one month for
+        quarterly series. ``"edge"`` reads the other series' lags off the end of the data.
+    transform : optional
+        As in `transform`, applied to each vintage. FRED files have their own codes.
+    remove_outliers : bool
+        Estimate without each origin's outliers. A fit that can `update` then gets them back.
+    refit_every : int
+        Origins per estimate, for fits that can `update`. EM starts from the estimate before.
+    baselines : bool
+        Add an autoregression and a random walk.
+    prob : float
+        Of the intervals.
+    checkpoint : folder, optional
+        Finished work is kept here, and the same call later goes on from it.
+    seed, n_jobs, progress, **fit_arguments
+        As in `monte_carlo`.
+    """
+    if not isinstance(models, Mapping):
+        owner = getattr(fitter(models, "models"), "__self__", None)
+        models = {type(owner).__name__ if owner else getattr(models, "__name__", "model"): models}
+    check_models(models, fit_arguments)
+    for name, count in [("step", step), ("refit_every", refit_every), ("window", window)]:
+        check_count(name, 1 if name == "window" and count is None else count, 1)
+    check_flag("remove_outliers", remove_outliers)
+    check_flag("baselines", baselines)
+    check_between("prob", prob, 0, 1)
+    if target is None and reference is None:
+        target = next((x.target for x in models.values() if hasattr(x, "target")), None)
+    past = history(data, quarterly, publication_lags, transform)
+    origins, target = past.origins(start, end)[::step], _target(past, target, reference)
+    if horizons is None:
+        horizons = int(reference is None and target not in past.final.slow)
+    for horizon in as_names(horizons) or [None]:
+        check_count("horizons", horizon, -12, 1000)
+    plan = Plan(
+        target, reference, tuple(sorted(set(map(int, as_names(horizons))))), window,
+        refit_every, remove_outliers, prob, settle_seed(seed), fit_arguments,
+    )  # fmt: skip
+    if baselines and reference is None:
+        models = {**models, **{name: name for name in BASELINES if name not in models}}
+    names, jobs = [], []
+    for name, model in models.items():
+        # Jobs do not depend on each other, so warm starts run in chains of a few estimates.
+        refits = max(2, math.ceil(12 / refit_every)) if takes_start(model) else 1
+        length = 24 if isinstance(model, str) else refit_every * refits
+        for first in range(0, len(origins), length):
+            some = origins[first : first + length]
+            names.append(name)
+            jobs.append((model, past.for_origins(some), some, plan))
+    found = resumable(run_origins, jobs, checkpoint, n_jobs, progress)
+    rows = [
+        {"model": name, **row, "origin": job[2][row["origin"]]}
+        for name, job, each in zip(names, jobs, found, strict=True)
+        for row in each
+    ]
+    return _collected(rows, past, plan)
+
+
+def _target(past: History, target: Any, reference: Any) -> Any:
+    if reference is not None:
+        check_choice("With a reference, target", target, [None, RECESSION])
+        reference_indicator(reference, past.final.frame.index)
+        return RECESSION
+    if target is None and len(past.final.slow) != 1:
+        raise SpecificationError("Name a series as the target, or pass recessions as reference.")
+    target = past.final.slow[0] if target is None else target
+    check_choice("target", target, past.final.frame.columns)
+    return target
+
+
+def _collected(rows: list[dict[str, Any]], past: History, plan: Plan) -> Backtest:
+    failed = [row for row in rows if "error" in row]
+    failures = pd.DataFrame(failed, columns=["model", "origin", "error"])
+    if failed:
+        warn(
+            f"{len(failed)} origins failed, first '{failed[0]['model']}' at {failed[0]['origin']}: "
+            f"{failed[0]['error']} See failures.",
+            FitWarning,
+        )
+    table = pd.DataFrame([row for row in rows if "error" not in row])
+    if table.empty:
+        raise SpecificationError(
+            f"Every origin failed. {failed[0]['error']}"
+            if failed
+            else f"'{plan.target}' is already released at those horizons. Set publication_lags."
+        )
+    nows = [past.period(x) for x in table["origin"]]
+    pairs = list(zip(nows, table["horizon"], strict=True))
+    periods = {pair: target_period(past, pair[0], plan.target, pair[1]) for pair in set(pairs)}
+    table.insert(3, "period", [periods[pair] for pair in pairs])
+    if plan.target in past.final.slow:
+        ends = past.final.series(plan.target).index[0].asfreq("M", "end").month
+        table.insert(3, "month", [(now.month - ends - 1) % 3 + 1 for now in nows])
+    truth = None
+    if plan.reference is not None:
+        truth = reference_indicator(plan.reference, past.final.frame.index)
+    else:
+        latest = {x: past.known(x).series(plan.target).index[-1] for x in table["origin"].unique()}
+        table["last_release"] = [latest[x] for x in table["origin"]]
+        z = (table["actual"] - table["mean"]) / table["sd"]
+        table["log_score"] = -0.5 * (z**2 + np.log(2 * np.pi * table["sd"] ** 2))
+    if short := table[~table["converged"]].drop_duplicates(["model", "origin"]).shape[0]:
+        warn(f"{short} origins used a fit that did not converge. See forecasts.", FitWarning)
+    return Backtest(plan.target, table, failures, truth)

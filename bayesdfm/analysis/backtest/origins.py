@@ -1,0 +1,209 @@
+"""Run one model through a few origins of a backtest."""
+
+import inspect
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdfm.analysis.backtest.baselines import BASELINES
+from bayesdfm.analysis.backtest.scoring import crps
+from bayesdfm.analysis.backtest.vintages import History, Vintage
+from bayesdfm.analysis.fitting import fit_with, fitter
+from bayesdfm.data.calendar.periods import future_index, periods_per_year
+from bayesdfm.data.panel import as_frame
+from bayesdfm.data.transforms import remove_outliers
+from bayesdfm.errors import SpecificationError, listed, quietly
+from bayesdfm.results.dating import reference_indicator
+from bayesdfm.results.forecast import Forecast, Spread
+
+RECESSION = "recession_probability"
+_LEAST = 8  # observations, for a series to be used
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The arguments of `backtest` that every origin needs."""
+
+    target: Any
+    reference: Any
+    horizons: tuple[int, ...]
+    window: int | None
+    refit_every: int
+    remove_outliers: bool
+    prob: float
+    seed: int
+    arguments: Mapping[str, Any]
+
+
+def takes_start(model: Any) -> bool:
+    """Tell whether a model can start from an earlier fit."""
+    return not isinstance(model, str) and "start" in inspect.signature(fitter(model)).parameters
+
+
+def run_origins(model: Any, past: History, origins: pd.Index, plan: Plan) -> list[dict[str, Any]]:
+    """Return a row per forecast or failure, with ``origin`` as a position in `origins`.
+
+    `model` may be the name of a baseline.
+    """
+    rows, fit, age, reusable = [], None, 0, False
+    for k, origin in enumerate(origins):
+        known, left_out = past.known(origin), ""
+        try:
+            with quietly():
+                if isinstance(model, str):
+                    current = model
+                elif reusable and k % plan.refit_every and age < plan.refit_every:
+                    current = _updated(fit, known, plan)
+                else:
+                    sample = _sample(known, plan)
+                    left_out = listed(known.frame.columns.difference(sample.frame.columns))
+                    fit, age = _fitted(model, sample, plan, origin, fit), 0
+                    reusable = _can_update(fit, sample)
+                    current = (
+                        _updated(fit, known, plan) if reusable and plan.remove_outliers else fit
+                    )
+                found = list(_predictions(current, known, past, past.period(origin), plan))
+            converged = bool(getattr(fit, "converged", True))
+            rows += [{"origin": k, **row, "converged": converged} for row in found]
+        except Exception as error:  # any one origin may fail, for any reason
+            note = f" Left out, as too short or constant so far: {left_out}." * bool(left_out)
+            rows.append({"origin": k, "error": f"{type(error).__name__}: {error}{note}"})
+        age += 1
+    return rows
+
+
+def target_period(past: History, now: Any, target: Any, horizon: int) -> Any:
+    """Return the period `horizon` of the target's own periods after the one that holds `now`."""
+    if target in past.final.slow:
+        return now.asfreq(past.final.series(target).index.freq) + horizon
+    index = past.final.frame.index
+    if getattr(index, "freqstr", "") != "D":
+        return now + horizon
+    return index.append(future_index(index, max(horizon, 1)))[index.searchsorted(now) + horizon]
+
+
+def _sample(known: Vintage, plan: Plan) -> Vintage:
+    """Cut the window, and drop series that are too short or constant so far."""
+    frame = known.frame.iloc[-(plan.window or 0) :]
+    if plan.remove_outliers:
+        frame = remove_outliers(frame)
+    usable = (frame.count() >= _LEAST) & (frame.max() > frame.min())
+    return Vintage(frame, known.slow).part(None, frame.columns[usable])
+
+
+def _fitted(model: Any, sample: Vintage, plan: Plan, origin: Any, earlier: Any) -> Any:
+    apart = "quarterly" in inspect.signature(fitter(model)).parameters
+    data, quarterly = sample.split() if apart else (sample.frame, None)
+    stream = [plan.seed, getattr(origin, "ordinal", origin) % 2**32]
+    arguments = {
+        **_cut(plan.arguments, sample),
+        "seed": int(np.random.SeedSequence(stream).generate_state(1)[0]),
+        "progress": False,
+        "quarterly": quarterly,
+    }
+    if earlier is not None and sample.frame.columns.isin(earlier.data.columns).all():
+        arguments["start"] = earlier
+    return fit_with(model, data, arguments)
+
+
+def _can_update(fit: Any, sample: Vintage) -> bool:
+    """A function that changed the data before fitting them must see each origin's data itself."""
+    if not hasattr(fit, "update") or not fit.data.columns.isin(sample.frame.columns).all():
+        return False
+    return fit.data.index.dtype == sample.frame.index.dtype and not (
+        (fit.data - sample.frame).abs() > 0
+    ).any(axis=None)
+
+
+def _updated(fit: Any, known: Vintage, plan: Plan) -> Any:
+    sample = known.part(fit.data.index[0], fit.data.columns)
+    covariates = _cut(plan.arguments, sample).get("covariates")
+    return fit_with(fit.update, sample.frame, {"covariates": covariates})
+
+
+def _cut(arguments: Mapping[str, Any], sample: Vintage) -> dict[str, Any]:
+    """Keep later covariates from a fit."""
+    if arguments.get("covariates") is None:
+        return dict(arguments)
+    return {
+        **arguments,
+        "covariates": as_frame(arguments["covariates"]).loc[: sample.frame.index[-1]],
+    }
+
+
+def _predictions(
+    fit: Any, known: Vintage, past: History, now: Any, plan: Plan
+) -> Iterator[dict[str, Any]]:
+    periods = {h: target_period(past, now, plan.target, h) for h in plan.horizons}
+    if plan.reference is not None:
+        yield from _probabilities(fit, periods, plan.reference)
+        return
+    released = known.series(plan.target)
+    periods = {h: period for h, period in periods.items() if period not in released.index}
+    if not periods:
+        return
+    if isinstance(fit, str):
+        forecast = _baseline(
+            fit, released, _sample(known, plan).series(plan.target), max(periods.values())
+        )
+    else:
+        forecast = _forecast(fit, plan.target, max(periods.values()))
+    outcomes, mean = past.final.series(plan.target), pd.DataFrame(forecast.mean)
+    lower, upper = (pd.DataFrame(x)[plan.target] for x in forecast.interval(plan.prob))
+    draws = getattr(forecast, "_spread", Spread()).draws
+    for horizon, period in periods.items():
+        if period not in mean.index or np.isnan(centre := mean.loc[period, plan.target]):
+            raise SpecificationError(f"This model gives no prediction of {period}.")
+        actual, sample = outcomes.get(period, np.nan), None
+        sd = (upper[period] - lower[period]) / 2 / NormalDist().inv_cdf((1 + plan.prob) / 2)
+        if draws is not None:
+            where = mean.index.get_loc(period), mean.columns.get_loc(plan.target)
+            sample = draws.reshape(-1, *mean.shape)[:, *where]
+            sd = sample.std()
+        numbers = {"mean": centre, "sd": sd, "lower": lower[period], "upper": upper[period]}
+        numbers |= {"actual": actual, "crps": crps(actual, centre, sd, sample)}
+        yield {"horizon": horizon, **{name: float(x) for name, x in numbers.items()}}
+
+
+def _forecast(fit: Any, target: Any, last: Any) -> Any:
+    index = fit.data.index
+    if hasattr(fit, "nowcast"):
+        if getattr(last, "freqstr", None) != getattr(index, "freqstr", None):
+            index = index[-1:].asfreq(last.freq)
+        return fit.nowcast(target, horizon=_steps(index, last))
+    if not hasattr(fit, "forecast"):
+        raise SpecificationError("This model does not forecast.")
+    return fit.forecast(max(1, _steps(index, last)))
+
+
+def _baseline(name: str, released: pd.Series, sample: pd.Series, last: Any) -> Forecast:
+    y = as_frame(released.loc[sample.index[0] :]).iloc[:, 0]
+    steps, most = max(1, _steps(y.index, last)), int(np.clip(periods_per_year(y.index), 2, 12))
+    mean, sd = BASELINES[name](sample.reindex(y.index).to_numpy(), y.to_numpy(), steps, most)
+    predicted = pd.Series(mean, future_index(y.index, steps), name=released.name)
+    return Forecast(predicted, _spread=Spread(sd=sd), _history=released)
+
+
+def _probabilities(fit: Any, periods: dict[int, Any], reference: Any) -> Iterator[dict[str, Any]]:
+    if not hasattr(fit, RECESSION):
+        raise SpecificationError("This model gives no recession probabilities.")
+    probability = fit.recession_probability()
+    if steps := _steps(probability.index, max(periods.values())):
+        probability = pd.concat([probability, fit.recession_forecast(steps).mean])
+    actual = reference_indicator(reference, probability.index)
+    for horizon, period in periods.items():
+        yield {
+            "horizon": horizon,
+            "mean": float(probability[period]),
+            "actual": float(actual[period]),
+        }
+
+
+def _steps(index: pd.Index, last: Any) -> int:
+    """Count the periods after an index, up to a date."""
+    most = getattr(gap := last - index[-1], "n", gap)
+    return int((future_index(index, max(0, most)) <= last).sum())

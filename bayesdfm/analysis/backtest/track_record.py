@@ -1,0 +1,183 @@
+"""The outcome of a backtest."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdfm.analysis.backtest.scoring import diebold_mariano
+from bayesdfm.data.calendar.periods import as_label
+from bayesdfm.errors import Absent, SpecificationError, check_between, check_choice
+from bayesdfm.results import dating
+from bayesdfm.results.base import Summary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest:
+    """Predictions from past origins, with their outcomes.
+
+    Attributes
+    ----------
+    target
+    forecasts : DataFrame
+        A row per ``model``, ``origin`` and ``horizon``: the target ``period``, ``mean``, ``actual``
+        in the final data, and whether the fit ``converged``. A series also has ``sd``, ``lower``,
+        ``upper``, ``crps``, ``log_score`` and the period of its ``last_release``; a quarterly one
+        has the origin's ``month``, 1 to 3.
+    failures : DataFrame
+        The ``model``, ``origin`` and ``error`` of each that failed.
+    """
+
+    target: Any
+    forecasts: pd.DataFrame
+    failures: pd.DataFrame
+    _recessions: pd.Series | None = None  # the reference, in all the data's periods
+
+    def scores(
+        self, *, start: Any = None, end: Any = None, baseline: str | None = None
+    ) -> pd.DataFrame:
+        """Score each model and horizon, on the origins where every model has a prediction.
+
+        Parameters
+        ----------
+        start, end : date, optional
+            The first and last target periods.
+        baseline : model name, optional
+            By default ``"AR"``, if it was run.
+
+        Returns
+        -------
+        DataFrame
+            ``periods``, ``rmse``, mean ``crps`` (lower is better), mean ``log_score`` (higher is
+            better; that of a normal with the prediction's mean and sd) and ``coverage``; or for
+            recessions ``brier`` and ``auroc``. Against the baseline, ``relative_rmse`` and the
+            Diebold-Mariano test of squared errors, ``dm_statistic`` and ``dm_p_value``.
+        """
+        table, names = (
+            self._between(start, end).dropna(subset="actual"),
+            self.forecasts["model"].unique(),
+        )
+        if baseline is not None:
+            check_choice("baseline", baseline, names)
+        elif "AR" in names:
+            baseline = "AR"
+        rows, keys = {}, [x for x in ("horizon", "month") if x in table]
+        for key, part in table.groupby(keys):
+            shared = part.groupby("origin")["model"].transform("size") == part["model"].nunique()
+            models = dict(list(part[shared].groupby("model", sort=False)))
+            for name, own in models.items():
+                rows[*key, name] = _scores(own) | _against(own, models.get(baseline))
+        if not rows:
+            raise SpecificationError("No prediction between start and end has an outcome yet.")
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis([*keys, "model"])
+
+    def calls(self, *, threshold: float = 0.5) -> pd.DataFrame:
+        """Say when each recession was first called, by the probability of the lowest horizon.
+
+        Returns
+        -------
+        DataFrame
+            Each ``model``'s row per recession: its ``peak``, the origin that ``called`` it by
+            reaching `threshold` for one of its periods or the three after, and the ``delay`` from
+            the peak in periods. A call of no recession has no peak, and a miss has no call.
+        """
+        if self._recessions is None:
+            raise Absent("calls needs a backtest of recession probabilities.")
+        check_between("threshold", threshold, 0, 1)
+        table, rows = self._lowest(), []
+        for name, own in table.groupby("model", sort=False):
+            high, periods = (own["mean"] >= threshold).to_numpy(), pd.Index(own["period"])
+            inside = np.zeros(len(own), dtype=bool)
+            for first, stop in dating.runs((self._recessions == 1).to_numpy()):
+                peak, trough = self._recessions.index[first] - 1, self._recessions.index[stop - 1]
+                if (near := (periods > peak) & (periods <= trough + 3)).any():
+                    called = next(iter(own["origin"][near & high]), None)
+                    rows.append(
+                        (name, peak, called, None if called is None else _gap(called, peak))
+                    )
+                    inside |= near
+            rows += [
+                (name, None, own["origin"].iloc[first], None)
+                for first, stop in dating.runs(high)
+                if not inside[first:stop].any()
+            ]
+        return pd.DataFrame(rows, columns=["model", "peak", "called", "delay"]).astype(
+            {"delay": "Int64"}
+        )
+
+    def plot(self, *, horizon: int | None = None, start: Any = None, end: Any = None) -> Figure:
+        """Draw each period's last prediction at one horizon, by default the lowest."""
+        from bayesdfm.plots.forecasts import track_record
+
+        horizon = self.forecasts["horizon"].min() if horizon is None else horizon
+        check_choice("horizon", horizon, self.forecasts["horizon"].unique())
+        table = self._between(start, end).query("horizon == @horizon")
+        if table.empty:
+            raise SpecificationError("No prediction lies between start and end.")
+        means = table.pivot_table("mean", "period", "model", "last", sort=False).sort_index()
+        actual = table.groupby("period")["actual"].last()
+        title = f"{self.target} as predicted at horizon {horizon}"
+        return track_record(means, actual, title, shade="sd" not in table)
+
+    def _lowest(self) -> pd.DataFrame:
+        return self.forecasts[self.forecasts["horizon"] == self.forecasts["horizon"].min()]
+
+    def _between(self, start: Any, end: Any) -> pd.DataFrame:
+        periods = pd.Index(self.forecasts["period"])
+        first = periods.min() if start is None else as_label(periods, start, "start")
+        last = periods.max() if end is None else as_label(periods, end, "end", "end")
+        return self.forecasts[(periods >= first) & (periods <= last)]
+
+    def __repr__(self) -> str:
+        origins = self.forecasts["origin"]
+        span = f"{origins.nunique()} origins from {origins.min()} to {origins.max()}"
+        lines = [f"Backtest of {self.target}: {span}"]
+        if len(self.failures):
+            lines.append(f"{len(self.failures)} FAILED: see failures")
+        if self.forecasts["actual"].notna().any():
+            lines.append(self.scores().to_string(float_format="{:.3g}".format))
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        return Summary(repr(self))._repr_html_()
+
+
+def _scores(own: pd.DataFrame) -> dict[str, float]:
+    actual = own["actual"]
+    if "sd" not in own:
+        score = dating.compared(own["mean"], actual)
+        return {"periods": len(own), "brier": score.brier, "auroc": score.auroc}
+    return {
+        "periods": len(own),
+        "rmse": np.sqrt(_squares(own).mean()),
+        "crps": own["crps"].mean(),
+        "log_score": own["log_score"].mean(),
+        "coverage": actual.between(own["lower"], own["upper"]).mean(),
+    }
+
+
+def _against(own: pd.DataFrame, other: pd.DataFrame | None) -> dict[str, float]:
+    if other is None:
+        return {}
+    # An error overlaps those of the later origins that have not yet seen its outcome.
+    periods, seen = pd.Index(own["period"]), own.get("last_release", own["period"] - own["horizon"])
+    overlap = int(np.median(pd.Index(seen).searchsorted(periods) - np.arange(len(own)) - 1).clip(0))
+    statistic, p_value = diebold_mariano(_squares(own) - _squares(other), overlap)
+    ratio = np.sqrt(_squares(own).mean() / _squares(other).mean())
+    return {"relative_rmse": ratio, "dm_statistic": statistic, "dm_p_value": p_value}
+
+
+def _squares(own: pd.DataFrame) -> np.ndarray:
+    return (own["mean"] - own["actual"]).to_numpy() ** 2
+
+
+def _gap(origin: Any, peak: Any) -> int:
+    return (
+        (origin.asfreq(peak.freq, "end") - peak).n if isinstance(peak, pd.Period) else origin - peak
+    )

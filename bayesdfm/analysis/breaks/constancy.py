@@ -1,0 +1,106 @@
+"""Su and Wang's test of constant loadings against ones that change smoothly."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from bayesdfm.analysis.breaks.discrete import components
+from bayesdfm.analysis.parallel import in_parallel
+from bayesdfm.errors import check_between, check_choice, check_count, settle_seed
+from bayesdfm.frequentist.local_pca import default_bandwidth, kernel_weights, local_components
+from bayesdfm.primitives.dynamics.var import leading_root
+from bayesdfm.primitives.regression.components import principal_components
+
+
+@dataclass(frozen=True, eq=False)
+class ConstancyTest:
+    """The ``statistic``, its bootstrap ``p_value`` and ``draws``, and the settings used."""
+
+    statistic: float
+    p_value: float
+    n_factors: int
+    bandwidth: float
+    draws: np.ndarray = field(repr=False)
+
+
+def constancy_test(
+    data: Any,
+    *,
+    n_factors: int | None = None,
+    bandwidth: float | None = None,
+    idiosyncratic: str = "ar1",
+    draws: int = 199,
+    seed: int | np.random.Generator | None = 0,
+    n_jobs: int | None = None,
+    progress: bool = True,
+) -> ConstancyTest:
+    """Compare the common components of `LocalPCA` and `PCA` (Su and Wang, 2017).
+
+    The bootstrap lets the noise be correlated between series that are near each other in `data`.
+
+    Parameters
+    ----------
+    data, n_factors
+        As in `break_test`.
+    bandwidth : float, optional
+        As in `LocalPCA`.
+    idiosyncratic : {"ar1", "white"}
+        The bootstrap's noise. Su and Wang's is white, and rejects too often if the data's is not.
+    draws : int
+        Bootstrap replications.
+    seed, n_jobs, progress
+        As in `monte_carlo`.
+    """
+    check_count("draws", draws, 1)
+    check_choice("idiosyncratic", idiosyncratic, ["ar1", "white"])
+    _, values, factors = components(data, n_factors)
+    (periods, n), r = values.shape, factors.shape[1]
+    bandwidth = default_bandwidth(periods, n) if bandwidth is None else bandwidth
+    check_between("bandwidth", bandwidth)
+    statistic, residuals = su_wang(values, r, bandwidth)
+    common, rho = factors @ factors.T @ values / periods, np.zeros(n)
+    if idiosyncratic == "ar1":
+        noise = values - common
+        rho = (noise[1:] * noise[:-1]).sum(axis=0) / (noise[:-1] ** 2).sum(axis=0).clip(1e-12)
+        rho = (rho + (1 + 3 * rho) / periods).clip(-0.98, 0.98)  # least squares falls short
+    shocks = residuals[1:] - rho * residuals[:-1]
+    root = leading_root(shocks.T @ shocks / periods * linalg.toeplitz(0.99 ** np.arange(n)), n)
+    seeds = np.random.SeedSequence(settle_seed(seed)).spawn(draws)
+    jobs = [(common, root, rho, r, bandwidth, each) for each in seeds]
+    found = np.array(list(in_parallel(_replicate, jobs, n_jobs, progress)))
+    p_value = float((1 + (found >= statistic).sum()) / (1 + draws))
+    return ConstancyTest(statistic, p_value, r, float(bandwidth), found)
+
+
+def su_wang(values: np.ndarray, count: int, bandwidth: float) -> tuple[float, np.ndarray]:
+    """Return the centred and scaled statistic J of (T, n) values, and the local residuals."""
+    (periods, n), constant = values.shape, principal_components(values, count)
+    factors, loadings = local_components(values, count, bandwidth)
+    local = (loadings @ factors[..., None])[..., 0]
+    residuals, distance = (
+        values - local,
+        ((local - constant.factors @ constant.loadings.T) ** 2).mean(),
+    )
+    kernel = periods * kernel_weights(periods, bandwidth)
+    gap = kernel * (factors @ factors.T) - constant.factors @ constant.factors.T
+    bias = np.sqrt(bandwidth / n) * (gap**2 @ (residuals**2).sum(axis=1)).sum() / periods**2
+    u = (np.arange(periods) / (periods * bandwidth)).clip(max=2)
+    convolved = 3 / 160 * (2 - u) ** 3 * (u**2 + 6 * u + 4) * (u > 0)  # Epanechnikov with itself
+    weights = linalg.toeplitz(convolved) * (factors @ (factors.T @ factors / periods) @ factors.T)
+    variance = 2 * ((weights * (residuals @ residuals.T)) ** 2).sum() / (periods**2 * n * bandwidth)
+    return float(
+        (periods * np.sqrt(n * bandwidth) * distance - bias) / np.sqrt(variance)
+    ), residuals
+
+
+def _replicate(
+    common: np.ndarray, root: np.ndarray, rho: np.ndarray, count: int, bandwidth: float, seed: Any
+) -> float:
+    noise = np.random.default_rng(seed).standard_normal(common.shape) @ root.T
+    noise[0] /= np.sqrt(1 - rho**2)
+    for t in range(1, len(noise)):
+        noise[t] += rho * noise[t - 1]
+    values = common + noise
+    return su_wang((values - values.mean(axis=0)) / values.std(axis=0, ddof=1), count, bandwidth)[0]

@@ -1,0 +1,131 @@
+"""Statistics for a break in loadings, at each candidate row: the first of the new regime."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from bayesdfm.primitives.dynamics import var
+from bayesdfm.primitives.regression.hac import long_run_covariance
+
+_PATHS = 40_000  # of the limiting process, behind each p-value
+
+
+def breitung_eickmeier(
+    y: np.ndarray, factors: np.ndarray, rows: np.ndarray, lags: int
+) -> np.ndarray:
+    """Return the LM statistic of one series, after filtering out its noise's autoregression.
+
+    The order is chosen by BIC, up to `lags`. Cells whose lags are missing are left out.
+    """
+    seen = ~np.isnan(y)
+    taps = _whitening(y - factors @ np.linalg.lstsq(factors[seen], y[seen], rcond=None)[0], lags)
+    p, padded = (
+        len(taps) - 1,
+        np.pad(np.c_[y, factors], ((len(taps) - 1, 0), (0, 0)), constant_values=np.nan),
+    )
+    # partial[j] filters with the first j + 1 taps: all that a shift begun j periods ago has met.
+    partial = np.cumsum(
+        [tap * padded[p - j : len(padded) - j] for j, tap in enumerate(taps)], axis=0
+    )
+    used = ~np.isnan(partial[-1, :, 0])
+    partial = np.pad(np.where(used[:, None], partial, 0), ((0, 0), (0, p + 1), (0, 0)))
+    x, shifts = partial[-1, :, 1:], partial[..., 1:]
+    residuals = partial[-1, :, 0] - x @ np.linalg.lstsq(x, partial[-1, :, 0], rcond=None)[0]
+
+    def summed(other: np.ndarray) -> np.ndarray:
+        products = shifts[..., None] * other[..., None, :]
+        later = np.cumsum(products[-1, ::-1], axis=0)[::-1]
+        return later[rows + p] + sum(products[j, rows + j] for j in range(p))
+
+    score, cross = summed(residuals[:, None]), summed(x)
+    information = summed(shifts) - cross @ np.linalg.pinv(x.T @ x) @ cross.mT
+    return used.sum() * _quadratic(score[..., 0], information) / (residuals @ residuals)
+
+
+def yamamoto_tanaka(y: np.ndarray, factors: np.ndarray, rows: np.ndarray, lags: int) -> np.ndarray:
+    """Return the largest HAC Wald statistic among the regressions of one series on each factor.
+
+    One prewhitened long-run variance serves both sides: a short side cannot estimate its own.
+    """
+    seen = ~np.isnan(y)
+    f, y = factors.T * seen, np.nan_to_num(y)
+    before = np.arange(len(y)) < rows[:, None, None]
+    squares = [(f**2 * side).sum(axis=2, keepdims=True).clip(1e-300) for side in (before, ~before)]
+    slopes = [
+        (f * y * side).sum(axis=2, keepdims=True) / x
+        for side, x in zip((before, ~before), squares, strict=True)
+    ]
+    terms = f * (y - f * np.where(before, *slopes))
+    rho = (terms[..., 1:] * terms[..., :-1]).sum(axis=2) / (terms**2).sum(axis=2).clip(1e-300)
+    rho = rho.clip(-0.97, 0.97)
+    white = terms[..., 1:] - rho[..., None] * terms[..., :-1]
+    spread = long_run_covariance(white[..., None], lags)[..., 0, 0] / (1 - rho) ** 2
+    variance = spread * (len(y) - 1) / (squares[0] * squares[1])[..., 0]
+    return ((slopes[0] - slopes[1])[..., 0] ** 2 / variance.clip(1e-300)).max(axis=1)
+
+
+def chen_dolado_gonzalo(factors: np.ndarray, rows: np.ndarray, lags: int) -> np.ndarray:
+    """Return the Wald statistic of the regression of the first orthonormal factor on the rest."""
+    others = factors[:, 1:]
+    moments = others * factors[:, :1]  # over the whole sample the slopes are zero
+    sides = zip(
+        _split(others[:, :, None] * others[:, None], rows), _split(moments, rows), strict=True
+    )
+    before, after = (np.linalg.solve(a, b[..., None])[..., 0] for a, b in sides)
+    return _weights(rows, factors) * _quadratic(before - after, long_run_covariance(moments, lags))
+
+
+def han_inoue(factors: np.ndarray, rows: np.ndarray, lags: int) -> np.ndarray:
+    """Return the LM statistic of the second moments of orthonormal factors, before and after."""
+    i, j = np.tril_indices(factors.shape[1])
+    moments = factors[:, i] * factors[:, j] - (i == j)
+    gap = np.subtract(*_split(moments, rows))
+    return _weights(rows, factors) * _quadratic(gap, long_run_covariance(moments, lags))
+
+
+def baltagi_kao_wang(factors: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Return the fall in the sum of squares of the factors' outer products, given two means."""
+    gap = np.subtract(*_split(factors[:, :, None] * factors[:, None], rows))
+    return _weights(rows, factors) * (gap**2).sum(axis=(1, 2))
+
+
+@lru_cache(maxsize=32)
+def sup_distribution(freedom: int, periods: int, first: int, last: int) -> np.ndarray:
+    """Return sorted draws of the largest statistic from row `first` to `last`, with no break.
+
+    In the limit the statistics are the squared length of a standardised Brownian bridge (Andrews,
+    1993), a Markov process with non-central chi-squared steps.
+    """
+    shares = np.linspace(first, last, min(last - first + 1, 400)) / periods
+    odds, rng = shares / (1 - shares), np.random.default_rng(0)
+    largest = current = rng.chisquare(freedom, _PATHS)
+    for kept in odds[:-1] / odds[1:]:
+        current = (1 - kept) * rng.noncentral_chisquare(freedom, kept * current / (1 - kept))
+        largest = np.maximum(largest, current)
+    return np.sort(largest)
+
+
+def _whitening(noise: np.ndarray, most: int) -> np.ndarray:
+    table = np.c_[noise[most:], var.lag_matrix(noise[:, None], most)]
+    table, best = table[~np.isnan(table).any(axis=1)], (np.inf, np.ones(1))
+    for p in range(min(most + 1, len(table) // 5)):
+        taps = np.r_[1, -np.linalg.lstsq(table[:, 1 : p + 1], table[:, 0], rcond=None)[0]]
+        squares = ((table[:, : p + 1] @ taps) ** 2).sum() + 1e-300
+        best = min(
+            best, (len(table) * np.log(squares) + p * np.log(len(table)), taps), key=lambda x: x[0]
+        )
+    return best[1]
+
+
+def _weights(rows: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    return rows * (1 - rows / len(factors))
+
+
+def _split(x: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the means before each row, and from it on."""
+    sums, counts = x.cumsum(axis=0), rows.reshape(-1, *[1] * (x.ndim - 1))
+    return sums[rows - 1] / counts, (sums[-1] - sums[rows - 1]) / (len(x) - counts)
+
+
+def _quadratic(x: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    return (x[:, None] @ np.linalg.pinv(covariance, hermitian=True) @ x[..., None])[:, 0, 0]

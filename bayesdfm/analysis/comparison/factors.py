@@ -1,0 +1,199 @@
+"""How alike two estimates of the factors are."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from bayesdfm.analysis.comparison import measures
+from bayesdfm.data.panel import as_frame
+from bayesdfm.errors import Absent, DataError, SpecificationError
+from bayesdfm.results.base import Result, Summary
+from bayesdfm.results.forecast import tails
+from bayesdfm.results.linear import StateSpaceResult
+from bayesdfm.results.linear_paths import combination_variance
+from bayesdfm.results.pca import PCAResult
+from bayesdfm.results.posterior import Posterior
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """Two estimates side by side. Each row of `table` is an attribute too.
+
+    The *reference* is the one with posterior bands, or else the first. The other is aligned to it.
+
+    Attributes
+    ----------
+    trace_r2 : float
+        The share of the second's factor variance that the first's factors span.
+    canonical_correlations : ndarray
+        Largest first.
+    rotation : DataFrame
+        Turns the other's centred factors into `aligned`: a Procrustes rotation between the two
+        after each is made uncorrelated with unit variance.
+    aligned : DataFrame
+        The other's factors on the reference's axes.
+    table : Series
+        Also, where both sides have what it takes: ``common_distance``, the root mean square
+        difference of the common components in standard deviations of the data;
+        ``factor_coverage`` and ``loading_coverage``, the other's share inside the reference's
+        bands; and ``band_width_ratio``, the reference's factor bands over the other's.
+    """
+
+    trace_r2: float
+    canonical_correlations: np.ndarray
+    rotation: pd.DataFrame
+    aligned: pd.DataFrame
+    table: pd.Series
+    _reference: pd.DataFrame
+    _band: tuple[pd.DataFrame, pd.DataFrame] | None
+    _names: tuple[str, str]
+
+    def __getattr__(self, name: str) -> float:
+        if name[0] == "_" or name == "table" or name not in self.table:
+            raise Absent(f"This comparison has no {name}.")
+        return float(self.table[name])
+
+    def plot(self) -> Figure:
+        """Draw the reference's factors with their bands, and the other's over them."""
+        from bayesdfm.plots.factors import factor_paths
+
+        return factor_paths(
+            self._reference,
+            self._band,
+            f"Aligned factors: trace R² {self.trace_r2:.3f}",
+            self.aligned,
+            self._names,
+        )
+
+    def __repr__(self) -> str:
+        return (
+            " against\n".join(self._names)
+            + "\n\n"
+            + self.table.to_string(float_format="{:.4f}".format)
+        )
+
+    def _repr_html_(self) -> str:
+        return Summary(repr(self))._repr_html_()
+
+
+def compare(a: Any, b: Any, *, prob: float = 0.9) -> Comparison:
+    """Compare two results, or a result and known factors, on the dates and series they share.
+
+    Parameters
+    ----------
+    a, b : result, DataFrame or array of shape (T, r)
+        An array is matched by position.
+    prob : float
+        The probability inside the bands.
+    """
+    tails(prob)
+    first, second = _factors(a, b), _factors(b, a)
+    dates = first.dropna().index.intersection(second.dropna().index)
+    if len(dates) <= max(first.shape[1], second.shape[1]) + 1:
+        raise DataError(
+            f"The two have {len(dates)} dates in common: one starts at {first.index[0]}, and the "
+            f"other at {second.index[0]}."
+        )
+    first, second = first.loc[dates], second.loc[dates]
+    correlations = measures.canonical_correlations(first, second)
+    rows = {"trace_r2": measures.trace_r2(second, first)}
+    rows |= {f"canonical_correlation_{k}": x for k, x in enumerate(correlations, 1)}
+    if (isinstance(b, Posterior), isinstance(b, Result)) > (
+        isinstance(a, Posterior),
+        isinstance(a, Result),
+    ):
+        a, b, first, second = b, a, second, first
+    rotation = _procrustes(second.to_numpy(), first.to_numpy())
+    aligned = first.mean() + ((second - second.mean()) @ rotation).set_axis(first.columns, axis=1)
+    band = None
+    if "factors" in getattr(a, "_intervals", ()):
+        lower, upper = a.interval("factors", prob)
+        band = lower.loc[dates], upper.loc[dates]
+        rows["factor_coverage"] = ((band[0] <= aligned) & (aligned <= band[1])).mean(axis=None)
+        if (width := _band_width(b, rotation, prob)) is not None:
+            ratio = (band[1] - band[0]).mean().to_numpy() / width.loc[dates].mean().to_numpy()
+            rows["band_width_ratio"] = ratio.mean()
+    if isinstance(a, Result) and isinstance(b, Result):
+        rows |= _by_series(a, b, dates, rotation, prob)
+    names = _title(a), _title(b)
+    table = pd.Series(rows, dtype=float, name="value")
+    turn = pd.DataFrame(rotation, second.columns, first.columns)
+    return Comparison(rows["trace_r2"], correlations, turn, aligned, table, first, band, names)
+
+
+def _title(x: Any) -> str:
+    return x._record.settings["title"] if isinstance(x, Result) else "Given factors"
+
+
+def _factors(x: Any, other: Any) -> pd.DataFrame:
+    if isinstance(x, Result):
+        return x.factors
+    if hasattr(x, "fit"):
+        raise SpecificationError("compare takes results, not models. Call fit first.")
+    frame = as_frame(x)
+    if isinstance(x, np.ndarray | list) and isinstance(other, Result):
+        if len(frame) != len(other.factors):
+            raise DataError(
+                f"The factors have {len(frame)} rows, and the fit {len(other.factors)}."
+            )
+        frame.index = other.factors.index
+    if len(flat := frame.columns[~(frame.std() > 0)]):
+        raise DataError(f"Factor '{flat[0]}' is constant or empty.")
+    return frame
+
+
+def _procrustes(x: np.ndarray, target: np.ndarray) -> np.ndarray:
+    (u, s, v), (target_u, target_s, target_v) = (measures.span(each) for each in (x, target))
+    left, _, right = linalg.svd(u.T @ target_u, full_matrices=False)
+    return v.T / s @ left @ right * target_s @ target_v
+
+
+def _band_width(x: Any, rotation: np.ndarray, prob: float) -> pd.DataFrame | None:
+    """Return the widths of the bands that a result has for its rotated factors."""
+    if isinstance(x, Posterior):
+        (draws,) = x._draws("factors")
+        return pd.DataFrame(
+            np.ptp(np.quantile(draws @ rotation, tails(prob), axis=0), axis=0), x.factors.index
+        )
+    if isinstance(x, StateSpaceResult):
+        variance = combination_variance(
+            rotation.T, x._run.smoothed.covariances, x._run.smoothed.node
+        )
+    elif isinstance(x, PCAResult):
+        variance = x.standard_errors("factors").to_numpy() ** 2 @ rotation**2
+    else:
+        return None
+    return pd.DataFrame(
+        2 * NormalDist().inv_cdf(tails(prob)[1]) * np.sqrt(variance), x.factors.index
+    )
+
+
+def _by_series(
+    a: Any, b: Any, dates: pd.Index, rotation: np.ndarray, prob: float
+) -> dict[str, float]:
+    series = a.data.columns.intersection(b.data.columns)
+    if series.empty:
+        return {}
+    gaps = (a.common_component - b.common_component).loc[dates, series] / a.data[series].std()
+    rows = {"common_distance": float(np.sqrt((gaps**2).mean(axis=None)))}
+    alike = a.loadings.shape[1] == b.loadings.shape[1] == len(rotation) == len(rotation.T)
+    if alike and isinstance(a, Posterior | PCAResult):
+        mine, theirs = (
+            pd.Series(x._record.arrays["scale"], x.data.columns)[series] for x in (a, b)
+        )
+        loadings = (
+            b.loadings.loc[series].mul(theirs / mine, axis=0).to_numpy()
+            @ np.linalg.pinv(rotation).T
+        )
+        lower, upper = (x.loc[series].to_numpy() for x in a.interval("loadings", prob))
+        rows["loading_coverage"] = ((lower <= loadings) & (loadings <= upper))[lower < upper].mean()
+    return rows

@@ -1,0 +1,126 @@
+"""Conditional covariances from GARCH models of principal components."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesdfm.data.calendar.periods import future_index, locate
+from bayesdfm.data.panel import as_panel
+from bayesdfm.errors import FitWarning, check_choice, check_count, listed, warn
+from bayesdfm.frequentist.structure import check_enough_series
+from bayesdfm.limits import MOST_AHEAD
+from bayesdfm.primitives.regression.components import principal_components
+from bayesdfm.results.balanced import refuse_gaps
+from bayesdfm.results.base import factor_names
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FactorGARCH:
+    """Covariances given the past, in the input's units, squared.
+
+    Attributes
+    ----------
+    loadings : DataFrame, shape (n, r)
+        On factors of unit variance, in the input's units.
+    parameters : DataFrame
+        ``omega``, ``alpha``, ``beta`` and ``converged``, for each factor and each series' noise.
+    """
+
+    loadings: pd.DataFrame
+    parameters: pd.DataFrame
+    _variances: np.ndarray  # (T + 1, r + n) of the factors, then the noise
+    _index: pd.Index
+
+    @property
+    def volatility(self) -> pd.DataFrame:
+        """Each series' conditional standard deviation, shape (T, n)."""
+        common, noise = np.split(self._variances[:-1], [self.loadings.shape[1]], axis=1)
+        values = np.sqrt(common @ self.loadings.to_numpy().T ** 2 + noise)
+        return pd.DataFrame(values, self._index, self.loadings.index)
+
+    def covariance(self, date: Any = None) -> pd.DataFrame:
+        """Return the (n, n) covariance at a date; by default in the period after the data."""
+        row = -1 if date is None else locate(self._index, date, "date")
+        return pd.DataFrame(
+            self._matrix(self._variances[row]), self.loadings.index, self.loadings.index
+        )
+
+    def forecast(self, horizon: int) -> xr.DataArray:
+        """Return the covariances (time, series, other) of each of the next `horizon` periods."""
+        check_count("horizon", horizon, 1, MOST_AHEAD)
+        omega, alpha, beta = (self.parameters[x].to_numpy() for x in ("omega", "alpha", "beta"))
+        variances = [self._variances[-1]]
+        for _ in range(horizon - 1):
+            variances.append(omega + (alpha + beta) * variances[-1])
+        names = np.array(self.loadings.index, dtype=object)
+        coords = {
+            "time": future_index(self._index, horizon).rename("time"),
+            "series": names,
+            "other": names,
+        }
+        return xr.DataArray(
+            [self._matrix(x) for x in variances], coords, tuple(coords), "covariance"
+        )
+
+    def _matrix(self, variances: np.ndarray) -> np.ndarray:
+        loadings, r = self.loadings.to_numpy(), self.loadings.shape[1]
+        return loadings * variances[:r] @ loadings.T + np.diag(variances[r:])
+
+    def __repr__(self) -> str:
+        return f"Factor GARCH of {len(self.loadings)} series\n{self.parameters.loc['factor']}"
+
+
+def factor_garch(data: Any, *, n_factors: int = 1, idiosyncratic: str = "garch") -> FactorGARCH:
+    """Give each principal component a GARCH(1, 1) variance. This needs the ``arch`` package.
+
+    Factors and noise are taken to be uncorrelated given the past.
+
+    Parameters
+    ----------
+    data : DataFrame, shape (T, n)
+        Returns, without gaps.
+    n_factors : int
+    idiosyncratic : {"garch", "constant"}
+        The variance of each series' noise.
+    """
+    check_count("n_factors", n_factors, 1)
+    check_choice("idiosyncratic", idiosyncratic, ["garch", "constant"])
+    panel = as_panel(data, min_periods=max(30, n_factors + 2))
+    check_enough_series(n_factors + 1, len(panel.columns))
+    refuse_gaps(panel, "Drop those series or periods.")
+    values = panel.values - panel.values.mean(axis=0)
+    factors, loadings, _, _ = principal_components(values, n_factors)
+    found = [_garch(x, True) for x in factors.T]
+    found += [_garch(x, idiosyncratic == "garch") for x in (values - factors @ loadings.T).T]
+    names = factor_names(n_factors)
+    labels = [("factor", x) for x in names] + [("noise", x) for x in panel.columns]
+    parameters = pd.DataFrame(
+        [x for x, _ in found],
+        pd.MultiIndex.from_tuples(labels),
+        ["omega", "alpha", "beta", "converged"],
+    )
+    if len(failed := parameters.index[~parameters["converged"]]):
+        warn(f"The GARCH fit of {listed(x for _, x in failed)} did not converge.", FitWarning)
+    variances = np.column_stack([x for _, x in found])
+    return FactorGARCH(
+        pd.DataFrame(loadings, panel.columns, names), parameters, variances, panel.index
+    )
+
+
+def _garch(x: np.ndarray, varies: bool) -> tuple[tuple[float, float, float, bool], np.ndarray]:
+    """Return the parameters, and the variance in each period and in the next."""
+    try:
+        from arch import arch_model
+    except ImportError:
+        raise ImportError("factor_garch needs arch: pip install 'bayesdfm[garch]'.") from None
+
+    size = float(np.mean(x**2))
+    if not (varies and size):
+        return (size, 0.0, 0.0, True), np.full(len(x) + 1, size)
+    fit = arch_model(x / size**0.5, mean="Zero", rescale=False).fit(disp="off", show_warning=False)
+    (omega, alpha, beta), variances = fit.params, size * np.asarray(fit.conditional_volatility) ** 2
+    following = size * omega + alpha * x[-1] ** 2 + beta * variances[-1]
+    return (size * omega, alpha, beta, fit.convergence_flag == 0), np.r_[variances, following]

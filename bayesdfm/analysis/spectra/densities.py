@@ -1,0 +1,210 @@
+"""Spectra and coherence, of data and of fitted models."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesdfm.analysis.spectra.implied import (
+    FREQUENCIES,
+    Sample,
+    Source,
+    implied,
+    monthly_columns,
+    sample_of,
+    smoothed,
+)
+from bayesdfm.data.panel import as_names, as_panel
+from bayesdfm.errors import Absent, SpecificationError, suggest
+from bayesdfm.results.base import Result, Summary
+from bayesdfm.results.forecast import normal_interval, tails
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_INDEX = pd.Index(FREQUENCIES, name="frequency")
+_PANELS = 12
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Spectrum:
+    """Spectral densities at frequencies from 0 to pi radians per period.
+
+    Intervals are posterior ones for a Bayesian fit and large-sample ones for data. A point
+    estimate has none.
+    """
+
+    _source: Source
+    _columns: pd.Index
+
+    @property
+    def density(self) -> pd.DataFrame:
+        """Each series' density, in its own units: twice its integral is the variance."""
+        return self._frame(self._source.densities().mean(axis=0))
+
+    def coherence(self, first: Any, second: Any) -> pd.Series:
+        """Return the squared coherence of two series, from 0 to 1."""
+        return pd.Series(self._coherences((first, second)).mean(axis=0), _INDEX, name="coherence")
+
+    def interval(self, prob: float = 0.9, *, pair: Any = None) -> tuple[Any, Any]:
+        """Return the lower and upper ends for `density`, or for the coherence of a `pair`."""
+        levels, source = tails(prob), self._source
+        draws = source.densities() if pair is None else self._coherences(pair)
+        if len(draws) > 1:
+            ends = np.quantile(draws, levels, axis=0)
+        elif not isinstance(source, Sample):
+            raise Absent("The spectrum of a point estimate has no interval.")
+        elif pair is None:
+            ends = draws / _chi_square_ratios(source, levels)[::-1]
+        else:
+            z = np.arctanh(np.sqrt(draws[0]).clip(max=1 - 1e-12))
+            sd = source.freedom()[:, _positions(self._columns, pair)].min(axis=1) ** -0.5
+            ends = np.tanh(np.clip(normal_interval(z, sd, prob), 0, None)) ** 2
+        lower, upper = (self._frame(x) if pair is None else pd.Series(x, _INDEX) for x in ends)
+        return lower, upper
+
+    def plot(self, *, series: Any = None, pair: Any = None) -> Figure:
+        """Draw the densities of `series` (by default the first twelve), or a `pair`'s coherence."""
+        from bayesdfm.plots.spectra import curves
+
+        try:
+            tables = list(self.interval(pair=pair))
+        except Absent:
+            tables = []
+        title = (
+            "Spectral density" if pair is None else "Squared coherence"
+        ) + " with 90% bands" * bool(tables)
+        if pair is None:
+            rows = slice(_PANELS) if series is None else _positions(self._columns, series)
+            mean, *band = (x.iloc[:, rows] for x in [self.density, *tables])
+        else:
+            mean, *band = (
+                x.to_frame("{} and {}".format(*pair)) for x in [self.coherence(*pair), *tables]
+            )
+        return curves({"": mean}, (band[0], band[1]) if band else None, title, log=pair is None)
+
+    def __repr__(self) -> str:
+        return f"Spectrum of {len(self._columns)} series at {len(_INDEX)} frequencies"
+
+    def _frame(self, values: np.ndarray) -> pd.DataFrame:
+        return pd.DataFrame(values, _INDEX, self._columns)
+
+    def _coherences(self, pair: Any) -> np.ndarray:
+        rows = _positions(self._columns, pair)
+        if len(rows) != 2:
+            raise SpecificationError("pair must name two series.")
+        matrices = self._source.matrices(rows)
+        return np.abs(matrices[..., 0, 1]) ** 2 / (matrices[..., 0, 0] * matrices[..., 1, 1]).real
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SpectrumCheck:
+    """A model's spectrum against the data's, both smoothed in the same way.
+
+    Attributes
+    ----------
+    table : DataFrame
+        For each series, worst first: the share of frequencies ``inside`` the band that the model
+        gives the data's estimate; the ``worst_ratio`` of data to model, and the ``cycle`` length
+        where it is; and ``coherency_error``, the root mean square difference in its coherency with
+        the other series.
+    model, data : DataFrame
+        The two densities, by frequency.
+    """
+
+    table: pd.DataFrame
+    model: pd.DataFrame
+    data: pd.DataFrame
+    _band: tuple[pd.DataFrame, pd.DataFrame]
+
+    def plot(self, *, series: Any = None) -> Figure:
+        """Draw both densities for `series`, by default the twelve that fit worst."""
+        from bayesdfm.plots.spectra import curves
+
+        names = (
+            self.table.index[:_PANELS]
+            if series is None
+            else self.model.columns[_positions(self.model.columns, series)]
+        )
+        return curves(
+            {"Model, with band": self.model[names], "Data": self.data[names]},
+            self._band,
+            "Spectral density",
+        )
+
+    def __repr__(self) -> str:
+        return self.table.to_string(float_format="{:.2f}".format, max_rows=30)
+
+    def _repr_html_(self) -> str:
+        return Summary(repr(self))._repr_html_()
+
+
+def spectrum(source: Any, *, window: int | None = None, kernel: str = "bartlett") -> Spectrum:
+    """Return the spectrum of data, or the one that a fitted model implies.
+
+    A linear state-space fit implies one through its parameters, averaged over time if they vary.
+    For any other fit it is the estimated spectrum of the common component plus that of each
+    idiosyncratic part. Quarterly series in a monthly fit are left out.
+
+    Parameters
+    ----------
+    source : DataFrame or result
+        Missing cells count as the mean, and each series is rescaled to keep its variance.
+    window : int, optional
+        By default ``round(0.75 * sqrt(T))``.
+    kernel : {"bartlett", "parzen", "periodogram"}
+    """
+    if isinstance(source, Result):
+        model = implied(source, window, kernel)[0]
+        return Spectrum(model, source.data.columns[monthly_columns(source)])
+    panel = as_panel(source, min_periods=8)
+    return Spectrum(sample_of(panel.values, window, kernel), panel.columns)
+
+
+def check_spectrum(
+    fit: Any, *, window: int | None = None, kernel: str = "bartlett", prob: float = 0.9
+) -> SpectrumCheck:
+    """Compare the spectrum that a fit implies with its data's. See `spectrum` for the arguments."""
+    if not isinstance(fit, Result):
+        raise SpecificationError("check_spectrum takes a fitted result.")
+    model, data = implied(fit, window, kernel)
+    n, own = data.values.shape[1], data.densities()[0]
+    expected = smoothed(model, data, None)
+    low, high = expected * _chi_square_ratios(data, tails(prob))
+    ratios, errors = own / expected, np.zeros(n)
+    for rows in np.array_split(np.arange(n), -(-n // 150)):  # of a wide panel, neighbours only
+        pairs = ((smoothed(model, data, rows), expected), (data.matrices(rows)[0], own))
+        first, second = (x / np.sqrt(y[:, rows, None] * y[:, None, rows]) for x, y in pairs)
+        errors[rows] = (np.abs(first - second) ** 2).mean(axis=0).sum(axis=1) / max(
+            len(rows) - 1, 1
+        )
+    worst, columns = np.abs(np.log(ratios)).argmax(axis=0), fit.data.columns[monthly_columns(fit)]
+    table = {
+        "inside": ((low <= own) & (own <= high)).mean(axis=0),
+        "worst_ratio": ratios[worst, range(n)],
+        "cycle": np.r_[np.inf, 2 * np.pi / FREQUENCIES[1:]][worst],
+        "coherency_error": np.sqrt(errors),
+    }
+    mean, seen, lower, upper = (
+        pd.DataFrame(x, _INDEX, columns) for x in (expected, own, low, high)
+    )
+    return SpectrumCheck(
+        pd.DataFrame(table, columns).sort_values("inside"), mean, seen, (lower, upper)
+    )
+
+
+def _chi_square_ratios(sample: Sample, levels: list[float]) -> np.ndarray:
+    """Return quantiles (2, F, n) of an estimate over its expectation."""
+    freedom = sample.freedom()
+    return np.array([special.chdtri(freedom, 1 - level) / freedom for level in levels])
+
+
+def _positions(columns: pd.Index, names: Any) -> np.ndarray:
+    for name in (names := as_names(names)):
+        if name not in columns:
+            raise SpecificationError(f"There is no spectrum for '{name}'. {suggest(name, columns)}")
+    return columns.get_indexer(names)

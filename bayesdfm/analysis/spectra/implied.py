@@ -1,0 +1,153 @@
+"""The spectral matrices of data and of fitted models, in one form."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from bayesdfm.errors import check_choice, check_count
+from bayesdfm.primitives.spectral import spectra
+from bayesdfm.primitives.statespace.linear import LinearParameters
+from bayesdfm.results.base import Result
+from bayesdfm.results.linear import StateSpaceResult
+from bayesdfm.results.linear_posterior import LinearPosterior
+from bayesdfm.results.posterior_paths import parameter_sets
+from bayesdfm.results.posterior_setup import frozen
+from bayesdfm.results.setup import Setup
+
+FREQUENCIES = np.linspace(0, np.pi, 97)
+_DRAWS = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Centred data. Each method gives one "draw", along a first axis."""
+
+    values: np.ndarray  # (T, n)
+    counts: np.ndarray  # (n,) observed
+    weights: np.ndarray
+
+    def densities(self) -> np.ndarray:
+        """Return the shape (1, F, n)."""
+        return spectra.own_spectra(self.values, self.weights, FREQUENCIES)[None]
+
+    def matrices(self, rows: np.ndarray) -> np.ndarray:
+        """Return the shape (1, F, k, k) for some series."""
+        return spectra.spectral_matrices(self.values[:, rows], self.weights, FREQUENCIES)[None]
+
+    def freedom(self) -> np.ndarray:
+        """Return the estimates' degrees of freedom (F, n), which halve toward 0 and pi."""
+        lags = np.arange(len(self.weights))
+        spread = (1 + np.cos(2 * np.outer(FREQUENCIES, lags))) @ (
+            np.where(lags, 2, 1) * self.weights**2
+        )
+        return 2 * self.counts / spread[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """A common component, and idiosyncratic parts that are taken to be unrelated."""
+
+    common: Sample
+    noise: Sample
+
+    def densities(self) -> np.ndarray:
+        """Return the shape (1, F, n)."""
+        return self.common.densities() + self.noise.densities()
+
+    def matrices(self, rows: np.ndarray) -> np.ndarray:
+        """Return the shape (1, F, k, k) for some series."""
+        return self.common.matrices(rows) + self.noise.densities()[..., rows, None] * _same(rows)
+
+
+@dataclass(frozen=True, eq=False)
+class Parametric:
+    """D sets of parameters, in the input's units."""
+
+    sets: list[LinearParameters]
+
+    def densities(self, frequencies: np.ndarray = FREQUENCIES) -> np.ndarray:
+        """Return the shape (D, F, n)."""
+        parts = (_parts(each, slice(None), frequencies) for each in self.sets)
+        return np.array([(np.abs(root) ** 2).sum(axis=2) + noise for root, noise in parts])
+
+    def matrices(self, rows: np.ndarray, frequencies: np.ndarray = FREQUENCIES) -> np.ndarray:
+        """Return the shape (D, F, k, k) for some series."""
+        parts = (_parts(each, rows, frequencies) for each in self.sets)
+        return np.array(
+            [root @ root.conj().mT + noise[..., None] * _same(rows) for root, noise in parts]
+        )
+
+
+Source = Sample | Split | Parametric
+
+
+def sample_of(values: np.ndarray, window: int | None, kernel: str) -> Sample:
+    """Prepare (T, n) values with gaps."""
+    window = round(0.75 * len(values) ** 0.5) if window is None else window
+    check_count("window", window, 0, len(values) // 2)
+    check_choice("kernel", kernel, spectra.KERNELS)
+    counts = (~np.isnan(values)).sum(axis=0)
+    centred = np.nan_to_num(values - np.nanmean(values, axis=0)) * np.sqrt(len(values) / counts)
+    return Sample(centred, counts, spectra.lag_weights(kernel, window, len(values)))
+
+
+def monthly_columns(fit: Result) -> np.ndarray:
+    """Return the positions of a fit's series that are not quarterly."""
+    return np.delete(np.arange(len(fit._panel.columns)), list(Setup(fit._record).quarterly()))
+
+
+def implied(fit: Result, window: int | None, kernel: str) -> tuple[Source, Sample]:
+    """Return what a fit implies for its series that are not quarterly, and their data."""
+    record = fit._record
+    kept = monthly_columns(fit)
+    if isinstance(fit, StateSpaceResult):
+        sets = [fit._setup.parameters()]
+    elif isinstance(fit, LinearPosterior):
+        sets = [
+            frozen(x)
+            for x in parameter_sets(fit._setup, fit._thin(_DRAWS), len(record.panel.index))
+        ]
+    else:
+        values, noise = record.panel.values[:, kept], fit.idiosyncratic.to_numpy()[:, kept]
+        common, own, data = (sample_of(x, window, kernel) for x in (values - noise, noise, values))
+        return Split(common, own), data
+    scale = record.arrays["scale"][kept]
+    sets = [
+        x._replace(
+            loadings=x.loadings[kept] * scale[:, None],
+            noise_ar=x.noise_ar[kept],
+            noise_variance=x.noise_variance[kept] * scale**2,
+        )
+        for x in sets
+    ]
+    return Parametric(sets), sample_of(fit._setup.values()[:, kept] * scale, window, kernel)
+
+
+def smoothed(model: Source, data: Sample, rows: np.ndarray | None) -> np.ndarray:
+    """Return what a model expects of the data's densities (F, n), or matrices for `rows`."""
+    if not isinstance(model, Parametric):
+        return model.densities()[0] if rows is None else model.matrices(rows)[0]
+    periods, size = len(data.values), 1024
+    fine, some = np.linspace(0, np.pi, size // 2 + 1), model.sets[:: -(-len(model.sets) // 8)]
+    singles = (Parametric([each]) for each in some)
+    mean = sum(x.densities(fine)[0] if rows is None else x.matrices(rows, fine)[0] for x in singles)
+    lags = np.arange(1 - len(data.weights[: size // 2]), len(data.weights[: size // 2]))
+    taps = (
+        np.exp(-1j * np.outer(FREQUENCIES, lags))
+        * data.weights[abs(lags)]
+        * (1 - abs(lags) / periods)
+    )
+    out = np.tensordot(taps, fft.irfft(mean, axis=0)[lags], 1) / len(some)
+    return out.real if rows is None else out
+
+
+def _parts(
+    x: LinearParameters, rows: np.ndarray | slice, frequencies: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    root = spectra.model_spectrum(x.loadings[rows], x.coefficients, x.shock, frequencies)
+    return root, spectra.noise_spectrum(x.noise_ar[rows], x.noise_variance[rows], frequencies)
+
+
+def _same(rows: np.ndarray) -> np.ndarray:
+    return rows[:, None] == rows

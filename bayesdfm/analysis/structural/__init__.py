@@ -1,0 +1,1 @@
+"""Identified shocks and their effects."""

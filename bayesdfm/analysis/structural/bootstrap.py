@@ -1,0 +1,170 @@
+"""Simulate panels from a frequentist fit, and estimate its parameters again."""
+
+from typing import Any
+
+import numpy as np
+from scipy import signal
+
+from bayesdfm.analysis.parallel import in_parallel
+from bayesdfm.analysis.structural.identification import on_series
+from bayesdfm.analysis.structural.reduced_form import Form
+from bayesdfm.data.panel import Panel
+from bayesdfm.frequentist import em
+from bayesdfm.frequentist.em_step import Problem
+from bayesdfm.frequentist.favar import MAX_ROOT, favar_parameters, given_factors
+from bayesdfm.frequentist.linear_start import two_step_parameters
+from bayesdfm.frequentist.polish import quasi_newton
+from bayesdfm.primitives.dynamics import var
+from bayesdfm.primitives.dynamics.var import run_var
+from bayesdfm.primitives.regression.components import principal_components
+from bayesdfm.primitives.statespace.linear import LinearParameters
+from bayesdfm.results.linear_setup import LinearSetup
+from bayesdfm.results.setup import Setup
+from bayesdfm.results.storage import Record
+
+_BURN, _FILLS, _PER_JOB = 100, 10, 25
+
+
+def bootstrap_forms(
+    fit: Any, form: Form, draws: int, seed: int, n_jobs: int | None, progress: bool
+) -> list[Form]:
+    """Return forms for `draws` simulated panels. Their factors are not kept."""
+    design = Design(fit._kind, fit._record, form)
+    seeds = np.random.SeedSequence([seed, 1]).spawn(draws)
+    jobs = [(seeds[k : k + _PER_JOB],) for k in range(0, draws, _PER_JOB)]
+    found = in_parallel(design.replicate, jobs, n_jobs, progress)
+    return [Form(x, form.factors[:0]) for each in found for x in each]
+
+
+def with_noise_ar(form: Form, record: Record) -> Form:
+    """Give white noise the first autocorrelation that its residuals have."""
+    if form.parameters.noise_ar.size:
+        return form
+    residuals = _noise(form, record)
+    rho = np.nansum(residuals[1:] * residuals[:-1], axis=0) / np.nansum(residuals**2, axis=0).clip(
+        1e-12
+    )
+    return form._replace(parameters=_with_ar(form.parameters, rho.clip(-0.99, 0.99)))
+
+
+class Design:
+    """A fit's innovations, ready to be resampled by date.
+
+    The VAR is cleared of its least-squares bias, before simulating and after (Kilian, 1998).
+    """
+
+    def __init__(self, kind: str, record: Record, form: Form) -> None:
+        self.kind, self.record, self.fitted = kind, record, form.parameters
+        form, r = with_noise_ar(form, record), form.factors.shape[1]
+        self.noise = form.parameters
+        self.lags = self.fitted.coefficients.shape[1] // r
+        self.shocks = _rescaled(form.residuals()[self.lags :], self.fitted.shock)
+        residuals = _noise(form, record)
+        fresh = residuals[1:] - self.noise.noise_ar.T * residuals[:-1]
+        count = (~np.isnan(fresh)).sum(axis=0).clip(1)
+        fresh = fresh - np.nansum(fresh, axis=0) / count
+        spread = np.sqrt(np.nansum(fresh**2, axis=0) / count)
+        self.fresh = fresh / np.where((count > 10) & (spread > 0), spread, np.nan)
+        self.bias = self._bias()
+        self.coefficients = self._corrected(self.fitted.coefficients)
+
+    def replicate(self, seeds: list[np.random.SeedSequence]) -> list[LinearParameters]:
+        """Return an estimate for each seed, on the scale of the fit's standardised data."""
+        found = [self._estimate(self._panel(np.random.default_rng(seed))) for seed in seeds]
+        return [x._replace(coefficients=self._corrected_like(x)) for x in found]
+
+    def _factors(
+        self, coefficients: np.ndarray, count: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        periods = len(self.record.panel.index) + _BURN
+        shocks = self.shocks[rng.integers(len(self.shocks), size=(periods, count))]
+        return run_var(coefficients, shocks)
+
+    def _bias(self) -> np.ndarray:
+        paths = self._factors(self.fitted.coefficients, 200, np.random.default_rng(0))[_BURN:]
+        estimates = [var.fit_var(x - x.mean(axis=0), self.lags)[0] for x in paths.swapaxes(0, 1)]
+        return np.mean(estimates, axis=0) - self.fitted.coefficients
+
+    def _corrected(self, coefficients: np.ndarray, bias: np.ndarray | None = None) -> np.ndarray:
+        """Take out as much of the bias as leaves the VAR stationary."""
+        for share in np.linspace(1, 0, 11):
+            trial = coefficients - share * (self.bias if bias is None else bias)
+            if var.spectral_radius(trial) < MAX_ROOT:
+                break
+        return trial
+
+    def _corrected_like(self, estimate: LinearParameters) -> np.ndarray:
+        """Correct a VAR whose factors are another rotation of the fit's."""
+        r = len(estimate.shock)
+        ours, theirs = (x.loadings.reshape(-1, r) for x in (self.fitted, estimate))
+        basis = np.linalg.lstsq(ours, theirs, rcond=None)[0]
+        bias = np.linalg.pinv(basis) @ self.bias @ np.kron(np.eye(self.lags), basis)
+        return self._corrected(estimate.coefficients, bias)
+
+    def _panel(self, rng: np.random.Generator) -> np.ndarray:
+        factors = self._factors(self.coefficients, 1, rng)
+        noise = self.fresh[rng.integers(len(self.fresh), size=len(factors))]
+        noise[np.isnan(noise)] = rng.standard_normal(np.isnan(noise).sum())
+        noise *= np.sqrt(self.noise.noise_variance)
+        for t in range(1, len(noise)):
+            noise[t] += self.noise.noise_ar[:, 0] * noise[t - 1]
+        values = on_series(factors, self.fitted.loadings)[..., 0] + noise
+        for i, weights in Setup(self.record).sums().items():
+            values[:, i] = signal.lfilter(weights, 1, values[:, i])
+        return np.where(np.isnan(self.record.panel.values), np.nan, values[_BURN:])
+
+    def _estimate(self, values: np.ndarray) -> LinearParameters:
+        panel = Panel(values, self.record.panel.index, self.record.panel.columns)
+        moments = panel.moments(self.record.settings["standardize"])
+        setup, scale = LinearSetup(self.record.extended({}, moments, panel=panel)), moments["scale"]
+        if self.kind == "pca":
+            weighted = setup.values() * self.record.arrays["weights"]
+            factors = principal_components(weighted, setup["n_factors"], _FILLS).factors
+            found = given_factors(setup.values(), factors, self.lags)
+        elif self.kind == "em":
+            found = _climb(setup, _in_units(self.fitted, 1 / scale))
+        else:
+            found = (favar_parameters if self.kind == "favar" else two_step_parameters)(
+                setup, _FILLS
+            )
+        if not found.noise_ar.size:
+            found = _with_ar(found, self.noise.noise_ar[:, 0])
+        return _in_units(found, scale)
+
+
+def _climb(setup: LinearSetup, start: LinearParameters) -> LinearParameters:
+    problem = Problem(setup)
+    if (current := problem.evaluate(start)) is None:
+        return two_step_parameters(setup, _FILLS)
+    climb = em.iterate(problem, current, 100, 1e-5, True, len)
+    if any(rank < block.stop - block.start for block, _, rank in problem.blocks):
+        climb = quasi_newton(problem, climb, 150, 1e-5, len)
+    return climb.parameters
+
+
+def _with_ar(parameters: LinearParameters, rho: np.ndarray) -> LinearParameters:
+    """Make white noise AR(1), with the same variance."""
+    variance = parameters.noise_variance * (1 - rho**2)
+    return parameters._replace(noise_ar=rho[:, None], noise_variance=variance)
+
+
+def _in_units(parameters: LinearParameters, scale: np.ndarray) -> LinearParameters:
+    return parameters._replace(
+        loadings=parameters.loadings * scale[:, None],
+        noise_variance=parameters.noise_variance * scale**2,
+    )
+
+
+def _rescaled(residuals: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """Give residuals the model's covariance: those of smoothed factors are too small."""
+    left = np.linalg.svd(residuals - residuals.mean(axis=0), full_matrices=False)[0]
+    root = var.leading_root(covariance, len(covariance))
+    turn = np.linalg.svd(left.T @ residuals @ np.linalg.pinv(root).T)
+    return np.sqrt(len(left)) * left @ turn[0] @ turn[2] @ root.T
+
+
+def _noise(form: Form, record: Record) -> np.ndarray:
+    """Return the residuals (T, n). Those of quarterly series are never in adjacent months."""
+    return (
+        Setup(record).values() - on_series(form.factors[:, None], form.parameters.loadings)[..., 0]
+    )

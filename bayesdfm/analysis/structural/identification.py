@@ -1,0 +1,132 @@
+"""Rotations that turn a VAR's orthogonal shocks into structural ones."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesdfm.analysis.structural.reduced_form import Form
+from bayesdfm.data.panel import Panel, as_names
+from bayesdfm.errors import SpecificationError, listed
+from bayesdfm.primitives.dynamics.var import run_var
+from bayesdfm.primitives.statespace.linear import LinearParameters
+
+_BATCH = 250  # rotations tried at once
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """Restrictions on some shocks."""
+
+    kind: str  # "recursive", "long_run", "signs" or "observed"
+    names: list[str]  # of the shocks
+    rows: list[int]  # the series that are restricted
+    signs: np.ndarray  # (rows, shocks) of 1, -1, and 0 where free
+    sign_horizon: int = 0
+
+
+def as_scheme(fit: Any, given: Mapping[str, Any], sign_horizon: int) -> Scheme:
+    """Read the one identifying argument that is not None."""
+    chosen, panel, settings = (
+        [k for k, x in given.items() if x is not None],
+        fit._panel,
+        fit._record.settings,
+    )
+    if not chosen and settings.get("slow"):
+        rows = settings["observed"]
+        return Scheme("observed", [str(x) for x in panel.columns[rows]], rows, np.zeros(0))
+    if len(chosen) != 1:
+        raise SpecificationError(
+            "Identify the shocks by one of recursive, long_run and signs, or fit a FAVAR with slow."
+        )
+    if (kind := chosen[0]) == "signs":
+        return _sign_scheme(panel, given[kind], sign_horizon)
+    rows = [panel.position(name, kind) for name in as_names(given[kind])]
+    if not rows or len(set(rows)) < len(rows):
+        raise SpecificationError(f"{kind} must name one or more different series.")
+    return Scheme(kind, [str(x) for x in panel.columns[rows]], rows, np.zeros(0))
+
+
+def _sign_scheme(panel: Panel, signs: Any, sign_horizon: int) -> Scheme:
+    if isinstance(signs, Mapping) and not any(isinstance(x, Mapping) for x in signs.values()):
+        signs = {"shock": signs}
+    if not isinstance(signs, Mapping) or not all(
+        isinstance(x, Mapping) and x for x in signs.values()
+    ):
+        raise SpecificationError(
+            "signs must be a dict from series to 1 or -1, or one for each shock."
+        )
+    table = np.zeros((len(panel.columns), len(signs)))
+    for k, restrictions in enumerate(signs.values()):
+        for name, sign in restrictions.items():
+            if sign not in (1, -1, "+", "-"):
+                raise SpecificationError(f"The sign of '{name}' must be 1 or -1, not {sign!r}.")
+            table[panel.position(name, "signs"), k] = 1 if sign in (1, "+") else -1
+    rows = np.flatnonzero(table.any(axis=1))
+    return Scheme("signs", [str(x) for x in signs], rows.tolist(), table[rows], sign_horizon)
+
+
+def responses_to(
+    parameters: LinearParameters, impact: np.ndarray, horizon: int, differences: np.ndarray
+) -> np.ndarray:
+    """Return the responses (horizon + 1, n, q) to shocks that move the factors by `impact`."""
+    shocks = np.zeros((horizon + 1, *impact.T.shape))
+    shocks[0] = impact.T
+    return cumulated(
+        on_series(run_var(parameters.coefficients, shocks), parameters.loadings), differences
+    )
+
+
+def on_series(paths: np.ndarray, loadings: np.ndarray) -> np.ndarray:
+    """Turn paths (T, q, r) of the factors into those (T, n, q) of the series."""
+    r = paths.shape[2]
+    out = loadings[:, :r] @ paths.mT
+    for lag in range(1, loadings.shape[1] // r):
+        out[lag:] += loadings[:, lag * r :][:, :r] @ paths[:-lag].mT
+    return out
+
+
+def cumulated(responses: np.ndarray, differences: np.ndarray) -> np.ndarray:
+    """Add up (H, n, ...) responses over time, as often as each series was differenced."""
+    for order in range(differences.max(initial=0)):
+        responses[:, differences > order] = responses[:, differences > order].cumsum(axis=0)
+    return responses
+
+
+def exact_rotation(form: Form, impact: np.ndarray, scheme: Scheme) -> np.ndarray:
+    """Return the (q, k) rotation that makes the named series' effects lower triangular."""
+    loadings, _, _, coefficients, _ = form.parameters
+    r = len(impact)
+    if scheme.kind == "observed":
+        effects = impact
+    elif scheme.kind == "recursive":
+        effects = loadings[scheme.rows, :r] @ impact
+    else:
+        total = np.linalg.solve(np.eye(r) - coefficients.reshape(r, -1, r).sum(axis=1), impact)
+        effects = loadings[scheme.rows].reshape(len(scheme.rows), -1, r).sum(axis=1) @ total
+    rotation, triangle = np.linalg.qr(effects.T)
+    if (np.abs(np.diag(triangle)) <= 1e-10 * np.linalg.norm(effects, axis=1)).any():
+        raise SpecificationError(
+            f"Series {listed(scheme.names)} do not respond to as many distinct shocks."
+        )
+    return (rotation * np.sign(np.diag(triangle)))[:, -len(scheme.rows) :]
+
+
+def sign_rotations(
+    responses: np.ndarray, scheme: Scheme, wanted: int, tries: int, rng: np.random.Generator
+) -> list[np.ndarray]:
+    """Draw up to `wanted` uniform (q, k) rotations that give (H, n, q) responses their signs."""
+    restricted, found = responses[: scheme.sign_horizon + 1, scheme.rows], []
+    for tried in range(0, tries, _BATCH):
+        shape = min(_BATCH, tries - tried), responses.shape[2], len(scheme.names)
+        rotations, triangle = np.linalg.qr(rng.standard_normal(shape))
+        rotations *= np.sign(np.einsum("bkk->bk", triangle))[:, None]
+        signed = restricted @ rotations[:, None] * scheme.signs  # (batch, H, rows, k)
+        right, mirrored = (
+            ((x > 0) | (scheme.signs == 0)).all(axis=(1, 2)) for x in (signed, -signed)
+        )
+        found += list((rotations * np.where(right, 1, -1)[:, None])[(right | mirrored).all(axis=1)])
+        if len(found) >= wanted:
+            break
+    return found[:wanted]

@@ -1,0 +1,155 @@
+"""Impulse responses to identified common shocks."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdfm import limits
+from bayesdfm.analysis.structural.bootstrap import bootstrap_forms, with_noise_ar
+from bayesdfm.analysis.structural.identification import (
+    Scheme,
+    as_scheme,
+    exact_rotation,
+    responses_to,
+    sign_rotations,
+)
+from bayesdfm.analysis.structural.reduced_form import Form, check_fit, point_form, posterior_forms
+from bayesdfm.analysis.structural.responses import Identified, ImpulseResponses
+from bayesdfm.data.calendar.periods import locate
+from bayesdfm.data.panel import Panel, as_names
+from bayesdfm.data.transforms import steps_of
+from bayesdfm.errors import FitWarning, SpecificationError, check_count, settle_seed, warn
+from bayesdfm.results.linear_posterior import LinearPosterior
+
+
+def impulse_responses(
+    fit: Any,
+    *,
+    recursive: Any = None,
+    long_run: Any = None,
+    signs: Mapping[Any, Any] | None = None,
+    sign_horizon: int = 0,
+    n_shocks: int | None = None,
+    horizon: int = 24,
+    cumulate: Any = None,
+    lags: int | None = None,
+    date: Any = None,
+    draws: int = 500,
+    max_rotations: int = 10_000,
+    seed: int | np.random.Generator | None = 0,
+    n_jobs: int | None = None,
+    progress: bool = True,
+) -> ImpulseResponses:
+    """Identify common shocks, and trace their effects on every series (Forni et al., 2009).
+
+    Parameters
+    ----------
+    fit : result of PCA, TwoStep, EM, FAVAR or a linear Bayesian model
+        A FAVAR with ``slow`` series needs none of the next three arguments.
+    recursive : list of series
+        Each names a shock, which raises it on impact and leaves those before it unmoved.
+    long_run : list of series
+        The same for the sum of the responses over all horizons (Blanchard and Quah, 1989).
+    signs : dict from series to 1 or -1, or from each shock's name to such a dict
+        Rotations are drawn uniformly, and kept if the responses have these signs (Uhlig, 2005).
+    sign_horizon : int
+        The signs hold from impact through this horizon, after any cumulating.
+    n_shocks : int, optional
+        Keep only so many principal components of the common innovations. By default all.
+    horizon : int
+    cumulate : list of series, True for all, or a mapping from series to their transformation
+        Which responses to add up. A mapping, as for `transform`, undoes second differences too.
+    lags : int
+        The order of the VAR, for a PCA fit.
+    date : date, optional
+        Where to take drifting loadings and volatility; by default at their means.
+    draws : int
+        Bootstrap replications, which may be none, or the most posterior draws to use.
+    max_rotations : int
+        The most to try for each of them.
+    seed, n_jobs, progress
+        As in `monte_carlo`.
+    """
+    rank, bayesian = check_fit(fit, lags, date), isinstance(fit, LinearPosterior)
+    check_count("horizon", horizon, 0, 2000)
+    check_count("sign_horizon", sign_horizon, 0, horizon)
+    if sign_horizon and signs is None:
+        raise SpecificationError("sign_horizon needs signs.")
+    check_count("draws", draws, int(bayesian))
+    check_count("max_rotations", max_rotations, 1)
+    scheme = as_scheme(
+        fit, {"recursive": recursive, "long_run": long_run, "signs": signs}, sign_horizon
+    )
+    if len(scheme.names) > rank:
+        raise SpecificationError(f"{len(scheme.names)} shocks are named, but the fit has {rank}.")
+    n_shocks, seed = rank if n_shocks is None else n_shocks, settle_seed(seed)
+    check_count(
+        "n_shocks", n_shocks, rank if scheme.kind == "observed" else len(scheme.names), rank
+    )
+    size = (horizon + 1) * len(fit._panel.columns) * (len(scheme.names) + 2)
+    limits.check_draws(draws, size, "Lower draws or horizon.")
+    differences, rng = _differences(fit._panel, cumulate), np.random.default_rng([seed, 2])
+
+    def identify(forms: list[Form], each: int) -> list[Identified]:
+        return _identify(forms, scheme, n_shocks, differences, each, max_rotations, rng)
+
+    if bayesian:
+        row = None if date is None else locate(fit._panel.index, date, "date")
+        centre = drawn = identify(posterior_forms(fit, draws, row), 1)
+    else:
+        form = point_form(fit, lags)
+        centre = identify([with_noise_ar(form, fit._record)], 200)
+        drawn = (
+            identify(bootstrap_forms(fit, form, draws, seed, n_jobs, progress), 1) if draws else []
+        )
+    return ImpulseResponses(fit, scheme.names, horizon, differences, centre, drawn)
+
+
+def _identify(
+    forms: list[Form],
+    scheme: Scheme,
+    n_shocks: int,
+    differences: np.ndarray,
+    each: int,
+    tries: int,
+    rng: np.random.Generator,
+) -> list[Identified]:
+    """Rotate every form's shocks; under sign restrictions, in up to `each` ways."""
+    found, failed = [], 0
+    for form in forms:
+        impact = form.impact(n_shocks)
+        if scheme.kind == "signs":
+            responses = responses_to(form.parameters, impact, scheme.sign_horizon, differences)
+            rotations = sign_rotations(responses, scheme, each, tries, rng)
+        else:
+            rotations = [exact_rotation(form, impact, scheme)]
+        found += [Identified(form, impact, rotation) for rotation in rotations]
+        failed += not rotations
+        if not found and failed == min(len(forms), 100):
+            raise SpecificationError(
+                f"None of the {failed * tries:,} rotations tried satisfies the sign restrictions. "
+                "Relax them, lower sign_horizon, or raise n_shocks or max_rotations."
+            )
+    if failed > 0.05 * len(forms):
+        warn(
+            f"In {failed} of {len(forms)} draws no rotation in {tries:,} satisfies the sign "
+            "restrictions. Those draws are left out.",
+            FitWarning,
+        )
+    return found
+
+
+def _differences(panel: Panel, cumulate: Any) -> np.ndarray:
+    """Return how often to add up each series' response."""
+    out = np.full(len(panel.columns), int(cumulate is True))
+    if isinstance(cumulate, Mapping | pd.Series):
+        if not any(name in cumulate for name in panel.columns):
+            raise SpecificationError("cumulate names none of the fit's series.")
+        for i, name in enumerate(panel.columns):
+            function, differences, _ = steps_of(name, cumulate if name in cumulate else "level")
+            out[i] = differences + (function == "change")
+    elif cumulate is not None and not isinstance(cumulate, bool):
+        out[[panel.position(name, "cumulate") for name in as_names(cumulate)]] = 1
+    return out

@@ -1,0 +1,176 @@
+"""Responses to structural shocks, and the decompositions that follow from them."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import signal
+
+from bayesdfm.analysis.structural.identification import cumulated, on_series, responses_to
+from bayesdfm.analysis.structural.reduced_form import Form
+from bayesdfm.data.panel import as_names
+from bayesdfm.errors import SpecificationError, check_choice
+from bayesdfm.primitives.dynamics import var
+from bayesdfm.primitives.dynamics.var import run_var
+from bayesdfm.results.forecast import tails
+from bayesdfm.results.setup import Setup
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_REST = ["other", "idiosyncratic"]
+
+
+class Identified(NamedTuple):
+    """A form with k of its q shocks identified."""
+
+    form: Form
+    impact: np.ndarray  # (r, q)
+    rotation: np.ndarray  # (q, k)
+
+    def shocks(self) -> np.ndarray:
+        """Return the identified shocks (T, k), by projecting the series' common innovations."""
+        loadings = self.form.stacked_loadings()
+        weights = np.linalg.pinv(loadings @ self.impact) @ loadings
+        return self.form.residuals() @ weights.T @ self.rotation
+
+
+class ImpulseResponses:
+    """The effects of shocks of one standard deviation, in the input's units.
+
+    Estimates are posterior means, or under sign restrictions means over the rotations kept. A
+    quarterly series responds month by month, before its months are aggregated.
+    """
+
+    def __init__(
+        self,
+        fit: Any,
+        names: list[str],
+        horizon: int,
+        differences: np.ndarray,
+        centre: list[Identified],
+        drawn: list[Identified],
+    ) -> None:
+        self._fit, self._names, self._horizon, self._differences = fit, names, horizon, differences
+        self._centre, self._drawn, self._scale = centre, drawn, fit._record.arrays["scale"][:, None]
+
+    @property
+    def responses(self) -> xr.DataArray:
+        """The responses (horizon, series, shock), from impact on."""
+        return self._mean("responses")
+
+    @property
+    def variance_decomposition(self) -> xr.DataArray:
+        """Shares (horizon, series, shock) of the variance of errors in forecasts horizon + 1 ahead.
+
+        The ``other`` common shocks and the ``idiosyncratic`` noise bring the sum to one.
+        """
+        return self._mean("variance_decomposition")
+
+    @property
+    def shocks(self) -> pd.DataFrame:
+        """The identified shocks (T, k), which are zero until the VAR has all its lags.
+
+        A mean over draws or rotations varies less than any one of them.
+        """
+        values = sum(x.shocks() for x in self._centre) / len(self._centre)
+        return pd.DataFrame(values, self._fit._panel.index, self._names)
+
+    @property
+    def historical_decomposition(self) -> xr.DataArray:
+        """Each shock's part (time, series, shock) in the data less their mean, never cumulated.
+
+        ``other`` holds the other common shocks, the start, and the error of using only some of a
+        posterior's draws; ``idiosyncratic`` is the rest.
+        """
+        fit, parts = self._fit, self._history
+        other = (fit.common_component - fit.data.mean()).to_numpy() - parts.sum(axis=2)
+        values = np.dstack([parts, other, fit.idiosyncratic])
+        return self._label(values, "historical_decomposition", time=fit._panel.index.rename("time"))
+
+    def interval(
+        self, name: str = "responses", prob: float = 0.9
+    ) -> tuple[xr.DataArray, xr.DataArray]:
+        """Return pointwise bands of ``"responses"`` or ``"variance_decomposition"``."""
+        check_choice("name", name, ["responses", "variance_decomposition"])
+        if not self._drawn:
+            raise SpecificationError("Bands need draws above 0.")
+        ends = np.quantile([self._values(x, name) for x in self._drawn], tails(prob), axis=0)
+        return self._label(ends[0], name), self._label(ends[1], name)
+
+    def plot(self, *, series: Any = None, shock: Any = None) -> Figure:
+        """Draw responses, with any 68% and 90% bands.
+
+        Parameters
+        ----------
+        series : name or list of names, optional
+            By default those that name shocks, and then those that the shocks explain best.
+        shock : name or list of names, optional
+            By default all.
+        """
+        from bayesdfm.plots.responses import response_grid
+
+        columns, shocks = (
+            self._fit._panel.columns,
+            self._names if shock is None else as_names(shock),
+        )
+        for name in shocks:
+            check_choice("shock", name, self._names)
+        if series is None:
+            shares = self.variance_decomposition[-1].sel(shock=shocks).sum("shock").to_numpy()
+            order = np.argsort(-shares - columns.astype(str).isin(self._names))
+            series = columns[order[: 9 if len(shocks) == 1 else 5]]
+        where = {
+            "series": [self._fit._panel.position(name, "series") for name in as_names(series)],
+            "shock": [self._names.index(name) for name in shocks],
+        }
+        levels = (0.9, 0.68) if self._drawn else ()
+        bands = {x: [end.isel(where) for end in self.interval(prob=x)] for x in levels}
+        return response_grid(
+            self.responses.isel(where), bands, self._differences[where["series"]] > 0
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"Responses of {len(self._scale)} series to {', '.join(self._names)}, over "
+            f"{self._horizon} periods, with {len(self._drawn)} draws for bands"
+        )
+
+    @cached_property
+    def _history(self) -> np.ndarray:
+        total = np.zeros((*self._fit._panel.values.shape, len(self._names)))
+        for x in self._centre:
+            moves = x.shocks()[..., None] * (x.impact @ x.rotation).T
+            parameters = x.form.parameters
+            total += on_series(run_var(parameters.coefficients, moves), parameters.loadings)
+        for i, weights in Setup(self._fit._record).sums().items():
+            total[:, i] = signal.lfilter(weights, 1, total[:, i], axis=0)
+        return total * self._scale / len(self._centre)
+
+    def _mean(self, name: str) -> xr.DataArray:
+        return self._label(
+            sum(self._values(x, name) for x in self._centre) / len(self._centre), name
+        )
+
+    def _values(self, x: Identified, name: str) -> np.ndarray:
+        parameters, span = x.form.parameters, (self._horizon, self._differences)
+        own = responses_to(parameters, x.impact @ x.rotation, *span)
+        if name == "responses":
+            return own * self._scale
+        every = responses_to(parameters, var.leading_root(parameters.shock, len(x.impact)), *span)
+        decay = parameters.noise_ar.sum(axis=1) ** np.arange(self._horizon + 1)[:, None]
+        noise = parameters.noise_variance * cumulated(decay, self._differences) ** 2
+        other = ((every**2).sum(axis=2) - (own**2).sum(axis=2)).clip(0)
+        variances = np.dstack([own**2, other, noise]).cumsum(axis=0)
+        return variances / variances.sum(axis=2, keepdims=True)
+
+    def _label(self, values: Any, name: str, **first: Any) -> xr.DataArray:
+        coords = (first or {"horizon": np.arange(len(values))}) | {
+            "series": np.array(self._fit._panel.columns, dtype=object),
+            "shock": [*self._names, *_REST][: values.shape[2]],
+        }
+        return xr.DataArray(values, coords, tuple(coords), name)

@@ -1,0 +1,1 @@
+"""Dates: from whatever labels the rows to an even sequence of periods."""

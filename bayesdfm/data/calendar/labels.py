@@ -1,0 +1,76 @@
+"""From a table's index, or its columns of years and months, to periods."""
+
+import numpy as np
+import pandas as pd
+
+from bayesdfm.data.calendar.periods import PER_YEAR
+from bayesdfm.data.calendar.spelling import is_date, parse_dates
+from bayesdfm.data.calendar.stamps import periods_of
+from bayesdfm.errors import DataError
+
+DATE_NAMES = (
+    "date", "dates", "sasdate", "observation_date", "time", "time_period", "time period", "period",
+    "year", "quarter", "month", "week", "day", "datum", "zeit", "fecha",
+)  # fmt: skip
+
+_PARTS = {
+    "year": "Y",
+    "yr": "Y",
+    "jahr": "Y",
+    "month": "M",
+    "monat": "M",
+    "quarter": "Q",
+    "qtr": "Q",
+    "day": "D",
+}
+
+
+def to_periods(index: pd.Index, dayfirst: bool | None = None) -> pd.Index:
+    """Return a PeriodIndex in the same order, or whole numbers unchanged."""
+    if index.hasnans:
+        raise DataError(f"Row {np.flatnonzero(index.isna())[0] + 1} has no date.")
+    if pd.api.types.is_integer_dtype(index):
+        return index.astype("int64")
+    if isinstance(index, pd.PeriodIndex):
+        if index.freqstr[0] in PER_YEAR:
+            return index
+        index = index.to_timestamp()
+    if not isinstance(index, pd.DatetimeIndex):
+        return parse_dates([str(label) for label in index], dayfirst).rename(index.name)
+    return periods_of(index)
+
+
+def joined_dates(table: pd.DataFrame) -> tuple[pd.Series, list[int]] | None:
+    """Write dates from columns of years and of months or quarters; return those columns' places."""
+    places = {
+        _PARTS[x]: k for k, name in enumerate(table.columns) if (x := str(name).lower()) in _PARTS
+    }
+    if "period" in (names := [str(x).lower() for x in table.columns]) and len(places) == 1:
+        k = names.index("period")  # as in M01 or Q01
+        places["Q" if table.iloc[:, k].astype(str).str.startswith("Q").any() else "M"] = k
+    if "Y" not in places or not places.keys() & {"M", "Q"}:
+        return None
+    parts = {
+        part: table.iloc[:, k].astype(str).fillna("").str.removesuffix(".0")
+        for part, k in places.items()
+    }
+    within = parts.get("M", parts.get("Q", pd.Series()))
+    year = parts["Y"].mask((parts["Y"] == "") & (within != "")).ffill().fillna("")  # given once
+    if "M" not in parts:
+        texts = year + "Q" + within.str.upper().str.strip("Q").str.lstrip("0")
+    elif "D" in parts and within.str.isdigit().any():
+        texts = year + "-" + within + "-" + parts["D"]
+    else:
+        texts = year + "-" + within.str.replace(r"^M(?=\d)", "", regex=True)
+    texts = texts.where(within != "", parts["Y"])
+    if len(dates := texts[(within != "") & texts.map(is_date)]) <= (texts != "").sum() / 2:
+        return None
+    if (parts["Y"][dates.index] == "").any() and not _in_order(parse_dates(list(dates))):
+        raise DataError(
+            "Some rows lack their year, and it is not that of the row above. Fill it in."
+        )
+    return texts, list(places.values())
+
+
+def _in_order(dates: pd.Index) -> bool:
+    return dates.is_monotonic_increasing or dates.is_monotonic_decreasing

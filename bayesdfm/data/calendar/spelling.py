@@ -1,0 +1,136 @@
+"""Dates written as text."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayesdfm.data.calendar.stamps import periods_of
+from bayesdfm.errors import DataError, DataWarning, warn
+
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+
+_GERMAN = {"mär": "mar", "mrz": "mar", "mai": "may", "okt": "oct", "dez": "dec"}
+
+_TIME = r"(?:[ T]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)?(?:Z|[+-]\d\d:?\d\d)?)?"
+
+_NAME = r"(?P<name>[a-zä]{3,9})\.?"
+
+_FORMS = [
+    re.compile(form, re.IGNORECASE)
+    for form in (
+        r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)" + _TIME,
+        r"(?P<first>\d\d?)(?P<mark>[-/.])(?P<second>\d\d?)[-/.](?P<year>\d{4}|\d\d)" + _TIME,
+        r"(?P<year>\d{4})[-: ]?Q(?P<quarter>[1-4])",
+        r"Q(?P<quarter>[1-4])[-/ ]?(?P<year>\d{4})",
+        r"(?P<year>\d{4})(?:[-/]|[-: ]?M)(?P<month>\d\d?)",
+        r"(?P<year>\d{4}):(?P<part>\d\d?)",
+        r"(?P<month>\d\d?)[-/.](?P<year>\d{4})",
+        r"(?P<year>\d{4})(?:(?P<month>\d\d)(?P<day>\d\d)?)?",
+        rf"(?P<year>\d{{4}})[- ]?{_NAME}",
+        rf"(?:(?P<day>\d\d?)\.?[- ]?)?{_NAME}[- ]?(?P<year>\d{{4}}|\d\d)",
+        rf"{_NAME} (?P<day>\d\d?),? (?P<year>\d{{4}})",
+    )
+]
+
+
+def is_date(text: str) -> bool:
+    """Tell whether `parse_dates` knows the form of a text."""
+    return _fields(text) is not None
+
+
+def is_calendar(texts: Sequence[str]) -> bool:
+    """Tell whether numbers such as 1999 or 199901 are a run of dates, and not just values."""
+    if not all(map(is_date, texts)) or len(set(texts)) < 2:
+        return False
+    years = np.unique([int((_fields(text) or {})["year"] or 0) for text in set(texts)])
+    return bool(years[0] >= 1800 and years[-1] <= 2200 and np.ptp(years) < 1.5 * len(years))
+
+
+def parse_dates(texts: Sequence[str], dayfirst: bool | None = None) -> pd.PeriodIndex:
+    """Read dates in the usual spellings. `dayfirst` settles 01/02/2020 where the data do not."""
+    spans = [re.fullmatch(r"(\d{4})[-/](\d\d)", text) for text in texts]
+    if len(texts) > 1 and all(x and (int(x[1]) + 1) % 100 == int(x[2]) for x in spans):
+        texts = [text[:4] for text in texts]  # fiscal years, such as 2001/02
+    rows = []
+    for text in texts:
+        fields = _fields(text)
+        if fields is None:
+            raise DataError(f"'{text}' is not a date. Write dates like 2020-01-31 or 2020Q1.")
+        rows.append(fields)
+    table = pd.DataFrame(
+        rows, columns=["year", "month", "day", "quarter", "part", "first", "second"]
+    )
+    table = table.astype(float)
+    quarters = table["quarter"].fillna(table["part"] if table["part"].max() <= 4 else np.nan)
+    table["month"] = table["month"].fillna(3 * quarters).fillna(table["part"])
+    if table["first"].notna().any():
+        if dayfirst is None:
+            dayfirst = _day_comes_first(table.dropna(subset="first"), rows[0].get("mark"), texts[0])
+        table["day"] = table["day"].fillna(table["first" if dayfirst else "second"])
+        table["month"] = table["month"].fillna(table["second" if dayfirst else "first"])
+    if (bare := table["month"].isna()).any() and not bare.all():
+        raise DataError(
+            f"Dates like '{texts[bare.argmax()]}' and '{texts[bare.argmin()]}' mix years with "
+            "shorter periods. Keep the rows of one frequency."
+        )
+    fourths = set(table["month"]) == {1, 2, 3, 4} and table["day"].isna().all()
+    if fourths and quarters.isna().all() and table["year"].nunique() > 1:
+        warn(
+            f"Dates like '{texts[0]}' run from 1 to 4 in every year, so they are read as quarters.",
+            DataWarning,
+        )
+        quarters = table["month"] = 3 * table["month"]
+    table["year"] = _full_years(table["year"].to_numpy())
+    days = pd.to_datetime(table[["year", "month", "day"]].fillna(1), errors="coerce")
+    if days.hasnans:
+        raise DataError(f"'{texts[int(days.isna().argmax())]}' is not a date that exists.")
+    if table["month"].isna().all() or quarters.notna().all():
+        return pd.DatetimeIndex(days).to_period("Q" if quarters.notna().any() else "Y")
+    return periods_of(pd.DatetimeIndex(days))
+
+
+def parse_date(text: str) -> pd.Period:
+    """Read one date as the day, month, quarter or year that it names."""
+    if re.fullmatch(r"[12]\d{3}(Q[1-4]|-0[1-9]|-1[0-2])?", text):
+        return pd.Period(text)
+    fields, date = _fields(text) or {}, parse_dates([text])[0]
+    if day := fields.get("day"):
+        return pd.Period(year=date.year, month=date.month, day=int(day), freq="D")
+    return date
+
+
+def _fields(text: str) -> dict[str, str | None] | None:
+    for form in _FORMS:
+        if match := form.fullmatch(text.strip()):
+            fields = match.groupdict()
+            if name := fields.pop("name", None):
+                if (short := _GERMAN.get(name[:3].lower(), name[:3].lower())) not in _MONTHS:
+                    return None
+                fields["month"] = str(_MONTHS.index(short) + 1)
+            return fields
+    return None
+
+
+def _day_comes_first(table: pd.DataFrame, mark: str | None, example: str) -> bool:
+    first, second = table["first"], table["second"]
+    if first.max() > 12 or second.max() > 12:
+        return bool(first.max() > 12)
+    if (first == second).all():
+        return True
+    if table["year"].nunique() > 1 and min(first.nunique(), second.nunique()) == 1:
+        return bool(first.nunique() == 1)  # the first of every month, not twelve days a year
+    if mark == ".":
+        return True
+    raise DataError(
+        f"Dates like '{example}' may have the day or month first. Pass dayfirst=True or False."
+    )
+
+
+def _full_years(years: np.ndarray) -> np.ndarray:
+    """Give two-digit years the centuries that keep them in sequence and end by 2059."""
+    if not (years < 100).all():
+        return np.where(years < 100, years + np.where(years < 60, 2000, 1900), years)
+    unwrapped = np.unwrap(years, period=100)
+    return unwrapped + 100 * ((2059 - unwrapped.max()) // 100)

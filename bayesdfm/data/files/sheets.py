@@ -1,0 +1,76 @@
+"""From a workbook to rows of cells, as text."""
+
+import datetime
+import io
+import math
+import zipfile
+from decimal import Decimal
+from typing import Any
+
+from bayesdfm import limits
+from bayesdfm.data.calendar.spelling import is_date
+from bayesdfm.errors import DataError, DataWarning, SpecificationError, listed, suggest, warn
+
+SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # of .xlsx and .ods, and of .xls
+
+
+def sheet_rows(content: bytes, sheet: str | int | None, path: object) -> dict[int, list[str]]:
+    """Return the non-empty rows, by number, of a sheet; by default of the only one with data."""
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        if content.startswith(SIGNATURES[0]):
+            limits.check_file(
+                path, sum(x.file_size for x in zipfile.ZipFile(io.BytesIO(content)).filelist)
+            )
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        names = book.sheet_names
+        if sheet not in names and str(sheet).isdigit() and int(str(sheet)) < len(names):
+            sheet = names[int(str(sheet))]
+        if sheet is not None and sheet not in names:
+            raise SpecificationError(f"'{path}' has no sheet '{sheet}'. {suggest(sheet, names)}")
+        found = {x: _rows(book.get_sheet_by_name(x)) for x in names if sheet in (None, x)}
+    except (CalamineError, zipfile.BadZipFile, NotImplementedError) as error:
+        raise DataError(f"'{path}' is damaged, or is not a workbook: {error}.") from None
+    counts = {name: _dated_rows(rows) for name, rows in found.items()}
+    most = max(counts.values(), default=0)
+    # A page of notes may mention a date or two.
+    tables = [x for x, count in counts.items() if count == most or count > min(5, most / 2)]
+    if len(tables) != 1:
+        raise DataError(
+            f"'{path}' has {'dated tables on' if most else 'no dated table among'} sheets "
+            f"{listed(tables, 12)}. Choose one with sheet=."
+        )
+    if small := [x for x, count in counts.items() if count > 2 and x not in tables]:
+        warn(f"'{path}' is read from sheet '{tables[0]}', not from {listed(small)}.", DataWarning)
+    return found[tables[0]]
+
+
+def _rows(sheet: Any) -> dict[int, list[str]]:
+    limits.check_panel(sheet.total_height, sheet.total_width)
+    rows = ([_text(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False))
+    return {line: row for line, row in enumerate(rows, 1) if any(row)}
+
+
+def _text(cell: Any) -> str:
+    """Write a cell so that it reads the same under any decimal mark."""
+    if isinstance(cell, datetime.date):
+        return cell.isoformat()
+    if not isinstance(cell, float) or not math.isfinite(cell):
+        return str(cell).strip()
+    if cell.is_integer():
+        return str(int(cell))
+    sign, digits, exponent = Decimal(repr(cell)).as_tuple()
+    return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
+
+
+def _dated_rows(rows: dict[int, list[str]]) -> int:
+    """Count the rows that have both a date and a number, or else the dates in one row."""
+    down = sum(
+        any(map(is_date, row[:6]))
+        and sum(cell.lstrip("-")[:1].isdigit() or is_date(cell) for cell in row) > 1
+        for row in rows.values()
+    )
+    return max(
+        down, max((sum(map(is_date, row)) - 2 for row in list(rows.values())[:30]), default=0)
+    )

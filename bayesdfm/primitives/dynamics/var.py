@@ -1,0 +1,133 @@
+"""Vector autoregressions.
+
+Coefficients have shape (r, r * p): ``x[t] = coefficients @ [x[t-1], ..., x[t-p]] + shock``.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayesdfm.aliases import Tensor
+from bayesdfm.internals.jit import Floats, kernel
+from bayesdfm.primitives.small import multiply, transpose
+
+
+def companion(coefficients: Floats, size: int | None = None) -> Floats:
+    """Return the transition matrix of the stacked lags, with `size` rows (default r * p)."""
+    r, columns = coefficients.shape
+    matrix = np.eye(max(columns, r) if size is None else size, k=-r)
+    matrix[:r, :columns] = coefficients
+    return matrix
+
+
+def spectral_radius(coefficients: Floats) -> float:
+    """Return the largest root in modulus; the process is stationary when it is below one."""
+    return float(np.abs(np.linalg.eigvals(companion(coefficients))).max())
+
+
+def lag_matrix(x: Floats, lags: int) -> Floats:
+    """Stack ``[x[t-1], ..., x[t-lags]]`` for t from `lags` on; shape (T - lags, r * lags)."""
+    blocks = [x[lags - lag : len(x) - lag] for lag in range(1, lags + 1)]
+    return np.hstack([np.empty((len(x) - lags, 0)), *blocks])
+
+
+def fit_var(x: Floats, lags: int) -> tuple[Floats, Floats]:
+    """Return least-squares coefficients and shock covariance of a zero-mean VAR on (T, r) data."""
+    past, present = lag_matrix(x, lags), x[lags:]
+    coefficients = np.linalg.lstsq(past, present, rcond=None)[0].T.astype(float)
+    residuals = present - past @ coefficients.T
+    return coefficients, residuals.T @ residuals / len(residuals)
+
+
+def ar_from_partial(partial: Sequence[Tensor]) -> list[Tensor]:
+    """Map partial autocorrelations in (-1, 1) to stationary AR coefficients, one entry per lag.
+
+    Only arithmetic is used (Durbin-Levinson), so entries may be numbers, arrays or tensors.
+    """
+    ar: list[Tensor] = []
+    for last in partial:
+        ar = [a - last * b for a, b in zip(ar, reversed(ar), strict=True)] + [last]
+    return ar
+
+
+@kernel
+def stationary_covariance(transition: Floats, shock: Floats) -> Floats:
+    """Solve ``P = A P A' + Q`` by doubling. All NaN if A has a root on or outside the circle."""
+    m = len(transition)
+    total, power = shock.copy(), transition.copy()
+    left, right, term = np.empty((m, m)), np.empty((m, m)), np.empty((m, m))
+    for _ in range(40):
+        transpose(power, right, m, m)
+        multiply(power, total, left, m, m, m)
+        multiply(left, right, term, m, m, m)
+        multiply(power, power, left, m, m, m)
+        remainder = 0.0
+        for i in range(m):
+            for j in range(m):
+                total[i, j] += 0.5 * (term[i, j] + term[j, i])
+                power[i, j] = left[i, j]
+                remainder += left[i, j] ** 2
+        if remainder < 1e-18:
+            return total
+    total.fill(np.nan)
+    return total
+
+
+@kernel
+def stationary_covariance_pullback(
+    transition: Floats,
+    covariance: Floats,
+    d_covariance: Floats,
+    d_transition: Floats,
+    d_shock: Floats,
+) -> None:
+    """Add the effect of a symmetric derivative for P to the derivatives for A and Q."""
+    m = len(transition)
+    left, term = np.empty((m, m)), np.empty((m, m))
+    transpose(transition, left, m, m)
+    adjoint = stationary_covariance(left, d_covariance)
+    multiply(adjoint, transition, left, m, m, m)
+    multiply(left, covariance, term, m, m, m)
+    for i in range(m):
+        for j in range(m):
+            d_transition[i, j] += 2.0 * term[i, j]
+            d_shock[i, j] += adjoint[i, j]
+
+
+def yule_walker(x: Floats, lags: int, rank: int) -> tuple[Floats, Floats]:
+    """Return the minimum-norm Yule-Walker VAR when the stacked lags of (T, r) data have `rank`.
+
+    Directions beyond the rank, which hold estimation error only, are left out of the regression
+    (Braumann, 2012, section 4).
+    """
+    padded = np.pad(x, ((lags, lags), (0, 0)))
+    past, present = lag_matrix(padded, lags), padded[lags:]
+    values, vectors = np.linalg.eigh(past.T @ past)
+    kept = values > 1e-12 * values.max(initial=0)
+    kept[: len(values) - min(rank, len(values))] = False
+    coefficients = present.T @ past @ (vectors[:, kept] / values[kept]) @ vectors[:, kept].T
+    residuals = present - past @ coefficients.T
+    return coefficients, residuals.T @ residuals / len(x)
+
+
+def leading_root(covariance: Floats, rank: int) -> Floats:
+    """Return the (r, rank) matrix whose square is the nearest covariance of that rank."""
+    values, vectors = np.linalg.eigh(covariance)
+    return (vectors * np.sqrt(values.clip(0)))[:, ::-1][:, :rank]
+
+
+def run_var(coefficients: Floats, shocks: Floats) -> Floats:
+    """Run a VAR with (r, r * p) coefficients from zero, on shocks (T, ..., r)."""
+    r, m = coefficients.shape
+    out, state = shocks.copy(), np.zeros((*shocks.shape[1:-1], m))
+    for row in out if m else ():
+        row += state @ coefficients.T
+        state = np.concatenate([row, state[..., : m - r]], axis=-1)
+    return out
+
+
+def damped(coefficients: np.ndarray, limit: float) -> np.ndarray:
+    """Scale all the roots of a VAR so that none exceeds `limit`."""
+    r, m = coefficients.shape
+    shrink = limit / max(spectral_radius(coefficients), limit)
+    return coefficients * shrink ** (1 + np.arange(m) // r)

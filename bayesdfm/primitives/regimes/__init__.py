@@ -1,0 +1,1 @@
+"""Kim's filter, and the switching likelihood built on it."""

@@ -1,0 +1,190 @@
+"""Kim's (1994) filter for a state whose drift and shock covariance switch between M regimes.
+
+Each period, every pair of yesterday's regime i and today's regime j gets a Kalman update, and the
+results are merged over i into one Gaussian per j. That merging is the approximation. Probabilities
+are kept as logarithms, so no observation, however extreme, can make them underflow.
+
+`kim_gradient` runs the same steps in reverse and is the exact derivative of that approximation.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesdfm.internals.jit import Floats, inlined, kernel, unrolled
+from bayesdfm.primitives.small import add, apply, copy, invert_plus_identity, multiply
+from bayesdfm.primitives.statespace.timeline import Timeline, Transitions, expand_transition
+
+
+class SwitchingStateSpace(NamedTuple):
+    """A collapsed switching model. The initial values describe the period before the first."""
+
+    timeline: Timeline
+    score: Floats  # (T, K)
+    information: Floats  # (G, K, K)
+    transition: Floats  # (m, m)
+    drifts: Floats  # (M, m)
+    shocks: Floats  # (M, m, m), or (1, m, m) when the regimes share it
+    log_moves: Floats  # (T, M, M) or (1, M, M): log probability of going from i to j
+    initial_log_probabilities: Floats  # (M,)
+    initial_means: Floats  # (M, m)
+    initial_covariances: Floats  # (M, m, m)
+
+
+class SwitchingFiltered(NamedTuple):
+    """Output of the filter. Arrays with T + 1 rows start with the initial values."""
+
+    loglikelihoods: Floats  # (T,) without the constant of `collapse`
+    log_probabilities: Floats  # (T + 1, M)
+    origins: Floats  # (T, M, M) probability of i yesterday, given j today and the data so far
+    means: Floats  # (T + 1, M, K)
+    covariances: Floats  # (T + 1, M, K, K)
+    pair_means: Floats  # (T, M, M, 2, K) the updated mean x and the innovation u
+    pair_covariances: Floats  # (T, M, shocks, 2, K, K) the updated covariance V and (I + P C)^-1
+
+
+@kernel
+def kim_filter(model: SwitchingStateSpace) -> SwitchingFiltered:
+    """Run the filter."""
+    (periods, full), (regimes, m) = model.score.shape, model.drifts.shape
+    out = SwitchingFiltered(
+        np.empty(periods),
+        np.empty((periods + 1, regimes)),
+        np.empty((periods, regimes, regimes)),
+        np.empty((periods + 1, regimes, full)),
+        np.empty((periods + 1, regimes, full, full)),
+        np.empty((periods, regimes, regimes, 2, full)),
+        np.empty((periods, regimes, len(model.shocks), 2, full, full)),
+    )
+    copy(model.initial_means, out.means[0], regimes, m)
+    for i in range(regimes):
+        out.log_probabilities[0, i] = model.initial_log_probabilities[i]
+        copy(model.initial_covariances[i], out.covariances[0, i], m, m)
+    moves = expand_transition(model.timeline, model.transition)
+    _run(model, moves, out, np.empty((3, full, full)), np.empty((4, full)))
+    return out
+
+
+@unrolled
+def _run(
+    model: SwitchingStateSpace,
+    moves: Transitions,
+    out: SwitchingFiltered,
+    work: Floats,
+    vectors: Floats,
+) -> None:
+    line, (regimes, m) = model.timeline, model.drifts.shape
+    for t in range(len(model.score)):
+        n, before = line.size[line.pattern[t]], line.previous[line.pattern[t]]
+        if regimes == m == n == before == 2:  # the usual model, compiled with known sizes
+            _update(model, moves, out, work, vectors, t, 2, 2, 2, 2)
+            _merge(out, t, 2, 2)
+        else:
+            _update(model, moves, out, work, vectors, t, regimes, m, n, before)
+            _merge(out, t, regimes, n)
+
+
+@inlined
+def _update(
+    model: SwitchingStateSpace,
+    moves: Transitions,
+    out: SwitchingFiltered,
+    work: Floats,
+    vectors: Floats,
+    t: int,
+    regimes: int,
+    m: int,
+    n: int,
+    before: int,
+) -> None:
+    """Update every pair of regimes, and leave the pairs' log weights in `origins`."""
+    g, kinds = model.timeline.pattern[t], len(model.shocks)
+    forward, backward = moves.forward[moves.which[g]], moves.backward[moves.which[g]]
+    information, log_moves = model.information[g], model.log_moves[min(t, len(model.log_moves) - 1)]
+    first, spread, prior = work[0], work[1], work[2]
+    centre, mean, error = vectors[0], vectors[1], vectors[2]
+    for i in range(regimes):
+        multiply(forward, out.covariances[t, i], first, n, before, before)
+        multiply(first, backward, spread, n, before, n)
+        apply(out.means[t, i], backward, centre, before, n)
+        log_determinant = 0.0
+        for j in range(regimes):
+            kind = min(j, kinds - 1)
+            posterior, retained = (
+                out.pair_covariances[t, i, kind, 0],
+                out.pair_covariances[t, i, kind, 1],
+            )
+            if j < kinds:
+                copy(spread, prior, n, n)
+                add(model.shocks[j], 1.0, prior, m, m)
+                multiply(prior, information, first, n, n, n)
+                log_determinant = math.log(invert_plus_identity(first, retained, n))
+                multiply(retained, prior, posterior, n, n, n)
+            updated, innovation = out.pair_means[t, i, j, 0], out.pair_means[t, i, j, 1]
+            for a in range(n):
+                mean[a] = centre[a] + model.drifts[j, a] if a < m else centre[a]
+            apply(mean, information, error, n, n)
+            for a in range(n):
+                error[a] = model.score[t, a] - error[a]
+            apply(error, retained, innovation, n, n)
+            apply(innovation, prior, updated, n, n)
+            total = -log_determinant
+            for a in range(n):
+                updated[a] += mean[a]
+                total += model.score[t, a] * mean[a] + error[a] * updated[a]
+            out.origins[t, i, j] = out.log_probabilities[t, i] + log_moves[i, j] + 0.5 * total
+
+
+@inlined
+def _merge(out: SwitchingFiltered, t: int, regimes: int, n: int) -> None:
+    """Turn log weights into probabilities, and match moments over yesterday's regime."""
+    log_probabilities, kinds = out.log_probabilities[t + 1], out.pair_covariances.shape[2]
+    for j in range(regimes):
+        top, total = -math.inf, 0.0
+        for i in range(regimes):
+            top = max(top, out.origins[t, i, j])
+        for i in range(regimes):
+            weight = out.origins[t, i, j]
+            out.origins[t, i, j] = 1.0 if weight == top else math.exp(weight - top)
+            total += out.origins[t, i, j]
+        log_probabilities[j] = top + math.log(total)
+        for i in range(regimes):
+            out.origins[t, i, j] /= total
+        for a in range(n):
+            mean = 0.0
+            for i in range(regimes):
+                mean += out.origins[t, i, j] * out.pair_means[t, i, j, 0, a]
+            out.means[t + 1, j, a] = mean
+            for c in range(a + 1):
+                value = 0.0
+                for i in range(regimes):
+                    x = out.pair_means[t, i, j, 0]
+                    between = (x[a] - mean) * (x[c] - out.means[t + 1, j, c])
+                    within = out.pair_covariances[t, i, min(j, kinds - 1), 0, a, c]
+                    value += out.origins[t, i, j] * (within + between)
+                out.covariances[t + 1, j, a, c] = out.covariances[t + 1, j, c, a] = value
+    top, total = -math.inf, 0.0
+    for j in range(regimes):
+        top = max(top, log_probabilities[j])
+    for j in range(regimes):
+        total += 1.0 if log_probabilities[j] == top else math.exp(log_probabilities[j] - top)
+    out.loglikelihoods[t] = top + math.log(total)
+    for j in range(regimes):
+        log_probabilities[j] -= out.loglikelihoods[t]
+
+
+@kernel
+def draw_regimes(last: Floats, origins: Floats, uniforms: Floats) -> np.ndarray:
+    """Turn T + 1 uniform numbers into a path of regimes; the first is the initial period's."""
+    periods, regimes = origins.shape[:2]
+    path = np.empty(periods + 1, dtype=np.int64)
+    for t in range(periods, -1, -1):
+        left, i = uniforms[t], 0
+        while i < regimes - 1:
+            left -= last[i] if t == periods else origins[t, i, path[t + 1]]
+            if left < 0.0:
+                break
+            i += 1
+        path[t] = i
+    return path

@@ -1,0 +1,1 @@
+"""Principal components, least squares and their errors."""

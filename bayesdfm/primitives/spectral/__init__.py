@@ -1,0 +1,1 @@
+"""The spectral estimator, and the filters that follow from it."""

@@ -1,0 +1,1 @@
+"""The Kalman filter and smoother, and the linear likelihoods built on them."""

@@ -1,0 +1,208 @@
+"""From n series to the few numbers per period that the filters need, and back for the gradient.
+
+With independent noise, the log density of the data given the states ``a[t]`` is
+``constant + sum(b[t] @ a[t] - a[t] @ C[t] @ a[t] / 2)`` (Jungbacker and Koopman, 2015, in
+information form). `b` is called the score and `C` the information.
+"""
+
+import math
+
+import numpy as np
+
+from bayesdfm.internals.jit import Floats, inner, kernel
+from bayesdfm.primitives.small import copy
+from bayesdfm.primitives.statespace.noise import noise_predictors
+from bayesdfm.primitives.statespace.observations import Observations
+
+
+@kernel
+def collapse(
+    data: Observations, loadings: Floats, ar: Floats, variance: Floats
+) -> tuple[Floats, Floats, float]:
+    """Return the score (T, K), the information (G, K, K) and the constant.
+
+    `loadings` apply to the leading entries of the state; `ar` (n, p) and the shocks' `variance`
+    (n,) describe the noise. Series with AR noise may load on the first `span` entries only.
+    """
+    terms, periods, n = data.lagged.shape
+    patterns, full = data.timeline.source.shape
+    rows, weights = _regular_rows(data, loadings, ar)
+    k = rows.shape[1]
+    scaled, outer, constant = np.empty((terms, n, k)), np.empty((n, k * k)), 0.0
+    for i in range(n):
+        precision = 1.0 / variance[i]
+        constant -= 0.5 * data.counts[i] * math.log(2.0 * math.pi * variance[i])
+        for a in range(terms):
+            for c in range(terms):
+                constant -= 0.5 * precision * weights[i, a] * data.gram[i, a, c] * weights[i, c]
+        for u in range(k):
+            for a in range(terms):
+                scaled[a, i, u] = precision * weights[i, a] * rows[i, u]
+            for v in range(k):
+                outer[i, u * k + v] = precision * rows[i, u] * rows[i, v]
+    score, information = np.zeros((periods, full)), np.zeros((patterns, full, full))
+    for a in range(terms):
+        part = np.dot(data.lagged[a], scaled[a])
+        for t in range(periods):
+            for u in range(k):
+                score[t, u] += part[t, u]
+    shared = np.dot(data.regular, outer).reshape(patterns, k, k)
+    for g in range(patterns):
+        copy(shared[g], information[g], k, k)
+    predictors = noise_predictors(data.kind_series, data.kind_lags, ar)[0]
+    constant += _add_irregular(data, loadings, variance, predictors, score, information)
+    return score, information, constant
+
+
+def period_constants(data: Observations, ar: Floats, variance: Floats) -> Floats:
+    """Split the constant of `collapse` by period."""
+    errors = data.lagged[0] - np.einsum("atn,na->tn", data.lagged[1:], ar)
+    logs = (data.regular @ np.log(2 * np.pi * variance))[data.timeline.pattern]
+    predictors = noise_predictors(data.kind_series, data.kind_lags, ar)[0][data.cell_kind]
+    spread = variance[data.kind_series[data.cell_kind]] * predictors[:, -1]
+    cells = (predictors[:, :-1] * data.cell_values).sum(axis=1) ** 2 / spread
+    irregular = np.bincount(data.cell_period, cells + np.log(2 * np.pi * spread), len(logs))
+    return -0.5 * (errors**2 @ (1 / variance) + logs + irregular)
+
+
+@kernel
+def collapse_pullback(
+    data: Observations,
+    loadings: Floats,
+    ar: Floats,
+    variance: Floats,
+    d_score: Floats,
+    d_information: Floats,
+) -> tuple[Floats, Floats, Floats]:
+    """Return derivatives for loadings, AR coefficients and variances, the constant's included."""
+    terms, periods, n = data.lagged.shape
+    patterns, span, r = len(data.regular), data.cell_entries.shape[2], data.n_factors
+    rows, weights = _regular_rows(data, loadings, ar)
+    k = rows.shape[1]
+    first, second = np.empty((periods, k)), np.empty((patterns, k, k))
+    copy(d_score, first, periods, k)
+    for g in range(patterns):
+        copy(d_information[g], second[g], k, k)
+    cross = np.empty((terms, n, k))
+    for a in range(terms):
+        np.dot(data.lagged[a].T, first, cross[a])
+    square = np.dot(data.regular.T, second.reshape(patterns, k * k))
+
+    d_loadings, d_ar, d_variance = np.zeros(loadings.shape), np.zeros(ar.shape), np.empty(n)
+    d_row = np.empty(k)
+    for i in range(n):
+        precision, fit = 1.0 / variance[i], 0.0
+        for u in range(k):
+            linear = quadratic = 0.0
+            for a in range(terms):
+                linear += weights[i, a] * cross[a, i, u]
+            for v in range(k):
+                quadratic += square[i, u * k + v] * rows[i, v]
+            d_row[u] = precision * (linear + 2.0 * quadratic)
+            fit += rows[i, u] * (linear + quadratic)
+        for a in range(terms):
+            d_weight = 0.0
+            for c in range(terms):
+                d_weight -= precision * data.gram[i, a, c] * weights[i, c]
+                fit -= 0.5 * weights[i, a] * data.gram[i, a, c] * weights[i, c]
+            for u in range(k):
+                d_weight += precision * rows[i, u] * cross[a, i, u]
+            for u in range(span if a else loadings.shape[1]):
+                d_weight += d_row[a * r + u] * loadings[i, u]
+                d_loadings[i, u] += weights[i, a] * d_row[a * r + u]
+            if a > 0:
+                d_ar[i, a - 1] = -d_weight
+        d_variance[i] = -precision * (precision * fit + 0.5 * data.counts[i])
+
+    predictors, jacobian = noise_predictors(data.kind_series, data.kind_lags, ar)
+    d_predictors = np.zeros(predictors.shape)
+    _pull_irregular(
+        data, loadings, variance, predictors, d_score, d_information,
+        d_loadings, d_variance, d_predictors,
+    )  # fmt: skip
+    for kind in range(len(predictors)):
+        for j in range(terms - 1):
+            for a in range(predictors.shape[1]):
+                d_ar[data.kind_series[kind], j] += d_predictors[kind, a] * jacobian[kind, j, a]
+    return d_loadings, d_ar, d_variance
+
+
+@kernel
+def _regular_rows(data: Observations, loadings: Floats, ar: Floats) -> tuple[Floats, Floats]:
+    """Return the quasi-differenced loadings and the weights ``(1, -ar)`` that make them."""
+    (n, p), span, r = ar.shape, data.cell_entries.shape[2], data.n_factors
+    rows, weights = np.zeros((n, max(span + p * r, loadings.shape[1]))), np.empty((n, p + 1))
+    for i in range(n):
+        for a in range(p + 1):
+            weights[i, a] = 1.0 if a == 0 else -ar[i, a - 1]
+            for u in range(span if a else loadings.shape[1]):
+                rows[i, a * r + u] += weights[i, a] * loadings[i, u]
+    return rows, weights
+
+
+@inner
+def _add_irregular(
+    data: Observations,
+    loadings: Floats,
+    variance: Floats,
+    predictors: Floats,
+    score: Floats,
+    information: Floats,
+) -> float:
+    terms, span = data.cell_entries.shape[1:]
+    constant = 0.0
+    for cell in range(len(data.cell_period)):
+        t, kind, entries = data.cell_period[cell], data.cell_kind[cell], data.cell_entries[cell]
+        g, i, weights = data.timeline.pattern[t], data.kind_series[kind], predictors[kind]
+        precision, value = 1.0 / (variance[i] * weights[terms]), 0.0
+        for a in range(terms):
+            value += weights[a] * data.cell_values[cell, a]
+        constant -= 0.5 * (precision * value**2 + math.log(2.0 * math.pi / precision))
+        for a in range(terms):
+            for u in range(span):
+                scaled = precision * weights[a] * loadings[i, u]
+                score[t, entries[a, u]] += scaled * value
+                for c in range(terms):
+                    for v in range(span):
+                        product = scaled * weights[c] * loadings[i, v]
+                        information[g, entries[a, u], entries[c, v]] += product
+    return constant
+
+
+@inner
+def _pull_irregular(
+    data: Observations,
+    loadings: Floats,
+    variance: Floats,
+    predictors: Floats,
+    d_score: Floats,
+    d_information: Floats,
+    d_loadings: Floats,
+    d_variance: Floats,
+    d_predictors: Floats,
+) -> None:
+    terms, span = data.cell_entries.shape[1:]
+    for cell in range(len(data.cell_period)):
+        t, kind, entries = data.cell_period[cell], data.cell_kind[cell], data.cell_entries[cell]
+        g, i, weights = data.timeline.pattern[t], data.kind_series[kind], predictors[kind]
+        precision, value = 1.0 / (variance[i] * weights[terms]), 0.0
+        for a in range(terms):
+            value += weights[a] * data.cell_values[cell, a]
+        fit, error = -0.5 * value**2, -value
+        for a in range(terms):
+            for u in range(span):
+                linear, quadratic = d_score[t, entries[a, u]], 0.0
+                for c in range(terms):
+                    for v in range(span):
+                        entry = weights[c] * loadings[i, v]
+                        quadratic += d_information[g, entries[a, u], entries[c, v]] * entry
+                d_entry = precision * (value * linear + 2.0 * quadratic)
+                d_loadings[i, u] += d_entry * weights[a]
+                d_predictors[kind, a] += d_entry * loadings[i, u]
+                fit += weights[a] * loadings[i, u] * (value * linear + quadratic)
+                error += weights[a] * loadings[i, u] * linear
+        for a in range(terms):
+            d_predictors[kind, a] += precision * error * data.cell_values[cell, a]
+        d_log_variance = -precision * fit - 0.5
+        d_variance[i] += d_log_variance / variance[i]
+        d_predictors[kind, terms] += d_log_variance / weights[terms]

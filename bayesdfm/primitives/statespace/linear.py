@@ -1,0 +1,95 @@
+"""The likelihood of the linear dynamic factor model, and its gradient."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesdfm.internals.jit import Floats, kernel
+from bayesdfm.primitives.dynamics.var import stationary_covariance, stationary_covariance_pullback
+from bayesdfm.primitives.small import copy
+from bayesdfm.primitives.statespace.collapse import collapse, collapse_pullback
+from bayesdfm.primitives.statespace.kalman import (
+    Smoothed,
+    StateSpace,
+    kalman_filter,
+    kalman_smoother,
+)
+from bayesdfm.primitives.statespace.observations import Observations
+from bayesdfm.primitives.statespace.quarterly import embed, embed_pullback
+
+
+class LinearParameters(NamedTuple):
+    """Parameters for n series and r factors."""
+
+    loadings: Floats  # (n, r * (loading lags + 1))
+    noise_ar: Floats  # (n, p)
+    noise_variance: Floats  # (n,) of the noise's shocks
+    coefficients: Floats  # (r, r * lags) of the factors' VAR
+    shock: Floats  # (r, r) covariance, which may be singular
+
+
+class LinearModel(NamedTuple):
+    """A collapsed model, with the measurement equation it was collapsed from."""
+
+    state_space: StateSpace
+    constant: float  # of the log-likelihood
+    design: Floats  # (n, at most m) loadings on the leading entries of the state
+    ar: Floats  # (n, p) of the noise that is not in the state
+    variance: Floats  # (n,) of that noise's shocks
+
+
+@kernel
+def linear_model(data: Observations, parameters: LinearParameters) -> LinearModel:
+    """Return the collapsed model, started from its stationary distribution."""
+    loadings, noise_ar, noise_variance, coefficients, shock = parameters
+    r, m = data.n_factors, data.size
+    transition, shocks = np.zeros((m, m)), np.zeros((1, m, m))
+    copy(coefficients, transition, r, coefficients.shape[1])
+    copy(shock, shocks[0], r, r)
+    for i in range(r, data.stacked):
+        transition[i, i - r] = 1.0
+    design, ar, variance = embed(data, loadings, noise_ar, noise_variance, transition, shocks[0])
+    score, information, constant = collapse(data, design, ar, variance)
+    index = np.zeros(len(score), dtype=np.int64)
+    initial = stationary_covariance(transition, shocks[0])
+    space = StateSpace(data.timeline, score, information, transition, shocks, index, initial)
+    return LinearModel(space, constant, design, ar, variance)
+
+
+@kernel
+def linear_gradient(
+    data: Observations, parameters: LinearParameters, model: LinearModel, smoothed: Smoothed
+) -> LinearParameters:
+    """Return the gradient of the log-likelihood, the stationary start's part included."""
+    space, (r, columns) = model.state_space, parameters.coefficients.shape
+    d_transition, d_shocks = smoothed.d_transition.copy(), smoothed.d_shocks[0].copy()
+    stationary_covariance_pullback(
+        space.transition, space.initial, smoothed.d_initial, d_transition, d_shocks
+    )
+    d_design, d_ar, d_variance = collapse_pullback(
+        data, model.design, model.ar, model.variance, smoothed.means, smoothed.d_information
+    )
+    d_loadings = embed_pullback(
+        data, parameters.noise_ar, parameters.noise_variance,
+        d_design, d_ar, d_variance, d_transition, d_shocks,
+    )  # fmt: skip
+    d_coefficients, d_shock = np.empty((r, columns)), np.empty((r, r))
+    copy(d_transition, d_coefficients, r, columns)
+    copy(d_shocks, d_shock, r, r)
+    return LinearParameters(d_loadings, d_ar, d_variance, d_coefficients, d_shock)
+
+
+@kernel
+def linear_loglikelihood(
+    data: Observations, parameters: LinearParameters
+) -> tuple[float, LinearParameters]:
+    """Return the log-likelihood, or -inf where it is undefined, and its gradient."""
+    model = linear_model(data, parameters)
+    filtered, total = kalman_filter(model.state_space), model.constant
+    for value in filtered.loglikelihoods:
+        total += value
+    gradient = linear_gradient(
+        data, parameters, model, kalman_smoother(model.state_space, filtered)
+    )
+    return total if math.isfinite(total) else -math.inf, gradient

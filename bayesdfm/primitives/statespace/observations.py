@@ -1,0 +1,192 @@
+"""A panel arranged once, so that each likelihood evaluation is a few matrix products.
+
+Noise of order p is removed by subtracting from each cell its best prediction from the earlier
+observed cells of its series. A cell is *regular* when the p cells before it are observed: the
+prediction is then the autoregression itself. Any other cell is *irregular*, and its prediction uses
+every observed cell back to the latest run of p in a row, which keeps the likelihood exact.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesdfm.internals.jit import Floats, Ints
+from bayesdfm.primitives.statespace.timeline import Timeline
+
+
+class Observations(NamedTuple):
+    """T periods of n series, with N irregular cells that each look back at most L cells."""
+
+    timeline: Timeline
+    lagged: Floats  # (p + 1, T, n) regular cells and their lags; zero elsewhere
+    gram: Floats  # (n, p + 1, p + 1) cross products of `lagged` over time
+    counts: Floats  # (n,) regular cells
+    regular: Floats  # (G, n) one where a pattern has a regular cell
+    kind_series: Ints  # (kinds,) a kind is a series with one set of lags
+    kind_lags: Ints  # (kinds, L + 1) zero, then increasing lags, padded with -1
+    cell_period: Ints  # (N,)
+    cell_kind: Ints  # (N,)
+    cell_values: Floats  # (N, L + 1) the data at those lags
+    cell_entries: Ints  # (N, L + 1, span) where the state holds the factors behind those data
+    summed: Ints  # (quarterly series, 3) series, first entry of its noise in the state, months
+    weights: Floats  # (quarterly series, 5) on its months, latest first
+    n_factors: int
+    stacked: int  # entries of the core state that are factors and their lags
+    size: int  # entries of the core state
+
+
+def core_size(n_factors: int, lags: int, loading_lags: int, noise_order: int) -> int:
+    """Return the number of entries in ``[f[t], f[t-1], ...]`` that a model needs."""
+    return n_factors * max(lags, loading_lags + noise_order + 1)
+
+
+def arrange(
+    values: Floats,
+    *,
+    n_factors: int,
+    size: int,
+    loading_lags: int = 0,
+    noise_order: int = 0,
+    sums: Mapping[int, Sequence[float]] | None = None,
+    extra: int = 0,
+) -> Observations:
+    """Arrange (T, n) values, NaN where missing, for a state of `size` stacked factors.
+
+    `sums` gives the weights of series that add up three or five months. The state grows to hold
+    those months of factors and of noise, and ends with `extra` entries that no data load on.
+    """
+    periods, n = values.shape
+    sums = sums or {}
+    summed, weights = np.zeros((len(sums), 3), dtype=np.int64), np.zeros((len(sums), 5))
+    for q, (i, months) in enumerate(sums.items()):
+        summed[q], weights[q, : len(months)] = (i, 0, len(months)), months
+        size = max(size, n_factors * (len(months) + loading_lags))
+    summed[:, 1] = size + np.cumsum(summed[:, 2]) - summed[:, 2]
+    extra += int(summed[:, 2].sum())
+    observed = ~np.isnan(values)
+    regular = observed.copy()
+    for lag in range(1, noise_order + 1):
+        regular[lag:] &= observed[:-lag]
+        regular[:lag] = False
+    regular[:, summed[:, 0]] = observed[:, summed[:, 0]]
+    lagged = np.zeros((noise_order + 1, periods, n))
+    for lag in range(min(noise_order + 1, periods)):
+        np.copyto(lagged[lag, lag:], values[: periods - lag], where=regular[lag:])
+    lagged[1:, :, summed[:, 0]] = 0
+
+    period, series, lags = _irregular_cells(observed, regular, noise_order)
+    kinds, kind = _unique_rows(np.column_stack([series, lags]))
+    used = lags >= 0
+    cell_values = np.where(used, values[period[:, None] - lags * used, series[:, None]], 0.0)
+    ages = (lags * used)[:, :, None] + np.arange(loading_lags + 1)
+    blocks, held = _place(period, ages, periods, size // n_factors)
+    entries = blocks[..., None] * n_factors + np.arange(n_factors)
+    entries[entries >= size] += extra
+    entries = entries.reshape(len(period), lags.shape[1], n_factors * (loading_lags + 1))
+
+    width = np.full(periods, size + extra if sums else n_factors * (loading_lags + noise_order + 1))
+    np.maximum.at(width, period, entries.max(axis=(1, 2)) + 1)
+    sizes, source = _copies(held, n_factors, size, extra)
+    previous = np.r_[size + extra, sizes[:-1]]
+    # Periods with irregular cells stand alone; the rest share by missing cells and layout.
+    alone = np.zeros(periods, dtype=np.int64)
+    alone[period] = period + 1
+    key = np.column_stack([alone, sizes, previous, source, np.packbits(regular, axis=1)])
+    _, pattern = _unique_rows(key)
+    first = np.unique(pattern, return_index=True)[1]
+    return Observations(
+        timeline=Timeline(pattern, sizes[first], previous[first], width[first], source[first]),
+        lagged=lagged,
+        gram=np.ascontiguousarray(np.einsum("atn,btn->nab", lagged, lagged)),
+        counts=regular.sum(axis=0).astype(float),
+        regular=np.ascontiguousarray(regular[first], dtype=float),
+        kind_series=kinds[:, 0].copy(),
+        kind_lags=kinds[:, 1:].copy(),
+        cell_period=period,
+        cell_kind=kind,
+        cell_values=np.ascontiguousarray(cell_values),
+        cell_entries=np.ascontiguousarray(entries),
+        summed=summed,
+        weights=weights,
+        n_factors=int(n_factors),
+        stacked=int(size),
+        size=int(size + extra),
+    )
+
+
+def window_starts(dates: Ints, order: int) -> Ints:
+    """For each observed date, and one more after the last, find where its predictors begin.
+
+    The result indexes `dates`: the start of the latest earlier run of `order` dates in a row.
+    """
+    first = np.arange(len(dates) - order + 1)
+    starts = np.zeros(len(dates) + 1, dtype=np.int64)
+    starts[order:] = np.where(dates[first + order - 1] - dates[first] == order - 1, first, 0)
+    return np.maximum.accumulate(starts)
+
+
+def _unique_rows(rows: Ints) -> tuple[Ints, Ints]:
+    as_bytes = np.ascontiguousarray(rows).view(f"V{rows.itemsize * rows.shape[1]}").ravel()
+    _, first, inverse = np.unique(as_bytes, return_index=True, return_inverse=True)
+    return rows[first], inverse.astype(np.int64)
+
+
+def _irregular_cells(
+    observed: np.ndarray, regular: np.ndarray, order: int
+) -> tuple[Ints, Ints, Ints]:
+    """Return the period, series and padded lags of every irregular cell."""
+    if order == 1:  # the usual case needs no loop: each cell looks back to the one before it
+        series, period = np.nonzero(observed.T)
+        gap = np.where(np.diff(series, prepend=-1), -1, np.diff(period, prepend=0))
+        odd = ~regular[period, series]
+        lags = np.column_stack([0 * gap[odd], gap[odd]])
+        return period[odd], series[odd], lags[:, : 1 + (lags > 0).any()]
+    found = []
+    for i in np.flatnonzero((observed & ~regular).any(axis=0)):
+        dates = np.flatnonzero(observed[:, i])
+        rank = np.flatnonzero(~regular[dates, i])
+        depth = rank - window_starts(dates, order)[rank]
+        back = np.arange(depth.max() + 1)
+        lags = dates[rank, None] - dates[np.maximum(rank[:, None] - back, 0)]
+        found.append(
+            (dates[rank], np.full(len(rank), i), np.where(back > depth[:, None], -1, lags))
+        )
+    if not found:
+        return np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros((0, 1), np.int64)
+    periods, columns, blocks = zip(*found, strict=True)
+    longest = max(block.shape[1] for block in blocks)
+    padded = [np.hstack([b, np.full((len(b), longest - b.shape[1]), -1)]) for b in blocks]
+    return np.concatenate(periods), np.concatenate(columns), np.concatenate(padded)
+
+
+def _place(period: Ints, ages: Ints, periods: int, depth: int) -> tuple[Ints, list[list[int]]]:
+    """Return the state block of each wanted lag, and the older dates held in each period."""
+    wanted = np.broadcast_to(period[:, None, None], ages.shape)
+    old = ages >= depth
+    pairs, inverse = _unique_rows(np.column_stack([(wanted - ages)[old], wanted[old]]))
+    needed_until: dict[int, int] = {}
+    for date, t in pairs.tolist():
+        needed_until[date] = max(t, needed_until.get(date, 0))
+    held: list[list[int]] = [[] for _ in range(periods)]
+    for date in sorted(needed_until, reverse=True):
+        for t in range(date + depth, needed_until[date] + 1):
+            held[t].append(date)
+    places = np.array([depth + held[t].index(date) for date, t in pairs.tolist()], dtype=np.int64)
+    blocks = ages.copy()
+    blocks[old] = places[inverse]
+    return blocks, held
+
+
+def _copies(held: list[list[int]], n_factors: int, size: int, extra: int) -> tuple[Ints, Ints]:
+    """Return each period's state size and the sources of its copies."""
+    depth, core = size // n_factors, size + extra
+    sizes = core + n_factors * np.array([len(dates) for dates in held])
+    source = np.zeros((len(held), sizes.max()), dtype=np.int64)
+    for t, dates in enumerate(held):
+        for place, date in enumerate(dates):
+            leaves_core = date == t - depth
+            origin = size - n_factors if leaves_core else core + n_factors * held[t - 1].index(date)
+            start = core + place * n_factors
+            source[t, start : start + n_factors] = origin + np.arange(n_factors)
+    return sizes, source

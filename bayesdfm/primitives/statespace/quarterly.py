@@ -1,0 +1,78 @@
+"""Quarterly series that are weighted sums of unobserved monthly ones.
+
+The monthly noise e, white or AR(1), is carried in the state. The middle month of a sum enters no
+other quarter, so it is replaced by its regression on its two neighbours, and the remainder acts
+as measurement noise. That is exact, and gives the information form the positive variance it needs.
+"""
+
+import numpy as np
+
+from bayesdfm.internals.jit import Floats, kernel
+from bayesdfm.primitives.small import copy
+from bayesdfm.primitives.statespace.observations import Observations
+
+
+@kernel
+def embed(
+    data: Observations,
+    loadings: Floats,
+    ar: Floats,
+    variance: Floats,
+    transition: Floats,
+    shock: Floats,
+) -> tuple[Floats, Floats, Floats]:
+    """Write the noise into `transition` and `shock`; return the arguments for `collapse`."""
+    (n, span), r = loadings.shape, data.n_factors
+    design = np.zeros((n, len(transition) if len(data.summed) else span))
+    copy(loadings, design, n, span)
+    direct_ar, direct_variance = ar.copy(), variance.copy()
+    for q in range(len(data.summed)):
+        i, first, months = data.summed[q, 0], data.summed[q, 1], data.summed[q, 2]
+        rho, middle = ar[i, 0] if ar.shape[1] else 0.0, months // 2
+        transition[first, first], shock[first, first] = rho, variance[i]
+        for u in range(span):
+            design[i, u] = 0.0
+        for month in range(months):
+            if month > 0:
+                transition[first + month, first + month - 1] = 1.0
+            design[i, first + month] = data.weights[q, month] if month != middle else 0.0
+            for u in range(span):
+                design[i, month * r + u] += data.weights[q, month] * loadings[i, u]
+        share = data.weights[q, middle] / (1.0 + rho**2)
+        design[i, first + middle - 1] += share * rho
+        design[i, first + middle + 1] += share * rho
+        direct_variance[i] *= share * data.weights[q, middle]
+        for lag in range(ar.shape[1]):
+            direct_ar[i, lag] = 0.0
+    return design, direct_ar, direct_variance
+
+
+@kernel
+def embed_pullback(
+    data: Observations,
+    ar: Floats,
+    variance: Floats,
+    d_design: Floats,
+    d_ar: Floats,
+    d_variance: Floats,
+    d_transition: Floats,
+    d_shock: Floats,
+) -> Floats:
+    """Return the derivative for the loadings, and correct `d_ar` and `d_variance` in place."""
+    n, span, r = len(d_design), data.cell_entries.shape[2], data.n_factors
+    d_loadings = np.empty((n, span))
+    copy(d_design, d_loadings, n, span)
+    for q in range(len(data.summed)):
+        i, first, months = data.summed[q, 0], data.summed[q, 1], data.summed[q, 2]
+        rho, middle = ar[i, 0] if ar.shape[1] else 0.0, months // 2
+        for u in range(span):
+            d_loadings[i, u] = 0.0
+            for month in range(months):
+                d_loadings[i, u] += data.weights[q, month] * d_design[i, month * r + u]
+        weight, scale = data.weights[q, middle], 1.0 / (1.0 + rho**2)
+        beside = d_design[i, first + middle - 1] + d_design[i, first + middle + 1]
+        d_rho = beside * (1.0 - rho**2) - 2.0 * rho * weight * variance[i] * d_variance[i]
+        for lag in range(ar.shape[1]):
+            d_ar[i, lag] = 0.0 if lag else weight * scale**2 * d_rho + d_transition[first, first]
+        d_variance[i] = weight**2 * scale * d_variance[i] + d_shock[first, first]
+    return d_loadings
