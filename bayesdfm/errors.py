@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from numbers import Integral, Real
-from typing import Any
+from typing import cast
 
 
 class DataError(ValueError):
@@ -33,7 +33,7 @@ class FitWarning(UserWarning):
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the first caller outside this package."""
-    frame: Any = sys._getframe()
+    frame = sys._getframe()
     level, package = 1, os.path.dirname(__file__) + os.sep
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
@@ -49,14 +49,19 @@ def quietly() -> Iterator[None]:
         yield
 
 
-def listed(items: Iterable[Any], most: int = 6) -> str:
+def listed(items: Iterable[object], most: int = 6) -> str:
     """Quote a few items for a message, and count the rest."""
     quoted = [f"'{item}'" for item in items]
     rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
     return ", ".join(quoted[:most]) + rest
 
 
-def suggest(word: Any, known: Iterable[Any]) -> str:
+def counted(count: int, noun: str) -> str:
+    """Return a count with its noun, in the plural if need be."""
+    return f"{count} {noun}{'s' * (count > 1)}"
+
+
+def suggest(word: object, known: Iterable[object]) -> str:
     """Return a sentence that offers the nearest known word, or else lists them."""
     by_case = {str(item).lower(): item for item in known}
     close = difflib.get_close_matches(str(word).lower(), by_case, n=1)
@@ -65,7 +70,7 @@ def suggest(word: Any, known: Iterable[Any]) -> str:
     return f"Choose from {listed(by_case.values(), 12)}."
 
 
-def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
+def check_choice(name: str, value: object, choices: Collection[object]) -> None:
     """Refuse a value that is not one of `choices`."""
     if not any(
         value is choice or (type(value) is not bool and value == choice) for choice in choices
@@ -73,7 +78,7 @@ def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
         raise SpecificationError(f"{name} cannot be {value!r}. {suggest(value, choices)}")
 
 
-def check_count(name: str, value: Any, least: int = 0, most: float = math.inf) -> None:
+def check_count(name: str, value: object, least: float = 0, most: float = math.inf) -> None:
     """Refuse anything but a whole number in range."""
     if (
         isinstance(value, bool)
@@ -84,24 +89,24 @@ def check_count(name: str, value: Any, least: int = 0, most: float = math.inf) -
         raise SpecificationError(f"{name} must be a whole number {bounds}, not {value!r}.")
 
 
-def check_between(name: str, value: Any, low: float = 0, high: float = math.inf) -> None:
+def check_between(name: str, value: object, low: float = 0, high: float = math.inf) -> None:
     """Refuse anything but a number strictly between the bounds."""
     if isinstance(value, bool) or not isinstance(value, Real) or not low < float(value) < high:
         bounds = f"above {low}" if high == math.inf else f"between {low} and {high}"
         raise SpecificationError(f"{name} must be a number {bounds}, not {value!r}.")
 
 
-def check_flag(name: str, value: Any) -> None:
+def check_flag(name: str, value: object) -> None:
     """Refuse anything but True and False."""
     if value not in (True, False):
         raise SpecificationError(f"{name} must be True or False, not {value!r}.")
 
 
-def settle_seed(seed: Any) -> int:
+def settle_seed(seed: object) -> int:
     """Return the one integer from which all of a fit's randomness follows."""
     import numpy as np
 
     if seed is None or isinstance(seed, np.random.Generator):
         return int(np.random.default_rng(seed).integers(2**32))
     check_count("seed", seed, 0, 2**63)
-    return int(seed)
+    return int(cast(int, seed))

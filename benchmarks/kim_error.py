@@ -9,6 +9,7 @@ import warnings
 import numpy as np
 
 import bayesdfm as bd
+from bayesdfm.core.results.base import state_of
 from bayesdfm.primitives.regimes.kim import kim_filter
 from bayesdfm.primitives.regimes.kim_gradient import kim_smoother
 from bayesdfm.primitives.regimes.switching import arrange_switching, switching_state_space
@@ -18,12 +19,12 @@ from tests import dense
 
 def errors(name, data, **options):
     fit = bd.MarkovSwitchingDFM(**options).fit_ml(data)
-    setup, (parameters,) = fit._setup, fit._parameter_sets
-    shape = {key: setup[key] for key in ("lags", "loading_lags", "noise_order")}
-    mean, found = setup["switching"] == "mean", []
+    structure, (parameters,) = state_of(fit).structure, state_of(fit).sets
+    shape = {key: getattr(structure, key) for key in ("lags", "loading_lags", "noise_order")}
+    mean, found = structure.switching == "mean", []
     turns = data.index.get_indexer(bd.datasets.nber_recessions().to_numpy().ravel())
     for turn in turns[turns > 3]:
-        values = setup.adjusted().values[turn - 4 : turn + 5]
+        values = structure.adjusted().values[turn - 4 : turn + 5]
         exact, probabilities, _ = dense.switching(values, parameters, mean)
         model, constant = switching_state_space(
             arrange_switching(values, switching_mean=mean, **shape), parameters

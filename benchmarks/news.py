@@ -4,16 +4,18 @@ Both start from a fit to the old vintage and the new vintage's data.
 """
 
 import itertools
+from dataclasses import replace
 from functools import partial
 
 import bayesdfm as bd
+from bayesdfm.core.results.base import state_of
 from benchmarks.timing import REFERENCE_DATA, print_table, side_by_side
 from tests import peers
 
 
 def first_call(fit, arguments):
     """A new result has not yet filtered the old vintage."""
-    return type(fit)(fit._record).news(**arguments)
+    return type(fit)(replace(state_of(fit))).news(**arguments)
 
 
 def main():

@@ -1,7 +1,7 @@
 """The default switching model against the NBER's dates, on several samples."""
 
 import bayesdfm as bd
-from bayesdfm.results import dating
+from bayesdfm.core import dating
 from benchmarks.timing import REFERENCE_DATA, print_table
 
 NBER, START, END = bd.datasets.nber_recessions(), "1967-06", "2026-01"

@@ -10,7 +10,7 @@ import pytest
 
 import bayesdfm as bd
 from bayesdfm.cli.main import main
-from bayesdfm.results.loading import _CLASSES
+from bayesdfm.models.loading import result_classes
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -79,7 +79,7 @@ def test_the_code_runs(page):
 
 def test_the_reference_lists_every_public_name():
     listed = re.findall(r"^::: .*\.(\w+)$", (ROOT / "docs/api.md").read_text(), re.M)
-    assert {*bd.__all__, *(kind.__name__ for kind in _CLASSES.values())} <= set(listed)
+    assert {*bd.__all__, *(kind.__name__ for kind in result_classes().values())} <= set(listed)
 
 
 def test_the_readme_links_every_page_and_notebook():

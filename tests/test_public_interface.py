@@ -1,4 +1,7 @@
-"""Released names and signatures are permanent: lines may be added to the list, and lengthened."""
+"""Released names and signatures are permanent: lines may be added to the list, and lengthened.
+
+`python -m tests.test_public_interface` adds the lines of new names.
+"""
 
 import inspect
 import subprocess
@@ -6,24 +9,14 @@ import sys
 from pathlib import Path
 
 import bayesdfm as bd
-from bayesdfm.analysis.backtest.track_record import Backtest
-from bayesdfm.analysis.breaks.constancy import ConstancyTest
-from bayesdfm.analysis.breaks.discrete import BreakTest
-from bayesdfm.analysis.comparison.factors import Comparison
-from bayesdfm.analysis.finance.garch import FactorGARCH
-from bayesdfm.analysis.spectra.densities import Spectrum, SpectrumCheck
-from bayesdfm.analysis.structural.responses import ImpulseResponses
-from bayesdfm.data.simulate.designs import Simulation
-from bayesdfm.results.dating import Score
-from bayesdfm.results.forecast import Forecast
-from bayesdfm.results.loading import _CLASSES
-from bayesdfm.results.news import News
-from bayesdfm.results.posterior import Diagnostics
-from bayesdfm.results.selection import Selection
+from bayesdfm.models.loading import result_classes
+
+LIST = Path(__file__).parent / "public_interface.txt"
 
 
 def line(name, item):
-    if not callable(item) or (isinstance(item, type) and issubclass(item, Exception)):
+    """Only models are made by calling their class."""
+    if not callable(item) or (isinstance(item, type) and not hasattr(item, "fit")):
         return name
     signature = inspect.signature(item)
     bare = [
@@ -34,35 +27,27 @@ def line(name, item):
 
 def interface():
     items = {name: getattr(bd, name) for name in bd.__all__}
-    models = [item for item in items.values() if hasattr(item, "fit")]
+    classes = [x for x in items.values() if isinstance(x, type) and not issubclass(x, Exception)]
     items |= {f"datasets.{name}": getattr(bd.datasets, name) for name in bd.datasets.__all__}
     items |= {f"simulate.{name}": getattr(bd.simulate, name) for name in bd.simulate.__all__}
-    returned = [
-        Backtest,
-        BreakTest,
-        ConstancyTest,
-        FactorGARCH,
-        ImpulseResponses,
-        Comparison,
-        News,
-        Diagnostics,
-        Forecast,
-        Score,
-        Selection,
-        Simulation,
-        Spectrum,
-        SpectrumCheck,
-    ]
-    for kind in [*models, *_CLASSES.values(), *returned]:
+    for kind in classes:
         names = {*dir(kind), *getattr(kind, "__dataclass_fields__", ())} - {*dir(tuple)}
         items |= {f"{kind.__name__}.{x}": getattr(kind, x, None) for x in names if x[0] != "_"}
     return sorted(line(name, item) for name, item in items.items())
 
 
 def test_the_interface_is_the_listed_one():
-    assert interface() == (Path(__file__).parent / "public_interface.txt").read_text().splitlines()
+    assert interface() == LIST.read_text().splitlines()
+
+
+def test_every_kind_of_result_is_exported():
+    assert [x for x in result_classes().values() if getattr(bd, x.__name__, None) is not x] == []
 
 
 def test_importing_the_package_loads_no_heavy_library():
     program = "import sys, bayesdfm.cli.main; print({'pymc', 'numba', 'pandas'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "set()\n"
+
+
+if __name__ == "__main__":
+    LIST.write_text("\n".join(sorted({*LIST.read_text().splitlines(), *interface()})) + "\n")

@@ -1,22 +1,31 @@
 """Fit any model, or a function that stands for one."""
 
 import inspect
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, Protocol
 
+from bayesdfm.aliases import Table
 from bayesdfm.errors import SpecificationError, suggest
 
 
-def fitter(model: Any, name: str = "model") -> Any:
+class _Model(Protocol):
+    @property
+    def fit(self) -> Callable[..., object]: ...
+
+
+Model = _Model | Callable[..., object]
+
+
+def fitter(model: Model, name: str = "model") -> Callable[..., Any]:
     """Return the function that fits data."""
     if isinstance(model, type) or not (hasattr(model, "fit") or callable(model)):
         raise SpecificationError(
             f"{name} must be a model, such as EM(2), or a function from data to a result."
         )
-    return getattr(model, "fit", model)
+    return getattr(model, "fit", model)  # type: ignore[arg-type]
 
 
-def fit_with(model: Any, data: Any, arguments: Mapping[str, Any]) -> Any:
+def fit_with(model: Model, data: Table, arguments: Mapping[str, object]) -> Any:
     """Fit, with those arguments that the model takes."""
     method = fitter(model)
     taken = inspect.signature(method).parameters
@@ -25,7 +34,7 @@ def fit_with(model: Any, data: Any, arguments: Mapping[str, Any]) -> Any:
     return method(data, **{name: x for name, x in arguments.items() if name in taken})
 
 
-def check_models(models: Any, arguments: Iterable[str]) -> None:
+def check_models(models: Mapping[str, Model], arguments: Iterable[str]) -> None:
     """Refuse what is not a dict of models, and arguments that none of them takes."""
     if not isinstance(models, Mapping) or not models:
         raise SpecificationError("models must be a dict from names to models.")

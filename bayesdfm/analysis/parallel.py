@@ -1,7 +1,7 @@
 """Run jobs through joblib, with results that do not depend on the workers."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import TypeVar
 
 import joblib
 from rich.console import Console
@@ -10,14 +10,16 @@ from threadpoolctl import threadpool_limits
 
 from bayesdfm.errors import SpecificationError, check_flag
 
+_Found = TypeVar("_Found")
+
 
 def in_parallel(
-    function: Callable[..., Any],
-    jobs: Sequence[tuple[Any, ...]],
+    function: Callable[..., _Found],
+    jobs: Sequence[tuple[object, ...]],
     n_jobs: int | None,
     progress: bool,
     ordered: bool = True,
-) -> Iterator[Any]:
+) -> Iterator[_Found]:
     """Give ``function(*job)`` for each job, in the jobs' order or else as they finish."""
     check_flag("progress", progress)
     if n_jobs is not None and (type(n_jobs) is not int or n_jobs == 0):
@@ -35,6 +37,6 @@ def in_parallel(
     )
 
 
-def _on_one_thread(function: Callable[..., Any], job: tuple[Any, ...]) -> Any:
+def _on_one_thread(function: Callable[..., _Found], job: tuple[object, ...]) -> _Found:
     with threadpool_limits(1):  # BLAS rounds differently on different numbers of threads
         return function(*job)

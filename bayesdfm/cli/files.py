@@ -70,7 +70,7 @@ def between(frame: Any, start: str | None, end: str | None) -> Any:
 
 def write_table(table: Any, path: Path, label: Any = "period") -> None:
     """Write a CSV file atomically, with its index under `label` unless that is False."""
-    from bayesdfm.results.storage import replacing
+    from bayesdfm.core.saving.atomic import replacing
 
     table = (table.to_frame() if table.ndim == 1 else table).rename(index=_inert, columns=_inert)
     for name in table.columns[[kind.kind in "OU" for kind in table.dtypes]]:
@@ -88,7 +88,7 @@ def write_figure(draw: Any, path: Path) -> None:
     """Call `draw` without a screen, and write its figure atomically."""
     from matplotlib import pyplot
 
-    from bayesdfm.results.storage import replacing
+    from bayesdfm.core.saving.atomic import replacing
 
     pyplot.switch_backend("agg")
     figure = draw()

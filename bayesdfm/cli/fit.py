@@ -19,7 +19,7 @@ def fit(
     overwrite: files.Overwrite = False,
 ) -> None:
     """Fit the model that a TOML file describes."""
-    from bayesdfm.results.storage import replacing
+    from bayesdfm.core.saving.atomic import replacing
 
     files.check_output(out, _OUTPUT, overwrite)
     method, panel, arguments = as_job(read_file(model), model.parent, {"data": data}, quick)

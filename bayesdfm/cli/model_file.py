@@ -152,9 +152,11 @@ def load_data(content: Mapping[str, Any], name: str, folder: Path, file: Path | 
         reading = {key: source[key] for key in _READING if key in source}
         frame, how = read_table(file or folder / str(source["file"]), **reading)
     else:
-        check_choice("dataset", source["dataset"], ["fred_md", "us_gdp"])
+        check_choice("dataset", source["dataset"], ["fred_md", "us_indicators", "us_gdp"])
         frame = getattr(bd.datasets, source["dataset"])(transform=False)
-        how = bd.datasets.fred_md_codes() if source["dataset"] == "fred_md" else "growth"
+        how = "growth" if source["dataset"] == "us_gdp" else bd.datasets.fred_md_codes()
+    if source.get("dataset") == "us_indicators":  # from a file in its place too
+        source.setdefault("series", list(bd.datasets.us_indicators(transform=False)))
     if "series" in source:
         frame = files.select(
             frame, source["series"] if isinstance(source["series"], list) else [source["series"]]

@@ -11,14 +11,10 @@ from bayesdfm.cli.model_file import as_job, load_data, read_file, with_outliers
 from bayesdfm.errors import SpecificationError
 
 _OUTPUT = ("nowcast.csv", "nowcast.png", "fit.nc", "news.csv", "news.png")
-_INDICATORS = [
-    "INDPRO", "IPMANSICS", "CUMFNS", "W875RX1", "DPCERA3M086SBEA", "CMRMTSPLx", "RETAILx",
-    "PAYEMS", "CE16OV", "UNRATE", "CLAIMSx", "AWHMAN", "HOUST", "PERMIT", "AMDMNOx", "BUSINVx",
-]  # fmt: skip
 _US_GDP = {
     "model": "EM",
     "options": {"n_factors": 2, "lags": 2},
-    "data": {"dataset": "fred_md", "series": _INDICATORS, "start": "1985", "remove_outliers": True},
+    "data": {"dataset": "us_indicators", "start": "1985", "remove_outliers": True},
     "quarterly": {"dataset": "us_gdp", "start": "1985", "remove_outliers": True},
 }
 

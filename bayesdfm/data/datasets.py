@@ -13,7 +13,13 @@ __all__ = [
     "nber_recessions",
     "us_coincident",
     "us_gdp",
+    "us_indicators",
 ]
+
+_INDICATORS = [
+    "INDPRO", "IPMANSICS", "CUMFNS", "W875RX1", "DPCERA3M086SBEA", "CMRMTSPLx", "RETAILx",
+    "PAYEMS", "CE16OV", "UNRATE", "CLAIMSx", "AWHMAN", "HOUST", "PERMIT", "AMDMNOx", "BUSINVx",
+]  # fmt: skip
 
 
 def fred_md(*, transform: bool = True) -> pd.DataFrame:
@@ -47,6 +53,14 @@ def us_coincident() -> pd.DataFrame:
     """
     levels = fred_md(transform=False)[["PAYEMS", "INDPRO", "W875RX1", "CMRMTSPLx"]]
     return transforms.transform(levels, "growth")
+
+
+def us_indicators(*, transform: bool = True) -> pd.DataFrame:
+    """Return sixteen series of `fred_md` that bear on GDP: output, sales, jobs, housing and orders.
+
+    `transform` is as in `fred_md`.
+    """
+    return fred_md(transform=transform)[_INDICATORS]
 
 
 def us_gdp(*, transform: bool = True) -> pd.DataFrame:

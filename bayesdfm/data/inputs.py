@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from bayesdfm import limits
+from bayesdfm.aliases import Table
 from bayesdfm.data.calendar.labels import DATE_NAMES, joined_dates
 from bayesdfm.data.calendar.spelling import is_calendar
 from bayesdfm.data.files.text import plainly_a_date
 from bayesdfm.errors import DataError
 
 
-def labelled(data: Any) -> pd.DataFrame:
+def labelled(data: Table) -> pd.DataFrame:
     """Return the data as a DataFrame, which may share its memory with them."""
     library = type(data).__module__.partition(".")[0]
     if library == "xarray":
@@ -75,7 +76,7 @@ def _holds_dates(name: Any, kind: Any, data: pd.DataFrame, k: int) -> bool:
     return isinstance(first, datetime.date) or (isinstance(first, str) and plainly_a_date(first))
 
 
-def _from_xarray(data: Any) -> Any:
+def _from_xarray(data: Table) -> Any:
     """Take a Dataset of series, or an array with time along either dimension."""
     stamps = [
         x for x in getattr(data, "coords", {}).values() if x.ndim == 1 and x.dtype.kind == "M"
@@ -103,7 +104,7 @@ def _is_dated(index: Any) -> bool:
     return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
 
 
-def _from_polars(data: Any) -> pd.DataFrame:
+def _from_polars(data: Table) -> pd.DataFrame:
     """Go through NumPy, so that pyarrow is not needed."""
     data = data.collect() if hasattr(data, "collect") else data
     columns = data.get_columns() if hasattr(data, "get_columns") else [data]

@@ -1,13 +1,15 @@
 """Quarterly series inside a monthly panel."""
 
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from bayesdfm.aliases import Aggregation, Name, Table
 from bayesdfm.data.calendar.periods import spanning
-from bayesdfm.data.panel import Panel, as_frame, as_frame_like
+from bayesdfm.data.frames import as_frame, as_frame_like
+from bayesdfm.data.panel import WEIGHTS, Panel, Quarters, panel_of
 from bayesdfm.errors import (
     DataError,
     DataWarning,
@@ -18,21 +20,19 @@ from bayesdfm.errors import (
     warn,
 )
 
-# Weights on the months of a quarterly value, latest first.
-WEIGHTS = {"growth": (1 / 3, 2 / 3, 1.0, 2 / 3, 1 / 3), "average": (1 / 3,) * 3, "last": (1.0,)}
 _QUARTERS = pd.PeriodIndex([], freq="Q")
 
 
-def check_aggregation(aggregation: str | Mapping[Any, str]) -> None:
+def check_aggregation(aggregation: Aggregation) -> None:
     """Refuse unknown ways to aggregate."""
     for how in aggregation.values() if isinstance(aggregation, Mapping) else [aggregation]:
         check_choice("aggregation", how, list(WEIGHTS))
 
 
 def join(
-    data: Any, quarterly: Any, aggregation: str | Mapping[Any, str], recognise: bool = True
-) -> tuple[pd.DataFrame, dict[int, str]]:
-    """Return one frame with quarterly values in each quarter's last month, and how they aggregate.
+    data: Table, quarterly: Table | None, aggregation: Aggregation, recognise: bool = True
+) -> Panel:
+    """Return one panel, not yet checked, with quarterly values in each quarter's last month.
 
     Quarterly columns of `data` keep their places, and those of `quarterly` follow.
     """
@@ -52,7 +52,14 @@ def join(
         hint = suggest(name, slow) if slow else "The fit was given no quarterly data."
         raise SpecificationError(f"aggregation names '{name}', which is not quarterly. {hint}")
     default = aggregation if isinstance(aggregation, str) else "growth"
-    return frame, {frame.columns.get_loc(name): chosen.get(name, default) for name in slow}
+    columns = frame.columns.get_indexer(pd.Index(slow)).tolist()
+    end = frame.index[frame[slow[0]].notna().argmax()].ordinal % 3 if slow else 2
+    given = getattr(quarterly, "index", None)
+    fiscal = (
+        given.freqstr if isinstance(given, pd.PeriodIndex) and given.freqstr[0] == "Q" else None
+    )
+    kinds = [chosen.get(name, default) for name in slow]
+    return replace(panel_of(frame), quarters=Quarters(columns, kinds, end, fiscal))
 
 
 def quarterly_columns(frame: pd.DataFrame) -> np.ndarray:
@@ -65,7 +72,7 @@ def quarterly_columns(frame: pd.DataFrame) -> np.ndarray:
     return out
 
 
-def at_quarter_ends(frame: pd.DataFrame, names: list[Any], end: int) -> pd.DataFrame:
+def at_quarter_ends(frame: pd.DataFrame, names: list[Name], end: int) -> pd.DataFrame:
     """Move series dated by a quarter's first or second month to its last, `end` modulo three."""
     moved = {}
     for name in names:
@@ -86,7 +93,7 @@ def at_quarter_ends(frame: pd.DataFrame, names: list[Any], end: int) -> pd.DataF
     return frame
 
 
-def in_last_months(quarterly: Any) -> pd.DataFrame:
+def in_last_months(quarterly: Table | None) -> pd.DataFrame:
     """Date quarterly series by the last month of each quarter."""
     slow = as_frame_like(quarterly, _QUARTERS)
     frequency = getattr(slow.index, "freqstr", "")
@@ -97,30 +104,14 @@ def in_last_months(quarterly: Any) -> pd.DataFrame:
     raise DataError("quarterly must be dated by quarter, or by each quarter's last month.")
 
 
-def settings(panel: Panel, aggregation: Mapping[int, str], quarterly: Any) -> dict[str, Any]:
-    """Return the quarterly columns, how they aggregate, their month modulo three and their year."""
-    columns = list(aggregation)
-    given = (
-        quarterly.index.freqstr
-        if isinstance(getattr(quarterly, "index", None), pd.PeriodIndex)
-        else ""
-    )
-    end = panel.index.asi8[np.isnan(panel.values[:, columns[0]]).argmin()] % 3 if columns else 2
-    return {
-        "aggregation": list(aggregation.values()),
-        "quarterly_columns": columns,
-        "quarter_end": int(end),
-        "quarters": given if given.startswith("Q") else None,
-    }
-
-
-def quarters_until(quarterly: Any, month: pd.Period) -> pd.DataFrame:
+def quarters_until(quarterly: Table | None, month: pd.Period) -> pd.DataFrame:
     """Return the quarters that end by a month, dated as they were."""
     slow = as_frame(quarterly)
     in_last_months(slow)
     return slow[slow.index.asfreq("M", "end") <= month]
 
 
-def as_quarters(months: pd.PeriodIndex) -> pd.PeriodIndex:
+def as_quarters(months: pd.Index, frequency: str | None = None) -> pd.PeriodIndex:
     """Return the quarters that end in some months, in a fiscal year if they are not the usual."""
-    return months.asfreq(("Q-DEC", "Q-OCT", "Q-NOV")[months[0].month % 3])
+    frequency = frequency or ("Q-DEC", "Q-OCT", "Q-NOV")[months[0].month % 3]
+    return pd.PeriodIndex(months).asfreq(frequency)

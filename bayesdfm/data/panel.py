@@ -1,16 +1,34 @@
-"""The validated panel that every model takes its data through."""
+"""The panel that every model takes its data through."""
 
-from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayesdfm.data.calendar.labels import to_periods
-from bayesdfm.data.calendar.periods import even_out, future_index, places
-from bayesdfm.data.inputs import labelled
-from bayesdfm.errors import DataError, DataWarning, SpecificationError, listed, suggest, warn
+from bayesdfm.aliases import Name
+from bayesdfm.data.calendar.periods import future_index, places
+from bayesdfm.errors import SpecificationError, suggest
+
+# Weights on the months of a quarterly value, latest first.
+WEIGHTS = {"growth": (1 / 3, 2 / 3, 1.0, 2 / 3, 1 / 3), "average": (1 / 3,) * 3, "last": (1.0,)}
+
+
+class Moments(NamedTuple):
+    """What is taken off each series, and what it is then divided by; both of shape (n,)."""
+
+    mean: np.ndarray
+    scale: np.ndarray
+
+
+class Quarters(NamedTuple):
+    """The quarterly series of a monthly panel, which have a value in each quarter's last month."""
+
+    quarterly_columns: Sequence[int] = ()
+    aggregation: Sequence[str] = ()  # of each
+    quarter_end: int = 2  # those months' ordinal, modulo three
+    quarters: str | None = None  # the frequency that they were dated by, such as Q-NOV
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +38,17 @@ class Panel:
     values: np.ndarray
     index: pd.Index
     columns: pd.Index
+    quarters: Quarters = field(default_factory=Quarters)
+
+    @property
+    def quarterly(self) -> dict[int, tuple[float, ...]]:
+        """The column and the monthly weights of each quarterly series."""
+        return {i: WEIGHTS[how] for i, how in zip(*self.quarters[:2], strict=True)}
+
+    @property
+    def sums(self) -> dict[int, tuple[float, ...]]:
+        """Those of `quarterly` that add up several months."""
+        return {i: weights for i, weights in self.quarterly.items() if len(weights) > 1}
 
     def frame(self, values: np.ndarray | None = None) -> pd.DataFrame:
         """Label a copy of (T, n) values, by default the panel's own."""
@@ -30,15 +59,15 @@ class Panel:
         """Return a panel of other values, which start where these do and may run on."""
         extra = len(values) - len(self.index)
         index = self.index.append(future_index(self.index, extra)) if extra else self.index
-        return Panel(values, index, self.columns)
+        return replace(self, values=values, index=index)
 
     def at(self, index: pd.Index) -> "Panel":
         """Return the panel on an index that has its own labels and more."""
         values = np.full((len(index), len(self.columns)), np.nan)
         values[places(self.index, index)] = self.values
-        return Panel(values, index, self.columns)
+        return replace(self, values=values, index=index)
 
-    def position(self, name: Any, argument: str) -> int:
+    def position(self, name: Name, argument: str) -> int:
         """Return the column of a series that `argument` names."""
         if not isinstance(name, Hashable) or name not in self.columns:
             raise SpecificationError(
@@ -46,114 +75,43 @@ class Panel:
             )
         return int(self.columns.get_loc(name))
 
-    def moments(self, standardize: bool) -> dict[str, np.ndarray]:
-        """Return each series' ``mean`` and ``scale``; zero and one unless `standardize`."""
+    def moments(self, standardize: bool) -> Moments:
+        """Return each series' mean and standard deviation; zero and one unless `standardize`."""
         if not standardize:
-            return {"mean": np.zeros(len(self.columns)), "scale": np.ones(len(self.columns))}
-        return {
-            "mean": np.nanmean(self.values, axis=0),
-            "scale": np.nanstd(self.values, axis=0, ddof=1),
-        }
+            return Moments(np.zeros(len(self.columns)), np.ones(len(self.columns)))
+        return Moments(np.nanmean(self.values, axis=0), np.nanstd(self.values, axis=0, ddof=1))
+
+    def scores(self, standardize: bool = True) -> np.ndarray:
+        """Return the values less their `moments`' mean, over their scale."""
+        mean, scale = self.moments(standardize)
+        return (self.values - mean) / scale
+
+    def padded(self, horizon: int = 0) -> np.ndarray:
+        """Return the values, followed by `horizon` blank rows."""
+        rows = ((0, horizon), (0, 0))
+        return np.pad(self.values, rows, constant_values=np.nan) if horizon else self.values
+
+    def overrun(self, rows: np.ndarray) -> int:
+        """Return how many periods after the data some rows reach."""
+        return max(0, int(rows.max()) + 1 - len(self.index))
+
+    def as_released(self, cells: np.ndarray, rows: np.ndarray, columns: slice) -> np.ndarray:
+        """Put the data over predicted cells (..., rows, columns), and NaN in mid-quarter."""
+        given = self.padded(self.overrun(rows))[rows, columns]
+        blank = self.between_quarters(self.overrun(rows))[rows, columns]
+        return np.where(np.isnan(given) & ~blank, cells, given)
+
+    def between_quarters(self, horizon: int = 0) -> np.ndarray:
+        """Mark the cells (T + horizon, n) of quarterly series that end no quarter."""
+        out = np.zeros((len(self.index) + horizon, len(self.columns)), dtype=bool)
+        for i in self.quarterly:
+            months = self.index[0].ordinal + np.arange(len(out))
+            out[:, i] = (months - self.quarters.quarter_end) % 3 != 0
+        return out
 
 
-def as_frame(data: Any) -> pd.DataFrame:
-    """Return a float copy of the data with an even index, refusing what is not numbers."""
-    frame = labelled(data)
-    names = frame.columns.astype(str)
-    if names.has_duplicates:
-        repeated = listed(names[names.duplicated()].unique())
-        raise DataError(f"Duplicate series names: {repeated}. Rename or drop them.")
-    index = to_periods(frame.index)
-    frame = _without_date_parts(frame, index)
-    values = frame.to_numpy(copy=True)
-    if values.dtype != np.float64:
-        values = frame.set_axis(index, axis=0).apply(_numbers).to_numpy(float, copy=True)
-    frame = even_out(pd.DataFrame(values, index, frame.columns, copy=False))
-    infinite = np.argwhere(np.isinf(frame.to_numpy()))
-    if len(infinite):
-        t, i = infinite[0]
-        raise DataError(
-            f"Series '{frame.columns[i]}' is infinite at {frame.index[t]}. "
-            "Replace it with NaN, or check the transformation for zeros."
-        )
-    return frame
-
-
-def as_frame_like(data: Any, dates: pd.Index) -> pd.DataFrame:
-    """Return `as_frame`, but give one or two time stamps the frequency of other dates."""
-    frame = labelled(data)
-    if (
-        len(frame) <= 2
-        and isinstance(frame.index, pd.DatetimeIndex)
-        and isinstance(dates, pd.PeriodIndex)
-    ):
-        frame = frame.set_axis(frame.index.tz_localize(None).to_period(dates.freq))
-    return as_frame(frame)
-
-
-def as_panel(data: Any, *, min_periods: int = 3) -> Panel:
-    """Validate data for a fit, and warn about series that look like levels."""
-    frame = as_frame(data)
-    filled = int(frame.notna().any(axis=1).sum())
-    if filled < min_periods:
-        raise DataError(
-            f"Too few rows: {filled} have data, and this model needs at least {min_periods}."
-        )
-    counts = frame.count()
-    for faulty, fault in [
-        (counts == 0, "No observations in"),
-        (counts < 3, "Fewer than three observations in"),
-        (frame.max() - frame.min() <= 1e-14 * frame.abs().max(), "Constant values in"),
-    ]:
-        if faulty.any():
-            raise DataError(
-                f"{fault} series {listed(frame.columns[faulty])}. Drop it from the data."
-            )
-    # A stationary series keeps moving: its squared changes add up to many times its variance.
-    movement = (frame.diff() ** 2).mean() / frame.var()
-    trending = (movement < 0.1) & (movement * counts < 10)
-    if trending.any():
-        warn(
-            f"Series {listed(frame.columns[trending])} looks like a trending level. Factor models "
-            "need stationary data: use growth rates or differences.",
-            DataWarning,
-        )
+def panel_of(frame: pd.DataFrame) -> Panel:
+    """Return a panel with its own, read-only copy of what `as_frame` gave."""
     values = np.array(frame, order="C")
     values.flags.writeable = False
     return Panel(values, frame.index, frame.columns)
-
-
-def _without_date_parts(frame: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
-    """Drop columns that only repeat the year, quarter or month of the dates."""
-    parts = [
-        name
-        for name in frame.columns.tolist()
-        if str(name).lower() in ("year", "quarter", "month")
-        and isinstance(index, pd.PeriodIndex)
-        and frame[name].tolist() == getattr(index, name.lower()).tolist()
-    ]
-    return frame.drop(columns=parts) if 0 < len(parts) < frame.shape[1] else frame
-
-
-def _numbers(column: pd.Series) -> pd.Series:
-    if column.dtype.kind in "Mmc" or isinstance(column.dtype, pd.PeriodDtype):
-        raise DataError(f"Series '{column.name}' holds {column.dtype}, not real numbers.")
-    if column.dtype.kind in "biuf":
-        return column.astype(float)
-    numbers = pd.to_numeric(column.astype(object), errors="coerce")
-    text = column[numbers.isna() & column.notna()]
-    if len(text):
-        raise DataError(
-            f"Series '{column.name}' holds text: {text.iloc[0]!r} at {text.index[0]}. "
-            "Replace it with a number or NaN, or drop the series."
-        )
-    return numbers.astype(float)
-
-
-def as_names(members: Any) -> list[Any]:
-    """Return one name or several as a list."""
-    return (
-        list(members)
-        if isinstance(members, Iterable) and not isinstance(members, str)
-        else [members]
-    )

@@ -6,9 +6,10 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from bayesdfm.aliases import Name, Table
 from bayesdfm.data.calendar.periods import even_out
+from bayesdfm.data.frames import as_frame
 from bayesdfm.data.mixed import quarterly_columns
-from bayesdfm.data.panel import as_frame
 from bayesdfm.errors import DataError, SpecificationError, check_between, check_choice, listed
 
 # name -> (function of the level, differences, multiplier); the first seven are FRED-MD's codes.
@@ -23,12 +24,12 @@ _STEPS = {
     "growth": ("log", 1, 100),
 }
 TRANSFORMATIONS = tuple(_STEPS)
-_CODES: dict[Any, str] = dict(enumerate(TRANSFORMATIONS[:7], start=1))
+_CODES: dict[object, str] = dict(enumerate(TRANSFORMATIONS[:7], start=1))
 
 How: TypeAlias = str | int | Mapping[Any, str | int] | pd.Series
 
 
-def transform(data: Any, how: How) -> pd.DataFrame:
+def transform(data: Table, how: How) -> pd.DataFrame:
     """Transform levels, and drop the first rows where differencing leaves them empty.
 
     A quarterly series in a monthly frame is differenced from quarter to quarter.
@@ -64,7 +65,7 @@ def transform(data: Any, how: How) -> pd.DataFrame:
     return result.iloc[empty:]
 
 
-def untransform(data: Any, how: How, *, levels: Any) -> pd.DataFrame:
+def untransform(data: Table, how: How, *, levels: Table) -> pd.DataFrame:
     """Undo `transform`: return `levels`, carried on wherever the transformed `data` allow.
 
     Parameters
@@ -88,7 +89,7 @@ def untransform(data: Any, how: How, *, levels: Any) -> pd.DataFrame:
     return out
 
 
-def steps_of(name: Any, how: How) -> tuple[str | None, int, int]:
+def steps_of(name: Name, how: How) -> tuple[str | None, int, int]:
     """Return a series' function of the level, its differences and its multiplier."""
     if isinstance(how, Mapping | pd.Series):
         if name not in how:
@@ -117,7 +118,7 @@ def to_levels(
         )
 
 
-def remove_outliers(data: Any, *, threshold: float = 10.0) -> pd.DataFrame:
+def remove_outliers(data: Table, *, threshold: float = 10.0) -> pd.DataFrame:
     """Blank the cells that lie far from their series' median (McCracken and Ng, 2016).
 
     Parameters
@@ -133,6 +134,6 @@ def remove_outliers(data: Any, *, threshold: float = 10.0) -> pd.DataFrame:
     return frame.mask((frame - frame.median()).abs() > threshold * spread.where(spread > 0))
 
 
-def _at_own_frequency(frame: pd.DataFrame) -> Iterator[tuple[Any, pd.Series]]:
+def _at_own_frequency(frame: pd.DataFrame) -> Iterator[tuple[Name, pd.Series]]:
     for (name, column), slow in zip(frame.items(), quarterly_columns(frame), strict=True):
         yield name, column.iloc[column.notna().argmax() % 3 :: 3] if slow else column

@@ -27,7 +27,7 @@ def compile_model(model: object) -> CompiledPyMCModel:
     return nutpie.compile_pymc_model(model, jitter_rvs=set())
 
 
-def run(
+def sample(
     compiled: CompiledPyMCModel, start: Callable[[int], np.ndarray], **options: Any
 ) -> tuple[np.ndarray, xr.Dataset]:
     """Return the draws (chains, draws, d) of ``z``, and their statistics under ArviZ's names.

@@ -12,11 +12,11 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from bayesdfm import limits
+from bayesdfm.core.draws import Chains, Diagnostics, Draws, sampling_faults
 from bayesdfm.errors import SpecificationError
 from bayesdfm.internals import nutpie_hooks
 from bayesdfm.internals.calls import address_of, pack
 from bayesdfm.primitives.whitening import Position, Whitened, whitened_density
-from bayesdfm.results.posterior import Diagnostics, sampling_faults
 from bayesdfm.sampling.density import Density, compile_density, without_c
 from bayesdfm.sampling.mode import (
     MOST_DENSE,
@@ -42,12 +42,9 @@ class _Run(NamedTuple):
 
 
 def sample(
-    model: pm.Model,
-    sampler: Sampler,
-    seed: int,
-    relabel: Callable[[xr.Dataset], xr.Dataset] = lambda x: x,
-) -> tuple[dict[str, xr.Dataset], Diagnostics]:
-    """Return the posterior and the sampler's statistics, and their diagnostics.
+    model: pm.Model, sampler: Sampler, seed: int, relabel: Callable[[xr.Dataset], xr.Dataset]
+) -> Draws:
+    """Return draws of the posterior, with the sampler's statistics and diagnostics.
 
     Chains start around the model's own initial point, more widely spread than the posterior, so
     they are free to find another mode. Unless `sampler.thin` is set, a run of 2,000 draws or more
@@ -61,11 +58,8 @@ def sample(
         thin, longest = sampler.thin or 1, min(_MOST_THIN, _THIN_BUDGET // len(density.packed))
         while True:
             run = _run(density, normal, sampler, seed, depth, thin)
-            samples = {
-                "posterior": relabel(density.expand(run.points)),
-                "sample_stats": run.statistics,
-            }
-            diagnostics = diagnose(samples)
+            posterior = relabel(density.expand(run.points))
+            diagnostics = diagnose(posterior, run.statistics)
             judged = sampler.chains > 1 and diagnostics.draws >= 2000 and not sampler.thin
             if not (judged and sampling_faults(diagnostics)):
                 break
@@ -79,8 +73,7 @@ def sample(
                         sampler, target_accept=0.6 + 0.4 * sampler.target_accept
                     )
             depth = _DEPTH
-    samples["sample_stats"].attrs["thin"] = thin
-    return samples, diagnostics
+    return Draws(posterior, seed, Chains(run.statistics.assign_attrs(thin=thin), diagnostics))
 
 
 def _metric(density: Density, sampler: Sampler, seed: int) -> tuple[Normal, int]:
@@ -158,7 +151,7 @@ def _standard_model(density: Density, normal: Normal) -> nutpie_hooks.CompiledPy
 def _run(
     density: Density, normal: Normal, sampler: Sampler, seed: int, depth: int, thin: int
 ) -> _Run:
-    z, statistics = nutpie_hooks.run(
+    z, statistics = nutpie_hooks.sample(
         _standard_model(density, normal),
         partial(_start, density, normal),
         draws=sampler.draws * thin,
@@ -174,11 +167,10 @@ def _run(
     return _Run(normal.points(z[:, ::thin]), statistics.assign_coords(draw=range(sampler.draws)))
 
 
-def diagnose(samples: dict[str, xr.Dataset]) -> Diagnostics:
+def diagnose(posterior: xr.Dataset, statistics: xr.Dataset) -> Diagnostics:
     """Return the worst R-hat and ESS over every parameter that is not a constant."""
     import arviz
 
-    posterior = samples["posterior"]
     chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
     flat = np.concatenate(
         [x.to_numpy().reshape(chains, draws, -1) for x in posterior.values()], axis=-1
@@ -191,5 +183,5 @@ def diagnose(samples: dict[str, xr.Dataset]) -> Diagnostics:
         rhat = float(arviz.rhat(varying)["x"].max(skipna=False)) if chains > 1 else np.nan
         bulk = arviz.ess(varying, method="bulk")["x"]
         tail = arviz.ess(varying, method="tail", prob=(0.05, 0.95))["x"]
-    divergences = int(samples["sample_stats"]["diverging"].sum())
+    divergences = int(statistics["diverging"].sum())
     return Diagnostics(rhat, float(min(bulk.min(), tail.min())), divergences, chains * draws)

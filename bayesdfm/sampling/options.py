@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from bayesdfm import limits
 from bayesdfm.errors import check_between, check_count, check_flag
 
+# Begins the name of a variable that is kept, with its restrictions, under the rest of that name.
+UNRESTRICTED = "unrestricted_"
+
 
 @dataclass(frozen=True)
 class Sampler:

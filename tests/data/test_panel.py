@@ -3,8 +3,7 @@ import pandas as pd
 import pytest
 
 import bayesdfm as bd
-from bayesdfm.data.adjustment import Rule, adjust, fit_adjustment
-from bayesdfm.data.panel import as_panel
+from bayesdfm.data.checks import as_panel
 from tests.simulated import monthly
 
 
@@ -78,16 +77,3 @@ def test_trending_levels_get_a_warning(data):
 @pytest.mark.filterwarnings("error")
 def test_transformed_fred_md_gets_no_warning():
     assert as_panel(bd.datasets.fred_md()).values.shape[1] == 115
-
-
-def test_the_adjustment_is_causal_and_can_be_undone():
-    values = np.random.default_rng(0).normal(2, 3, size=(120, 4))
-    values[110] -= 100
-    values[30:35, 1] = np.nan
-    fitted = fit_adjustment(values[:100], Rule(3.0, 24), standardize=True)
-    short, long = (adjust(values[:rows], fitted, Rule(3.0, 24)) for rows in (100, 120))
-    np.testing.assert_array_equal(short.values, long.values[:100])
-    np.testing.assert_allclose(long.location + long.scale * long.values, values)
-    np.testing.assert_allclose(long.location[60], values[36:60].mean(axis=0))
-    assert np.flatnonzero(long.shrinkage > 1).tolist() == [110]
-    assert ((long.values[110] > -5) & (long.values[110] < -2)).all()

@@ -1,13 +1,13 @@
 """Forecast from many past origins, with only what was known at each."""
 
 import math
-import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayesdfm.aliases import Date, FilePath, Lags, Name, Seed, Table
 from bayesdfm.analysis.backtest.baselines import BASELINES
 from bayesdfm.analysis.backtest.checkpoints import resumable
 from bayesdfm.analysis.backtest.origins import (
@@ -19,8 +19,10 @@ from bayesdfm.analysis.backtest.origins import (
 )
 from bayesdfm.analysis.backtest.track_record import Backtest
 from bayesdfm.analysis.backtest.vintages import History, history
-from bayesdfm.analysis.fitting import check_models, fitter
-from bayesdfm.data.panel import as_names
+from bayesdfm.analysis.fitting import Model, check_models, fitter
+from bayesdfm.core.dating import reference_indicator
+from bayesdfm.data.frames import as_names
+from bayesdfm.data.transforms import How
 from bayesdfm.errors import (
     FitWarning,
     SpecificationError,
@@ -31,32 +33,31 @@ from bayesdfm.errors import (
     settle_seed,
     warn,
 )
-from bayesdfm.results.dating import reference_indicator
 
 
 def backtest(
-    models: Any,
-    data: Any,
+    models: Model | Mapping[str, Model],
+    data: Table | FilePath,
     *,
-    target: Any = None,
-    reference: Any = None,
-    quarterly: Any = None,
-    start: Any = None,
-    end: Any = None,
+    target: Name = None,
+    reference: Table | None = None,
+    quarterly: Table | FilePath | None = None,
+    start: Date | None = None,
+    end: Date | None = None,
     step: int = 1,
     horizons: int | Sequence[int] | None = None,
     window: int | None = None,
-    publication_lags: Any = None,
-    transform: Any = None,
+    publication_lags: Lags | pd.Series | str | None = None,
+    transform: How | None = None,
     remove_outliers: bool = False,
     refit_every: int = 1,
     baselines: bool = True,
     prob: float = 0.9,
-    checkpoint: str | os.PathLike[str] | None = None,
-    seed: int | np.random.Generator | None = 0,
+    checkpoint: FilePath | None = None,
+    seed: Seed = 0,
     n_jobs: int | None = None,
     progress: bool = True,
-    **fit_arguments: Any,
+    **fit_arguments: object,
 ) -> Backtest:
     """Fit and predict at each origin. The result does not depend on `n_jobs`.
 
@@ -118,10 +119,11 @@ def backtest(
         target, reference, tuple(sorted(set(map(int, as_names(horizons))))), window,
         refit_every, remove_outliers, prob, settle_seed(seed), fit_arguments,
     )  # fmt: skip
+    methods: dict[str, Model | str] = dict(models)
     if baselines and reference is None:
-        models = {**models, **{name: name for name in BASELINES if name not in models}}
+        methods |= {name: name for name in BASELINES if name not in models}
     names, jobs = [], []
-    for name, model in models.items():
+    for name, model in methods.items():
         # Jobs do not depend on each other, so warm starts run in chains of a few estimates.
         refits = max(2, math.ceil(12 / refit_every)) if takes_start(model) else 1
         length = 24 if isinstance(model, str) else refit_every * refits
@@ -138,7 +140,7 @@ def backtest(
     return _collected(rows, past, plan)
 
 
-def _target(past: History, target: Any, reference: Any) -> Any:
+def _target(past: History, target: Name, reference: Table | None) -> Name:
     if reference is not None:
         check_choice("With a reference, target", target, [None, RECESSION])
         reference_indicator(reference, past.final.frame.index)

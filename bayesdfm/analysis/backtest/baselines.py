@@ -7,7 +7,7 @@ import numpy as np
 from scipy import signal
 
 from bayesdfm.errors import DataError
-from bayesdfm.primitives.dynamics.var import lag_matrix
+from bayesdfm.primitives.dynamics.order import best_autoregression, complete_lags
 
 
 def autoregression(
@@ -15,23 +15,17 @@ def autoregression(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the mean and sd, 1 to `steps` periods on, of an AR of up to `most` lags by BIC."""
     most = min(most, len(y) // 4)
-    table = np.column_stack([y[most:], np.ones(len(y) - most), lag_matrix(y[:, None], most)])
-    table = table[~np.isnan(table).any(axis=1)]
-    if (count := len(table)) < 2 * most + 3:
+    if (count := len(rows := complete_lags(y, most))) < 2 * most + 3:
         if most:  # gaps leave more rows for fewer lags
             return autoregression(y, latest, steps, most - 1)
         raise DataError("The target has too few values for an autoregression.")
-    slopes = [
-        np.linalg.lstsq(table[:, 1 : p + 2], table[:, 0], rcond=None)[0] for p in range(most + 1)
-    ]
-    squares = np.array([((table[:, 0] - table[:, 1 : len(b) + 1] @ b) ** 2).sum() for b in slopes])
-    p = int(np.argmin(count * np.log(squares.clip(1e-300)) + np.arange(most + 1) * np.log(count)))
-    constant, ar = slopes[p][0], slopes[p][1:]
+    slopes, squares = best_autoregression(rows, most, constant=True)
+    constant, ar, p = slopes[0], slopes[1:], len(slopes) - 1
     path = np.r_[np.full(p, np.nanmean(y)), latest, np.full(steps, np.nan)]
     for t in np.flatnonzero(np.isnan(path)):
         path[t] = constant + path[t - p : t] @ ar[::-1]
     responses = signal.lfilter([1], np.r_[1, -ar], np.eye(1, steps)[0])
-    return path[-steps:], np.sqrt(squares[p] / (count - p - 1) * np.cumsum(responses**2))
+    return path[-steps:], np.sqrt(squares / (count - p - 1) * np.cumsum(responses**2))
 
 
 def random_walk(

@@ -9,16 +9,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesdfm.aliases import Name, Table
 from bayesdfm.analysis.backtest.baselines import BASELINES
+from bayesdfm.analysis.backtest.checkpoints import Rows
 from bayesdfm.analysis.backtest.scoring import crps
 from bayesdfm.analysis.backtest.vintages import History, Vintage
-from bayesdfm.analysis.fitting import fit_with, fitter
+from bayesdfm.analysis.fitting import Model, fit_with, fitter
+from bayesdfm.analysis.protocols import DatingRecessions, Forecasting, Nowcasting, Updatable
+from bayesdfm.core.dating import reference_indicator
+from bayesdfm.core.prediction.forecast import Forecast, Spread, draws_of
 from bayesdfm.data.calendar.periods import future_index, periods_per_year
-from bayesdfm.data.panel import as_frame
+from bayesdfm.data.frames import as_frame
 from bayesdfm.data.transforms import remove_outliers
 from bayesdfm.errors import SpecificationError, listed, quietly
-from bayesdfm.results.dating import reference_indicator
-from bayesdfm.results.forecast import Forecast, Spread
 
 RECESSION = "recession_probability"
 _LEAST = 8  # observations, for a series to be used
@@ -28,23 +31,23 @@ _LEAST = 8  # observations, for a series to be used
 class Plan:
     """The arguments of `backtest` that every origin needs."""
 
-    target: Any
-    reference: Any
+    target: Name
+    reference: Table | None
     horizons: tuple[int, ...]
     window: int | None
     refit_every: int
     remove_outliers: bool
     prob: float
     seed: int
-    arguments: Mapping[str, Any]
+    arguments: Mapping[str, object]
 
 
-def takes_start(model: Any) -> bool:
+def takes_start(model: Model | str) -> bool:
     """Tell whether a model can start from an earlier fit."""
     return not isinstance(model, str) and "start" in inspect.signature(fitter(model)).parameters
 
 
-def run_origins(model: Any, past: History, origins: pd.Index, plan: Plan) -> list[dict[str, Any]]:
+def run_origins(model: Model | str, past: History, origins: pd.Index, plan: Plan) -> Rows:
     """Return a row per forecast or failure, with ``origin`` as a position in `origins`.
 
     `model` may be the name of a baseline.
@@ -76,7 +79,7 @@ def run_origins(model: Any, past: History, origins: pd.Index, plan: Plan) -> lis
     return rows
 
 
-def target_period(past: History, now: Any, target: Any, horizon: int) -> Any:
+def target_period(past: History, now: Any, target: Name, horizon: int) -> Any:
     """Return the period `horizon` of the target's own periods after the one that holds `now`."""
     if target in past.final.slow:
         return now.asfreq(past.final.series(target).index.freq) + horizon
@@ -95,7 +98,7 @@ def _sample(known: Vintage, plan: Plan) -> Vintage:
     return Vintage(frame, known.slow).part(None, frame.columns[usable])
 
 
-def _fitted(model: Any, sample: Vintage, plan: Plan, origin: Any, earlier: Any) -> Any:
+def _fitted(model: Model, sample: Vintage, plan: Plan, origin: Any, earlier: Any) -> Any:
     apart = "quarterly" in inspect.signature(fitter(model)).parameters
     data, quarterly = sample.split() if apart else (sample.frame, None)
     stream = [plan.seed, getattr(origin, "ordinal", origin) % 2**32]
@@ -112,7 +115,8 @@ def _fitted(model: Any, sample: Vintage, plan: Plan, origin: Any, earlier: Any) 
 
 def _can_update(fit: Any, sample: Vintage) -> bool:
     """A function that changed the data before fitting them must see each origin's data itself."""
-    if not hasattr(fit, "update") or not fit.data.columns.isin(sample.frame.columns).all():
+    updatable = isinstance(fit, Updatable)
+    if not updatable or not fit.data.columns.isin(sample.frame.columns).all():
         return False
     return fit.data.index.dtype == sample.frame.index.dtype and not (
         (fit.data - sample.frame).abs() > 0
@@ -137,7 +141,7 @@ def _cut(arguments: Mapping[str, Any], sample: Vintage) -> dict[str, Any]:
 
 def _predictions(
     fit: Any, known: Vintage, past: History, now: Any, plan: Plan
-) -> Iterator[dict[str, Any]]:
+) -> Iterator[dict[str, float]]:
     periods = {h: target_period(past, now, plan.target, h) for h in plan.horizons}
     if plan.reference is not None:
         yield from _probabilities(fit, periods, plan.reference)
@@ -154,7 +158,7 @@ def _predictions(
         forecast = _forecast(fit, plan.target, max(periods.values()))
     outcomes, mean = past.final.series(plan.target), pd.DataFrame(forecast.mean)
     lower, upper = (pd.DataFrame(x)[plan.target] for x in forecast.interval(plan.prob))
-    draws = getattr(forecast, "_spread", Spread()).draws
+    draws = draws_of(forecast)
     for horizon, period in periods.items():
         if period not in mean.index or np.isnan(centre := mean.loc[period, plan.target]):
             raise SpecificationError(f"This model gives no prediction of {period}.")
@@ -169,13 +173,13 @@ def _predictions(
         yield {"horizon": horizon, **{name: float(x) for name, x in numbers.items()}}
 
 
-def _forecast(fit: Any, target: Any, last: Any) -> Any:
+def _forecast(fit: Any, target: Name, last: Any) -> Forecast:
     index = fit.data.index
-    if hasattr(fit, "nowcast"):
+    if isinstance(fit, Nowcasting):
         if getattr(last, "freqstr", None) != getattr(index, "freqstr", None):
             index = index[-1:].asfreq(last.freq)
         return fit.nowcast(target, horizon=_steps(index, last))
-    if not hasattr(fit, "forecast"):
+    if not isinstance(fit, Forecasting):
         raise SpecificationError("This model does not forecast.")
     return fit.forecast(max(1, _steps(index, last)))
 
@@ -188,8 +192,10 @@ def _baseline(name: str, released: pd.Series, sample: pd.Series, last: Any) -> F
     return Forecast(predicted, _spread=Spread(sd=sd), _history=released)
 
 
-def _probabilities(fit: Any, periods: dict[int, Any], reference: Any) -> Iterator[dict[str, Any]]:
-    if not hasattr(fit, RECESSION):
+def _probabilities(
+    fit: object, periods: dict[int, Any], reference: Table
+) -> Iterator[dict[str, float]]:
+    if not isinstance(fit, DatingRecessions):
         raise SpecificationError("This model gives no recession probabilities.")
     probability = fit.recession_probability()
     if steps := _steps(probability.index, max(periods.values())):

@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayesdfm import plots
+from bayesdfm.aliases import Date, Name
 from bayesdfm.analysis.backtest.scoring import diebold_mariano
+from bayesdfm.core import dating
+from bayesdfm.core.results.base import Summary
 from bayesdfm.data.calendar.periods import as_label
 from bayesdfm.errors import Absent, SpecificationError, check_between, check_choice
-from bayesdfm.results import dating
-from bayesdfm.results.base import Summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,13 +36,13 @@ class Backtest:
         The ``model``, ``origin`` and ``error`` of each that failed.
     """
 
-    target: Any
+    target: Name
     forecasts: pd.DataFrame
     failures: pd.DataFrame
     _recessions: pd.Series | None = None  # the reference, in all the data's periods
 
     def scores(
-        self, *, start: Any = None, end: Any = None, baseline: str | None = None
+        self, *, start: Date | None = None, end: Date | None = None, baseline: str | None = None
     ) -> pd.DataFrame:
         """Score each model and horizon, on the origins where every model has a prediction.
 
@@ -111,10 +113,10 @@ class Backtest:
             {"delay": "Int64"}
         )
 
-    def plot(self, *, horizon: int | None = None, start: Any = None, end: Any = None) -> Figure:
+    def plot(
+        self, *, horizon: int | None = None, start: Date | None = None, end: Date | None = None
+    ) -> Figure:
         """Draw each period's last prediction at one horizon, by default the lowest."""
-        from bayesdfm.plots.forecasts import track_record
-
         horizon = self.forecasts["horizon"].min() if horizon is None else horizon
         check_choice("horizon", horizon, self.forecasts["horizon"].unique())
         table = self._between(start, end).query("horizon == @horizon")
@@ -123,12 +125,12 @@ class Backtest:
         means = table.pivot_table("mean", "period", "model", "last", sort=False).sort_index()
         actual = table.groupby("period")["actual"].last()
         title = f"{self.target} as predicted at horizon {horizon}"
-        return track_record(means, actual, title, shade="sd" not in table)
+        return plots.forecasts.track_record(means, actual, title, shade="sd" not in table)
 
     def _lowest(self) -> pd.DataFrame:
         return self.forecasts[self.forecasts["horizon"] == self.forecasts["horizon"].min()]
 
-    def _between(self, start: Any, end: Any) -> pd.DataFrame:
+    def _between(self, start: Date | None, end: Date | None) -> pd.DataFrame:
         periods = pd.Index(self.forecasts["period"])
         first = periods.min() if start is None else as_label(periods, start, "start")
         last = periods.max() if end is None else as_label(periods, end, "end", "end")

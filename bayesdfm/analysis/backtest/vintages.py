@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayesdfm.aliases import Date, Name, Table
 from bayesdfm.data import mixed, transforms
 from bayesdfm.data.calendar.periods import as_label
 from bayesdfm.data.files.readers import read_table
-from bayesdfm.data.panel import as_frame
+from bayesdfm.data.frames import as_frame
+from bayesdfm.data.transforms import How
 from bayesdfm.errors import DataError, SpecificationError, check_choice, check_count
 
 _DATE = re.compile(
@@ -24,7 +26,7 @@ class Vintage(NamedTuple):
     """One frame, with quarterly series in each quarter's last month."""
 
     frame: pd.DataFrame
-    slow: list[Any]  # the quarterly series
+    slow: list[Name]  # the quarterly series
 
     def split(self) -> tuple[pd.DataFrame, pd.DataFrame | None]:
         """Return the `data` and `quarterly` arguments of a fit."""
@@ -32,12 +34,12 @@ class Vintage(NamedTuple):
         quarterly = slow.set_axis(mixed.as_quarters(slow.index), axis=0) if len(slow) else None
         return self.frame.drop(columns=self.slow), quarterly
 
-    def series(self, name: Any) -> pd.Series:
+    def series(self, name: Name) -> pd.Series:
         """Return the released values of a series, dated at its own frequency."""
         values = self.frame[name].dropna()
         return values.set_axis(mixed.as_quarters(values.index)) if name in self.slow else values
 
-    def part(self, first: Any, names: Any) -> "Vintage":
+    def part(self, first: Any, names: pd.Index) -> "Vintage":
         """Return some series from a date on, without blank rows at the end."""
         frame = self.frame.loc[first:].reindex(columns=names)
         return Vintage(frame.loc[: frame.last_valid_index()], [x for x in self.slow if x in names])
@@ -50,7 +52,7 @@ class History(NamedTuple):
     real: dict[pd.Period, Vintage]
     lags: np.ndarray  # (n,)
 
-    def origins(self, start: Any, end: Any) -> pd.Index:
+    def origins(self, start: Date | None, end: Date | None) -> pd.Index:
         """Return the dates at which forecasts can be made."""
         index = pd.PeriodIndex(list(self.real)) if self.real else self.final.frame.index
         if start is None and not self.real:
@@ -80,7 +82,9 @@ class History(NamedTuple):
         return self._replace(real={x: self.real[x] for x in origins if x in self.real})
 
 
-def history(data: Any, quarterly: Any, publication_lags: Any, transform: Any) -> History:
+def history(
+    data: Table, quarterly: Table | None, publication_lags: object, transform: How | None
+) -> History:
     """Read the arguments of `backtest`."""
     real = _real(data, transform)
     if not real:
@@ -119,17 +123,17 @@ def vintage_files(folder: Path) -> list[tuple[pd.Period, Path]]:
     return sorted(found, key=lambda pair: pair[0].end_time)
 
 
-def _joined(data: Any, quarterly: Any) -> Vintage:
-    joined, aggregation = mixed.join(data, quarterly, "growth")
-    frame = joined.loc[as_frame(data).index[0] :]
-    return Vintage(frame, list(frame.columns[list(aggregation)]))
+def _joined(data: Table, quarterly: Table | None) -> Vintage:
+    panel = mixed.join(data, quarterly, "growth")
+    frame = panel.frame().loc[as_frame(data).index[0] :]
+    return Vintage(frame, list(frame.columns[list(panel.quarterly)]))
 
 
-def _transformed(data: Any, how: Any) -> Any:
+def _transformed(data: Table, how: How | None) -> Any:
     return data if data is None or how is None else transforms.transform(data, how)
 
 
-def _real(source: Any, how: Any) -> dict[pd.Period, pd.DataFrame]:
+def _real(source: object, how: How | None) -> dict[pd.Period, pd.DataFrame]:
     """Return the vintages in a folder or a dict, oldest first; none if `source` is a panel."""
     if isinstance(source, str | os.PathLike):
         found: list[Any] = vintage_files(Path(source))
@@ -157,7 +161,7 @@ def _date_in(name: str) -> pd.Period:
     return pd.Period(f"{year}Q{quarter}" if quarter else "-".join(filter(None, [year, month, day])))
 
 
-def _lags(final: Vintage, lags: Any) -> np.ndarray:
+def _lags(final: Vintage, lags: object) -> np.ndarray:
     """Return each series' publication lag, in the data's periods."""
     frame, slow = final.frame, final.frame.columns.isin(final.slow)
     if isinstance(lags, str):

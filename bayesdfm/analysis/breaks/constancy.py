@@ -1,15 +1,15 @@
 """Su and Wang's test of constant loadings against ones that change smoothly."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from scipy import linalg
 
+from bayesdfm.aliases import Seed, Table
 from bayesdfm.analysis.breaks.discrete import components
 from bayesdfm.analysis.parallel import in_parallel
 from bayesdfm.errors import check_between, check_choice, check_count, settle_seed
-from bayesdfm.frequentist.local_pca import default_bandwidth, kernel_weights, local_components
+from bayesdfm.models.components.local import default_bandwidth, kernel_weights, local_components
 from bayesdfm.primitives.dynamics.var import leading_root
 from bayesdfm.primitives.regression.components import principal_components
 
@@ -26,13 +26,13 @@ class ConstancyTest:
 
 
 def constancy_test(
-    data: Any,
+    data: Table,
     *,
     n_factors: int | None = None,
     bandwidth: float | None = None,
     idiosyncratic: str = "ar1",
     draws: int = 199,
-    seed: int | np.random.Generator | None = 0,
+    seed: Seed = 0,
     n_jobs: int | None = None,
     progress: bool = True,
 ) -> ConstancyTest:
@@ -96,7 +96,12 @@ def su_wang(values: np.ndarray, count: int, bandwidth: float) -> tuple[float, np
 
 
 def _replicate(
-    common: np.ndarray, root: np.ndarray, rho: np.ndarray, count: int, bandwidth: float, seed: Any
+    common: np.ndarray,
+    root: np.ndarray,
+    rho: np.ndarray,
+    count: int,
+    bandwidth: float,
+    seed: np.random.SeedSequence,
 ) -> float:
     noise = np.random.default_rng(seed).standard_normal(common.shape) @ root.T
     noise[0] /= np.sqrt(1 - rho**2)

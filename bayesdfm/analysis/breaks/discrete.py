@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
+from bayesdfm import plots
+from bayesdfm.aliases import Date, Label, Table
 from bayesdfm.analysis.breaks import statistics
 from bayesdfm.data.calendar.periods import locate
-from bayesdfm.data.panel import Panel, as_panel
+from bayesdfm.data.checks import as_panel, check_enough_series
+from bayesdfm.data.panel import Panel
 from bayesdfm.errors import SpecificationError, check_between, check_choice, check_count
-from bayesdfm.frequentist.selection import default_factors
-from bayesdfm.frequentist.structure import check_enough_series
+from bayesdfm.models.components.selection import default_factors
 from bayesdfm.primitives.regression.components import principal_components, within_range
 
 if TYPE_CHECKING:
@@ -46,25 +48,23 @@ class BreakTest:
     method: str
     statistic: float
     p_value: float
-    date: Any
+    date: Label
     n_factors: int
     path: pd.Series = field(repr=False)
     _critical: float = field(repr=False)
 
     def plot(self) -> Figure:
         """Draw `path`, with the critical value at 5%."""
-        from bayesdfm.plots.responses import statistic_path
-
         title = f"{self.method.title()} statistic by date of the break"
-        return statistic_path(self.path, self._critical, self.date, title)
+        return plots.responses.statistic_path(self.path, self._critical, self.date, title)
 
 
 def break_test(
-    data: Any,
+    data: Table,
     *,
     method: str = "chen-dolado-gonzalo",
     n_factors: int | None = None,
-    date: Any = None,
+    date: Date | None = None,
     trim: float = 0.15,
     lags: int | None = None,
 ) -> BreakTest:
@@ -100,19 +100,20 @@ def break_test(
         panel.index[rows],
         name="statistic",
     )
-    date = path.idxmax() if known is None else panel.index[known]
+    place = int(path.argmax() if known is None else known - rows[0])
+    value = float(path.iloc[place])
     null = _Null(freedom, periods, rows if known is None else None)
     return BreakTest(
-        method, float(path[date]), null.p_value(path[date]), date, r, path, null.critical()
+        method, value, null.p_value(value), path.index[place], r, path, null.critical()
     )
 
 
 def series_break_tests(
-    data: Any,
+    data: Table,
     *,
     method: str = "breitung-eickmeier",
     n_factors: int | None = None,
-    date: Any = None,
+    date: Date | None = None,
     trim: float = 0.15,
     lags: int | None = None,
 ) -> pd.DataFrame:
@@ -159,7 +160,7 @@ def series_break_tests(
     return pd.DataFrame(table, panel.columns, ["statistic", "p_value", "date"])
 
 
-def break_date(data: Any, *, n_factors: int | None = None, trim: float = 0.15) -> Any:
+def break_date(data: Table, *, n_factors: int | None = None, trim: float = 0.15) -> Label:
     """Estimate the first period after a common break (Baltagi, Kao and Wang, 2017).
 
     It best splits the factors' second moments in two, whether or not there is a break. The
@@ -171,7 +172,7 @@ def break_date(data: Any, *, n_factors: int | None = None, trim: float = 0.15) -
 
 
 def components(
-    data: Any, n_factors: int | None, least: int = 1
+    data: Table, n_factors: int | None, least: int = 1
 ) -> tuple[Panel, np.ndarray, np.ndarray]:
     """Return the panel, its standardised and filled values, and their orthonormal factors."""
     panel = as_panel(data, min_periods=20)
@@ -179,8 +180,7 @@ def components(
         n_factors = max(least, default_factors(panel.frame(), standardize=True))
     check_count("n_factors", n_factors, least, len(panel.index) // 4)
     check_enough_series(n_factors + 1, len(panel.columns))
-    moments = panel.moments(standardize=True)
-    values = (panel.values - moments["mean"]) / moments["scale"]
+    values = panel.scores()
     filled = within_range(principal_components(values, n_factors).filled, values)
     return panel, filled, principal_components(filled, n_factors).factors
 
@@ -208,7 +208,7 @@ class _Null(NamedTuple):
         return statistics.sup_distribution(self.freedom, self.periods, int(rows[0]), int(rows[-1]))
 
 
-def _candidates(panel: Panel, date: Any, trim: float) -> tuple[np.ndarray, int | None]:
+def _candidates(panel: Panel, date: Date | None, trim: float) -> tuple[np.ndarray, int | None]:
     """Return the rows where a break is sought, and that of `date`, which is among them."""
     check_between("trim", trim, 0, 0.5)
     periods = len(panel.index)

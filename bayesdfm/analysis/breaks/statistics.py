@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from bayesdfm.primitives.dynamics import var
+from bayesdfm.primitives.dynamics.order import best_autoregression, complete_lags
 from bayesdfm.primitives.regression.hac import long_run_covariance
 
 _PATHS = 40_000  # of the limiting process, behind each p-value
@@ -106,15 +106,9 @@ def sup_distribution(freedom: int, periods: int, first: int, last: int) -> np.nd
 
 
 def _whitening(noise: np.ndarray, most: int) -> np.ndarray:
-    table = np.c_[noise[most:], var.lag_matrix(noise[:, None], most)]
-    table, best = table[~np.isnan(table).any(axis=1)], (np.inf, np.ones(1))
-    for p in range(min(most + 1, len(table) // 5)):
-        taps = np.r_[1, -np.linalg.lstsq(table[:, 1 : p + 1], table[:, 0], rcond=None)[0]]
-        squares = ((table[:, : p + 1] @ taps) ** 2).sum() + 1e-300
-        best = min(
-            best, (len(table) * np.log(squares) + p * np.log(len(table)), taps), key=lambda x: x[0]
-        )
-    return best[1]
+    rows = complete_lags(noise, most)
+    most = max(0, min(most, len(rows) // 5 - 1))
+    return np.r_[1, -best_autoregression(rows, most, constant=False).slopes]
 
 
 def _weights(rows: np.ndarray, factors: np.ndarray) -> np.ndarray:

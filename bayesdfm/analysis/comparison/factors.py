@@ -3,22 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from statistics import NormalDist
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy import linalg
 
+from bayesdfm import plots
+from bayesdfm.aliases import Table
 from bayesdfm.analysis.comparison import measures
-from bayesdfm.data.panel import as_frame
+from bayesdfm.analysis.protocols import WithIntervals
+from bayesdfm.core.prediction.forecast import tails
+from bayesdfm.core.protocols import Banded
+from bayesdfm.core.results.base import Result, Summary, state_of
+from bayesdfm.core.results.posterior import Posterior
+from bayesdfm.data.frames import as_frame
 from bayesdfm.errors import Absent, DataError, SpecificationError
-from bayesdfm.results.base import Result, Summary
-from bayesdfm.results.forecast import tails
-from bayesdfm.results.linear import StateSpaceResult
-from bayesdfm.results.linear_paths import combination_variance
-from bayesdfm.results.pca import PCAResult
-from bayesdfm.results.posterior import Posterior
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -64,9 +64,7 @@ class Comparison:
 
     def plot(self) -> Figure:
         """Draw the reference's factors with their bands, and the other's over them."""
-        from bayesdfm.plots.factors import factor_paths
-
-        return factor_paths(
+        return plots.factors.factor_paths(
             self._reference,
             self._band,
             f"Aligned factors: trace R² {self.trace_r2:.3f}",
@@ -85,7 +83,7 @@ class Comparison:
         return Summary(repr(self))._repr_html_()
 
 
-def compare(a: Any, b: Any, *, prob: float = 0.9) -> Comparison:
+def compare(a: Result | Table, b: Result | Table, *, prob: float = 0.9) -> Comparison:
     """Compare two results, or a result and known factors, on the dates and series they share.
 
     Parameters
@@ -115,11 +113,12 @@ def compare(a: Any, b: Any, *, prob: float = 0.9) -> Comparison:
     rotation = _procrustes(second.to_numpy(), first.to_numpy())
     aligned = first.mean() + ((second - second.mean()) @ rotation).set_axis(first.columns, axis=1)
     band = None
-    if "factors" in getattr(a, "_intervals", ()):
+    if _banded(a) and isinstance(a, WithIntervals):
         lower, upper = a.interval("factors", prob)
         band = lower.loc[dates], upper.loc[dates]
         rows["factor_coverage"] = ((band[0] <= aligned) & (aligned <= band[1])).mean(axis=None)
-        if (width := _band_width(b, rotation, prob)) is not None:
+        if isinstance(b, Result) and (other := _banded(b)):
+            width = pd.DataFrame(other.band_widths(rotation, prob), b.data.index)
             ratio = (band[1] - band[0]).mean().to_numpy() / width.loc[dates].mean().to_numpy()
             rows["band_width_ratio"] = ratio.mean()
     if isinstance(a, Result) and isinstance(b, Result):
@@ -130,11 +129,15 @@ def compare(a: Any, b: Any, *, prob: float = 0.9) -> Comparison:
     return Comparison(rows["trace_r2"], correlations, turn, aligned, table, first, band, names)
 
 
-def _title(x: Any) -> str:
-    return x._record.settings["title"] if isinstance(x, Result) else "Given factors"
+def _banded(x: Result | Table) -> Banded | None:
+    return state if isinstance(x, Result) and isinstance(state := state_of(x), Banded) else None
 
 
-def _factors(x: Any, other: Any) -> pd.DataFrame:
+def _title(x: Result | Table) -> str:
+    return state_of(x).structure.title if isinstance(x, Result) else "Given factors"
+
+
+def _factors(x: Result | Table, other: Result | Table) -> pd.DataFrame:
     if isinstance(x, Result):
         return x.factors
     if hasattr(x, "fit"):
@@ -157,28 +160,8 @@ def _procrustes(x: np.ndarray, target: np.ndarray) -> np.ndarray:
     return v.T / s @ left @ right * target_s @ target_v
 
 
-def _band_width(x: Any, rotation: np.ndarray, prob: float) -> pd.DataFrame | None:
-    """Return the widths of the bands that a result has for its rotated factors."""
-    if isinstance(x, Posterior):
-        (draws,) = x._draws("factors")
-        return pd.DataFrame(
-            np.ptp(np.quantile(draws @ rotation, tails(prob), axis=0), axis=0), x.factors.index
-        )
-    if isinstance(x, StateSpaceResult):
-        variance = combination_variance(
-            rotation.T, x._run.smoothed.covariances, x._run.smoothed.node
-        )
-    elif isinstance(x, PCAResult):
-        variance = x.standard_errors("factors").to_numpy() ** 2 @ rotation**2
-    else:
-        return None
-    return pd.DataFrame(
-        2 * NormalDist().inv_cdf(tails(prob)[1]) * np.sqrt(variance), x.factors.index
-    )
-
-
 def _by_series(
-    a: Any, b: Any, dates: pd.Index, rotation: np.ndarray, prob: float
+    a: Result, b: Result, dates: pd.Index, rotation: np.ndarray, prob: float
 ) -> dict[str, float]:
     series = a.data.columns.intersection(b.data.columns)
     if series.empty:
@@ -186,9 +169,9 @@ def _by_series(
     gaps = (a.common_component - b.common_component).loc[dates, series] / a.data[series].std()
     rows = {"common_distance": float(np.sqrt((gaps**2).mean(axis=None)))}
     alike = a.loadings.shape[1] == b.loadings.shape[1] == len(rotation) == len(rotation.T)
-    if alike and isinstance(a, Posterior | PCAResult):
+    if alike and (state := _banded(a)) and state.loading_bands and isinstance(a, WithIntervals):
         mine, theirs = (
-            pd.Series(x._record.arrays["scale"], x.data.columns)[series] for x in (a, b)
+            pd.Series(state_of(x).structure.scale, x.data.columns)[series] for x in (a, b)
         )
         loadings = (
             b.loadings.loc[series].mul(theirs / mine, axis=0).to_numpy()

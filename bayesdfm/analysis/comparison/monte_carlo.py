@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesdfm.aliases import Seed
 from bayesdfm.analysis.comparison import measures
-from bayesdfm.analysis.fitting import check_models, fit_with
+from bayesdfm.analysis.fitting import Model, check_models, fit_with
 from bayesdfm.analysis.parallel import in_parallel
+from bayesdfm.core.results.base import Result
+from bayesdfm.data.simulate.designs import Simulation
 from bayesdfm.errors import (
     FitWarning,
     SpecificationError,
@@ -18,17 +21,19 @@ from bayesdfm.errors import (
     warn,
 )
 
+_Score = Callable[[Simulation, Any], Mapping[str, float]]
+
 
 def monte_carlo(
-    simulator: Callable[..., Any],
-    models: Mapping[str, Any],
+    simulator: Callable[..., Simulation],
+    models: Mapping[str, Model],
     *,
     replications: int = 100,
-    score: Callable[[Any, Any], Mapping[str, float]] | None = None,
-    seed: int | np.random.Generator | None = None,
+    score: _Score | None = None,
+    seed: Seed = None,
     n_jobs: int | None = None,
     progress: bool = True,
-    **fit_arguments: Any,
+    **fit_arguments: object,
 ) -> pd.DataFrame:
     """Fit each model to many simulated panels. The result does not depend on `n_jobs`.
 
@@ -73,8 +78,13 @@ def monte_carlo(
 
 
 def _replicate(
-    simulator: Any, models: Mapping[str, Any], score: Any, arguments: Any, first: int, second: int
-) -> dict[str, dict[str, Any]]:
+    simulator: Callable[..., Simulation],
+    models: Mapping[str, Model],
+    score: _Score,
+    arguments: Mapping[str, object],
+    first: int,
+    second: int,
+) -> dict[str, dict[str, object]]:
     truth, rows = simulator(seed=first), {}
     for name, model in models.items():
         try:
@@ -91,7 +101,7 @@ def _replicate(
     return rows
 
 
-def _measures(truth: Any, fit: Any) -> dict[str, float]:
+def _measures(truth: Simulation, fit: Result) -> dict[str, float]:
     estimate, common = fit.factors, fit.common_component
     factors, true_common = (
         truth.factors.loc[estimate.index],

@@ -1,26 +1,27 @@
 """Rank models by how well they predict periods that they were not fitted to."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesdfm.analysis.fitting import check_models, fit_with
+from bayesdfm.aliases import Table
+from bayesdfm.analysis.fitting import Model, check_models, fit_with
+from bayesdfm.core.results.base import state_of
+from bayesdfm.data.frames import as_frame
 from bayesdfm.data.mixed import quarters_until
-from bayesdfm.data.panel import as_frame
 from bayesdfm.errors import DataError, FitWarning, SpecificationError, check_between, warn
 from bayesdfm.primitives.regression.hac import long_run_covariance
 
 
 def rank_models(
-    models: Mapping[str, Any],
-    data: Any,
+    models: Mapping[str, Model],
+    data: Table,
     *,
-    quarterly: Any = None,
+    quarterly: Table | None = None,
     holdout: float = 0.25,
-    **fit_arguments: Any,
+    **fit_arguments: object,
 ) -> pd.DataFrame:
     """Fit each model to the early data, and score its one-step-ahead densities of the rest.
 
@@ -57,7 +58,7 @@ def rank_models(
             raise SpecificationError(
                 f"'{name}' has no likelihood for the panel, so it cannot be ranked."
             )
-        if getattr(fit._setup, "varies", False):
+        if state_of(fit).structure.varies:
             warn(
                 f"The drift and volatility of '{name}' are not re-estimated after the split, "
                 "which understates it.",

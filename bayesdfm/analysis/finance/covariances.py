@@ -1,14 +1,16 @@
 """Large covariance matrices: POET, minimum-variance weights, and the network of the noise."""
 
 import warnings
-from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy import linalg, optimize
 
 from bayesdfm import limits
-from bayesdfm.data.panel import as_panel
+from bayesdfm.aliases import Table
+from bayesdfm.core.results.base import Result
+from bayesdfm.data.checks import as_panel, check_enough_series
 from bayesdfm.errors import (
     DataError,
     FitWarning,
@@ -20,15 +22,14 @@ from bayesdfm.errors import (
     listed,
     warn,
 )
-from bayesdfm.frequentist.selection import default_factors
-from bayesdfm.frequentist.structure import check_enough_series
+from bayesdfm.models.components.selection import default_factors
 from bayesdfm.primitives.regression.components import principal_components
 
 _LEAST_EIGENVALUE = 0.05  # of the noise's correlation matrix
 
 
 def poet(
-    data: Any, *, n_factors: int | None = None, threshold: float = 0.5, rule: str = "soft"
+    data: Table, *, n_factors: int | None = None, threshold: float = 0.5, rule: str = "soft"
 ) -> pd.DataFrame:
     """Estimate a covariance as components plus a sparse rest (Fan, Liao and Mincheva, 2013).
 
@@ -77,7 +78,9 @@ def poet(
     return out
 
 
-def minimum_variance(covariance: Any, *, long_only: bool = False) -> pd.Series:
+def minimum_variance(
+    covariance: pd.DataFrame | xr.DataArray | np.ndarray, *, long_only: bool = False
+) -> pd.Series:
     """Return the weights, which add up to one, of the portfolio with the least variance.
 
     Parameters
@@ -105,7 +108,7 @@ def minimum_variance(covariance: Any, *, long_only: bool = False) -> pd.Series:
     return pd.Series(weights / weights.sum(), frame.columns, name="weight")
 
 
-def idiosyncratic_network(fit: Any, *, penalty: float | None = None) -> pd.DataFrame:
+def idiosyncratic_network(fit: Result, *, penalty: float | None = None) -> pd.DataFrame:
     """Estimate sparse partial correlations among what the factors leave, by the graphical lasso.
 
     Parameters
@@ -119,7 +122,7 @@ def idiosyncratic_network(fit: Any, *, penalty: float | None = None) -> pd.DataF
     DataFrame, shape (n, n)
         Zero on the diagonal and between unlinked series. Its ``attrs`` hold the ``penalty``.
     """
-    if not hasattr(fit, "_panel"):
+    if not isinstance(fit, Result):
         raise SpecificationError("fit must be a fitted model, such as PCA(3).fit(returns).")
     residuals = fit.idiosyncratic
     limits.check_matrix(residuals.shape[1])

@@ -1,20 +1,18 @@
 """Conditional covariances from GARCH models of principal components."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesdfm.aliases import Date, Table
+from bayesdfm.core.structure import factor_names
 from bayesdfm.data.calendar.periods import future_index, locate
-from bayesdfm.data.panel import as_panel
+from bayesdfm.data.checks import as_panel, check_enough_series, refuse_gaps
 from bayesdfm.errors import FitWarning, check_choice, check_count, listed, warn
-from bayesdfm.frequentist.structure import check_enough_series
 from bayesdfm.limits import MOST_AHEAD
 from bayesdfm.primitives.regression.components import principal_components
-from bayesdfm.results.balanced import refuse_gaps
-from bayesdfm.results.base import factor_names
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,7 +39,7 @@ class FactorGARCH:
         values = np.sqrt(common @ self.loadings.to_numpy().T ** 2 + noise)
         return pd.DataFrame(values, self._index, self.loadings.index)
 
-    def covariance(self, date: Any = None) -> pd.DataFrame:
+    def covariance(self, date: Date | None = None) -> pd.DataFrame:
         """Return the (n, n) covariance at a date; by default in the period after the data."""
         row = -1 if date is None else locate(self._index, date, "date")
         return pd.DataFrame(
@@ -73,7 +71,7 @@ class FactorGARCH:
         return f"Factor GARCH of {len(self.loadings)} series\n{self.parameters.loc['factor']}"
 
 
-def factor_garch(data: Any, *, n_factors: int = 1, idiosyncratic: str = "garch") -> FactorGARCH:
+def factor_garch(data: Table, *, n_factors: int = 1, idiosyncratic: str = "garch") -> FactorGARCH:
     """Give each principal component a GARCH(1, 1) variance. This needs the ``arch`` package.
 
     Factors and noise are taken to be uncorrelated given the past.

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayesdfm import plots
+from bayesdfm.aliases import Name, Names, Table
 from bayesdfm.analysis.spectra.implied import (
     FREQUENCIES,
     Sample,
@@ -18,10 +20,11 @@ from bayesdfm.analysis.spectra.implied import (
     sample_of,
     smoothed,
 )
-from bayesdfm.data.panel import as_names, as_panel
+from bayesdfm.core.prediction.forecast import normal_interval, tails
+from bayesdfm.core.results.base import Result, Summary
+from bayesdfm.data.checks import as_panel
+from bayesdfm.data.frames import as_names
 from bayesdfm.errors import Absent, SpecificationError, suggest
-from bayesdfm.results.base import Result, Summary
-from bayesdfm.results.forecast import normal_interval, tails
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,11 +49,13 @@ class Spectrum:
         """Each series' density, in its own units: twice its integral is the variance."""
         return self._frame(self._source.densities().mean(axis=0))
 
-    def coherence(self, first: Any, second: Any) -> pd.Series:
+    def coherence(self, first: Name, second: Name) -> pd.Series:
         """Return the squared coherence of two series, from 0 to 1."""
         return pd.Series(self._coherences((first, second)).mean(axis=0), _INDEX, name="coherence")
 
-    def interval(self, prob: float = 0.9, *, pair: Any = None) -> tuple[Any, Any]:
+    def interval(
+        self, prob: float = 0.9, *, pair: Names | None = None
+    ) -> tuple[pd.DataFrame | pd.Series, pd.DataFrame | pd.Series]:
         """Return the lower and upper ends for `density`, or for the coherence of a `pair`."""
         levels, source = tails(prob), self._source
         draws = source.densities() if pair is None else self._coherences(pair)
@@ -67,10 +72,8 @@ class Spectrum:
         lower, upper = (self._frame(x) if pair is None else pd.Series(x, _INDEX) for x in ends)
         return lower, upper
 
-    def plot(self, *, series: Any = None, pair: Any = None) -> Figure:
+    def plot(self, *, series: Names | None = None, pair: Names | None = None) -> Figure:
         """Draw the densities of `series` (by default the first twelve), or a `pair`'s coherence."""
-        from bayesdfm.plots.spectra import curves
-
         try:
             tables = list(self.interval(pair=pair))
         except Absent:
@@ -83,9 +86,12 @@ class Spectrum:
             mean, *band = (x.iloc[:, rows] for x in [self.density, *tables])
         else:
             mean, *band = (
-                x.to_frame("{} and {}".format(*pair)) for x in [self.coherence(*pair), *tables]
+                x.to_frame("{} and {}".format(*as_names(pair)))
+                for x in [self.coherence(*as_names(pair)), *tables]
             )
-        return curves({"": mean}, (band[0], band[1]) if band else None, title, log=pair is None)
+        return plots.spectra.curves(
+            {"": mean}, (band[0], band[1]) if band else None, title, log=pair is None
+        )
 
     def __repr__(self) -> str:
         return f"Spectrum of {len(self._columns)} series at {len(_INDEX)} frequencies"
@@ -93,7 +99,7 @@ class Spectrum:
     def _frame(self, values: np.ndarray) -> pd.DataFrame:
         return pd.DataFrame(values, _INDEX, self._columns)
 
-    def _coherences(self, pair: Any) -> np.ndarray:
+    def _coherences(self, pair: Names) -> np.ndarray:
         rows = _positions(self._columns, pair)
         if len(rows) != 2:
             raise SpecificationError("pair must name two series.")
@@ -121,16 +127,14 @@ class SpectrumCheck:
     data: pd.DataFrame
     _band: tuple[pd.DataFrame, pd.DataFrame]
 
-    def plot(self, *, series: Any = None) -> Figure:
+    def plot(self, *, series: Names | None = None) -> Figure:
         """Draw both densities for `series`, by default the twelve that fit worst."""
-        from bayesdfm.plots.spectra import curves
-
         names = (
             self.table.index[:_PANELS]
             if series is None
             else self.model.columns[_positions(self.model.columns, series)]
         )
-        return curves(
+        return plots.spectra.curves(
             {"Model, with band": self.model[names], "Data": self.data[names]},
             self._band,
             "Spectral density",
@@ -143,7 +147,9 @@ class SpectrumCheck:
         return Summary(repr(self))._repr_html_()
 
 
-def spectrum(source: Any, *, window: int | None = None, kernel: str = "bartlett") -> Spectrum:
+def spectrum(
+    source: Result | Table, *, window: int | None = None, kernel: str = "bartlett"
+) -> Spectrum:
     """Return the spectrum of data, or the one that a fitted model implies.
 
     A linear state-space fit implies one through its parameters, averaged over time if they vary.
@@ -166,7 +172,7 @@ def spectrum(source: Any, *, window: int | None = None, kernel: str = "bartlett"
 
 
 def check_spectrum(
-    fit: Any, *, window: int | None = None, kernel: str = "bartlett", prob: float = 0.9
+    fit: Result, *, window: int | None = None, kernel: str = "bartlett", prob: float = 0.9
 ) -> SpectrumCheck:
     """Compare the spectrum that a fit implies with its data's. See `spectrum` for the arguments."""
     if not isinstance(fit, Result):
@@ -203,7 +209,7 @@ def _chi_square_ratios(sample: Sample, levels: list[float]) -> np.ndarray:
     return np.array([special.chdtri(freedom, 1 - level) / freedom for level in levels])
 
 
-def _positions(columns: pd.Index, names: Any) -> np.ndarray:
+def _positions(columns: pd.Index, names: Names) -> np.ndarray:
     for name in (names := as_names(names)):
         if name not in columns:
             raise SpecificationError(f"There is no spectrum for '{name}'. {suggest(name, columns)}")

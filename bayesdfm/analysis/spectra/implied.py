@@ -5,15 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from bayesdfm.core.protocols import Parametric
+from bayesdfm.core.results.base import Result, state_of
 from bayesdfm.errors import check_choice, check_count
 from bayesdfm.primitives.spectral import spectra
 from bayesdfm.primitives.statespace.linear import LinearParameters
-from bayesdfm.results.base import Result
-from bayesdfm.results.linear import StateSpaceResult
-from bayesdfm.results.linear_posterior import LinearPosterior
-from bayesdfm.results.posterior_paths import parameter_sets
-from bayesdfm.results.posterior_setup import frozen
-from bayesdfm.results.setup import Setup
+from bayesdfm.primitives.statespace.parameters import for_series, scaled
 
 FREQUENCIES = np.linspace(0, np.pi, 97)
 _DRAWS = 400
@@ -61,8 +58,8 @@ class Split:
 
 
 @dataclass(frozen=True, eq=False)
-class Parametric:
-    """D sets of parameters, in the input's units."""
+class Rational:
+    """The spectra of D sets of a linear model's parameters, in the input's units."""
 
     sets: list[LinearParameters]
 
@@ -79,7 +76,7 @@ class Parametric:
         )
 
 
-Source = Sample | Split | Parametric
+Source = Sample | Split | Rational
 
 
 def sample_of(values: np.ndarray, window: int | None, kernel: str) -> Sample:
@@ -94,43 +91,29 @@ def sample_of(values: np.ndarray, window: int | None, kernel: str) -> Sample:
 
 def monthly_columns(fit: Result) -> np.ndarray:
     """Return the positions of a fit's series that are not quarterly."""
-    return np.delete(np.arange(len(fit._panel.columns)), list(Setup(fit._record).quarterly()))
+    panel = state_of(fit).structure.panel
+    return np.delete(np.arange(len(panel.columns)), list(panel.quarterly))
 
 
 def implied(fit: Result, window: int | None, kernel: str) -> tuple[Source, Sample]:
     """Return what a fit implies for its series that are not quarterly, and their data."""
-    record = fit._record
-    kept = monthly_columns(fit)
-    if isinstance(fit, StateSpaceResult):
-        sets = [fit._setup.parameters()]
-    elif isinstance(fit, LinearPosterior):
-        sets = [
-            frozen(x)
-            for x in parameter_sets(fit._setup, fit._thin(_DRAWS), len(record.panel.index))
-        ]
-    else:
-        values, noise = record.panel.values[:, kept], fit.idiosyncratic.to_numpy()[:, kept]
+    state, kept = state_of(fit), monthly_columns(fit)
+    if not isinstance(state, Parametric):
+        values, noise = fit.data.to_numpy()[:, kept], fit.idiosyncratic.to_numpy()[:, kept]
         common, own, data = (sample_of(x, window, kernel) for x in (values - noise, noise, values))
         return Split(common, own), data
-    scale = record.arrays["scale"][kept]
-    sets = [
-        x._replace(
-            loadings=x.loadings[kept] * scale[:, None],
-            noise_ar=x.noise_ar[kept],
-            noise_variance=x.noise_variance[kept] * scale**2,
-        )
-        for x in sets
-    ]
-    return Parametric(sets), sample_of(fit._setup.values()[:, kept] * scale, window, kernel)
+    scale = state.structure.scale[kept]
+    sets = [scaled(for_series(x, kept), scale) for x in state.constant_sets(_DRAWS)]
+    return Rational(sets), sample_of(state.structure.values()[:, kept] * scale, window, kernel)
 
 
 def smoothed(model: Source, data: Sample, rows: np.ndarray | None) -> np.ndarray:
     """Return what a model expects of the data's densities (F, n), or matrices for `rows`."""
-    if not isinstance(model, Parametric):
+    if not isinstance(model, Rational):
         return model.densities()[0] if rows is None else model.matrices(rows)[0]
     periods, size = len(data.values), 1024
     fine, some = np.linspace(0, np.pi, size // 2 + 1), model.sets[:: -(-len(model.sets) // 8)]
-    singles = (Parametric([each]) for each in some)
+    singles = (Rational([each]) for each in some)
     mean = sum(x.densities(fine)[0] if rows is None else x.matrices(rows, fine)[0] for x in singles)
     lags = np.arange(1 - len(data.weights[: size // 2]), len(data.weights[: size // 2]))
     taps = (

@@ -1,46 +1,43 @@
 """Simulate panels from a frequentist fit, and estimate its parameters again."""
 
-from typing import Any
-
 import numpy as np
 from scipy import signal
 
 from bayesdfm.analysis.parallel import in_parallel
 from bayesdfm.analysis.structural.identification import on_series
 from bayesdfm.analysis.structural.reduced_form import Form
-from bayesdfm.data.panel import Panel
-from bayesdfm.frequentist import em
-from bayesdfm.frequentist.em_step import Problem
-from bayesdfm.frequentist.favar import MAX_ROOT, favar_parameters, given_factors
-from bayesdfm.frequentist.linear_start import two_step_parameters
-from bayesdfm.frequentist.polish import quasi_newton
+from bayesdfm.core.protocols import Refit
+from bayesdfm.core.structure import Structure
 from bayesdfm.primitives.dynamics import var
 from bayesdfm.primitives.dynamics.var import run_var
-from bayesdfm.primitives.regression.components import principal_components
 from bayesdfm.primitives.statespace.linear import LinearParameters
-from bayesdfm.results.linear_setup import LinearSetup
-from bayesdfm.results.setup import Setup
-from bayesdfm.results.storage import Record
+from bayesdfm.primitives.statespace.parameters import MAX_ROOT, scaled
 
-_BURN, _FILLS, _PER_JOB = 100, 10, 25
+_BURN, _PER_JOB = 100, 25
 
 
 def bootstrap_forms(
-    fit: Any, form: Form, draws: int, seed: int, n_jobs: int | None, progress: bool
+    structure: Structure,
+    refit: Refit,
+    form: Form,
+    draws: int,
+    seed: int,
+    n_jobs: int | None,
+    progress: bool,
 ) -> list[Form]:
     """Return forms for `draws` simulated panels. Their factors are not kept."""
-    design = Design(fit._kind, fit._record, form)
+    design = Design(structure, refit, form)
     seeds = np.random.SeedSequence([seed, 1]).spawn(draws)
     jobs = [(seeds[k : k + _PER_JOB],) for k in range(0, draws, _PER_JOB)]
     found = in_parallel(design.replicate, jobs, n_jobs, progress)
     return [Form(x, form.factors[:0]) for each in found for x in each]
 
 
-def with_noise_ar(form: Form, record: Record) -> Form:
+def with_noise_ar(form: Form, structure: Structure) -> Form:
     """Give white noise the first autocorrelation that its residuals have."""
     if form.parameters.noise_ar.size:
         return form
-    residuals = _noise(form, record)
+    residuals = _noise(form, structure)
     rho = np.nansum(residuals[1:] * residuals[:-1], axis=0) / np.nansum(residuals**2, axis=0).clip(
         1e-12
     )
@@ -53,13 +50,14 @@ class Design:
     The VAR is cleared of its least-squares bias, before simulating and after (Kilian, 1998).
     """
 
-    def __init__(self, kind: str, record: Record, form: Form) -> None:
-        self.kind, self.record, self.fitted = kind, record, form.parameters
-        form, r = with_noise_ar(form, record), form.factors.shape[1]
+    def __init__(self, structure: Structure, refit: Refit, form: Form) -> None:
+        self.panel, self.standardize = structure.panel, structure.standardize
+        self.refit, self.fitted = refit, form.parameters
+        form, r = with_noise_ar(form, structure), form.factors.shape[1]
         self.noise = form.parameters
         self.lags = self.fitted.coefficients.shape[1] // r
         self.shocks = _rescaled(form.residuals()[self.lags :], self.fitted.shock)
-        residuals = _noise(form, record)
+        residuals = _noise(form, structure)
         fresh = residuals[1:] - self.noise.noise_ar.T * residuals[:-1]
         count = (~np.isnan(fresh)).sum(axis=0).clip(1)
         fresh = fresh - np.nansum(fresh, axis=0) / count
@@ -76,7 +74,7 @@ class Design:
     def _factors(
         self, coefficients: np.ndarray, count: int, rng: np.random.Generator
     ) -> np.ndarray:
-        periods = len(self.record.panel.index) + _BURN
+        periods = len(self.panel.index) + _BURN
         shocks = self.shocks[rng.integers(len(self.shocks), size=(periods, count))]
         return run_var(coefficients, shocks)
 
@@ -109,50 +107,22 @@ class Design:
         for t in range(1, len(noise)):
             noise[t] += self.noise.noise_ar[:, 0] * noise[t - 1]
         values = on_series(factors, self.fitted.loadings)[..., 0] + noise
-        for i, weights in Setup(self.record).sums().items():
+        for i, weights in self.panel.sums.items():
             values[:, i] = signal.lfilter(weights, 1, values[:, i])
-        return np.where(np.isnan(self.record.panel.values), np.nan, values[_BURN:])
+        return np.where(np.isnan(self.panel.values), np.nan, values[_BURN:])
 
     def _estimate(self, values: np.ndarray) -> LinearParameters:
-        panel = Panel(values, self.record.panel.index, self.record.panel.columns)
-        moments = panel.moments(self.record.settings["standardize"])
-        setup, scale = LinearSetup(self.record.extended({}, moments, panel=panel)), moments["scale"]
-        if self.kind == "pca":
-            weighted = setup.values() * self.record.arrays["weights"]
-            factors = principal_components(weighted, setup["n_factors"], _FILLS).factors
-            found = given_factors(setup.values(), factors, self.lags)
-        elif self.kind == "em":
-            found = _climb(setup, _in_units(self.fitted, 1 / scale))
-        else:
-            found = (favar_parameters if self.kind == "favar" else two_step_parameters)(
-                setup, _FILLS
-            )
+        mean, scale = self.panel.holding(values).moments(self.standardize)
+        found = self.refit((values - mean) / scale, scaled(self.fitted, 1 / scale))
         if not found.noise_ar.size:
             found = _with_ar(found, self.noise.noise_ar[:, 0])
-        return _in_units(found, scale)
-
-
-def _climb(setup: LinearSetup, start: LinearParameters) -> LinearParameters:
-    problem = Problem(setup)
-    if (current := problem.evaluate(start)) is None:
-        return two_step_parameters(setup, _FILLS)
-    climb = em.iterate(problem, current, 100, 1e-5, True, len)
-    if any(rank < block.stop - block.start for block, _, rank in problem.blocks):
-        climb = quasi_newton(problem, climb, 150, 1e-5, len)
-    return climb.parameters
+        return scaled(found, scale)
 
 
 def _with_ar(parameters: LinearParameters, rho: np.ndarray) -> LinearParameters:
     """Make white noise AR(1), with the same variance."""
     variance = parameters.noise_variance * (1 - rho**2)
     return parameters._replace(noise_ar=rho[:, None], noise_variance=variance)
-
-
-def _in_units(parameters: LinearParameters, scale: np.ndarray) -> LinearParameters:
-    return parameters._replace(
-        loadings=parameters.loadings * scale[:, None],
-        noise_variance=parameters.noise_variance * scale**2,
-    )
 
 
 def _rescaled(residuals: np.ndarray, covariance: np.ndarray) -> np.ndarray:
@@ -163,8 +133,6 @@ def _rescaled(residuals: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     return np.sqrt(len(left)) * left @ turn[0] @ turn[2] @ root.T
 
 
-def _noise(form: Form, record: Record) -> np.ndarray:
+def _noise(form: Form, structure: Structure) -> np.ndarray:
     """Return the residuals (T, n). Those of quarterly series are never in adjacent months."""
-    return (
-        Setup(record).values() - on_series(form.factors[:, None], form.parameters.loadings)[..., 0]
-    )
+    return structure.values() - on_series(form.factors[:, None], form.parameters.loadings)[..., 0]

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from bayesdfm.aliases import Names
 from bayesdfm.analysis.structural.reduced_form import Form
-from bayesdfm.data.panel import Panel, as_names
+from bayesdfm.core.protocols import SelfIdentified, State
+from bayesdfm.data.frames import as_names
+from bayesdfm.data.panel import Panel
 from bayesdfm.errors import SpecificationError, listed
 from bayesdfm.primitives.dynamics.var import run_var
 from bayesdfm.primitives.statespace.linear import LinearParameters
@@ -26,15 +28,10 @@ class Scheme:
     sign_horizon: int = 0
 
 
-def as_scheme(fit: Any, given: Mapping[str, Any], sign_horizon: int) -> Scheme:
+def as_scheme(state: State, given: Mapping[str, Names], sign_horizon: int) -> Scheme:
     """Read the one identifying argument that is not None."""
-    chosen, panel, settings = (
-        [k for k, x in given.items() if x is not None],
-        fit._panel,
-        fit._record.settings,
-    )
-    if not chosen and settings.get("slow"):
-        rows = settings["observed"]
+    chosen, panel = [k for k, x in given.items() if x is not None], state.structure.panel
+    if not chosen and isinstance(state, SelfIdentified) and (rows := state.observed_shocks()):
         return Scheme("observed", [str(x) for x in panel.columns[rows]], rows, np.zeros(0))
     if len(chosen) != 1:
         raise SpecificationError(
@@ -48,7 +45,7 @@ def as_scheme(fit: Any, given: Mapping[str, Any], sign_horizon: int) -> Scheme:
     return Scheme(kind, [str(x) for x in panel.columns[rows]], rows, np.zeros(0))
 
 
-def _sign_scheme(panel: Panel, signs: Any, sign_horizon: int) -> Scheme:
+def _sign_scheme(panel: Panel, signs: object, sign_horizon: int) -> Scheme:
     if isinstance(signs, Mapping) and not any(isinstance(x, Mapping) for x in signs.values()):
         signs = {"shock": signs}
     if not isinstance(signs, Mapping) or not all(

@@ -1,12 +1,13 @@
 """Impulse responses to identified common shocks."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from bayesdfm import limits
+from bayesdfm.aliases import Date, Names, Seed
 from bayesdfm.analysis.structural.bootstrap import bootstrap_forms, with_noise_ar
 from bayesdfm.analysis.structural.identification import (
     Scheme,
@@ -15,30 +16,32 @@ from bayesdfm.analysis.structural.identification import (
     responses_to,
     sign_rotations,
 )
-from bayesdfm.analysis.structural.reduced_form import Form, check_fit, point_form, posterior_forms
+from bayesdfm.analysis.structural.reduced_form import Form, checked_state, point_form
 from bayesdfm.analysis.structural.responses import Identified, ImpulseResponses
+from bayesdfm.core.protocols import Refittable, SampledVAR
+from bayesdfm.core.results.base import Result
 from bayesdfm.data.calendar.periods import locate
-from bayesdfm.data.panel import Panel, as_names
-from bayesdfm.data.transforms import steps_of
+from bayesdfm.data.frames import as_names
+from bayesdfm.data.panel import Panel
+from bayesdfm.data.transforms import How, steps_of
 from bayesdfm.errors import FitWarning, SpecificationError, check_count, settle_seed, warn
-from bayesdfm.results.linear_posterior import LinearPosterior
 
 
 def impulse_responses(
-    fit: Any,
+    fit: Result,
     *,
-    recursive: Any = None,
-    long_run: Any = None,
-    signs: Mapping[Any, Any] | None = None,
+    recursive: Names | None = None,
+    long_run: Names | None = None,
+    signs: Mapping[Any, int | str | Mapping[Any, int | str]] | None = None,
     sign_horizon: int = 0,
     n_shocks: int | None = None,
     horizon: int = 24,
-    cumulate: Any = None,
+    cumulate: Names | How | bool | None = None,
     lags: int | None = None,
-    date: Any = None,
+    date: Date | None = None,
     draws: int = 500,
     max_rotations: int = 10_000,
-    seed: int | np.random.Generator | None = 0,
+    seed: Seed = 0,
     n_jobs: int | None = None,
     progress: bool = True,
 ) -> ImpulseResponses:
@@ -72,15 +75,16 @@ def impulse_responses(
     seed, n_jobs, progress
         As in `monte_carlo`.
     """
-    rank, bayesian = check_fit(fit, lags, date), isinstance(fit, LinearPosterior)
+    state = checked_state(fit, lags, date)
+    structure, panel, rank = state.structure, state.structure.panel, state.structure.rank
     check_count("horizon", horizon, 0, 2000)
     check_count("sign_horizon", sign_horizon, 0, horizon)
     if sign_horizon and signs is None:
         raise SpecificationError("sign_horizon needs signs.")
-    check_count("draws", draws, int(bayesian))
+    check_count("draws", draws, int(isinstance(state, SampledVAR)))
     check_count("max_rotations", max_rotations, 1)
     scheme = as_scheme(
-        fit, {"recursive": recursive, "long_run": long_run, "signs": signs}, sign_horizon
+        state, {"recursive": recursive, "long_run": long_run, "signs": signs}, sign_horizon
     )
     if len(scheme.names) > rank:
         raise SpecificationError(f"{len(scheme.names)} shocks are named, but the fit has {rank}.")
@@ -88,22 +92,23 @@ def impulse_responses(
     check_count(
         "n_shocks", n_shocks, rank if scheme.kind == "observed" else len(scheme.names), rank
     )
-    size = (horizon + 1) * len(fit._panel.columns) * (len(scheme.names) + 2)
+    size = (horizon + 1) * len(panel.columns) * (len(scheme.names) + 2)
     limits.check_draws(draws, size, "Lower draws or horizon.")
-    differences, rng = _differences(fit._panel, cumulate), np.random.default_rng([seed, 2])
+    differences, rng = _differences(panel, cumulate), np.random.default_rng([seed, 2])
 
     def identify(forms: list[Form], each: int) -> list[Identified]:
         return _identify(forms, scheme, n_shocks, differences, each, max_rotations, rng)
 
-    if bayesian:
-        row = None if date is None else locate(fit._panel.index, date, "date")
-        centre = drawn = identify(posterior_forms(fit, draws, row), 1)
+    if isinstance(state, SampledVAR):
+        row = None if date is None else locate(panel.index, date, "date")
+        centre = drawn = identify([Form(*x) for x in state.var_draws(draws, row)], 1)
     else:
-        form = point_form(fit, lags)
-        centre = identify([with_noise_ar(form, fit._record)], 200)
-        drawn = (
-            identify(bootstrap_forms(fit, form, draws, seed, n_jobs, progress), 1) if draws else []
+        form, refit = point_form(state, lags), cast(Refittable, state).refitter()
+        centre = identify([with_noise_ar(form, structure)], 200)
+        forms = (
+            bootstrap_forms(structure, refit, form, draws, seed, n_jobs, progress) if draws else []
         )
+        drawn = identify(forms, 1)
     return ImpulseResponses(fit, scheme.names, horizon, differences, centre, drawn)
 
 
@@ -141,7 +146,7 @@ def _identify(
     return found
 
 
-def _differences(panel: Panel, cumulate: Any) -> np.ndarray:
+def _differences(panel: Panel, cumulate: Names | How | bool | None) -> np.ndarray:
     """Return how often to add up each series' response."""
     out = np.full(len(panel.columns), int(cumulate is True))
     if isinstance(cumulate, Mapping | pd.Series):

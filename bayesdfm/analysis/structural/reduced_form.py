@@ -1,20 +1,17 @@
-"""A fit as a VAR in factors, with draws of it from the posterior or the bootstrap."""
+"""A fit as a VAR in factors."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from bayesdfm.aliases import Date
+from bayesdfm.core.protocols import Parametric, Refittable, SampledVAR, State
+from bayesdfm.core.results.base import Result, state_of
 from bayesdfm.errors import SpecificationError, check_count
-from bayesdfm.frequentist.favar import given_factors
 from bayesdfm.primitives.dynamics import var
 from bayesdfm.primitives.regression.components import signs
 from bayesdfm.primitives.statespace.linear import LinearParameters
-from bayesdfm.results.linear import EMResult, FAVARResult, TwoStepResult
-from bayesdfm.results.linear_posterior import LinearPosterior
-from bayesdfm.results.pca import PCAResult
-from bayesdfm.results.posterior_paths import paths
-from bayesdfm.results.posterior_setup import frozen
-from bayesdfm.results.setup import Setup
+from bayesdfm.primitives.statespace.parameters import given_factors
 
 
 class Form(NamedTuple):
@@ -46,37 +43,27 @@ class Form(NamedTuple):
         return root @ turn * signs(effects @ turn)
 
 
-def point_form(fit: Any, lags: int | None) -> Form:
-    """Return the form of a frequentist fit."""
-    if isinstance(fit, PCAResult):
-        if lags is None:
-            raise SpecificationError("A PCA fit has no VAR, so lags must give its order.")
-        periods, r = fit.factors.shape
-        check_count("lags", lags, 0, (periods - r - 1) // (r + 1))
-        factors = fit._record.arrays["factors"]
-        return Form(given_factors(Setup(fit._record).values(), factors, lags), factors)
-    return Form(fit._setup.parameters(), fit.factors.to_numpy())
+def point_form(state: State, lags: int | None) -> Form:
+    """Return the form of a point estimate, fitting a VAR of order `lags` if it has none."""
+    if isinstance(state, Parametric):
+        return Form(state.constant_sets(1)[0], state.factors)
+    if lags is None:
+        raise SpecificationError("A PCA fit has no VAR, so lags must give its order.")
+    periods, r = state.factors.shape
+    check_count("lags", lags, 0, (periods - r - 1) // (r + 1))
+    return Form(given_factors(state.structure.values(), state.factors, lags), state.factors)
 
 
-def posterior_forms(fit: LinearPosterior, draws: int, row: int | None) -> list[Form]:
-    """Return a form per draw, with any drift and volatility at one row, or else at their mean."""
-    setup = fit._setup
-    found = paths(setup, fit._thin(draws), setup.values(), 6, ["mean"])
-    return [Form(frozen(x, row), path.factors[:, : setup["n_factors"]]) for x, (path,) in found]
-
-
-def check_fit(fit: Any, lags: int | None, date: Any) -> int:
-    """Refuse what has no linear VAR, and return the number of shocks that the fit has."""
-    if not isinstance(fit, PCAResult | TwoStepResult | EMResult | FAVARResult | LinearPosterior):
+def checked_state(fit: Result, lags: int | None, date: Date | None) -> State:
+    """Refuse what has no linear VAR, and arguments that do not suit the fit."""
+    if not isinstance(fit, Result) or not isinstance(state_of(fit), Refittable | SampledVAR):
         raise SpecificationError(
             "fit must be a result of PCA, TwoStep, EM, FAVAR or a linear Bayesian model, not "
             f"{type(fit).__name__}."
         )
-    if lags is not None and not isinstance(fit, PCAResult):
+    state = state_of(fit)
+    if lags is not None and isinstance(state, Parametric):
         raise SpecificationError("lags is for PCA. This fit has a VAR of its own.")
-    if date is not None and not getattr(getattr(fit, "_setup", None), "varies", False):
+    if date is not None and not state.structure.varies:
         raise SpecificationError("date is for fits whose loadings or volatility change.")
-    settings = fit._record.settings
-    return (
-        sum(q for _, _, q in settings["blocks"]) if "blocks" in settings else settings["n_factors"]
-    )
+    return state

@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy import signal
 
+from bayesdfm import plots
+from bayesdfm.aliases import Names
 from bayesdfm.analysis.structural.identification import cumulated, on_series, responses_to
 from bayesdfm.analysis.structural.reduced_form import Form
-from bayesdfm.data.panel import as_names
+from bayesdfm.core.prediction.forecast import tails
+from bayesdfm.core.results.base import Result, state_of
+from bayesdfm.data.frames import as_names
 from bayesdfm.errors import SpecificationError, check_choice
 from bayesdfm.primitives.dynamics import var
 from bayesdfm.primitives.dynamics.var import run_var
-from bayesdfm.results.forecast import tails
-from bayesdfm.results.setup import Setup
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,7 +50,7 @@ class ImpulseResponses:
 
     def __init__(
         self,
-        fit: Any,
+        fit: Result,
         names: list[str],
         horizon: int,
         differences: np.ndarray,
@@ -56,7 +58,8 @@ class ImpulseResponses:
         drawn: list[Identified],
     ) -> None:
         self._fit, self._names, self._horizon, self._differences = fit, names, horizon, differences
-        self._centre, self._drawn, self._scale = centre, drawn, fit._record.arrays["scale"][:, None]
+        self._centre, self._drawn, structure = centre, drawn, state_of(fit).structure
+        self._panel, self._scale = structure.panel, structure.scale[:, None]
 
     @property
     def responses(self) -> xr.DataArray:
@@ -78,7 +81,7 @@ class ImpulseResponses:
         A mean over draws or rotations varies less than any one of them.
         """
         values = sum(x.shocks() for x in self._centre) / len(self._centre)
-        return pd.DataFrame(values, self._fit._panel.index, self._names)
+        return pd.DataFrame(values, self._panel.index, self._names)
 
     @property
     def historical_decomposition(self) -> xr.DataArray:
@@ -90,7 +93,9 @@ class ImpulseResponses:
         fit, parts = self._fit, self._history
         other = (fit.common_component - fit.data.mean()).to_numpy() - parts.sum(axis=2)
         values = np.dstack([parts, other, fit.idiosyncratic])
-        return self._label(values, "historical_decomposition", time=fit._panel.index.rename("time"))
+        return self._label(
+            values, "historical_decomposition", time=self._panel.index.rename("time")
+        )
 
     def interval(
         self, name: str = "responses", prob: float = 0.9
@@ -99,10 +104,9 @@ class ImpulseResponses:
         check_choice("name", name, ["responses", "variance_decomposition"])
         if not self._drawn:
             raise SpecificationError("Bands need draws above 0.")
-        ends = np.quantile([self._values(x, name) for x in self._drawn], tails(prob), axis=0)
-        return self._label(ends[0], name), self._label(ends[1], name)
+        return self._bands(name, [prob])[prob]
 
-    def plot(self, *, series: Any = None, shock: Any = None) -> Figure:
+    def plot(self, *, series: Names | None = None, shock: Names | None = None) -> Figure:
         """Draw responses, with any 68% and 90% bands.
 
         Parameters
@@ -112,10 +116,8 @@ class ImpulseResponses:
         shock : name or list of names, optional
             By default all.
         """
-        from bayesdfm.plots.responses import response_grid
-
         columns, shocks = (
-            self._fit._panel.columns,
+            self._panel.columns,
             self._names if shock is None else as_names(shock),
         )
         for name in shocks:
@@ -125,12 +127,12 @@ class ImpulseResponses:
             order = np.argsort(-shares - columns.astype(str).isin(self._names))
             series = columns[order[: 9 if len(shocks) == 1 else 5]]
         where = {
-            "series": [self._fit._panel.position(name, "series") for name in as_names(series)],
+            "series": [self._panel.position(name, "series") for name in as_names(series)],
             "shock": [self._names.index(name) for name in shocks],
         }
-        levels = (0.9, 0.68) if self._drawn else ()
-        bands = {x: [end.isel(where) for end in self.interval(prob=x)] for x in levels}
-        return response_grid(
+        ends = self._bands("responses", [0.9, 0.68] if self._drawn else [])
+        bands = {prob: [end.isel(where) for end in pair] for prob, pair in ends.items()}
+        return plots.responses.response_grid(
             self.responses.isel(where), bands, self._differences[where["series"]] > 0
         )
 
@@ -142,14 +144,21 @@ class ImpulseResponses:
 
     @cached_property
     def _history(self) -> np.ndarray:
-        total = np.zeros((*self._fit._panel.values.shape, len(self._names)))
+        total = np.zeros((*self._panel.values.shape, len(self._names)))
         for x in self._centre:
             moves = x.shocks()[..., None] * (x.impact @ x.rotation).T
             parameters = x.form.parameters
             total += on_series(run_var(parameters.coefficients, moves), parameters.loadings)
-        for i, weights in Setup(self._fit._record).sums().items():
+        for i, weights in self._panel.sums.items():
             total[:, i] = signal.lfilter(weights, 1, total[:, i], axis=0)
         return total * self._scale / len(self._centre)
+
+    def _bands(
+        self, name: str, probs: list[float]
+    ) -> dict[float, tuple[xr.DataArray, xr.DataArray]]:
+        draws = np.array([self._values(x, name) for x in self._drawn])
+        ends = {prob: np.quantile(draws, tails(prob), axis=0) for prob in probs}
+        return {p: (self._label(x[0], name), self._label(x[1], name)) for p, x in ends.items()}
 
     def _mean(self, name: str) -> xr.DataArray:
         return self._label(
@@ -168,9 +177,9 @@ class ImpulseResponses:
         variances = np.dstack([own**2, other, noise]).cumsum(axis=0)
         return variances / variances.sum(axis=2, keepdims=True)
 
-    def _label(self, values: Any, name: str, **first: Any) -> xr.DataArray:
+    def _label(self, values: np.ndarray, name: str, **first: pd.Index) -> xr.DataArray:
         coords = (first or {"horizon": np.arange(len(values))}) | {
-            "series": np.array(self._fit._panel.columns, dtype=object),
+            "series": np.array(self._panel.columns, dtype=object),
             "shock": [*self._names, *_REST][: values.shape[2]],
         }
         return xr.DataArray(values, coords, tuple(coords), name)

@@ -65,7 +65,7 @@ def as_label(
 ) -> Any:
     """Return a date as a label of `index`, at the `how` ("start" or "end") of a longer period."""
     if not isinstance(index, pd.PeriodIndex):
-        check_count(argument, date, -math.inf)  # type: ignore[arg-type]
+        check_count(argument, date, -math.inf)
         return int(date)
     if isinstance(date, datetime.date | np.datetime64):
         date = pd.Timestamp(date).tz_localize(None).to_period("D")

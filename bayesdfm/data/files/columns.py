@@ -7,10 +7,11 @@ from typing import Any
 import pandas as pd
 
 from bayesdfm import limits
+from bayesdfm.aliases import FilePath
 from bayesdfm.data.calendar.spelling import is_date, parse_dates
 from bayesdfm.data.files.layout import Table
 from bayesdfm.data.files.text import MISSING, is_number, parse_numbers
-from bayesdfm.data.panel import as_names
+from bayesdfm.data.frames import as_names
 from bayesdfm.errors import DataError, DataWarning, check_choice, listed, warn
 
 _FLAGS = re.compile(r"flag|status|footnote|comment|remark|\bnotes?\b|obs_conf", re.I)
@@ -20,7 +21,7 @@ _VALUES = ("value", "obs_value", "observation value", "obs value", "wert", "vale
 
 def as_series(
     table: Table,
-    path: Any,
+    path: FilePath,
     numbers: tuple[str, str | None],
     series_column: Any,
     value_column: Any,
@@ -60,7 +61,7 @@ def as_series(
 
 
 def _roles(
-    table: Table, path: Any, keys: list[Any] | None, value_column: Any, dates_given: bool
+    table: Table, path: FilePath, keys: list[Any] | None, value_column: Any, dates_given: bool
 ) -> tuple[pd.Index, bool, Any]:
     """Return each column's kind, whether the layout is long, and any one column of values."""
     body = table.body
@@ -129,7 +130,7 @@ def _same_dates(cells: pd.Series, dates: pd.Index) -> bool:
     return False
 
 
-def _check_other_dates(name: str, dates_given: bool, path: Any) -> None:
+def _check_other_dates(name: str, dates_given: bool, path: FilePath) -> None:
     if not dates_given:
         raise DataError(
             f"'{path}' has other dates in column '{name}'. Name the right ones with date_column=, "
@@ -138,7 +139,7 @@ def _check_other_dates(name: str, dates_given: bool, path: Any) -> None:
     warn(f"'{path}' has other dates in column '{name}', which is not read.", DataWarning)
 
 
-def _keys(labels: pd.DataFrame, dates: pd.Index, path: Any) -> list[str]:
+def _keys(labels: pd.DataFrame, dates: pd.Index, path: FilePath) -> list[str]:
     """Return the fewest columns of labels that, with the date, tell the rows apart."""
 
     def repeats(names: list[str]) -> int:
@@ -155,7 +156,7 @@ def _keys(labels: pd.DataFrame, dates: pd.Index, path: Any) -> list[str]:
     return [x for x in labels.columns if x in keys]
 
 
-def _spread(frame: pd.DataFrame, names: pd.Series, path: Any) -> pd.DataFrame:
+def _spread(frame: pd.DataFrame, names: pd.Series, path: FilePath) -> pd.DataFrame:
     limits.check_panel(frame.index.nunique(), names.nunique() * frame.shape[1])
     rows = pd.MultiIndex.from_arrays([frame.index, names])
     if rows.has_duplicates:

@@ -1,12 +1,13 @@
 """Find the table in a sheet of cells: its dates, its row of names, and its body."""
 
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayesdfm import limits
+from bayesdfm.aliases import FilePath
 from bayesdfm.data.calendar.labels import DATE_NAMES, joined_dates
 from bayesdfm.data.calendar.spelling import is_calendar, is_date, parse_dates
 from bayesdfm.data.files.text import MISSING, is_number, plainly_a_date
@@ -29,7 +30,7 @@ class Table(NamedTuple):
 
 
 def find_table(
-    rows: dict[int, list[str]], path: Any, date_column: str | None, dayfirst: bool | None
+    rows: dict[int, list[str]], path: FilePath, date_column: str | None, dayfirst: bool | None
 ) -> Table:
     """Separate the table from titles, units and footnotes."""
     cells = _as_grid(rows)
@@ -95,7 +96,7 @@ def _as_grid(rows: dict[int, list[str]]) -> pd.DataFrame:
     return cells.loc[:, (cells != "").any()]
 
 
-def _check_others(others: pd.DataFrame, labels: pd.Series, dated: pd.Index, path: Any) -> None:
+def _check_others(others: pd.DataFrame, labels: pd.Series, dated: pd.Index, path: FilePath) -> None:
     """Refuse rows under the names that are not dated, but may be data."""
     for line, row in others.iterrows():
         label, given = labels[line], [x for x in row if x.lower() not in MISSING]
@@ -117,7 +118,7 @@ def _check_others(others: pd.DataFrame, labels: pd.Series, dated: pd.Index, path
 
 
 def _date_labels(
-    cells: pd.DataFrame, path: Any, name: str | None
+    cells: pd.DataFrame, path: FilePath, name: str | None
 ) -> tuple[pd.Series, pd.DataFrame]:
     """Return the text of each row's date, and the other columns."""
     top = cells.head(100)

@@ -1,27 +1,25 @@
 """Readers for dated tables and for the FRED-MD and FRED-QD files."""
 
-from os import PathLike
-from typing import Any
-
 import pandas as pd
 
+from bayesdfm.aliases import FilePath, Names
 from bayesdfm.data import transforms
 from bayesdfm.data.files.columns import as_series
 from bayesdfm.data.files.layout import find_table
 from bayesdfm.data.files.text import parse_numbers, read_rows
-from bayesdfm.data.panel import as_frame
+from bayesdfm.data.frames import as_frame
 from bayesdfm.errors import DataError
 
 
 def read_panel(
-    path: str | PathLike[str],
+    path: FilePath,
     *,
     dayfirst: bool | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
     date_column: str | None = None,
-    series_column: Any = None,
+    series_column: Names | None = None,
     value_column: str | None = None,
 ) -> pd.DataFrame:
     """Read a dated table, wide or long, from delimited text or a workbook.
@@ -51,7 +49,7 @@ def read_panel(
 
 
 def read_fred(
-    path: str | PathLike[str],
+    path: FilePath,
     *,
     transform: bool = True,
     dayfirst: bool | None = None,
@@ -85,13 +83,13 @@ def read_fred(
 
 
 def read_table(
-    path: str | PathLike[str],
+    path: FilePath,
     dayfirst: bool | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
     date_column: str | None = None,
-    series_column: Any = None,
+    series_column: Names | None = None,
     value_column: str | None = None,
 ) -> tuple[pd.DataFrame, pd.Series | None]:
     """Return the table, and its row of transformation codes if it has one."""

@@ -5,13 +5,13 @@ import csv
 import io
 import re
 from collections import Counter
-from os import PathLike
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from bayesdfm import limits
+from bayesdfm.aliases import FilePath
 from bayesdfm.data.calendar.spelling import is_date
 from bayesdfm.data.files import sheets
 from bayesdfm.errors import DataError, DataWarning, SpecificationError, check_choice, warn
@@ -46,7 +46,7 @@ _NUMBER = re.compile(rf"(?i:[-+\u2212]?(inf|[.,]?\d[\d\s.,'\u2019]*(e[-+]?\d+)?)
 
 
 def read_rows(
-    path: str | PathLike[str], encoding: str | None, sheet: str | int | None
+    path: FilePath, encoding: str | None, sheet: str | int | None
 ) -> tuple[dict[int, list[str]], str]:
     """Return the trimmed cells of each non-empty line by line number, and the delimiter."""
     try:

@@ -1,16 +1,15 @@
 """Tables with a series in each row, under a row of dates."""
 
-from typing import Any
-
 import pandas as pd
 
+from bayesdfm.aliases import FilePath
 from bayesdfm.data.calendar.labels import DATE_NAMES
 from bayesdfm.data.calendar.spelling import is_calendar, is_date
 from bayesdfm.data.files.text import is_number, plainly_a_date
 from bayesdfm.errors import DataWarning, warn
 
 
-def upright(cells: pd.DataFrame, path: Any) -> pd.DataFrame:
+def upright(cells: pd.DataFrame, path: FilePath) -> pd.DataFrame:
     """Turn such a table so that its dates run down; return any other as it is."""
     down = cells.iloc[:, :8].tail(60).map(plainly_a_date).sum().max()
     if down > max(1, min(60, len(cells)) / 2.5):
@@ -28,7 +27,7 @@ def upright(cells: pd.DataFrame, path: Any) -> pd.DataFrame:
     return cells
 
 
-def _turned(cells: pd.DataFrame, dated: pd.Index, path: Any) -> pd.DataFrame:
+def _turned(cells: pd.DataFrame, dated: pd.Index, path: FilePath) -> pd.DataFrame:
     has_values = (cells[dated] != "").any(axis=1)
     body = has_values.iloc[1:]
     cells = pd.concat([cells.iloc[:1], cells.loc[body.idxmax() : body[::-1].idxmax()]])

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import signal
 
+from bayesdfm.aliases import Seed
 from bayesdfm.errors import check_count, settle_seed
 
 BURN = 200  # periods that a process runs before the sample
@@ -33,7 +34,7 @@ class Simulation:
         return f"Simulation of {self.data.shape[1]} series, {len(self.data)} periods"
 
 
-def begin(n_series: int, n_periods: int, seed: Any) -> np.random.Generator:
+def begin(n_series: int, n_periods: int, seed: Seed) -> np.random.Generator:
     """Check the sizes, and return the generator."""
     check_count("n_series", n_series, 1)
     check_count("n_periods", n_periods, 2)

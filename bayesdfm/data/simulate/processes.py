@@ -1,16 +1,15 @@
 """Panels from each family's own process."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
+from bayesdfm.aliases import Seed
 from bayesdfm.data.simulate.designs import BURN, Simulation, autoregressions, begin, labelled
 from bayesdfm.errors import check_between, check_choice, check_count
 
 
 def forni(
-    model: str = "M1", *, n_series: int = 100, n_periods: int = 200, seed: Any = None
+    model: str = "M1", *, n_series: int = 100, n_periods: int = 200, seed: Seed = None
 ) -> Simulation:
     """Simulate a model of Forni, Hallin, Lippi and Reichlin (2000), whose factors are two shocks.
 
@@ -41,7 +40,7 @@ def switching(
     n_periods: int = 480,
     gap: float = 2.5,
     durations: tuple[float, float] = (10, 60),
-    seed: Any = None,
+    seed: Seed = None,
 ) -> Simulation:
     """Simulate one factor with unit shocks whose mean falls by `gap` in recessions.
 
@@ -71,7 +70,7 @@ def hierarchical(
     n_groups: int = 4,
     group_size: int = 10,
     n_periods: int = 200,
-    seed: Any = None,
+    seed: Seed = None,
 ) -> Simulation:
     """Simulate a global factor and one per group, ``"nested"`` or ``"additive"``.
 
@@ -105,7 +104,7 @@ def drifting(
     n_periods: int = 240,
     drift: float = 0.05,
     volatility_ratio: float = 1.0,
-    seed: Any = None,
+    seed: Seed = None,
 ) -> Simulation:
     """Simulate AR(1) factors of unit variance whose loadings take random steps of sd `drift`.
 

@@ -1,9 +1,8 @@
 """The simulation designs of Braumann (2012, section 5)."""
 
-from typing import Any
-
 import numpy as np
 
+from bayesdfm.aliases import Seed
 from bayesdfm.data.simulate.designs import BURN, Simulation, autoregressions, begin, labelled
 from bayesdfm.errors import SpecificationError, check_between, check_choice, check_count, check_flag
 from bayesdfm.primitives.dynamics import var
@@ -34,7 +33,7 @@ def braumann(
     long_memory: bool = False,
     noise_share: float | None = None,
     correlation: float = 0.5,
-    seed: Any = None,
+    seed: Seed = None,
 ) -> Simulation:
     """Simulate a model of Braumann (2012). The truth holds ``loadings``, ``n_shocks`` and ``lags``.
 

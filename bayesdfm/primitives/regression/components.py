@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+FILLS = 10  # rounds for gaps, where an estimate is only a start or one of many
 _PLAIN_ROUNDS = 100
 
 

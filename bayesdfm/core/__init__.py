@@ -1,0 +1,1 @@
+"""What the model families share: their state, their results, predictions and saving."""

@@ -1,0 +1,118 @@
+"""From recession probabilities to turning points, and their score against a reference."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesdfm.aliases import Date, Table
+from bayesdfm.data.calendar.labels import to_periods
+from bayesdfm.data.calendar.periods import periods_per_year
+from bayesdfm.data.frames import as_frame
+from bayesdfm.errors import DataError, SpecificationError, check_between, check_count
+
+
+class Score(NamedTuple):
+    """How well probabilities match a reference dating.
+
+    Attributes
+    ----------
+    brier : float
+        The mean squared difference between probability and reference; lower is better.
+    auroc : float
+        The chance that a recession period has a higher probability than an expansion period.
+        NaN if the reference has only one of the two.
+    periods : int
+        How many periods were compared.
+    """
+
+    brier: float
+    auroc: float
+    periods: int
+
+
+def runs(flags: np.ndarray) -> list[tuple[int, int]]:
+    """Return the start and the stop (exclusive) of each run of true values."""
+    edges = np.flatnonzero(np.diff(np.r_[0, flags.astype(int), 0])).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def turning_points(
+    probability: pd.Series, threshold: float = 0.8, min_length: int | None = None
+) -> pd.DataFrame:
+    """Date recessions by the rule that `SwitchingResult.turning_points` states."""
+    check_between("threshold", threshold, 0, 1)
+    index, values = probability.index, probability.to_numpy()
+    if min_length is None:
+        min_length = max(1, round(periods_per_year(index) / 6))
+    check_count("min_length", min_length, 1)
+    spells: list[tuple[int, int]] = []
+    for start, stop in runs(values > min(0.5, threshold)):
+        joins = spells and start - spells[-1][1] < min_length
+        spells.append((spells.pop()[0] if joins else start, stop))
+    spells = [(a, b) for a, b in spells if b - a >= min_length and values[a:b].max() >= threshold]
+    kind = index.dtype if isinstance(index, pd.PeriodIndex) else "Int64"
+    return pd.DataFrame(
+        {
+            "peak": pd.array([index[a - 1] if a else None for a, _ in spells], kind),
+            "trough": pd.array([index[b - 1] if b < len(index) else None for _, b in spells], kind),
+            "length": np.array([b - a for a, b in spells], dtype=int),
+            "max_probability": np.array([values[a:b].max() for a, b in spells], dtype=float),
+        }
+    )
+
+
+def reference_indicator(reference: Table, index: pd.Index) -> pd.Series:
+    """Return 1 in recessions, 0 in expansions, and NaN where the reference says nothing."""
+    if isinstance(reference, pd.DataFrame) and {"peak", "trough"} <= set(reference.columns):
+        out = pd.Series(0.0, index)
+        for peak, trough in zip(reference["peak"], reference["trough"], strict=True):
+            after = np.full(len(index), True) if pd.isna(peak) else index > _like(peak, index)
+            out[after & (True if pd.isna(trough) else index <= _like(trough, index))] = 1.0
+        return out
+    frame = as_frame(reference)
+    if frame.shape[1] != 1 or not frame.iloc[:, 0].dropna().isin([0, 1]).all():
+        raise DataError("reference must be one series of 0 and 1, or have columns peak and trough.")
+    flags, dates = frame.iloc[:, 0], frame.index
+    if dates.dtype == index.dtype:
+        return flags.reindex(index)
+    if not isinstance(dates, pd.PeriodIndex) or not isinstance(index, pd.PeriodIndex):
+        raise DataError("reference and the fitted data must both have dates, or neither.")
+    episodes = [(dates[a] - 1, dates[b - 1]) for a, b in runs((flags == 1).to_numpy())]
+    out = reference_indicator(pd.DataFrame(episodes, columns=["peak", "trough"]), index)
+    return out.where(index.asfreq(dates.freq).isin(flags.dropna().index))
+
+
+def score(
+    probability: pd.Series, reference: Table, start: Date | None = None, end: Date | None = None
+) -> Score:
+    """Compare probabilities with a reference, on the periods that both cover."""
+    truth = reference_indicator(reference, probability.index)
+    try:
+        truth = truth.loc[start:end].dropna()
+    except (KeyError, TypeError, ValueError):
+        raise SpecificationError(
+            f"start and end must be dates, not {start!r} and {end!r}."
+        ) from None
+    if truth.empty:
+        raise DataError("The reference and the fit have no period in common between start and end.")
+    return compared(probability[truth.index], truth)
+
+
+def compared(probability: pd.Series, truth: pd.Series) -> Score:
+    """Score probabilities against outcomes of 0 and 1 with the same labels."""
+    ones = int(truth.sum())
+    pairs = ones * (len(truth) - ones)
+    wins = probability.rank()[truth == 1].sum() - ones * (ones + 1) / 2
+    brier = float(((probability - truth) ** 2).mean())
+    return Score(brier, float(wins / pairs) if pairs else np.nan, len(truth))
+
+
+def _like(date: Any, index: pd.Index) -> Any:
+    """Return the label of `index`'s kind that contains a date."""
+    if isinstance(index, pd.PeriodIndex) == isinstance(date, int | np.integer):
+        raise DataError("reference and the fitted data must both have dates, or neither.")
+    if not isinstance(index, pd.PeriodIndex):
+        return date
+    date = to_periods(pd.Index([date]))[0] if isinstance(date, str) else date
+    return date.asfreq(index.freq) if isinstance(date, pd.Period) else pd.Period(date, index.freq)

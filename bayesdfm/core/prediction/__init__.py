@@ -1,0 +1,1 @@
+"""Forecasts, nowcasts, updates and news, written once for every engine."""

@@ -1,0 +1,147 @@
+"""Predictions with their uncertainty."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from statistics import NormalDist
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayesdfm import plots
+from bayesdfm.aliases import Names, Table
+from bayesdfm.core.prediction.levels import Joint, paths_in_levels
+from bayesdfm.data.frames import as_names
+from bayesdfm.data.transforms import How
+from bayesdfm.errors import SpecificationError, check_between, check_choice, check_count
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+_Ends = TypeVar("_Ends", np.ndarray, pd.DataFrame, pd.Series)
+_Mean = TypeVar("_Mean", pd.DataFrame, pd.Series)
+
+
+def tails(prob: float) -> list[float]:
+    """Return the two quantile levels of an equal-tailed interval."""
+    check_between("prob", prob, 0, 1)
+    return [(1 - prob) / 2, (1 + prob) / 2]
+
+
+def normal_interval(mean: _Ends, sd: ArrayLike | pd.DataFrame, prob: float) -> tuple[_Ends, _Ends]:
+    """Return the equal-tailed interval of a normal distribution."""
+    width = NormalDist().inv_cdf(tails(prob)[1]) * np.asarray(sd)
+    return mean - width, mean + width
+
+
+def normal_widths(variance: np.ndarray, prob: float) -> np.ndarray:
+    """Return the widths of such intervals."""
+    return 2 * NormalDist().inv_cdf(tails(prob)[1]) * np.sqrt(variance)
+
+
+def sample_widths(draws: np.ndarray, prob: float) -> np.ndarray:
+    """Return the widths of equal-tailed intervals, from draws along the first axis."""
+    return np.ptp(np.quantile(draws, tails(prob), axis=0), axis=0)
+
+
+class Spread(NamedTuple):
+    """Draws along the first axis, or else the standard deviation of a normal distribution."""
+
+    draws: np.ndarray | None = None
+    sd: np.ndarray | float = 0.0
+
+    def select(self, where: tuple[slice | int, ...]) -> Spread:
+        """Index the dimensions of the prediction."""
+        if self.draws is None:
+            return Spread(sd=np.asarray(self.sd)[where])
+        return Spread(draws=self.draws[(slice(None), *where)])
+
+
+class Cells(NamedTuple):
+    """Predicted cells (rows, columns), with joint draws (D, rows, columns) if any were asked for."""
+
+    mean: np.ndarray
+    draws: np.ndarray
+
+    def with_spread(self) -> tuple[np.ndarray, Spread]:
+        """Return the means, and the draws as their uncertainty."""
+        return self.mean, Spread(draws=self.draws)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast(Generic[_Mean]):
+    """A forecast or nowcast, with one row per period.
+
+    Attributes
+    ----------
+    mean : DataFrame or Series
+        In the input's units.
+    """
+
+    mean: _Mean
+    _: KW_ONLY
+    _spread: Spread
+    _history: _Mean  # what has been released
+    _joint: Joint | None = None
+
+    def interval(self, prob: float = 0.9) -> tuple[_Mean, _Mean]:
+        """Return the lower and upper ends of the equal-tailed interval, shaped like `mean`."""
+        if self._spread.draws is None:
+            return normal_interval(self.mean, self._spread.sd, prob)
+        lower, upper = np.quantile(self._spread.draws, tails(prob), axis=0)
+        return 0 * self.mean + lower, 0 * self.mean + upper
+
+    def in_levels(self, levels: Table, how: How) -> Forecast[_Mean]:
+        """Undo the transformation along simulated paths, from each series' last known level.
+
+        Parameters
+        ----------
+        levels : DataFrame or Series
+            The untransformed data, of one frequency. Series that it lacks are left out.
+        how : name, FRED-MD code, or a mapping from series to one
+            What was given to `transform`.
+        """
+        if self._joint is None:
+            raise SpecificationError("This forecast is not of transformed data.")
+        mean, draws, history = paths_in_levels(
+            pd.DataFrame(self.mean), pd.DataFrame(self._history), self._joint, levels, how
+        )
+        if isinstance(self.mean, pd.Series):
+            return Forecast(
+                mean.iloc[:, 0], _spread=Spread(draws=draws[..., 0]), _history=history.iloc[:, 0]
+            )
+        return Forecast(mean, _spread=Spread(draws=draws), _history=history)
+
+    def plot(self, *, series: Names | None = None, history: int = 24) -> Figure:
+        """Draw a fan chart, with 50%, 70% and 90% intervals.
+
+        Parameters
+        ----------
+        series : name or list of names, optional
+            By default the first twelve.
+        history : int
+            How many released periods to show.
+        """
+        check_count("history", history)
+        mean = pd.DataFrame(self.mean)
+        names = mean.columns[:12] if series is None else as_names(series)
+        for name in names:
+            check_choice("series", name, mean.columns)
+        bands = {prob: [pd.DataFrame(x) for x in self.interval(prob)] for prob in (0.9, 0.7, 0.5)}
+        return plots.forecasts.fan_chart(mean[names], bands, pd.DataFrame(self._history), history)
+
+    def __repr__(self) -> str:
+        if isinstance(self.mean, pd.DataFrame):
+            return f"Forecast with mean\n{self.mean}"
+        lower, upper = self.interval()
+        table = pd.DataFrame({"mean": self.mean, "5%": lower, "95%": upper})
+        shown = table.loc[self._history.dropna().index[-2:][0] :]
+        return f"Forecast of {self.mean.name}\n{shown}"
+
+
+def draws_of(forecast: object) -> np.ndarray | None:
+    """Return the draws behind a forecast's intervals, unless these are normal."""
+    return forecast._spread.draws if isinstance(forecast, Forecast) else None

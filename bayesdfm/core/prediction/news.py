@@ -1,0 +1,119 @@
+"""What moved a nowcast."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import pandas as pd
+from pandas.api.types import is_hashable
+
+from bayesdfm import plots
+from bayesdfm.aliases import Groups, Label, Name
+from bayesdfm.core.results.base import Summary
+from bayesdfm.errors import SpecificationError, check_count
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class News:
+    """The change in a prediction: ``old + revisions + releases + remainder = new``.
+
+    Attributes
+    ----------
+    target, period
+    old, new : float
+        The predictions before and after, in the target's units.
+    impacts : DataFrame
+        A row per changed cell: its ``kind`` (``"release"``, ``"revision"`` or ``"withdrawal"``),
+        ``series``, ``period``, ``expected`` (or unrevised) and ``actual`` values, ``weight``, and
+        ``impact``, which is the weight times the surprise. A posterior gives the mean of each.
+    """
+
+    target: Name
+    period: Label
+    old: float
+    new: float
+    impacts: pd.DataFrame
+
+    @property
+    def releases(self) -> float:
+        """The impact of all the cells that are new."""
+        return float(self.impacts["impact"][self.impacts["kind"] == "release"].sum())
+
+    @property
+    def revisions(self) -> float:
+        """The impact of all the cells that were changed or withdrawn."""
+        return float(self.impacts["impact"][self.impacts["kind"] != "release"].sum())
+
+    @property
+    def remainder(self) -> float:
+        """What no one cell explains. It is zero unless regimes switch or outliers are adjusted."""
+        return self.new - self.old - self.releases - self.revisions
+
+    @property
+    def by_series(self) -> pd.DataFrame:
+        """Each changed series' ``revisions``, ``releases`` and ``total``, largest first."""
+        impact, released = self.impacts["impact"], self.impacts["kind"] == "release"
+        parts = {"revisions": impact.mask(released, 0), "releases": impact.where(released, 0)}
+        return _summed(pd.DataFrame(parts | {"total": impact}), self.impacts["series"])
+
+    def by_group(self, groups: Groups) -> pd.DataFrame:
+        """Add up `by_series`. A series that `groups` (a Series or dict) lacks is its own group."""
+        if not isinstance(groups, Mapping | pd.Series) or not all(
+            map(is_hashable, dict(groups).values())
+        ):
+            raise SpecificationError(
+                "groups must be a Series or dict from each series to its group."
+            )
+        table, known = self.by_series, dict(groups)
+        return _summed(table, pd.Index([known.get(x, x) for x in table.index], name="group"))
+
+    def plot(self, *, groups: Groups | None = None, most: int = 12) -> Figure:
+        """Draw a waterfall from the old prediction to the new.
+
+        Parameters
+        ----------
+        groups : Series or dict from series to group, optional
+            Show releases by group, not by series.
+        most : int
+            Smaller releases than this many share one bar.
+        """
+        check_count("most", most, 1)
+        releases = (self.by_series if groups is None else self.by_group(groups))["releases"]
+        releases = releases[releases != 0].sort_values(key=abs, ascending=False)
+        steps = [("Revisions", self.revisions), *releases.iloc[:most].items()]
+        if len(releases) > most:
+            steps.append((f"{len(releases) - most} other releases", releases.iloc[most:].sum()))
+        if self._has_remainder:
+            steps.append(("Remainder", self.remainder))
+        return plots.forecasts.waterfall(
+            self.old, steps, f"What moved {self.target} for {self.period}"
+        )
+
+    @property
+    def _has_remainder(self) -> bool:
+        return abs(self.remainder) > 1e-8 * max(abs(self.old), abs(self.new))
+
+    def __repr__(self) -> str:
+        rest = f", remainder {self.remainder:+.4g}" * self._has_remainder
+        heading = (
+            f"{self.target} for {self.period}: {self.old:.4g} to {self.new:.4g} "
+            f"(revisions {self.revisions:+.4g}, releases {self.releases:+.4g}{rest})"
+        )
+        if self.impacts.empty:
+            return f"{heading}\nNo cell has changed."
+        table = self.by_series.head(15)
+        digits = max(0, 3 - math.floor(math.log10(table.abs().max(axis=None) or 1)))
+        return f"{heading}\n{table.to_string(float_format=lambda x: f'{x:+z.{digits}f}')}"
+
+    def _repr_html_(self) -> str:
+        return Summary(repr(self))._repr_html_()
+
+
+def _summed(table: pd.DataFrame, labels: pd.Series | pd.Index) -> pd.DataFrame:
+    return table.groupby(labels, sort=False).sum().sort_values("total", key=abs, ascending=False)

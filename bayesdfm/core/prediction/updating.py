@@ -1,0 +1,109 @@
+"""Lay a new vintage over the data of a fit, by the rules of `update`."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayesdfm.aliases import Table
+from bayesdfm.data import mixed
+from bayesdfm.data.calendar.periods import places, spanning
+from bayesdfm.data.frames import as_frame_like
+from bayesdfm.data.panel import Panel
+from bayesdfm.errors import DataError, DataWarning, listed, suggest, warn
+
+
+def merged(old: Panel, data: Table, quarterly: Table | None) -> Panel:
+    """Return the panel that a fit has after an update."""
+    parts = [_monthly_part(old, data)]
+    if quarterly is not None:
+        slow = old.columns[list(old.quarterly)]
+        parts.append(_matched(mixed.in_last_months(quarterly), old.index, slow, "quarterly"))
+    new, before = _overlaid(old, parts)
+    _warn_of_lost_cells(new, before)
+    _warn_of_other_units(old, new.values, new.values != before)
+    for t, i in np.argwhere(new.between_quarters() & ~np.isnan(new.values)):
+        raise DataError(
+            f"Quarterly series '{old.columns[i]}' has a value in mid-quarter, at {new.index[t]}."
+        )
+    return new
+
+
+def _monthly_part(old: Panel, data: Table) -> Panel:
+    """Read `data`, with any quarterly series among them in their quarters' last months."""
+    frame = as_frame_like(data, old.index)
+    inside = [x for x in old.columns[list(old.quarterly)] if x in frame]
+    if inside and frame.index.dtype == old.index.dtype:
+        frame = mixed.at_quarter_ends(frame, inside, old.quarters.quarter_end)
+    part = _matched(frame, old.index, old.columns, "data")
+    if isinstance(data, np.ndarray | list) and len(data) < len(old.index):
+        raise DataError(
+            f"An array has no dates, so it must start where the fit does, but its {len(data)} rows "
+            f"are fewer than the fit's {len(old.index)}. Pass all the rows, or a DataFrame."
+        )
+    return part
+
+
+def _matched(frame: pd.DataFrame, dates: pd.Index, names: pd.Index, argument: str) -> Panel:
+    """Check names and dates against the fitted ones, and drop rows from before them."""
+    index, known = frame.index, set(names)
+    for name in (x for x in frame.columns.tolist() if x not in known):
+        hint = suggest(name, names) if known else "It has no quarterly series."
+        raise DataError(f"{argument} has series '{name}', which the fit lacks. {hint}")
+    if index.dtype != dates.dtype:
+        if len(index) > 1 or not all(isinstance(x, pd.PeriodIndex) for x in (index, dates)):
+            raise DataError(
+                f"{argument} must be dated like the fit, which starts at {dates[0]}, "
+                f"not like {index[0]}."
+            )
+        index = index.asfreq(dates.freq)
+    if index[-1] < dates[0]:
+        raise DataError(f"{argument} ends at {index[-1]}, before the fit starts.")
+    first = index.searchsorted(dates[0])
+    return Panel(frame.to_numpy()[first:], index[first:], frame.columns)
+
+
+def _overlaid(old: Panel, parts: list[Panel]) -> tuple[Panel, np.ndarray]:
+    """Lay the monthly data, and any quarterly data, over the old; return those on the new dates."""
+    index = spanning([old.index, *(part.index for part in parts)])
+    before, ends = old.at(index).values, np.full(len(old.columns), index.get_loc(old.index[-1]))
+    values = before.copy()
+    for part, start in zip(parts, (0, 2), strict=False):
+        rows, columns = places(part.index, index), old.columns.get_indexer(part.columns)
+        whole = rows[0] <= start
+        values[rows[0] : None if whole else rows[-1], columns] = np.nan
+        values[rows[:, None], columns] = part.values
+        ends[columns] = rows[-1] if whole else np.maximum(rows[-1], ends[columns])
+    values, before = values[: ends.max() + 1], before[: ends.max() + 1]
+    values.flags.writeable = False
+    return replace(old, values=values, index=index[: len(values)]), before
+
+
+def _warn_of_lost_cells(new: Panel, before: np.ndarray) -> None:
+    missing = np.isnan(new.values)
+    goes_on = np.logical_or.accumulate(~missing[::-1])[::-1]  # an earlier vintage just ends sooner
+    if (lost := missing & goes_on & ~np.isnan(before)).any():
+        warn(
+            f"The new data lack {lost.sum()} cells that the fit had, from "
+            f"{new.index[lost.any(axis=1).argmax()]} in series "
+            f"{listed(new.columns[lost.any(axis=0)])}. They now count as missing.",
+            DataWarning,
+        )
+
+
+def _warn_of_other_units(old: Panel, values: np.ndarray, changed: np.ndarray) -> None:
+    """One month can be anything, but a year of values far from the fitted ones is a mistake."""
+    changed, names = changed & ~np.isnan(values), []
+    for i in np.flatnonzero(changed.sum(axis=0) >= 12):
+        fitted = old.values[~np.isnan(old.values[:, i]), i]
+        if (
+            len(fitted)
+            and np.median(np.abs(values[changed[:, i], i] - fitted.mean())) > 10 * fitted.std()
+        ):
+            names.append(old.columns[i])
+    if names:
+        warn(
+            f"Most new values of series {listed(names)} are over ten standard deviations from the "
+            "fitted mean. Transform them as the fitted data were.",
+            DataWarning,
+        )

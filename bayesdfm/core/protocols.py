@@ -1,0 +1,101 @@
+"""What the state of a fit offers. Each family's frozen dataclasses meet some of these.
+
+All else is computed from a state's fields, so a loaded result is complete.
+"""
+
+from collections.abc import Callable
+from typing import ClassVar, Protocol, Self, runtime_checkable
+
+import numpy as np
+import pandas as pd
+
+from bayesdfm.core.prediction.forecast import Cells, Spread
+from bayesdfm.core.structure import Structure
+from bayesdfm.data.panel import Panel
+from bayesdfm.primitives.statespace.linear import LinearParameters
+
+Explained = tuple[float, float, pd.DataFrame]  # the old and new predictions, and the impacts
+
+
+class State(Protocol):
+    """A structure with estimates. Every result has one."""
+
+    @property
+    def structure(self) -> Structure:
+        """What was known before the estimates."""
+
+    @property
+    def factors(self) -> np.ndarray:
+        """Shape (T, r)."""
+
+    @property
+    def loadings(self) -> np.ndarray:
+        """Of the scaled series, shape (n, r); further columns are on lags."""
+
+    @property
+    def common(self) -> np.ndarray:
+        """The common component (T, n), in the input's units."""
+
+
+class Engine(State, Protocol):
+    """A state that predicts any cell from all the others. `rows` may run on after the data."""
+
+    def on(self, panel: Panel) -> Self:
+        """Return the same estimates on a panel with the same series and first period."""
+
+    def cells(self, rows: np.ndarray, columns: slice, simulate: bool = True) -> Cells:
+        """Return the cells' means in the input's units, and if asked their joint draws."""
+
+    def predict(self, rows: np.ndarray, columns: slice) -> tuple[np.ndarray, Spread]:
+        """Return the same means with each cell's own uncertainty, which may need no draws."""
+
+    def explain(self, old: Panel, new: Panel, cell: tuple[int, int]) -> Explained:
+        """Split the change in a cell's mean among the cells that differ between two vintages."""
+
+    def log_densities(self) -> np.ndarray:
+        """Return those (D, T) of each adjusted period given the earlier ones."""
+
+
+@runtime_checkable
+class Banded(Protocol):
+    """A state whose factors have bands."""
+
+    loading_bands: ClassVar[bool]  # whether its loadings always have them too
+
+    def band_widths(self, rotation: np.ndarray, prob: float) -> np.ndarray:
+        """Return the widths (T, k) of the bands of ``factors @ rotation``."""
+
+
+@runtime_checkable
+class Parametric(Protocol):
+    """A state with the parameters of a linear model."""
+
+    def constant_sets(self, most: int) -> list[LinearParameters]:
+        """Return the estimate, or up to `most` draws with any paths at their means."""
+
+
+@runtime_checkable
+class SampledVAR(Protocol):
+    """A posterior of a linear model."""
+
+    def var_draws(self, most: int, row: int | None) -> list[tuple[LinearParameters, np.ndarray]]:
+        """Return draws with their mean factors (T, r); any paths at one row, or at their means."""
+
+
+Refit = Callable[[np.ndarray, LinearParameters], LinearParameters]
+
+
+@runtime_checkable
+class Refittable(Protocol):
+    """A point estimate that can be bootstrapped as a VAR in its factors."""
+
+    def refitter(self) -> Refit:
+        """Return the estimator, as a function of scaled (T, n) values and of a start."""
+
+
+@runtime_checkable
+class SelfIdentified(Protocol):
+    """A state whose model may identify shocks itself."""
+
+    def observed_shocks(self) -> list[int]:
+        """Return the columns of the last factors, if these are ordered recursively."""

@@ -1,0 +1,197 @@
+"""What every result has."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, ClassVar, Self, TypeVar, get_type_hints
+
+import numpy as np
+import pandas as pd
+
+from bayesdfm import plots
+from bayesdfm.aliases import FilePath, Groups
+from bayesdfm.core.protocols import Banded, State
+from bayesdfm.core.results.figures import paths_figure
+from bayesdfm.core.saving import migrations, netcdf
+from bayesdfm.core.saving.fields import flatten, rebuild
+from bayesdfm.core.saving.netcdf import Stored
+from bayesdfm.errors import FitWarning, SpecificationError, check_choice, counted, listed, warn
+from bayesdfm.primitives.regression.least_squares import variance_shares
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+Figures = dict[str, Callable[[], "Figure"]]
+KINDS: dict[
+    str, type["Result"]
+] = {}  # the classes that have been imported, by their names in files
+_Result = TypeVar("_Result", bound="Result")
+
+
+class Summary(str):
+    """Text that shows as it prints, at a prompt and in a notebook."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(self)}</pre>"
+
+
+class Result:
+    """A fitted factor model. It holds its own copy of the data and does not change.
+
+    Results come from a model's ``fit`` or from `load`, and are not made directly.
+    """
+
+    _kind: ClassVar[str]
+    _state: State  # a subclass declares its own type here, and is loaded as that
+
+    def __init_subclass__(cls, kind: str | None = None) -> None:
+        """`kind` names the class in saved files, for good."""
+        if kind is not None:
+            cls._kind, KINDS[kind] = kind, cls
+
+    def __init__(self, state: State, warnings: Sequence[str] = ()) -> None:
+        self._state, self._warnings = state, tuple(warnings)
+        self._structure, self._panel = state.structure, state.structure.panel
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """The data that were fitted, shape (T, n)."""
+        return self._panel.frame()
+
+    @property
+    def factors(self) -> pd.DataFrame:
+        """The factors given all the data, shape (T, r)."""
+        return self._structure.by_factor(self._state.factors)
+
+    @property
+    def loadings(self) -> pd.DataFrame:
+        """Loadings of the standardised series, shape (n, r); further columns are on lags."""
+        return self._structure.by_loading(self._state.loadings)
+
+    @property
+    def common_component(self) -> pd.DataFrame:
+        """The mean plus the part due to the factors, in the input's units, shape (T, n)."""
+        return self._panel.frame(self._state.common)
+
+    @property
+    def idiosyncratic(self) -> pd.DataFrame:
+        """The data less the common component, shape (T, n); NaN where the data are missing."""
+        return self.data - self.common_component
+
+    @property
+    def variance_explained(self) -> pd.Series:
+        """Each series' common variance over its common plus idiosyncratic variance."""
+        return self._structure.by_series("variance_explained", self._shares())
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Reasons not to trust the fit, as they were reported when it was made."""
+        return self._warnings
+
+    def summary(self) -> str:
+        """Return a report of the fit, as text."""
+        notes = "\n".join(f"Warning: {message}" for message in self.warnings)
+        return Summary("\n\n".join(filter(None, [self._heading(), *self._report(), notes])))
+
+    def plot(self, name: str = "factors", *, groups: Groups | None = None) -> Figure:
+        """Draw one aspect of the fit.
+
+        Parameters
+        ----------
+        name : str
+            ``"factors"`` with any 90% bands, ``"loadings"``, ``"variance_explained"``, ``"scree"``,
+            or another that the result's class lists.
+        groups : Series or dict from series to group, optional
+            Arranges the loadings and the variance explained.
+        """
+        figures = self._figures(groups)
+        check_choice("name", name, figures)
+        return figures[name]()
+
+    def save(self, path: FilePath, *, overwrite: bool = False) -> None:
+        """Write the result to one NetCDF file, for `bayesdfm.load`.
+
+        The file appears only once it is complete. An existing one is kept unless `overwrite`.
+        """
+        stored = Stored(self._kind, self._panel, {"warnings": self._warnings}, {}, {})
+        flatten(self._state, stored)
+        migrations.complete(stored)
+        netcdf.write(stored, path, overwrite)
+
+    def __repr__(self) -> str:
+        count = len(self.warnings)
+        note = f"\n{counted(count, 'warning')}: see summary()" if count else ""
+        return self._heading() + note
+
+    def _repr_html_(self) -> str:
+        return Summary(repr(self))._repr_html_()
+
+    def _with(self, state: State) -> Self:
+        return type(self)(state, self._warnings)
+
+    def _shares(self) -> np.ndarray:
+        return variance_shares(self._panel.values, self._state.common)
+
+    def _heading(self) -> str:
+        index, n = self._panel.index, len(self._panel.columns)
+        size = f"{n} series, {len(index)} periods from {index[0]} to {index[-1]}"
+        return "\n".join([self._structure.title, size, *self._description(), *self._outcome()])
+
+    def _description(self) -> list[str]:
+        """Return the heading's lines about the model."""
+        explained = f"explaining {self.variance_explained.mean():.1%} of the variance on average"
+        return [f"{counted(self._structure.n_factors, 'factor')}, {explained}"]
+
+    def _outcome(self) -> list[str]:
+        """Return the heading's lines about how the estimator ended."""
+        return []
+
+    def _report(self) -> list[str]:
+        """Return the sections of the summary."""
+        table = pd.concat([self.loadings, self.variance_explained.rename("explained")], axis=1)
+        return ["Loadings\n" + table.to_string(float_format="{:.3f}".format, max_rows=30)]
+
+    def _figures(self, groups: Groups | None) -> Figures:
+        """Return what `plot` can draw, by name."""
+        known, structure = None, self._structure
+        if groups is not None:
+            known = pd.Series(groups).reindex(self._panel.columns)
+            if known.hasnans:
+                raise SpecificationError(
+                    f"groups lacks series {listed(known.index[known.isna()])}."
+                )
+        return {
+            "factors": lambda: paths_figure(
+                self, "factors", banded=isinstance(self._state, Banded)
+            ),
+            "loadings": lambda: plots.factors.loadings_heatmap(self.loadings, known),
+            "variance_explained": lambda: plots.factors.variance_bars(
+                self.variance_explained, known
+            ),
+            "scree": lambda: plots.factors.scree(structure.eigenvalue_shares, structure.n_factors),
+        }
+
+
+def state_of(result: Result) -> State:
+    """Return a result's state, to be asked for what `core.protocols` describes."""
+    return result._state
+
+
+def reported(result: _Result, faults: Sequence[str]) -> _Result:
+    """Warn about a new result's faults, and return it with them."""
+    for fault in faults:
+        warn(fault, FitWarning)
+    return type(result)(result._state, faults)
+
+
+def restored(stored: Stored) -> Result:
+    """Undo `Result.save`."""
+    kind = KINDS[stored.kind]
+    migrations.migrate(stored)
+    state = rebuild(get_type_hints(kind)["_state"], stored)
+    return kind(state, stored.settings.get("warnings", ()))

@@ -1,0 +1,137 @@
+"""The result of any model whose state is an engine."""
+
+from collections.abc import Callable
+from typing import Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesdfm import limits
+from bayesdfm.aliases import Date, Name, Paths, Table
+from bayesdfm.core.prediction import predicting
+from bayesdfm.core.prediction.assumptions import assumed
+from bayesdfm.core.prediction.forecast import Forecast
+from bayesdfm.core.prediction.news import News
+from bayesdfm.core.prediction.updating import merged
+from bayesdfm.core.protocols import Engine
+from bayesdfm.core.results.base import Result
+from bayesdfm.data.panel import Panel
+from bayesdfm.errors import SpecificationError, check_count, listed
+
+
+class StateSpaceResult(Result):
+    """A result that can predict any cell from all the others."""
+
+    _state: Engine
+
+    def forecast(self, horizon: int, *, given: Paths | None = None) -> Forecast[pd.DataFrame]:
+        """Forecast every series 1 to `horizon` periods after the data, in the input's units.
+
+        Quarterly series have values in the last month of each quarter. A posterior's intervals
+        allow for uncertain parameters and for further drift; a point estimate's do not.
+
+        Parameters
+        ----------
+        horizon : int
+        given : DataFrame, or dict from series to values, optional
+            Paths to assume: dated values, or a list for the series' next periods after the data.
+            They inform the other series as data would, and leave the parameters as they are.
+        """
+        check_count("horizon", horizon, 1, limits.MOST_AHEAD)
+        return predicting.forecast(self._assuming(given), self._panel, horizon)
+
+    def nowcast(
+        self, target: Name = None, *, horizon: int = 0, given: Paths | None = None
+    ) -> Forecast[pd.Series]:
+        """Estimate a series from every released cell, in the input's units.
+
+        There is one row for each period of the series' own frequency, through the one that holds
+        the data's last row. Released values are returned as they are, with no uncertainty.
+
+        Parameters
+        ----------
+        target : series name, optional
+            By default the only quarterly series.
+        horizon : int
+            Further periods of the series' own frequency.
+        given : optional
+            As in `forecast`.
+        """
+        check_count("horizon", horizon, 0, limits.MOST_AHEAD)
+        column = self._column(target)
+        return predicting.nowcast(self._assuming(given), self._panel, column, horizon)
+
+    def update(self, data: Table, *, quarterly: Table | None = None) -> Self:
+        """Return this fit with new or revised data, keeping its parameters and scaling.
+
+        Series are matched by name and rows by date. Data that reach back to the fit's first period
+        replace the series they name. Data that start later replace their own span, and leave the
+        rest. Rows before the fit's first period are not used.
+
+        Parameters
+        ----------
+        data : DataFrame
+            Some or all of the fitted series, transformed as they were.
+        quarterly : DataFrame, optional
+            The same for the quarterly series.
+        """
+        return self._with(self._state.on(merged(self._panel, data, quarterly)))
+
+    def news(
+        self,
+        data: Table,
+        *,
+        quarterly: Table | None = None,
+        target: Name = None,
+        period: Date | None = None,
+    ) -> News:
+        """Explain how new data move a nowcast or forecast (Banbura and Modugno, 2014).
+
+        Parameters
+        ----------
+        data, quarterly : DataFrame
+            The new vintage, as in `update`.
+        target : series name, optional
+            By default the only quarterly series. A switching fit also takes
+            ``"recession_probability"``.
+        period : date, optional
+            By default the target's period that holds the new data's last row.
+        """
+        new, measures = merged(self._panel, data, quarterly), self._measures()
+        if isinstance(target, str) and target in measures and target not in new.columns:
+            return predicting.news_of_measure(self._state, new, target, measures[target], period)
+        return predicting.news(self._state, new, self._column(target), period)
+
+    def log_densities(self) -> xr.DataArray:
+        """Return the log density of each period given the earlier ones, in the input's units.
+
+        Periods that the model shrank as outliers have none. The parameters come from the whole
+        fitted sample, so only periods added by `update` are out of sample; see `rank_models`.
+
+        Returns
+        -------
+        DataArray, shape (sample, time)
+            One row for a point estimate, or for each of up to 1,000 posterior draws.
+        """
+        adjusted, given = self._structure.adjusted(), ~np.isnan(self._panel.values)
+        values = self._state.log_densities() - (np.log(adjusted.scale) * given).sum(axis=1)
+        edited = (adjusted.shrinkage > 1) | (given & np.isnan(adjusted.values)).any(axis=1)
+        values[:, edited] = np.nan
+        coords = {"time": self._panel.index.rename("time")}
+        return xr.DataArray(values, coords, ("sample", "time"), name="log_density")
+
+    def _measures(self) -> dict[str, Callable[[Panel], np.ndarray]]:
+        """Return the targets of `news` that are not series: their (T,) paths on any vintage."""
+        return {}
+
+    def _assuming(self, given: Paths | None) -> Engine:
+        return self._state if given is None else self._state.on(assumed(self._panel, given))
+
+    def _column(self, target: Name) -> int:
+        if target is not None:
+            return self._panel.position(target, "target")
+        if len(slow := list(self._panel.quarterly)) != 1:
+            choices = self._panel.columns[slow] if slow else self._panel.columns
+            raise SpecificationError(f"Name the target: one of {listed(choices)}.")
+        return slow[0]

@@ -1,0 +1,22 @@
+"""From what any release wrote to the keys that today's states have."""
+
+from bayesdfm.core.saving.netcdf import Stored
+from bayesdfm.core.structure import factor_names
+
+
+def migrate(stored: Stored) -> None:
+    """Fill in what files of format 1 may leave unsaid."""
+    settings, n = stored.settings, len(stored.panel.columns)
+    settings.setdefault("factor_names", factor_names(settings["n_factors"]))
+    settings.setdefault(
+        "quarterly_columns", list(range(n - len(settings.get("aggregation", [])), n))
+    )
+    if "drifting" in settings:  # a linear posterior
+        settings.setdefault("outlier_quantile", 0.75)
+        settings.setdefault("outlier_blank", 10.0)
+
+
+def complete(stored: Stored) -> None:
+    """Add what format 1 requires, and today's states have no field for."""
+    if "n_basis" in stored.settings and "blocks" in stored.settings:
+        stored.settings.setdefault("drifting", [])

@@ -1,0 +1,125 @@
+"""The NetCDF file of a saved fit."""
+
+import json
+import zlib
+from collections.abc import Hashable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesdfm import limits
+from bayesdfm.aliases import FilePath
+from bayesdfm.core.saving.atomic import replacing
+from bayesdfm.data.panel import Panel
+from bayesdfm.errors import DataError
+
+FORMAT_VERSION = 1
+
+
+class Stored(NamedTuple):
+    """What a file holds, under the format's own keys."""
+
+    kind: str
+    panel: Panel
+    settings: dict[str, Any]  # plain JSON values
+    arrays: dict[str, np.ndarray]
+    samples: dict[str, xr.Dataset]  # ArviZ's groups
+
+
+def write(stored: Stored, path: FilePath, overwrite: bool) -> None:
+    """Write a file atomically."""
+    panel = stored.panel
+    dated = isinstance(panel.index, pd.PeriodIndex)
+    labels = {
+        "frequency": panel.index.freqstr if dated else None,
+        "index_name": panel.index.name,
+        "columns": list(panel.columns),
+        "columns_name": panel.columns.name,
+    }
+    attributes = {
+        "format": "bayesdfm",
+        "format_version": FORMAT_VERSION,
+        "result": stored.kind,
+        "settings": json.dumps(stored.settings, default=_plain),
+        "labels": json.dumps(labels, default=_plain),
+    }
+    periods = panel.index.asi8 if dated else panel.index.to_numpy()
+    groups = {
+        "data": _dataset({"values": panel.values, "periods": periods}),
+        "arrays": _dataset(stored.arrays),
+        **stored.samples,
+    }
+    attributes["checksum"] = _checksum(groups, attributes)
+    groups = {"/": xr.Dataset(attrs=attributes), **groups}
+    # HDF5 does not survive a failed write gracefully, so it only ever writes to memory.
+    content = xr.DataTree.from_dict(groups).to_netcdf(engine="h5netcdf")
+    with replacing(path, overwrite) as temporary:
+        temporary.write_bytes(content)
+
+
+def read(path: FilePath) -> Stored:
+    """Return what a file holds."""
+    path = Path(path).expanduser()
+    if not path.is_file():
+        raise DataError(f"Cannot read '{path}': there is no such file.")
+    try:
+        with xr.open_datatree(
+            path, engine="h5netcdf", decode_times=False, phony_dims="sort"
+        ) as tree:
+            _check_format(tree.attrs, path)
+            limits.check_saved(path, tree.nbytes)
+            groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
+            attributes = tree.attrs
+        if attributes.get("checksum", checksum := _checksum(groups, attributes)) != checksum:
+            raise DataError(f"'{path}' is damaged: its contents are not those that were saved.")
+        data, arrays, labels = (
+            groups.pop("data"),
+            groups.pop("arrays"),
+            json.loads(attributes["labels"]),
+        )
+        index = pd.Index(data["periods"].to_numpy())
+        if labels["frequency"]:
+            index = pd.PeriodIndex.from_ordinals(index, freq=labels["frequency"])
+        columns = pd.Index(labels["columns"], name=labels["columns_name"])
+        panel = Panel(data["values"].to_numpy(), index.rename(labels["index_name"]), columns)
+        values = {str(name): np.array(array, order="C") for name, array in arrays.items()}
+        return Stored(
+            attributes["result"], panel, json.loads(attributes["settings"]), values, groups
+        )
+    except DataError:
+        raise
+    except (OSError, LookupError, ValueError, TypeError, RuntimeError, AttributeError) as error:
+        raise DataError(f"'{path}' is damaged, or is not a saved bayesdfm fit.") from error
+
+
+def _check_format(attributes: Mapping[Hashable, Any], path: Path) -> None:
+    if attributes.get("format") != "bayesdfm":
+        raise DataError(f"'{path}' is not a saved bayesdfm fit.")
+    if attributes["format_version"] > FORMAT_VERSION:
+        raise DataError(
+            f"'{path}' has format version {attributes['format_version']}, and this release reads "
+            f"up to {FORMAT_VERSION}. Upgrade bayesdfm."
+        )
+
+
+def _checksum(groups: Mapping[str, xr.Dataset], attributes: Mapping[Hashable, Any]) -> str:
+    total = zlib.crc32(f"{attributes['settings']}{attributes['labels']}".encode())
+    for _, group in sorted(groups.items()):
+        for name in sorted(map(str, group.data_vars)):
+            total = zlib.crc32(
+                np.ascontiguousarray(group[name].to_numpy(), dtype="<f8").tobytes(), total
+            )
+    return f"{total:08x}"
+
+
+def _dataset(arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
+    return xr.Dataset(
+        {name: ([f"{name}_{axis}" for axis in range(np.ndim(x))], x) for name, x in arrays.items()}
+    )
+
+
+def _plain(value: object) -> object:
+    return value.item() if isinstance(value, np.generic) else str(value)

@@ -1,1 +1,0 @@
-"""Estimators by least squares and maximum likelihood."""

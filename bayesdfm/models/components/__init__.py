@@ -1,0 +1,1 @@
+"""Principal components, constant and local, and the choice of sizes."""

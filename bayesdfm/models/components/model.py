@@ -1,0 +1,126 @@
+"""Principal components as models."""
+
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from bayesdfm.aliases import Table
+from bayesdfm.core.results.base import reported
+from bayesdfm.core.structure import structure_of
+from bayesdfm.data.checks import as_panel, check_enough_series, duplicate_faults
+from bayesdfm.errors import check_between, check_choice, check_count, check_flag
+from bayesdfm.models.components.local import default_bandwidth, local_components
+from bayesdfm.models.components.result import LocalPCAResult, PCAResult
+from bayesdfm.models.components.structure import LocalState, PCAState
+from bayesdfm.primitives.regression.components import (
+    principal_components,
+    signs,
+    varimax,
+    within_range,
+)
+
+
+@dataclass(frozen=True)
+class PCA:
+    """Principal components (Stock and Watson, 2002; Bai, 2003).
+
+    Missing cells are filled with the common component until it settles. Each factor's sign makes
+    the squares of its positive loadings outweigh those of its negative ones.
+
+    Parameters
+    ----------
+    n_factors : int
+    normalization : {"factors", "loadings"}
+        Which of ``F'F / T`` and ``L'L / n`` is the identity; the other is diagonal.
+    weighted : bool
+        Take the components a second time, with each series divided by the standard deviation of
+        its first residual (feasible GLS).
+    rotation : {None, "varimax"}
+    standardize : bool
+        Centre and scale each series. False does neither.
+    """
+
+    n_factors: int = 1
+    _: KW_ONLY
+    normalization: str = "factors"
+    weighted: bool = False
+    rotation: str | None = None
+    standardize: bool = True
+
+    def __post_init__(self) -> None:
+        check_count("n_factors", self.n_factors, 1)
+        check_choice("normalization", self.normalization, ["factors", "loadings"])
+        check_choice("rotation", self.rotation, [None, "varimax"])
+        check_flag("weighted", self.weighted)
+        check_flag("standardize", self.standardize)
+
+    def fit(self, data: Table) -> PCAResult:
+        """Take the components of (T, n) data, with NaN for missing cells."""
+        r = self.n_factors
+        panel = as_panel(data, min_periods=r + 2)
+        check_enough_series(r, len(panel.columns))
+        structure = structure_of(panel, "Principal components", r, self.standardize)
+        values = structure.values()
+        found, weights = principal_components(values, r), np.ones(len(panel.columns))
+        structure = structure.with_scree(within_range(found.filled, values))
+        if self.weighted:
+            residual = np.nanmean((values - found.factors @ found.loadings.T) ** 2, axis=0)
+            weights = np.maximum(residual, 1e-4 * np.nanmean(values**2, axis=0)) ** -0.5
+            found = principal_components(values * weights, r)
+        left, singular, right = np.linalg.svd(
+            found.loadings / weights[:, None], full_matrices=False
+        )
+        size = singular if self.normalization == "factors" else np.sqrt(len(left))
+        factors = (
+            found.factors @ right.T * (1 if self.normalization == "factors" else singular / size)
+        )
+        loadings = left * size
+        turn = varimax(loadings) if self.rotation else np.eye(r)
+        turn = turn * signs(loadings @ turn)
+        faults = duplicate_faults(panel)
+        if not found.converged:
+            faults.append(
+                "The filling of gaps did not converge. Use fewer factors, or drop sparse series."
+            )
+        state = PCAState(structure, factors @ turn, loadings @ turn, weights)
+        return reported(PCAResult(state), faults)
+
+
+@dataclass(frozen=True)
+class LocalPCA:
+    """Kernel-weighted principal components around each date (Su and Wang, 2017).
+
+    Parameters
+    ----------
+    n_factors : int
+    bandwidth : float, optional
+        Half the width of the Epanechnikov kernel, as a share of the sample. The default is
+        ``2.35 / sqrt(12) * T**-0.2 * n**-0.1``.
+    standardize : bool
+        Centre and scale each series.
+    """
+
+    n_factors: int = 1
+    _: KW_ONLY
+    bandwidth: float | None = None
+    standardize: bool = True
+
+    def __post_init__(self) -> None:
+        check_count("n_factors", self.n_factors, 1)
+        if self.bandwidth is not None:
+            check_between("bandwidth", self.bandwidth)
+        check_flag("standardize", self.standardize)
+
+    def fit(self, data: Table) -> LocalPCAResult:
+        """Estimate from (T, n) data. Gaps are filled by components with constant loadings."""
+        r = self.n_factors
+        panel = as_panel(data, min_periods=5 * (r + 1))
+        check_enough_series(r, len(panel.columns))
+        structure = structure_of(panel, "Local principal components", r, self.standardize)
+        values = structure.values()
+        filled = within_range(principal_components(values, r).filled, values)
+        bandwidth = self.bandwidth or default_bandwidth(*values.shape)
+        factors, loadings = local_components(filled, r, bandwidth)
+        return LocalPCAResult(
+            LocalState(structure.with_scree(filled), factors, loadings, bandwidth)
+        )

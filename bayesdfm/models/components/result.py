@@ -1,0 +1,106 @@
+"""The results of principal components."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+import pandas as pd
+import xarray as xr
+
+from bayesdfm import plots
+from bayesdfm.aliases import Groups, Names
+from bayesdfm.core.prediction.forecast import normal_interval
+from bayesdfm.core.results.base import Figures, Result
+from bayesdfm.core.results.figures import refuse_series, series_figure
+from bayesdfm.errors import check_choice
+from bayesdfm.models.components.structure import LocalState, PCAState
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class PCAResult(Result, kind="pca"):
+    """Principal components.
+
+    ``"factors"`` and ``"loadings"`` have the standard errors of Bai (2003), which allow for
+    heteroskedasticity and, for loadings, autocorrelation, but not for correlation between series.
+    A period with fewer observations than factors has none.
+    """
+
+    _state: PCAState
+
+    def standard_errors(self, name: str) -> pd.DataFrame:
+        """Return the standard errors of the ``"factors"`` or the ``"loadings"``."""
+        check_choice("name", name, ["factors", "loadings"])
+        if name == "factors":
+            return self._structure.by_factor(self._state.factor_errors())
+        return self._structure.by_loading(self._state.loading_errors())
+
+    def interval(self, name: str, prob: float = 0.9) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Return the lower and upper ends of a normal interval, from `standard_errors`."""
+        errors = self.standard_errors(name)
+        return normal_interval(getattr(self, name), errors, prob)
+
+
+class LocalPCAResult(Result, kind="local-pca"):
+    """Local principal components. The factors have unit variance around each date.
+
+    Its `loadings` are their paths' means over time.
+    """
+
+    _state: LocalState
+
+    @property
+    def bandwidth(self) -> float:
+        """The kernel's half width, as a share of the sample."""
+        return float(self._state.bandwidth)
+
+    @property
+    def loading_paths(self) -> xr.DataArray:
+        """The loadings of the standardised series, with dimensions (time, series, factor)."""
+        return self._structure.by_path(self._state.loading_paths)
+
+    def plot(
+        self, name: str = "factors", *, groups: Groups | None = None, series: Names | None = None
+    ) -> Figure:
+        """Draw as `Result.plot` does, or the ``"loading_paths"`` of `series`.
+
+        By default those are the twelve that move most.
+        """
+        if name == "loading_paths":
+            return series_figure(self, self._structure, name, series, banded=False)
+        refuse_series(name, series)
+        return super().plot(name, groups=groups)
+
+    def _figures(self, groups: Groups | None) -> Figures:
+        return super()._figures(groups) | {"loading_paths": partial(self.plot, "loading_paths")}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Selection:
+    """Criteria for the number of factors, shocks or lags.
+
+    Attributes
+    ----------
+    table : DataFrame
+        One row per candidate number, one column per criterion.
+    choices : dict
+        The number that each criterion picks. One that the panel is too small for is absent.
+    """
+
+    table: pd.DataFrame
+    choices: dict[str, int]
+    _stability: pd.DataFrame | None = None
+
+    def plot(self, name: str = "criteria") -> Figure:
+        """Draw the ``"criteria"`` with their choices, or the ``"stability"`` of Hallin-Liška's."""
+        check_choice("name", name, ["criteria"] + ["stability"] * (self._stability is not None))
+        if name == "stability" and self._stability is not None:
+            return plots.spectra.stability(self._stability, self.choices["HL"])
+        return plots.factors.criteria(self.table, self.choices)
+
+    def __repr__(self) -> str:
+        chosen = ", ".join(f"{name} {count}" for name, count in self.choices.items())
+        return f"Number of {self.table.index.name}: {chosen}\n{self.table.round(4)}"

@@ -1,0 +1,1 @@
+"""Factors for groups of series, under global ones."""

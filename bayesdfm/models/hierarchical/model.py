@@ -1,0 +1,141 @@
+"""The hierarchical dynamic factor model."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import cast
+
+import pandas as pd
+
+from bayesdfm.aliases import Groups, Table
+from bayesdfm.data import mixed
+from bayesdfm.data.panel import Panel
+from bayesdfm.errors import SpecificationError, check_choice, check_count, check_flag, suggest
+from bayesdfm.models.fitting import Prepared
+from bayesdfm.models.hierarchical.engine import HierarchyEngine
+from bayesdfm.models.hierarchical.groups import TOP, Block, as_groups, hierarchy
+from bayesdfm.models.hierarchical.result import HierarchicalPosterior
+from bayesdfm.models.hierarchical.signs import with_common_signs
+from bayesdfm.models.hierarchical.start import hierarchy_start
+from bayesdfm.models.hierarchical.structure import HierarchyStructure
+from bayesdfm.models.linear.bayesian.options import LinearBayes, prepared_linear
+from bayesdfm.models.linear.bayesian.start import qml_start
+from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
+from bayesdfm.models.linear.model import EM
+from bayesdfm.models.linear.result import EMResult
+
+
+@dataclass(frozen=True, eq=False)
+class HierarchicalDFM(LinearBayes):
+    """Global factors, and factors for groups of series, each an autoregression with a unit shock.
+
+    Parameters
+    ----------
+    groups : Series, dict or DataFrame
+        Each series' group, or ``"none"``. A DataFrame has two columns, the wider level first.
+    structure : {"nested", "additive"}
+        Series load on their own group's factors, which load on those of the level above (Moench,
+        Ng and Potter, 2013); or on every level directly (Kose, Otrok and Whiteman, 2003).
+    n_factors : int, or dict from level to int
+        In each group. The levels are ``"global"`` and the names of `groups` (by default
+        ``"group"``); one left out of the dict has one factor.
+    pooling : bool
+        Draw the loadings of a group's series from one distribution, which is estimated. Without it
+        a weak factor may settle on any few of them, and the posterior then has several modes.
+    lags : int
+        Order of each factor's autoregression.
+    idiosyncratic, aggregation, stochastic_volatility, n_basis, outlier_threshold, priors
+        As in `BayesianDFM`, and so is `standardize`.
+    """
+
+    groups: Groups | pd.DataFrame
+    _: KW_ONLY
+    structure: str = "nested"
+    n_factors: int | Mapping[str, int] = 1
+    pooling: bool = True
+
+    __eq__, __hash__ = object.__eq__, object.__hash__  # the inherited ones would ignore the groups
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "groups", as_groups(self.groups))
+        check_choice("structure", self.structure, ["nested", "additive"])
+        check_flag("pooling", self.pooling)
+        for level, count in self._counts().items():
+            check_count("n_factors", count, 1)
+            if level not in (levels := [TOP, *self._table.columns]):
+                raise SpecificationError(
+                    f"n_factors names '{level}', which is not a level. {suggest(level, levels)}"
+                )
+
+    def fit_em(
+        self,
+        data: Table,
+        *,
+        quarterly: Table | None = None,
+        max_iter: int = 2000,
+        progress: bool = True,
+    ) -> EMResult:
+        """Fit the additive structure by `EM` with blocks, with constant variances and all outliers.
+
+        The nested structure is a special case of it. The arguments are those of `EM.fit`.
+        """
+        model = self._qml(self._blocks(mixed.join(data, quarterly, self.aggregation)))
+        return model.fit(data, quarterly=quarterly, max_iter=max_iter, progress=progress)
+
+    def _counts(self) -> dict[str, int]:
+        levels, given = [TOP, *self._table.columns], self.n_factors
+        return (
+            dict.fromkeys(levels, 1) | dict(given)
+            if isinstance(given, Mapping)
+            else dict.fromkeys(levels, given)
+        )
+
+    def _blocks(self, panel: Panel) -> list[Block]:
+        return hierarchy(self._table, panel.columns, self._counts(), self.structure == "nested")
+
+    def _qml(self, blocks: list[Block]) -> EM:
+        shared = ("lags", "idiosyncratic", "aggregation", "standardize")
+        return EM(
+            {block.name: block.n_factors for block in blocks},
+            blocks={block.name: block.series for block in blocks},
+            **{name: getattr(self, name) for name in shared},
+        )
+
+    def _prepare(self, panel: Panel) -> Prepared[PosteriorStructure, HierarchicalPosterior]:
+        blocks, n = self._blocks(panel), len(panel.columns)
+        title = f"Bayesian {self.structure} hierarchical dynamic factor model"
+        plain = self._structure(self._qml(blocks), panel, title)
+        qml = qml_start(plain)
+        start = hierarchy_start(plain, blocks, qml, self.structure == "nested")
+        if (thin := start.free.sum(axis=0) < 2).any():
+            name = plain.factor_names[thin.argmax()]
+            raise SpecificationError(
+                f"Factor '{name}' has too few series or groups under it to identify."
+            )
+        lowest = {series: block.name for block in blocks for series in block.series}
+        structure = HierarchyStructure(
+            **vars(plain),
+            levels=[TOP, *self._table.columns],
+            block_names=[block.name for block in blocks],
+            factor_levels=[block.level for block in blocks for _ in range(block.n_factors)],
+            lowest=[lowest[series] for series in panel.columns],
+            pooling=self.pooling,
+            direct=start.free[:n],
+            links=start.free[n:],
+        )
+        from bayesdfm.models.hierarchical.graph import build
+
+        graph = build(
+            structure, qml._replace(noise_variance=start.noise_variance), start, self.priors
+        )
+        symmetric = not {"loadings", "factor_loadings", "loading_mean"} & set(self.priors or {})
+        return prepared_linear(
+            structure,
+            graph,
+            lambda draws: HierarchicalPosterior(HierarchyEngine(structure, draws)),
+            lambda draws: with_common_signs(structure, draws) if symmetric else draws,
+        )
+
+    @property
+    def _table(self) -> pd.DataFrame:
+        return cast(pd.DataFrame, self.groups)  # as `__post_init__` left it

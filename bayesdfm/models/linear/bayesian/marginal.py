@@ -1,0 +1,86 @@
+"""The linear model's likelihood, for PyMC models of one's own."""
+
+import numpy as np
+import pytensor.tensor as pt
+
+from bayesdfm.aliases import Aggregation, Table, Tensor
+from bayesdfm.data import mixed
+from bayesdfm.errors import SpecificationError
+from bayesdfm.primitives.statespace.linear import LinearParameters, linear_loglikelihood
+from bayesdfm.primitives.statespace.observations import arrange, core_size
+from bayesdfm.sampling.ops import loglikelihood
+
+
+def marginal_loglikelihood(
+    data: Table,
+    *,
+    loadings: Tensor,
+    noise_sd: Tensor,
+    var_coefficients: Tensor = None,
+    shock_covariance: Tensor = None,
+    noise_ar: Tensor = None,
+    quarterly: Table | None = None,
+    aggregation: Aggregation = "growth",
+) -> Tensor:
+    """Return the log-likelihood with the factors integrated out, for ``pm.Potential``.
+
+    The result is a PyTensor scalar with a gradient. It is -inf where the dynamics are not
+    stationary. Each parameter is a PyMC variable, an expression of some, or an array.
+
+    Parameters
+    ----------
+    data : DataFrame or array, shape (T, n)
+        NaN marks missing cells. The model has mean zero, and nothing is standardised.
+    loadings : shape (n, r)
+        Rows follow the columns of `data`, and then those of `quarterly`.
+    noise_sd : shape (n,)
+        Of the noise's shocks.
+    var_coefficients : shape (r, r * lags), optional
+        By default the factors are independent over time.
+    shock_covariance : shape (r, r), optional
+        By default the identity. It may be singular.
+    noise_ar : shape (n,), optional
+        By default the noise is white.
+    quarterly, aggregation
+        As in `EM`.
+    """
+    mixed.check_aggregation(aggregation)
+    panel = mixed.join(data, quarterly, aggregation)
+    n = len(panel.columns)
+    loadings = _shaped("loadings", loadings, (n, None))
+    r = loadings.type.shape[1]
+    coefficients = np.zeros((r, 0)) if var_coefficients is None else var_coefficients
+    coefficients = _shaped("var_coefficients", coefficients, (r, None))
+    lags, rest = divmod(coefficients.type.shape[1], r)
+    if rest:
+        raise SpecificationError(f"var_coefficients needs {r} columns for each lag.")
+    shock = _shaped(
+        "shock_covariance", np.eye(r) if shock_covariance is None else shock_covariance, (r, r)
+    )
+    ar = np.zeros((n, 0)) if noise_ar is None else _shaped("noise_ar", noise_ar, (n,))[:, None]
+    order = int(noise_ar is not None)
+    arranged = arrange(
+        panel.values,
+        n_factors=r,
+        size=core_size(r, lags, 0, order),
+        noise_order=order,
+        sums=panel.sums,
+    )
+    variance = _shaped("noise_sd", noise_sd, (n,)) ** 2
+    parameters = LinearParameters(loadings, ar, variance, coefficients, (shock + shock.T) / 2)
+    value = loglikelihood(linear_loglikelihood, arranged, parameters, name=None)
+    return value if noise_ar is None else pt.switch((abs(ar) < 1).all(), value, -np.inf)
+
+
+def _shaped(name: str, value: Tensor, wanted: tuple[int | None, ...]) -> Tensor:
+    """Return a tensor whose shape is checked, now and at every evaluation: kernels trust it."""
+    tensor = pt.as_tensor_variable(value.to_numpy() if hasattr(value, "to_numpy") else value)
+    shape = tensor.type.shape
+    if None in shape:
+        shape = tuple(tensor.shape.eval(mode="FAST_COMPILE").tolist())
+    if len(shape) != len(wanted) or any(
+        b not in (a, None) for a, b in zip(shape, wanted, strict=True)
+    ):
+        text = ", ".join("any" if size is None else str(size) for size in wanted)
+        raise SpecificationError(f"{name} has shape {shape}, and needs ({text}).")
+    return pt.specify_shape(tensor, shape)

@@ -1,0 +1,128 @@
+"""The starting point of a linear model, and the factors' scale and rotation."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from bayesdfm.aliases import Name
+from bayesdfm.errors import SpecificationError, listed
+from bayesdfm.models.linear.em import iterate
+from bayesdfm.models.linear.em_step import Problem
+from bayesdfm.models.linear.filtering import run
+from bayesdfm.models.linear.structure import LinearStructure
+from bayesdfm.models.linear.two_step import normalise, two_step_parameters
+from bayesdfm.primitives.dynamics.var import damped
+from bayesdfm.primitives.regression.components import FILLS, signs, varimax
+from bayesdfm.primitives.statespace.cells import common_part
+from bayesdfm.primitives.statespace.linear import LinearParameters
+from bayesdfm.primitives.statespace.parameters import rotated
+
+
+class Start(NamedTuple):
+    """The EM estimate, in the rotation that identifies the factors."""
+
+    parameters: LinearParameters
+    held: np.ndarray  # (n, r) the loadings that anchors fix
+    sparse: bool
+
+
+def identified_start(
+    structure: LinearStructure, anchors: Sequence[Name] | None, sparse: bool
+) -> Start:
+    """Rotate the EM estimate to any anchors, or else by varimax if the loadings are sparse."""
+    start = qml_start(structure)
+    if anchors is not None:
+        return Start(*anchored(structure, start, anchors), sparse)
+    held = np.zeros(start.loadings.shape, dtype=bool)
+    return Start(sparsest(structure, start) if sparse else start, held, sparse)
+
+
+def residuals(structure: LinearStructure, start: LinearParameters) -> tuple[np.ndarray, np.ndarray]:
+    """Return the noise (T, n) and the factors (T, r) that the smoother finds at the start."""
+    r, states = structure.n_factors, run(structure.data(), start).smoothed.means
+    common = common_part(states, start.loadings, r, structure.panel.sums)
+    return structure.values() - common, states[:, :r]
+
+
+def qml_start(structure: LinearStructure) -> LinearParameters:
+    """Return the EM estimate, moved inside the boundaries that EM may end on."""
+    problem = Problem(structure)
+    with threadpool_limits(1):
+        first = problem.begin(two_step_parameters(structure, FILLS))
+        found = iterate(problem, first, 300, 1e-6, True, len).parameters
+    limit = max(1 - 3 / len(structure.panel.index), 0.8)
+    found = normalise(structure, found._replace(coefficients=damped(found.coefficients, limit)))
+    return found._replace(
+        noise_ar=found.noise_ar.clip(-0.995, 0.995),
+        noise_variance=np.maximum(found.noise_variance, 1000 * problem.floor),
+        shock=found.shock + 1e-4 * np.diag(np.diag(found.shock) + 1e-2),
+    )
+
+
+def mixable(structure: LinearStructure) -> np.ndarray:
+    """Mark (j, k) where adding factor j's loadings to factor k's keeps the model as specified."""
+    free, out = structure.free_loadings > 0, np.zeros((structure.n_factors,) * 2, bool)
+    for block, _, _ in structure.spans():
+        out[block, block] = (free[:, block, None] <= free[:, None, block]).all(axis=0)
+    return out
+
+
+def sparsest(structure: LinearStructure, start: LinearParameters) -> LinearParameters:
+    """Rotate each block without further zeros by varimax."""
+    basis, allowed = np.eye(structure.n_factors), mixable(structure)
+    for block, _, _ in structure.spans():
+        if allowed[block, block].all():
+            basis[block, block] = varimax(start.loadings[:, block])
+    return rotated(start, basis * signs(start.loadings @ basis))
+
+
+def anchored(
+    structure: LinearStructure, start: LinearParameters, anchors: Sequence[Name]
+) -> tuple[LinearParameters, np.ndarray]:
+    """Rotate so that each anchor has a one on its factor and zeros on the others; mark those."""
+    names, allowed = structure.factor_names, mixable(structure)
+    if len(anchors) != len(names) or len(set(anchors)) < len(anchors):
+        raise SpecificationError(
+            f"anchors must name a different series for each of {listed(names)}."
+        )
+    rows = np.array([structure.panel.position(name, "anchors") for name in anchors])
+    basis, held = np.zeros(allowed.shape), np.zeros(start.loadings.shape, dtype=bool)
+    for k, name in enumerate(names):
+        others = np.flatnonzero(allowed[:, k])
+        corner = start.loadings[np.ix_(rows[others], others)]
+        if not structure.free_loadings[rows[k], k]:
+            raise SpecificationError(
+                f"anchors gives '{anchors[k]}' to {name}, on which it does not load."
+            )
+        if (
+            np.linalg.svd(corner, compute_uv=False)[-1]
+            < 1e-3 * np.abs(start.loadings[:, others]).max()
+        ):
+            raise SpecificationError(
+                f"anchors {listed(anchors)} do not tell the factors apart. Choose series that "
+                "load strongly, each on a different factor."
+            )
+        basis[others, k], held[rows[others], k] = np.linalg.solve(corner, others == k), True
+    start = rotated(start, basis)
+    return start._replace(loadings=np.where(held, start.loadings.round(), start.loadings)), held
+
+
+def loading_steps(structure: LinearStructure, start: LinearParameters) -> np.ndarray:
+    """Return roughly the standard error (n,) of a series' loading on a factor of unit variance."""
+    values = structure.values()
+    variance = np.maximum(start.noise_variance, 0.01 * np.nanmean(values**2, axis=0))
+    return np.sqrt(variance / (~np.isnan(values)).sum(axis=0))
+
+
+def directions(structure: LinearStructure, start: LinearParameters) -> np.ndarray:
+    """Return weights (n, j, k) whose sums with a change in loadings (n, k) measure a rotation.
+
+    The measure is in standard errors, and is zero for changes that the data can tell from none.
+    """
+    allowed, steps = mixable(structure), loading_steps(structure, start)[:, None]
+    out = np.zeros((len(steps), *allowed.shape))
+    for k, column in enumerate(allowed.T):
+        out[:, column, k] = np.linalg.qr(start.loadings[:, column] / steps)[0] / steps
+    return out * structure.free_loadings[:, None]

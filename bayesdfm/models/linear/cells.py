@@ -1,0 +1,77 @@
+"""Cells of a linear model at one set of parameters: their means and draws."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesdfm.core.structure import Adjusted
+from bayesdfm.models.linear.structure import LinearStructure
+from bayesdfm.primitives.statespace.cells import common_part, within
+from bayesdfm.primitives.statespace.gaps import fill_noise
+from bayesdfm.primitives.statespace.linear import LinearModel, linear_model
+from bayesdfm.primitives.statespace.observations import Observations
+from bayesdfm.primitives.statespace.parameters import constant
+from bayesdfm.primitives.statespace.varying import VaryingData, VaryingParameters, varying_model
+
+
+class Path(NamedTuple):
+    """One path of the state, or its mean, with what else turns it into cells."""
+
+    factors: np.ndarray  # (T, k) with the lags that quarterly sums need
+    carried: np.ndarray  # (T, sums) the part of their noise that the state holds
+    rho: np.ndarray  # (n,) of the rest of the noise
+    sd: np.ndarray  # (n,) of its shocks
+
+
+def collapsed(data: Observations | VaryingData, parameters: VaryingParameters) -> LinearModel:
+    """Return the model at one set of parameters."""
+    if isinstance(data, VaryingData):
+        return varying_model(data, parameters)[0]
+    return linear_model(data, constant(parameters))
+
+
+def as_path(structure: LinearStructure, model: LinearModel, states: np.ndarray) -> Path:
+    """Keep what matters of (T, m) states."""
+    sums = structure.panel.sums
+    months, end = max(map(len, sums.values()), default=1), len(model.design.T)
+    width = structure.n_factors * (months + structure.loading_lags)
+    start = end - sum(map(len, sums.values()))
+    carried = states[:, start:end] @ model.design[list(sums), start:].T
+    return Path(states[:, :width].copy(), carried, model.ar.sum(axis=1), np.sqrt(model.variance))
+
+
+def common(
+    structure: LinearStructure,
+    parameters: VaryingParameters,
+    path: Path,
+    columns: slice,
+    shrinkage: np.ndarray | None = None,
+) -> np.ndarray:
+    """Return `common_part` for a run of columns."""
+    sums = within(structure.panel.sums, columns)
+    return common_part(
+        path.factors, parameters.loadings[:, columns], structure.n_factors, sums, shrinkage
+    )
+
+
+def filled(
+    structure: LinearStructure,
+    adjusted: Adjusted,
+    parameters: VaryingParameters,
+    path: Path,
+    columns: slice,
+    rng: np.random.Generator | None,
+) -> np.ndarray:
+    """Return cells in the input's units, the missing ones drawn, or else at their mean."""
+    values, stretch = adjusted.values[:, columns], np.exp(parameters.noise_volatility[:, columns])
+    carried = np.zeros(values.shape)
+    for q, i in enumerate(structure.panel.sums):
+        if columns.start <= i < columns.stop:
+            carried[:, i - columns.start] = path.carried[:, q]
+    part = common(structure, parameters, path, columns)
+    noise = (values - part) / stretch - carried
+    noise = fill_noise(noise, path.rho[columns, None], path.sd[columns], rng)
+    if (adjusted.shrinkage > 1).any():
+        part = common(structure, parameters, path, columns, adjusted.shrinkage)
+    whole = part + stretch * (noise + carried)
+    return adjusted.location[:, columns] + adjusted.scale[:, columns] * whole

@@ -1,0 +1,206 @@
+"""A linear model at one set of parameters."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import ClassVar, Self
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from bayesdfm.core.prediction.forecast import Cells, Spread, normal_widths
+from bayesdfm.core.progress import climbing
+from bayesdfm.core.protocols import Explained, Refit
+from bayesdfm.core.results.optimum import Convergence
+from bayesdfm.core.saving.fields import saved_as
+from bayesdfm.core.structure import Adjusted
+from bayesdfm.data.panel import Panel
+from bayesdfm.models.linear import cells, filtering
+from bayesdfm.models.linear.em import iterate
+from bayesdfm.models.linear.em_step import Problem
+from bayesdfm.models.linear.polish import quasi_newton, standard_errors
+from bayesdfm.models.linear.projection import by_projection
+from bayesdfm.models.linear.smoother import Smoother
+from bayesdfm.models.linear.structure import LinearStructure
+from bayesdfm.models.linear.two_step import normalise, two_step_parameters
+from bayesdfm.primitives.dynamics.var import leading_root
+from bayesdfm.primitives.regression.components import FILLS
+from bayesdfm.primitives.statespace.collapse import period_constants
+from bayesdfm.primitives.statespace.linear import LinearParameters
+from bayesdfm.primitives.statespace.varying import VaryingParameters
+
+_PAIRS = 500  # of mirrored paths, behind forecasts in levels
+
+
+@dataclass(frozen=True, eq=False)
+class LinearEngine:
+    """The Kalman smoother at a point estimate."""
+
+    structure: LinearStructure
+    parameters: LinearParameters
+
+    loading_bands: ClassVar[bool] = False
+
+    @cached_property
+    def run(self) -> filtering.Run:
+        """The filter and the smoother on the data."""
+        return filtering.run(self.structure.data(), self.parameters)
+
+    @property
+    def factors(self) -> np.ndarray:
+        """Shape (T, r)."""
+        return self.run.smoothed.means[:, : self.structure.n_factors]
+
+    @property
+    def loadings(self) -> np.ndarray:
+        """Shape (n, r); further columns are on lags."""
+        return self.parameters.loadings
+
+    @property
+    def common_weights(self) -> np.ndarray:
+        """The loadings on the stacked factors, with quarterly series summed over their months."""
+        structure = self.structure
+        months = max(map(len, structure.panel.quarterly.values()), default=1)
+        return self.run.model.design[:, : structure.n_factors * (structure.loading_lags + months)]
+
+    @property
+    def common(self) -> np.ndarray:
+        """The common component (T, n), in the input's units."""
+        weights = self.common_weights
+        return self.structure.in_units(self.run.smoothed.means[:, : weights.shape[1]] @ weights.T)
+
+    def variances(self, weights: np.ndarray, filtered: bool = False) -> np.ndarray:
+        """Return the variances (T, k) of `weights` times the state's leading entries."""
+        early, late = self.run.filtered, self.run.smoothed
+        known = (
+            (early.filtered_covariances, early.node) if filtered else (late.covariances, late.node)
+        )
+        return filtering.combination_variance(weights, *known)
+
+    def band_widths(self, rotation: np.ndarray, prob: float) -> np.ndarray:
+        """See `Banded`."""
+        return normal_widths(self.variances(rotation.T), prob)
+
+    def constant_sets(self, most: int) -> list[LinearParameters]:
+        """See `Parametric`."""
+        return [self.parameters]
+
+    def on(self, panel: Panel) -> Self:
+        """See `Engine`."""
+        return replace(self, structure=self.structure.on(panel))
+
+    def cells(self, rows: np.ndarray, columns: slice, simulate: bool = True) -> Cells:
+        """See `Engine`."""
+        adjusted = self.structure.adjusted(self.structure.panel.overrun(rows))
+        return self._cells(self._smoother(adjusted.values), adjusted, rows, columns, simulate)
+
+    def predict(self, rows: np.ndarray, columns: slice) -> tuple[np.ndarray, Spread]:
+        """See `Engine`. One pass of the filter gives the means and the exact variances."""
+        panel = self.structure.panel
+        adjusted = self.structure.adjusted(panel.overrun(rows))
+        smoother = self._smoother(adjusted.values)
+        sd = filtering.cell_sd(smoother.model, smoother.filtered, adjusted.values, rows, columns)
+        unknown = np.isnan(panel.padded(panel.overrun(rows))[rows, columns])
+        mean = self._cells(smoother, adjusted, rows, columns, simulate=False).mean
+        return mean, Spread(sd=self.structure.scale[columns] * sd * unknown)
+
+    def explain(self, old: Panel, new: Panel, cell: tuple[int, int]) -> Explained:
+        """See `Engine`. The old vintage's smoother is kept for further news."""
+        # It is resumed in place, so it is lent and not shared.
+        key, (known, smoother) = old.values.tobytes(), vars(self).pop("_kept", (b"", None))
+        if known != key:
+            smoother = self._smoother(self.structure.on(old).values())
+        explained = by_projection(self.structure, [smoother], old, new, cell)
+        vars(self)["_kept"] = key, smoother
+        return explained
+
+    def log_densities(self) -> np.ndarray:
+        """See `Engine`."""
+        constants = period_constants(
+            self.structure.data(), self.run.model.ar, self.run.model.variance
+        )
+        return (constants + self.run.filtered.loglikelihoods)[None]
+
+    def _smoother(self, values: np.ndarray) -> Smoother:
+        loadings, ar, variance, coefficients, shock = self.parameters
+        n, r = len(variance), len(shock)
+        parts = loadings[None], ar, variance, coefficients, leading_root(shock, r)
+        steady = np.zeros((1, n)), np.zeros((1, r))
+        parameters = VaryingParameters(*(np.array(x, order="C") for x in (*parts, *steady)))
+        return Smoother(self.structure, self.structure.arranged(values), parameters)
+
+    def _cells(
+        self,
+        smoother: Smoother,
+        adjusted: Adjusted,
+        rows: np.ndarray,
+        columns: slice,
+        simulate: bool,
+    ) -> Cells:
+        fill = partial(cells.filled, self.structure, adjusted, smoother.parameters)
+        mean, rng = fill(smoother.mean(), columns, None)[rows], np.random.default_rng(0)
+        draws = np.empty((_PAIRS * simulate, *mean.shape))
+        for draw in draws:
+            draw[:] = fill(smoother.draw(rng), columns, rng)[rows]
+        both = np.concatenate([mean[None], draws, 2 * mean - draws])
+        both = self.structure.panel.as_released(both, rows, columns)
+        return Cells(both[0], both[1:])
+
+
+class TwoStepEngine(LinearEngine):
+    """Parameters from principal components."""
+
+    def refitter(self) -> Refit:
+        """See `Refittable`."""
+        return partial(_in_two_steps, self.structure)
+
+
+@dataclass(frozen=True, eq=False)
+class EMEngine(LinearEngine):
+    """Parameters at a maximum of the likelihood."""
+
+    convergence: Convergence
+    errors: LinearParameters | None = saved_as("se_{}")
+
+    def refitter(self) -> Refit:
+        """See `Refittable`."""
+        return partial(_by_em, self.structure)
+
+
+def estimate(
+    structure: LinearStructure,
+    start: LinearParameters,
+    max_iter: int,
+    tol: float,
+    accelerate: bool = True,
+    polish: bool = False,
+    progress: bool = False,
+) -> EMEngine:
+    """Climb by EM, and then by quasi-Newton steps if they are asked for or needed."""
+    problem, singular = Problem(structure), structure.rank < structure.n_factors
+    # The products are small, and BLAS threads would only wait for each other.
+    with climbing(progress) as report, threadpool_limits(1):
+        # EM cannot move the part of a singular VAR that has no shocks; quasi-Newton steps can.
+        steps = min(max_iter, 50) if singular else max_iter
+        climb = iterate(problem, problem.begin(start), steps, tol, accelerate, report)
+        if polish or singular:
+            climb = quasi_newton(problem, climb, max_iter, tol / 100 if polish else tol, report)
+        found = normalise(structure, climb.parameters)
+        errors = standard_errors(problem, found) if polish else None
+    convergence = Convergence(np.array(climb.path), climb.converged, climb.reason)
+    return EMEngine(structure, found, convergence, errors)
+
+
+def _in_two_steps(structure: LinearStructure, values: np.ndarray, _: object) -> LinearParameters:
+    return two_step_parameters(structure.holding(values), FILLS)
+
+
+def _by_em(
+    structure: LinearStructure, values: np.ndarray, start: LinearParameters
+) -> LinearParameters:
+    problem = Problem(structure.holding(values))
+    if (current := problem.evaluate(start)) is None:
+        return _in_two_steps(structure, values, start)
+    climb = iterate(problem, current, 100, 1e-5, True, len)
+    if structure.rank < structure.n_factors:
+        climb = quasi_newton(problem, climb, 150, 1e-5, len)
+    return climb.parameters

@@ -1,0 +1,221 @@
+"""The two-step and EM estimators of the linear dynamic factor model."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, replace
+
+import numpy as np
+
+from bayesdfm.aliases import Aggregation, Lags, Names, Table
+from bayesdfm.core.options import (
+    check_loading_lags,
+    check_state_size,
+    copy_mappings,
+    lagged_loadings,
+)
+from bayesdfm.core.results.base import Result, reported, state_of
+from bayesdfm.core.structure import structure_of
+from bayesdfm.data import mixed
+from bayesdfm.data.checks import check_usable, duplicate_faults
+from bayesdfm.data.panel import Panel
+from bayesdfm.errors import (
+    SpecificationError,
+    check_between,
+    check_choice,
+    check_count,
+    check_flag,
+    listed,
+    suggest,
+)
+from bayesdfm.models.linear.blocks import Blocks, as_blocks, factor_layout
+from bayesdfm.models.linear.engine import LinearEngine, TwoStepEngine, estimate
+from bayesdfm.models.linear.result import EMResult, LinearResult, TwoStepResult
+from bayesdfm.models.linear.structure import LinearStructure
+from bayesdfm.models.linear.two_step import normalise, two_step_parameters
+from bayesdfm.primitives.regression.components import FILLS
+from bayesdfm.primitives.statespace.linear import LinearParameters
+from bayesdfm.primitives.statespace.parameters import for_series, scaled, variance_floor
+
+_MOST_POLISHED = 2000  # loadings and noise parameters
+
+
+@dataclass(frozen=True)
+class LinearOptions:
+    """The options are described in `EM`."""
+
+    n_factors: int | Mapping[str, int] = 1
+    _: KW_ONLY
+    lags: int = 1
+    n_shocks: int | None = None
+    idiosyncratic: str = "white"
+    blocks: Blocks | None = None
+    zeros: Mapping[str, Names] | None = None
+    loading_lags: Lags = 0
+    aggregation: Aggregation = "growth"
+    standardize: bool = True
+
+    def __post_init__(self) -> None:
+        copy_mappings(self)
+        blocks = None if self.blocks is None else as_blocks(self.blocks)
+        object.__setattr__(self, "blocks", blocks)
+        counts = self.n_factors if isinstance(self.n_factors, Mapping) else {None: self.n_factors}
+        for block, count in counts.items():
+            check_count("n_factors", count, 1)
+            if block is not None and block not in (blocks or {}):
+                hint = suggest(block, blocks) if blocks else "Pass blocks too."
+                raise SpecificationError(f"n_factors names '{block}', which is not a block. {hint}")
+        check_count("lags", self.lags)
+        if self.n_shocks is not None:
+            if blocks or not isinstance(self.n_factors, int | np.integer):
+                raise SpecificationError("n_shocks cannot be combined with blocks.")
+            check_count("n_shocks", self.n_shocks, 1, self.n_factors)
+            if self.n_shocks < self.n_factors and not self.lags:
+                raise SpecificationError("Fewer shocks than factors need lags of at least 1.")
+        if not isinstance(self.zeros, Mapping | None):
+            raise SpecificationError("zeros must be a dict from factor names to series.")
+        check_choice("idiosyncratic", self.idiosyncratic, ["white", "ar1"])
+        check_loading_lags(self.loading_lags)
+        mixed.check_aggregation(self.aggregation)
+        check_flag("standardize", self.standardize)
+
+
+def set_up(model: LinearOptions, panel: Panel, title: str) -> LinearStructure:
+    """Check a panel against a model's options."""
+    counts = model.n_factors.values() if isinstance(model.n_factors, Mapping) else [model.n_factors]
+    check_usable(panel, (max(counts, default=1) + 1) * (model.lags + 1) + 1)
+    names, sizes, free = factor_layout(panel, model.n_factors, model.blocks, model.zeros)
+    r, order = len(names), int(model.idiosyncratic == "ar1")
+    check_state_size(panel, r, model.lags, model.loading_lags, order)
+    lagged, stops = lagged_loadings(panel, model.loading_lags, r), np.cumsum(sizes).tolist()
+    plain = replace(structure_of(panel, title, r, model.standardize), factor_names=names)
+    return LinearStructure(
+        **vars(plain.with_scree(np.nan_to_num(plain.values()))),
+        blocks=[
+            [b - size, b, model.n_shocks or size] for b, size in zip(stops, sizes, strict=True)
+        ],
+        lags=model.lags,
+        loading_lags=lagged.shape[1] // r - 1,
+        noise_order=order,
+        free_loadings=lagged * np.tile(free, lagged.shape[1] // r),
+    )
+
+
+@dataclass(frozen=True)
+class TwoStep(LinearOptions):
+    """Principal components, then the Kalman smoother (Doz, Giannone and Reichlin, 2011).
+
+    The parameters are those of `EM`. With fewer shocks than factors, the VAR is the minimum-norm
+    solution of the Yule-Walker equations.
+    """
+
+    def fit(self, data: Table, *, quarterly: Table | None = None) -> TwoStepResult:
+        """Estimate the model. The arguments are as in `EM.fit`."""
+        panel = mixed.join(data, quarterly, self.aggregation)
+        structure = set_up(self, panel, "Dynamic factor model in two steps")
+        parameters = normalise(structure, two_step_parameters(structure, fills=500))
+        return reported(
+            TwoStepResult(TwoStepEngine(structure, parameters)), duplicate_faults(panel)
+        )
+
+
+@dataclass(frozen=True)
+class EM(LinearOptions):
+    """Quasi-maximum likelihood (Doz, Giannone and Reichlin, 2012; Banbura and Modugno, 2014).
+
+    Parameters
+    ----------
+    n_factors : int, or dict from block to int
+        With `blocks`, the number in each; a block left out of the dict has one.
+    lags : int
+        Order of the factors' VAR. Zero gives classical factor analysis.
+    n_shocks : int, optional
+        The rank of the VAR's shocks; by default that of the factors.
+    idiosyncratic : {"white", "ar1"}
+    blocks : dict, Series or DataFrame, optional
+        Each block's series (or ``"all"``), each series' block, or a table of 0 and 1 with a column
+        per block. A block's factors load on its series only, and follow a VAR of their own.
+    zeros : dict from factor name to series, optional
+        Further loadings to hold at zero, such as ``{"F2": ["INDPRO"]}``.
+    loading_lags : int, or dict from series to int
+        Lags of the factors that each series also loads on.
+    aggregation : {"growth", "average", "last"}, or dict from quarterly series to one
+        A quarterly value is the growth of a quarterly average (Mariano and Murasawa, 2003), the
+        mean of its three months, or its last month.
+    standardize : bool
+        Centre and scale each series. False does neither.
+    """
+
+    def fit(
+        self,
+        data: Table,
+        *,
+        quarterly: Table | None = None,
+        start: LinearResult | None = None,
+        max_iter: int = 2000,
+        tol: float = 1e-8,
+        accelerate: bool = True,
+        polish: bool = False,
+        progress: bool = True,
+    ) -> EMResult:
+        """Maximise the likelihood.
+
+        Parameters
+        ----------
+        data : DataFrame, shape (T, n)
+            Stationary series, with NaN for missing cells.
+        quarterly : DataFrame, optional
+            Quarterly series to go with monthly `data`. The fit spans the dates of both.
+        start : result, optional
+            An earlier fit of the same model and series; by default the two-step estimate.
+        max_iter : int
+        tol : float
+            Stop when three iterations gain less log-likelihood than this per observed cell.
+        accelerate : bool
+            Extrapolate every third step, where that raises the likelihood.
+        polish : bool
+            Finish by quasi-Newton steps, and compute the parameters' standard errors.
+        progress : bool
+            Show progress if the fit takes more than two seconds.
+        """
+        check_count("max_iter", max_iter, 1)
+        check_between("tol", tol)
+        for name, flag in [("accelerate", accelerate), ("polish", polish), ("progress", progress)]:
+            check_flag(name, flag)
+        panel = mixed.join(data, quarterly, self.aggregation)
+        structure = set_up(self, panel, "Dynamic factor model by EM")
+        size = int(structure.free_loadings.sum()) + 2 * len(panel.columns)
+        if polish and size > _MOST_POLISHED:
+            raise SpecificationError(
+                f"polish=True suits up to {_MOST_POLISHED} parameters, not {size}."
+            )
+        first = (
+            two_step_parameters(structure, FILLS)
+            if start is None
+            else _warm_start(structure, start)
+        )
+        engine = estimate(structure, first, max_iter, tol, accelerate, polish, progress)
+        faults = engine.convergence.faults() + duplicate_faults(panel)
+        if (
+            exact := engine.parameters.noise_variance < 2 * variance_floor(structure.values())
+        ).any():
+            faults.append(
+                f"The noise variance of series {listed(panel.columns[exact])} is at its floor: the "
+                "factors reproduce it. Check for identities among the series, or use fewer factors."
+            )
+        return reported(EMResult(engine), faults)
+
+
+def _warm_start(new: LinearStructure, start: LinearResult) -> LinearParameters:
+    """Return an earlier fit's parameters in the order and scale of the new data."""
+    if not isinstance(start, Result) or not isinstance(engine := state_of(start), LinearEngine):
+        raise SpecificationError("start must be the result of EM or TwoStep.")
+    old, parameters = engine.structure, engine.parameters
+    shapes = [(x.blocks, x.lags, x.loading_lags, x.noise_order) for x in (old, new)]
+    if shapes[0] != shapes[1]:
+        raise SpecificationError(
+            "start must have the same factors, shocks, lags and noise as this model."
+        )
+    rows = old.panel.columns.get_indexer(new.panel.columns)
+    if (rows < 0).any():
+        raise SpecificationError(f"start lacks series {listed(new.panel.columns[rows < 0])}.")
+    parameters = scaled(for_series(parameters, rows), old.scale[rows] / new.scale)
+    return parameters._replace(loadings=parameters.loadings * new.free_loadings)

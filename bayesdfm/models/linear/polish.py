@@ -1,0 +1,181 @@
+"""Quasi-Newton steps on the exact gradient of a linear model, and its standard errors."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import optimize
+
+from bayesdfm.models.linear.em import Climb
+from bayesdfm.models.linear.em_step import MAX_NOISE_AR, Problem
+from bayesdfm.models.linear.two_step import normalise
+from bayesdfm.primitives.dynamics import var
+from bayesdfm.primitives.regression.curvature import inverse_information
+from bayesdfm.primitives.statespace.linear import LinearParameters, linear_loglikelihood
+
+_ROUND = 150  # steps between measurements of the curvature
+
+
+class Coordinates:
+    """The free parameters as one vector, zero at `centre` and in rough standard errors.
+
+    Variances are in logarithms, AR terms in inverse hyperbolic tangents, and the shock covariance
+    is a matrix with one column per shock times its transpose.
+    """
+
+    def __init__(self, problem: Problem, centre: LinearParameters) -> None:
+        impact, moving = np.zeros(centre.shock.shape), np.zeros(centre.shock.shape)
+        coupled, share = np.zeros(centre.coefficients.shape), problem.cells**-0.5
+        for block, columns, rank in problem.blocks:
+            used = slice(block.start, block.start + rank)
+            impact[block, used] = var.leading_root(centre.shock[block, block], rank)
+            moving[block, used] = coupled[block, columns] = 1
+        size = np.diag(centre.shock).clip(1e-3)[:, None] ** 0.5 * share.min()
+        origin = (
+            centre.loadings,
+            np.arctanh(centre.noise_ar),
+            np.log(centre.noise_variance),
+            centre.coefficients,
+            impact,
+        )
+        noise = centre.noise_variance.clip(1e3 * problem.floor) ** 0.5
+        scale = (
+            problem.free * (share * noise)[:, None],
+            share[:, None] * np.ones(centre.noise_ar.shape),
+            1.4 * share,
+            size * coupled,
+            size * moving,
+        )
+        self.problem, self.shapes = problem, [x.shape for x in origin]
+        self.origin, self.scale = (np.concatenate(x, axis=None) for x in (origin, scale))
+        self.free = self.scale > 0
+        lower, upper = ([np.full(shape, end) for shape in self.shapes] for end in (-np.inf, np.inf))
+        upper[1][:], lower[1][:], lower[2][:] = (
+            np.arctanh(MAX_NOISE_AR),
+            -np.arctanh(MAX_NOISE_AR),
+            np.log(problem.floor),
+        )
+        self.bounds = optimize.Bounds(
+            *(
+                (np.concatenate(x, axis=None) - self.origin)[self.free] / self.scale[self.free]
+                for x in (lower, upper)
+            )
+        )
+
+    def parameters(self, x: np.ndarray) -> tuple[LinearParameters, np.ndarray]:
+        """Return the parameters at x, and the square root of their shock covariance."""
+        point = self.origin.copy()
+        point[self.free] += self.scale[self.free] * x
+        parts = np.split(point, np.cumsum([np.prod(shape) for shape in self.shapes])[:-1])
+        loadings, ar, variance, coefficients, impact = map(np.reshape, parts, self.shapes)
+        return LinearParameters(
+            loadings, np.tanh(ar), np.exp(variance.clip(max=200)), coefficients, impact @ impact.T
+        ), impact
+
+    def objective(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return minus the log-likelihood, and its gradient."""
+        p, impact = self.parameters(x)
+        value, d = linear_loglikelihood(self.problem.data, p)
+        if not np.isfinite(value):
+            return np.inf, np.zeros(len(x))
+        slope = (
+            d.loadings,
+            d.noise_ar * (1 - p.noise_ar**2),
+            d.noise_variance * p.noise_variance,
+            d.coefficients,
+            2 * d.shock @ impact,
+        )
+        return -value, -(np.concatenate(slope, axis=None) * self.scale)[self.free]
+
+
+def quasi_newton(
+    problem: Problem,
+    climb: Climb,
+    max_iter: int,
+    tol: float,
+    report: Callable[[list[float]], object],
+) -> Climb:
+    """Continue a climb by L-BFGS, until ten steps together gain less than `tol` per cell."""
+    last = len(climb.path) + max_iter
+    while len(climb.path) < last:
+        steps = min(_ROUND, last - len(climb.path))
+        before, climb = len(climb.path), _round(problem, climb, steps, tol, report)
+        if climb.converged or len(climb.path) == before:
+            return climb
+    return climb._replace(reason=f"it reached max_iter={max_iter}")
+
+
+def _round(
+    problem: Problem, climb: Climb, steps: int, tol: float, report: Callable[[list[float]], object]
+) -> Climb:
+    """Take some steps in coordinates fitted to the present curvature."""
+    space, path = (
+        Coordinates(problem, normalise(problem.structure, climb.parameters)),
+        list(climb.path),
+    )
+    best, settled = np.zeros(space.free.sum()), False
+    # The VAR's coordinates come last. Without a full set of shocks their scales differ widely.
+    count = sum(
+        (block.stop - block.start) * (len(columns) + rank)
+        for block, columns, rank in problem.blocks
+    )
+    base, probes = space.objective(best)[1], 1e-4 * np.eye(count, len(best), len(best) - count)
+    curvature = np.array([(space.objective(x)[1] - base)[-count:] for x in probes]) / 1e-4
+    values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
+    root = vectors / np.sqrt(np.abs(values).clip(0.01))
+
+    def stretched(z: np.ndarray) -> np.ndarray:
+        return np.r_[z[:-count], root @ z[-count:]]
+
+    def objective(z: np.ndarray) -> tuple[float, np.ndarray]:
+        value, slope = space.objective(stretched(z))
+        value = value if np.isfinite(value) else 100 - path[-1]  # turns the line search back
+        return value, np.r_[slope[:-count], slope[-count:] @ root]
+
+    def record(intermediate_result: optimize.OptimizeResult) -> None:
+        nonlocal best, settled
+        if -intermediate_result.fun >= path[-1]:
+            best = intermediate_result.x.copy()
+            path.append(-intermediate_result.fun)
+        report(path)
+        settled = (
+            len(path) > len(climb.path) + 10 and path[-1] - path[-11] < tol * problem.cells.sum()
+        )
+        if settled:
+            raise StopIteration
+
+    found = optimize.minimize(
+        objective, best, jac=True, method="L-BFGS-B", bounds=space.bounds, callback=record,
+        options={"maxiter": steps, "ftol": 0, "maxcor": 30},
+    )  # fmt: skip
+    inside = (best > space.bounds.lb) & (best < space.bounds.ub)
+    converged = settled or bool(np.abs(found.jac[inside]).max() < 0.01)
+    reason = f"quasi-Newton steps reached the maximum after {len(path) - 1} iterations"
+    estimate = space.parameters(stretched(best))[0]
+    return Climb(
+        estimate, path, converged, reason if converged else "no step raised the likelihood"
+    )
+
+
+def standard_errors(problem: Problem, estimate: LinearParameters) -> LinearParameters:
+    """Return errors of the normalised parameters, by the delta method from the curvature."""
+    space = Coordinates(problem, estimate)
+    zero = np.zeros(space.free.sum())
+    inside = (space.bounds.lb < -1e-6) & (space.bounds.ub > 1e-6)
+    # Rescaling or rotating the factors leaves the likelihood flat, and the normalised values alone.
+    covariance = inverse_information(lambda x: -space.objective(x)[1], zero, inside, flat=1e-4)
+    ends = [
+        [
+            normalise(problem.structure, space.parameters(sign * step)[0])
+            for step in 1e-4 * np.eye(len(zero))
+        ]
+        for sign in (1, -1)
+    ]
+    errors = []
+    for which, value in enumerate(estimate):
+        jacobian = np.array(
+            [(up[which] - down[which]).ravel() / 2e-4 for up, down in zip(*ends, strict=True)]
+        )
+        errors.append(
+            np.sqrt((jacobian * (covariance @ jacobian)).sum(axis=0).clip(0)).reshape(value.shape)
+        )
+    return LinearParameters(*errors)

@@ -1,0 +1,101 @@
+"""Parameters of a linear model from principal components, and their normalisation."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from bayesdfm.models.linear.structure import LinearStructure
+from bayesdfm.primitives.dynamics import var
+from bayesdfm.primitives.regression.components import principal_components, signs
+from bayesdfm.primitives.regression.least_squares import regress
+from bayesdfm.primitives.statespace.linear import LinearParameters
+from bayesdfm.primitives.statespace.parameters import rotated, variance_floor
+
+_MAX_ROOT = 0.995
+
+
+def two_step_parameters(structure: LinearStructure, fills: int) -> LinearParameters:
+    """Estimate as Doz, Giannone and Reichlin (2011) do, with at most `fills` rounds for gaps."""
+    values, free, r = structure.values(), structure.free_loadings, structure.n_factors
+    factors, lags = _components(structure, values, fills), structure.loading_lags
+    regressors = np.hstack([factors, var.lag_matrix(np.pad(factors, ((lags, 0), (0, 0))), lags)])
+    loadings, residuals = regress(values, regressors, free)
+    variance = np.nanmean(residuals**2, axis=0)
+    for i, weights in structure.panel.quarterly.items():
+        summed = np.apply_along_axis(np.convolve, 0, regressors, weights)[: len(values)]
+        loadings[[i]], residuals[:, [i]] = regress(values[:, [i]], summed, free[[i]])
+        variance[i] = np.nanmean(residuals[:, i] ** 2) / np.square(weights).sum()
+    variance = np.maximum(variance, 1000 * variance_floor(values))
+    ar = np.zeros((len(variance), structure.noise_order))
+    if ar.size:
+        product = np.nansum(residuals[1:] * residuals[:-1], axis=0)
+        ar[:, 0] = (product / (np.nansum(residuals**2, axis=0) + variance)).clip(-0.99, 0.99)
+        # A series never seen twice in a row has a flat likelihood at zero.
+        ar[[i for i, weights in structure.panel.quarterly.items() if len(weights) == 1], 0] = 0.3
+
+    coefficients, shock = np.zeros((r, r * structure.lags)), np.zeros((r, r))
+    for block, columns, rank in structure.spans():
+        projection = np.linalg.pinv(loadings[:, block])
+        error = float(np.linalg.norm((projection * variance) @ projection.T, 2))
+        coefficients[block, columns], shock[block, block] = _dynamics(
+            factors[:, block], structure.lags, rank, error
+        )
+    return LinearParameters(loadings, ar, variance * (1 - (ar**2).sum(axis=1)), coefficients, shock)
+
+
+def normalise(structure: LinearStructure, parameters: LinearParameters) -> LinearParameters:
+    """Give the factors unit variance and a sign, and where no zeros forbid it a rotation.
+
+    Rotated factors are uncorrelated, with orthogonal loadings of decreasing size.
+    """
+    r, free = structure.n_factors, structure.free_loadings
+    transition = var.companion(parameters.coefficients)
+    covariance = var.stationary_covariance(
+        transition, np.pad(parameters.shock, (0, len(transition) - r))
+    )
+    basis = np.diag(np.diag(covariance)[:r] ** 0.5)
+    for block, _, _ in structure.spans():
+        if (free[:, block] == free[:, block][:, :1]).all():
+            values, vectors = np.linalg.eigh(covariance[block, block])
+            root = vectors * np.sqrt(values.clip(1e-12 * values.max()))
+            turn = np.linalg.svd(parameters.loadings[:, block] @ root, full_matrices=False)[2]
+            basis[block, block] = root @ turn.T
+    return rotated(parameters, basis * signs(parameters.loadings[:, :r] @ basis))
+
+
+def _components(structure: LinearStructure, values: np.ndarray, fills: int) -> np.ndarray:
+    """Take each run of factors with the same series from what the earlier runs left."""
+    free, left, found = structure.free_loadings > 0, values.copy(), []
+    quarterly = np.isin(np.arange(len(free)), list(structure.panel.quarterly))
+    left[:, quarterly] = pd.DataFrame(left[:, quarterly]).bfill(limit=2)
+    for _, run in itertools.groupby(range(structure.n_factors), lambda k: free[:, k].tobytes()):
+        ks = list(run)
+        members = free[:, ks[0]]
+        used = members & ~quarterly if (members & ~quarterly).sum() >= len(ks) else members
+        factors = principal_components(left[:, used], min(len(ks), used.sum()), fills).factors
+        found.append(factors[:, np.arange(len(ks)) % factors.shape[1]])
+        if ks[-1] + 1 < structure.n_factors:
+            left[:, members] = regress(
+                left[:, members], factors, np.ones((members.sum(), factors.shape[1]))
+            )[1]
+    return np.hstack(found)
+
+
+def _dynamics(
+    factors: np.ndarray, lags: int, shocks: int, error: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Fit a stationary VAR to factors whose estimation error has at most variance `error`."""
+    r = factors.shape[1]
+    if shocks == r:
+        coefficients, covariance = var.fit_var(factors, lags)
+    else:
+        # Each lag adds at least `shocks` dimensions; others count if error cannot explain them.
+        past = var.lag_matrix(factors, lags)
+        rank = max(
+            r + (lags - 1) * shocks, (linalg.svdvals(past) ** 2 > 2 * error * len(past)).sum()
+        )
+        coefficients, covariance = var.yule_walker(factors, lags, rank)
+    root = var.leading_root(covariance + 1e-8 * np.eye(r), shocks)
+    return var.damped(coefficients, _MAX_ROOT), root @ root.T

@@ -1,0 +1,31 @@
+"""Open a saved result."""
+
+import importlib
+import pkgutil
+
+from bayesdfm import models
+from bayesdfm.aliases import FilePath
+from bayesdfm.core.results.base import KINDS, Result, restored
+from bayesdfm.core.saving import netcdf
+from bayesdfm.errors import DataError
+
+
+def result_classes() -> dict[str, type[Result]]:
+    """Return the classes in every family's result.py, by their names in files."""
+    for module in pkgutil.walk_packages(models.__path__, f"{models.__name__}."):
+        if module.name.endswith(".result"):
+            importlib.import_module(module.name)
+    return KINDS
+
+
+def load(path: FilePath) -> Result:
+    """Return the result that ``result.save(path)`` wrote. Nothing in the file is executed."""
+    stored = netcdf.read(path)
+    if stored.kind not in result_classes():
+        raise DataError(
+            f"'{path}' holds a '{stored.kind}' fit, which this release lacks. Upgrade bayesdfm."
+        )
+    try:
+        return restored(stored)
+    except KeyError as error:
+        raise DataError(f"'{path}' is damaged: it lacks {error}.") from None

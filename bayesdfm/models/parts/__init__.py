@@ -1,0 +1,1 @@
+"""The mean, the volatility and the tail, which any Bayesian model is put together from."""

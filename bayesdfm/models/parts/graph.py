@@ -1,0 +1,53 @@
+"""What the parts add to a PyMC model."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pymc as pm
+
+from bayesdfm.aliases import Named, Tensor
+from bayesdfm.models.parts.structure import Parts
+from bayesdfm.sampling.ops import fixed
+from bayesdfm.sampling.options import UNRESTRICTED
+from bayesdfm.sampling.variables import Parameter
+
+
+def part_parameters(parts: Parts) -> dict[str, Parameter]:
+    """Return the parameters whose priors a user may replace."""
+    out, scale = {}, partial(pm.HalfNormal, sigma=0.4)
+    if "factors" in parts.volatility:
+        out["shock_volatility_scale"] = Parameter(("factor",), scale, 0.2)
+    if "noise" in parts.volatility:
+        out["noise_volatility_scale"] = Parameter(("series",), scale, 0.2)
+    return out
+
+
+def add_paths(parts: Parts, named: Named, residuals: Callable[[], np.ndarray]) -> dict[str, Tensor]:
+    """Make the weights of the parts' walks. `residuals` gives the (T, n) noise at the start."""
+    out = {"basis": fixed("basis", parts.walks.basis)} if parts.walks.n_basis else {}
+    if "factors" in parts.volatility:
+        out["shock_volatility_z"] = pm.Normal("shock_volatility_z", dims=("wave", "factor"))
+    if "noise" in parts.volatility:
+        errors = residuals()
+        squares = np.nan_to_num(errors / (np.nanstd(errors, axis=0) + 1e-8)) ** 2
+        seen = ~np.isnan(errors)
+        shares = parts.walks.data_share(squares.clip(max=9) - seen, 2.0 * seen)
+        scale = named["noise_volatility_scale"] / 0.2
+        out |= add_weights("noise_volatility_z", ("wave", "series"), scale, shares)
+    return out
+
+
+def add_weights(
+    name: str, dims: tuple[str, ...], scale: Tensor, shares: np.ndarray
+) -> dict[str, Tensor]:
+    """Make standard normal weights, partly centred (Papaspiliopoulos, Roberts and Sköld, 2007).
+
+    A weight that the data determine samples best as it is, and one that they do not as a multiple
+    of its scale. This is a choice of coordinates, and leaves the posterior as it is.
+    """
+    # Spelt out, because PyTensor 2 turns an implicit broadcast here into a false assertion.
+    repeated = scale.ravel()[np.arange(shares.size) % shares[0].size].reshape(shares.shape)
+    stretch = repeated ** fixed(f"{name}_centring", shares)
+    weights = pm.Normal(f"{UNRESTRICTED}{name}", 0.0, stretch, dims=dims)
+    return {name: pm.Deterministic(name, weights / stretch, dims=dims)}

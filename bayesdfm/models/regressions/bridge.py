@@ -1,0 +1,41 @@
+"""Quarterly series regressed on monthly factors (Giannone, Reichlin and Small, 2008)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayesdfm.data.checks import check_enough_series
+from bayesdfm.errors import DataError, SpecificationError
+from bayesdfm.models.linear.engine import LinearEngine
+from bayesdfm.models.linear.filtering import run
+from bayesdfm.models.linear.structure import LinearStructure
+from bayesdfm.models.linear.two_step import normalise, two_step_parameters
+from bayesdfm.models.regressions.structure import BridgeStructure
+
+
+@dataclass(frozen=True, eq=False)
+class BridgeEngine(LinearEngine):
+    """A quarterly series' loadings are its regression slopes."""
+
+    structure: BridgeStructure
+
+
+def fit_bridge(plain: LinearStructure) -> BridgeEngine:
+    """Smooth the monthly factors in two steps, and regress each quarterly series on their sums."""
+    structure, r, panel = BridgeStructure(**vars(plain)), plain.n_factors, plain.panel
+    if not panel.quarterly:
+        raise SpecificationError("A bridge equation needs quarterly series: pass quarterly=.")
+    check_enough_series(r, len(panel.columns) - len(panel.quarterly), "the monthly data")
+    fitted = two_step_parameters(plain, fills=500)
+    states, mean = run(structure.data(), fitted).smoothed.means, plain.mean.copy()
+    for i, weights in panel.quarterly.items():
+        y = plain.values()[:, i]
+        x = states[~np.isnan(y), : r * len(weights)] @ np.kron(np.c_[list(weights)], np.eye(r))
+        x, y = np.column_stack([x, np.ones(len(x))]), y[~np.isnan(y)]
+        if len(y) < r + 3:
+            raise DataError(f"Series '{panel.columns[i]}' has too few quarters, {len(y)}.")
+        slopes = np.linalg.lstsq(x, y, rcond=None)[0]
+        variance = ((y - x @ slopes) ** 2).sum() / (len(y) - r - 1)
+        fitted.loadings[i], mean[i] = slopes[:r], mean[i] + plain.scale[i] * slopes[r]
+        fitted.noise_variance[i] = max(variance, 1e-12 * y.var()) / np.square(weights).sum()
+    return BridgeEngine(replace(structure, mean=mean), normalise(structure, fitted))

@@ -1,0 +1,147 @@
+"""A small model of a target and of principal components (Brauning and Koopman, 2014)."""
+
+from dataclasses import dataclass, replace
+from typing import NoReturn, Self
+
+import numpy as np
+import pandas as pd
+
+from bayesdfm.core.prediction.forecast import Cells, Spread
+from bayesdfm.core.prediction.impacts import cell_by_differences
+from bayesdfm.core.protocols import Explained
+from bayesdfm.core.results.optimum import Convergence
+from bayesdfm.core.saving.fields import saved_as
+from bayesdfm.core.structure import Structure
+from bayesdfm.data.checks import check_enough_series
+from bayesdfm.data.panel import Panel
+from bayesdfm.errors import Absent, DataError, check_count, listed, quietly
+from bayesdfm.models.linear.engine import EMEngine, LinearEngine, estimate
+from bayesdfm.models.linear.model import EM, set_up
+from bayesdfm.models.linear.two_step import two_step_parameters
+from bayesdfm.primitives.regression.components import FILLS, principal_components
+
+
+@dataclass(frozen=True, eq=False)
+class CollapsedEngine:
+    """The other series are predicted from the smoothed components, with white noise."""
+
+    structure: Structure
+    target: int
+    loadings: np.ndarray  # (n, r) on the components
+    residual_sd: np.ndarray  # (n,) in the input's units
+    convergence: Convergence
+    inner: LinearEngine = saved_as("inner_{}", nested=True)  # of the components and the target
+
+    def __post_init__(self) -> None:
+        small = collapsed_panel(self.structure, self.target, self.loadings)
+        object.__setattr__(self, "inner", self.inner.on(small))
+
+    @property
+    def factors(self) -> np.ndarray:
+        """The smoothed components (T, r)."""
+        return self.inner.common[:, :-1]
+
+    @property
+    def common(self) -> np.ndarray:
+        """The common component (T, n), in the input's units."""
+        r, small, weights = (
+            self.structure.n_factors,
+            self.inner.common,
+            self.inner.common_weights[-1],
+        )
+        own = np.arange(r, len(weights), r + 1)  # the target's own cycle is not common
+        states = self.inner.run.smoothed.means[:, own]
+        small[:, -1] -= self.inner.structure.scale[-1] * states @ weights[own]
+        return self._expanded(small)
+
+    def on(self, panel: Panel) -> Self:
+        """See `Engine`."""
+        return replace(self, structure=self.structure.on(panel))
+
+    def cells(self, rows: np.ndarray, columns: slice, simulate: bool = True) -> Cells:
+        """See `Engine`."""
+        panel = self.structure.panel
+        mean, draws = self.inner.cells(rows, slice(0, self.structure.n_factors + 1), simulate)
+        shocks = np.random.default_rng(1).standard_normal(
+            (len(draws), len(rows), len(panel.columns))
+        )
+        cells = self._expanded(np.concatenate([mean[None], draws]))
+        cells[1:] += shocks * self.residual_sd
+        cells = panel.as_released(cells[..., columns], rows, columns)
+        return Cells(cells[0], cells[1:])
+
+    def predict(self, rows: np.ndarray, columns: slice) -> tuple[np.ndarray, Spread]:
+        """See `Engine`. The target alone has an exact variance."""
+        if columns != slice(self.target, self.target + 1):
+            return self.cells(rows, columns).with_spread()
+        return self.inner.predict(
+            rows, slice(self.structure.n_factors, self.structure.n_factors + 1)
+        )
+
+    def explain(self, old: Panel, new: Panel, cell: tuple[int, int]) -> Explained:
+        """See `Engine`."""
+        return cell_by_differences(self, old, new, cell)
+
+    def log_densities(self) -> NoReturn:
+        """Refuse: the likelihood is not that of the panel."""
+        raise Absent("A collapsed fit has no density for the panel.")
+
+    def _expanded(self, small: np.ndarray) -> np.ndarray:
+        """Turn (..., r + 1) components and target into all the series."""
+        cells = self.structure.in_units(small[..., :-1] @ self.loadings.T)
+        cells[..., self.target] = small[..., -1]
+        return cells
+
+
+def collapsed_panel(structure: Structure, i: int, loadings: np.ndarray) -> Panel:
+    """Return series i after the principal components, which periods with few series lack."""
+    panel, loadings = structure.panel, np.delete(loadings, i, axis=0)
+    values = np.delete(structure.values(), i, axis=1)
+    seen, r = ~np.isnan(values), loadings.shape[1]
+    squares = (seen @ (loadings[:, :, None] * loadings[:, None]).reshape(-1, r * r)).reshape(
+        -1, r, r
+    )
+    inverse = np.linalg.pinv(squares, hermitian=True)
+    components = (inverse @ (np.nan_to_num(values) @ loadings)[..., None])[..., 0]
+    components[seen.sum(axis=1) < max(r, len(loadings) / 3)] = np.nan
+    names = pd.Index([*(f"PC{k + 1}" for k in range(r)), "target"])
+    quarters = panel.quarters._replace(quarterly_columns=[r] * len(panel.quarterly))
+    return Panel(np.column_stack([components, panel.values[:, i]]), panel.index, names, quarters)
+
+
+def fit_collapsed(structure: Structure, i: int, lags: int, max_iter: int) -> CollapsedEngine:
+    """Take the components of all series but i, and maximise the small model's likelihood."""
+    panel, r = structure.panel, structure.n_factors
+    if others := [k for k in panel.quarterly if k != i]:
+        raise DataError(f"Only the target may be quarterly, not {listed(panel.columns[others])}.")
+    check_enough_series(r, len(panel.columns) - 1, "the predictors")
+    values = np.delete(structure.values(), i, axis=1)
+    found = principal_components(values, r, max_iter=100)
+    loadings = np.insert(found.loadings, i, 0, axis=0)
+    inner = _fit_inner(collapsed_panel(structure, i, loadings), lags, max_iter)
+    slopes, scales = inner.loadings[:, :r], inner.structure.scale
+    own = slopes[r] * scales[r] / structure.scale[i]
+    loadings[i] = np.linalg.lstsq((scales[:r, None] * slopes[:r]).T, own, rcond=None)[0]
+    residual = np.insert(np.nanstd(values - found.factors @ found.loadings.T, axis=0), i, 0)
+    structure, small = (
+        structure.with_scree(np.nan_to_num(values)),
+        LinearEngine(inner.structure, inner.parameters),
+    )
+    return CollapsedEngine(
+        structure, i, loadings, residual * structure.scale, inner.convergence, small
+    )
+
+
+def _fit_inner(small: Panel, lags: int, max_iter: int) -> EMEngine:
+    check_count("max_iter", max_iter, 1)
+    names = list(small.columns[:-1])
+    factors = [f"common_{k + 1}" for k in range(len(names))] if len(names) > 1 else ["common"]
+    model = EM(
+        {"common": len(names), "own": 1},
+        lags=lags,
+        blocks={"common": "all", "own": ["target"]},
+        zeros={x: names[:k] + names[k + 1 :] for k, x in enumerate(factors)},
+    )
+    with quietly():  # Components are persistent.
+        structure = set_up(model, small, "Dynamic factor model by EM")
+    return estimate(structure, two_step_parameters(structure, FILLS), max_iter, tol=1e-6)

@@ -1,0 +1,275 @@
+"""Models that regress a target, or every series, on factors that are estimated first."""
+
+from dataclasses import KW_ONLY, dataclass, replace
+
+from bayesdfm.aliases import Aggregation, Name, Names, Table
+from bayesdfm.core.balanced import balanced
+from bayesdfm.core.results.base import reported
+from bayesdfm.core.structure import factor_names, structure_of
+from bayesdfm.data import mixed
+from bayesdfm.data.checks import check_enough_series, check_usable, duplicate_faults
+from bayesdfm.data.frames import as_frame, as_names
+from bayesdfm.data.panel import panel_of
+from bayesdfm.errors import (
+    SpecificationError,
+    check_between,
+    check_choice,
+    check_count,
+    check_flag,
+    listed,
+)
+from bayesdfm.models.linear.model import EM, TwoStep, set_up
+from bayesdfm.models.regressions.bridge import fit_bridge
+from bayesdfm.models.regressions.collapsed import fit_collapsed
+from bayesdfm.models.regressions.direct import Indexer, Orders, candidates, fit_direct
+from bayesdfm.models.regressions.favar import FAVAREngine, favar_parameters
+from bayesdfm.models.regressions.indexes import diffusion_indexer, three_pass_indexer
+from bayesdfm.models.regressions.result import (
+    BridgeResult,
+    CollapsedResult,
+    DirectResult,
+    FAVARResult,
+)
+from bayesdfm.models.regressions.structure import FAVARStructure
+
+
+@dataclass(frozen=True)
+class _Direct:
+    target: Name
+    _: KW_ONLY
+    n_factors: int = 1
+    own_lags: int = 6
+    horizon: int = 12
+    selection: str | None = "bic"
+    standardize: bool = True
+
+    def __post_init__(self) -> None:
+        check_count("n_factors", self.n_factors, 1)
+        check_count("own_lags", self.own_lags)
+        check_count("horizon", self.horizon, 1)
+        check_choice("selection", self.selection, ["bic", None])
+        check_flag("standardize", self.standardize)
+
+    def _fit(self, data: Table, title: str, indexer: Indexer, sizes: list[Orders]) -> DirectResult:
+        structure = balanced(data, title, {"n_factors": self.n_factors}, "fill", self.standardize)
+        state = fit_direct(structure, self.target, self.horizon, indexer, sizes)
+        return reported(DirectResult(state), duplicate_faults(structure.panel))
+
+
+@dataclass(frozen=True, kw_only=True)
+class DiffusionIndex(_Direct):
+    """Regress a series' future on principal components (Stock and Watson, 2002).
+
+    The predictors are all the other series, with gaps filled from their components. Intervals are
+    those of Bai and Ng (2006), and allow for estimated factors and coefficients.
+
+    Parameters
+    ----------
+    target : series name
+    n_factors, lags, own_lags : int
+        The most factors, lags of the factors, and latest values of the target in an equation.
+    horizon : int
+        Each horizon up to this has an equation of its own.
+    selection : {"bic", None}
+        None uses the most of each.
+    targeting : {None, "hard", "soft"}
+        Take the components of the predictors that bear on the target, given its own lags (Bai and
+        Ng, 2008): those with a t-ratio beyond `threshold`, or the first `n_predictors` in LARS.
+    threshold : float
+    n_predictors : int
+    standardize : bool
+        Centre and scale each series. False does neither.
+    """
+
+    n_factors: int = 4
+    lags: int = 2
+    targeting: str | None = None
+    threshold: float = 1.65
+    n_predictors: int = 30
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_count("lags", self.lags)
+        check_choice("targeting", self.targeting, [None, "hard", "soft"])
+        check_between("threshold", self.threshold)
+        check_count("n_predictors", self.n_predictors, self.n_factors if self.targeting else 1)
+
+    def fit(self, data: Table) -> DirectResult:
+        """Estimate the equations from (T, n) data, with NaN for missing cells."""
+        indexer = diffusion_indexer(
+            self.n_factors, self.targeting, self.threshold, self.n_predictors
+        )
+        sizes = candidates(Orders(self.n_factors, self.lags, self.own_lags), self.selection)
+        return self._fit(data, "Diffusion index", indexer, sizes)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ThreePassFilter(_Direct):
+    """The three-pass regression filter (Kelly and Pruitt, 2015).
+
+    Predictors are regressed on proxies, each period's predictors on those slopes, and the target's
+    future on the resulting factors. Intervals ignore that the target chose the factors.
+
+    Parameters
+    ----------
+    target, own_lags, horizon, standardize
+        As in `DiffusionIndex`.
+    n_factors : int
+        The number of automatic proxies: the target's future, then each fit's residual.
+    selection : {"bic", None}
+        How to choose the number of the target's own lags.
+    proxies : list of series, optional
+        Series to use as the proxies, one for each factor.
+    """
+
+    proxies: Names | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.proxies is not None:
+            object.__setattr__(self, "proxies", proxies := tuple(as_names(self.proxies)))
+            if self.n_factors not in (1, len(proxies)) or not proxies:
+                raise SpecificationError("proxies must name one series for each factor.")
+            object.__setattr__(self, "n_factors", len(proxies))
+
+    def fit(self, data: Table) -> DirectResult:
+        """Estimate the equations from (T, n) data, with NaN for missing cells."""
+        named = None
+        if self.proxies is not None:
+            data = as_frame(data)
+            for name in as_names(self.proxies):
+                check_choice("proxies", name, data.columns)
+            named = data[as_names(self.proxies)]
+        sizes = candidates(Orders(self.n_factors, 0, self.own_lags), self.selection)
+        sizes = [x for x in sizes if x.n_factors == self.n_factors]
+        indexer = three_pass_indexer(self.n_factors, named)
+        return self._fit(data, "Three-pass regression filter", indexer, sizes)
+
+
+@dataclass(frozen=True)
+class BridgeEquation:
+    """Regress quarterly series on monthly two-step factors (Giannone, Reichlin and Small, 2008).
+
+    The quarterly series do not inform the factors. The parameters are those of `EM`.
+    """
+
+    n_factors: int = 1
+    _: KW_ONLY
+    lags: int = 1
+    n_shocks: int | None = None
+    aggregation: Aggregation = "growth"
+    standardize: bool = True
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "aggregation", TwoStep(**vars(self)).aggregation)
+
+    def fit(self, data: Table, *, quarterly: Table | None = None) -> BridgeResult:
+        """Estimate the model from monthly `data` and `quarterly` series, as in `EM.fit`."""
+        panel = mixed.join(data, quarterly, self.aggregation)
+        engine = fit_bridge(set_up(TwoStep(**vars(self)), panel, "Bridge equation"))
+        return reported(BridgeResult(engine), duplicate_faults(panel))
+
+
+@dataclass(frozen=True)
+class CollapsedDFM:
+    """A small model of a target and of principal components (Brauning and Koopman, 2014).
+
+    Each component is its factor plus noise, and the factors follow a VAR. The target is a
+    combination of the factors, plus an autoregression of its own, plus noise.
+
+    Parameters
+    ----------
+    target : series name
+        It may be quarterly.
+    n_factors : int
+    lags : int
+        Order of both autoregressions.
+    aggregation, standardize
+        As in `EM`.
+    """
+
+    target: Name
+    _: KW_ONLY
+    n_factors: int = 2
+    lags: int = 2
+    aggregation: str = "growth"
+    standardize: bool = True
+
+    def __post_init__(self) -> None:
+        check_count("n_factors", self.n_factors, 1)
+        check_count("lags", self.lags, 1)
+        EM(aggregation=self.aggregation, standardize=self.standardize)
+
+    def fit(
+        self, data: Table, *, quarterly: Table | None = None, max_iter: int = 2000
+    ) -> CollapsedResult:
+        """Take the components, and maximise the small model's likelihood. See `EM.fit`."""
+        panel, r = mixed.join(data, quarterly, self.aggregation), self.n_factors
+        check_usable(panel, (r + 2) * (self.lags + 1) + 1)
+        structure = structure_of(panel, "Collapsed dynamic factor model", r, self.standardize)
+        engine = fit_collapsed(
+            structure, panel.position(self.target, "target"), self.lags, max_iter
+        )
+        return reported(
+            CollapsedResult(engine), engine.convergence.faults() + duplicate_faults(panel)
+        )
+
+
+@dataclass(frozen=True)
+class FAVAR:
+    """A VAR in principal components and observed series (Bernanke, Boivin and Eliasz, 2005).
+
+    Parameters
+    ----------
+    observed : series name, or list of them
+        Series that are factors themselves, such as a policy rate. They come last.
+    n_factors : int
+        The number of unobserved factors.
+    lags : int
+    slow : list of series, optional
+        Series that do not respond to the observed ones' shocks within the period. Their components
+        clear the factors of that response, which identifies the shocks.
+    standardize : bool
+        Centre and scale each series. False does neither.
+    """
+
+    observed: Names
+    _: KW_ONLY
+    n_factors: int = 3
+    lags: int = 1
+    slow: Names | None = None
+    standardize: bool = True
+
+    def __post_init__(self) -> None:
+        check_count("n_factors", self.n_factors, 1)
+        check_count("lags", self.lags, 1)
+        check_flag("standardize", self.standardize)
+        for name in ("observed", "slow")[: 1 + (self.slow is not None)]:
+            names = tuple(as_names(getattr(self, name)))
+            if not names or len(set(names)) < len(names):
+                raise SpecificationError(f"{name} must name one or more different series.")
+            object.__setattr__(self, name, names)
+        if both := [name for name in as_names(self.slow or ()) if name in as_names(self.observed)]:
+            raise SpecificationError(f"Series {listed(both)} cannot be both observed and slow.")
+
+    def fit(self, data: Table) -> FAVARResult:
+        """Estimate in two steps from (T, n) data, with NaN for missing cells."""
+        observed, slow = as_names(self.observed), as_names(self.slow or ())
+        model = TwoStep(
+            self.n_factors + len(observed), lags=self.lags, standardize=self.standardize
+        )
+        plain = set_up(model, panel := panel_of(as_frame(data)), "Factor-augmented VAR")
+        names = [*factor_names(self.n_factors), *map(str, observed)]
+        if len(set(names)) < len(names):
+            raise SpecificationError(
+                f"Rename the observed series: the factors are {listed(names)}."
+            )
+        structure = FAVARStructure(
+            **vars(replace(plain, factor_names=names)),
+            observed=[panel.position(x, "observed") for x in observed],
+            slow=[panel.position(x, "slow") for x in slow],
+        )
+        if slow:
+            check_enough_series(self.n_factors, len(slow), "slow")
+        engine = FAVAREngine(structure, favar_parameters(structure, 500))
+        return reported(FAVARResult(engine), duplicate_faults(panel))

@@ -1,0 +1,243 @@
+"""Estimators of the generalised dynamic factor model."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdfm.aliases import Seed, Table
+from bayesdfm.core.balanced import MISSING, balanced
+from bayesdfm.errors import SpecificationError, check_choice, check_count, check_flag, settle_seed
+from bayesdfm.models.spectral.distributed_lag import regress_on_lags
+from bayesdfm.models.spectral.result import (
+    DistributedLagResult,
+    DynamicPCAResult,
+    GeneralizedPCAResult,
+    OneSidedResult,
+)
+from bayesdfm.models.spectral.structure import (
+    GeneralizedState,
+    OneSidedState,
+    SpectralStructure,
+    TwoSidedState,
+)
+from bayesdfm.primitives.regression.components import principal_components, signs
+from bayesdfm.primitives.spectral import spectra
+from bayesdfm.primitives.spectral.block_vars import one_sided_filters
+from bayesdfm.primitives.spectral.generalized import generalized_weights
+
+
+@dataclass(frozen=True)
+class _Spectral:
+    n_shocks: int = 1
+    _: KW_ONLY
+    window: int | None = None
+    kernel: str = "bartlett"
+    missing: str = "raise"
+    standardize: bool = True
+
+    def __post_init__(self) -> None:
+        check_count("n_shocks", self.n_shocks, 1)
+        if self.window is not None:
+            check_count("window", self.window)
+        check_choice("kernel", self.kernel, spectra.KERNELS)
+        check_choice("missing", self.missing, MISSING)
+        check_flag("standardize", self.standardize)
+
+    def _set_up(
+        self, data: Table, title: str, rule: float, n_factors: int | None = None
+    ) -> SpectralStructure:
+        """Take `rule` times the square root of T as the default window."""
+        counts = {"n_shocks": self.n_shocks, "n_factors": n_factors or self.n_shocks}
+        plain = balanced(data, title, counts, self.missing, self.standardize)
+        values = plain.filled()
+        window = int(rule * len(values) ** 0.5 + 0.5) if self.window is None else self.window
+        if 2 * window >= len(values):
+            raise SpecificationError(
+                f"window={window} needs more than {2 * window} periods, not {len(values)}."
+            )
+        plain = plain.with_scree(values)
+        return SpectralStructure(
+            **vars(plain), n_shocks=self.n_shocks, window=window, kernel=self.kernel, fitted=values
+        )
+
+
+@dataclass(frozen=True)
+class DynamicPCA(_Spectral):
+    """The two-sided estimator of Forni, Hallin, Lippi and Reichlin (2000).
+
+    Parameters
+    ----------
+    n_shocks : int
+        The number of dynamic principal components.
+    window : int, optional
+        The leads and lags in the filter, and in the estimate of the spectrum; by default
+        ``round(sqrt(T) / 4)``. Zero gives static principal components.
+    kernel : {"bartlett", "parzen", "periodogram"}
+        A lag window, or the periodogram averaged over each of ``2 * window + 1`` bands.
+    missing : {"raise", "fill", "trim"}
+        Refuse gaps, fill them from principal components, or keep the longest complete run.
+    index_weights : dict or Series, optional
+        The series in the coincident index, with their weights.
+    standardize : bool
+        Centre and scale each series. False does neither.
+    """
+
+    _: KW_ONLY
+    index_weights: Mapping[Any, float] | pd.Series | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.index_weights is not None:
+            try:
+                weights = {name: float(x) for name, x in self.index_weights.items()}
+            except (AttributeError, TypeError, ValueError):
+                weights = {}
+            if not 0 < np.abs(list(weights.values())).sum() < np.inf:
+                raise SpecificationError(
+                    "index_weights must be a dict from series to numbers, not all zero."
+                )
+            object.__setattr__(self, "index_weights", weights)
+
+    def fit(self, data: Table) -> DynamicPCAResult:
+        """Estimate from (T, n) stationary data."""
+        structure = self._set_up(data, "Dynamic principal components", 0.25)
+        panel, values = structure.panel, structure.fitted
+        vectors = structure.eigenpairs(structure.grid())[1]
+        common = spectra.two_sided_projection(values, vectors, structure.window)
+        factors, loadings, *_ = principal_components(common, self.n_shocks)
+        weights = np.sign(loadings[:, 0]) / np.nanstd(panel.values, axis=0)
+        if self.index_weights is not None:
+            weights[:] = 0
+            for name, weight in self.index_weights.items():
+                weights[panel.position(name, "index_weights")] = weight
+        weights /= np.abs(weights).sum()
+        return DynamicPCAResult(TwoSidedState(structure, factors, loadings, weights, common))
+
+
+@dataclass(frozen=True)
+class GeneralizedPCA(_Spectral):
+    """The one-sided estimator of Forni, Hallin, Lippi and Reichlin (2005).
+
+    The factors are the combinations of current data with the most common variance for their
+    idiosyncratic variance, both taken from the dynamic principal components.
+
+    Parameters
+    ----------
+    n_shocks, kernel, missing, standardize
+        As in `DynamicPCA`.
+    n_factors : int, optional
+        At least `n_shocks`, which is the default.
+    window : int, optional
+        By default ``round(0.75 * sqrt(T))``.
+    """
+
+    _: KW_ONLY
+    n_factors: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.n_factors is not None:
+            check_count("n_factors", self.n_factors, self.n_shocks)
+
+    def fit(self, data: Table) -> GeneralizedPCAResult:
+        """Estimate from (T, n) stationary data."""
+        structure = self._set_up(data, "Generalised principal components", 0.75, self.n_factors)
+        values, rule = structure.fitted, structure.grid()
+        pairs = structure.eigenpairs(rule)
+        weights = generalized_weights(values, *pairs, rule, structure.n_factors)
+        if weights.shape[1] < structure.n_factors:
+            raise SpecificationError(
+                f"The common component has rank {weights.shape[1]}, below n_factors. Raise window."
+            )
+        loadings = spectra.common_covariance(*pairs, rule, 0, weights)
+        flip = signs(loadings)
+        return GeneralizedPCAResult(GeneralizedState(structure, weights * flip, loadings * flip))
+
+
+@dataclass(frozen=True)
+class OneSidedGDFM(_Spectral):
+    """The estimator of Forni, Hallin, Lippi and Zaffaroni (2017), which needs no static factors.
+
+    VARs for blocks of ``n_shocks + 1`` common components filter the data, and the principal
+    components of what is left are the shocks.
+
+    Parameters
+    ----------
+    n_shocks, kernel, missing, standardize
+        As in `DynamicPCA`.
+    lags : int
+        Order of the VARs.
+    n_orderings : int
+        The estimates are averaged over this many random ways to form the blocks.
+    window : int, optional
+        By default ``round(0.75 * sqrt(T))``.
+    """
+
+    _: KW_ONLY
+    lags: int = 1
+    n_orderings: int = 30
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_count("lags", self.lags, 1)
+        check_count("n_orderings", self.n_orderings, 1)
+
+    def fit(self, data: Table, *, seed: Seed = 0) -> OneSidedResult:
+        """Estimate from (T, n) stationary data. `seed` fixes the orderings."""
+        structure = self._set_up(data, "One-sided generalised dynamic factor model", 0.75)
+        columns, rule = structure.panel.columns, structure.grid()
+        if len(columns) <= self.n_shocks:
+            raise SpecificationError(
+                f"n_shocks={self.n_shocks} needs at least {self.n_shocks + 1} series."
+            )
+        if self.lags > structure.window:
+            raise SpecificationError(f"lags={self.lags} cannot exceed window={structure.window}.")
+        rng, by_name = np.random.default_rng(settle_seed(seed)), np.argsort(columns.astype(str))
+        orders = [rng.permutation(by_name) for _ in range(self.n_orderings)]
+        filters, responses = one_sided_filters(
+            structure.fitted, *structure.eigenpairs(rule), rule, self.lags, orders
+        )
+        return OneSidedResult(OneSidedState(structure, filters, responses, responses[0]))
+
+
+@dataclass(frozen=True)
+class DistributedLagDFM:
+    """Regress each series on the principal components and their lags (Gersing, 2024).
+
+    What the lags add to the current components is the *weak* common part.
+
+    Parameters
+    ----------
+    n_factors : int
+    lags : int
+    selection : {"lasso", "all"}
+        Which lags each series keeps. The lasso's penalty is the one that predicts best from windows
+        that roll through the first 80% of the sample. The current components are always kept.
+    missing, standardize
+        As in `DynamicPCA`.
+    """
+
+    n_factors: int = 1
+    _: KW_ONLY
+    lags: int = 12
+    selection: str = "lasso"
+    missing: str = "raise"
+    standardize: bool = True
+
+    def __post_init__(self) -> None:
+        check_count("n_factors", self.n_factors, 1)
+        check_count("lags", self.lags, 1)
+        check_choice("selection", self.selection, ["lasso", "all"])
+        check_choice("missing", self.missing, MISSING)
+        check_flag("standardize", self.standardize)
+
+    def fit(self, data: Table) -> DistributedLagResult:
+        """Estimate from (T, n) stationary data."""
+        title, counts = "Distributed-lag dynamic factor model", {"n_factors": self.n_factors}
+        structure = balanced(data, title, counts, self.missing, self.standardize)
+        return DistributedLagResult(
+            regress_on_lags(structure, self.lags, self.selection == "lasso")
+        )

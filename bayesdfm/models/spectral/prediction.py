@@ -1,0 +1,86 @@
+"""What one-sided filters predict: every series ahead, and one series' long cycles."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import signal
+
+from bayesdfm import limits
+from bayesdfm.aliases import Name, Table
+from bayesdfm.core.balanced import BalancedStructure
+from bayesdfm.core.prediction.forecast import Forecast, Spread
+from bayesdfm.data import mixed
+from bayesdfm.data.calendar.periods import future_index
+from bayesdfm.data.frames import as_frame
+from bayesdfm.data.panel import WEIGHTS
+from bayesdfm.errors import DataError, check_count
+from bayesdfm.models.spectral.structure import SpectralStructure
+from bayesdfm.primitives.spectral import spectra
+from bayesdfm.primitives.spectral.generalized import generalized_weights
+
+
+def filter_forecast(
+    structure: BalancedStructure, horizon: int, predict: Callable[[int], np.ndarray]
+) -> Forecast[pd.DataFrame]:
+    """Take a function that gives each period's predictions (T, n) for so many periods later."""
+    check_count("horizon", horizon, 1, limits.MOST_AHEAD)
+    panel, values = structure.panel, structure.values()
+    limits.check_draws(4 * horizon, values.size, "Lower horizon.")
+    errors, last = np.full((len(values), horizon, values.shape[1]), np.nan), []
+    for h in range(1, horizon + 1):
+        made = predict(h)
+        error = values[h:] - made[:-h] if 2 * h < len(values) else values
+        errors[: len(error), h - 1] = error
+        last.append(made[-1].copy())
+    count = (~np.isnan(errors)).sum(axis=0)
+    sd = np.sqrt(np.where(count, np.nansum(errors**2, axis=0) / count.clip(1), 1))
+    mean = structure.in_units(np.array(last))
+    frame = pd.DataFrame(mean, future_index(panel.index, horizon), panel.columns)
+
+    def joint() -> tuple[pd.DataFrame, np.ndarray]:
+        """Replay the sample's errors, and their mirror images, around the forecast."""
+        scores = np.nan_to_num(errors) / np.sqrt(count.clip(1) / len(errors))
+        past = panel.frame(structure.in_units(structure.filled()))
+        return pd.concat([past, frame]), mean + structure.scale * np.r_[scores, -scores]
+
+    spread = Spread(sd=structure.scale * sd)
+    return Forecast(frame, _spread=spread, _history=panel.frame(), _joint=joint)
+
+
+def long_cycles(structure: SpectralStructure, target: Name | Table, shortest: float) -> np.ndarray:
+    """Project a series' cycles of `shortest` periods or more on current data; shape (T,)."""
+    fitted, rule = structure.fitted, spectra.band(0, 2 * np.pi / shortest, structure.window)
+    weights = generalized_weights(fitted, *structure.eigenpairs(rule), rule, structure.n_factors)
+    y, months = _target(structure, target)
+    past, now = (
+        signal.lfilter(months, 1, x @ weights, axis=0) for x in (fitted, structure.filled())
+    )
+    seen = np.flatnonzero(~np.isnan(y[: len(past)]))
+    if len(seen) < 4 * past.shape[1] + 4:
+        raise DataError(f"target has {len(seen)} values in the fitted periods, which is too few.")
+    lags = np.arange(-round(4 * shortest), round(4 * shortest) + 1)
+    low_pass = np.sinc(2 * lags / shortest) * np.hanning(len(lags) + 2)[1:-1]
+    smooth = signal.convolve(past, low_pass[:, None] / low_pass.sum(), mode="same")
+    cross = smooth[seen].T @ (y[seen] - y[seen].mean()) / len(seen)
+    slope = np.linalg.solve(np.atleast_2d(np.cov(past.T, ddof=0)), cross)
+    return y[seen].mean() + (now - past.mean(axis=0)) @ slope
+
+
+def _target(
+    structure: SpectralStructure, target: Name | Table
+) -> tuple[np.ndarray, Sequence[float]]:
+    """Return the target in each period, and its weights on the months."""
+    index = structure.panel.index
+    if not isinstance(target, pd.Series | pd.DataFrame):
+        i = structure.panel.position(target, "target")
+        return structure.in_units(structure.fitted)[:, i], (1.0,)
+    frame, months = as_frame(target), WEIGHTS["last"]
+    if getattr(index, "freqstr", "") == "M" and (
+        frame.index.dtype != index.dtype
+        or (pd.PeriodIndex(frame.dropna().index).month % 3 == 0).all()
+    ):
+        frame, months = mixed.in_last_months(frame), WEIGHTS["growth"]
+    if frame.shape[1] != 1 or frame.index.dtype != index.dtype:
+        raise DataError("target must be one series, dated like the data or by quarter.")
+    return frame.reindex(index).to_numpy()[:, 0], months

@@ -1,0 +1,274 @@
+"""The results of the estimators of the generalised dynamic factor model."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import special
+
+from bayesdfm import plots
+from bayesdfm.aliases import Groups, Name, Table
+from bayesdfm.core.prediction.forecast import Forecast, normal_interval
+from bayesdfm.core.prediction.updating import merged
+from bayesdfm.core.results.base import Figures, Result
+from bayesdfm.data.calendar.periods import periods_per_year
+from bayesdfm.errors import SpecificationError, check_between, check_choice, counted
+from bayesdfm.models.spectral.prediction import filter_forecast, long_cycles
+from bayesdfm.models.spectral.structure import (
+    GeneralizedState,
+    LagState,
+    OneSidedState,
+    SpectralStructure,
+    TwoSidedState,
+)
+from bayesdfm.primitives.spectral import spectra
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class SpectralResult(Result):
+    """A result built on dynamic principal components. ``"dynamic_eigenvalues"`` has a figure."""
+
+    _structure: SpectralStructure
+
+    @property
+    def window(self) -> int:
+        """The lag window that was used."""
+        return int(self._structure.window)
+
+    @property
+    def dynamic_eigenvalues(self) -> pd.DataFrame:
+        """The largest eigenvalues of the spectrum, one row per frequency in radians per period."""
+        rule = spectra.fourier_grid(max(self.window, 24))
+        count = min(self._structure.n_shocks + 4, len(self._panel.columns))
+        roots, index = (
+            self._structure.eigenpairs(rule, count)[0],
+            pd.Index(rule.frequencies, name="frequency"),
+        )
+        return pd.DataFrame(roots, index, range(1, len(roots.T) + 1))
+
+    def variance_in_band(self, shortest: float = 2, longest: float = np.inf) -> pd.DataFrame:
+        """Split the variance in cycles of `shortest` to `longest` periods.
+
+        Returns
+        -------
+        DataFrame
+            For each series, the ``band``'s share of its variance, and the ``common`` share of that.
+        """
+        if not 2 <= shortest < longest:
+            raise SpecificationError(
+                f"A band needs 2 <= shortest < longest, not {shortest} and {longest}."
+            )
+        structure, values = self._structure, self._structure.fitted
+        rule = spectra.band(2 * np.pi / longest, 2 * np.pi / shortest, self.window)
+        roots, vectors = structure.eigenpairs(rule)
+        total = rule.widths @ spectra.own_spectra(values, structure.lag_weights(), rule.frequencies)
+        common = rule.widths @ (np.abs(vectors) ** 2 * roots[:, None]).sum(axis=2)
+        shares = {"band": total / (values**2).mean(axis=0), "common": common / total}
+        return pd.DataFrame(shares, self._panel.columns)
+
+    def _figures(self, groups: Groups | None) -> Figures:
+        def curves() -> Figure:
+            return plots.spectra.eigenvalue_curves(
+                self.dynamic_eigenvalues, self._structure.n_shocks
+            )
+
+        return super()._figures(groups) | {"dynamic_eigenvalues": curves}
+
+    def _outcome(self) -> list[str]:
+        return [f"{counted(self._structure.n_shocks, 'shock')}, window {self.window}"]
+
+
+class DynamicPCAResult(SpectralResult, kind="dynamic-pca"):
+    """Dynamic principal components, which identify the common component only.
+
+    `factors` and `loadings` are the first ``n_shocks`` static principal components of that common
+    component. They summarise it, and reproduce it only if it has no leads and lags.
+    """
+
+    _state: TwoSidedState
+
+    @property
+    def at_edge(self) -> pd.Series:
+        """True in the first and last `window` periods, where the filter is cut short."""
+        rows = np.arange(len(self._panel.index))
+        return self._structure.by_period("at_edge", np.minimum(rows, rows[::-1]) < self.window)
+
+    @property
+    def coincident_index(self) -> pd.Series:
+        """The running sum of a weighted average of the common components.
+
+        Without ``index_weights``, each series weighs in by the inverse of its standard deviation,
+        with the sign of its first loading.
+        """
+        growth = self._state.common @ self._state.index_weights
+        return self._structure.by_period("coincident_index", np.cumsum(growth))
+
+    def _outcome(self) -> list[str]:
+        edge = f"The first and last {self.window} periods are less reliable: see at_edge"
+        return super()._outcome() + [edge] * (self.window > 0)
+
+
+class GeneralizedPCAResult(SpectralResult, kind="generalized-pca"):
+    """Generalised principal components: uncorrelated, with unit variance."""
+
+    _state: GeneralizedState
+
+    def forecast(self, horizon: int) -> Forecast[pd.DataFrame]:
+        """Forecast every series by its common component, 1 to `horizon` periods after the data.
+
+        Beyond `window` periods the forecast is the mean. Intervals are normal, with the spread of
+        the same forecast's errors within the sample.
+        """
+        state, rule = self._state, self._structure.grid()
+        pairs = self._structure.eigenpairs(rule)
+
+        def predict(h: int) -> np.ndarray:
+            covariance = spectra.common_covariance(*pairs, rule, h, state.weights)
+            return state.factors @ covariance.T * (h <= self.window)
+
+        return filter_forecast(self._structure, horizon, predict)
+
+    def growth_indicator(self, target: Name | Table, *, shortest: float | None = None) -> pd.Series:
+        """Estimate a series' medium- to long-run part, as Eurocoin does (Altissimo et al., 2010).
+
+        The target's cycles of `shortest` periods or more are projected on the combinations of
+        current data that are richest in such common cycles. No later data are used.
+
+        Parameters
+        ----------
+        target : series name, Series or one-column DataFrame
+            It may be quarterly growth, such as GDP's, if the data are monthly. The indicator then
+            estimates, in each month, growth over the three months that end there.
+        shortest : float, optional
+            By default one year.
+        """
+        shortest = periods_per_year(self._panel.index) if shortest is None else shortest
+        check_between("shortest", shortest, 2)
+        growth = long_cycles(self._structure, target, shortest)
+        return self._structure.by_period("growth_indicator", growth)
+
+    def update(self, data: Table, *, quarterly: Table | None = None) -> Self:
+        """Return this fit with new or revised data, by the rules of `EMResult.update`."""
+        structure = self._state.structure.on(merged(self._panel, data, quarterly))
+        return self._with(replace(self._state, structure=structure))
+
+
+class OneSidedResult(SpectralResult, kind="one-sided-gdfm"):
+    """The one-sided estimate. `factors` are the shocks, and `loadings` their effects on impact.
+
+    The shocks are identified up to a rotation, and the first one has the largest impact. Earlier
+    data count as zero, so the first few periods are less reliable. ``"responses"`` has a figure.
+    """
+
+    _state: OneSidedState
+
+    @property
+    def responses(self) -> xr.DataArray:
+        """Impulse responses (horizon, series, shock) to unit shocks, in the input's units."""
+        values = self._state.responses * self._structure.scale[:, None]
+        coords = {
+            "horizon": np.arange(len(values)),
+            "series": np.array(self._panel.columns, dtype=object),
+            "shock": self._structure.factor_names,
+        }
+        return xr.DataArray(values, coords, tuple(coords), "responses")
+
+    def forecast(self, horizon: int) -> Forecast[pd.DataFrame]:
+        """Forecast every series by its common component, 1 to `horizon` periods after the data.
+
+        Intervals are normal, with the spread of the same forecast's errors within the sample.
+        """
+        return filter_forecast(self._structure, horizon, self._state.predicted)
+
+    def update(self, data: Table, *, quarterly: Table | None = None) -> Self:
+        """Return this fit with new or revised data, by the rules of `EMResult.update`."""
+        structure = self._state.structure.on(merged(self._panel, data, quarterly))
+        return self._with(replace(self._state, structure=structure))
+
+    def _figures(self, groups: Groups | None) -> Figures:
+        return super()._figures(groups) | {"responses": self._response_figure}
+
+    def _response_figure(self) -> Figure:
+        responses, shocks = self._state.responses[:25], self._structure.factor_names
+        ranked = np.argsort(-(responses**2).sum(axis=0), axis=0)  # for each shock
+        chosen = pd.unique(ranked.ravel())[:12]
+        title = "Responses, in standard deviations, by periods after the shock"
+        return plots.levels.paths_by_series(
+            responses[None, :, chosen],
+            pd.RangeIndex(25),
+            self._panel.columns[chosen],
+            shocks,
+            title,
+        )
+
+
+class DistributedLagResult(Result, kind="distributed-lag"):
+    """Regressions on principal components and their lags, which count as zero before the data.
+
+    ``"loadings"`` have Newey-West standard errors, NaN for lags that were dropped. After the lasso
+    these and `weak_factor_test` are optimistic: they ignore that the data chose the lags.
+    ``"variance_decomposition"`` has a figure.
+    """
+
+    _state: LagState
+
+    @property
+    def static_component(self) -> pd.DataFrame:
+        """The mean plus the regression on the current factors, in the input's units."""
+        return self._panel.frame(self._structure.in_units(self._state.regressions()[0]))
+
+    @property
+    def weak_component(self) -> pd.DataFrame:
+        """The rest of the common component, which is uncorrelated with the current factors."""
+        return self.common_component - self.static_component
+
+    @property
+    def variance_decomposition(self) -> pd.DataFrame:
+        """Each series' ``static``, ``weak`` and ``idiosyncratic`` shares; rows add up to one."""
+        (static, common), values = self._state.regressions(), self._state.structure.filled()
+        parts = {"static": static, "weak": common - static, "idiosyncratic": values - common}
+        squares = {name: (x[self._state.lags :] ** 2).sum(axis=0) for name, x in parts.items()}
+        table = pd.DataFrame(squares, self._panel.columns)
+        return table.div(table.sum(axis=1), axis=0)
+
+    @property
+    def weak_factor_test(self) -> pd.DataFrame:
+        """The Wald ``statistic`` that a series' ``n_lags`` lags are zero, and its ``p_value``."""
+        wald = self._state.wald
+        count = np.isfinite(self._state.standard_errors).sum(axis=1) - self._structure.n_factors
+        p_value = np.where(count > 0, special.chdtrc(count.clip(1), wald), 1.0)
+        return pd.DataFrame(
+            {"statistic": wald, "n_lags": count, "p_value": p_value}, self._panel.columns
+        )
+
+    def standard_errors(self, name: str) -> pd.DataFrame:
+        """Return the standard errors of the ``"loadings"``."""
+        check_choice("name", name, ["loadings"])
+        return self._structure.by_loading(self._state.standard_errors)
+
+    def interval(self, name: str, prob: float = 0.9) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Return the lower and upper ends of a normal interval, from `standard_errors`."""
+        errors = self.standard_errors(name)
+        return normal_interval(getattr(self, name), errors, prob)
+
+    def update(self, data: Table, *, quarterly: Table | None = None) -> Self:
+        """Return this fit with new or revised data, by the rules of `EMResult.update`."""
+        structure = self._state.structure.on(merged(self._panel, data, quarterly))
+        return self._with(replace(self._state, structure=structure))
+
+    def _figures(self, groups: Groups | None) -> Figures:
+        return super()._figures(groups) | {
+            "variance_decomposition": lambda: plots.levels.share_bars(
+                self.variance_decomposition, None
+            )
+        }
+
+    def _report(self) -> list[str]:
+        table = self.variance_decomposition.join(self.weak_factor_test).nlargest(15, "weak")
+        return ["The largest weak shares\n" + table.to_string(float_format="{:.3f}".format)]

@@ -1,0 +1,307 @@
+"""What a Markov-switching fit can tell, whether from one set of parameters or from many."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, NoReturn, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesdfm import limits, plots
+from bayesdfm.aliases import Date, Labelled, Table
+from bayesdfm.core import dating
+from bayesdfm.core.prediction.forecast import Forecast, Spread, tails
+from bayesdfm.core.prediction.updating import merged
+from bayesdfm.core.results.optimum import Optimum
+from bayesdfm.core.results.posterior import Intervals, Posterior
+from bayesdfm.core.results.statespace import StateSpaceResult
+from bayesdfm.data.calendar.periods import future_index, periods_per_year
+from bayesdfm.data.panel import Panel
+from bayesdfm.errors import Absent, DataError, SpecificationError, check_count
+from bayesdfm.models.switching.engine import MLEngine, SampledEngine, SwitchingEngine
+from bayesdfm.models.switching.two_step import ComponentEngine
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+_RECESSION = "recession_probability"
+
+
+class SwitchingResult(StateSpaceResult):
+    """A fitted Markov-switching dynamic factor model.
+
+    Factors are on the scale of the adjusted data, in which extreme periods are shrunk. The common
+    component and the coincident index have those periods at their full size. Forecasts do not
+    allow for a future period so extreme that it would have been shrunk.
+    """
+
+    _state: SwitchingEngine
+
+    def recession_probability(self, kind: str = "smoothed") -> pd.Series:
+        """Return the probability of recession in each period, from 0 to 1.
+
+        Parameters
+        ----------
+        kind : {"smoothed", "filtered", "predicted"}
+            Given all the data, the data through that period, or the data before it. The
+            parameters always come from all the data.
+        """
+        return self._structure.by_period(_RECESSION, self._state.recession_draws(kind).mean(axis=0))
+
+    def regime_probabilities(self, kind: str = "smoothed") -> pd.DataFrame:
+        """Return the probability of every regime, shape (T, M), from the lowest mean up."""
+        values = self._state.regime_draws(kind).mean(axis=0)
+        return pd.DataFrame(values, self._panel.index, self._state.structure.regimes())
+
+    def recession_forecast(self, horizon: int) -> Forecast[pd.Series]:
+        """Return the probability of being in recession 1 to `horizon` periods after the data.
+
+        The interval reflects uncertainty about the parameters, so it has no width for a
+        maximum-likelihood fit. Covariates are held at their last values.
+        """
+        check_count("horizon", horizon, 1, limits.MOST_AHEAD)
+        draws, index = (
+            self._state.recession_ahead(horizon),
+            future_index(self._panel.index, horizon),
+        )
+        mean = pd.Series(draws.mean(axis=0), index, name=_RECESSION)
+        return Forecast(mean, _spread=Spread(draws=draws), _history=self.recession_probability())
+
+    def update(
+        self, data: Table, *, quarterly: Table | None = None, covariates: Table | None = None
+    ) -> Self:
+        """Return this fit with new or revised data, and so with new probabilities.
+
+        The parameters and scaling are kept. Data that reach back to the fit's first period replace
+        the series they name; data that start later replace their own span. A fit with
+        `covariates` needs them for all the periods.
+        """
+        panel, structure = merged(self._panel, data, quarterly), self._state.structure
+        known = structure.covariates
+        if covariates is not None:
+            structure = replace(structure, covariates=known.replaced(covariates, panel.index))
+        elif known.names and len(panel.index) > len(known.rows):
+            raise DataError(f"This fit needs covariates through {panel.index[-2]}.")
+        return self._with(replace(self._state, structure=structure).on(panel))
+
+    @property
+    def expected_durations(self) -> pd.Series:
+        """The mean length of each regime in periods, with covariates at their means."""
+        return self._by_regime(self._state.duration_draws().mean(axis=0))
+
+    @property
+    def coincident_index(self) -> pd.Series:
+        """The running sum of a weighted average of the common components.
+
+        Each series weighs in by the inverse of its standard deviation, with the sign of its
+        loading; ``quarterly`` ones are left out. For growth rates in percent this is 100 times the
+        log of an index of activity that starts from zero.
+        """
+        growth = self._state.common @ self._state.index_weights()
+        return self._structure.by_period("coincident_index", np.cumsum(growth))
+
+    def turning_points(
+        self, *, threshold: float = 0.8, min_length: int | None = None
+    ) -> pd.DataFrame:
+        """Date recessions from the smoothed probabilities.
+
+        A recession is a spell with probabilities above one half that reaches `threshold` and
+        lasts `min_length` periods (by default two months, or one quarter). Spells fewer than
+        `min_length` periods apart count as one.
+
+        Returns
+        -------
+        DataFrame
+            ``peak`` (the period before the spell), ``trough`` (its last period), ``length`` and
+            ``max_probability``. A peak before the data, or a trough not yet seen, is missing.
+        """
+        return dating.turning_points(self.recession_probability(), threshold, min_length)
+
+    def score(
+        self,
+        reference: Table,
+        *,
+        kind: str = "smoothed",
+        start: Date | None = None,
+        end: Date | None = None,
+    ) -> dating.Score:
+        """Return the Brier score and AUROC of the recession probabilities.
+
+        Parameters
+        ----------
+        reference : DataFrame or Series
+            Columns ``peak`` and ``trough``, as in `datasets.nber_recessions`, or a dated series
+            that is 1 in recessions and 0 otherwise.
+        kind : {"smoothed", "filtered", "predicted"}
+        start, end : date, optional
+            The first and last periods to compare.
+        """
+        return dating.score(self.recession_probability(kind), reference, start, end)
+
+    def plot(self, *, kind: str = "smoothed", reference: Table | None = None) -> Figure:  # type: ignore[override]
+        """Draw the recession probability above the coincident index.
+
+        Parameters
+        ----------
+        kind : {"smoothed", "filtered", "predicted"}
+        reference : DataFrame or Series, optional
+            Recessions to shade, as in `score`.
+        """
+        shaded = None
+        if reference is not None:
+            name = getattr(reference, "attrs", {}).get("name", "Reference recessions")
+            shaded = dating.reference_indicator(reference, self._panel.index).rename(name)
+        draws = self._state.recession_draws(kind)
+        band = np.quantile(draws, [0.05, 0.95], axis=0) if len(draws) > 1 else None
+        probability = self.recession_probability(kind)
+        return plots.recessions.recession_chart(
+            probability, band, self.coincident_index, shaded, kind
+        )
+
+    def _by_regime(self, durations: np.ndarray) -> pd.Series:
+        return pd.Series(durations, self._state.structure.regimes(), name="expected_durations")
+
+    def _shares(self) -> np.ndarray:
+        return self._state.shares()
+
+    def _measures(self) -> dict[str, Callable[[Panel], np.ndarray]]:
+        return {_RECESSION: lambda x: self._state.on(x).recession_draws("smoothed").mean(axis=0)}
+
+    def _description(self) -> list[str]:
+        return []
+
+    def _report(self) -> list[str]:
+        latest, dated = self.recession_probability(), self.turning_points()
+        means = np.mean([each.regime_mean for each in self._state.sets], axis=0)
+        regimes = pd.DataFrame(
+            {
+                self._state.structure.switching: means,
+                "duration": self.expected_durations,
+                "share": self.regime_probabilities().mean(),
+            }
+        )
+        two_places = "{:.2f}".format
+        return [
+            f"Recession probability in {latest.index[-1]}: {latest.iloc[-1]:.1%}",
+            "Recessions\n"
+            + ("none" if dated.empty else dated.to_string(index=False, float_format=two_places)),
+            "Regimes\n" + regimes.to_string(float_format=two_places),
+            *super()._report(),
+        ]
+
+
+class SwitchingPosterior(SwitchingResult, Posterior, kind="switching-posterior"):
+    """The posterior of a Markov-switching dynamic factor model."""
+
+    _state: SampledEngine
+
+    def interval(
+        self, name: str, prob: float = 0.9, *, kind: str = "smoothed"
+    ) -> tuple[Labelled, Labelled]:
+        """Return the lower and upper ends of an equal-tailed posterior interval.
+
+        Parameters
+        ----------
+        name : str
+            ``"recession_probability"``, ``"expected_durations"``, ``"coincident_index"``,
+            ``"factors"``, ``"loadings"``, ``"common_component"``, ``"idiosyncratic"`` or
+            ``"variance_explained"``.
+        prob : float
+            The probability inside the interval.
+        kind : {"smoothed", "filtered", "predicted"}
+            Which recession probability. Its interval shows how far it depends on the parameters.
+        """
+        if kind == "smoothed":
+            return super().interval(name, prob)
+        if name != _RECESSION:
+            raise SpecificationError(f"kind applies to 'recession_probability', not to {name!r}.")
+        lower, upper = np.quantile(self._state.recession_draws(kind), tails(prob), axis=0)
+        return self._structure.by_period(name, lower), self._structure.by_period(name, upper)
+
+    def paths(self) -> xr.Dataset:
+        """Return joint draws of the paths, one for each of up to 1,000 parameter draws.
+
+        Returns
+        -------
+        Dataset
+            ``regime`` (sample, time), counted from 0 for the lowest mean, and ``factors``
+            (sample, time, factor).
+        """
+        variables = {
+            "regime": (("sample", "time"), self._state.paths[0]),
+            "factors": (("sample", "time", "factor"), self._state.factor_draws()),
+        }
+        coords = {"time": self._panel.index.rename("time"), "factor": self._structure.factor_names}
+        return xr.Dataset(variables, coords).copy(deep=True)
+
+    def _intervals(self) -> Intervals:
+        state, dated = self._state, self._structure.by_period
+        return super()._intervals() | {
+            _RECESSION: (partial(dated, _RECESSION), lambda: [state.recession_draws("smoothed")]),
+            "expected_durations": (self._by_regime, lambda: [state.duration_draws()]),
+            "coincident_index": (partial(dated, "coincident_index"), lambda: [state.index_draws()]),
+        }
+
+
+class SwitchingMLResult(SwitchingResult, Optimum, kind="switching-ml"):
+    """A Markov-switching dynamic factor model at its maximum-likelihood estimate."""
+
+    _state: MLEngine
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """Each parameter's ``estimate`` and ``std_error``, from the curvature of the likelihood.
+
+        The standard errors are NaN if the likelihood is not curved downward in every direction.
+        """
+        return self._state.table()
+
+
+class SwitchingTwoStepResult(SwitchingResult, Optimum, kind="switching-two-step"):
+    """A switching autoregression fitted to the first principal component.
+
+    The likelihood and the parameters are those of that one series.
+    """
+
+    _state: ComponentEngine
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """Each parameter's ``estimate`` and ``std_error``, as in `SwitchingMLResult`."""
+        return self._state.table()
+
+    @property
+    def log_densities(self) -> NoReturn:
+        """Absent: this estimator has no density for the panel."""
+        raise Absent("A two-step fit has no density for the panel.")
+
+
+def cycle_faults(result: SwitchingResult) -> list[str]:
+    """Say in which ways the regimes do not look like a business cycle."""
+    probabilities, recession = result.regime_probabilities(), result.recession_probability()
+    if empty := [name for name, highest in probabilities.max().items() if highest < 0.8]:
+        return [
+            f"Regime '{name}' is empty: its probability never reaches 0.8. The data may have "
+            "fewer regimes than the model."
+            for name in empty
+        ]
+    years = len(recession) / periods_per_year(recession.index)
+    share, count, faults = recession.mean(), len(result.turning_points()), []
+    if share > 0.4:
+        faults.append(
+            f"recessions take up {share:.0%} of the sample. The model may have found a change in "
+            "trend or volatility, or booms: check local_mean_years and procyclical"
+        )
+    if share < 0.03 or count < years // 20:
+        faults.append(
+            f"recessions take up {share:.1%} of {years:.0f} years, in {count} dated spells. The "
+            "model may have found a few extreme periods: check outlier_threshold and lags"
+        )
+    if len(dating.runs((recession > 0.5).to_numpy())) > 2 + years / 2:
+        faults.append("a recession begins more often than every second year")
+    return [f"The regimes do not look like a business cycle: {fault}." for fault in faults]

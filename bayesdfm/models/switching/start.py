@@ -1,0 +1,65 @@
+"""Where the estimators of a switching model start, and which series fix its signs."""
+
+import numpy as np
+from scipy import linalg
+
+from bayesdfm.data.calendar.periods import periods_per_year
+from bayesdfm.models.switching.structure import SwitchingStructure
+
+_RECESSION_YEARS, _EXPANSION_YEARS = 10 / 12, 5.0
+
+
+def choose_anchors(values: np.ndarray, n_factors: int, procyclical: int | None) -> list[int]:
+    """Return a series for each factor, of adjusted (T, n) values."""
+    components = _components(values, n_factors)
+    first = int(np.argmax(components[:, 0])) if procyclical is None else procyclical
+    own = components[first]
+    rest = components - np.outer(components @ own, own) / (own**2).sum()
+    return [first, *linalg.qr(rest.T, pivoting=True, mode="r")[1][: n_factors - 1].tolist()]
+
+
+def typical_cycle(structure: SwitchingStructure) -> tuple[np.ndarray, float]:
+    """Return the regimes' durations in periods, and the step between their means, a priori.
+
+    The step is in standard deviations of the factor's shock. Averaging over longer periods
+    cancels part of the shocks, so the step grows as the frequency falls, up to a quarter.
+    """
+    per_year, count = periods_per_year(structure.panel.index), structure.n_regimes
+    durations = per_year * np.geomspace(_RECESSION_YEARS, _EXPANSION_YEARS, count)
+    step = 2.0 * (12 / max(per_year, 4)) ** 0.25 / np.sqrt(count - 1)
+    return np.maximum(durations, 1.5), float(step)
+
+
+def starting_values(structure: SwitchingStructure) -> dict[str, np.ndarray]:
+    """Return parameters from principal components and a typical cycle."""
+    values, r, anchors = structure.adjusted().values, structure.n_factors, structure.anchors
+    components, coords = _components(values, r), structure.coords()
+    if r > 2:
+        components[:, 1:] = components[:, 1:] @ linalg.qr(components[anchors[1:], 1:].T)[0]
+    components *= np.where(components[anchors, range(r)] < 0, -1, 1)
+    sd = np.nanstd(values, axis=0)
+    durations, step = typical_cycle(structure)
+    shapes = {
+        name: [len(coords[dim]) for dim in dims] for name, dims in structure.free_dims().items()
+    }
+    loadings = np.zeros(shapes["loadings"])
+    loadings[:, :r] = 0.6 * sd[:, None] * components
+    loadings[anchors, range(r)] = np.maximum(loadings[anchors, range(r)], 0.1 * sd[anchors])
+    start = {
+        "loadings": loadings,
+        "noise_sd": sd * np.sqrt(1 - 0.7 * (components**2).sum(axis=1).clip(max=1)),
+        "expansion_mean": 0.3,
+        "regime_gap": step,
+        "relative_sd": 1.0,
+        "stay": 1 - 1 / durations,
+        "destination": 1 / (structure.n_regimes - 1),
+    }
+    return {name: np.zeros(shape) + start.get(name, 0.0) for name, shape in shapes.items()}
+
+
+def _components(values: np.ndarray, count: int) -> np.ndarray:
+    """Return correlations with the leading principal components; most are positive on the first."""
+    scores = np.nan_to_num((values - np.nanmean(values, axis=0)) / np.nanstd(values, axis=0))
+    _, singular, vectors = np.linalg.svd(scores, full_matrices=False)
+    components = vectors[:count].T * singular[:count] / np.sqrt(len(values))
+    return components * np.where(components.sum(axis=0) < 0, -1, 1)

@@ -1,0 +1,125 @@
+"""The variables of a PyMC model: default priors, their replacement by the user's, and draws."""
+
+import inspect
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+from pymc.pytensorf import compile as compile_graph
+
+from bayesdfm.aliases import Name, Named, Priors, Tensor
+from bayesdfm.errors import SpecificationError, suggest
+from bayesdfm.sampling.density import NUMPY, labelled, without_c
+from bayesdfm.sampling.options import UNRESTRICTED
+
+_TRIES = 1000  # for each draw that is wanted
+
+
+class Parameter(NamedTuple):
+    """A parameter's dimensions, default prior, and starting value."""
+
+    dims: tuple[str, ...]
+    prior: Callable[..., Tensor]
+    start: np.ndarray | float
+
+
+def new_model(coords: Mapping[str, Sequence[Name]]) -> pm.Model:
+    """Return an empty model with those dimensions that have labels."""
+    return pm.Model(coords={name: x for name, x in coords.items() if x}, model=None)
+
+
+def add_variables(
+    model: pm.Model,
+    parameters: Mapping[str, Parameter],
+    priors: Priors | None,
+    restricted: Collection[str] = (),
+) -> dict[str, Tensor]:
+    """Make each parameter's variable. The `restricted` ones get another name, for now."""
+    priors, out = {} if priors is None else priors, {}
+    _check_priors(priors, parameters)
+    for name, (dims, default, start) in parameters.items():
+        start = np.zeros([len(model.coords[dim]) for dim in dims]) + start
+        label = UNRESTRICTED * (name in restricted) + name
+        out[name] = _make_variable(model, label, dims, priors.get(name, default), start)
+    return out
+
+
+@without_c()
+def draw_priors(
+    model: pm.Model, draws: int, seed: int, is_stationary: Callable[[Named], bool]
+) -> xr.Dataset:
+    """Return one chain of draws from the priors, keeping those with stationary dynamics."""
+    variables = model.free_RVs + model.deterministics
+    variables = [x for x in variables if not x.name.startswith(UNRESTRICTED)]
+    draw, kept = compile_graph([], variables, random_seed=seed, mode=NUMPY), []
+    for _ in range(_TRIES * draws):
+        named = {x.name: np.array(value) for x, value in zip(variables, draw(), strict=True)}
+        if is_stationary(named):
+            kept.append(named)
+        if len(kept) == draws:
+            return labelled(model, {name: np.array([[x[name] for x in kept]]) for name in named})
+    raise SpecificationError(
+        f"Under one in {_TRIES} draws from the priors is stationary. Tighten them."
+    )
+
+
+def _check_priors(priors: object, known: Collection[str]) -> None:
+    """Refuse priors for parameters the model lacks, and things that are not priors."""
+    if not isinstance(priors, Mapping):
+        raise SpecificationError("priors must be a dict from parameter names to priors.")
+    for name, prior in priors.items():
+        if name not in known:
+            raise SpecificationError(
+                f"priors names '{name}', which this model lacks. {suggest(name, known)}"
+            )
+        if not (hasattr(prior, "create_variable") or callable(prior)) or hasattr(prior, "owner"):
+            raise SpecificationError(
+                f"The prior of '{name}' must be a function such as lambda name, dims: "
+                "pm.Normal(name, 0, 1, dims=dims), or have a create_variable(name) method."
+            )
+
+
+def _make_variable(
+    model: pm.Model, name: str, dims: tuple[str, ...], prior: Any, start: np.ndarray
+) -> Tensor:
+    """Add a variable to the active model, and start it at `start` if its prior allows that."""
+    if hasattr(prior, "create_variable"):
+        variable = prior.create_variable(name)
+    else:
+        variable = prior(name, dims=dims) if _takes_dims(prior) else prior(name)
+    if model.named_vars.get(name) is not variable:
+        raise SpecificationError(
+            f"The prior of '{name}' must return a PyMC variable with the name it is given."
+        )
+    shape = tuple(len(model.coords[dim]) for dim in dims)
+    found = variable.type.shape
+    if None in found:
+        found = tuple(variable.shape.eval(mode="FAST_COMPILE").tolist())
+    if found != shape:
+        raise SpecificationError(
+            f"The prior of '{name}' has shape {found}. It needs dims={dims}, of shape {shape}."
+        )
+    if dims and not model.named_vars_to_dims.get(name):
+        model.named_vars_to_dims[name] = dims
+    if variable in model.free_RVs and _supports(model, variable, start):
+        model.set_initval(variable, start)
+    return variable
+
+
+def _takes_dims(function: Callable[..., object]) -> bool:
+    parameters = inspect.signature(function).parameters.values()
+    return any(each.name == "dims" or each.kind is each.VAR_KEYWORD for each in parameters)
+
+
+def _supports(model: pm.Model, variable: Tensor, value: np.ndarray) -> bool:
+    transform = model.rvs_to_transforms[variable]
+    if transform is None:
+        return True
+    with np.errstate(all="ignore"):
+        return bool(
+            np.isfinite(
+                transform.forward(value, *variable.owner.inputs).eval(mode="FAST_COMPILE")
+            ).all()
+        )

@@ -1,0 +1,26 @@
+"""Files written by earlier releases must keep opening. Add to them; never rewrite them."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import bayesdfm as bd
+from bayesdfm.models.loading import result_classes
+
+FOLDER = Path(__file__).parents[2] / "results" / "format1"
+EXPECTED = json.loads((FOLDER / "last_common_component.json").read_text())
+
+
+@pytest.mark.parametrize("kind", result_classes())
+def test_format_1_opens_whole(kind):
+    result = bd.load(FOLDER / f"{kind}.nc")
+    np.testing.assert_allclose(result.common_component.iloc[-1], EXPECTED[kind], atol=1e-6)
+    if hasattr(result, "forecast"):
+        lower, upper = result.forecast(3).interval()
+        assert (lower < upper).iloc[-1].all()
+    for name in dir(result):
+        assert getattr(result, name, "absent") is not None or name.startswith("_")
+    assert "48 periods from 1980-01 to 1983-12" in result.summary()
+    assert result.plot().axes

@@ -1,0 +1,104 @@
+import numpy as np
+import pytest
+
+from bayesdfm.data.panel import WEIGHTS
+from bayesdfm.primitives.dynamics.roots import Polynomial, explosive_root
+from bayesdfm.primitives.dynamics.var import spectral_radius
+from bayesdfm.primitives.statespace.collapse import period_constants
+from bayesdfm.primitives.statespace.kalman import kalman_filter
+from bayesdfm.primitives.statespace.linear import linear_model
+from bayesdfm.primitives.statespace.noise import bridge_noise
+from bayesdfm.primitives.statespace.observations import arrange, core_size
+from bayesdfm.primitives.statespace.varying import (
+    VaryingParameters,
+    arrange_varying,
+    varying_loglikelihood,
+    varying_model,
+)
+from tests import dense
+from tests.primitives.statespace import test_kalman
+
+
+def random_model(seed, periods=18):
+    rng = np.random.default_rng(seed)
+    n, r, lags, order = rng.integers([2, 1, 0, 0], [6, 4, 3, 2])
+    coefficients = rng.normal(size=(r, r * lags))
+    while spectral_radius(coefficients) > 0.9:
+        coefficients *= 0.8
+    values, sums = rng.normal(size=(periods, n)), {}
+    values[1:][rng.random((periods - 1, n)) < 0.3 * (seed % 2)] = np.nan
+    if seed % 3 == 0:
+        sums = {n - 1: WEIGHTS["growth" if seed % 2 else "average"]}
+        values[np.arange(periods) % 3 != 2, -1] = np.nan
+    size = core_size(r, lags, 0, order)
+    data = arrange(values, n_factors=r, size=size, noise_order=order, sums=sums)
+    rows = rng.choice([1, periods, periods], 3)
+    parameters = VaryingParameters(
+        rng.normal(size=(rows[0], n, r)),
+        rng.uniform(-0.8, 0.8, (n, order)),
+        rng.uniform(0.3, 2, n),
+        coefficients,
+        rng.normal(size=(r, r)),
+        rng.normal(0, 0.5, (rows[1], n)),
+        rng.normal(0, 0.5, (rows[2], r)),
+    )
+    return values, arrange_varying(values, data), parameters, sums
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_value_and_gradient(seed):
+    values, data, parameters, sums = random_model(seed)
+    value, gradient = varying_loglikelihood(data, parameters)
+    assert value == pytest.approx(dense.varying(values, parameters, sums)[0], abs=1e-8)
+    rng = np.random.default_rng(seed)
+    for which, derivative in enumerate(gradient):
+        direction = [np.zeros_like(x) for x in parameters]
+        direction[which] = rng.normal(size=derivative.shape)
+        expected = dense.directional_derivative(
+            lambda *x: varying_loglikelihood(data, VaryingParameters(*x))[0],
+            parameters,
+            direction,
+            1e-4,
+        )
+        assert (derivative * direction[which]).sum() == pytest.approx(expected, rel=1e-6, abs=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_each_period_has_the_density_given_the_earlier_ones(seed):
+    def early(values):
+        return np.where(np.arange(len(values))[:, None] < 14, values, np.nan)
+
+    values, data, parameters, sums = random_model(seed)
+    model, constants = varying_model(data, parameters)
+    found = (kalman_filter(model.state_space).loglikelihoods + constants)[:14].sum()
+    assert found == pytest.approx(dense.varying(early(values), parameters, sums)[0], abs=1e-8)
+
+    values, data, parameters = test_kalman.random_model(seed, 20)
+    model = linear_model(data, parameters)
+    constants = period_constants(data, model.ar, model.variance)
+    found = (kalman_filter(model.state_space).loglikelihoods + constants)[:14].sum()
+    assert found == pytest.approx(dense.linear(early(values), parameters, data.size)[0], abs=1e-8)
+
+
+def test_bridged_noise_has_the_conditional_law():
+    rho, sd = np.array([0.7]), np.array([1.3])
+    noise = np.array([np.nan, np.nan, 1, -2, np.nan, np.nan, np.nan, 0.5, np.nan])[:, None]
+    prior = dense.noise_covariance(rho[:, None], sd**2, 9)
+    _, mean, covariance = dense.condition(noise, np.ones((1, 1)), np.zeros((9, 9)), prior)
+    centre = bridge_noise(noise, rho, sd, np.zeros((9, 1)))
+    root = np.hstack([bridge_noise(noise, rho, sd, x[:, None].copy()) - centre for x in np.eye(9)])
+    np.testing.assert_allclose(centre, mean, atol=1e-10)
+    np.testing.assert_allclose(root @ root.T, covariance, atol=1e-10)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_explosive_root(seed):
+    rng = np.random.default_rng(seed)
+    r = 1 + seed % 3
+    coefficients, direction = rng.normal(0, 0.7, (2, r, 2 * r))
+    value, (slope,) = explosive_root((), Polynomial(coefficients))
+    assert value == pytest.approx(max(1, spectral_radius(coefficients)))
+    expected = dense.directional_derivative(
+        lambda x: max(1, spectral_radius(x)), [coefficients], [direction]
+    )
+    assert (slope * direction).sum() == pytest.approx(expected, abs=1e-7)
