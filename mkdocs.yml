@@ -4,6 +4,10 @@ theme: readthedocs
 validation:
   anchors: warn
   omitted_files: warn
+hooks: [docs/reference.py]
+exclude_docs: |
+  reference.py
+  __pycache__/
 plugins:
   - search
   - mkdocstrings:
@@ -41,5 +45,6 @@ nav:
   - command-line.md
   - saving.md
   - validation.md
+  - reference-data.md
   - architecture.md
   - api.md

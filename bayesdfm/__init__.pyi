@@ -1,24 +1,30 @@
 from .analysis.backtest.backtesting import backtest as backtest
 from .analysis.backtest.track_record import Backtest as Backtest
-from .analysis.breaks.constancy import ConstancyTest as ConstancyTest
-from .analysis.breaks.constancy import constancy_test as constancy_test
-from .analysis.breaks.discrete import BreakTest as BreakTest
-from .analysis.breaks.discrete import break_date as break_date
-from .analysis.breaks.discrete import break_test as break_test
-from .analysis.breaks.discrete import series_break_tests as series_break_tests
-from .analysis.comparison.factors import Comparison as Comparison
-from .analysis.comparison.factors import compare as compare
+from .analysis.breaks.constancy import (
+    ConstancyTest as ConstancyTest,
+    constancy_test as constancy_test,
+)
+from .analysis.breaks.discrete import (
+    BreakTest as BreakTest,
+    break_date as break_date,
+    break_test as break_test,
+    series_break_tests as series_break_tests,
+)
+from .analysis.comparison.factors import Comparison as Comparison, compare as compare
 from .analysis.comparison.monte_carlo import monte_carlo as monte_carlo
 from .analysis.comparison.ranking import rank_models as rank_models
-from .analysis.finance.covariances import idiosyncratic_network as idiosyncratic_network
-from .analysis.finance.covariances import minimum_variance as minimum_variance
-from .analysis.finance.covariances import poet as poet
-from .analysis.finance.garch import FactorGARCH as FactorGARCH
-from .analysis.finance.garch import factor_garch as factor_garch
-from .analysis.spectra.densities import Spectrum as Spectrum
-from .analysis.spectra.densities import SpectrumCheck as SpectrumCheck
-from .analysis.spectra.densities import check_spectrum as check_spectrum
-from .analysis.spectra.densities import spectrum as spectrum
+from .analysis.finance.covariances import (
+    idiosyncratic_network as idiosyncratic_network,
+    minimum_variance as minimum_variance,
+    poet as poet,
+)
+from .analysis.finance.garch import FactorGARCH as FactorGARCH, factor_garch as factor_garch
+from .analysis.spectra.densities import (
+    Spectrum as Spectrum,
+    SpectrumCheck as SpectrumCheck,
+    check_spectrum as check_spectrum,
+    spectrum as spectrum,
+)
 from .analysis.structural.impulses import impulse_responses as impulse_responses
 from .analysis.structural.responses import ImpulseResponses as ImpulseResponses
 from .core.dating import Score as Score
@@ -26,57 +32,70 @@ from .core.draws import Diagnostics as Diagnostics
 from .core.prediction.forecast import Forecast as Forecast
 from .core.prediction.news import News as News
 from .core.results.base import Result as Result
-from .data import datasets as datasets
-from .data import simulate as simulate
-from .data.files.readers import read_fred as read_fred
-from .data.files.readers import read_panel as read_panel
+from .data import datasets as datasets, simulate as simulate
+from .data.files.readers import read_fred as read_fred, read_panel as read_panel
 from .data.simulate.designs import Simulation as Simulation
-from .data.transforms import remove_outliers as remove_outliers
-from .data.transforms import transform as transform
-from .data.transforms import untransform as untransform
-from .errors import DataError as DataError
-from .errors import DataWarning as DataWarning
-from .errors import FitWarning as FitWarning
-from .errors import SpecificationError as SpecificationError
-from .models.components.model import PCA as PCA
-from .models.components.model import LocalPCA as LocalPCA
-from .models.components.result import LocalPCAResult as LocalPCAResult
-from .models.components.result import PCAResult as PCAResult
-from .models.components.result import Selection as Selection
-from .models.components.selection import select_factors as select_factors
-from .models.components.selection import select_lags as select_lags
-from .models.components.selection import select_shocks as select_shocks
+from .data.transforms import (
+    remove_outliers as remove_outliers,
+    transform as transform,
+    untransform as untransform,
+)
+from .errors import (
+    DataError as DataError,
+    DataWarning as DataWarning,
+    FitWarning as FitWarning,
+    SpecificationError as SpecificationError,
+)
+from .models.components.model import PCA as PCA, LocalPCA as LocalPCA
+from .models.components.result import (
+    LocalPCAResult as LocalPCAResult,
+    PCAResult as PCAResult,
+    Selection as Selection,
+)
+from .models.components.selection import (
+    select_factors as select_factors,
+    select_lags as select_lags,
+    select_shocks as select_shocks,
+)
 from .models.hierarchical.model import HierarchicalDFM as HierarchicalDFM
 from .models.hierarchical.result import HierarchicalPosterior as HierarchicalPosterior
 from .models.linear.bayesian.marginal import marginal_loglikelihood as marginal_loglikelihood
 from .models.linear.bayesian.model import BayesianDFM as BayesianDFM
 from .models.linear.bayesian.result import LinearPosterior as LinearPosterior
-from .models.linear.model import EM as EM
-from .models.linear.model import TwoStep as TwoStep
-from .models.linear.result import EMResult as EMResult
-from .models.linear.result import TwoStepResult as TwoStepResult
+from .models.linear.model import EM as EM, TwoStep as TwoStep
+from .models.linear.result import EMResult as EMResult, TwoStepResult as TwoStepResult
 from .models.loading import load as load
-from .models.regressions.model import FAVAR as FAVAR
-from .models.regressions.model import BridgeEquation as BridgeEquation
-from .models.regressions.model import CollapsedDFM as CollapsedDFM
-from .models.regressions.model import DiffusionIndex as DiffusionIndex
-from .models.regressions.model import ThreePassFilter as ThreePassFilter
-from .models.regressions.result import BridgeResult as BridgeResult
-from .models.regressions.result import CollapsedResult as CollapsedResult
-from .models.regressions.result import DirectResult as DirectResult
-from .models.regressions.result import FAVARResult as FAVARResult
-from .models.spectral.model import DistributedLagDFM as DistributedLagDFM
-from .models.spectral.model import DynamicPCA as DynamicPCA
-from .models.spectral.model import GeneralizedPCA as GeneralizedPCA
-from .models.spectral.model import OneSidedGDFM as OneSidedGDFM
-from .models.spectral.result import DistributedLagResult as DistributedLagResult
-from .models.spectral.result import DynamicPCAResult as DynamicPCAResult
-from .models.spectral.result import GeneralizedPCAResult as GeneralizedPCAResult
-from .models.spectral.result import OneSidedResult as OneSidedResult
+from .models.regressions.model import (
+    FAVAR as FAVAR,
+    BridgeEquation as BridgeEquation,
+    CollapsedDFM as CollapsedDFM,
+    DiffusionIndex as DiffusionIndex,
+    ThreePassFilter as ThreePassFilter,
+)
+from .models.regressions.result import (
+    BridgeResult as BridgeResult,
+    CollapsedResult as CollapsedResult,
+    DirectResult as DirectResult,
+    FAVARResult as FAVARResult,
+)
+from .models.spectral.model import (
+    DistributedLagDFM as DistributedLagDFM,
+    DynamicPCA as DynamicPCA,
+    GeneralizedPCA as GeneralizedPCA,
+    OneSidedGDFM as OneSidedGDFM,
+)
+from .models.spectral.result import (
+    DistributedLagResult as DistributedLagResult,
+    DynamicPCAResult as DynamicPCAResult,
+    GeneralizedPCAResult as GeneralizedPCAResult,
+    OneSidedResult as OneSidedResult,
+)
 from .models.switching.model import MarkovSwitchingDFM as MarkovSwitchingDFM
-from .models.switching.result import SwitchingMLResult as SwitchingMLResult
-from .models.switching.result import SwitchingPosterior as SwitchingPosterior
-from .models.switching.result import SwitchingTwoStepResult as SwitchingTwoStepResult
+from .models.switching.result import (
+    SwitchingMLResult as SwitchingMLResult,
+    SwitchingPosterior as SwitchingPosterior,
+    SwitchingTwoStepResult as SwitchingTwoStepResult,
+)
 from .models.time_varying.model import TimeVaryingDFM as TimeVaryingDFM
 from .models.time_varying.result import TimeVaryingPosterior as TimeVaryingPosterior
 

@@ -1,14 +1,11 @@
-"""Errors, warnings and the argument checks that raise them."""
+"""Errors and warnings, and the wording that they share."""
 
 import difflib
-import math
 import os
 import sys
 import warnings
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from numbers import Integral, Real
-from typing import cast
 
 
 class DataError(ValueError):
@@ -68,45 +65,3 @@ def suggest(word: object, known: Iterable[object]) -> str:
     if close:
         return f"Did you mean '{by_case[close[0]]}'?"
     return f"Choose from {listed(by_case.values(), 12)}."
-
-
-def check_choice(name: str, value: object, choices: Collection[object]) -> None:
-    """Refuse a value that is not one of `choices`."""
-    if not any(
-        value is choice or (type(value) is not bool and value == choice) for choice in choices
-    ):
-        raise SpecificationError(f"{name} cannot be {value!r}. {suggest(value, choices)}")
-
-
-def check_count(name: str, value: object, least: float = 0, most: float = math.inf) -> None:
-    """Refuse anything but a whole number in range."""
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Integral)
-        or not least <= int(value) <= most
-    ):
-        bounds = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
-        raise SpecificationError(f"{name} must be a whole number {bounds}, not {value!r}.")
-
-
-def check_between(name: str, value: object, low: float = 0, high: float = math.inf) -> None:
-    """Refuse anything but a number strictly between the bounds."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not low < float(value) < high:
-        bounds = f"above {low}" if high == math.inf else f"between {low} and {high}"
-        raise SpecificationError(f"{name} must be a number {bounds}, not {value!r}.")
-
-
-def check_flag(name: str, value: object) -> None:
-    """Refuse anything but True and False."""
-    if value not in (True, False):
-        raise SpecificationError(f"{name} must be True or False, not {value!r}.")
-
-
-def settle_seed(seed: object) -> int:
-    """Return the one integer from which all of a fit's randomness follows."""
-    import numpy as np
-
-    if seed is None or isinstance(seed, np.random.Generator):
-        return int(np.random.default_rng(seed).integers(2**32))
-    check_count("seed", seed, 0, 2**63)
-    return int(cast(int, seed))

@@ -11,10 +11,6 @@ from benchmarks.timing import print_table
 
 SPANS = {"2000-2019": {"start": "2000", "end": "2019"}, "2020 on": {"start": "2020"}}
 COMMON = {"publication_lags": "edge", "n_jobs": 2, "checkpoint": "output/backtests"}
-INDICATORS = [
-    "INDPRO", "IPMANSICS", "CUMFNS", "W875RX1", "DPCERA3M086SBEA", "CMRMTSPLx", "RETAILx",
-    "PAYEMS", "CE16OV", "UNRATE", "CLAIMSx", "AWHMAN", "HOUST", "PERMIT", "AMDMNOx", "BUSINVx",
-]  # fmt: skip
 
 
 def report(result, columns):
@@ -33,7 +29,7 @@ def gdp():
         "Collapsed": bd.CollapsedDFM("GDPC1"),
     }
     result = bd.backtest(
-        models, bd.datasets.fred_md().loc["1985":, INDICATORS], quarterly=bd.datasets.us_gdp(),
+        models, bd.datasets.us_indicators().loc["1985":], quarterly=bd.datasets.us_gdp(),
         start="2000-03", step=3, refit_every=8, remove_outliers=True, **COMMON,
     )  # fmt: skip
     report(result, ["rmse", "relative_rmse", "dm_p_value", "crps", "coverage"])

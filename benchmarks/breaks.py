@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 import bayesdfm as bd
-from benchmarks.timing import REFERENCE_DATA, print_table
-from tests.real_panels import stock_watson
+from benchmarks.timing import print_table
+from tests.real_panels import REFERENCE_DATA, stock_watson
 from tests.simulated import broken
 
 DESIGNS = {

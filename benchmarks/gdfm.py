@@ -7,8 +7,9 @@ from functools import partial
 from threadpoolctl import threadpool_limits
 
 import bayesdfm as bd
-from benchmarks.timing import REFERENCE_DATA, print_table, side_by_side
+from benchmarks.timing import print_table, side_by_side
 from tests import dense
+from tests.real_panels import REFERENCE_DATA
 
 # The mean relative error for n = 10, 20, 50, 100 (rows) and T = 20, 50, 100, 200.
 PUBLISHED = {

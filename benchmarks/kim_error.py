@@ -19,7 +19,7 @@ from tests import dense
 
 def errors(name, data, **options):
     fit = bd.MarkovSwitchingDFM(**options).fit_ml(data)
-    structure, (parameters,) = state_of(fit).structure, state_of(fit).sets
+    structure, (parameters,) = state_of(fit).structure, state_of(fit).filter.sets
     shape = {key: getattr(structure, key) for key in ("lags", "loading_lags", "noise_order")}
     mean, found = structure.switching == "mean", []
     turns = data.index.get_indexer(bd.datasets.nber_recessions().to_numpy().ravel())

@@ -9,8 +9,9 @@ from functools import partial
 
 import bayesdfm as bd
 from bayesdfm.core.results.base import state_of
-from benchmarks.timing import REFERENCE_DATA, print_table, side_by_side
+from benchmarks.timing import print_table, side_by_side
 from tests import peers
+from tests.real_panels import REFERENCE_DATA
 
 
 def first_call(fit, arguments):

@@ -7,8 +7,8 @@ import pandas as pd
 from sklearn.covariance import ledoit_wolf
 
 import bayesdfm as bd
-from benchmarks.timing import REFERENCE_DATA, print_table
-from tests.real_panels import industries
+from benchmarks.timing import print_table
+from tests.real_panels import REFERENCE_DATA, industries
 
 ESTIMATORS = {
     "POET": bd.poet,

@@ -10,8 +10,9 @@ import time
 import warnings
 
 import bayesdfm as bd
-from benchmarks.timing import REFERENCE_DATA, print_table
+from benchmarks.timing import print_table
 from tests import real_panels as panels
+from tests.real_panels import REFERENCE_DATA
 
 
 def linear(data, n_factors=4, **options):

@@ -2,7 +2,8 @@
 
 import bayesdfm as bd
 from bayesdfm.core import dating
-from benchmarks.timing import REFERENCE_DATA, print_table
+from benchmarks.timing import print_table
+from tests.real_panels import REFERENCE_DATA
 
 NBER, START, END = bd.datasets.nber_recessions(), "1967-06", "2026-01"
 

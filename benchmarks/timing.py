@@ -1,11 +1,8 @@
 """What the benchmarks share."""
 
 import time
-from pathlib import Path
 
 import numpy as np
-
-REFERENCE_DATA = Path(__file__).parents[2] / "shared" / "data"
 
 
 def side_by_side(functions, rounds=7, seconds=0.3):

@@ -4,16 +4,21 @@ import matplotlib
 import pytest
 from matplotlib import pyplot
 
+from tests.real_panels import REFERENCE_DATA
+
 matplotlib.use("agg")
 
-REFERENCE_DATA = Path(__file__).parents[2] / "shared" / "data"
+
+class _Folders:
+    def __truediv__(self, name):
+        if not (REFERENCE_DATA / Path(name).parts[0]).is_dir():
+            pytest.skip(f"BAYESDFM_REFERENCE_DATA has no {name}: see docs/reference-data.md")
+        return REFERENCE_DATA / name
 
 
 @pytest.fixture(scope="session")
 def reference_data():
-    if not REFERENCE_DATA.is_dir():
-        pytest.skip("the reference data are not in ../shared/data")
-    return REFERENCE_DATA
+    return _Folders()
 
 
 @pytest.fixture(autouse=True)

@@ -1,9 +1,15 @@
 """Panels of real data that tests and benchmarks share."""
 
+import os
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
 import bayesdfm as bd
+
+_BESIDE = Path(__file__).parents[2] / "shared" / "data"
+REFERENCE_DATA = Path(os.environ.get("BAYESDFM_REFERENCE_DATA") or _BESIDE).expanduser().absolute()
 
 ADVANCED = {
     "Europe": "AUT BEL CHE DEU DNK ESP FIN FRA GBR IRL ITA NLD NOR SWE",

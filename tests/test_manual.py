@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+import runpy
 import shlex
 import subprocess
 from pathlib import Path
@@ -78,7 +79,8 @@ def test_the_code_runs(page):
 
 
 def test_the_reference_lists_every_public_name():
-    listed = re.findall(r"^::: .*\.(\w+)$", (ROOT / "docs/api.md").read_text(), re.M)
+    hook = runpy.run_path(ROOT / "docs/reference.py")["on_page_markdown"]
+    listed = re.findall(r"^::: .*\.(\w+)$", hook((ROOT / "docs/api.md").read_text()), re.M)
     assert {*bd.__all__, *(kind.__name__ for kind in result_classes().values())} <= set(listed)
 
 

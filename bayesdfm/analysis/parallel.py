@@ -1,6 +1,7 @@
 """Run jobs through joblib, with results that do not depend on the workers."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import TypeVar
 
 import joblib
@@ -8,7 +9,8 @@ from rich.console import Console
 from rich.progress import track
 from threadpoolctl import threadpool_limits
 
-from bayesdfm.errors import SpecificationError, check_flag
+from bayesdfm import check
+from bayesdfm.errors import SpecificationError
 
 _Found = TypeVar("_Found")
 
@@ -21,20 +23,18 @@ def in_parallel(
     ordered: bool = True,
 ) -> Iterator[_Found]:
     """Give ``function(*job)`` for each job, in the jobs' order or else as they finish."""
-    check_flag("progress", progress)
+    check.flag("progress", progress)
     if n_jobs is not None and (type(n_jobs) is not int or n_jobs == 0):
         raise SpecificationError(
             f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}."
         )
     calls = (joblib.delayed(_on_one_thread)(function, job) for job in jobs)
-    results = joblib.Parallel(n_jobs, return_as="generator" if ordered else "generator_unordered")(
-        calls
-    )
+    manner = "generator" if ordered else "generator_unordered"
+    results = joblib.Parallel(n_jobs, return_as=manner)(calls)
     console = Console(stderr=True)
     shown = progress and (console.is_terminal or console.is_jupyter)
-    yield from (
-        track(results, "Working", len(jobs), console=console, transient=True) if shown else results
-    )
+    bar = partial(track, description="Working", total=len(jobs), console=console, transient=True)
+    yield from bar(results) if shown else results
 
 
 def _on_one_thread(function: Callable[..., _Found], job: tuple[object, ...]) -> _Found:

@@ -52,9 +52,8 @@ def backtest(
     contents = [with_outliers(read_file(path)) for path in models]
     first, cleaned = contents[0]
     options = {"remove_outliers": cleaned} | table_in(first, "backtest")
-    check_keys(
-        options, inspect.signature(bd.backtest).parameters.keys() - _NOT_IN_FILES, "[backtest]"
-    )
+    known = inspect.signature(bd.backtest).parameters.keys() - _NOT_IN_FILES
+    check_keys(options, known, "[backtest]")
     given = {"target": target, "start": start, "end": end, "n_jobs": n_jobs}
     options |= {name: x for name, x in given.items() if x is not None}
     options |= {name: str(options[name]) for name in ("start", "end") if options.get(name)}

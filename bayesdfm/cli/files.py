@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,12 +13,9 @@ from bayesdfm.errors import DataError, SpecificationError, suggest
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="Folder for the results.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results in DIR.")]
 Quick = Annotated[bool, typer.Option("--quick", help="Try the command on a short run.")]
-Data = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Data to use in place of the model file's.")
-]
-Quarterly = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="The same for quarterly series.")
-]
+File = partial(typer.Option, metavar="FILE")
+Data = Annotated[Path | None, File(help="Data to use in place of the model file's.")]
+Quarterly = Annotated[Path | None, File(help="The same for quarterly series.")]
 Target = Annotated[
     str | None, typer.Option(metavar="NAME", help="By default the only quarterly series.")
 ]
@@ -61,10 +59,8 @@ def between(frame: Any, start: str | None, end: str | None) -> Any:
     """Return the rows from the beginning of `start` to the end of `end`."""
     from bayesdfm.data.calendar.spelling import parse_dates
 
-    first, last = (
-        None if text is None else parse_dates([text])[0].asfreq(frame.index.freq, how)
-        for text, how in [(start, "start"), (end, "end")]
-    )
+    first = None if start is None else parse_dates([start])[0].asfreq(frame.index.freq, "start")
+    last = None if end is None else parse_dates([end])[0].asfreq(frame.index.freq, "end")
     return frame.loc[first:last]
 
 

@@ -28,9 +28,8 @@ def fit(
     with replacing(out / "summary.txt", overwrite=True) as temporary:
         temporary.write_text(result.summary() + "\n", encoding="utf-8")
     files.write_table(result.factors, out / "factors.csv")
-    files.write_table(
-        result.loadings.join(result.variance_explained), out / "loadings.csv", "series"
-    )
+    loadings = result.loadings.join(result.variance_explained)
+    files.write_table(loadings, out / "loadings.csv", "series")
     if hasattr(result, "regime_probabilities"):
         files.write_table(result.regime_probabilities(), out / "probabilities.csv")
     files.write_figure(result.plot, out / "chart.png")

@@ -7,28 +7,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import bayesdfm as bd
+from bayesdfm import check
 from bayesdfm.cli import files
-from bayesdfm.errors import DataError, SpecificationError, check_choice, check_flag, suggest
+from bayesdfm.errors import DataError, SpecificationError, suggest
 
-_READING = (
-    "dayfirst",
-    "decimal",
-    "encoding",
-    "sheet",
-    "date_column",
-    "series_column",
-    "value_column",
-)
-_SOURCE_KEYS = (
-    "dataset",
-    "file",
-    "series",
-    "transform",
-    "start",
-    "end",
-    "remove_outliers",
-    *_READING,
-)
+_COLUMNS = ("date_column", "series_column", "value_column")
+_READING = ("dayfirst", "decimal", "encoding", "sheet", *_COLUMNS)
+_SOURCE_KEYS = ("dataset", "file", "series", "transform", "start", "end", "remove_outliers")
 _SIDE_TABLES = ("quarterly", "covariates")  # each becomes the argument of that name
 _QUICK = {**files.QUICK_SAMPLING, "max_iter": 20, "starts": 1, "polish": False}
 _NOT_IN_FILES = {"self", "data", "start", "priors", *_SIDE_TABLES}
@@ -58,23 +43,15 @@ def as_job(
 ) -> Job:
     """Check a model file's tables and read its data, from the files in `replaced` if any."""
     data_file = replaced.get("data")
-    check_choice(
-        "model",
-        content.get("model"),
-        [name for name in bd.__all__ if name[0].isupper() and hasattr(getattr(bd, name), "fit")],
-    )
-    kind, options, arguments = (
-        getattr(bd, content["model"]),
-        table_in(content, "options"),
-        table_in(content, "fit"),
-    )
+    models = [
+        name for name in bd.__all__ if name[0].isupper() and hasattr(getattr(bd, name), "fit")
+    ]
+    check.choice("model", content.get("model"), models)
+    kind = getattr(bd, content["model"])
+    options, arguments = table_in(content, "options"), table_in(content, "fit")
     check_keys(options, inspect.signature(kind).parameters.keys() - _NOT_IN_FILES, "[options]")
-    methods = {
-        name[4:].replace("_", "-") or "default": name
-        for name in dir(kind)
-        if name.startswith("fit")
-    }
-    check_choice("method", chosen := arguments.pop("method", "default"), list(methods))
+    methods = {x[4:].replace("_", "-") or "default": x for x in dir(kind) if x.startswith("fit")}
+    check.choice("method", chosen := arguments.pop("method", "default"), list(methods))
     panel = None
     if "groups" in inspect.signature(kind).parameters:
         panel = load_data(content, "data", folder, data_file)
@@ -143,7 +120,8 @@ def load_data(content: Mapping[str, Any], name: str, folder: Path, file: Path | 
     from bayesdfm.data.files.readers import read_table
 
     source = table_in(content, name)
-    check_keys(source, _SOURCE_KEYS, f"[{name}]")
+    how: Any
+    check_keys(source, _SOURCE_KEYS + _READING, f"[{name}]")
     if file is None and ("file" in source) == ("dataset" in source):
         raise DataError(
             f"[{name}] needs either a file or a dataset{', or pass --data' * (name == 'data')}."
@@ -152,19 +130,16 @@ def load_data(content: Mapping[str, Any], name: str, folder: Path, file: Path | 
         reading = {key: source[key] for key in _READING if key in source}
         frame, how = read_table(file or folder / str(source["file"]), **reading)
     else:
-        check_choice("dataset", source["dataset"], ["fred_md", "us_indicators", "us_gdp"])
+        check.choice("dataset", source["dataset"], ["fred_md", "us_indicators", "us_gdp"])
         frame = getattr(bd.datasets, source["dataset"])(transform=False)
         how = "growth" if source["dataset"] == "us_gdp" else bd.datasets.fred_md_codes()
     if source.get("dataset") == "us_indicators":  # from a file in its place too
         source.setdefault("series", list(bd.datasets.us_indicators(transform=False)))
     if "series" in source:
-        frame = files.select(
-            frame, source["series"] if isinstance(source["series"], list) else [source["series"]]
-        )
+        names = source["series"]
+        frame = files.select(frame, names if isinstance(names, list) else [names])
     if (how := source.get("transform", how)) is not None:
         frame = bd.transform(frame, how)
-    frame = files.between(
-        frame, *(source.get(end) and str(source[end]) for end in ("start", "end"))
-    )
-    check_flag("remove_outliers", source.get("remove_outliers", False))
+    frame = files.between(frame, *(source.get(x) and str(source[x]) for x in ("start", "end")))
+    check.flag("remove_outliers", source.get("remove_outliers", False))
     return bd.remove_outliers(frame) if source.get("remove_outliers") else frame

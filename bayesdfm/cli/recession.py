@@ -52,20 +52,14 @@ def recession(
     value_column: files.Column = None,
 ) -> None:
     """Estimate recession probabilities with a Bayesian Markov-switching factor model."""
+    from bayesdfm.data.files.readers import read_table
+
     files.check_output(out, [_TABLE, _CHART, _FIT], overwrite)
     if file is None:
         levels = bd.datasets.fred_md(transform=False)
     else:
-        levels = bd.read_panel(
-            file,
-            dayfirst=dayfirst,
-            decimal=decimal,
-            encoding=encoding,
-            sheet=sheet,
-            date_column=date_column,
-            series_column=series_column,
-            value_column=value_column,
-        )
+        columns = date_column, series_column, value_column
+        levels = read_table(file, dayfirst, decimal, encoding, sheet, *columns)[0]
     levels = files.select(levels, _chosen(levels.columns, series))
     how = _transformations(levels, transform or [])
     data = files.between(bd.transform(levels, how), start, end)
@@ -78,7 +72,8 @@ def recession(
 
     fit.save(out / _FIT, overwrite=True)
     table = fit.recession_probability().to_frame("smoothed")
-    table["smoothed_lower"], table["smoothed_upper"] = fit.interval("recession_probability")
+    lower, upper = fit.interval("recession_probability")
+    table["smoothed_lower"], table["smoothed_upper"] = lower.to_numpy(), upper.to_numpy()
     for kind in ("filtered", "predicted"):
         table[kind] = fit.recession_probability(kind)
     table["coincident_index"] = fit.coincident_index
@@ -91,11 +86,8 @@ def recession(
         f"\nRecession probability in {latest.name}: {latest['smoothed']:.1%} "
         f"(90% interval {latest['smoothed_lower']:.1%} to {latest['smoothed_upper']:.1%})\n"
     )
-    print(
-        "No recessions found."
-        if dated.empty
-        else dated.to_string(index=False, float_format="{:.2f}".format)
-    )
+    recessions = dated.to_string(index=False, float_format="{:.2f}".format)
+    print("No recessions found." if dated.empty else recessions)
     print(f"\n{'Converged' if fit.converged else 'NOT converged'}: {fit.diagnostics}")
     print(f"Wrote {_TABLE}, {_CHART} and {_FIT} to {out}")
 
@@ -104,12 +96,9 @@ def _chosen(columns: Any, series: list[str] | None) -> list[str]:
     if series:
         groups = [[text] if text in columns else text.split(",") for text in series]
         return [name.strip() for group in groups for name in group]
-    coincident = list(bd.datasets.us_coincident())
-    return (
-        coincident
-        if len(columns) > _MANY_SERIES and set(coincident) <= set(columns)
-        else list(columns)
-    )
+    coincident = list(bd.datasets.us_coincident().columns)
+    whole = len(columns) > _MANY_SERIES and set(coincident) <= set(columns)
+    return coincident if whole else list(columns)
 
 
 def _transformations(levels: Any, texts: list[str]) -> dict[str, str]:

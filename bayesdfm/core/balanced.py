@@ -13,7 +13,6 @@ from bayesdfm.data.panel import Panel
 from bayesdfm.errors import DataError, SpecificationError
 from bayesdfm.primitives.regression.components import principal_components
 
-MISSING = ("raise", "fill", "trim")
 _MEND = (
     "Give the model missing='fill' to fill them from principal components, or missing='trim' to "
     "keep the longest run of complete periods."
@@ -42,10 +41,8 @@ class BalancedStructure(Structure):
         (loadings, ends), seen = self.fill, ~np.isnan(values)
         for t in np.flatnonzero(~seen.all(axis=1)):
             known = loadings[seen[t]]
-            factors = np.linalg.solve(
-                known.T @ known + 0.1 * np.eye(len(known.T)) * (loadings**2).mean(),
-                known.T @ values[t, seen[t]],
-            )
+            squares = known.T @ known + 0.1 * np.eye(len(known.T)) * (loadings**2).mean()
+            factors = np.linalg.solve(squares, known.T @ values[t, seen[t]])
             values[t] = np.where(seen[t], values[t], (loadings @ factors).clip(*ends))
         return values
 

@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayesdfm import check
 from bayesdfm.aliases import Date, Table
 from bayesdfm.data.calendar.labels import to_periods
 from bayesdfm.data.calendar.periods import periods_per_year
 from bayesdfm.data.frames import as_frame
-from bayesdfm.errors import DataError, SpecificationError, check_between, check_count
+from bayesdfm.errors import DataError, SpecificationError
 
 
 class Score(NamedTuple):
@@ -41,11 +42,11 @@ def turning_points(
     probability: pd.Series, threshold: float = 0.8, min_length: int | None = None
 ) -> pd.DataFrame:
     """Date recessions by the rule that `SwitchingResult.turning_points` states."""
-    check_between("threshold", threshold, 0, 1)
+    check.between("threshold", threshold, 0, 1)
     index, values = probability.index, probability.to_numpy()
     if min_length is None:
         min_length = max(1, round(periods_per_year(index) / 6))
-    check_count("min_length", min_length, 1)
+    check.count("min_length", min_length, 1)
     spells: list[tuple[int, int]] = []
     for start, stop in runs(values > min(0.5, threshold)):
         joins = spells and start - spells[-1][1] < min_length
@@ -54,8 +55,10 @@ def turning_points(
     kind = index.dtype if isinstance(index, pd.PeriodIndex) else "Int64"
     return pd.DataFrame(
         {
-            "peak": pd.array([index[a - 1] if a else None for a, _ in spells], kind),
-            "trough": pd.array([index[b - 1] if b < len(index) else None for _, b in spells], kind),
+            "peak": pd.Series([index[a - 1] if a else None for a, _ in spells], dtype=kind),
+            "trough": pd.Series(
+                [index[b - 1] if b < len(index) else None for _, b in spells], dtype=kind
+            ),
             "length": np.array([b - a for a, b in spells], dtype=int),
             "max_probability": np.array([values[a:b].max() for a, b in spells], dtype=float),
         }
@@ -80,7 +83,7 @@ def reference_indicator(reference: Table, index: pd.Index) -> pd.Series:
         raise DataError("reference and the fitted data must both have dates, or neither.")
     episodes = [(dates[a] - 1, dates[b - 1]) for a, b in runs((flags == 1).to_numpy())]
     out = reference_indicator(pd.DataFrame(episodes, columns=["peak", "trough"]), index)
-    return out.where(index.asfreq(dates.freq).isin(flags.dropna().index))
+    return out.where(index.asfreq(dates.freqstr).isin(flags.dropna().index))
 
 
 def score(
@@ -115,4 +118,8 @@ def _like(date: Any, index: pd.Index) -> Any:
     if not isinstance(index, pd.PeriodIndex):
         return date
     date = to_periods(pd.Index([date]))[0] if isinstance(date, str) else date
-    return date.asfreq(index.freq) if isinstance(date, pd.Period) else pd.Period(date, index.freq)
+    return (
+        date.asfreq(index.freqstr)
+        if isinstance(date, pd.Period)
+        else pd.Period(date, index.freqstr)
+    )

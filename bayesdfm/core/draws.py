@@ -33,10 +33,8 @@ class Diagnostics:
     draws: int
 
     def __str__(self) -> str:
-        return (
-            f"R-hat {self.max_rhat:.3f}, ESS {self.min_ess:.0f}, "
-            f"{self.divergences} divergences in {self.draws} draws"
-        )
+        mixing = f"R-hat {self.max_rhat:.3f}, ESS {self.min_ess:.0f}"
+        return f"{mixing}, {self.divergences} divergences in {self.draws} draws"
 
 
 def sampling_faults(diagnostics: Diagnostics) -> list[str]:
@@ -95,10 +93,8 @@ class Draws:
     def thin(self, most: int) -> dict[str, np.ndarray]:
         """Return each parameter's draws, evenly thinned, with the chains end to end."""
         kept = np.linspace(0, self.size - 1, min(self.size, most)).round().astype(int)
-        return {
-            str(name): x.to_numpy().reshape(self.size, *x.shape[2:])[kept]
-            for name, x in self.posterior.items()
-        }
+        arrays = {str(name): x.to_numpy() for name, x in self.posterior.items()}
+        return {name: x.reshape(self.size, *x.shape[2:])[kept] for name, x in arrays.items()}
 
     def mean(self, name: str) -> np.ndarray:
         """Return a parameter's mean over all the draws."""

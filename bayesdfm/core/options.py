@@ -1,26 +1,37 @@
 """Options that several families take."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import cast
 
 import numpy as np
 
-from bayesdfm import limits
+from bayesdfm import check, limits
 from bayesdfm.aliases import Lags
-from bayesdfm.data.panel import Panel
-from bayesdfm.errors import check_count
+from bayesdfm.data.panel import WEIGHTS, Panel
+
+_SHARED: dict[str, Callable[[str, object], None]] = {
+    "aggregation": partial(check.choice, choices=list(WEIGHTS)),
+    "loading_lags": check.count,
+    "missing": partial(check.choice, choices=("raise", "fill", "trim")),
+    "standardize": check.flag,
+}
 
 
-def copy_mappings(model: object) -> None:
-    """Give a frozen model its own copy of every dict that it was handed."""
+def settle_options(model: object) -> None:
+    """Copy a frozen model's dicts, and check the options that mean the same in every model."""
     for name, value in vars(model).items():
         if isinstance(value, Mapping):
             object.__setattr__(model, name, dict(value))
+        if name in _SHARED:
+            check_option(name, value)
 
 
-def check_loading_lags(loading_lags: Lags) -> None:
-    """Refuse lags that are not counts."""
-    for lag in loading_lags.values() if isinstance(loading_lags, Mapping) else [loading_lags]:
-        check_count("loading_lags", lag)
+def check_option(name: str, value: object) -> None:
+    """Check one of those. Lags and aggregation may be given for each series."""
+    by_series = name in ("loading_lags", "aggregation") and isinstance(value, Mapping)
+    for each in cast(Mapping, value).values() if by_series else [value]:
+        _SHARED[name](name, each)
 
 
 def check_state_size(

@@ -6,12 +6,13 @@ from contextlib import ExitStack, contextmanager
 
 from rich.console import Console
 
+Report = Callable[[list[float]], object]  # takes the log-likelihoods so far
 _PATIENCE = 2.0  # seconds
 
 
 @contextmanager
-def climbing(shown: bool) -> Iterator[Callable[[list[float]], None]]:
-    """Give a function to call with the log-likelihoods so far."""
+def climbing(shown: bool) -> Iterator[Report]:
+    """Give the function that reports."""
     began, status = time.monotonic(), None
 
     def report(path: list[float]) -> None:

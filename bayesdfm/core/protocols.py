@@ -4,6 +4,7 @@ All else is computed from a state's fields, so a loaded result is complete.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import ClassVar, Protocol, Self, runtime_checkable
 
 import numpy as np
@@ -37,6 +38,22 @@ class State(Protocol):
         """The common component (T, n), in the input's units."""
 
 
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """A base for states. A subclass adds ``factors`` and ``loadings``, as fields or properties."""
+
+    structure: Structure
+
+    @property
+    def common(self: State) -> np.ndarray:
+        """The common component, unless the model says otherwise."""
+        return self.structure.in_units(self.factors @ self.loadings.T)
+
+    def on(self, panel: Panel) -> Self:
+        """Return the same estimates on other data. That takes factors that follow from them."""
+        return replace(self, structure=self.structure.on(panel))
+
+
 class Engine(State, Protocol):
     """A state that predicts any cell from all the others. `rows` may run on after the data."""
 
@@ -46,14 +63,24 @@ class Engine(State, Protocol):
     def cells(self, rows: np.ndarray, columns: slice, simulate: bool = True) -> Cells:
         """Return the cells' means in the input's units, and if asked their joint draws."""
 
+    def log_densities(self) -> np.ndarray:
+        """Return those (D, T) of each adjusted period given the earlier ones."""
+
+
+@runtime_checkable
+class Exact(Protocol):
+    """An engine that needs no draws for a cell's own uncertainty."""
+
     def predict(self, rows: np.ndarray, columns: slice) -> tuple[np.ndarray, Spread]:
-        """Return the same means with each cell's own uncertainty, which may need no draws."""
+        """Return the cells' means, and their spread."""
+
+
+@runtime_checkable
+class Projecting(Protocol):
+    """An engine whose means are linear in the data, so that news has exact weights."""
 
     def explain(self, old: Panel, new: Panel, cell: tuple[int, int]) -> Explained:
         """Split the change in a cell's mean among the cells that differ between two vintages."""
-
-    def log_densities(self) -> np.ndarray:
-        """Return those (D, T) of each adjusted period given the earlier ones."""
 
 
 @runtime_checkable

@@ -56,7 +56,7 @@ def refuse_gaps(panel: Panel, mend: str) -> None:
     """Name the series and dates that are missing, if any are."""
     missing = np.isnan(panel.values)
     gaps = []
-    for i in np.flatnonzero(missing.any(axis=0)):
+    for i in np.flatnonzero(missing.any(axis=0)).tolist():
         dates = panel.index[missing[:, i]]
         span = f"{len(dates)} from {dates[0]} to {dates[-1]}" if len(dates) > 1 else dates[0]
         gaps.append(f"'{panel.columns[i]}' lacks {span}")
@@ -73,8 +73,5 @@ def duplicate_faults(panel: Panel) -> list[str]:
     shadow = np.sin(np.arange(len(scores)) ** 2.0) @ scores  # duplicates fall next to each other
     order, signed = np.argsort(np.abs(shadow)), scores * np.where(shadow < 0, -1, 1)
     pairs = [sorted(pair) for pair in itertools.pairwise(order)]
-    return [
-        f"Series {listed(panel.columns[[a, b]])} duplicate each other. Drop one."
-        for a, b in pairs
-        if np.abs(signed[:, a] - signed[:, b]).max() < 1e-5
-    ]
+    same = [[a, b] for a, b in pairs if np.abs(signed[:, a] - signed[:, b]).max() < 1e-5]
+    return [f"Series {listed(panel.columns[x])} duplicate each other. Drop one." for x in same]

@@ -1,16 +1,113 @@
-"""From a user's table to a frame of floats with an even index."""
+"""From the tables of any library to a frame of floats with an even index."""
 
+import datetime
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayesdfm import limits
 from bayesdfm.aliases import Names, Table
-from bayesdfm.data.calendar.labels import to_periods
+from bayesdfm.data.calendar.labels import DATE_NAMES, joined_dates, to_periods
 from bayesdfm.data.calendar.periods import even_out
-from bayesdfm.data.inputs import labelled
+from bayesdfm.data.calendar.spelling import is_calendar
+from bayesdfm.data.files.text import plainly_a_date
 from bayesdfm.errors import DataError, listed
+
+
+def labelled(data: Table) -> pd.DataFrame:
+    """Return the data as a DataFrame, which may share its memory with them."""
+    library = type(data).__module__.partition(".")[0]
+    if library == "xarray":
+        data = _from_xarray(data)
+    elif library == "polars":
+        data = _from_polars(data)
+    if isinstance(data, pd.Series):
+        data = data.to_frame()
+    elif isinstance(data, np.ndarray | list | tuple | dict):
+        if isinstance(data, np.ndarray) and data.ndim == 2:
+            limits.check_panel(*data.shape)
+        try:
+            data = pd.DataFrame(data)
+        except ValueError as error:
+            raise DataError(f"Data must be a table of periods by series: {error}") from None
+    elif not isinstance(data, pd.DataFrame):
+        hint = " Read files with read_panel." * (isinstance(data, str) or hasattr(data, "open"))
+        raise DataError(f"Data must be a DataFrame or an array, not {type(data).__name__}.{hint}")
+    limits.check_panel(*data.shape)
+    if data.shape[0] == 0 and data.shape[1]:
+        raise DataError("Too few rows: the data have none.")
+    if data.index.nlevels > 1 or data.columns.nlevels > 1:
+        raise DataError(
+            "Data must have one row per date and one column per series, not a MultiIndex."
+        )
+    if pd.api.types.is_integer_dtype(data.index):
+        data = _dated_by_columns(data)
+    if data.shape[1] == 0:
+        raise DataError("The data have no series.")
+    return data
+
+
+def _dated_by_columns(data: pd.DataFrame) -> pd.DataFrame:
+    """Move a column of dates, or of years and months, into the index."""
+    kinds = enumerate(data.dtypes.items())
+    dated = [k for k, (name, kind) in kinds if _holds_dates(name, kind, data, k)]
+    if all(data.dtypes.iloc[k].kind in "iuf" for k in dated) and (found := joined_dates(data)):
+        return data.iloc[:, ~np.isin(range(data.shape[1]), found[1])].set_axis(pd.Index(found[0]))
+    if len(dated) != 1:
+        return data
+    index = pd.Index(data.iloc[:, dated[0]])
+    if index.dtype.kind in "iuf" and not index.hasnans:
+        index = index.astype("int64").astype(str)
+    return data.iloc[:, np.arange(data.shape[1]) != dated[0]].set_axis(index)
+
+
+def _holds_dates(name: Any, kind: Any, data: pd.DataFrame, k: int) -> bool:
+    if kind.kind == "M" or isinstance(kind, pd.PeriodDtype) or str(name).lower() == "date":
+        return True
+    if str(name).lower() in DATE_NAMES and data.iloc[:, k].is_unique:
+        texts = [str(x).removesuffix(".0") for x in data.iloc[:, k]]
+        if all(map(str.isdigit, texts)):
+            return is_calendar(texts)
+    first = data.iloc[0, k] if kind.kind in "OU" else None
+    return isinstance(first, datetime.date) or (isinstance(first, str) and plainly_a_date(first))
+
+
+def _from_xarray(data: Any) -> Any:
+    """Take a Dataset of series, or an array with time along either dimension."""
+    coords = getattr(data, "coords", {}).values()
+    stamps = [x for x in coords if x.ndim == 1 and x.dtype.kind == "M"]
+    if len(stamps) == 1 and stamps[0].name not in data.dims:
+        data = data.swap_dims({stamps[0].dims[0]: stamps[0].name})
+    if hasattr(data, "data_vars"):
+        if len(data.data_vars) != 1 or len(data.sizes) == 1:
+            if len(data.sizes) != 1:
+                raise DataError("A Dataset must hold series along one dimension, or one table.")
+            return data.reset_coords(drop=True).to_pandas()
+        (data,) = data.data_vars.values()
+    if getattr(data, "ndim", 0) not in (1, 2):
+        raise DataError("An xarray must have one dimension of time, and at most one of series.")
+    last, dims = data.dims[-1], [x for x in data.dims if _is_dated(data.indexes.get(x))]
+    named = str(last).lower() in DATE_NAMES and str(data.dims[0]).lower() not in DATE_NAMES
+    timed = dims == [last] if dims else named
+    return (data.T if timed else data).to_pandas()
+
+
+def _is_dated(index: Any) -> bool:
+    return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+
+
+def _from_polars(data: Any) -> pd.DataFrame:
+    """Go through NumPy, so that pyarrow is not needed."""
+    data = data.collect() if hasattr(data, "collect") else data
+    columns = data.get_columns() if hasattr(data, "get_columns") else [data]
+    for nested in (x for x in columns if x.dtype.is_nested()):
+        raise DataError(f"Series '{nested.name}' holds {nested.dtype}, not real numbers.")
+    zoned = (
+        x.dt.replace_time_zone(None) if getattr(x.dtype, "time_zone", None) else x for x in columns
+    )
+    return pd.DataFrame({x.name: x.to_numpy() for x in zoned})
 
 
 def as_frame(data: Table) -> pd.DataFrame:
@@ -39,24 +136,21 @@ def as_frame(data: Table) -> pd.DataFrame:
 def as_frame_like(data: Table, dates: pd.Index) -> pd.DataFrame:
     """Return `as_frame`, but give one or two time stamps the frequency of other dates."""
     frame = labelled(data)
+    index = frame.index
     if (
-        len(frame) <= 2
-        and isinstance(frame.index, pd.DatetimeIndex)
+        len(index) <= 2
+        and isinstance(index, pd.DatetimeIndex)
         and isinstance(dates, pd.PeriodIndex)
     ):
-        frame = frame.set_axis(frame.index.tz_localize(None).to_period(dates.freq))
+        frame = frame.set_axis(index.tz_localize(None).to_period(dates.freqstr))
     return as_frame(frame)
 
 
 def _without_date_parts(frame: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
     """Drop columns that only repeat the year, quarter or month of the dates."""
-    parts = [
-        name
-        for name in frame.columns.tolist()
-        if str(name).lower() in ("year", "quarter", "month")
-        and isinstance(index, pd.PeriodIndex)
-        and frame[name].tolist() == getattr(index, name.lower()).tolist()
-    ]
+    dated = isinstance(index, pd.PeriodIndex)
+    names = [x for x in frame.columns.tolist() if str(x).lower() in ("year", "quarter", "month")]
+    parts = [x for x in names if dated and frame[x].tolist() == getattr(index, x.lower()).tolist()]
     return frame.drop(columns=parts) if 0 < len(parts) < frame.shape[1] else frame
 
 

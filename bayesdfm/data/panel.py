@@ -2,13 +2,12 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 
-from bayesdfm.aliases import Name
-from bayesdfm.data.calendar.periods import future_index, places
+from bayesdfm.data.calendar.periods import future_index, ordinals_of, places
 from bayesdfm.errors import SpecificationError, suggest
 
 # Weights on the months of a quarterly value, latest first.
@@ -67,13 +66,13 @@ class Panel:
         values[places(self.index, index)] = self.values
         return replace(self, values=values, index=index)
 
-    def position(self, name: Name, argument: str) -> int:
+    def position(self, name: object, argument: str) -> int:
         """Return the column of a series that `argument` names."""
         if not isinstance(name, Hashable) or name not in self.columns:
             raise SpecificationError(
                 f"{argument} names '{name}', which the data lack. {suggest(name, self.columns)}"
             )
-        return int(self.columns.get_loc(name))
+        return int(cast(int, self.columns.get_loc(name)))
 
     def moments(self, standardize: bool) -> Moments:
         """Return each series' mean and standard deviation; zero and one unless `standardize`."""
@@ -105,7 +104,7 @@ class Panel:
         """Mark the cells (T + horizon, n) of quarterly series that end no quarter."""
         out = np.zeros((len(self.index) + horizon, len(self.columns)), dtype=bool)
         for i in self.quarterly:
-            months = self.index[0].ordinal + np.arange(len(out))
+            months = ordinals_of(self.index)[0] + np.arange(len(out))
             out[:, i] = (months - self.quarters.quarter_end) % 3 != 0
         return out
 

@@ -6,11 +6,12 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from bayesdfm import check
 from bayesdfm.aliases import Name, Table
 from bayesdfm.data.calendar.periods import even_out
 from bayesdfm.data.frames import as_frame
 from bayesdfm.data.mixed import quarterly_columns
-from bayesdfm.errors import DataError, SpecificationError, check_between, check_choice, listed
+from bayesdfm.errors import DataError, SpecificationError, listed
 
 # name -> (function of the level, differences, multiplier); the first seven are FRED-MD's codes.
 _STEPS = {
@@ -47,9 +48,8 @@ def transform(data: Table, how: How) -> pd.DataFrame:
     for name, column in _at_own_frequency(frame):
         function, differences, multiplier = steps_of(name, how)
         if function:
-            invalid = column[
-                column <= 0 if function == "log" else (column == 0) & column.shift(-1).notna()
-            ]
+            bad = column <= 0 if function == "log" else (column == 0) & column.shift(-1).notna()
+            invalid = column[bad]
             if len(invalid):
                 raise DataError(
                     f"Series '{name}' is {invalid.iloc[0]:g} at {invalid.index[0]}, so its "
@@ -82,9 +82,8 @@ def untransform(data: Table, how: How, *, levels: Table) -> pd.DataFrame:
         raise DataError(f"levels must be dated like {frame.index[0]}, not like {known.index[0]}.")
     out = even_out(known[frame.columns].reindex(frame.index.union(known.index)))
     for name, column in _at_own_frequency(frame.reindex(out.index)):
-        level = to_levels(
-            column.to_numpy(), out[name][column.index].to_numpy(), steps_of(name, how)
-        )
+        given = out.loc[column.index, [name]].to_numpy()[:, 0]
+        level = to_levels(column.to_numpy(), given, steps_of(name, how))
         out.loc[column.index, name] = level
     return out
 
@@ -94,8 +93,8 @@ def steps_of(name: Name, how: How) -> tuple[str | None, int, int]:
     if isinstance(how, Mapping | pd.Series):
         if name not in how:
             raise SpecificationError(f"No transformation is given for series '{name}'.")
-        how = how[name]
-    check_choice(f"The transformation of '{name}'", how, [*_STEPS, *_CODES])
+        how = how.get(name, "")
+    check.choice(f"The transformation of '{name}'", how, [*_STEPS, *_CODES])
     return _STEPS[_CODES.get(how, str(how))]
 
 
@@ -113,9 +112,8 @@ def to_levels(
                 out[..., t + 2] = last * (step + last / before)
             else:
                 out[..., t + 2] = step + (0, last, 2 * last - before)[differences]
-        return np.where(
-            np.isnan(known), (np.exp(out) if function == "log" else out)[..., 2:], known
-        )
+        levels = np.exp(out) if function == "log" else out
+        return np.where(np.isnan(known), levels[..., 2:], known)
 
 
 def remove_outliers(data: Table, *, threshold: float = 10.0) -> pd.DataFrame:
@@ -128,7 +126,7 @@ def remove_outliers(data: Table, *, threshold: float = 10.0) -> pd.DataFrame:
         The distance, in interquartile ranges, beyond which a cell becomes NaN. A series whose
         interquartile range is zero is left as it is.
     """
-    check_between("threshold", threshold)
+    check.between("threshold", threshold)
     frame = as_frame(data)
     spread = frame.quantile(0.75) - frame.quantile(0.25)
     return frame.mask((frame - frame.median()).abs() > threshold * spread.where(spread > 0))

@@ -63,24 +63,16 @@ def caller(kernel: Low, data_type: Low, parameter_type: Low) -> Callable[..., Lo
     arguments = (data_type, parameter_type)
     kernel.compile(arguments)
     compiled, symbol = kernel.overloads[arguments], f"bayesdfm_{kernel.__name__}_{SOURCE_HASH}"
-    binding.add_symbol(
-        symbol, compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
-    )
+    binding.add_symbol(symbol, _address(compiled))
     returned = types.Tuple([types.float64, types.Tuple(list(parameter_type))])
 
     def generate(context: Low, builder: Low, signature: Low, values: Low) -> Low:
         packed = context.make_array(signature.args[0])(context, builder, values[0])
         data = _unpack(context, builder, data_type, packed.data, itertools.count())
         # Copies have the contiguous, writable types that the kernel was compiled for.
-        copies = [
-            context.compile_internal(builder, _copy, wanted(given), [value])
-            for wanted, given, value in zip(
-                parameter_type,
-                signature.args[1],
-                cgutils.unpack_tuple(builder, values[1]),
-                strict=True,
-            )
-        ]
+        arrays = cgutils.unpack_tuple(builder, values[1])
+        each = zip(parameter_type, signature.args[1], arrays, strict=True)
+        copies = [context.compile_internal(builder, _copy, to(kind), [x]) for to, kind, x in each]
         parameters = context.make_tuple(builder, parameter_type, copies)
         function_type = context.call_conv.get_function_type(returned, arguments)
         function = cgutils.get_or_insert_function(builder.module, function_type, symbol)
@@ -109,6 +101,10 @@ def type_of(nest: tuple[object, ...]) -> Low:
 def address_of(function: Low) -> int:
     """Return where the machine code starts, of a function that has run with `_ARGUMENTS` only."""
     (compiled,) = function.overloads.values()
+    return _address(compiled)
+
+
+def _address(compiled: Low) -> int:
     return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
 
 

@@ -18,11 +18,8 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Numba checks only the file that defines a function, not the files of those it calls. A cache
 # folder named after all the kernel sources cannot go stale.
-_SOURCES = [
-    path.read_bytes()
-    for folder in ("internals", "primitives")
-    for path in sorted((Path(__file__).parents[1] / folder).rglob("*.py"))
-]
+_FOLDERS = [Path(__file__).parents[1] / name for name in ("internals", "primitives")]
+_SOURCES = [path.read_bytes() for folder in _FOLDERS for path in sorted(folder.rglob("*.py"))]
 SOURCE_HASH = hashlib.sha256(b"".join(_SOURCES)).hexdigest()[:16]
 
 
@@ -47,10 +44,8 @@ class _CompactCompiler(compiler.CompilerBase):
 
     def define_pipelines(self) -> list[object]:
         manager = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
-        manager.passes = [
-            (_CompactLowering if step is typed_passes.NativeLowering else step, description)
-            for step, description in manager.passes
-        ]
+        swap = {typed_passes.NativeLowering: _CompactLowering}
+        manager.passes = [(swap.get(step, step), text) for step, text in manager.passes]
         manager.finalize()
         return [manager]
 

@@ -11,15 +11,8 @@ from nutpie.compile_pymc import CompiledPyMCModel
 
 from bayesdfm.errors import SpecificationError
 
-_STATISTICS = {
-    "diverging": "diverging",
-    "energy": "energy",
-    "logp": "lp",
-    "depth": "tree_depth",
-    "n_steps": "n_steps",
-    "step_size": "step_size",
-    "mean_tree_accept": "acceptance_rate",
-}
+_STATISTICS = ["diverging", "energy", "logp", "depth", "n_steps", "step_size", "mean_tree_accept"]
+_ARVIZ_NAMES = {"logp": "lp", "depth": "tree_depth", "mean_tree_accept": "acceptance_rate"}
 
 
 def compile_model(model: object) -> CompiledPyMCModel:
@@ -47,5 +40,5 @@ def sample(
         running.cancel()
         raise
     raw = trace["sample_stats"]  # a DataTree node in ArviZ 1, a Dataset before
-    statistics = xr.Dataset({ours: raw[theirs] for theirs, ours in _STATISTICS.items()})
+    statistics = xr.Dataset({name: raw[name] for name in _STATISTICS}).rename(_ARVIZ_NAMES)
     return trace["posterior"]["z"].to_numpy(), statistics.drop_attrs()

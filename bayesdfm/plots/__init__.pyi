@@ -1,6 +1,9 @@
-from . import factors as factors
-from . import forecasts as forecasts
-from . import levels as levels
-from . import recessions as recessions
-from . import responses as responses
-from . import spectra as spectra
+from . import (
+    factors as factors,
+    forecasts as forecasts,
+    levels as levels,
+    recessions as recessions,
+    responses as responses,
+    spectra as spectra,
+)
+from .style import Figure as Figure

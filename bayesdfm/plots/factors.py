@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
@@ -23,7 +24,7 @@ def factor_paths(
     for axes, name in zip(panels, mean, strict=True):
         middle = time_axis(axes, mean.index)[1]
         if band:
-            axes.fill_between(middle, *(x[name] for x in band), color=BLUE, alpha=0.3, linewidth=0)
+            axes.fill_between(middle, band[0][name], band[1][name], color=BLUE, alpha=0.3, lw=0)
         axes.plot(middle, mean[name].to_numpy(), color=BLUE, linewidth=0.7)
         if other is not None:
             axes.plot(middle, other[name].to_numpy(), color=ORANGE, linewidth=0.7, linestyle="--")
@@ -38,14 +39,8 @@ def loadings_heatmap(loadings: pd.DataFrame, groups: pd.Series | None) -> Figure
     """Draw loadings as colours, one row per series."""
     figure, axes, order = by_series(loadings.index, groups, width=5 + 0.6 * loadings.shape[1])
     limit = np.abs(loadings.to_numpy()).max()
-    image = axes.imshow(
-        loadings.to_numpy()[order],
-        cmap="RdBu",
-        vmin=-limit,
-        vmax=limit,
-        aspect="auto",
-        interpolation="nearest",
-    )
+    values, colours = loadings.to_numpy()[order], Normalize(-limit, limit)
+    image = axes.imshow(values, "RdBu", colours, aspect="auto", interpolation="nearest")
     axes.set_xticks(range(loadings.shape[1]), map(plain, loadings.columns))
     axes.tick_params(labeltop=True, labelbottom=False, bottom=False)
     figure.colorbar(image, label="Loading", location="bottom", pad=0.01, fraction=0.05)
@@ -113,17 +108,14 @@ def by_series(
 ) -> tuple[Figure, Axes, np.ndarray]:
     """Return axes with one row per series, grouped, and the order of the series."""
     n = len(names)
-    figure, (axes,) = new_figure(
-        size=(width, 1.5 + min(0.3 * n, max(6, 0.115 * n)) if n <= _MOST_NAMES else 10)
-    )
+    height = 1.5 + min(0.3 * n, max(6, 0.115 * n)) if n <= _MOST_NAMES else 10
+    figure, (axes,) = new_figure(size=(width, height))
     axes.grid(False)
     order = np.arange(n)
     if groups is not None:
         codes, labels = pd.factorize(groups)
-        order, edges = (
-            np.argsort(codes, kind="stable"),
-            np.r_[0, np.cumsum(np.bincount(codes))] - 0.5,
-        )
+        order = np.argsort(codes, kind="stable")
+        edges = np.r_[0, np.cumsum(np.bincount(codes))] - 0.5
         for edge in edges[1:-1]:
             axes.axhline(edge, color="#333333", linewidth=0.6)
         side = axes.secondary_yaxis("right")

@@ -37,12 +37,9 @@ def fan_chart(
         index = past.index.append(ahead)
         x = time_axis(axes, index, few=len(panels) > 1)[1]
         # The fan opens from the last release, unless unreleased periods come between.
-        joined = (
-            len(ahead) == 1
-            or past.index[-1] == released.index[-1]
-            or ahead[:1].isin(released.index).any()
-        )
-        start = past.iloc[-1:].to_numpy() if joined else []
+        follows = past.index[-1] == released.index[-1] or ahead[:1].isin(released.index).any()
+        joined = len(ahead) == 1 or follows
+        start = past.iloc[-1:].to_numpy() if joined else np.zeros(0)
         later = x[len(past) - len(start) :]
         for prob, ends in bands.items():
             lower, upper = (np.r_[start, end[name][ahead]] for end in ends)
@@ -67,9 +64,8 @@ def waterfall(old: float, steps: Sequence[tuple[Any, float]], title: str) -> Fig
     axes.vlines(path, np.r_[0, rows], np.r_[rows, rows[-1] + 1], color="#555555", linewidth=0.7)
     for row, value in [(0, path[0]), (rows[-1] + 1, path[-1])]:
         axes.plot(value, row, "o", color="black")
-        axes.annotate(
-            f"{value:.{digits}f}", (value, row), (7, 0), textcoords="offset points", va="center"
-        )
+        text = f"{value:.{digits}f}"
+        axes.annotate(text, (value, row), (7, 0), textcoords="offset points", va="center")
     axes.set_yticks(range(len(steps) + 2), ["Before", *(plain(x) for x, _ in steps), "After"])
     axes.use_sticky_edges = False
     axes.margins(x=0.18)
@@ -83,9 +79,8 @@ def track_record(means: pd.DataFrame, actual: pd.Series, title: str, shade: bool
     figure, (axes,) = new_figure(size=(10, 4))
     start, x, end = time_axis(axes, actual.index)
     if shade:
-        axes.stairs(
-            actual.fillna(0), np.r_[start, end[-1:]], fill=True, color=GREY, label="Recession"
-        )
+        edges = np.r_[start, end[-1:]]
+        axes.stairs(actual.fillna(0), edges, fill=True, color=GREY, label="Recession")
     else:
         axes.plot(x, actual.to_numpy(), color="black", linewidth=1.6, label="Outcome")
     for k, (name, mean) in enumerate(means.items()):

@@ -19,17 +19,15 @@ def factors_by_level(
     order, handles = list(dict.fromkeys(levels)), {}
     for axes, name, level in zip(panels, mean, levels, strict=True):
         middle, colour = time_axis(axes, mean.index, few=True)[1], COLOURS[order.index(level)]
-        axes.fill_between(middle, *(x[name] for x in band), color=colour, alpha=0.3, linewidth=0)
-        (handles[plain(level)],) = axes.plot(
-            middle, mean[name].to_numpy(), color=colour, linewidth=0.8
-        )
+        axes.fill_between(middle, band[0][name], band[1][name], color=colour, alpha=0.3, lw=0)
+        (handles[plain(level)],) = axes.plot(middle, mean[name].to_numpy(), color=colour, lw=0.8)
         axes.set_title(plain(name), loc="left", fontsize=10)
     figure.legend(handles.values(), handles, loc="outside lower center", ncols=3, frameon=False)
     figure.suptitle("Factors by level, with 90% bands", x=0.01, ha="left")
     return finished(figure)
 
 
-def share_bars(shares: pd.DataFrame, groups: pd.Series | None) -> Figure:
+def share_bars(shares: pd.DataFrame, groups: pd.Series | None = None) -> Figure:
     """Stack the shares of each row; the last column is the noise."""
     figure, axes, order = by_series(shares.index, groups, width=8)
     left = np.zeros(len(shares))
@@ -54,14 +52,11 @@ def paths_by_series(
         for k in range(paths.shape[-1]):
             colour = COLOURS[k % len(COLOURS)]
             if len(paths) > 1:
-                axes.fill_between(
-                    middle, *paths[1:, :, i, k], color=colour, alpha=0.25, linewidth=0
-                )
+                axes.fill_between(middle, *paths[1:, :, i, k], color=colour, alpha=0.25, lw=0)
             axes.plot(middle, paths[0, :, i, k], color=colour)
         axes.set_title(plain(name), loc="left", fontsize=10)
     if len(lines) > 1:
-        figure.legend(
-            panels[0].lines, map(plain, lines), loc="outside lower center", ncols=6, frameon=False
-        )
+        labels = map(plain, lines)
+        figure.legend(panels[0].lines, labels, loc="outside lower center", ncols=6, frameon=False)
     figure.suptitle(title, x=0.01, ha="left")
     return finished(figure)

@@ -28,22 +28,14 @@ def response_grid(
         axes.margins(x=0)
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 3, 6, 10]))
         name = plain(responses["series"].values[i]) + ", cumulated" * bool(summed[i])
-        axes.set_title(
-            f"{shocks[j]} shock\n{name}" if k > 1 and not i else name, loc="left", fontsize=10
-        )
-    figure.suptitle(
-        f"Responses to {'each shock' if k > 1 else f'the {shocks[0]} shock'}".replace(
-            "shock shock", "shock"
-        )
-    )
+        title = f"{shocks[j]} shock\n{name}" if k > 1 and not i else name
+        axes.set_title(title, loc="left", fontsize=10)
+    which = "each shock" if k > 1 else f"the {shocks[0]} shock"
+    figure.suptitle(f"Responses to {which}".replace("shock shock", "shock"))
     figure.supxlabel("Periods after the shock", fontsize=10)
     if bands:
-        figure.legend(
-            *panels[0].get_legend_handles_labels(),
-            loc="outside upper right",
-            ncols=2,
-            frameon=False,
-        )
+        entries = panels[0].get_legend_handles_labels()
+        figure.legend(*entries, loc="outside upper right", ncols=2, frameon=False)
     return finished(figure)
 
 

@@ -15,7 +15,8 @@ _CYCLES = "Length of the cycle, in periods"
 def eigenvalue_curves(roots: pd.DataFrame, used: int) -> Figure:
     """Draw dynamic eigenvalues, the first `used` in colour."""
     figure, (axes,) = new_figure(size=(7, 4))
-    lines = [axes.semilogy(x, color=BLUE if k <= used else "#999999")[0] for k, x in roots.items()]
+    ranks = range(1, roots.shape[1] + 1)
+    lines = [axes.semilogy(roots[k], c=BLUE if k <= used else "#999999")[0] for k in ranks]
     shown = {"Common": lines[0]} | ({"Left out": lines[-1]} if len(lines) > used else {})
     axes.legend(shown.values(), shown, frameon=False)
     _cycle_axis(axes)
@@ -36,7 +37,7 @@ def curves(
     for axes, name in zip(panels, first, strict=True):
         if band:
             axes.fill_between(
-                first.index, *(x[name] for x in band), color=BLUE, alpha=0.25, linewidth=0
+                first.index, band[0][name], band[1][name], color=BLUE, alpha=0.25, lw=0
             )
         for table, colour in zip(lines.values(), (BLUE, ORANGE), strict=False):
             axes.plot(table[name], color=colour)
@@ -57,9 +58,8 @@ def stability(table: pd.DataFrame, chosen: int) -> Figure:
     top.step(table.index, table["shocks"], color=BLUE, where="mid")
     top.axhline(chosen, color=ORANGE, linestyle="--", linewidth=0.8)
     top.set(ylabel="Shocks, whole sample", yticks=range(table["shocks"].max() + 1))
-    top.set_title(
-        f"Hallin-Liška: {chosen}, at the first stable stretch below the maximum", loc="left"
-    )
+    title = f"Hallin-Liška: {chosen}, at the first stable stretch below the maximum"
+    top.set_title(title, loc="left")
     bottom.plot(table["variance"], color=BLUE)
     bottom.set(xlabel="Multiple of the penalty", ylabel="Variance over subsamples")
     return finished(figure)

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib import dates, font_manager, pyplot
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure as Figure
 from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
@@ -19,9 +19,8 @@ def new_figure(
     rows: int = 1, columns: int = 1, *, size: tuple[float, float], **options: Any
 ) -> tuple[Figure, list[Axes]]:
     """Return a figure and its axes, row by row."""
-    figure, grid = pyplot.subplots(
-        rows, columns, figsize=size, squeeze=False, layout="constrained", **options
-    )
+    options |= {"figsize": size, "layout": "constrained"}
+    figure, grid = pyplot.subplots(rows, columns, squeeze=False, **options)
     axes = list(grid.ravel())
     for each in axes:
         each.spines[["top", "right"]].set_visible(False)
@@ -77,11 +76,7 @@ def tint(strength: float) -> tuple[float, float, float]:
 
 def _add_fonts(figure: Figure) -> None:
     """Fall back on installed fonts for scripts that the default one lacks."""
-    texts = [
-        x
-        for x in figure.findobj(Text)
-        if isinstance(x, Text) and max(x.get_text(), default="") > "\u052f"
-    ]
+    texts = [x for x in figure.findobj(Text) if max(x.get_text(), default="") > "\u052f"]
     if not texts:
         return
     wanted = {ord(letter) for text in texts for letter in text.get_text() if letter.isprintable()}

@@ -13,9 +13,8 @@ def settle() -> None:
     flags = os.environ.get("PYTENSOR_FLAGS", "")
     own = "compiledir" in flags or "pytensor" in sys.modules or "PYTENSORRC" in os.environ
     if not own and not _writable("~/.pytensor"):
-        os.environ["PYTENSOR_FLAGS"] = ",".join(
-            filter(None, [flags, f"base_compiledir={_temporary()}"])
-        )
+        folder = f"base_compiledir={_temporary()}"
+        os.environ["PYTENSOR_FLAGS"] = f"{flags},{folder}" if flags else folder
     if not _writable(os.environ.get("XDG_CACHE_HOME") or "~/.cache"):
         os.environ["XDG_CACHE_HOME"] = _temporary()
 

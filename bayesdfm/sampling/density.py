@@ -11,8 +11,7 @@ import pytensor.tensor as pt
 import xarray as xr
 from pymc import Model
 from pymc.initial_point import make_initial_point_fn
-from pymc.pytensorf import compile as compile_graph
-from pymc.pytensorf import rewrite_pregrad
+from pymc.pytensorf import compile as compile_graph, rewrite_pregrad
 from pytensor.compile.mode import Mode
 from pytensor.graph.replace import clone_replace, vectorize_graph
 from pytensor.graph.traversal import graph_inputs
@@ -33,9 +32,8 @@ class Density:
     model: Model
     start: np.ndarray
     shapes: list[tuple[int, ...]]
-    function: Callable[
-        ..., tuple[np.ndarray]
-    ]  # ([*point, *constants], packed) -> ([value, *gradient],)
+    # Compiled: ([*point, *constants], packed) -> ([value, *gradient],)
+    function: Callable[..., tuple[np.ndarray]]
     packed: np.ndarray
     constants: np.ndarray
 
@@ -52,9 +50,8 @@ class Density:
         graphs = {variable.name: variable for variable in model.unobserved_value_vars}
         flat = points.reshape(-1, points.shape[-1])
         parts = _split(pt.specify_shape(batch, flat.shape), self.shapes, (len(flat),))
-        outputs = vectorize_graph(
-            [graphs[name] for name in names], dict(zip(model.value_vars, parts, strict=True))
-        )
+        batched = dict(zip(model.value_vars, parts, strict=True))
+        outputs = vectorize_graph([graphs[name] for name in names], batched)
         values = pytensor.function([batch], outputs, mode=NUMPY)(flat)
         variables = {}
         for name, value in zip(names, values, strict=True):
@@ -71,9 +68,8 @@ def labelled(model: Model, draws: Mapping[str, np.ndarray]) -> xr.Dataset:
         dims = model.named_vars_to_dims.get(name) or [f"{name}_dim_{i}" for i in range(x.ndim - 2)]
         variables[name] = (("chain", "draw", *dims), x)
     out = xr.Dataset(variables)
-    return out.assign_coords(
-        {dim: list(model.coords.get(dim) or range(n)) for dim, n in out.sizes.items()}
-    )
+    coords = {dim: list(model.coords.get(dim) or range(n)) for dim, n in out.sizes.items()}
+    return out.assign_coords(coords)
 
 
 @contextmanager
@@ -106,17 +102,15 @@ def compile_density(model: Model, numba: bool = True) -> Density:
             stand_ins[variable] = pt.constant(variable.get_value())
     logp = clone_replace(logp, stand_ins)
     logp = rewrite_pregrad(logp) if numba else logp
-    output = pt.concatenate(
-        [logp[None], *(x.ravel() for x in pytensor.grad(logp, model.value_vars))]
-    )
+    gradient = pytensor.grad(logp, model.value_vars)
+    output = pt.concatenate([logp[None], *(x.ravel() for x in gradient)])
     point = pt.tensor(dtype="float64", shape=(len(start) + len(constants),))
     parts = _split(point, shapes + [x.data.shape for x in marked])
     inputs = [*model.value_vars, *(stand_ins[x] for x in marked)]
     outputs = [clone_replace(output, dict(zip(inputs, parts, strict=True)))]
     function = compile_graph([point, packed], outputs, mode="NUMBA" if numba else PYTHON)
-    density = Density(
-        model, start, shapes, machine_code(function) if numba else function, data, constants
-    )
+    function = machine_code(function) if numba else function
+    density = Density(model, start, shapes, function, data, constants)
     if not np.isfinite(np.r_[density(start)]).all():
         raise SpecificationError(
             "The model has no finite density at its starting point. Check that the priors allow "
@@ -129,7 +123,5 @@ def _split(
     vector: Tensor, shapes: list[tuple[int, ...]], batch: tuple[int, ...] = ()
 ) -> list[Tensor]:
     edges = np.cumsum([0, *(np.prod(shape, dtype=int) for shape in shapes)]).tolist()
-    return [
-        vector[..., a:b].reshape((*batch, *shape))
-        for a, b, shape in zip(edges, edges[1:], shapes, strict=False)
-    ]
+    spans = zip(edges, edges[1:], shapes, strict=False)
+    return [vector[..., a:b].reshape((*batch, *shape)) for a, b, shape in spans]

@@ -99,9 +99,7 @@ def _scales(density: Density, point: np.ndarray, scale: np.ndarray) -> np.ndarra
     rng, slope = np.random.default_rng(0), density(point)[1]
     for _ in range(3):
         moves = _STEP * scale * rng.choice([-1.0, 1.0], (8, len(point)))
-        changes = (
-            np.nan_to_num([density(point + move)[1] - slope for move in moves]) * scale / _STEP
-        )
+        changes = np.nan_to_num([density(point + x)[1] - slope for x in moves]) * scale / _STEP
         scale = (scale / np.mean(changes**2, axis=0).clip(1e-8) ** 0.25).clip(max=10)
     return scale
 

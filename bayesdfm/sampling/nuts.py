@@ -1,8 +1,8 @@
 """Run NUTS on a model, and judge the run."""
 
-import dataclasses
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -69,9 +69,7 @@ def sample(
                 wanted = max(3, 1000 / diagnostics.min_ess) if diagnostics.min_ess > 0 else 3
                 normal, thin = typical_normal(density, run.points), min(longest, int(thin * wanted))
                 if diagnostics.divergences >= 0.002 * diagnostics.draws:
-                    sampler = dataclasses.replace(
-                        sampler, target_accept=0.6 + 0.4 * sampler.target_accept
-                    )
+                    sampler = replace(sampler, target_accept=0.6 + 0.4 * sampler.target_accept)
             depth = _DEPTH
     return Draws(posterior, seed, Chains(run.statistics.assign_attrs(thin=thin), diagnostics))
 
@@ -94,7 +92,7 @@ def _metric(density: Density, sampler: Sampler, seed: int) -> tuple[Normal, int]
         # once more, only to find that it has turned round.
         quick = size < 1000 and errors[:5].sum() < 10 and sampler.target_accept <= 0.8
         return normal, 3 if quick else _DEPTH
-    short = dataclasses.replace(sampler, draws=60, tune=min(sampler.tune, 100), progress=False)
+    short = replace(sampler, draws=60, tune=min(sampler.tune, 100), progress=False)
     points = _run(density, rough_normal(density), short, seed, 5, 1).points
     return typical_normal(density, points), _DEPTH
 
@@ -136,9 +134,8 @@ def _standard_model(density: Density, normal: Normal) -> nutpie_hooks.CompiledPy
     """Compile a one-variable model for nutpie. It depends on the dimension alone, so it is kept."""
     size, centre = len(normal.centre), np.r_[normal.centre, density.constants]
     triangle = normal.root[np.triu_indices(len(normal.root))]
-    whitened = Whitened(
-        address_of(density.function), density.packed, centre, normal.scale, triangle
-    )
+    address = address_of(density.function)
+    whitened = Whitened(address, density.packed, centre, normal.scale, triangle)
     if size not in _COMPILED:
         blank = Whitened(0, np.zeros(0, dtype=np.int64), *np.zeros((3, 0)))
         with pm.Model(model=None) as model, without_c():
@@ -172,12 +169,9 @@ def diagnose(posterior: xr.Dataset, statistics: xr.Dataset) -> Diagnostics:
     import arviz
 
     chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
-    flat = np.concatenate(
-        [x.to_numpy().reshape(chains, draws, -1) for x in posterior.values()], axis=-1
-    )
-    varying = xr.Dataset(
-        {"x": (("chain", "draw", "entry"), flat[..., np.ptp(flat, axis=(0, 1)) > 0])}
-    )
+    flat = np.dstack([x.to_numpy().reshape(chains, draws, -1) for x in posterior.values()])
+    moves = np.ptp(flat, axis=(0, 1)) > 0
+    varying = xr.Dataset({"x": (("chain", "draw", "entry"), flat[..., moves])})
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         rhat = float(arviz.rhat(varying)["x"].max(skipna=False)) if chains > 1 else np.nan

@@ -38,9 +38,8 @@ def loglikelihood(
     words = calls.pack(data)
     packed = pytensor.shared(words, name=name, borrow=True) if name else pt.constant(words)
     # A kernel goes by its name, so that another process finds it in the cache.
-    op = LogLikelihood(
-        f"{kernel.__module__}:{kernel.__name__}", calls.type_of(data), calls.type_of(blank)
-    )
+    home = f"{kernel.__module__}:{kernel.__name__}"
+    op = LogLikelihood(home, calls.type_of(data), calls.type_of(blank))
     return op(packed, *inputs)[0]
 
 
@@ -63,9 +62,8 @@ class LogLikelihood(Op):
         """Evaluate under the back ends other than Numba."""
         data = calls.unpack(inputs[0], self.data_type)
         arrays = (np.array(x, order="C") for x in inputs[1:])
-        value, gradient = resolve_name(self.kernel)(
-            data, self.parameter_type.instance_class(*arrays)
-        )
+        parameters = self.parameter_type.instance_class(*arrays)
+        value, gradient = resolve_name(self.kernel)(data, parameters)
         for output, each in zip(outputs, [np.asarray(value), *gradient], strict=True):
             output[0] = each
 

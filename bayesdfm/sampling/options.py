@@ -2,12 +2,18 @@
 
 import os
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, TypeAlias
 
-from bayesdfm import limits
-from bayesdfm.errors import check_between, check_count, check_flag
+from bayesdfm import check, limits
 
 # Begins the name of a variable that is kept, with its restrictions, under the rest of that name.
 UNRESTRICTED = "unrestricted_"
+
+
+if TYPE_CHECKING:
+    import pymc
+
+Graph: TypeAlias = "pymc.Model"  # for annotations, where PyMC must not be imported yet
 
 
 @dataclass(frozen=True)
@@ -23,14 +29,14 @@ class Sampler:
     thin: int | None
 
     def __post_init__(self) -> None:
-        check_count("draws", self.draws, 4)
-        check_count("tune", self.tune, 10)
-        check_count("chains", self.chains, 1)
+        check.count("draws", self.draws, 4)
+        check.count("tune", self.tune, 10)
+        check.count("chains", self.chains, 1)
         for name in ("cores", "thin"):
             if getattr(self, name) is not None:
-                check_count(name, getattr(self, name), 1)
-        check_between("target_accept", self.target_accept, 0, 1)
-        check_flag("progress", self.progress)
+                check.count(name, getattr(self, name), 1)
+        check.between("target_accept", self.target_accept, 0, 1)
+        check.flag("progress", self.progress)
 
     def check_size(self, parameters: int) -> None:
         """Refuse a run whose draws of so many parameters would not fit in memory."""
@@ -38,7 +44,6 @@ class Sampler:
 
     def workers(self) -> int:
         """Return how many chains run at once."""
-        available = (
-            len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        )
+        pinned = hasattr(os, "sched_getaffinity")
+        available = len(os.sched_getaffinity(0)) if pinned else os.cpu_count()
         return min(self.chains, self.cores or available or 1)

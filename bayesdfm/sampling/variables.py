@@ -118,8 +118,5 @@ def _supports(model: pm.Model, variable: Tensor, value: np.ndarray) -> bool:
     if transform is None:
         return True
     with np.errstate(all="ignore"):
-        return bool(
-            np.isfinite(
-                transform.forward(value, *variable.owner.inputs).eval(mode="FAST_COMPILE")
-            ).all()
-        )
+        unbounded = transform.forward(value, *variable.owner.inputs).eval(mode="FAST_COMPILE")
+        return bool(np.isfinite(unbounded).all())

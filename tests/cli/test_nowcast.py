@@ -83,3 +83,10 @@ def test_the_model_files_backtest(run, tmp_path, names):
         == 0
     )
     assert set(names) <= set(pd.read_csv(tmp_path / "scores.csv")["model"])
+
+
+def test_a_file_in_place_of_the_indicators_gives_those_series(run, tmp_path):
+    bd.datasets.fred_md().to_csv(tmp_path / "all.csv")
+    assert run("nowcast", "--data", tmp_path / "all.csv", "--quick", "--out", tmp_path)[0] == 0
+    names = list(bd.load(tmp_path / "fit.nc").data)
+    assert (len(names), names) == (17, [*bd.datasets.us_indicators(), "GDPC1"])

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesdfm import check
 from bayesdfm.aliases import Date, FilePath, Lags, Name, Seed, Table
-from bayesdfm.analysis.backtest.baselines import BASELINES
 from bayesdfm.analysis.backtest.checkpoints import resumable
 from bayesdfm.analysis.backtest.origins import (
     RECESSION,
@@ -17,22 +17,14 @@ from bayesdfm.analysis.backtest.origins import (
     takes_start,
     target_period,
 )
+from bayesdfm.analysis.backtest.scoring import BASELINES
 from bayesdfm.analysis.backtest.track_record import Backtest
 from bayesdfm.analysis.backtest.vintages import History, history
-from bayesdfm.analysis.fitting import Model, check_models, fitter
+from bayesdfm.analysis.protocols import Model, check_models, fitter
 from bayesdfm.core.dating import reference_indicator
 from bayesdfm.data.frames import as_names
 from bayesdfm.data.transforms import How
-from bayesdfm.errors import (
-    FitWarning,
-    SpecificationError,
-    check_between,
-    check_choice,
-    check_count,
-    check_flag,
-    settle_seed,
-    warn,
-)
+from bayesdfm.errors import FitWarning, SpecificationError, warn
 
 
 def backtest(
@@ -103,10 +95,10 @@ def backtest(
         models = {type(owner).__name__ if owner else getattr(models, "__name__", "model"): models}
     check_models(models, fit_arguments)
     for name, count in [("step", step), ("refit_every", refit_every), ("window", window)]:
-        check_count(name, 1 if name == "window" and count is None else count, 1)
-    check_flag("remove_outliers", remove_outliers)
-    check_flag("baselines", baselines)
-    check_between("prob", prob, 0, 1)
+        check.count(name, 1 if name == "window" and count is None else count, 1)
+    check.flag("remove_outliers", remove_outliers)
+    check.flag("baselines", baselines)
+    check.between("prob", prob, 0, 1)
     if target is None and reference is None:
         target = next((x.target for x in models.values() if hasattr(x, "target")), None)
     past = history(data, quarterly, publication_lags, transform)
@@ -114,10 +106,10 @@ def backtest(
     if horizons is None:
         horizons = int(reference is None and target not in past.final.slow)
     for horizon in as_names(horizons) or [None]:
-        check_count("horizons", horizon, -12, 1000)
+        check.count("horizons", horizon, -12, 1000)
     plan = Plan(
         target, reference, tuple(sorted(set(map(int, as_names(horizons))))), window,
-        refit_every, remove_outliers, prob, settle_seed(seed), fit_arguments,
+        refit_every, remove_outliers, prob, check.seed(seed), fit_arguments,
     )  # fmt: skip
     methods: dict[str, Model | str] = dict(models)
     if baselines and reference is None:
@@ -132,23 +124,21 @@ def backtest(
             names.append(name)
             jobs.append((model, past.for_origins(some), some, plan))
     found = resumable(run_origins, jobs, checkpoint, n_jobs, progress)
-    rows = [
-        {"model": name, **row, "origin": job[2][row["origin"]]}
-        for name, job, each in zip(names, jobs, found, strict=True)
-        for row in each
-    ]
+    rows = []
+    for name, job, each in zip(names, jobs, found, strict=True):
+        rows += [{"model": name, **row, "origin": job[2][row["origin"]]} for row in each]
     return _collected(rows, past, plan)
 
 
 def _target(past: History, target: Name, reference: Table | None) -> Name:
     if reference is not None:
-        check_choice("With a reference, target", target, [None, RECESSION])
+        check.choice("With a reference, target", target, [None, RECESSION])
         reference_indicator(reference, past.final.frame.index)
         return RECESSION
     if target is None and len(past.final.slow) != 1:
         raise SpecificationError("Name a series as the target, or pass recessions as reference.")
     target = past.final.slow[0] if target is None else target
-    check_choice("target", target, past.final.frame.columns)
+    check.choice("target", target, past.final.frame.columns)
     return target
 
 

@@ -10,12 +10,18 @@ import numpy as np
 import pandas as pd
 
 from bayesdfm.aliases import Name, Table
-from bayesdfm.analysis.backtest.baselines import BASELINES
 from bayesdfm.analysis.backtest.checkpoints import Rows
-from bayesdfm.analysis.backtest.scoring import crps
+from bayesdfm.analysis.backtest.scoring import BASELINES, crps
 from bayesdfm.analysis.backtest.vintages import History, Vintage
-from bayesdfm.analysis.fitting import Model, fit_with, fitter
-from bayesdfm.analysis.protocols import DatingRecessions, Forecasting, Nowcasting, Updatable
+from bayesdfm.analysis.protocols import (
+    DatingRecessions,
+    Forecasting,
+    Model,
+    Nowcasting,
+    Updatable,
+    fit_with,
+    fitter,
+)
 from bayesdfm.core.dating import reference_indicator
 from bayesdfm.core.prediction.forecast import Forecast, Spread, draws_of
 from bayesdfm.data.calendar.periods import future_index, periods_per_year
@@ -31,7 +37,7 @@ _LEAST = 8  # observations, for a series to be used
 class Plan:
     """The arguments of `backtest` that every origin needs."""
 
-    target: Name
+    target: Any  # a series' name; pandas' types would take it for text
     reference: Table | None
     horizons: tuple[int, ...]
     window: int | None
@@ -52,7 +58,8 @@ def run_origins(model: Model | str, past: History, origins: pd.Index, plan: Plan
 
     `model` may be the name of a baseline.
     """
-    rows, fit, age, reusable = [], None, 0, False
+    rows: Rows = []
+    fit, age, reusable = None, 0, False
     for k, origin in enumerate(origins):
         known, left_out = past.known(origin), ""
         try:
@@ -66,9 +73,8 @@ def run_origins(model: Model | str, past: History, origins: pd.Index, plan: Plan
                     left_out = listed(known.frame.columns.difference(sample.frame.columns))
                     fit, age = _fitted(model, sample, plan, origin, fit), 0
                     reusable = _can_update(fit, sample)
-                    current = (
-                        _updated(fit, known, plan) if reusable and plan.remove_outliers else fit
-                    )
+                    given_back = reusable and plan.remove_outliers
+                    current = _updated(fit, known, plan) if given_back else fit
                 found = list(_predictions(current, known, past, past.period(origin), plan))
             converged = bool(getattr(fit, "converged", True))
             rows += [{"origin": k, **row, "converged": converged} for row in found]
@@ -82,7 +88,7 @@ def run_origins(model: Model | str, past: History, origins: pd.Index, plan: Plan
 def target_period(past: History, now: Any, target: Name, horizon: int) -> Any:
     """Return the period `horizon` of the target's own periods after the one that holds `now`."""
     if target in past.final.slow:
-        return now.asfreq(past.final.series(target).index.freq) + horizon
+        return now.asfreq(past.final.series(target).index[0].freq) + horizon
     index = past.final.frame.index
     if getattr(index, "freqstr", "") != "D":
         return now + horizon
@@ -118,9 +124,8 @@ def _can_update(fit: Any, sample: Vintage) -> bool:
     updatable = isinstance(fit, Updatable)
     if not updatable or not fit.data.columns.isin(sample.frame.columns).all():
         return False
-    return fit.data.index.dtype == sample.frame.index.dtype and not (
-        (fit.data - sample.frame).abs() > 0
-    ).any(axis=None)
+    alike = fit.data.index.dtype == sample.frame.index.dtype
+    return alike and not ((fit.data - sample.frame).abs() > 0).any(axis=None)
 
 
 def _updated(fit: Any, known: Vintage, plan: Plan) -> Any:
@@ -151,9 +156,8 @@ def _predictions(
     if not periods:
         return
     if isinstance(fit, str):
-        forecast = _baseline(
-            fit, released, _sample(known, plan).series(plan.target), max(periods.values())
-        )
+        history = _sample(known, plan).series(plan.target)
+        forecast = _baseline(fit, released, history, max(periods.values()))
     else:
         forecast = _forecast(fit, plan.target, max(periods.values()))
     outcomes, mean = past.final.series(plan.target), pd.DataFrame(forecast.mean)
@@ -162,7 +166,7 @@ def _predictions(
     for horizon, period in periods.items():
         if period not in mean.index or np.isnan(centre := mean.loc[period, plan.target]):
             raise SpecificationError(f"This model gives no prediction of {period}.")
-        actual, sample = outcomes.get(period, np.nan), None
+        actual, sample = float(outcomes.get(period, np.nan)), None
         sd = (upper[period] - lower[period]) / 2 / NormalDist().inv_cdf((1 + plan.prob) / 2)
         if draws is not None:
             where = mean.index.get_loc(period), mean.columns.get_loc(plan.target)
@@ -202,11 +206,8 @@ def _probabilities(
         probability = pd.concat([probability, fit.recession_forecast(steps).mean])
     actual = reference_indicator(reference, probability.index)
     for horizon, period in periods.items():
-        yield {
-            "horizon": horizon,
-            "mean": float(probability[period]),
-            "actual": float(actual[period]),
-        }
+        mean, outcome = float(probability[period]), float(actual[period])
+        yield {"horizon": horizon, "mean": mean, "actual": outcome}
 
 
 def _steps(index: pd.Index, last: Any) -> int:

@@ -1,9 +1,14 @@
-"""Scores of predictive distributions."""
+"""What forecasts are judged by: scores of their distributions, and univariate baselines.
+
+A baseline is estimated on y, which may lack outliers, and goes on from the same series with them.
+"""
 
 import numpy as np
-from scipy import stats
+from scipy import signal, stats
 
-from bayesdfm.primitives.regression.hac import long_run_covariance
+from bayesdfm.errors import DataError
+from bayesdfm.primitives.dynamics.var import best_autoregression, complete_lags
+from bayesdfm.primitives.regression.variances import long_run_covariance
 
 
 def crps(actual: float, mean: float, sd: float, draws: np.ndarray | None) -> float:
@@ -34,3 +39,32 @@ def diebold_mariano(gaps: np.ndarray, overlap: int) -> tuple[float, float]:
     correction = (count + 1 - 2 * steps + steps * (steps - 1) / count) / count
     statistic = gaps.mean() * np.sqrt(correction / variance)
     return float(statistic), float(2 * stats.t.sf(abs(statistic), count - 1))
+
+
+def autoregression(
+    y: np.ndarray, latest: np.ndarray, steps: int, most: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean and sd, 1 to `steps` periods on, of an AR of up to `most` lags by BIC."""
+    most = min(most, len(y) // 4)
+    if (count := len(rows := complete_lags(y, most))) < 2 * most + 3:
+        if most:  # gaps leave more rows for fewer lags
+            return autoregression(y, latest, steps, most - 1)
+        raise DataError("The target has too few values for an autoregression.")
+    slopes, squares = best_autoregression(rows, most, constant=True)
+    constant, ar, p = slopes[0], slopes[1:], len(slopes) - 1
+    path = np.r_[np.full(p, np.nanmean(y)), latest, np.full(steps, np.nan)]
+    for t in np.flatnonzero(np.isnan(path)):
+        path[t] = constant + path[t - p : t] @ ar[::-1]
+    responses = signal.lfilter([1], np.r_[1, -ar], np.eye(1, steps)[0])
+    return path[-steps:], np.sqrt(squares / (count - p - 1) * np.cumsum(responses**2))
+
+
+def random_walk(
+    y: np.ndarray, latest: np.ndarray, steps: int, most: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the same for the last value, carried forward."""
+    variance = np.nanmean(np.diff(y) ** 2)
+    return np.full(steps, latest[-1]), np.sqrt(variance * np.arange(1, steps + 1))
+
+
+BASELINES = {"AR": autoregression, "random walk": random_walk}

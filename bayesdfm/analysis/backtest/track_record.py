@@ -1,23 +1,18 @@
 """The outcome of a backtest."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from bayesdfm import plots
+from bayesdfm import check, plots
 from bayesdfm.aliases import Date, Name
 from bayesdfm.analysis.backtest.scoring import diebold_mariano
 from bayesdfm.core import dating
-from bayesdfm.core.results.base import Summary
+from bayesdfm.core.results.base import as_html
 from bayesdfm.data.calendar.periods import as_label
-from bayesdfm.errors import Absent, SpecificationError, check_between, check_choice
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from bayesdfm.errors import Absent, SpecificationError
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,12 +56,10 @@ class Backtest:
             recessions ``brier`` and ``auroc``. Against the baseline, ``relative_rmse`` and the
             Diebold-Mariano test of squared errors, ``dm_statistic`` and ``dm_p_value``.
         """
-        table, names = (
-            self._between(start, end).dropna(subset="actual"),
-            self.forecasts["model"].unique(),
-        )
+        table = self._between(start, end).dropna(subset="actual")
+        names = self.forecasts["model"].unique()
         if baseline is not None:
-            check_choice("baseline", baseline, names)
+            check.choice("baseline", baseline, names)
         elif "AR" in names:
             baseline = "AR"
         rows, keys = {}, [x for x in ("horizon", "month") if x in table]
@@ -74,7 +67,7 @@ class Backtest:
             shared = part.groupby("origin")["model"].transform("size") == part["model"].nunique()
             models = dict(list(part[shared].groupby("model", sort=False)))
             for name, own in models.items():
-                rows[*key, name] = _scores(own) | _against(own, models.get(baseline))
+                rows[*key, name] = _scores(own) | _against(own, models.get(cast(str, baseline)))
         if not rows:
             raise SpecificationError("No prediction between start and end has an outcome yet.")
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis([*keys, "model"])
@@ -91,7 +84,7 @@ class Backtest:
         """
         if self._recessions is None:
             raise Absent("calls needs a backtest of recession probabilities.")
-        check_between("threshold", threshold, 0, 1)
+        check.between("threshold", threshold, 0, 1)
         table, rows = self._lowest(), []
         for name, own in table.groupby("model", sort=False):
             high, periods = (own["mean"] >= threshold).to_numpy(), pd.Index(own["period"])
@@ -100,25 +93,20 @@ class Backtest:
                 peak, trough = self._recessions.index[first] - 1, self._recessions.index[stop - 1]
                 if (near := (periods > peak) & (periods <= trough + 3)).any():
                     called = next(iter(own["origin"][near & high]), None)
-                    rows.append(
-                        (name, peak, called, None if called is None else _gap(called, peak))
-                    )
+                    delay = None if called is None else _gap(called, peak)
+                    rows.append((name, peak, called, delay))
                     inside |= near
-            rows += [
-                (name, None, own["origin"].iloc[first], None)
-                for first, stop in dating.runs(high)
-                if not inside[first:stop].any()
-            ]
-        return pd.DataFrame(rows, columns=["model", "peak", "called", "delay"]).astype(
-            {"delay": "Int64"}
-        )
+            false = [first for first, stop in dating.runs(high) if not inside[first:stop].any()]
+            rows += [(name, None, own["origin"].iloc[first], None) for first in false]
+        calls = pd.DataFrame(rows, columns=["model", "peak", "called", "delay"])
+        return calls.astype({"delay": "Int64"})
 
     def plot(
         self, *, horizon: int | None = None, start: Date | None = None, end: Date | None = None
-    ) -> Figure:
+    ) -> "plots.Figure":
         """Draw each period's last prediction at one horizon, by default the lowest."""
         horizon = self.forecasts["horizon"].min() if horizon is None else horizon
-        check_choice("horizon", horizon, self.forecasts["horizon"].unique())
+        check.choice("horizon", horizon, self.forecasts["horizon"].unique())
         table = self._between(start, end).query("horizon == @horizon")
         if table.empty:
             raise SpecificationError("No prediction lies between start and end.")
@@ -146,8 +134,7 @@ class Backtest:
             lines.append(self.scores().to_string(float_format="{:.3g}".format))
         return "\n".join(lines)
 
-    def _repr_html_(self) -> str:
-        return Summary(repr(self))._repr_html_()
+    _repr_html_ = as_html
 
 
 def _scores(own: pd.DataFrame) -> dict[str, float]:
@@ -180,6 +167,5 @@ def _squares(own: pd.DataFrame) -> np.ndarray:
 
 
 def _gap(origin: Any, peak: Any) -> int:
-    return (
-        (origin.asfreq(peak.freq, "end") - peak).n if isinstance(peak, pd.Period) else origin - peak
-    )
+    dated = isinstance(peak, pd.Period)
+    return (origin.asfreq(peak.freq, "end") - peak).n if dated else origin - peak

@@ -4,18 +4,19 @@ import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 
+from bayesdfm import check
 from bayesdfm.aliases import Date, Name, Table
 from bayesdfm.data import mixed, transforms
-from bayesdfm.data.calendar.periods import as_label
+from bayesdfm.data.calendar.periods import as_label, as_periods
 from bayesdfm.data.files.readers import read_table
 from bayesdfm.data.frames import as_frame
 from bayesdfm.data.transforms import How
-from bayesdfm.errors import DataError, SpecificationError, check_choice, check_count
+from bayesdfm.errors import DataError, SpecificationError
 
 _DATE = re.compile(
     r"(?<!\d)(\d{4})[-_]?(?:Q([1-4])|M?(0[1-9]|1[0-2])(?:[-_]?([0-3]\d))?)(?!\d)", re.I
@@ -67,7 +68,7 @@ class History(NamedTuple):
 
     def period(self, origin: Any) -> Any:
         """Return the period of the data that an origin falls in."""
-        return origin.asfreq(self.final.frame.index.freq, "end") if self.real else origin
+        return origin.asfreq(self.final.frame.index[0].freq, "end") if self.real else origin
 
     def known(self, origin: Any) -> Vintage:
         """Return the data of an origin."""
@@ -83,7 +84,7 @@ class History(NamedTuple):
 
 
 def history(
-    data: Table, quarterly: Table | None, publication_lags: object, transform: How | None
+    data: object, quarterly: object, publication_lags: object, transform: How | None
 ) -> History:
     """Read the arguments of `backtest`."""
     real = _real(data, transform)
@@ -94,9 +95,8 @@ def history(
         return History(final, {}, _lags(final, publication_lags))
     slow, vintages, newest = _real(quarterly, transform), {}, real[max(real)]
     whole = None if slow or quarterly is None else as_frame(_transformed(quarterly, transform))
-    if publication_lags is not None and (
-        whole is None or not isinstance(publication_lags, Mapping)
-    ):
+    lagged = whole is not None and isinstance(publication_lags, Mapping)
+    if publication_lags is not None and not lagged:
         raise SpecificationError(
             "Real vintages have their own publication lags. A dict of them is for quarterly series "
             "without vintages."
@@ -107,7 +107,8 @@ def history(
         if whole is not None:
             lags = _lags(Vintage(whole, list(whole.columns)), publication_lags)
             ended = (date.asfreq("D", "end") + 1).asfreq("M") - 1  # the last whole month
-            part = whole.mask(whole.index.asfreq("M", "end").asi8[:, None] > ended.ordinal - lags)
+            months = as_periods(whole.index).asfreq("M", "E").asi8
+            part = whole.mask(months[:, None] > ended.ordinal - lags)
         vintages[date] = _joined(frame, part)
     return History(_joined(newest, slow[max(slow)] if slow else whole), vintages, np.zeros(0))
 
@@ -129,7 +130,7 @@ def _joined(data: Table, quarterly: Table | None) -> Vintage:
     return Vintage(frame, list(frame.columns[list(panel.quarterly)]))
 
 
-def _transformed(data: Table, how: How | None) -> Any:
+def _transformed(data: Any, how: How | None) -> Any:
     return data if data is None or how is None else transforms.transform(data, how)
 
 
@@ -165,15 +166,15 @@ def _lags(final: Vintage, lags: object) -> np.ndarray:
     """Return each series' publication lag, in the data's periods."""
     frame, slow = final.frame, final.frame.columns.isin(final.slow)
     if isinstance(lags, str):
-        check_choice("publication_lags", lags, ["edge"])
+        check.choice("publication_lags", lags, ["edge"])
         return np.where(slow, 1, frame.notna().to_numpy()[::-1].argmax(axis=0))
     out = slow.astype(int)
     if isinstance(lags, Mapping | pd.Series):
         for name, lag in lags.items():
-            check_choice("publication_lags", name, frame.columns)
-            check_count(f"The publication lag of '{name}'", lag)
+            check.choice("publication_lags", name, frame.columns)
+            check.count(f"The publication lag of '{name}'", lag)
             out[frame.columns.get_loc(name)] = lag
     elif lags is not None:
-        check_count("publication_lags", lags)
-        out = np.maximum(out, lags)
+        check.count("publication_lags", lags)
+        out = np.maximum(out, cast(int, lags))
     return out

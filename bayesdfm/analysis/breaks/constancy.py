@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import linalg
 
+from bayesdfm import check
 from bayesdfm.aliases import Seed, Table
 from bayesdfm.analysis.breaks.discrete import components
 from bayesdfm.analysis.parallel import in_parallel
-from bayesdfm.errors import check_between, check_choice, check_count, settle_seed
-from bayesdfm.models.components.local import default_bandwidth, kernel_weights, local_components
+from bayesdfm.models.components.structure import default_bandwidth, kernel_weights, local_components
 from bayesdfm.primitives.dynamics.var import leading_root
 from bayesdfm.primitives.regression.components import principal_components
 
@@ -53,12 +53,12 @@ def constancy_test(
     seed, n_jobs, progress
         As in `monte_carlo`.
     """
-    check_count("draws", draws, 1)
-    check_choice("idiosyncratic", idiosyncratic, ["ar1", "white"])
+    check.count("draws", draws, 1)
+    check.choice("idiosyncratic", idiosyncratic, ["ar1", "white"])
     _, values, factors = components(data, n_factors)
     (periods, n), r = values.shape, factors.shape[1]
     bandwidth = default_bandwidth(periods, n) if bandwidth is None else bandwidth
-    check_between("bandwidth", bandwidth)
+    check.between("bandwidth", bandwidth)
     statistic, residuals = su_wang(values, r, bandwidth)
     common, rho = factors @ factors.T @ values / periods, np.zeros(n)
     if idiosyncratic == "ar1":
@@ -67,7 +67,7 @@ def constancy_test(
         rho = (rho + (1 + 3 * rho) / periods).clip(-0.98, 0.98)  # least squares falls short
     shocks = residuals[1:] - rho * residuals[:-1]
     root = leading_root(shocks.T @ shocks / periods * linalg.toeplitz(0.99 ** np.arange(n)), n)
-    seeds = np.random.SeedSequence(settle_seed(seed)).spawn(draws)
+    seeds = np.random.SeedSequence(check.seed(seed)).spawn(draws)
     jobs = [(common, root, rho, r, bandwidth, each) for each in seeds]
     found = np.array(list(in_parallel(_replicate, jobs, n_jobs, progress)))
     p_value = float((1 + (found >= statistic).sum()) / (1 + draws))
@@ -79,10 +79,8 @@ def su_wang(values: np.ndarray, count: int, bandwidth: float) -> tuple[float, np
     (periods, n), constant = values.shape, principal_components(values, count)
     factors, loadings = local_components(values, count, bandwidth)
     local = (loadings @ factors[..., None])[..., 0]
-    residuals, distance = (
-        values - local,
-        ((local - constant.factors @ constant.loadings.T) ** 2).mean(),
-    )
+    residuals = values - local
+    distance = ((local - constant.factors @ constant.loadings.T) ** 2).mean()
     kernel = periods * kernel_weights(periods, bandwidth)
     gap = kernel * (factors @ factors.T) - constant.factors @ constant.factors.T
     bias = np.sqrt(bandwidth / n) * (gap**2 @ (residuals**2).sum(axis=1)).sum() / periods**2
@@ -90,9 +88,8 @@ def su_wang(values: np.ndarray, count: int, bandwidth: float) -> tuple[float, np
     convolved = 3 / 160 * (2 - u) ** 3 * (u**2 + 6 * u + 4) * (u > 0)  # Epanechnikov with itself
     weights = linalg.toeplitz(convolved) * (factors @ (factors.T @ factors / periods) @ factors.T)
     variance = 2 * ((weights * (residuals @ residuals.T)) ** 2).sum() / (periods**2 * n * bandwidth)
-    return float(
-        (periods * np.sqrt(n * bandwidth) * distance - bias) / np.sqrt(variance)
-    ), residuals
+    centred = periods * np.sqrt(n * bandwidth) * distance - bias
+    return float(centred / np.sqrt(variance)), residuals
 
 
 def _replicate(

@@ -1,27 +1,22 @@
 """Tests for a break in the loadings, and its date."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from bayesdfm import plots
+from bayesdfm import check, plots
 from bayesdfm.aliases import Date, Label, Table
 from bayesdfm.analysis.breaks import statistics
 from bayesdfm.data.calendar.periods import locate
 from bayesdfm.data.checks import as_panel, check_enough_series
 from bayesdfm.data.panel import Panel
-from bayesdfm.errors import SpecificationError, check_between, check_choice, check_count
+from bayesdfm.errors import SpecificationError
 from bayesdfm.models.components.selection import default_factors
 from bayesdfm.primitives.regression.components import principal_components, within_range
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _JOINT = {"chen-dolado-gonzalo": statistics.chen_dolado_gonzalo, "han-inoue": statistics.han_inoue}
 _SINGLE = {
@@ -53,7 +48,7 @@ class BreakTest:
     path: pd.Series = field(repr=False)
     _critical: float = field(repr=False)
 
-    def plot(self) -> Figure:
+    def plot(self) -> "plots.Figure":
         """Draw `path`, with the critical value at 5%."""
         title = f"{self.method.title()} statistic by date of the break"
         return plots.responses.statistic_path(self.path, self._critical, self.date, title)
@@ -86,7 +81,7 @@ def break_test(
     lags : int, optional
         In the Newey-West variance; by default they grow with the factors' persistence.
     """
-    check_choice("method", method, list(_JOINT))
+    check.choice("method", method, list(_JOINT))
     joint = method == "han-inoue"
     panel, _, factors = components(data, n_factors, least=1 if joint else 2)
     (periods, r), (rows, known) = factors.shape, _candidates(panel, date, trim)
@@ -95,17 +90,13 @@ def break_test(
         raise SpecificationError(
             f"Too few periods lie beside the break for {r} factors. Raise trim."
         )
-    path = pd.Series(
-        _JOINT[method](factors, rows, _lags(lags, factors)),
-        panel.index[rows],
-        name="statistic",
-    )
+    found = _JOINT[method](factors, rows, _lags(lags, factors))
+    path = pd.Series(found, panel.index[rows], name="statistic")
     place = int(path.argmax() if known is None else known - rows[0])
     value = float(path.iloc[place])
     null = _Null(freedom, periods, rows if known is None else None)
-    return BreakTest(
-        method, value, null.p_value(value), path.index[place], r, path, null.critical()
-    )
+    p_value = null.p_value(value)
+    return BreakTest(method, value, p_value, path.index[place], r, path, null.critical())
 
 
 def series_break_tests(
@@ -135,7 +126,7 @@ def series_break_tests(
         Each series' ``statistic``, ``p_value`` and ``date``. They are missing for a series with
         too few observations on either side.
     """
-    check_choice("method", method, list(_SINGLE))
+    check.choice("method", method, list(_SINGLE))
     panel, _, factors = components(data, n_factors)
     (periods, r), (rows, known) = factors.shape, _candidates(panel, date, trim)
     lags, apart = _lags(lags, factors), method == "yamamoto-tanaka"
@@ -150,13 +141,8 @@ def series_break_tests(
             continue
         path = _SINGLE[method](y, factors, own, lags)
         p_value = null.p_value(path.max())
-        table.append(
-            (
-                path.max(),
-                1 - (1 - p_value) ** r if apart else p_value,
-                panel.index[own[path.argmax()]],
-            )
-        )
+        p_value = 1 - (1 - p_value) ** r if apart else p_value
+        table.append((path.max(), p_value, panel.index[own[path.argmax()]]))
     return pd.DataFrame(table, panel.columns, ["statistic", "p_value", "date"])
 
 
@@ -178,7 +164,7 @@ def components(
     panel = as_panel(data, min_periods=20)
     if n_factors is None:
         n_factors = max(least, default_factors(panel.frame(), standardize=True))
-    check_count("n_factors", n_factors, least, len(panel.index) // 4)
+    check.count("n_factors", n_factors, least, len(panel.index) // 4)
     check_enough_series(n_factors + 1, len(panel.columns))
     values = panel.scores()
     filled = within_range(principal_components(values, n_factors).filled, values)
@@ -195,9 +181,8 @@ class _Null(NamedTuple):
     def p_value(self, statistic: float) -> float:
         if self.rows is None:
             return float(stats.chi2.sf(statistic, self.freedom))
-        return float(
-            (1 + (self._draws(self.rows) >= statistic).sum()) / (1 + len(self._draws(self.rows)))
-        )
+        draws = self._draws(self.rows)
+        return float((1 + (draws >= statistic).sum()) / (1 + len(draws)))
 
     def critical(self) -> float:
         if self.rows is None:
@@ -210,7 +195,7 @@ class _Null(NamedTuple):
 
 def _candidates(panel: Panel, date: Date | None, trim: float) -> tuple[np.ndarray, int | None]:
     """Return the rows where a break is sought, and that of `date`, which is among them."""
-    check_between("trim", trim, 0, 0.5)
+    check.between("trim", trim, 0, 0.5)
     periods = len(panel.index)
     rows = np.arange(edge := max(2, math.floor(trim * periods)), periods - edge + 1)
     if date is None:
@@ -227,7 +212,7 @@ def _lags(lags: int | None, factors: np.ndarray) -> int:
     """
     periods = len(factors)
     if lags is not None:
-        check_count("lags", lags, 0, periods // 4)
+        check.count("lags", lags, 0, periods // 4)
         return lags
     rho = min(np.mean(((factors[1:] * factors[:-1]).mean(axis=0)) ** 2), 0.9)
     rule = 1.1447 * (4 * periods * rho**2 / (1 - rho**2) ** 2) ** (1 / 3)

@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from bayesdfm.primitives.dynamics.order import best_autoregression, complete_lags
-from bayesdfm.primitives.regression.hac import long_run_covariance
+from bayesdfm.primitives.dynamics.var import best_autoregression, complete_lags
+from bayesdfm.primitives.regression.variances import long_run_covariance
 
 _PATHS = 40_000  # of the limiting process, behind each p-value
 
@@ -19,14 +19,10 @@ def breitung_eickmeier(
     """
     seen = ~np.isnan(y)
     taps = _whitening(y - factors @ np.linalg.lstsq(factors[seen], y[seen], rcond=None)[0], lags)
-    p, padded = (
-        len(taps) - 1,
-        np.pad(np.c_[y, factors], ((len(taps) - 1, 0), (0, 0)), constant_values=np.nan),
-    )
+    p = len(taps) - 1
+    padded = np.pad(np.c_[y, factors], ((p, 0), (0, 0)), constant_values=np.nan)
     # partial[j] filters with the first j + 1 taps: all that a shift begun j periods ago has met.
-    partial = np.cumsum(
-        [tap * padded[p - j : len(padded) - j] for j, tap in enumerate(taps)], axis=0
-    )
+    partial = np.cumsum([x * padded[p - j : len(padded) - j] for j, x in enumerate(taps)], axis=0)
     used = ~np.isnan(partial[-1, :, 0])
     partial = np.pad(np.where(used[:, None], partial, 0), ((0, 0), (0, p + 1), (0, 0)))
     x, shifts = partial[-1, :, 1:], partial[..., 1:]
@@ -51,10 +47,8 @@ def yamamoto_tanaka(y: np.ndarray, factors: np.ndarray, rows: np.ndarray, lags: 
     f, y = factors.T * seen, np.nan_to_num(y)
     before = np.arange(len(y)) < rows[:, None, None]
     squares = [(f**2 * side).sum(axis=2, keepdims=True).clip(1e-300) for side in (before, ~before)]
-    slopes = [
-        (f * y * side).sum(axis=2, keepdims=True) / x
-        for side, x in zip((before, ~before), squares, strict=True)
-    ]
+    sides = zip((before, ~before), squares, strict=True)
+    slopes = [(f * y * side).sum(axis=2, keepdims=True) / x for side, x in sides]
     terms = f * (y - f * np.where(before, *slopes))
     rho = (terms[..., 1:] * terms[..., :-1]).sum(axis=2) / (terms**2).sum(axis=2).clip(1e-300)
     rho = rho.clip(-0.97, 0.97)
@@ -68,9 +62,8 @@ def chen_dolado_gonzalo(factors: np.ndarray, rows: np.ndarray, lags: int) -> np.
     """Return the Wald statistic of the regression of the first orthonormal factor on the rest."""
     others = factors[:, 1:]
     moments = others * factors[:, :1]  # over the whole sample the slopes are zero
-    sides = zip(
-        _split(others[:, :, None] * others[:, None], rows), _split(moments, rows), strict=True
-    )
+    squares = others[:, :, None] * others[:, None]
+    sides = zip(_split(squares, rows), _split(moments, rows), strict=True)
     before, after = (np.linalg.solve(a, b[..., None])[..., 0] for a, b in sides)
     return _weights(rows, factors) * _quadratic(before - after, long_run_covariance(moments, lags))
 

@@ -1,9 +1,6 @@
 """How alike two estimates of the factors are."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,17 +8,13 @@ from scipy import linalg
 
 from bayesdfm import plots
 from bayesdfm.aliases import Table
-from bayesdfm.analysis.comparison import measures
 from bayesdfm.analysis.protocols import WithIntervals
 from bayesdfm.core.prediction.forecast import tails
 from bayesdfm.core.protocols import Banded
-from bayesdfm.core.results.base import Result, Summary, state_of
+from bayesdfm.core.results.base import Result, as_html, state_of
 from bayesdfm.core.results.posterior import Posterior
 from bayesdfm.data.frames import as_frame
 from bayesdfm.errors import Absent, DataError, SpecificationError
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,25 +55,16 @@ class Comparison:
             raise Absent(f"This comparison has no {name}.")
         return float(self.table[name])
 
-    def plot(self) -> Figure:
+    def plot(self) -> "plots.Figure":
         """Draw the reference's factors with their bands, and the other's over them."""
-        return plots.factors.factor_paths(
-            self._reference,
-            self._band,
-            f"Aligned factors: trace R² {self.trace_r2:.3f}",
-            self.aligned,
-            self._names,
-        )
+        title, draw = f"Aligned factors: trace R² {self.trace_r2:.3f}", plots.factors.factor_paths
+        return draw(self._reference, self._band, title, self.aligned, self._names)
 
     def __repr__(self) -> str:
-        return (
-            " against\n".join(self._names)
-            + "\n\n"
-            + self.table.to_string(float_format="{:.4f}".format)
-        )
+        table = self.table.to_string(float_format="{:.4f}".format)
+        return " against\n".join(self._names) + "\n\n" + table
 
-    def _repr_html_(self) -> str:
-        return Summary(repr(self))._repr_html_()
+    _repr_html_ = as_html
 
 
 def compare(a: Result | Table, b: Result | Table, *, prob: float = 0.9) -> Comparison:
@@ -102,13 +86,11 @@ def compare(a: Result | Table, b: Result | Table, *, prob: float = 0.9) -> Compa
             f"other at {second.index[0]}."
         )
     first, second = first.loc[dates], second.loc[dates]
-    correlations = measures.canonical_correlations(first, second)
-    rows = {"trace_r2": measures.trace_r2(second, first)}
+    correlations = canonical_correlations(first, second)
+    rows = {"trace_r2": trace_r2(second, first)}
     rows |= {f"canonical_correlation_{k}": x for k, x in enumerate(correlations, 1)}
-    if (isinstance(b, Posterior), isinstance(b, Result)) > (
-        isinstance(a, Posterior),
-        isinstance(a, Result),
-    ):
+    ranks = [(isinstance(x, Posterior), isinstance(x, Result)) for x in (a, b)]
+    if ranks[1] > ranks[0]:
         a, b, first, second = b, a, second, first
     rotation = _procrustes(second.to_numpy(), first.to_numpy())
     aligned = first.mean() + ((second - second.mean()) @ rotation).set_axis(first.columns, axis=1)
@@ -155,7 +137,7 @@ def _factors(x: Result | Table, other: Result | Table) -> pd.DataFrame:
 
 
 def _procrustes(x: np.ndarray, target: np.ndarray) -> np.ndarray:
-    (u, s, v), (target_u, target_s, target_v) = (measures.span(each) for each in (x, target))
+    (u, s, v), (target_u, target_s, target_v) = (span(each) for each in (x, target))
     left, _, right = linalg.svd(u.T @ target_u, full_matrices=False)
     return v.T / s @ left @ right * target_s @ target_v
 
@@ -167,16 +149,33 @@ def _by_series(
     if series.empty:
         return {}
     gaps = (a.common_component - b.common_component).loc[dates, series] / a.data[series].std()
-    rows = {"common_distance": float(np.sqrt((gaps**2).mean(axis=None)))}
+    rows = {"common_distance": float(np.sqrt(np.nanmean(gaps**2)))}
     alike = a.loadings.shape[1] == b.loadings.shape[1] == len(rotation) == len(rotation.T)
     if alike and (state := _banded(a)) and state.loading_bands and isinstance(a, WithIntervals):
-        mine, theirs = (
-            pd.Series(state_of(x).structure.scale, x.data.columns)[series] for x in (a, b)
-        )
-        loadings = (
-            b.loadings.loc[series].mul(theirs / mine, axis=0).to_numpy()
-            @ np.linalg.pinv(rotation).T
-        )
+        scales = [pd.Series(state_of(x).structure.scale, x.data.columns)[series] for x in (a, b)]
+        loadings = b.loadings.loc[series].mul(scales[1] / scales[0], axis=0).to_numpy()
+        loadings = loadings @ np.linalg.pinv(rotation).T
         lower, upper = (x.loc[series].to_numpy() for x in a.interval("loadings", prob))
         rows["loading_coverage"] = ((lower <= loadings) & (loadings <= upper))[lower < upper].mean()
     return rows
+
+
+def span(x: np.ndarray | pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the singular value decomposition of centred columns, cut to their rank."""
+    x = np.asarray(x, dtype=float)
+    u, s, v = np.linalg.svd(x - x.mean(axis=0), full_matrices=False)
+    kept = s > 1e-10 * s[0]
+    return u[:, kept], s[kept], v[kept]
+
+
+def trace_r2(truth: np.ndarray | pd.DataFrame, estimate: np.ndarray | pd.DataFrame) -> float:
+    """Return the share of the variance of `truth` that a regression on `estimate` explains."""
+    u, s, _ = span(truth)
+    return float(((span(estimate)[0].T @ u * s) ** 2).sum() / (s**2).sum())
+
+
+def canonical_correlations(
+    x: np.ndarray | pd.DataFrame, y: np.ndarray | pd.DataFrame
+) -> np.ndarray:
+    """Return them, largest first."""
+    return np.linalg.svd(span(x)[0].T @ span(y)[0], compute_uv=False).clip(max=1)

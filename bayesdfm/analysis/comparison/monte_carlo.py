@@ -6,20 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesdfm import check
 from bayesdfm.aliases import Seed
-from bayesdfm.analysis.comparison import measures
-from bayesdfm.analysis.fitting import Model, check_models, fit_with
+from bayesdfm.analysis.comparison.factors import canonical_correlations, trace_r2
 from bayesdfm.analysis.parallel import in_parallel
+from bayesdfm.analysis.protocols import Model, check_models, fit_with
 from bayesdfm.core.results.base import Result
 from bayesdfm.data.simulate.designs import Simulation
-from bayesdfm.errors import (
-    FitWarning,
-    SpecificationError,
-    check_count,
-    quietly,
-    settle_seed,
-    warn,
-)
+from bayesdfm.errors import FitWarning, SpecificationError, quietly, warn
 
 _Score = Callable[[Simulation, Any], Mapping[str, float]]
 
@@ -63,11 +57,9 @@ def monte_carlo(
     if not callable(simulator):
         raise SpecificationError("simulator must be a function that takes a seed.")
     check_models(models, fit_arguments)
-    check_count("replications", replications, 1)
-    seeds = [
-        x.generate_state(2).tolist()
-        for x in np.random.SeedSequence(settle_seed(seed)).spawn(replications)
-    ]
+    check.count("replications", replications, 1)
+    streams = np.random.SeedSequence(check.seed(seed)).spawn(replications)
+    seeds = [x.generate_state(2).tolist() for x in streams]
     jobs = [(simulator, models, score or _measures, fit_arguments, *pair) for pair in seeds]
     found = list(in_parallel(_replicate, jobs, n_jobs, progress))
     rows = {(name, k): each[name] for name in models for k, each in enumerate(found)}
@@ -103,13 +95,10 @@ def _replicate(
 
 def _measures(truth: Simulation, fit: Result) -> dict[str, float]:
     estimate, common = fit.factors, fit.common_component
-    factors, true_common = (
-        truth.factors.loc[estimate.index],
-        truth.common_component.loc[common.index],
-    )
+    factors = truth.factors.loc[estimate.index]
+    true_common = truth.common_component.loc[common.index]
     return {
-        "trace_r2": measures.trace_r2(factors, estimate),
-        "canonical_correlation": measures.canonical_correlations(factors, estimate)[-1],
-        "relative_mse": ((common - true_common) ** 2).mean(axis=None)
-        / (true_common**2).mean(axis=None),
+        "trace_r2": trace_r2(factors, estimate),
+        "canonical_correlation": canonical_correlations(factors, estimate)[-1],
+        "relative_mse": float(np.nanmean((common - true_common) ** 2) / np.nanmean(true_common**2)),
     }

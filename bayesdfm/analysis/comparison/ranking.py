@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayesdfm import check
 from bayesdfm.aliases import Table
-from bayesdfm.analysis.fitting import Model, check_models, fit_with
+from bayesdfm.analysis.protocols import Model, check_models, fit_with
 from bayesdfm.core.results.base import state_of
 from bayesdfm.data.frames import as_frame
 from bayesdfm.data.mixed import quarters_until
-from bayesdfm.errors import DataError, FitWarning, SpecificationError, check_between, warn
-from bayesdfm.primitives.regression.hac import long_run_covariance
+from bayesdfm.errors import DataError, FitWarning, SpecificationError, warn
+from bayesdfm.primitives.regression.variances import long_run_covariance
 
 
 def rank_models(
@@ -45,7 +46,7 @@ def rank_models(
         best, that difference's Newey-West ``std_error``, and whether the fit ``converged``.
     """
     check_models(models, fit_arguments.keys() - {"seed", "progress"})
-    check_between("holdout", holdout, 0, 1)
+    check.between("holdout", holdout, 0, 1)
     frame = as_frame(data)
     early = frame.iloc[: max(1, round(len(frame) * (1 - holdout)))]
     arguments = dict(fit_arguments)

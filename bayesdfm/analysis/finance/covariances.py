@@ -1,27 +1,18 @@
 """Large covariance matrices: POET, minimum-variance weights, and the network of the noise."""
 
 import warnings
+from typing import cast
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy import linalg, optimize
 
-from bayesdfm import limits
+from bayesdfm import check, limits
 from bayesdfm.aliases import Table
 from bayesdfm.core.results.base import Result
 from bayesdfm.data.checks import as_panel, check_enough_series
-from bayesdfm.errors import (
-    DataError,
-    FitWarning,
-    SpecificationError,
-    check_between,
-    check_choice,
-    check_count,
-    check_flag,
-    listed,
-    warn,
-)
+from bayesdfm.errors import DataError, FitWarning, SpecificationError, listed, warn
 from bayesdfm.models.components.selection import default_factors
 from bayesdfm.primitives.regression.components import principal_components
 
@@ -49,15 +40,15 @@ def poet(
     DataFrame, shape (n, n)
         In the input's units, squared. Its ``attrs`` hold the ``n_factors`` and ``threshold`` used.
     """
-    check_between("threshold", threshold)
-    check_choice("rule", rule, ["soft", "hard"])
+    check.between("threshold", threshold)
+    check.choice("rule", rule, ["soft", "hard"])
     panel = as_panel(data, min_periods=6)
     values = panel.values - np.nanmean(panel.values, axis=0)
     periods, n = values.shape
     limits.check_matrix(n)
     if n_factors is None:
         n_factors = max(1, default_factors(panel.frame(values), standardize=False))
-    check_count("n_factors", n_factors, 1, periods - 3)
+    check.count("n_factors", n_factors, 1, periods - 3)
     check_enough_series(n_factors + 1, n)
     factors, loadings, _, _ = principal_components(values, n_factors)
     residuals, seen = np.nan_to_num(values - factors @ loadings.T), 1.0 * ~np.isnan(values)
@@ -89,18 +80,17 @@ def minimum_variance(
     long_only : bool
         Allow no negative weight.
     """
-    check_flag("long_only", long_only)
+    check.flag("long_only", long_only)
     try:
-        frame = pd.DataFrame(covariance.to_pandas() if hasattr(covariance, "dims") else covariance)
+        table = covariance.to_pandas() if isinstance(covariance, xr.DataArray) else covariance
+        frame = pd.DataFrame(cast(pd.DataFrame, table))
         values = frame.to_numpy(float)
     except (TypeError, ValueError):
         raise DataError("covariance must be one square table of numbers.") from None
     if values.shape != values.T.shape or not np.abs(values - values.T).max() <= 1e-8 * values.max():
         raise DataError("covariance must be a symmetric matrix with no missing values.")
-    if (
-        not np.diag(values).min() > 0
-        or np.linalg.eigvalsh(values / np.sqrt(np.outer(*[np.diag(values)] * 2)))[0] < 1e-12
-    ):
+    own = np.diag(values)
+    if not own.min() > 0 or np.linalg.eigvalsh(values / np.sqrt(np.outer(own, own)))[0] < 1e-12:
         raise DataError("covariance is not positive definite. Estimate it with poet.")
     root = linalg.cholesky(values / values.max())
     ones = linalg.solve_triangular(root, np.ones(len(root)), trans="T")
@@ -135,7 +125,7 @@ def idiosyncratic_network(fit: Result, *, penalty: float | None = None) -> pd.Da
     correlation = scores.T @ scores
     np.fill_diagonal(correlation, 1)
     if penalty is not None:
-        check_between("penalty", penalty)
+        check.between("penalty", penalty)
     largest = max(np.abs(np.triu(correlation, 1)).max(), 1e-6)
     best = np.inf, np.eye(len(correlation)), largest, True
     for each in largest * np.geomspace(1, 0.03, 20) if penalty is None else [penalty]:

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesdfm import check
 from bayesdfm.aliases import Date, Table
 from bayesdfm.core.structure import factor_names
 from bayesdfm.data.calendar.periods import future_index, locate
 from bayesdfm.data.checks import as_panel, check_enough_series, refuse_gaps
-from bayesdfm.errors import FitWarning, check_choice, check_count, listed, warn
+from bayesdfm.errors import FitWarning, listed, warn
 from bayesdfm.limits import MOST_AHEAD
 from bayesdfm.primitives.regression.components import principal_components
 
@@ -42,13 +43,12 @@ class FactorGARCH:
     def covariance(self, date: Date | None = None) -> pd.DataFrame:
         """Return the (n, n) covariance at a date; by default in the period after the data."""
         row = -1 if date is None else locate(self._index, date, "date")
-        return pd.DataFrame(
-            self._matrix(self._variances[row]), self.loadings.index, self.loadings.index
-        )
+        names = self.loadings.index
+        return pd.DataFrame(self._matrix(self._variances[row]), names, names)
 
     def forecast(self, horizon: int) -> xr.DataArray:
         """Return the covariances (time, series, other) of each of the next `horizon` periods."""
-        check_count("horizon", horizon, 1, MOST_AHEAD)
+        check.count("horizon", horizon, 1, MOST_AHEAD)
         omega, alpha, beta = (self.parameters[x].to_numpy() for x in ("omega", "alpha", "beta"))
         variances = [self._variances[-1]]
         for _ in range(horizon - 1):
@@ -59,9 +59,8 @@ class FactorGARCH:
             "series": names,
             "other": names,
         }
-        return xr.DataArray(
-            [self._matrix(x) for x in variances], coords, tuple(coords), "covariance"
-        )
+        matrices = [self._matrix(x) for x in variances]
+        return xr.DataArray(matrices, coords, tuple(coords), "covariance")
 
     def _matrix(self, variances: np.ndarray) -> np.ndarray:
         loadings, r = self.loadings.to_numpy(), self.loadings.shape[1]
@@ -84,8 +83,8 @@ def factor_garch(data: Table, *, n_factors: int = 1, idiosyncratic: str = "garch
     idiosyncratic : {"garch", "constant"}
         The variance of each series' noise.
     """
-    check_count("n_factors", n_factors, 1)
-    check_choice("idiosyncratic", idiosyncratic, ["garch", "constant"])
+    check.count("n_factors", n_factors, 1)
+    check.choice("idiosyncratic", idiosyncratic, ["garch", "constant"])
     panel = as_panel(data, min_periods=max(30, n_factors + 2))
     check_enough_series(n_factors + 1, len(panel.columns))
     refuse_gaps(panel, "Drop those series or periods.")
@@ -95,17 +94,13 @@ def factor_garch(data: Table, *, n_factors: int = 1, idiosyncratic: str = "garch
     found += [_garch(x, idiosyncratic == "garch") for x in (values - factors @ loadings.T).T]
     names = factor_names(n_factors)
     labels = [("factor", x) for x in names] + [("noise", x) for x in panel.columns]
-    parameters = pd.DataFrame(
-        [x for x, _ in found],
-        pd.MultiIndex.from_tuples(labels),
-        ["omega", "alpha", "beta", "converged"],
-    )
+    rows, columns = pd.MultiIndex.from_tuples(labels), ["omega", "alpha", "beta", "converged"]
+    parameters = pd.DataFrame([x for x, _ in found], rows, columns)
     if len(failed := parameters.index[~parameters["converged"]]):
         warn(f"The GARCH fit of {listed(x for _, x in failed)} did not converge.", FitWarning)
     variances = np.column_stack([x for _, x in found])
-    return FactorGARCH(
-        pd.DataFrame(loadings, panel.columns, names), parameters, variances, panel.index
-    )
+    table = pd.DataFrame(loadings, panel.columns, names)
+    return FactorGARCH(table, parameters, variances, panel.index)
 
 
 def _garch(x: np.ndarray, varies: bool) -> tuple[tuple[float, float, float, bool], np.ndarray]:

@@ -1,9 +1,6 @@
 """Spectra and coherence, of data and of fitted models."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -21,13 +18,10 @@ from bayesdfm.analysis.spectra.implied import (
     smoothed,
 )
 from bayesdfm.core.prediction.forecast import normal_interval, tails
-from bayesdfm.core.results.base import Result, Summary
+from bayesdfm.core.results.base import Result, as_html
 from bayesdfm.data.checks import as_panel
 from bayesdfm.data.frames import as_names
 from bayesdfm.errors import Absent, SpecificationError, suggest
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _INDEX = pd.Index(FREQUENCIES, name="frequency")
 _PANELS = 12
@@ -72,26 +66,23 @@ class Spectrum:
         lower, upper = (self._frame(x) if pair is None else pd.Series(x, _INDEX) for x in ends)
         return lower, upper
 
-    def plot(self, *, series: Names | None = None, pair: Names | None = None) -> Figure:
+    def plot(self, *, series: Names | None = None, pair: Names | None = None) -> "plots.Figure":
         """Draw the densities of `series` (by default the first twelve), or a `pair`'s coherence."""
         try:
             tables = list(self.interval(pair=pair))
         except Absent:
             tables = []
-        title = (
-            "Spectral density" if pair is None else "Squared coherence"
-        ) + " with 90% bands" * bool(tables)
+        title = "Spectral density" if pair is None else "Squared coherence"
+        title += " with 90% bands" * bool(tables)
         if pair is None:
             rows = slice(_PANELS) if series is None else _positions(self._columns, series)
-            mean, *band = (x.iloc[:, rows] for x in [self.density, *tables])
+            mean, *band = (pd.DataFrame(x).iloc[:, rows] for x in [self.density, *tables])
         else:
-            mean, *band = (
-                x.to_frame("{} and {}".format(*as_names(pair)))
-                for x in [self.coherence(*as_names(pair)), *tables]
-            )
-        return plots.spectra.curves(
-            {"": mean}, (band[0], band[1]) if band else None, title, log=pair is None
-        )
+            first, second = as_names(pair)
+            curves = [self.coherence(first, second), *tables]
+            mean, *band = (pd.DataFrame({f"{first} and {second}": x}) for x in curves)
+        ends = (band[0], band[1]) if band else None
+        return plots.spectra.curves({"": mean}, ends, title, log=pair is None)
 
     def __repr__(self) -> str:
         return f"Spectrum of {len(self._columns)} series at {len(_INDEX)} frequencies"
@@ -127,24 +118,19 @@ class SpectrumCheck:
     data: pd.DataFrame
     _band: tuple[pd.DataFrame, pd.DataFrame]
 
-    def plot(self, *, series: Names | None = None) -> Figure:
+    def plot(self, *, series: Names | None = None) -> "plots.Figure":
         """Draw both densities for `series`, by default the twelve that fit worst."""
+        columns = self.model.columns
         names = (
-            self.table.index[:_PANELS]
-            if series is None
-            else self.model.columns[_positions(self.model.columns, series)]
+            self.table.index[:_PANELS] if series is None else columns[_positions(columns, series)]
         )
-        return plots.spectra.curves(
-            {"Model, with band": self.model[names], "Data": self.data[names]},
-            self._band,
-            "Spectral density",
-        )
+        curves = {"Model, with band": self.model[names], "Data": self.data[names]}
+        return plots.spectra.curves(curves, self._band, "Spectral density")
 
     def __repr__(self) -> str:
         return self.table.to_string(float_format="{:.2f}".format, max_rows=30)
 
-    def _repr_html_(self) -> str:
-        return Summary(repr(self))._repr_html_()
+    _repr_html_ = as_html
 
 
 def spectrum(
@@ -185,9 +171,8 @@ def check_spectrum(
     for rows in np.array_split(np.arange(n), -(-n // 150)):  # of a wide panel, neighbours only
         pairs = ((smoothed(model, data, rows), expected), (data.matrices(rows)[0], own))
         first, second = (x / np.sqrt(y[:, rows, None] * y[:, None, rows]) for x, y in pairs)
-        errors[rows] = (np.abs(first - second) ** 2).mean(axis=0).sum(axis=1) / max(
-            len(rows) - 1, 1
-        )
+        squares = (np.abs(first - second) ** 2).mean(axis=0)
+        errors[rows] = squares.sum(axis=1) / max(len(rows) - 1, 1)
     worst, columns = np.abs(np.log(ratios)).argmax(axis=0), fit.data.columns[monthly_columns(fit)]
     table = {
         "inside": ((low <= own) & (own <= high)).mean(axis=0),
@@ -195,12 +180,9 @@ def check_spectrum(
         "cycle": np.r_[np.inf, 2 * np.pi / FREQUENCIES[1:]][worst],
         "coherency_error": np.sqrt(errors),
     }
-    mean, seen, lower, upper = (
-        pd.DataFrame(x, _INDEX, columns) for x in (expected, own, low, high)
-    )
-    return SpectrumCheck(
-        pd.DataFrame(table, columns).sort_values("inside"), mean, seen, (lower, upper)
-    )
+    mean, seen, *band = (pd.DataFrame(x, _INDEX, columns) for x in (expected, own, low, high))
+    worst_first = pd.DataFrame(table, columns).sort_values("inside")
+    return SpectrumCheck(worst_first, mean, seen, (band[0], band[1]))
 
 
 def _chi_square_ratios(sample: Sample, levels: list[float]) -> np.ndarray:
@@ -213,4 +195,4 @@ def _positions(columns: pd.Index, names: Names) -> np.ndarray:
     for name in (names := as_names(names)):
         if name not in columns:
             raise SpecificationError(f"There is no spectrum for '{name}'. {suggest(name, columns)}")
-    return columns.get_indexer(names)
+    return columns.get_indexer(pd.Index(names))

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from bayesdfm import check
 from bayesdfm.core.protocols import Parametric
 from bayesdfm.core.results.base import Result, state_of
-from bayesdfm.errors import check_choice, check_count
 from bayesdfm.primitives.spectral import spectra
 from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.primitives.statespace.parameters import for_series, scaled
@@ -35,9 +35,8 @@ class Sample:
     def freedom(self) -> np.ndarray:
         """Return the estimates' degrees of freedom (F, n), which halve toward 0 and pi."""
         lags = np.arange(len(self.weights))
-        spread = (1 + np.cos(2 * np.outer(FREQUENCIES, lags))) @ (
-            np.where(lags, 2, 1) * self.weights**2
-        )
+        squares = np.where(lags, 2, 1) * self.weights**2
+        spread = (1 + np.cos(2 * np.outer(FREQUENCIES, lags))) @ squares
         return 2 * self.counts / spread[:, None]
 
 
@@ -71,9 +70,7 @@ class Rational:
     def matrices(self, rows: np.ndarray, frequencies: np.ndarray = FREQUENCIES) -> np.ndarray:
         """Return the shape (D, F, k, k) for some series."""
         parts = (_parts(each, rows, frequencies) for each in self.sets)
-        return np.array(
-            [root @ root.conj().mT + noise[..., None] * _same(rows) for root, noise in parts]
-        )
+        return np.array([x @ x.conj().mT + noise[..., None] * _same(rows) for x, noise in parts])
 
 
 Source = Sample | Split | Rational
@@ -82,8 +79,8 @@ Source = Sample | Split | Rational
 def sample_of(values: np.ndarray, window: int | None, kernel: str) -> Sample:
     """Prepare (T, n) values with gaps."""
     window = round(0.75 * len(values) ** 0.5) if window is None else window
-    check_count("window", window, 0, len(values) // 2)
-    check_choice("kernel", kernel, spectra.KERNELS)
+    check.count("window", window, 0, len(values) // 2)
+    check.choice("kernel", kernel, spectra.KERNELS)
     counts = (~np.isnan(values)).sum(axis=0)
     centred = np.nan_to_num(values - np.nanmean(values, axis=0)) * np.sqrt(len(values) / counts)
     return Sample(centred, counts, spectra.lag_weights(kernel, window, len(values)))
@@ -116,11 +113,8 @@ def smoothed(model: Source, data: Sample, rows: np.ndarray | None) -> np.ndarray
     singles = (Rational([each]) for each in some)
     mean = sum(x.densities(fine)[0] if rows is None else x.matrices(rows, fine)[0] for x in singles)
     lags = np.arange(1 - len(data.weights[: size // 2]), len(data.weights[: size // 2]))
-    taps = (
-        np.exp(-1j * np.outer(FREQUENCIES, lags))
-        * data.weights[abs(lags)]
-        * (1 - abs(lags) / periods)
-    )
+    shifts = np.exp(-1j * np.outer(FREQUENCIES, lags))
+    taps = shifts * data.weights[abs(lags)] * (1 - abs(lags) / periods)
     out = np.tensordot(taps, fft.irfft(mean, axis=0)[lags], 1) / len(some)
     return out.real if rows is None else out
 

@@ -4,8 +4,7 @@ import numpy as np
 from scipy import signal
 
 from bayesdfm.analysis.parallel import in_parallel
-from bayesdfm.analysis.structural.identification import on_series
-from bayesdfm.analysis.structural.reduced_form import Form
+from bayesdfm.analysis.structural.identification import Form, on_series
 from bayesdfm.core.protocols import Refit
 from bayesdfm.core.structure import Structure
 from bayesdfm.primitives.dynamics import var
@@ -38,9 +37,8 @@ def with_noise_ar(form: Form, structure: Structure) -> Form:
     if form.parameters.noise_ar.size:
         return form
     residuals = _noise(form, structure)
-    rho = np.nansum(residuals[1:] * residuals[:-1], axis=0) / np.nansum(residuals**2, axis=0).clip(
-        1e-12
-    )
+    squares = np.nansum(residuals**2, axis=0).clip(1e-12)
+    rho = np.nansum(residuals[1:] * residuals[:-1], axis=0) / squares
     return form._replace(parameters=_with_ar(form.parameters, rho.clip(-0.99, 0.99)))
 
 

@@ -1,18 +1,79 @@
-"""Rotations that turn a VAR's orthogonal shocks into structural ones."""
+"""A fit as a VAR in factors, and the rotations that make its shocks structural."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from bayesdfm.aliases import Names
-from bayesdfm.analysis.structural.reduced_form import Form
-from bayesdfm.core.protocols import SelfIdentified, State
+from bayesdfm import check
+from bayesdfm.aliases import Date, Names
+from bayesdfm.core.protocols import Parametric, Refittable, SampledVAR, SelfIdentified, State
+from bayesdfm.core.results.base import Result, state_of
 from bayesdfm.data.frames import as_names
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import SpecificationError, listed
+from bayesdfm.primitives.dynamics import var
 from bayesdfm.primitives.dynamics.var import run_var
+from bayesdfm.primitives.regression.components import signs
 from bayesdfm.primitives.statespace.linear import LinearParameters
+from bayesdfm.primitives.statespace.parameters import given_factors
+
+
+class Form(NamedTuple):
+    """Parameters for the standardised series, with the factors (T, r) that go with them."""
+
+    parameters: LinearParameters
+    factors: np.ndarray
+
+    def residuals(self) -> np.ndarray:
+        """Return the VAR's innovations (T, r), which are zero while it lacks lags."""
+        coefficients, r = self.parameters.coefficients, self.factors.shape[1]
+        lags = coefficients.shape[1] // r
+        errors = self.factors[lags:] - var.lag_matrix(self.factors, lags) @ coefficients.T
+        return np.pad(errors, ((lags, 0), (0, 0)))
+
+    def stacked_loadings(self) -> np.ndarray:
+        """Return the loadings on each lag one below the other, shape (n * terms, r)."""
+        return self.parameters.loadings.reshape(-1, self.factors.shape[1])
+
+    def impact(self, n_shocks: int) -> np.ndarray:
+        """Return the (r, q) effects of the shocks that matter most to the series.
+
+        They are principal components of the series' innovations, not of the factors', and so do
+        not depend on how the factors are rotated.
+        """
+        root = var.leading_root(self.parameters.shock, self.factors.shape[1])
+        effects = self.stacked_loadings() @ root
+        turn = np.linalg.svd(effects, full_matrices=False)[2][:n_shocks].T
+        return root @ turn * signs(effects @ turn)
+
+
+def point_form(state: State, lags: int | None) -> Form:
+    """Return the form of a point estimate, fitting a VAR of order `lags` if it has none."""
+    if isinstance(state, Parametric):
+        return Form(state.constant_sets(1)[0], state.factors)
+    if lags is None:
+        raise SpecificationError("A PCA fit has no VAR, so lags must give its order.")
+    periods, r = state.factors.shape
+    check.count("lags", lags, 0, (periods - r - 1) // (r + 1))
+    return Form(given_factors(state.structure.values(), state.factors, lags), state.factors)
+
+
+def checked_state(fit: Result, lags: int | None, date: Date | None) -> State:
+    """Refuse what has no linear VAR, and arguments that do not suit the fit."""
+    if not isinstance(fit, Result) or not isinstance(state_of(fit), Refittable | SampledVAR):
+        raise SpecificationError(
+            "fit must be a result of PCA, TwoStep, EM, FAVAR or a linear Bayesian model, not "
+            f"{type(fit).__name__}."
+        )
+    state = state_of(fit)
+    if lags is not None and isinstance(state, Parametric):
+        raise SpecificationError("lags is for PCA. This fit has a VAR of its own.")
+    if date is not None and not state.structure.varies:
+        raise SpecificationError("date is for fits whose loadings or volatility change.")
+    return state
+
 
 _BATCH = 250  # rotations tried at once
 
@@ -48,9 +109,8 @@ def as_scheme(state: State, given: Mapping[str, Names], sign_horizon: int) -> Sc
 def _sign_scheme(panel: Panel, signs: object, sign_horizon: int) -> Scheme:
     if isinstance(signs, Mapping) and not any(isinstance(x, Mapping) for x in signs.values()):
         signs = {"shock": signs}
-    if not isinstance(signs, Mapping) or not all(
-        isinstance(x, Mapping) and x for x in signs.values()
-    ):
+    tables = signs.values() if isinstance(signs, Mapping) else ()
+    if not isinstance(signs, Mapping) or not all(isinstance(x, Mapping) and x for x in tables):
         raise SpecificationError(
             "signs must be a dict from series to 1 or -1, or one for each shock."
         )
@@ -70,9 +130,8 @@ def responses_to(
     """Return the responses (horizon + 1, n, q) to shocks that move the factors by `impact`."""
     shocks = np.zeros((horizon + 1, *impact.T.shape))
     shocks[0] = impact.T
-    return cumulated(
-        on_series(run_var(parameters.coefficients, shocks), parameters.loadings), differences
-    )
+    paths = run_var(parameters.coefficients, shocks)
+    return cumulated(on_series(paths, parameters.loadings), differences)
 
 
 def on_series(paths: np.ndarray, loadings: np.ndarray) -> np.ndarray:
@@ -120,9 +179,8 @@ def sign_rotations(
         rotations, triangle = np.linalg.qr(rng.standard_normal(shape))
         rotations *= np.sign(np.einsum("bkk->bk", triangle))[:, None]
         signed = restricted @ rotations[:, None] * scheme.signs  # (batch, H, rows, k)
-        right, mirrored = (
-            ((x > 0) | (scheme.signs == 0)).all(axis=(1, 2)) for x in (signed, -signed)
-        )
+        free = scheme.signs == 0
+        right, mirrored = (((x > 0) | free).all(axis=(1, 2)) for x in (signed, -signed))
         found += list((rotations * np.where(right, 1, -1)[:, None])[(right | mirrored).all(axis=1)])
         if len(found) >= wanted:
             break

@@ -1,22 +1,25 @@
 """Impulse responses to identified common shocks."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from bayesdfm import limits
+from bayesdfm import check, limits
 from bayesdfm.aliases import Date, Names, Seed
 from bayesdfm.analysis.structural.bootstrap import bootstrap_forms, with_noise_ar
 from bayesdfm.analysis.structural.identification import (
+    Form,
     Scheme,
     as_scheme,
+    checked_state,
     exact_rotation,
+    point_form,
     responses_to,
     sign_rotations,
 )
-from bayesdfm.analysis.structural.reduced_form import Form, checked_state, point_form
 from bayesdfm.analysis.structural.responses import Identified, ImpulseResponses
 from bayesdfm.core.protocols import Refittable, SampledVAR
 from bayesdfm.core.results.base import Result
@@ -24,7 +27,7 @@ from bayesdfm.data.calendar.periods import locate
 from bayesdfm.data.frames import as_names
 from bayesdfm.data.panel import Panel
 from bayesdfm.data.transforms import How, steps_of
-from bayesdfm.errors import FitWarning, SpecificationError, check_count, settle_seed, warn
+from bayesdfm.errors import FitWarning, SpecificationError, warn
 
 
 def impulse_responses(
@@ -77,21 +80,19 @@ def impulse_responses(
     """
     state = checked_state(fit, lags, date)
     structure, panel, rank = state.structure, state.structure.panel, state.structure.rank
-    check_count("horizon", horizon, 0, 2000)
-    check_count("sign_horizon", sign_horizon, 0, horizon)
+    check.count("horizon", horizon, 0, 2000)
+    check.count("sign_horizon", sign_horizon, 0, horizon)
     if sign_horizon and signs is None:
         raise SpecificationError("sign_horizon needs signs.")
-    check_count("draws", draws, int(isinstance(state, SampledVAR)))
-    check_count("max_rotations", max_rotations, 1)
-    scheme = as_scheme(
-        state, {"recursive": recursive, "long_run": long_run, "signs": signs}, sign_horizon
-    )
+    check.count("draws", draws, int(isinstance(state, SampledVAR)))
+    check.count("max_rotations", max_rotations, 1)
+    ways = {"recursive": recursive, "long_run": long_run, "signs": signs}
+    scheme = as_scheme(state, ways, sign_horizon)
     if len(scheme.names) > rank:
         raise SpecificationError(f"{len(scheme.names)} shocks are named, but the fit has {rank}.")
-    n_shocks, seed = rank if n_shocks is None else n_shocks, settle_seed(seed)
-    check_count(
-        "n_shocks", n_shocks, rank if scheme.kind == "observed" else len(scheme.names), rank
-    )
+    n_shocks, seed = rank if n_shocks is None else n_shocks, check.seed(seed)
+    least = rank if scheme.kind == "observed" else len(scheme.names)
+    check.count("n_shocks", n_shocks, least, rank)
     size = (horizon + 1) * len(panel.columns) * (len(scheme.names) + 2)
     limits.check_draws(draws, size, "Lower draws or horizon.")
     differences, rng = _differences(panel, cumulate), np.random.default_rng([seed, 2])
@@ -105,9 +106,8 @@ def impulse_responses(
     else:
         form, refit = point_form(state, lags), cast(Refittable, state).refitter()
         centre = identify([with_noise_ar(form, structure)], 200)
-        forms = (
-            bootstrap_forms(structure, refit, form, draws, seed, n_jobs, progress) if draws else []
-        )
+        run = partial(bootstrap_forms, structure, refit, form, draws, seed, n_jobs, progress)
+        forms = run() if draws else []
         drawn = identify(forms, 1)
     return ImpulseResponses(fit, scheme.names, horizon, differences, centre, drawn)
 

@@ -1,28 +1,22 @@
 """Responses to structural shocks, and the decompositions that follow from them."""
 
-from __future__ import annotations
-
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy import signal
 
-from bayesdfm import plots
+from bayesdfm import check, plots
 from bayesdfm.aliases import Names
-from bayesdfm.analysis.structural.identification import cumulated, on_series, responses_to
-from bayesdfm.analysis.structural.reduced_form import Form
+from bayesdfm.analysis.structural.identification import Form, cumulated, on_series, responses_to
 from bayesdfm.core.prediction.forecast import tails
 from bayesdfm.core.results.base import Result, state_of
 from bayesdfm.data.frames import as_names
-from bayesdfm.errors import SpecificationError, check_choice
+from bayesdfm.errors import SpecificationError
 from bayesdfm.primitives.dynamics import var
 from bayesdfm.primitives.dynamics.var import run_var
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _REST = ["other", "idiosyncratic"]
 
@@ -93,20 +87,19 @@ class ImpulseResponses:
         fit, parts = self._fit, self._history
         other = (fit.common_component - fit.data.mean()).to_numpy() - parts.sum(axis=2)
         values = np.dstack([parts, other, fit.idiosyncratic])
-        return self._label(
-            values, "historical_decomposition", time=self._panel.index.rename("time")
-        )
+        time = self._panel.index.rename("time")
+        return self._label(values, "historical_decomposition", time=time)
 
     def interval(
         self, name: str = "responses", prob: float = 0.9
     ) -> tuple[xr.DataArray, xr.DataArray]:
         """Return pointwise bands of ``"responses"`` or ``"variance_decomposition"``."""
-        check_choice("name", name, ["responses", "variance_decomposition"])
+        check.choice("name", name, ["responses", "variance_decomposition"])
         if not self._drawn:
             raise SpecificationError("Bands need draws above 0.")
         return self._bands(name, [prob])[prob]
 
-    def plot(self, *, series: Names | None = None, shock: Names | None = None) -> Figure:
+    def plot(self, *, series: Names | None = None, shock: Names | None = None) -> "plots.Figure":
         """Draw responses, with any 68% and 90% bands.
 
         Parameters
@@ -116,12 +109,9 @@ class ImpulseResponses:
         shock : name or list of names, optional
             By default all.
         """
-        columns, shocks = (
-            self._panel.columns,
-            self._names if shock is None else as_names(shock),
-        )
+        columns, shocks = (self._panel.columns, self._names if shock is None else as_names(shock))
         for name in shocks:
-            check_choice("shock", name, self._names)
+            check.choice("shock", name, self._names)
         if series is None:
             shares = self.variance_decomposition[-1].sel(shock=shocks).sum("shock").to_numpy()
             order = np.argsort(-shares - columns.astype(str).isin(self._names))
@@ -132,9 +122,8 @@ class ImpulseResponses:
         }
         ends = self._bands("responses", [0.9, 0.68] if self._drawn else [])
         bands = {prob: [end.isel(where) for end in pair] for prob, pair in ends.items()}
-        return plots.responses.response_grid(
-            self.responses.isel(where), bands, self._differences[where["series"]] > 0
-        )
+        summed = self._differences[where["series"]] > 0
+        return plots.responses.response_grid(self.responses.isel(where), bands, summed)
 
     def __repr__(self) -> str:
         return (
@@ -161,9 +150,8 @@ class ImpulseResponses:
         return {p: (self._label(x[0], name), self._label(x[1], name)) for p, x in ends.items()}
 
     def _mean(self, name: str) -> xr.DataArray:
-        return self._label(
-            sum(self._values(x, name) for x in self._centre) / len(self._centre), name
-        )
+        total = np.asarray(sum(self._values(x, name) for x in self._centre))
+        return self._label(total / len(self._centre), name)
 
     def _values(self, x: Identified, name: str) -> np.ndarray:
         parameters, span = x.form.parameters, (self._horizon, self._differences)
@@ -178,8 +166,7 @@ class ImpulseResponses:
         return variances / variances.sum(axis=2, keepdims=True)
 
     def _label(self, values: np.ndarray, name: str, **first: pd.Index) -> xr.DataArray:
-        coords = (first or {"horizon": np.arange(len(values))}) | {
-            "series": np.array(self._panel.columns, dtype=object),
-            "shock": [*self._names, *_REST][: values.shape[2]],
-        }
+        shocks = [*self._names, *_REST][: values.shape[2]]
+        rest = {"series": np.array(self._panel.columns, dtype=object), "shock": shocks}
+        coords = {**(first or {"horizon": pd.Index(np.arange(len(values)))}), **rest}
         return xr.DataArray(values, coords, tuple(coords), name)

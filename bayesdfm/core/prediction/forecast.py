@@ -1,24 +1,59 @@
-"""Predictions with their uncertainty."""
+"""Predictions with their uncertainty, in the input's units or in levels."""
 
-from __future__ import annotations
-
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesdfm import plots
+from bayesdfm import check, plots
 from bayesdfm.aliases import Names, Table
-from bayesdfm.core.prediction.levels import Joint, paths_in_levels
-from bayesdfm.data.frames import as_names
-from bayesdfm.data.transforms import How
-from bayesdfm.errors import SpecificationError, check_between, check_choice, check_count
+from bayesdfm.data import mixed
+from bayesdfm.data.calendar.periods import as_periods
+from bayesdfm.data.frames import as_frame, as_names
+from bayesdfm.data.transforms import How, steps_of, to_levels
+from bayesdfm.errors import DataError, SpecificationError, listed
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+# Gives the data with every missing and future cell at its mean, and joint draws of its last rows.
+Joint = Callable[[], tuple[pd.DataFrame, np.ndarray]]
+
+
+def paths_in_levels(
+    mean: pd.DataFrame, released: pd.DataFrame, joint: Joint, levels: Table, how: How
+) -> tuple[pd.DataFrame, np.ndarray, pd.DataFrame]:
+    """Return the mean level in the rows of `mean`, its draws, and the known levels."""
+    known = as_frame(levels)
+    names = mean.columns.intersection(known.columns, sort=False)
+    if names.empty:
+        raise DataError(f"levels has none of the forecast's series, {listed(mean.columns)}.")
+    known = known[names]
+    if known.index.dtype != mean.index.dtype:
+        frequencies = [getattr(x.index, "freqstr", " ")[0] for x in (mean, known)]
+        if sorted(frequencies) not in (["M", "Q"], ["Q", "Q"]):
+            raise DataError(f"levels must be dated like {mean.index[0]}, not {known.index[0]}.")
+        known = mixed.in_last_months(known)
+        if frequencies[0] == "Q":
+            known = known.set_axis(mixed.as_quarters(known.index, as_periods(mean.index).freqstr))
+    whole, drawn = joint()
+    out, history = np.full((len(drawn), len(mean), len(names)), np.nan), {}
+    for k, name in enumerate(names):
+        column, level = whole[name], known[name].dropna()
+        paths = np.tile(column.to_numpy(), (len(drawn), 1))
+        paths[:, -drawn.shape[1] :] = drawn[..., whole.columns.get_loc(name)]
+        dates, paths = column.index[column.notna()], paths[:, column.notna()]
+        level = level.loc[: released[name].last_valid_index()]  # later ones would be outcomes
+        earlier = level.index[level.index < dates[0]][-2:]
+        paths = np.pad(paths, ((0, 0), (len(earlier), 0)), constant_values=np.nan)
+        dates = earlier.append(dates)
+        paths = to_levels(paths, level.reindex(dates).to_numpy(), steps_of(name, how))
+        if np.isnan(paths[:, -1]).any():
+            raise DataError(f"levels has too few values of series '{name}' to start from.")
+        places = dates.get_indexer(mean.index)
+        out[:, places >= 0, k], history[name] = paths[:, places[places >= 0]], level
+    return pd.DataFrame(out.mean(axis=0), mean.index, names), out, pd.DataFrame(history)
 
 
 _Ends = TypeVar("_Ends", np.ndarray, pd.DataFrame, pd.Series)
@@ -27,7 +62,7 @@ _Mean = TypeVar("_Mean", pd.DataFrame, pd.Series)
 
 def tails(prob: float) -> list[float]:
     """Return the two quantile levels of an equal-tailed interval."""
-    check_between("prob", prob, 0, 1)
+    check.between("prob", prob, 0, 1)
     return [(1 - prob) / 2, (1 + prob) / 2]
 
 
@@ -53,7 +88,7 @@ class Spread(NamedTuple):
     draws: np.ndarray | None = None
     sd: np.ndarray | float = 0.0
 
-    def select(self, where: tuple[slice | int, ...]) -> Spread:
+    def select(self, where: tuple[slice | int, ...]) -> "Spread":
         """Index the dimensions of the prediction."""
         if self.draws is None:
             return Spread(sd=np.asarray(self.sd)[where])
@@ -61,7 +96,7 @@ class Spread(NamedTuple):
 
 
 class Cells(NamedTuple):
-    """Predicted cells (rows, columns), with joint draws (D, rows, columns) if any were asked for."""
+    """Predicted cells (rows, columns), with any joint draws (D, rows, columns)."""
 
     mean: np.ndarray
     draws: np.ndarray
@@ -94,7 +129,7 @@ class Forecast(Generic[_Mean]):
         lower, upper = np.quantile(self._spread.draws, tails(prob), axis=0)
         return 0 * self.mean + lower, 0 * self.mean + upper
 
-    def in_levels(self, levels: Table, how: How) -> Forecast[_Mean]:
+    def in_levels(self, levels: Table, how: How) -> "Forecast[_Mean]":
         """Undo the transformation along simulated paths, from each series' last known level.
 
         Parameters
@@ -106,16 +141,14 @@ class Forecast(Generic[_Mean]):
         """
         if self._joint is None:
             raise SpecificationError("This forecast is not of transformed data.")
-        mean, draws, history = paths_in_levels(
-            pd.DataFrame(self.mean), pd.DataFrame(self._history), self._joint, levels, how
-        )
+        tables = pd.DataFrame(self.mean), pd.DataFrame(self._history)
+        mean, draws, history = paths_in_levels(*tables, self._joint, levels, how)
         if isinstance(self.mean, pd.Series):
-            return Forecast(
-                mean.iloc[:, 0], _spread=Spread(draws=draws[..., 0]), _history=history.iloc[:, 0]
-            )
+            spread = Spread(draws=draws[..., 0])
+            return Forecast(mean.iloc[:, 0], _spread=spread, _history=history.iloc[:, 0])
         return Forecast(mean, _spread=Spread(draws=draws), _history=history)
 
-    def plot(self, *, series: Names | None = None, history: int = 24) -> Figure:
+    def plot(self, *, series: Names | None = None, history: int = 24) -> "plots.Figure":
         """Draw a fan chart, with 50%, 70% and 90% intervals.
 
         Parameters
@@ -125,11 +158,11 @@ class Forecast(Generic[_Mean]):
         history : int
             How many released periods to show.
         """
-        check_count("history", history)
+        check.count("history", history)
         mean = pd.DataFrame(self.mean)
         names = mean.columns[:12] if series is None else as_names(series)
         for name in names:
-            check_choice("series", name, mean.columns)
+            check.choice("series", name, mean.columns)
         bands = {prob: [pd.DataFrame(x) for x in self.interval(prob)] for prob in (0.9, 0.7, 0.5)}
         return plots.forecasts.fan_chart(mean[names], bands, pd.DataFrame(self._history), history)
 

@@ -93,9 +93,3 @@ def impact_table(
         "impact": impact,
     }
     return pd.DataFrame(table)
-
-
-def cell_by_differences(engine: Engine, old: Panel, new: Panel, cell: tuple[int, int]) -> Explained:
-    """Explain a cell's mean by `by_differences`, where it is not linear in the data."""
-    where = np.array([cell[0]]), slice(cell[1], cell[1] + 1)
-    return by_differences(engine, old, new, lambda x: engine.on(x).cells(*where, False).mean.item())

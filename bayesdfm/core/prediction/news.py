@@ -1,22 +1,17 @@
 """What moved a nowcast."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 from pandas.api.types import is_hashable
 
-from bayesdfm import plots
+from bayesdfm import check, plots
 from bayesdfm.aliases import Groups, Label, Name
-from bayesdfm.core.results.base import Summary
-from bayesdfm.errors import SpecificationError, check_count
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from bayesdfm.core.results.base import as_html
+from bayesdfm.errors import SpecificationError
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,16 +59,15 @@ class News:
 
     def by_group(self, groups: Groups) -> pd.DataFrame:
         """Add up `by_series`. A series that `groups` (a Series or dict) lacks is its own group."""
-        if not isinstance(groups, Mapping | pd.Series) or not all(
-            map(is_hashable, dict(groups).values())
-        ):
+        mapped = isinstance(groups, Mapping | pd.Series)
+        if not mapped or not all(map(is_hashable, dict(groups).values())):
             raise SpecificationError(
                 "groups must be a Series or dict from each series to its group."
             )
         table, known = self.by_series, dict(groups)
         return _summed(table, pd.Index([known.get(x, x) for x in table.index], name="group"))
 
-    def plot(self, *, groups: Groups | None = None, most: int = 12) -> Figure:
+    def plot(self, *, groups: Groups | None = None, most: int = 12) -> "plots.Figure":
         """Draw a waterfall from the old prediction to the new.
 
         Parameters
@@ -83,7 +77,7 @@ class News:
         most : int
             Smaller releases than this many share one bar.
         """
-        check_count("most", most, 1)
+        check.count("most", most, 1)
         releases = (self.by_series if groups is None else self.by_group(groups))["releases"]
         releases = releases[releases != 0].sort_values(key=abs, ascending=False)
         steps = [("Revisions", self.revisions), *releases.iloc[:most].items()]
@@ -91,9 +85,8 @@ class News:
             steps.append((f"{len(releases) - most} other releases", releases.iloc[most:].sum()))
         if self._has_remainder:
             steps.append(("Remainder", self.remainder))
-        return plots.forecasts.waterfall(
-            self.old, steps, f"What moved {self.target} for {self.period}"
-        )
+        title = f"What moved {self.target} for {self.period}"
+        return plots.forecasts.waterfall(self.old, steps, title)
 
     @property
     def _has_remainder(self) -> bool:
@@ -101,18 +94,15 @@ class News:
 
     def __repr__(self) -> str:
         rest = f", remainder {self.remainder:+.4g}" * self._has_remainder
-        heading = (
-            f"{self.target} for {self.period}: {self.old:.4g} to {self.new:.4g} "
-            f"(revisions {self.revisions:+.4g}, releases {self.releases:+.4g}{rest})"
-        )
+        parts = f"revisions {self.revisions:+.4g}, releases {self.releases:+.4g}{rest}"
+        heading = f"{self.target} for {self.period}: {self.old:.4g} to {self.new:.4g} ({parts})"
         if self.impacts.empty:
             return f"{heading}\nNo cell has changed."
         table = self.by_series.head(15)
-        digits = max(0, 3 - math.floor(math.log10(table.abs().max(axis=None) or 1)))
+        digits = max(0, 3 - math.floor(math.log10(np.abs(table.to_numpy()).max() or 1)))
         return f"{heading}\n{table.to_string(float_format=lambda x: f'{x:+z.{digits}f}')}"
 
-    def _repr_html_(self) -> str:
-        return Summary(repr(self))._repr_html_()
+    _repr_html_ = as_html
 
 
 def _summed(table: pd.DataFrame, labels: pd.Series | pd.Index) -> pd.DataFrame:

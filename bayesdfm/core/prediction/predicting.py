@@ -9,22 +9,24 @@ import numpy as np
 import pandas as pd
 
 from bayesdfm import limits
-from bayesdfm.aliases import Date, Label
-from bayesdfm.core.prediction.forecast import Cells, Forecast
+from bayesdfm.aliases import Date, Label, Name
+from bayesdfm.core.prediction.forecast import Cells, Forecast, Spread
 from bayesdfm.core.prediction.impacts import by_differences
 from bayesdfm.core.prediction.news import News
-from bayesdfm.core.protocols import Engine
+from bayesdfm.core.protocols import Engine, Exact, Projecting
 from bayesdfm.data import mixed
 from bayesdfm.data.calendar.periods import as_label, future_index, spanning
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import SpecificationError
+
+Measure = Callable[[Panel], np.ndarray]  # from a vintage to a path (T,)
 
 
 def forecast(engine: Engine, released: Panel, horizon: int) -> Forecast[pd.DataFrame]:
     """Predict every series 1 to `horizon` periods after the released data."""
     periods, n = released.values.shape
     limits.check_draws(2000, horizon * n, "Lower horizon.")
-    mean, spread = engine.predict(np.arange(periods, periods + horizon), slice(0, n))
+    mean, spread = _predict(engine, np.arange(periods, periods + horizon), slice(0, n))
 
     def joint() -> tuple[pd.DataFrame, np.ndarray]:
         means, draws = _joint_cells(engine, np.arange(periods + horizon), slice(0, n), periods)
@@ -37,38 +39,39 @@ def forecast(engine: Engine, released: Panel, horizon: int) -> Forecast[pd.DataF
 def nowcast(engine: Engine, released: Panel, i: int, horizon: int) -> Forecast[pd.Series]:
     """Predict one series in all its own periods, to `horizon` after the released data's last."""
     (rows, index), name = _own_periods(released, i, horizon), released.columns[i]
-    mean, spread = engine.predict(rows, slice(i, i + 1))
+    mean, spread = _predict(engine, rows, slice(i, i + 1))
 
     def joint() -> tuple[pd.DataFrame, np.ndarray]:
         means, draws = _joint_cells(engine, rows, slice(i, i + 1), len(released.index))
         return pd.DataFrame(means, index, [name]), draws
 
-    return Forecast(
-        pd.Series(mean[:, 0], index, name=name),
-        _spread=spread.select(np.s_[:, 0]),
-        _history=pd.Series(released.padded(released.overrun(rows))[rows, i], index, name=name),
-        _joint=joint,
-    )
+    known = released.padded(released.overrun(rows))[rows, i]
+    path, history = (pd.Series(x, index, name=name) for x in (mean[:, 0], known))
+    return Forecast(path, _spread=spread.select(np.s_[:, 0]), _history=history, _joint=joint)
 
 
-def news(engine: Engine, new: Panel, i: int, period: Date | None) -> News:
-    """Explain how a new vintage moves the prediction of one series."""
+def news(
+    engine: Engine, new: Panel, target: Name, period: Date | None, path: Measure | None
+) -> News:
+    """Explain how a new vintage moves a series, or else a `path` that follows from the data."""
+    i = -1 if path else new.position(target, "target")
     row, label = _locate(new, i, period)
     old, new = _aligned(engine.structure.panel, new, row + 1)
-    return News(new.columns[i], label, *engine.explain(old, new, (row, i)))
+    if not path and isinstance(engine, Projecting):
+        return News(target, label, *engine.explain(old, new, (row, i)))
+
+    def predict(x: Panel) -> float:
+        if path:
+            return path(x)[row]
+        return engine.on(x).cells(np.array([row]), slice(i, i + 1), simulate=False).mean.item()
+
+    return News(target, label, *by_differences(engine, old, new, predict))
 
 
-def news_of_measure(
-    engine: Engine,
-    new: Panel,
-    name: str,
-    measure: Callable[[Panel], np.ndarray],
-    period: Date | None,
-) -> News:
-    """Explain how it moves any other path (T,) that follows from a vintage."""
-    row, label = _locate(new, None, period)
-    old, new = _aligned(engine.structure.panel, new, row + 1)
-    return News(name, label, *by_differences(engine, old, new, lambda x: measure(x)[row]))
+def _predict(engine: Engine, rows: np.ndarray, columns: slice) -> tuple[np.ndarray, Spread]:
+    if isinstance(engine, Exact):
+        return engine.predict(rows, columns)
+    return engine.cells(rows, columns).with_spread()
 
 
 def _joint_cells(engine: Engine, rows: np.ndarray, columns: slice, periods: int) -> Cells:
@@ -76,12 +79,10 @@ def _joint_cells(engine: Engine, rows: np.ndarray, columns: slice, periods: int)
     seen = ~np.isnan(engine.structure.panel.values[:periods, columns])
     edge = (periods - seen[::-1].argmax(axis=0)).min()
     late = rows[min(int(np.searchsorted(rows, edge)), len(rows) - 1) :]
-    return Cells(
-        engine.cells(rows, columns, simulate=False).mean, engine.cells(late, columns).draws
-    )
+    return Cells(engine.cells(rows, columns, False).mean, engine.cells(late, columns).draws)
 
 
-def _own_periods(panel: Panel, i: int | None, horizon: int) -> tuple[np.ndarray, pd.Index]:
+def _own_periods(panel: Panel, i: int, horizon: int) -> tuple[np.ndarray, pd.Index]:
     """Return the rows and labels of a series' periods, to `horizon` after the data's last."""
     extra = 3 * horizon + 2 if i in panel.quarterly else horizon
     index = panel.index.append(future_index(panel.index, extra))
@@ -91,7 +92,7 @@ def _own_periods(panel: Panel, i: int | None, horizon: int) -> tuple[np.ndarray,
     return rows, mixed.as_quarters(index[rows], panel.quarters.quarters)
 
 
-def _locate(panel: Panel, i: int | None, period: Date | None) -> tuple[int, Label]:
+def _locate(panel: Panel, i: int, period: Date | None) -> tuple[int, Label]:
     """Return the row and the label of one of a series' periods."""
     rows, index = _own_periods(panel, i, 0)
     label = index[-1] if period is None else as_label(index, period, "period", "end")

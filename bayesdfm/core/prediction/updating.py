@@ -1,16 +1,17 @@
-"""Lay a new vintage over the data of a fit, by the rules of `update`."""
+"""Lay a new vintage, or assumed paths, over the data of a fit."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from bayesdfm.aliases import Table
+from bayesdfm.aliases import Paths, Table
 from bayesdfm.data import mixed
-from bayesdfm.data.calendar.periods import places, spanning
+from bayesdfm.data.calendar.periods import as_label, as_periods, future_index, places, spanning
 from bayesdfm.data.frames import as_frame_like
 from bayesdfm.data.panel import Panel
-from bayesdfm.errors import DataError, DataWarning, listed, suggest, warn
+from bayesdfm.errors import DataError, DataWarning, SpecificationError, listed, suggest, warn
 
 
 def merged(old: Panel, data: Table, quarterly: Table | None) -> Panel:
@@ -56,7 +57,7 @@ def _matched(frame: pd.DataFrame, dates: pd.Index, names: pd.Index, argument: st
                 f"{argument} must be dated like the fit, which starts at {dates[0]}, "
                 f"not like {index[0]}."
             )
-        index = index.asfreq(dates.freq)
+        index = as_periods(index).asfreq(as_periods(dates).freqstr)
     if index[-1] < dates[0]:
         raise DataError(f"{argument} ends at {index[-1]}, before the fit starts.")
     first = index.searchsorted(dates[0])
@@ -94,12 +95,10 @@ def _warn_of_lost_cells(new: Panel, before: np.ndarray) -> None:
 def _warn_of_other_units(old: Panel, values: np.ndarray, changed: np.ndarray) -> None:
     """One month can be anything, but a year of values far from the fitted ones is a mistake."""
     changed, names = changed & ~np.isnan(values), []
-    for i in np.flatnonzero(changed.sum(axis=0) >= 12):
+    for i in np.flatnonzero(changed.sum(axis=0) >= 12).tolist():
         fitted = old.values[~np.isnan(old.values[:, i]), i]
-        if (
-            len(fitted)
-            and np.median(np.abs(values[changed[:, i], i] - fitted.mean())) > 10 * fitted.std()
-        ):
+        new = values[changed[:, i], i]
+        if len(fitted) and np.median(np.abs(new - fitted.mean())) > 10 * fitted.std():
             names.append(old.columns[i])
     if names:
         warn(
@@ -107,3 +106,48 @@ def _warn_of_other_units(old: Panel, values: np.ndarray, changed: np.ndarray) ->
             "fitted mean. Transform them as the fitted data were.",
             DataWarning,
         )
+
+
+_MOST_AHEAD = 3000  # periods
+
+
+def assumed(panel: Panel, given: Paths) -> Panel:
+    """Return the panel with the values of `given`, which is described in `forecast`."""
+    if isinstance(given, pd.Series) and given.name is not None:
+        given = given.to_frame()
+    if not isinstance(given, Mapping | pd.DataFrame):
+        raise SpecificationError("given must be a DataFrame, or a dict from series to values.")
+    index = panel.index.append(future_index(panel.index, _MOST_AHEAD))
+    values, closed = panel.padded(_MOST_AHEAD), panel.between_quarters(_MOST_AHEAD)
+    length = len(panel.index)
+    for name, path in given.items():
+        i = panel.position(name, "given")
+        if not isinstance(path, pd.Series | Mapping):
+            path = np.asarray(path).ravel()
+            ahead = index[len(panel.index) :][~closed[len(panel.index) :, i]]
+            path = pd.Series(path[: len(ahead)], ahead[: len(path)])
+        path = _dated(pd.Series(path, name=name), index, i in panel.quarterly)
+        rows = index.get_indexer(path.index)
+        for faulty, fault in [
+            (rows < 0, "which is outside the periods that can be assumed"),
+            (closed[rows, i], "in mid-quarter"),
+            (np.abs(values[rows, i] - path.to_numpy()) > 0, "which is released. Use update"),
+        ]:
+            if faulty.any():
+                raise DataError(f"given has '{name}' at {path.index[faulty][0]}, {fault}.")
+        values[rows, i], length = path, rows.max(initial=length - 1) + 1
+    return panel.holding(values[:length].copy())
+
+
+def _dated(path: pd.Series, index: pd.Index, quarterly: bool) -> pd.Series:
+    """Date the values that are not missing as the panel's rows are."""
+    if len(path) and not quarterly and not isinstance(path.index, pd.PeriodIndex):
+        path = path.set_axis([as_label(index, date, "given") for date in path.index])
+    frame = as_frame_like(path, pd.PeriodIndex([], freq="Q") if quarterly else index)
+    if quarterly and frame.index.dtype != index.dtype:
+        frame = mixed.in_last_months(frame)
+    if frame.index.dtype != index.dtype:
+        raise DataError(
+            f"given must date '{path.name}' like {index[0]}, not like {frame.index[0]}."
+        )
+    return frame.iloc[:, 0].dropna()

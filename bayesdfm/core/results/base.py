@@ -1,33 +1,67 @@
 """What every result has."""
 
-from __future__ import annotations
-
 import html
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, ClassVar, Self, TypeVar, get_type_hints
+from typing import Any, ClassVar, Self, TypeVar, get_type_hints
 
 import numpy as np
 import pandas as pd
 
-from bayesdfm import plots
-from bayesdfm.aliases import FilePath, Groups
+from bayesdfm import check, plots
+from bayesdfm.aliases import FilePath, Groups, Names
 from bayesdfm.core.protocols import Banded, State
-from bayesdfm.core.results.figures import paths_figure
 from bayesdfm.core.saving import migrations, netcdf
 from bayesdfm.core.saving.fields import flatten, rebuild
 from bayesdfm.core.saving.netcdf import Stored
-from bayesdfm.errors import FitWarning, SpecificationError, check_choice, counted, listed, warn
+from bayesdfm.core.structure import Structure
+from bayesdfm.data.frames import as_names
+from bayesdfm.errors import FitWarning, SpecificationError, counted, listed, warn
 from bayesdfm.primitives.regression.least_squares import variance_shares
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+_PANELS = 12
 
 
-Figures = dict[str, Callable[[], "Figure"]]
-KINDS: dict[
-    str, type["Result"]
-] = {}  # the classes that have been imported, by their names in files
+def paths_figure(result: Any, name: str, banded: bool) -> "plots.Figure":
+    """Draw a table (T, r), with the bands of ``result.interval`` if it has them."""
+    if not hasattr(result, name):
+        raise SpecificationError(f"This fit has no {name}.")
+    band = result.interval(name) if banded else None
+    return plots.factors.factor_paths(getattr(result, name), band, _title(name, banded))
+
+
+def series_figure(
+    result: Any, structure: Structure, name: str, series: Names | None, banded: bool
+) -> "plots.Figure":
+    """Draw paths (T, n) or (T, n, r) for each series, by default those that move most."""
+    tables = [getattr(result, name), *(result.interval(name) if banded else ())]
+    panel = structure.panel
+    paths = np.stack([np.atleast_3d(x) for x in tables])
+    chosen = np.argsort(-np.ptp(paths[0], axis=0).max(axis=1), kind="stable")[:_PANELS]
+    if series is not None:
+        chosen = np.array([panel.position(x, "series") for x in as_names(series)])
+    lines = structure.factor_names if tables[0].ndim == 3 else []
+    names, title = panel.columns[chosen], _title(name, banded)
+    return plots.levels.paths_by_series(paths[:, :, chosen], panel.index, names, lines, title)
+
+
+def refuse_series(name: str, series: Names | None) -> None:
+    """Refuse a choice of series for a figure that has no panel for each."""
+    if series is not None:
+        raise SpecificationError(f"series applies to paths of series, not to {name!r}.")
+
+
+def _title(name: str, banded: bool) -> str:
+    return name.replace("_", " ").capitalize() + " with 90% bands" * banded
+
+
+Figures = dict[str, Callable[[], "plots.Figure"]]
+KINDS: dict[str, type["Result"]] = {}  # the classes imported so far, by their names in files
 _Result = TypeVar("_Result", bound="Result")
+
+
+def as_html(item: object) -> str:
+    """Show an item in a notebook as it prints."""
+    return f"<pre>{html.escape(repr(item))}</pre>"
 
 
 class Summary(str):
@@ -36,8 +70,7 @@ class Summary(str):
     def __repr__(self) -> str:
         return str(self)
 
-    def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(self)}</pre>"
+    _repr_html_ = as_html
 
 
 class Result:
@@ -98,7 +131,7 @@ class Result:
         notes = "\n".join(f"Warning: {message}" for message in self.warnings)
         return Summary("\n\n".join(filter(None, [self._heading(), *self._report(), notes])))
 
-    def plot(self, name: str = "factors", *, groups: Groups | None = None) -> Figure:
+    def plot(self, name: str = "factors", *, groups: Groups | None = None) -> "plots.Figure":
         """Draw one aspect of the fit.
 
         Parameters
@@ -110,7 +143,7 @@ class Result:
             Arranges the loadings and the variance explained.
         """
         figures = self._figures(groups)
-        check_choice("name", name, figures)
+        check.choice("name", name, figures)
         return figures[name]()
 
     def save(self, path: FilePath, *, overwrite: bool = False) -> None:
@@ -128,8 +161,7 @@ class Result:
         note = f"\n{counted(count, 'warning')}: see summary()" if count else ""
         return self._heading() + note
 
-    def _repr_html_(self) -> str:
-        return Summary(repr(self))._repr_html_()
+    _repr_html_ = as_html
 
     def _with(self, state: State) -> Self:
         return type(self)(state, self._warnings)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesdfm import check
 from bayesdfm.aliases import Labelled
 from bayesdfm.core.draws import Chains, Diagnostics, Draws
 from bayesdfm.core.prediction.forecast import tails
@@ -15,7 +16,7 @@ from bayesdfm.core.protocols import Engine
 from bayesdfm.core.results.legacy_arviz import for_arviz
 from bayesdfm.core.results.statespace import StateSpaceResult
 from bayesdfm.data.panel import Panel
-from bayesdfm.errors import Absent, check_choice
+from bayesdfm.errors import Absent
 
 Pieces = Iterable[np.ndarray]  # of draws: those run along the first axis, and pieces along the last
 # For each attribute that has an interval: how to label it, and how to draw it.
@@ -88,7 +89,7 @@ class Posterior(StateSpaceResult):
             The probability inside the interval.
         """
         intervals = self._intervals()
-        check_choice("name", name, [*intervals, "idiosyncratic"])
+        check.choice("name", name, [*intervals, "idiosyncratic"])
         label, draws = intervals["common_component" if name == "idiosyncratic" else name]
         levels = tails(prob)
         ends = np.concatenate([np.quantile(x, levels, axis=0) for x in draws()], axis=-1)
@@ -118,8 +119,7 @@ def predictive_tree(
     panel: Panel, kind: str, panels: np.ndarray, parameters: xr.Dataset
 ) -> xr.DataTree:
     """Label (D, T, n) panels as ``y``; `kind` is "prior" or "posterior"."""
-    dated = isinstance(panel.index, pd.PeriodIndex)
-    time = panel.index.to_timestamp() if dated else panel.index
+    time = panel.index.to_timestamp() if isinstance(panel.index, pd.PeriodIndex) else panel.index
     coords = {"time": time.to_numpy(), "series": [str(name) for name in panel.columns]}
     simulated = xr.Dataset({"y": (("chain", "draw", *coords), panels[None])}, coords)
     count = {"chain": [0], "draw": range(len(panels))}

@@ -1,23 +1,20 @@
 """The result of any model whose state is an engine."""
 
-from collections.abc import Callable
 from typing import Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesdfm import limits
+from bayesdfm import check, limits
 from bayesdfm.aliases import Date, Name, Paths, Table
 from bayesdfm.core.prediction import predicting
-from bayesdfm.core.prediction.assumptions import assumed
 from bayesdfm.core.prediction.forecast import Forecast
 from bayesdfm.core.prediction.news import News
-from bayesdfm.core.prediction.updating import merged
+from bayesdfm.core.prediction.updating import assumed, merged
 from bayesdfm.core.protocols import Engine
 from bayesdfm.core.results.base import Result
-from bayesdfm.data.panel import Panel
-from bayesdfm.errors import SpecificationError, check_count, listed
+from bayesdfm.errors import SpecificationError, listed
 
 
 class StateSpaceResult(Result):
@@ -38,7 +35,7 @@ class StateSpaceResult(Result):
             Paths to assume: dated values, or a list for the series' next periods after the data.
             They inform the other series as data would, and leave the parameters as they are.
         """
-        check_count("horizon", horizon, 1, limits.MOST_AHEAD)
+        check.count("horizon", horizon, 1, limits.MOST_AHEAD)
         return predicting.forecast(self._assuming(given), self._panel, horizon)
 
     def nowcast(
@@ -58,7 +55,7 @@ class StateSpaceResult(Result):
         given : optional
             As in `forecast`.
         """
-        check_count("horizon", horizon, 0, limits.MOST_AHEAD)
+        check.count("horizon", horizon, 0, limits.MOST_AHEAD)
         column = self._column(target)
         return predicting.nowcast(self._assuming(given), self._panel, column, horizon)
 
@@ -100,8 +97,8 @@ class StateSpaceResult(Result):
         """
         new, measures = merged(self._panel, data, quarterly), self._measures()
         if isinstance(target, str) and target in measures and target not in new.columns:
-            return predicting.news_of_measure(self._state, new, target, measures[target], period)
-        return predicting.news(self._state, new, self._column(target), period)
+            return predicting.news(self._state, new, target, period, measures[target])
+        return predicting.news(self._state, new, new.columns[self._column(target)], period, None)
 
     def log_densities(self) -> xr.DataArray:
         """Return the log density of each period given the earlier ones, in the input's units.
@@ -121,8 +118,8 @@ class StateSpaceResult(Result):
         coords = {"time": self._panel.index.rename("time")}
         return xr.DataArray(values, coords, ("sample", "time"), name="log_density")
 
-    def _measures(self) -> dict[str, Callable[[Panel], np.ndarray]]:
-        """Return the targets of `news` that are not series: their (T,) paths on any vintage."""
+    def _measures(self) -> dict[str, predicting.Measure]:
+        """Return the targets of `news` that are not series."""
         return {}
 
     def _assuming(self, given: Paths | None) -> Engine:

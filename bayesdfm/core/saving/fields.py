@@ -2,7 +2,7 @@
 
 A field is kept under its own name, unless `saved_as` gives another: an array among the arrays, a
 dataset as a group, and a plain value in the settings. Dataclasses and named tuples are spread out
-field by field. So renaming a field changes the format, and a new one needs a default or a migration.
+field by field. So renaming a field changes the format, and a new one needs a default.
 """
 
 import contextlib
@@ -41,12 +41,12 @@ def saved_as(key: str = "{}", *, nested: bool = False, among: Sequence[str] = ()
 
 def flatten(item: object, stored: Stored, pattern: str = "{}") -> None:
     """Add the fields of a state to what is stored."""
-    for name, _, form in _fields(type(item)):
+    for name, hint, form in _fields(type(item)):
         value, inside = getattr(item, name), pattern.replace("{}", form.key)
         if isinstance(value, Panel):
             flatten(value.quarters, stored)
         elif isinstance(value, np.ndarray):
-            stored.arrays[inside.format(name)] = value
+            _put(stored.arrays, inside.format(name), value)
         elif isinstance(value, xr.Dataset):
             stored.samples[name] = value
         elif form.among:
@@ -54,8 +54,8 @@ def flatten(item: object, stored: Stored, pattern: str = "{}") -> None:
         elif _has_fields(type(value)):
             own = stored.settings.setdefault(name, {}) if form.nested else stored.settings
             flatten(value, stored._replace(settings=own), inside)
-        else:
-            stored.settings[form.key.format(name)] = value
+        elif value is not None or typing.get_args(hint)[0] in (int, float, str):
+            _put(stored.settings, form.key.format(name), value)
 
 
 def rebuild(kind: type[_State], stored: Stored, pattern: str = "{}") -> _State:
@@ -68,6 +68,12 @@ def rebuild(kind: type[_State], stored: Stored, pattern: str = "{}") -> _State:
             if signature[name].default is inspect.Parameter.empty:
                 raise
     return kind(**values)
+
+
+def _put(table: dict[str, _State], key: str, value: _State) -> None:
+    if key in table:
+        raise TypeError(f"Two fields would be saved as '{key}'. Give one another key by saved_as.")
+    table[key] = value
 
 
 def _value(name: str, hint: Any, form: _Form, stored: Stored, inside: str) -> object:
@@ -83,9 +89,8 @@ def _value(name: str, hint: Any, form: _Form, stored: Stored, inside: str) -> ob
     if hint is xr.Dataset:
         return stored.samples[name]
     if form.among:
-        return {
-            x: stored.arrays[key] for x in form.among if (key := inside.format(x)) in stored.arrays
-        }
+        keys = {x: inside.format(x) for x in form.among}
+        return {x: stored.arrays[key] for x, key in keys.items() if key in stored.arrays}
     if _has_fields(hint):
         own = stored.settings[name] if form.nested else stored.settings
         return rebuild(hint, stored._replace(settings=own), inside)

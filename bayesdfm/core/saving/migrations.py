@@ -8,9 +8,8 @@ def migrate(stored: Stored) -> None:
     """Fill in what files of format 1 may leave unsaid."""
     settings, n = stored.settings, len(stored.panel.columns)
     settings.setdefault("factor_names", factor_names(settings["n_factors"]))
-    settings.setdefault(
-        "quarterly_columns", list(range(n - len(settings.get("aggregation", [])), n))
-    )
+    last = range(n - len(settings.get("aggregation", [])), n)
+    settings.setdefault("quarterly_columns", list(last))
     if "drifting" in settings:  # a linear posterior
         settings.setdefault("outlier_quantile", 0.75)
         settings.setdefault("outlier_blank", 10.0)

@@ -13,6 +13,7 @@ import xarray as xr
 from bayesdfm import limits
 from bayesdfm.aliases import FilePath
 from bayesdfm.core.saving.atomic import replacing
+from bayesdfm.data.calendar.periods import ordinals_of
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import DataError
 
@@ -32,23 +33,21 @@ class Stored(NamedTuple):
 def write(stored: Stored, path: FilePath, overwrite: bool) -> None:
     """Write a file atomically."""
     panel = stored.panel
-    dated = isinstance(panel.index, pd.PeriodIndex)
     labels = {
-        "frequency": panel.index.freqstr if dated else None,
+        "frequency": getattr(panel.index, "freqstr", None),
         "index_name": panel.index.name,
         "columns": list(panel.columns),
         "columns_name": panel.columns.name,
     }
-    attributes = {
+    attributes: dict[Hashable, object] = {
         "format": "bayesdfm",
         "format_version": FORMAT_VERSION,
         "result": stored.kind,
         "settings": json.dumps(stored.settings, default=_plain),
         "labels": json.dumps(labels, default=_plain),
     }
-    periods = panel.index.asi8 if dated else panel.index.to_numpy()
     groups = {
-        "data": _dataset({"values": panel.values, "periods": periods}),
+        "data": _dataset({"values": panel.values, "periods": ordinals_of(panel.index)}),
         "arrays": _dataset(stored.arrays),
         **stored.samples,
     }
@@ -75,20 +74,15 @@ def read(path: FilePath) -> Stored:
             attributes = tree.attrs
         if attributes.get("checksum", checksum := _checksum(groups, attributes)) != checksum:
             raise DataError(f"'{path}' is damaged: its contents are not those that were saved.")
-        data, arrays, labels = (
-            groups.pop("data"),
-            groups.pop("arrays"),
-            json.loads(attributes["labels"]),
-        )
+        data, arrays = groups.pop("data"), groups.pop("arrays")
+        labels, settings = json.loads(attributes["labels"]), json.loads(attributes["settings"])
         index = pd.Index(data["periods"].to_numpy())
         if labels["frequency"]:
             index = pd.PeriodIndex.from_ordinals(index, freq=labels["frequency"])
         columns = pd.Index(labels["columns"], name=labels["columns_name"])
         panel = Panel(data["values"].to_numpy(), index.rename(labels["index_name"]), columns)
         values = {str(name): np.array(array, order="C") for name, array in arrays.items()}
-        return Stored(
-            attributes["result"], panel, json.loads(attributes["settings"]), values, groups
-        )
+        return Stored(attributes["result"], panel, settings, values, groups)
     except DataError:
         raise
     except (OSError, LookupError, ValueError, TypeError, RuntimeError, AttributeError) as error:
@@ -109,16 +103,13 @@ def _checksum(groups: Mapping[str, xr.Dataset], attributes: Mapping[Hashable, An
     total = zlib.crc32(f"{attributes['settings']}{attributes['labels']}".encode())
     for _, group in sorted(groups.items()):
         for name in sorted(map(str, group.data_vars)):
-            total = zlib.crc32(
-                np.ascontiguousarray(group[name].to_numpy(), dtype="<f8").tobytes(), total
-            )
+            total = zlib.crc32(np.ascontiguousarray(group[name].to_numpy(), "<f8").tobytes(), total)
     return f"{total:08x}"
 
 
 def _dataset(arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
-    return xr.Dataset(
-        {name: ([f"{name}_{axis}" for axis in range(np.ndim(x))], x) for name, x in arrays.items()}
-    )
+    dims = {name: [f"{name}_{axis}" for axis in range(np.ndim(x))] for name, x in arrays.items()}
+    return xr.Dataset({name: (dims[name], x) for name, x in arrays.items()})
 
 
 def _plain(value: object) -> object:

@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdfm.data.calendar.periods import PER_YEAR
-from bayesdfm.data.calendar.spelling import is_date, parse_dates
-from bayesdfm.data.calendar.stamps import periods_of
+from bayesdfm.data.calendar.spelling import is_date, parse_dates, periods_of
 from bayesdfm.errors import DataError
 
 DATE_NAMES = (
@@ -42,18 +41,15 @@ def to_periods(index: pd.Index, dayfirst: bool | None = None) -> pd.Index:
 
 def joined_dates(table: pd.DataFrame) -> tuple[pd.Series, list[int]] | None:
     """Write dates from columns of years and of months or quarters; return those columns' places."""
-    places = {
-        _PARTS[x]: k for k, name in enumerate(table.columns) if (x := str(name).lower()) in _PARTS
-    }
-    if "period" in (names := [str(x).lower() for x in table.columns]) and len(places) == 1:
+    names = [str(x).lower() for x in table.columns]
+    places = {_PARTS[name]: k for k, name in enumerate(names) if name in _PARTS}
+    if "period" in names and len(places) == 1:
         k = names.index("period")  # as in M01 or Q01
         places["Q" if table.iloc[:, k].astype(str).str.startswith("Q").any() else "M"] = k
     if "Y" not in places or not places.keys() & {"M", "Q"}:
         return None
-    parts = {
-        part: table.iloc[:, k].astype(str).fillna("").str.removesuffix(".0")
-        for part, k in places.items()
-    }
+    columns = {part: table.iloc[:, k].astype(str) for part, k in places.items()}
+    parts = {part: x.fillna("").str.removesuffix(".0") for part, x in columns.items()}
     within = parts.get("M", parts.get("Q", pd.Series()))
     year = parts["Y"].mask((parts["Y"] == "") & (within != "")).ffill().fillna("")  # given once
     if "M" not in parts:

@@ -3,17 +3,27 @@
 import datetime
 import math
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 import pandas as pd
 
-from bayesdfm import limits
+from bayesdfm import check, limits
 from bayesdfm.aliases import Date
 from bayesdfm.data.calendar.spelling import is_date, parse_date
-from bayesdfm.errors import DataError, SpecificationError, check_count, listed
+from bayesdfm.errors import DataError, SpecificationError, listed
 
 PER_YEAR = {"Y": 1.0, "Q": 4.0, "M": 12.0, "W": 52.0, "D": 261.0}
+
+
+def as_periods(index: pd.Index) -> pd.PeriodIndex:
+    """Tell the type checker that an index holds periods."""
+    return cast(pd.PeriodIndex, index)
+
+
+def ordinals_of(index: pd.Index) -> np.ndarray:
+    """Return periods as pandas counts them, and row numbers as they are."""
+    return index.asi8 if isinstance(index, pd.PeriodIndex) else index.to_numpy()
 
 
 def periods_per_year(index: pd.Index) -> float:
@@ -29,7 +39,7 @@ def future_index(index: pd.Index, horizon: int) -> pd.Index:
         days = pd.bdate_range((index[-1] + 1).to_timestamp(), periods=horizon)
         return days.to_period("D").rename(index.name)
     later = index.asi8[-1] + 1 + np.arange(horizon)
-    return pd.PeriodIndex.from_ordinals(later, freq=index.freq, name=index.name)
+    return pd.PeriodIndex.from_ordinals(later, freq=index.freqstr, name=index.name)
 
 
 def spanning(indexes: Sequence[pd.Index]) -> pd.Index:
@@ -37,16 +47,15 @@ def spanning(indexes: Sequence[pd.Index]) -> pd.Index:
     first = indexes[0]
     if not isinstance(first, pd.PeriodIndex):
         return pd.Index(np.unique(np.concatenate(indexes)), name=first.name)
-    ordinals = np.unique(np.concatenate([x.asi8 for x in indexes]))
+    ordinals = np.unique(np.concatenate([ordinals_of(x) for x in indexes]))
     if first.freqstr != "D":
         ordinals = np.arange(ordinals[0], ordinals[-1] + 1)
-    return pd.PeriodIndex.from_ordinals(ordinals, freq=first.freq, name=first.name)
+    return pd.PeriodIndex.from_ordinals(ordinals, freq=first.freqstr, name=first.name)
 
 
 def places(labels: pd.Index, index: pd.Index) -> np.ndarray:
     """Return the rows of labels in a sorted index that has them all."""
-    dated = isinstance(index, pd.PeriodIndex)
-    return np.searchsorted(*(x.asi8 if dated else x.to_numpy() for x in (index, labels)))
+    return np.searchsorted(ordinals_of(index), ordinals_of(labels))
 
 
 def locate(index: pd.Index, date: Date, argument: str) -> int:
@@ -65,8 +74,8 @@ def as_label(
 ) -> Any:
     """Return a date as a label of `index`, at the `how` ("start" or "end") of a longer period."""
     if not isinstance(index, pd.PeriodIndex):
-        check_count(argument, date, -math.inf)
-        return int(date)
+        check.count(argument, date, -math.inf)
+        return int(str(date))
     if isinstance(date, datetime.date | np.datetime64):
         date = pd.Timestamp(date).tz_localize(None).to_period("D")
     if not isinstance(date, pd.Period):
@@ -74,8 +83,8 @@ def as_label(
             raise SpecificationError(f"{argument}={date!r} is not a date like 2020-01 or 2020Q1.")
         date = parse_date(str(date))
         if date.freqstr[0] == index.freqstr[0] == "Q":  # a quarter of the index's own fiscal year
-            return pd.Period(str(date), index.freq)
-    return date.asfreq(index.freq, how)
+            return pd.Period(str(date), index.freqstr)
+    return date.asfreq(index.freqstr, how)
 
 
 def even_out(frame: pd.DataFrame) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""Dates written as text."""
+"""Dates written as text, and the frequency behind time stamps."""
 
 import re
 from collections.abc import Sequence
@@ -6,8 +6,34 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from bayesdfm.data.calendar.stamps import periods_of
 from bayesdfm.errors import DataError, DataWarning, warn
+
+
+def periods_of(index: pd.DatetimeIndex) -> pd.PeriodIndex:
+    """Return the days, weeks, months, quarters or years that the stamps stand for."""
+    days = index.tz_localize(None).normalize()
+    distinct = days.unique().sort_values()
+    step = np.median((distinct[1:] - distinct[:-1]).days) if len(distinct) > 1 else 30
+    if step < 5:
+        return days.to_period("D")
+    if step < 25:
+        usual = days[days.day_of_week == pd.Series(days.day_of_week).mode()[0]][0]
+        for shift in (0, 3):  # a holiday may put a date off by a day
+            last = (usual + pd.DateOffset(days=shift)).day_name()[:3].upper()
+            weeks = days.to_period(f"W-{last}")
+            if weeks.nunique() == len(distinct):
+                break
+        return weeks
+    late = index.is_month_end & (index.hour > 11) & (index.second == 0)
+    if str(index.tz) == "UTC" and late.all():
+        warn(
+            "Every date is late on the last day of a month, in UTC. If they are local starts of "
+            "months, convert them back with tz_convert.",
+            DataWarning,
+        )
+    months = np.gcd.reduce(np.diff(distinct.to_period("M").asi8), initial=0)
+    return days.to_period("M" if months == 0 or months % 3 else "Q" if months % 12 else "Y")
+
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 
@@ -59,9 +85,8 @@ def parse_dates(texts: Sequence[str], dayfirst: bool | None = None) -> pd.Period
         if fields is None:
             raise DataError(f"'{text}' is not a date. Write dates like 2020-01-31 or 2020Q1.")
         rows.append(fields)
-    table = pd.DataFrame(
-        rows, columns=["year", "month", "day", "quarter", "part", "first", "second"]
-    )
+    columns = ["year", "month", "day", "quarter", "part", "first", "second"]
+    table = pd.DataFrame(rows, columns=columns)
     table = table.astype(float)
     quarters = table["quarter"].fillna(table["part"] if table["part"].max() <= 4 else np.nan)
     table["month"] = table["month"].fillna(3 * quarters).fillna(table["part"])
@@ -72,8 +97,8 @@ def parse_dates(texts: Sequence[str], dayfirst: bool | None = None) -> pd.Period
         table["month"] = table["month"].fillna(table["second" if dayfirst else "first"])
     if (bare := table["month"].isna()).any() and not bare.all():
         raise DataError(
-            f"Dates like '{texts[bare.argmax()]}' and '{texts[bare.argmin()]}' mix years with "
-            "shorter periods. Keep the rows of one frequency."
+            f"Dates like '{texts[int(bare.argmax())]}' and '{texts[int(bare.argmin())]}' mix "
+            "years with shorter periods. Keep the rows of one frequency."
         )
     fourths = set(table["month"]) == {1, 2, 3, 4} and table["day"].isna().all()
     if fourths and quarters.isna().all() and table["year"].nunique() > 1:

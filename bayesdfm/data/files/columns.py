@@ -6,13 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from bayesdfm import limits
+from bayesdfm import check, limits
 from bayesdfm.aliases import FilePath
+from bayesdfm.data.calendar.periods import as_periods
 from bayesdfm.data.calendar.spelling import is_date, parse_dates
 from bayesdfm.data.files.layout import Table
 from bayesdfm.data.files.text import MISSING, is_number, parse_numbers
 from bayesdfm.data.frames import as_names
-from bayesdfm.errors import DataError, DataWarning, check_choice, listed, warn
+from bayesdfm.errors import DataError, DataWarning, listed, warn
 
 _FLAGS = re.compile(r"flag|status|footnote|comment|remark|\bnotes?\b|obs_conf", re.I)
 _MARK = re.compile(r"\(?([a-z]{1,2}|[A-Z]|\*+)\)?")
@@ -41,12 +42,11 @@ def as_series(
         values = body.loc[:, kind == "numbers"]
     else:
         # Text that changes from row to row is a series gone wrong, unless it is plainly a mark.
-        described = (kind == "text") & (
-            (body.nunique() == 1).to_numpy() | (value_column is not None)
-        )
+        constant = (body.nunique() == 1).to_numpy()
+        described = (kind == "text") & (constant | (value_column is not None))
         unused = body.columns[described | (kind == "marks")]
         values = body.loc[:, kind.isin(["numbers", "empty", "text"]) & ~described]
-    if len(unused := [*unused, *body.columns[kind == "flags"]]):
+    if len(unused := unused.append(body.columns[kind == "flags"])):
         warn(
             f"'{path}' has flags, labels or the like in column {listed(unused)}: not read.",
             DataWarning,
@@ -65,20 +65,17 @@ def _roles(
 ) -> tuple[pd.Index, bool, Any]:
     """Return each column's kind, whether the layout is long, and any one column of values."""
     body = table.body
-    for argument, name in [
-        ("value_column", value_column),
-        *(("series_column", x) for x in keys or ()),
-    ]:
-        check_choice(argument, name, [*body.columns, None])
+    asked = [("value_column", value_column), *(("series_column", x) for x in keys or ())]
+    for argument, name in asked:
+        check.choice(argument, name, [*body.columns, None])
         if (body.columns == name).sum() > 1:
             raise DataError(f"'{path}' has two columns named '{name}'.")
     kinds = [
         _kind(name, body.iloc[:, k], table.dates, k == 0 and table.after_a_column)
         for k, name in enumerate(body.columns)
     ]
-    long = keys is not None or (
-        table.dates.duplicated().mean() >= 1 / 3 and bool({"text", "marks"} & set(kinds))
-    )
+    repeated = table.dates.duplicated().mean() >= 1 / 3
+    long = keys is not None or (repeated and bool({"text", "marks"} & set(kinds)))
     if not long and table.dates.has_duplicates:
         raise DataError(
             f"Duplicate dates: {listed(table.dates[table.dates.duplicated()].unique())}. Keep one "
@@ -94,9 +91,8 @@ def _roles(
             "numbers" if name == value_column else "text" if x in ("numbers", "empty") else x
             for name, x in zip(body.columns, kinds, strict=True)
         ]
-    kind = pd.Index(
-        ["text" if name in (keys or ()) else x for name, x in zip(body.columns, kinds, strict=True)]
-    )
+    pairs = zip(body.columns, kinds, strict=True)
+    kind = pd.Index(["text" if name in (keys or ()) else x for name, x in pairs])
     return kind, long, value_column
 
 
@@ -106,11 +102,8 @@ def _kind(name: str, cells: pd.Series, dates: pd.Index, first: bool) -> str:
     filled = distinct[~distinct.str.lower().isin(MISSING)]
     sample = filled.iloc[:: max(1, len(filled) // 100)]
     if filled.empty:
-        return (
-            "blank"
-            if re.search(r"^$|flag|obs_|footnote|^(status|notes?)$", name, re.I)
-            else "empty"
-        )
+        unnamed = re.search(r"^$|flag|obs_|footnote|^(status|notes?)$", name, re.I)
+        return "blank" if unnamed else "empty"
     if not name and first and cells.is_unique and cells.str.isdigit().all():
         return "counter"
     if (numeric := sample.map(is_number)).mean() >= 0.5:
@@ -125,7 +118,7 @@ def _kind(name: str, cells: pd.Series, dates: pd.Index, first: bool) -> str:
 def _same_dates(cells: pd.Series, dates: pd.Index) -> bool:
     for dayfirst in (False, True):
         with contextlib.suppress(DataError):
-            if parse_dates(list(cells), dayfirst).asfreq(dates.freq).equals(dates):
+            if parse_dates(list(cells), dayfirst).asfreq(as_periods(dates).freqstr).equals(dates):
                 return True
     return False
 
@@ -160,7 +153,7 @@ def _spread(frame: pd.DataFrame, names: pd.Series, path: FilePath) -> pd.DataFra
     limits.check_panel(frame.index.nunique(), names.nunique() * frame.shape[1])
     rows = pd.MultiIndex.from_arrays([frame.index, names])
     if rows.has_duplicates:
-        k = rows.duplicated().argmax()
+        k = int(rows.duplicated().argmax())
         raise DataError(
             f"Duplicate dates: line {names.index[k]} of '{path}' repeats {frame.index[k]} for "
             f"'{names.iloc[k]}'. If other columns tell series apart, list them in series_column=."
@@ -171,5 +164,6 @@ def _spread(frame: pd.DataFrame, names: pd.Series, path: FilePath) -> pd.DataFra
         warn(f"Series {listed(alike)} in '{path}' may be one series spelled two ways.", DataWarning)
     wide = frame.set_axis(rows).unstack()
     wide = wide[[(value, name) for name in names.unique() for value in frame.columns]]
-    columns = [name if frame.shape[1] == 1 else f"{name} / {value}" for value, name in wide.columns]
-    return wide.set_axis(columns, axis=1).rename_axis(None)
+    pairs = wide.columns.to_numpy()
+    columns = [name if frame.shape[1] == 1 else f"{name} / {value}" for value, name in pairs]
+    return pd.DataFrame(wide).set_axis(columns, axis=1).rename_axis(None)

@@ -59,12 +59,11 @@ def find_table(
     others = (cells.index > header) & ~dated & ~lowered.isin(FRED_ROWS) & (filled | ~years)
     _check_others(cells[others], labels, cells.index[dated], path)
     dates = pd.Series(parse_dates(list(labels[dated].unique()), dayfirst), labels[dated].unique())
-    cells = cells.loc[:, (cells[dated] != "").any() | (cells.loc[header] != "")]
+    cells = cells.loc[:, (cells[dated | (cells.index == header)] != "").any()]
     after = cells.columns[0] == opening
-    cells = cells.set_axis([_as_name(x) for x in cells.loc[header]], axis=1)
-    return Table(
-        cells[dated], pd.PeriodIndex(dates[labels[dated]]), after, cells[lowered == "transform"]
-    )
+    cells = cells.set_axis([_as_name(str(x)) for x in cells.loc[header]], axis=1)
+    index = pd.PeriodIndex(dates[labels[dated]])
+    return Table(cells[dated], index, after, cells[lowered == "transform"])
 
 
 def _dated_rows(labels: pd.Series, cells: pd.DataFrame) -> pd.Series:
@@ -74,9 +73,8 @@ def _dated_rows(labels: pd.Series, cells: pd.DataFrame) -> pd.Series:
     dated &= filled | dated.shift(-1, fill_value=False) | dated.shift(fill_value=False)
     if not (years := labels.str.fullmatch(r"\d{4}").astype(bool))[dated & filled].all():
         dated &= filled | ~years  # a year alone is a heading
-    loose = (
-        dated & ~pd.Series(cells.index - 1, cells.index).isin(cells.index) & (dated.cumsum() > 1)
-    )
+    follows = pd.Series(cells.index - 1, cells.index).isin(cells.index)
+    loose = dated & ~follows & (dated.cumsum() > 1)
     for line in cells.index[loose & filled]:  # a footnote may begin with a date
         dated[line] = any(is_number(x) or x.lower() in MISSING - {""} for x in cells.loc[line])
     return dated
@@ -88,9 +86,8 @@ def _as_grid(rows: dict[int, list[str]]) -> pd.DataFrame:
     width = max(map(len, lines), default=0)
     limits.check_panel(len(lines), width)
     short = len(lines) > 2 and len(lines[0]) == width - 1 and lines[0][0].lower() in DATE_NAMES
-    if short and all(
-        len(x) == width and x[0].isdigit() and plainly_a_date(x[1]) for x in lines[1:]
-    ):
+    numbered = (len(x) == width and x[0].isdigit() and plainly_a_date(x[1]) for x in lines[1:])
+    if short and all(numbered):
         lines[0] = ["", *lines[0]]
     cells = pd.DataFrame([x + [""] * (width - len(x)) for x in lines], list(rows), dtype=object)
     return cells.loc[:, (cells != "").any()]
@@ -98,12 +95,11 @@ def _as_grid(rows: dict[int, list[str]]) -> pd.DataFrame:
 
 def _check_others(others: pd.DataFrame, labels: pd.Series, dated: pd.Index, path: FilePath) -> None:
     """Refuse rows under the names that are not dated, but may be data."""
-    for line, row in others.iterrows():
+    for line, row in zip(others.index, others.to_numpy(), strict=True):
         label, given = labels[line], [x for x in row if x.lower() not in MISSING]
         numbers = [is_number(x.rstrip("*%")) for x in given]
-        almost = (
-            any(is_date(label[:stop]) for stop in range(4, min(len(label), 12))) and len(label) < 20
-        )
+        starts = [label[:stop] for stop in range(4, min(len(label), 12))]
+        almost = any(map(is_date, starts)) and len(label) < 20
         if line < dated[0]:
             passed = _DESCRIBES.search(label) or not all(numbers)
         else:
@@ -136,12 +132,11 @@ def _date_labels(
     if not (called & plain).any():
         for line, row in titles.iterrows():
             if (found := joined_dates(cells.loc[line:].iloc[1:].set_axis(row, axis=1))) is not None:
-                labels = (
-                    found[0].reindex(cells.index, fill_value="").mask(cells.index == line, "date")
-                )
+                labels = found[0].reindex(cells.index, fill_value="")
+                labels = labels.mask(cells.index == line, "date")
                 return labels, cells.drop(columns=cells.columns[found[1]])
     first, opens = cells.iloc[:, 0], np.arange(len(plain)) == 0
-    opening = pd.Series(opens, plain.index) & first.map(is_date).any()
+    opening = pd.Series(opens, plain.index) & bool(first.map(is_date).any())
     steady = opening & is_calendar([x for x in first if is_date(x)])
     choices = [called & plain, opening & plain, steady, called, plain, opening]
     column = next((x.idxmax() for x in choices if x.any()), cells.columns[0])
@@ -156,11 +151,11 @@ def _header(above: pd.DataFrame, body: pd.DataFrame, named: pd.Series) -> int:
     used = above.loc[:, (body != "").any()]
     named = named[above.index] & ~used.map(plainly_a_date).all(axis=1)
     if named.sum() == 1 and (used[named] != "").all(axis=None) and used[named].iloc[0].is_unique:
-        return int(named.idxmax())
+        return int(named.index[int(named.argmax())])
     touches = above.index + np.arange(len(above))[::-1] == above.index[-1]
     ranks = [
-        (row[row != ""].nunique(), named[line], near, (above.loc[line] != "").sum(), -line)
-        for (line, row), near in zip(used.iterrows(), touches, strict=True)
+        (len(set(row) - {""}), named[line], near, (above.loc[line] != "").sum(), -line)
+        for line, row, near in zip(used.index, used.to_numpy(), touches, strict=True)
     ]
     return -max(ranks)[-1]
 

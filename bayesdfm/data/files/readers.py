@@ -95,11 +95,8 @@ def read_table(
     """Return the table, and its row of transformation codes if it has one."""
     rows, delimiter = read_rows(path, encoding, sheet)
     table = find_table(rows, path, date_column, dayfirst)
-    frame = as_frame(
-        as_series(
-            table, path, (delimiter, decimal), series_column, value_column, date_column is not None
-        )
-    )
+    marks, dated = (delimiter, decimal), date_column is not None
+    frame = as_frame(as_series(table, path, marks, series_column, value_column, dated))
     if table.codes.empty:
         return frame, None
     codes = table.codes.loc[:, table.codes.columns.isin(frame.columns)]

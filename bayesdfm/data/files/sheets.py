@@ -20,9 +20,8 @@ def sheet_rows(content: bytes, sheet: str | int | None, path: object) -> dict[in
 
     try:
         if content.startswith(SIGNATURES[0]):
-            limits.check_file(
-                path, sum(x.file_size for x in zipfile.ZipFile(io.BytesIO(content)).filelist)
-            )
+            members = zipfile.ZipFile(io.BytesIO(content)).filelist
+            limits.check_file(path, sum(x.file_size for x in members))
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         names = book.sheet_names
         if sheet not in names and str(sheet).isdigit() and int(str(sheet)) < len(names):
@@ -66,11 +65,6 @@ def _text(cell: Any) -> str:
 
 def _dated_rows(rows: dict[int, list[str]]) -> int:
     """Count the rows that have both a date and a number, or else the dates in one row."""
-    down = sum(
-        any(map(is_date, row[:6]))
-        and sum(cell.lstrip("-")[:1].isdigit() or is_date(cell) for cell in row) > 1
-        for row in rows.values()
-    )
-    return max(
-        down, max((sum(map(is_date, row)) - 2 for row in list(rows.values())[:30]), default=0)
-    )
+    dated = [row for row in rows.values() if any(map(is_date, row[:6]))]
+    down = sum(sum(x.lstrip("-")[:1].isdigit() or is_date(x) for x in row) > 1 for row in dated)
+    return max([down, *(sum(map(is_date, row)) - 2 for row in list(rows.values())[:30])])

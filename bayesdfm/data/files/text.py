@@ -10,37 +10,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bayesdfm import limits
+from bayesdfm import check, limits
 from bayesdfm.aliases import FilePath
 from bayesdfm.data.calendar.spelling import is_date
 from bayesdfm.data.files import sheets
-from bayesdfm.errors import DataError, DataWarning, SpecificationError, check_choice, warn
+from bayesdfm.errors import DataError, DataWarning, SpecificationError, warn
 
-MISSING = {
-    "",
-    ".",
-    "..",
-    "...",
-    ":",
-    "-",
-    "na",
-    "n/a",
-    "#n/a",
-    "n.a.",
-    "nan",
-    "null",
-    "nd",
-    "#na",
-    "--",
-    "\N{EN DASH}",
-    "\N{EM DASH}",
-    "\N{HORIZONTAL ELLIPSIS}",
-    "<na>",
-    "none",
-    ".a",
-    ".b",
-    ".c",
-}
+MISSING = {"", ".", "..", "...", ":", "-", "--", ".a", ".b", ".c", "nan", "null", "none", "nd"}
+MISSING |= {"na", "n/a", "#n/a", "n.a.", "#na", "<na>"}
+MISSING |= {"\N{EN DASH}", "\N{EM DASH}", "\N{HORIZONTAL ELLIPSIS}"}
 _FLAGGED = r"(?<=[\d:])\s+\(?[bcdefnprsuz]{1,3}\)?$"  # as in Eurostat's "1.5 p"
 _NUMBER = re.compile(rf"(?i:[-+\u2212]?(inf|[.,]?\d[\d\s.,'\u2019]*(e[-+]?\d+)?))({_FLAGGED})?")
 
@@ -86,7 +64,7 @@ def plainly_a_date(text: str) -> bool:
 
 def parse_numbers(cells: pd.DataFrame, delimiter: str, decimal: str | None) -> pd.DataFrame:
     """Convert a table of texts, indexed by line number, to floats."""
-    check_choice("decimal", decimal, [None, ".", ","])
+    check.choice("decimal", decimal, [None, ".", ","])
     flat = pd.Series(cells.to_numpy().ravel(), dtype=object).str.replace("\N{MINUS SIGN}", "-")
     if (flagged := flat.str.contains(_FLAGGED)).any():
         warn(
@@ -119,9 +97,8 @@ def _decode(content: bytes, encoding: str | None, path: object) -> str:
         elif content.startswith((b"\x89HDF", b"\x1f\x8b", b"%PDF", b"PAR1")):
             raise DataError(f"'{path}' is not text or a workbook. Save the table as CSV.")
         elif content[:200].count(0) > len(content[:200]) / 8:
-            encoding = (
-                "utf-16-be" if content[:200:2].count(0) > content[1:200:2].count(0) else "utf-16-le"
-            )
+            high_first = content[:200:2].count(0) > content[1:200:2].count(0)
+            encoding = "utf-16-be" if high_first else "utf-16-le"
     try:
         return content.decode(encoding or "utf-8").removeprefix("\ufeff")
     except LookupError:
@@ -149,9 +126,7 @@ def _evenness(text: str, delimiter: str) -> tuple[bool, int]:
     except csv.Error:
         return False, 0
     rows = [row for row in rows if len(row) > 1]
-    dated = (
-        sum(any(plainly_a_date(x) for x in row[:8]) for row in rows[:200]) > min(200, len(rows)) / 2
-    )
+    dated = sum(any(map(plainly_a_date, row[:8])) for row in rows[:200]) > min(200, len(rows)) / 2
     return dated, max(Counter(map(len, rows)).values(), default=0)
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import signal
 
+from bayesdfm import check
 from bayesdfm.aliases import Seed
-from bayesdfm.errors import check_count, settle_seed
 
 BURN = 200  # periods that a process runs before the sample
 
@@ -36,9 +36,9 @@ class Simulation:
 
 def begin(n_series: int, n_periods: int, seed: Seed) -> np.random.Generator:
     """Check the sizes, and return the generator."""
-    check_count("n_series", n_series, 1)
-    check_count("n_periods", n_periods, 2)
-    return np.random.default_rng(settle_seed(seed))
+    check.count("n_series", n_series, 1)
+    check.count("n_periods", n_periods, 2)
+    return np.random.default_rng(check.seed(seed))
 
 
 def labelled(
@@ -46,14 +46,10 @@ def labelled(
 ) -> Simulation:
     """Put dates and names on arrays."""
     index = pd.period_range("1980-01", periods=len(common), freq="M")
-    series, names = (
-        [f"{x}{i + 1}" for i in range(y.shape[1])] for x, y in [("x", common), ("F", factors)]
-    )
-    frames = (
-        pd.DataFrame(x, index, y)
-        for x, y in [(common + noise, series), (common, series), (factors, names)]
-    )
-    return Simulation(next(frames), next(frames), next(frames), truth)
+    series = [f"x{i + 1}" for i in range(common.shape[1])]
+    names = [f"F{k + 1}" for k in range(factors.shape[1])]
+    data, part = (pd.DataFrame(x, index, series) for x in (common + noise, common))
+    return Simulation(data, part, pd.DataFrame(factors, index, names), truth)
 
 
 def autoregressions(shocks: np.ndarray, roots: Any) -> np.ndarray:

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from bayesdfm import check
 from bayesdfm.aliases import Seed
 from bayesdfm.data.simulate.designs import BURN, Simulation, autoregressions, begin, labelled
-from bayesdfm.errors import SpecificationError, check_between, check_choice, check_count, check_flag
+from bayesdfm.errors import SpecificationError
 from bayesdfm.primitives.dynamics import var
 
 # Factors that follow the autoregression, and shocks. The C models load on a lag too.
@@ -58,30 +59,23 @@ def braumann(
     noise_share : float, optional
         Of each series' variance; by default uniform from 0.1 to 0.9.
     """
-    check_choice("model", model, list(_SIZES))
-    check_choice("noise", noise, ["strict", "cross", "cross-time", "general"])
-    check_flag("long_memory", long_memory)
-    check_between("correlation", correlation, -1, 1)
+    check.choice("model", model, list(_SIZES))
+    check.choice("noise", noise, ["strict", "cross", "cross-time", "general"])
+    check.flag("long_memory", long_memory)
+    check.between("correlation", correlation, -1, 1)
     for root in roots or ():
-        check_between("roots", root, -1, 1)
+        check.between("roots", root, -1, 1)
     if noise_share is not None:
-        check_between("noise_share", noise_share, 0, 1)
+        check.between("noise_share", noise_share, 0, 1)
     order = {"C1": 2}.get(model, 1) if lags is None else lags
-    check_count("lags", order, 1)
+    check.count("lags", order, 1)
     if (diagonal and order > 1) or (model[0] == "C" and lags is not None):
         raise SpecificationError("lags does not apply to the C models, or with diagonal=True.")
     rng, (r, q) = begin(n_series, n_periods, seed), _SIZES[model]
     if order == 1 and diagonal is not False:
-        ranges = (
-            [(0.998, 0.9992) if long_memory else (0.6, 0.9)]
-            if r == 1
-            else _LONG_ROOTS
-            if long_memory
-            else _ROOTS
-        )
-        coefficients = np.diag(
-            [rng.uniform(*each) for each in ([roots] * r if roots else ranges[:r])]
-        )
+        single, several = ((0.998, 0.9992), _LONG_ROOTS) if long_memory else ((0.6, 0.9), _ROOTS)
+        ranges = [single] if r == 1 else several
+        coefficients = np.diag([rng.uniform(*x) for x in ([roots] * r if roots else ranges[:r])])
     else:
         coefficients = rng.standard_normal((r, r * order)) * (1 + 3 * long_memory)
         while var.spectral_radius(coefficients) >= 1:
@@ -89,27 +83,19 @@ def braumann(
     impact = np.eye(r) if q == r else rng.standard_normal((r, q))
     static = 2 * r if model[0] == "C" else r
     transition = var.companion(coefficients, max(static, r * order))
-    impact = np.pad(
-        impact / np.linalg.norm(impact, axis=1, keepdims=True), ((0, len(transition) - r), (0, 0))
-    )
+    impact = impact / np.linalg.norm(impact, axis=1, keepdims=True)
+    impact = np.pad(impact, ((0, len(transition) - r), (0, 0)))
     covariance = var.stationary_covariance(transition, impact @ impact.T)
     states = [var.leading_root(covariance, len(covariance)) @ rng.standard_normal(len(covariance))]
     for shock in rng.standard_normal((n_periods - 1, q)) @ impact.T:
         states.append(transition @ states[-1] + shock)
     factors, loadings = np.array(states)[:, :static], rng.standard_normal((n_series, static))
     share = rng.uniform(0.1, 0.9, n_series) if noise_share is None else noise_share
-    variance = (
-        share / (1 - share) * (loadings @ covariance[:static, :static] * loadings).sum(axis=1)
-    )
+    common = (loadings @ covariance[:static, :static] * loadings).sum(axis=1)
+    variance = share / (1 - share) * common
     errors = np.sqrt(variance) * _unit_noise(noise, correlation, n_periods, n_series, rng)
-    return labelled(
-        factors @ loadings.T,
-        errors,
-        factors,
-        loadings=loadings,
-        n_shocks=q,
-        lags=1 if static > r else order,
-    )
+    truth = {"loadings": loadings, "n_shocks": q, "lags": 1 if static > r else order}
+    return labelled(factors @ loadings.T, errors, factors, **truth)
 
 
 def _unit_noise(

@@ -4,14 +4,19 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
+from bayesdfm import check
 from bayesdfm.aliases import Table
+from bayesdfm.core.options import settle_options
 from bayesdfm.core.results.base import reported
 from bayesdfm.core.structure import structure_of
 from bayesdfm.data.checks import as_panel, check_enough_series, duplicate_faults
-from bayesdfm.errors import check_between, check_choice, check_count, check_flag
-from bayesdfm.models.components.local import default_bandwidth, local_components
 from bayesdfm.models.components.result import LocalPCAResult, PCAResult
-from bayesdfm.models.components.structure import LocalState, PCAState
+from bayesdfm.models.components.structure import (
+    LocalState,
+    PCAState,
+    default_bandwidth,
+    local_components,
+)
 from bayesdfm.primitives.regression.components import (
     principal_components,
     signs,
@@ -48,11 +53,11 @@ class PCA:
     standardize: bool = True
 
     def __post_init__(self) -> None:
-        check_count("n_factors", self.n_factors, 1)
-        check_choice("normalization", self.normalization, ["factors", "loadings"])
-        check_choice("rotation", self.rotation, [None, "varimax"])
-        check_flag("weighted", self.weighted)
-        check_flag("standardize", self.standardize)
+        check.count("n_factors", self.n_factors, 1)
+        check.choice("normalization", self.normalization, ["factors", "loadings"])
+        check.choice("rotation", self.rotation, [None, "varimax"])
+        check.flag("weighted", self.weighted)
+        settle_options(self)
 
     def fit(self, data: Table) -> PCAResult:
         """Take the components of (T, n) data, with NaN for missing cells."""
@@ -67,13 +72,10 @@ class PCA:
             residual = np.nanmean((values - found.factors @ found.loadings.T) ** 2, axis=0)
             weights = np.maximum(residual, 1e-4 * np.nanmean(values**2, axis=0)) ** -0.5
             found = principal_components(values * weights, r)
-        left, singular, right = np.linalg.svd(
-            found.loadings / weights[:, None], full_matrices=False
-        )
+        unweighted = found.loadings / weights[:, None]
+        left, singular, right = np.linalg.svd(unweighted, full_matrices=False)
         size = singular if self.normalization == "factors" else np.sqrt(len(left))
-        factors = (
-            found.factors @ right.T * (1 if self.normalization == "factors" else singular / size)
-        )
+        factors = found.factors @ right.T * (singular / size)
         loadings = left * size
         turn = varimax(loadings) if self.rotation else np.eye(r)
         turn = turn * signs(loadings @ turn)
@@ -106,10 +108,10 @@ class LocalPCA:
     standardize: bool = True
 
     def __post_init__(self) -> None:
-        check_count("n_factors", self.n_factors, 1)
+        check.count("n_factors", self.n_factors, 1)
         if self.bandwidth is not None:
-            check_between("bandwidth", self.bandwidth)
-        check_flag("standardize", self.standardize)
+            check.between("bandwidth", self.bandwidth)
+        settle_options(self)
 
     def fit(self, data: Table) -> LocalPCAResult:
         """Estimate from (T, n) data. Gaps are filled by components with constant loadings."""
@@ -121,6 +123,5 @@ class LocalPCA:
         filled = within_range(principal_components(values, r).filled, values)
         bandwidth = self.bandwidth or default_bandwidth(*values.shape)
         factors, loadings = local_components(filled, r, bandwidth)
-        return LocalPCAResult(
-            LocalState(structure.with_scree(filled), factors, loadings, bandwidth)
-        )
+        state = LocalState(structure.with_scree(filled), factors, loadings, bandwidth)
+        return LocalPCAResult(state)

@@ -1,24 +1,16 @@
 """The results of principal components."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
 
 import pandas as pd
 import xarray as xr
 
-from bayesdfm import plots
+from bayesdfm import check, plots
 from bayesdfm.aliases import Groups, Names
 from bayesdfm.core.prediction.forecast import normal_interval
-from bayesdfm.core.results.base import Figures, Result
-from bayesdfm.core.results.figures import refuse_series, series_figure
-from bayesdfm.errors import check_choice
+from bayesdfm.core.results.base import Figures, Result, refuse_series, series_figure
 from bayesdfm.models.components.structure import LocalState, PCAState
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class PCAResult(Result, kind="pca"):
@@ -33,7 +25,7 @@ class PCAResult(Result, kind="pca"):
 
     def standard_errors(self, name: str) -> pd.DataFrame:
         """Return the standard errors of the ``"factors"`` or the ``"loadings"``."""
-        check_choice("name", name, ["factors", "loadings"])
+        check.choice("name", name, ["factors", "loadings"])
         if name == "factors":
             return self._structure.by_factor(self._state.factor_errors())
         return self._structure.by_loading(self._state.loading_errors())
@@ -64,7 +56,7 @@ class LocalPCAResult(Result, kind="local-pca"):
 
     def plot(
         self, name: str = "factors", *, groups: Groups | None = None, series: Names | None = None
-    ) -> Figure:
+    ) -> "plots.Figure":
         """Draw as `Result.plot` does, or the ``"loading_paths"`` of `series`.
 
         By default those are the twelve that move most.
@@ -94,9 +86,9 @@ class Selection:
     choices: dict[str, int]
     _stability: pd.DataFrame | None = None
 
-    def plot(self, name: str = "criteria") -> Figure:
+    def plot(self, name: str = "criteria") -> "plots.Figure":
         """Draw the ``"criteria"`` with their choices, or the ``"stability"`` of Hallin-Liška's."""
-        check_choice("name", name, ["criteria"] + ["stability"] * (self._stability is not None))
+        check.choice("name", name, ["criteria"] + ["stability"] * (self._stability is not None))
         if name == "stability" and self._stability is not None:
             return plots.spectra.stability(self._stability, self.choices["HL"])
         return plots.factors.criteria(self.table, self.choices)

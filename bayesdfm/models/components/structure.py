@@ -1,35 +1,31 @@
-"""Principal components of a panel, and their errors."""
+"""Principal components of a panel with their errors, and local ones (Su and Wang, 2017)."""
 
 from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar
 
 import numpy as np
+from scipy import linalg
+from threadpoolctl import threadpool_limits
 
 from bayesdfm.core.prediction.forecast import normal_widths
-from bayesdfm.core.protocols import Refit
-from bayesdfm.core.structure import Structure
+from bayesdfm.core.protocols import Fitted, Refit
+from bayesdfm.errors import SpecificationError
 from bayesdfm.primitives.regression.components import FILLS, principal_components
-from bayesdfm.primitives.regression.hac import usual_lags
+from bayesdfm.primitives.regression.variances import usual_lags
 from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.primitives.statespace.parameters import given_factors
 
 
 @dataclass(frozen=True, eq=False)
-class PCAState:
+class PCAState(Fitted):
     """``scaled data = factors @ loadings.T + noise``."""
 
-    structure: Structure
     factors: np.ndarray  # (T, r)
     loadings: np.ndarray  # (n, r)
     weights: np.ndarray  # (n,) of the series, when the components were taken
 
     loading_bands: ClassVar[bool] = True
-
-    @property
-    def common(self) -> np.ndarray:
-        """The common component (T, n), in the input's units."""
-        return self.structure.in_units(self.factors @ self.loadings.T)
 
     def factor_errors(self) -> np.ndarray:
         """Return standard errors (T, r)."""
@@ -40,11 +36,9 @@ class PCAState:
         return _sandwich(self.factors, self._noise(), usual_lags(len(self.factors)))
 
     def band_widths(self, rotation: np.ndarray, prob: float) -> np.ndarray:
-        """See `Banded`."""
         return normal_widths(self.factor_errors() ** 2 @ rotation**2, prob)
 
     def refitter(self) -> Refit:
-        """See `Refittable`."""
         return partial(_refit, self.weights)
 
     def _noise(self) -> np.ndarray:
@@ -52,10 +46,9 @@ class PCAState:
 
 
 @dataclass(frozen=True, eq=False)
-class LocalState:
+class LocalState(Fitted):
     """The same, with loadings for each period."""
 
-    structure: Structure
     factors: np.ndarray  # (T, r)
     loading_paths: np.ndarray  # (T, n, r)
     bandwidth: float
@@ -67,15 +60,13 @@ class LocalState:
 
     @property
     def common(self) -> np.ndarray:
-        """The common component (T, n), in the input's units."""
         return self.structure.in_units(np.einsum("tk,tik->ti", self.factors, self.loading_paths))
 
 
 def _refit(weights: np.ndarray, values: np.ndarray, start: LinearParameters) -> LinearParameters:
     r, columns = start.coefficients.shape
-    return given_factors(
-        values, principal_components(values * weights, r, FILLS).factors, columns // r
-    )
+    factors = principal_components(values * weights, r, FILLS).factors
+    return given_factors(values, factors, columns // r)
 
 
 def _sandwich(x: np.ndarray, residuals: np.ndarray, lags: int) -> np.ndarray:
@@ -93,3 +84,35 @@ def _sandwich(x: np.ndarray, residuals: np.ndarray, lags: int) -> np.ndarray:
     bread = np.linalg.pinv(summed(seen, 0), hermitian=True)
     errors = np.sqrt(np.einsum("iaa->ia", bread @ meat @ bread).clip(0))
     return np.where(seen.sum(axis=0)[:, None] > r, errors, np.nan)
+
+
+def default_bandwidth(periods: int, n: int) -> float:
+    """Return the rule of thumb of Su and Wang (2017)."""
+    return 2.35 / np.sqrt(12) * periods**-0.2 * n**-0.1
+
+
+def kernel_weights(periods: int, bandwidth: float) -> np.ndarray:
+    """Return the (T, T) weights of each row's date on all dates. Rows add up to one."""
+    distance = np.subtract.outer(np.arange(periods), np.arange(periods)) / (periods * bandwidth)
+    weights = (1 - distance**2).clip(0)
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+def local_components(
+    values: np.ndarray, count: int, bandwidth: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return factors (T, r) and loadings (T, n, r), each date's turned toward the constant ones."""
+    if len(values) * bandwidth <= count:
+        raise SpecificationError(
+            f"bandwidth={bandwidth:.3g} covers too few periods for {count} factors."
+        )
+    constant = principal_components(values, count).loadings
+    factors, loadings = np.empty((len(values), count)), np.empty((*values.shape, count))
+    with threadpool_limits(1):
+        for t, weights in enumerate(kernel_weights(len(values), bandwidth)):
+            near = weights > 0
+            weighted = values[near] * np.sqrt(near.sum() * weights[near, None])
+            local = principal_components(weighted, count).loadings
+            loadings[t] = local @ linalg.orthogonal_procrustes(local, constant)[0]
+            factors[t] = np.linalg.lstsq(loadings[t], values[t], rcond=None)[0]
+    return factors, loadings

@@ -34,13 +34,11 @@ def build(
             parameters["loading_sd"] = Parameter(("factor",), spread, 0.2)
 
         def pooled(name: str, dims: tuple[str, ...]) -> Tensor:
-            return pm.Normal(
-                name, model["loading_mean"][pool], model["loading_sd"][factor], dims=dims
-            )
+            mean, sd = model["loading_mean"][pool], model["loading_sd"][factor]
+            return pm.Normal(name, mean, sd, dims=dims)
 
-        parameters["loadings"] = Parameter(
-            ("loading",), pooled if structure.pooling else normal, loadings
-        )
+        prior = pooled if structure.pooling else normal
+        parameters["loadings"] = Parameter(("loading",), prior, loadings)
         if len(links):
             parameters["factor_loadings"] = Parameter(("link",), normal, links)
         if structure.lags:
@@ -59,9 +57,8 @@ def build(
         weights = np.sqrt(len(structure.panel.index)) * np.where(balance > 0.25, equal, unit)
         agreement = named["loadings"] @ fixed("signs", _by_factor(weights[:n], free[:n]))
         if len(links):
-            agreement += named["factor_loadings"] @ fixed(
-                "link_signs", _by_factor(weights[n:], free[n:])
-            )
+            link_signs = fixed("link_signs", _by_factor(weights[n:], free[n:]))
+            agreement += named["factor_loadings"] @ link_signs
         pm.Potential("signs", -pt.softplus(-agreement).sum())
         named |= add_paths(structure.parts, named, lambda: residuals(structure, qml)[0])
         add_likelihood(structure, named)

@@ -61,7 +61,8 @@ def hierarchy(
             DataWarning,
         )
     blocks, above = [Block(TOP, TOP, None, list(columns), counts[TOP])], pd.Series(TOP, columns)
-    for level, labels in groups.items():
+    for level in groups.columns:
+        labels = groups[level]
         labels, here = labels[labels.notna() & (labels != "none")].astype(str), above.copy()
         for label, members in labels.groupby(labels, sort=False).groups.items():
             parents, taken = above[members].unique(), [block.name for block in blocks]
@@ -70,11 +71,11 @@ def hierarchy(
                     f"Group '{label}' lies in both {listed(parents)}. Nested groups need one "
                     "parent; structure='additive' lets them cross."
                 )
-            name = f"{label} ({level})" if label in taken else label
+            name = f"{label} ({level})" if label in taken else str(label)
             block = Block(name, level, parents[0], list(members), counts[level])
             _check_identified(block, blocks)
             blocks.append(block)
-            here[members] = name
+            here.loc[members] = name
         above = here
     if len(blocks) == 1:
         raise SpecificationError("groups puts no series in a group. Use BayesianDFM.")

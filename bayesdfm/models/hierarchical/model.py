@@ -2,22 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from typing import cast
 
 import pandas as pd
 
+from bayesdfm import check
 from bayesdfm.aliases import Groups, Table
 from bayesdfm.data import mixed
 from bayesdfm.data.panel import Panel
-from bayesdfm.errors import SpecificationError, check_choice, check_count, check_flag, suggest
+from bayesdfm.errors import SpecificationError, suggest
 from bayesdfm.models.fitting import Prepared
-from bayesdfm.models.hierarchical.engine import HierarchyEngine
 from bayesdfm.models.hierarchical.groups import TOP, Block, as_groups, hierarchy
 from bayesdfm.models.hierarchical.result import HierarchicalPosterior
-from bayesdfm.models.hierarchical.signs import with_common_signs
-from bayesdfm.models.hierarchical.start import hierarchy_start
-from bayesdfm.models.hierarchical.structure import HierarchyStructure
-from bayesdfm.models.linear.bayesian.options import LinearBayes, prepared_linear
+from bayesdfm.models.hierarchical.start import hierarchy_start, with_common_signs
+from bayesdfm.models.hierarchical.structure import HierarchyEngine, HierarchyStructure
+from bayesdfm.models.linear.bayesian.model import LinearBayes, prepared_linear
 from bayesdfm.models.linear.bayesian.start import qml_start
 from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
 from bayesdfm.models.linear.model import EM
@@ -58,10 +58,10 @@ class HierarchicalDFM(LinearBayes):
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "groups", as_groups(self.groups))
-        check_choice("structure", self.structure, ["nested", "additive"])
-        check_flag("pooling", self.pooling)
+        check.choice("structure", self.structure, ["nested", "additive"])
+        check.flag("pooling", self.pooling)
         for level, count in self._counts().items():
-            check_count("n_factors", count, 1)
+            check.count("n_factors", count, 1)
             if level not in (levels := [TOP, *self._table.columns]):
                 raise SpecificationError(
                     f"n_factors names '{level}', which is not a level. {suggest(level, levels)}"
@@ -84,22 +84,16 @@ class HierarchicalDFM(LinearBayes):
 
     def _counts(self) -> dict[str, int]:
         levels, given = [TOP, *self._table.columns], self.n_factors
-        return (
-            dict.fromkeys(levels, 1) | dict(given)
-            if isinstance(given, Mapping)
-            else dict.fromkeys(levels, given)
-        )
+        counts = given if isinstance(given, Mapping) else dict.fromkeys(levels, given)
+        return dict.fromkeys(levels, 1) | dict(counts)
 
     def _blocks(self, panel: Panel) -> list[Block]:
         return hierarchy(self._table, panel.columns, self._counts(), self.structure == "nested")
 
     def _qml(self, blocks: list[Block]) -> EM:
         shared = ("lags", "idiosyncratic", "aggregation", "standardize")
-        return EM(
-            {block.name: block.n_factors for block in blocks},
-            blocks={block.name: block.series for block in blocks},
-            **{name: getattr(self, name) for name in shared},
-        )
+        counts, series = {x.name: x.n_factors for x in blocks}, {x.name: x.series for x in blocks}
+        return EM(counts, blocks=series, **{name: getattr(self, name) for name in shared})
 
     def _prepare(self, panel: Panel) -> Prepared[PosteriorStructure, HierarchicalPosterior]:
         blocks, n = self._blocks(panel), len(panel.columns)
@@ -125,16 +119,11 @@ class HierarchicalDFM(LinearBayes):
         )
         from bayesdfm.models.hierarchical.graph import build
 
-        graph = build(
-            structure, qml._replace(noise_variance=start.noise_variance), start, self.priors
-        )
+        qml = qml._replace(noise_variance=start.noise_variance)
+        graph = build(structure, qml, start, self.priors)
         symmetric = not {"loadings", "factor_loadings", "loading_mean"} & set(self.priors or {})
-        return prepared_linear(
-            structure,
-            graph,
-            lambda draws: HierarchicalPosterior(HierarchyEngine(structure, draws)),
-            lambda draws: with_common_signs(structure, draws) if symmetric else draws,
-        )
+        signs = partial(with_common_signs, structure) if symmetric else None
+        return prepared_linear(structure, graph, HierarchyEngine, HierarchicalPosterior, signs)
 
     @property
     def _table(self) -> pd.DataFrame:

@@ -1,9 +1,6 @@
 """The posterior of a hierarchical dynamic factor model."""
 
-from __future__ import annotations
-
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,11 +9,8 @@ from bayesdfm import plots
 from bayesdfm.aliases import Groups
 from bayesdfm.core.results.base import Figures
 from bayesdfm.core.results.posterior import Intervals
-from bayesdfm.models.hierarchical.engine import HierarchyEngine
+from bayesdfm.models.hierarchical.structure import HierarchyEngine
 from bayesdfm.models.linear.bayesian.result import LinearPosterior
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class HierarchicalPosterior(LinearPosterior, kind="hierarchical-posterior"):
@@ -65,11 +59,10 @@ class HierarchicalPosterior(LinearPosterior, kind="hierarchical-posterior"):
         structure, bars = self._state.structure, plots.levels.share_bars
         lowest = pd.Series(structure.lowest, self._panel.columns)
 
-        def factors() -> Figure:
+        def factors() -> "plots.Figure":
             lower, upper = map(pd.DataFrame, self.interval("factors"))
-            return plots.levels.factors_by_level(
-                self.factors, (lower, upper), structure.factor_levels
-            )
+            band, levels = (lower, upper), structure.factor_levels
+            return plots.levels.factors_by_level(self.factors, band, levels)
 
         return super()._figures(groups) | {
             "factors": factors,
@@ -78,7 +71,6 @@ class HierarchicalPosterior(LinearPosterior, kind="hierarchical-posterior"):
         }
 
     def _report(self) -> list[str]:
-        table = self.group_variance_decomposition.to_string(
-            float_format="{:.2f}".format, max_rows=40
-        )
+        shares = self.group_variance_decomposition
+        table = shares.to_string(float_format="{:.2f}".format, max_rows=40)
         return ["Shares of variance\n" + table]

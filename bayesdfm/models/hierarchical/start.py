@@ -1,12 +1,14 @@
-"""Starting values and identifying zeros of a hierarchical model, from its block EM estimate."""
+"""What identifies a hierarchical model: its zeros and start from block EM, and its signs."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 from scipy import linalg
 
 from bayesdfm.models.hierarchical.groups import Block
+from bayesdfm.models.hierarchical.structure import HierarchyStructure
 from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
 from bayesdfm.models.linear.filtering import run
 from bayesdfm.primitives.dynamics import var
@@ -29,9 +31,7 @@ def hierarchy_start(
 ) -> Start:
     """Give each factor's own part a unit shock, and rotate each block to a triangle."""
     n, r = qml.loadings.shape
-    spans = {
-        block.name: span for block, (span, _, _) in zip(blocks, structure.spans(), strict=True)
-    }
+    spans = {x.name: span for x, (span, _, _) in zip(blocks, structure.spans(), strict=True)}
     factors = run(structure.data(), qml).smoothed.means[:, :r]
     paths = np.hstack([factors @ qml.loadings.T, factors])
     free = np.vstack([structure.free_loadings, np.zeros((r, r))])
@@ -45,15 +45,13 @@ def hierarchy_start(
             free[n:][spans[block.name], spans[str(block.parent)]] = 1
         for block in reversed(blocks):
             children = paths[:, free[:, spans[block.name].start] > 0]
-            paths[:, n:][:, spans[block.name]] = principal_components(
-                children, block.n_factors
-            ).factors
+            found = principal_components(children, block.n_factors)
+            paths[:, n:][:, spans[block.name]] = found.factors
     persistence, factors = np.zeros(r), paths[:, n:]
     for span in spans.values():
         own = regress(factors[:, span], factors, free[n:][span])[1]
-        shock = var.fit_var(own, min(structure.lags, 1))[1] + 0.02 * np.diag(
-            factors[:, span].var(axis=0) + 1e-6
-        )
+        floor = 0.02 * np.diag(factors[:, span].var(axis=0) + 1e-6)
+        shock = var.fit_var(own, min(structure.lags, 1))[1] + floor
         basis, rows = np.linalg.cholesky(shock), np.flatnonzero(free[:, span.start])
         loadings = regress(paths[:, rows], factors, free[rows])[0][:, span] @ basis
         turn, _, order = linalg.qr(loadings.T, pivoting=True)
@@ -66,3 +64,25 @@ def hierarchy_start(
     errors = errors[1:, :n] - qml.noise_ar.sum(axis=1) * errors[:-1, :n]
     variance = np.maximum(errors.var(axis=0), qml.noise_variance) if nested else qml.noise_variance
     return Start(free, loadings, persistence.clip(-0.95, 0.98), variance)
+
+
+def with_common_signs(structure: HierarchyStructure, posterior: xr.Dataset) -> xr.Dataset:
+    """Mirror the draws in which a factor's loadings oppose their main direction in the posterior.
+
+    No rule fixed beforehand can do this for a weak factor, whose direction is not yet known.
+    """
+    names = [name for name in ("loadings", "factor_loadings", "loading_mean") if name in posterior]
+    flat = np.concatenate([posterior[name].to_numpy() for name in names], axis=-1)
+    direct, links = np.argwhere(structure.direct), np.argwhere(structure.links)
+    firsts = np.unique(structure.pools()[1], return_index=True)[1]
+    pools = direct[firsts, 1] if structure.pooling else []
+    on = np.r_[direct[:, 1], links[:, 1], np.full(len(pools), -1)]  # the factor that is loaded on
+    of = np.r_[np.full(len(direct), -1), links[:, 0], pools]  # one whose sign matters otherwise
+    for k in reversed(range(structure.n_factors)):
+        loadings = flat[..., on == k]
+        draws = loadings.reshape(-1, loadings.shape[-1])
+        main = np.linalg.eigh(draws.T @ draws)[1][:, -1:]
+        flat[..., (on == k) | (of == k)] *= np.where(loadings @ (main * signs(main)) < 0, -1, 1)
+    parts = np.split(flat, np.cumsum([posterior[name].shape[-1] for name in names])[:-1], axis=-1)
+    pairs = zip(names, parts, strict=True)
+    return posterior.assign({name: posterior[name].copy(data=x) for name, x in pairs})

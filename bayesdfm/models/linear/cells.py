@@ -49,9 +49,8 @@ def common(
 ) -> np.ndarray:
     """Return `common_part` for a run of columns."""
     sums = within(structure.panel.sums, columns)
-    return common_part(
-        path.factors, parameters.loadings[:, columns], structure.n_factors, sums, shrinkage
-    )
+    loadings = parameters.loadings[:, columns]
+    return common_part(path.factors, loadings, structure.n_factors, sums, shrinkage)
 
 
 def filled(

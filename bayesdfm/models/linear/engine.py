@@ -1,25 +1,23 @@
 """A linear model at one set of parameters."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bayesdfm.core.prediction.forecast import Cells, Spread, normal_widths
 from bayesdfm.core.progress import climbing
-from bayesdfm.core.protocols import Explained, Refit
+from bayesdfm.core.protocols import Explained, Fitted, Refit
 from bayesdfm.core.results.optimum import Convergence
 from bayesdfm.core.saving.fields import saved_as
 from bayesdfm.core.structure import Adjusted
 from bayesdfm.data.panel import Panel
 from bayesdfm.models.linear import cells, filtering
-from bayesdfm.models.linear.em import iterate
-from bayesdfm.models.linear.em_step import Problem
+from bayesdfm.models.linear.em import Problem, iterate
 from bayesdfm.models.linear.polish import quasi_newton, standard_errors
-from bayesdfm.models.linear.projection import by_projection
-from bayesdfm.models.linear.smoother import Smoother
+from bayesdfm.models.linear.smoother import Smoother, by_projection
 from bayesdfm.models.linear.structure import LinearStructure
 from bayesdfm.models.linear.two_step import normalise, two_step_parameters
 from bayesdfm.primitives.dynamics.var import leading_root
@@ -32,7 +30,7 @@ _PAIRS = 500  # of mirrored paths, behind forecasts in levels
 
 
 @dataclass(frozen=True, eq=False)
-class LinearEngine:
+class LinearEngine(Fitted):
     """The Kalman smoother at a point estimate."""
 
     structure: LinearStructure
@@ -47,12 +45,10 @@ class LinearEngine:
 
     @property
     def factors(self) -> np.ndarray:
-        """Shape (T, r)."""
         return self.run.smoothed.means[:, : self.structure.n_factors]
 
     @property
     def loadings(self) -> np.ndarray:
-        """Shape (n, r); further columns are on lags."""
         return self.parameters.loadings
 
     @property
@@ -64,37 +60,27 @@ class LinearEngine:
 
     @property
     def common(self) -> np.ndarray:
-        """The common component (T, n), in the input's units."""
         weights = self.common_weights
         return self.structure.in_units(self.run.smoothed.means[:, : weights.shape[1]] @ weights.T)
 
     def variances(self, weights: np.ndarray, filtered: bool = False) -> np.ndarray:
         """Return the variances (T, k) of `weights` times the state's leading entries."""
         early, late = self.run.filtered, self.run.smoothed
-        known = (
-            (early.filtered_covariances, early.node) if filtered else (late.covariances, late.node)
-        )
-        return filtering.combination_variance(weights, *known)
+        known = early.filtered_covariances if filtered else late.covariances
+        return filtering.combination_variance(weights, known, (early if filtered else late).node)
 
     def band_widths(self, rotation: np.ndarray, prob: float) -> np.ndarray:
-        """See `Banded`."""
         return normal_widths(self.variances(rotation.T), prob)
 
     def constant_sets(self, most: int) -> list[LinearParameters]:
-        """See `Parametric`."""
         return [self.parameters]
 
-    def on(self, panel: Panel) -> Self:
-        """See `Engine`."""
-        return replace(self, structure=self.structure.on(panel))
-
     def cells(self, rows: np.ndarray, columns: slice, simulate: bool = True) -> Cells:
-        """See `Engine`."""
         adjusted = self.structure.adjusted(self.structure.panel.overrun(rows))
         return self._cells(self._smoother(adjusted.values), adjusted, rows, columns, simulate)
 
     def predict(self, rows: np.ndarray, columns: slice) -> tuple[np.ndarray, Spread]:
-        """See `Engine`. One pass of the filter gives the means and the exact variances."""
+        """One pass of the filter gives the means and the exact variances."""
         panel = self.structure.panel
         adjusted = self.structure.adjusted(panel.overrun(rows))
         smoother = self._smoother(adjusted.values)
@@ -104,7 +90,7 @@ class LinearEngine:
         return mean, Spread(sd=self.structure.scale[columns] * sd * unknown)
 
     def explain(self, old: Panel, new: Panel, cell: tuple[int, int]) -> Explained:
-        """See `Engine`. The old vintage's smoother is kept for further news."""
+        """The old vintage's smoother is kept for further news."""
         # It is resumed in place, so it is lent and not shared.
         key, (known, smoother) = old.values.tobytes(), vars(self).pop("_kept", (b"", None))
         if known != key:
@@ -114,10 +100,8 @@ class LinearEngine:
         return explained
 
     def log_densities(self) -> np.ndarray:
-        """See `Engine`."""
-        constants = period_constants(
-            self.structure.data(), self.run.model.ar, self.run.model.variance
-        )
+        model = self.run.model
+        constants = period_constants(self.structure.data(), model.ar, model.variance)
         return (constants + self.run.filtered.loglikelihoods)[None]
 
     def _smoother(self, values: np.ndarray) -> Smoother:
@@ -150,7 +134,6 @@ class TwoStepEngine(LinearEngine):
     """Parameters from principal components."""
 
     def refitter(self) -> Refit:
-        """See `Refittable`."""
         return partial(_in_two_steps, self.structure)
 
 
@@ -162,7 +145,6 @@ class EMEngine(LinearEngine):
     errors: LinearParameters | None = saved_as("se_{}")
 
     def refitter(self) -> Refit:
-        """See `Refittable`."""
         return partial(_by_em, self.structure)
 
 

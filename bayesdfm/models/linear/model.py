@@ -5,31 +5,18 @@ from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
+from bayesdfm import check
 from bayesdfm.aliases import Aggregation, Lags, Names, Table
-from bayesdfm.core.options import (
-    check_loading_lags,
-    check_state_size,
-    copy_mappings,
-    lagged_loadings,
-)
+from bayesdfm.core.options import check_state_size, lagged_loadings, settle_options
 from bayesdfm.core.results.base import Result, reported, state_of
 from bayesdfm.core.structure import structure_of
 from bayesdfm.data import mixed
 from bayesdfm.data.checks import check_usable, duplicate_faults
 from bayesdfm.data.panel import Panel
-from bayesdfm.errors import (
-    SpecificationError,
-    check_between,
-    check_choice,
-    check_count,
-    check_flag,
-    listed,
-    suggest,
-)
-from bayesdfm.models.linear.blocks import Blocks, as_blocks, factor_layout
+from bayesdfm.errors import SpecificationError, listed, suggest
 from bayesdfm.models.linear.engine import LinearEngine, TwoStepEngine, estimate
 from bayesdfm.models.linear.result import EMResult, LinearResult, TwoStepResult
-from bayesdfm.models.linear.structure import LinearStructure
+from bayesdfm.models.linear.structure import Blocks, LinearStructure, as_blocks, factor_layout
 from bayesdfm.models.linear.two_step import normalise, two_step_parameters
 from bayesdfm.primitives.regression.components import FILLS
 from bayesdfm.primitives.statespace.linear import LinearParameters
@@ -54,28 +41,25 @@ class LinearOptions:
     standardize: bool = True
 
     def __post_init__(self) -> None:
-        copy_mappings(self)
         blocks = None if self.blocks is None else as_blocks(self.blocks)
         object.__setattr__(self, "blocks", blocks)
         counts = self.n_factors if isinstance(self.n_factors, Mapping) else {None: self.n_factors}
         for block, count in counts.items():
-            check_count("n_factors", count, 1)
+            check.count("n_factors", count, 1)
             if block is not None and block not in (blocks or {}):
                 hint = suggest(block, blocks) if blocks else "Pass blocks too."
                 raise SpecificationError(f"n_factors names '{block}', which is not a block. {hint}")
-        check_count("lags", self.lags)
+        check.count("lags", self.lags)
         if self.n_shocks is not None:
             if blocks or not isinstance(self.n_factors, int | np.integer):
                 raise SpecificationError("n_shocks cannot be combined with blocks.")
-            check_count("n_shocks", self.n_shocks, 1, self.n_factors)
+            check.count("n_shocks", self.n_shocks, 1, self.n_factors)
             if self.n_shocks < self.n_factors and not self.lags:
                 raise SpecificationError("Fewer shocks than factors need lags of at least 1.")
         if not isinstance(self.zeros, Mapping | None):
             raise SpecificationError("zeros must be a dict from factor names to series.")
-        check_choice("idiosyncratic", self.idiosyncratic, ["white", "ar1"])
-        check_loading_lags(self.loading_lags)
-        mixed.check_aggregation(self.aggregation)
-        check_flag("standardize", self.standardize)
+        check.choice("idiosyncratic", self.idiosyncratic, ["white", "ar1"])
+        settle_options(self)
 
 
 def set_up(model: LinearOptions, panel: Panel, title: str) -> LinearStructure:
@@ -112,9 +96,8 @@ class TwoStep(LinearOptions):
         panel = mixed.join(data, quarterly, self.aggregation)
         structure = set_up(self, panel, "Dynamic factor model in two steps")
         parameters = normalise(structure, two_step_parameters(structure, fills=500))
-        return reported(
-            TwoStepResult(TwoStepEngine(structure, parameters)), duplicate_faults(panel)
-        )
+        result = TwoStepResult(TwoStepEngine(structure, parameters))
+        return reported(result, duplicate_faults(panel))
 
 
 @dataclass(frozen=True)
@@ -176,10 +159,10 @@ class EM(LinearOptions):
         progress : bool
             Show progress if the fit takes more than two seconds.
         """
-        check_count("max_iter", max_iter, 1)
-        check_between("tol", tol)
+        check.count("max_iter", max_iter, 1)
+        check.between("tol", tol)
         for name, flag in [("accelerate", accelerate), ("polish", polish), ("progress", progress)]:
-            check_flag(name, flag)
+            check.flag(name, flag)
         panel = mixed.join(data, quarterly, self.aggregation)
         structure = set_up(self, panel, "Dynamic factor model by EM")
         size = int(structure.free_loadings.sum()) + 2 * len(panel.columns)
@@ -187,16 +170,11 @@ class EM(LinearOptions):
             raise SpecificationError(
                 f"polish=True suits up to {_MOST_POLISHED} parameters, not {size}."
             )
-        first = (
-            two_step_parameters(structure, FILLS)
-            if start is None
-            else _warm_start(structure, start)
-        )
+        first = _start(structure, start)
         engine = estimate(structure, first, max_iter, tol, accelerate, polish, progress)
         faults = engine.convergence.faults() + duplicate_faults(panel)
-        if (
-            exact := engine.parameters.noise_variance < 2 * variance_floor(structure.values())
-        ).any():
+        floor = variance_floor(structure.values())
+        if (exact := engine.parameters.noise_variance < 2 * floor).any():
             faults.append(
                 f"The noise variance of series {listed(panel.columns[exact])} is at its floor: the "
                 "factors reproduce it. Check for identities among the series, or use fewer factors."
@@ -204,8 +182,10 @@ class EM(LinearOptions):
         return reported(EMResult(engine), faults)
 
 
-def _warm_start(new: LinearStructure, start: LinearResult) -> LinearParameters:
-    """Return an earlier fit's parameters in the order and scale of the new data."""
+def _start(new: LinearStructure, start: LinearResult | None) -> LinearParameters:
+    """Return the two-step estimate, or an earlier fit's in the order and scale of the new data."""
+    if start is None:
+        return two_step_parameters(new, FILLS)
     if not isinstance(start, Result) or not isinstance(engine := state_of(start), LinearEngine):
         raise SpecificationError("start must be the result of EM or TwoStep.")
     old, parameters = engine.structure, engine.parameters

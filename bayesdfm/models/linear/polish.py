@@ -1,15 +1,13 @@
 """Quasi-Newton steps on the exact gradient of a linear model, and its standard errors."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import optimize
 
-from bayesdfm.models.linear.em import Climb
-from bayesdfm.models.linear.em_step import MAX_NOISE_AR, Problem
+from bayesdfm.core.progress import Report
+from bayesdfm.models.linear.em import MAX_NOISE_AR, Climb, Problem
 from bayesdfm.models.linear.two_step import normalise
 from bayesdfm.primitives.dynamics import var
-from bayesdfm.primitives.regression.curvature import inverse_information
+from bayesdfm.primitives.regression.variances import inverse_information
 from bayesdfm.primitives.statespace.linear import LinearParameters, linear_loglikelihood
 
 _ROUND = 150  # steps between measurements of the curvature
@@ -30,36 +28,19 @@ class Coordinates:
             impact[block, used] = var.leading_root(centre.shock[block, block], rank)
             moving[block, used] = coupled[block, columns] = 1
         size = np.diag(centre.shock).clip(1e-3)[:, None] ** 0.5 * share.min()
-        origin = (
-            centre.loadings,
-            np.arctanh(centre.noise_ar),
-            np.log(centre.noise_variance),
-            centre.coefficients,
-            impact,
-        )
+        ar, variance = np.arctanh(centre.noise_ar), np.log(centre.noise_variance)
+        origin = centre.loadings, ar, variance, centre.coefficients, impact
         noise = centre.noise_variance.clip(1e3 * problem.floor) ** 0.5
-        scale = (
-            problem.free * (share * noise)[:, None],
-            share[:, None] * np.ones(centre.noise_ar.shape),
-            1.4 * share,
-            size * coupled,
-            size * moving,
-        )
+        own = problem.free * (share * noise)[:, None], share[:, None] * np.ones(ar.shape)
+        scale = *own, 1.4 * share, size * coupled, size * moving
         self.problem, self.shapes = problem, [x.shape for x in origin]
         self.origin, self.scale = (np.concatenate(x, axis=None) for x in (origin, scale))
         self.free = self.scale > 0
         lower, upper = ([np.full(shape, end) for shape in self.shapes] for end in (-np.inf, np.inf))
-        upper[1][:], lower[1][:], lower[2][:] = (
-            np.arctanh(MAX_NOISE_AR),
-            -np.arctanh(MAX_NOISE_AR),
-            np.log(problem.floor),
-        )
-        self.bounds = optimize.Bounds(
-            *(
-                (np.concatenate(x, axis=None) - self.origin)[self.free] / self.scale[self.free]
-                for x in (lower, upper)
-            )
-        )
+        upper[1][:], lower[1][:] = np.arctanh(MAX_NOISE_AR), -np.arctanh(MAX_NOISE_AR)
+        lower[2][:] = np.log(problem.floor)
+        low, high = (np.concatenate(x, axis=None) - self.origin for x in (lower, upper))
+        self.bounds = optimize.Bounds(*(x[self.free] / self.scale[self.free] for x in (low, high)))
 
     def parameters(self, x: np.ndarray) -> tuple[LinearParameters, np.ndarray]:
         """Return the parameters at x, and the square root of their shock covariance."""
@@ -67,9 +48,8 @@ class Coordinates:
         point[self.free] += self.scale[self.free] * x
         parts = np.split(point, np.cumsum([np.prod(shape) for shape in self.shapes])[:-1])
         loadings, ar, variance, coefficients, impact = map(np.reshape, parts, self.shapes)
-        return LinearParameters(
-            loadings, np.tanh(ar), np.exp(variance.clip(max=200)), coefficients, impact @ impact.T
-        ), impact
+        noise = np.tanh(ar), np.exp(variance.clip(max=200))
+        return LinearParameters(loadings, *noise, coefficients, impact @ impact.T), impact
 
     def objective(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         """Return minus the log-likelihood, and its gradient."""
@@ -77,22 +57,13 @@ class Coordinates:
         value, d = linear_loglikelihood(self.problem.data, p)
         if not np.isfinite(value):
             return np.inf, np.zeros(len(x))
-        slope = (
-            d.loadings,
-            d.noise_ar * (1 - p.noise_ar**2),
-            d.noise_variance * p.noise_variance,
-            d.coefficients,
-            2 * d.shock @ impact,
-        )
+        noise = d.noise_ar * (1 - p.noise_ar**2), d.noise_variance * p.noise_variance
+        slope = d.loadings, *noise, d.coefficients, 2 * d.shock @ impact
         return -value, -(np.concatenate(slope, axis=None) * self.scale)[self.free]
 
 
 def quasi_newton(
-    problem: Problem,
-    climb: Climb,
-    max_iter: int,
-    tol: float,
-    report: Callable[[list[float]], object],
+    problem: Problem, climb: Climb, max_iter: int, tol: float, report: Report
 ) -> Climb:
     """Continue a climb by L-BFGS, until ten steps together gain less than `tol` per cell."""
     last = len(climb.path) + max_iter
@@ -104,20 +75,13 @@ def quasi_newton(
     return climb._replace(reason=f"it reached max_iter={max_iter}")
 
 
-def _round(
-    problem: Problem, climb: Climb, steps: int, tol: float, report: Callable[[list[float]], object]
-) -> Climb:
+def _round(problem: Problem, climb: Climb, steps: int, tol: float, report: Report) -> Climb:
     """Take some steps in coordinates fitted to the present curvature."""
-    space, path = (
-        Coordinates(problem, normalise(problem.structure, climb.parameters)),
-        list(climb.path),
-    )
+    space = Coordinates(problem, normalise(problem.structure, climb.parameters))
+    path = list(climb.path)
     best, settled = np.zeros(space.free.sum()), False
     # The VAR's coordinates come last. Without a full set of shocks their scales differ widely.
-    count = sum(
-        (block.stop - block.start) * (len(columns) + rank)
-        for block, columns, rank in problem.blocks
-    )
+    count = sum((x.stop - x.start) * (len(columns) + rank) for x, columns, rank in problem.blocks)
     base, probes = space.objective(best)[1], 1e-4 * np.eye(count, len(best), len(best) - count)
     curvature = np.array([(space.objective(x)[1] - base)[-count:] for x in probes]) / 1e-4
     values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
@@ -137,9 +101,8 @@ def _round(
             best = intermediate_result.x.copy()
             path.append(-intermediate_result.fun)
         report(path)
-        settled = (
-            len(path) > len(climb.path) + 10 and path[-1] - path[-11] < tol * problem.cells.sum()
-        )
+        enough = len(path) > len(climb.path) + 10
+        settled = enough and path[-1] - path[-11] < tol * problem.cells.sum()
         if settled:
             raise StopIteration
 
@@ -151,9 +114,8 @@ def _round(
     converged = settled or bool(np.abs(found.jac[inside]).max() < 0.01)
     reason = f"quasi-Newton steps reached the maximum after {len(path) - 1} iterations"
     estimate = space.parameters(stretched(best))[0]
-    return Climb(
-        estimate, path, converged, reason if converged else "no step raised the likelihood"
-    )
+    reason = reason if converged else "no step raised the likelihood"
+    return Climb(estimate, path, converged, reason)
 
 
 def standard_errors(problem: Problem, estimate: LinearParameters) -> LinearParameters:
@@ -163,19 +125,14 @@ def standard_errors(problem: Problem, estimate: LinearParameters) -> LinearParam
     inside = (space.bounds.lb < -1e-6) & (space.bounds.ub > 1e-6)
     # Rescaling or rotating the factors leaves the likelihood flat, and the normalised values alone.
     covariance = inverse_information(lambda x: -space.objective(x)[1], zero, inside, flat=1e-4)
+    steps, structure = 1e-4 * np.eye(len(zero)), problem.structure
     ends = [
-        [
-            normalise(problem.structure, space.parameters(sign * step)[0])
-            for step in 1e-4 * np.eye(len(zero))
-        ]
-        for sign in (1, -1)
+        [normalise(structure, space.parameters(x)[0]) for x in side] for side in (steps, -steps)
     ]
     errors = []
     for which, value in enumerate(estimate):
-        jacobian = np.array(
-            [(up[which] - down[which]).ravel() / 2e-4 for up, down in zip(*ends, strict=True)]
-        )
-        errors.append(
-            np.sqrt((jacobian * (covariance @ jacobian)).sum(axis=0).clip(0)).reshape(value.shape)
-        )
+        pairs = zip(*ends, strict=True)
+        jacobian = np.array([(up[which] - down[which]).ravel() / 2e-4 for up, down in pairs])
+        variances = (jacobian * (covariance @ jacobian)).sum(axis=0).clip(0)
+        errors.append(np.sqrt(variances).reshape(value.shape))
     return LinearParameters(*errors)

@@ -5,14 +5,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from bayesdfm import plots
+from bayesdfm import check, plots
 from bayesdfm.aliases import Groups
 from bayesdfm.core.prediction.forecast import normal_interval
-from bayesdfm.core.results.base import Figures
-from bayesdfm.core.results.figures import paths_figure
+from bayesdfm.core.results.base import Figures, paths_figure
 from bayesdfm.core.results.optimum import Optimum
 from bayesdfm.core.results.statespace import StateSpaceResult
-from bayesdfm.errors import SpecificationError, check_choice
+from bayesdfm.errors import SpecificationError
 from bayesdfm.models.linear.engine import EMEngine, LinearEngine, TwoStepEngine
 from bayesdfm.primitives.statespace.linear import LinearParameters
 
@@ -57,7 +56,7 @@ class LinearResult(StateSpaceResult):
 
     def standard_errors(self, name: str) -> pd.DataFrame:
         """Return the standard errors of an attribute; the result's class says which have them."""
-        check_choice("name", name, ["factors", "filtered_factors", "common_component"])
+        check.choice("name", name, ["factors", "filtered_factors", "common_component"])
         state, structure = self._state, self._structure
         if name == "common_component":
             weights = structure.scale[:, None] * state.common_weights

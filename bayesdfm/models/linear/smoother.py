@@ -1,10 +1,15 @@
-"""The smoother of a linear model, for any data with one pattern of missing cells."""
+"""The smoother for any data with one pattern of missing cells, and the exact news that it gives."""
 
+import itertools
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
 
-from bayesdfm.models.linear.cells import Path, as_path, collapsed
+from bayesdfm.core.prediction.impacts import impact_table, steps_between
+from bayesdfm.core.protocols import Explained
+from bayesdfm.data.panel import Panel
+from bayesdfm.models.linear.cells import Path, as_path, collapsed, filled
 from bayesdfm.models.linear.structure import LinearStructure
 from bayesdfm.primitives.statespace.gaps import neighbours, precision_times
 from bayesdfm.primitives.statespace.kalman import Filtered, kalman_filter, smoothed_means
@@ -25,16 +30,12 @@ class Smoother:
         after: "tuple[Smoother, int] | None" = None,
     ) -> None:
         """`after` is a smoother with the same missing cells up to some row, and that row."""
-        self.structure, self.parameters, self.model = (
-            structure,
-            parameters,
-            collapsed(data, parameters),
-        )
+        self.structure, self.parameters = structure, parameters
+        self.model = collapsed(data, parameters)
         self.space, self.rho = self.model.state_space, self.model.ar.sum(axis=1)
+        earlier = after and (after[0].space, after[0].filtered, after[1])
         self.filtered: Filtered = (
-            resumed(self.space, after[0].space, after[0].filtered, after[1])
-            if after
-            else kalman_filter(self.space)
+            resumed(self.space, *earlier) if earlier else kalman_filter(self.space)
         )
 
     def mean(self, values: np.ndarray | None = None) -> Path:
@@ -80,9 +81,8 @@ class Smoother:
         for i, weights in sums.items():
             design[:, i, : span + self.structure.n_factors * (len(weights) - 1)] = 0
             for month, weight in enumerate(weights):
-                design[:, i, month * self.structure.n_factors :][:, :span] += (
-                    weight * loadings[:, i]
-                )
+                first = month * self.structure.n_factors
+                design[:, i, first : first + span] += weight * loadings[:, i]
         monthly = np.delete(np.arange(design.shape[1]), list(sums))
         design[:, monthly, :span] = loadings[:, monthly]
         return design
@@ -101,3 +101,40 @@ class Smoother:
 def _times(rows: np.ndarray, matrices: np.ndarray) -> np.ndarray:
     """Multiply each row by its own matrix, or by the only one."""
     return rows @ matrices[0] if len(matrices) == 1 else (rows[:, None] @ matrices)[:, 0]
+
+
+def by_projection(
+    structure: LinearStructure,
+    of_old: Iterable[Smoother],
+    old: Panel,
+    new: Panel,
+    cell: tuple[int, int],
+) -> Explained:
+    """Give each cell its weight in the joint projection, averaged over the parameter sets."""
+    vintages, steps = steps_between(old.values, new.values)
+    adjusted = [structure.on(old.holding(x)).adjusted() for x in vintages]
+    missing = [np.isnan(x.values) for x in adjusted]
+    # A revision leaves the missing cells as they were, so it needs no smoother of its own.
+    alike = [next(j for j, y in enumerate(missing) if np.array_equal(x, y)) for x in missing]
+    data = {k: structure.likelihood_data(adjusted[k].values) for k in sorted(set(alike))[1:]}
+    sums, ends, count = [np.zeros((3, len(x.cells[0]))) for x in steps], np.zeros(2), 0
+    for first in of_old:
+        smoothers, parameters, means = {0: first}, first.parameters, []
+        for j, k in itertools.pairwise([0, *data]):
+            changed = (missing[j] != missing[k]).any(axis=1).argmax()
+            smoothers[k] = Smoother(structure, data[k], parameters, (smoothers[j], changed))
+        for k, given in enumerate(vintages):
+            path = smoothers[alike[k]].mean(None if alike[k] == k else adjusted[k].values)
+            cells = filled(structure, adjusted[k], parameters, path, slice(0, given.shape[1]), None)
+            means.append(np.where(np.isnan(given), cells, given))
+        for step, total in zip(steps, sums, strict=True):
+            k, expected = step.having, means[step.without][step.cells]
+            weight = ((step.cells[0] == cell[0]) & (step.cells[1] == cell[1])).astype(float)
+            if np.isnan(vintages[k][cell]):
+                unit, scale = smoothers[alike[k]].weights(missing[k], cell), adjusted[k].scale
+                weight = unit[step.cells] * scale[cell] / scale[step.cells]
+            weight *= step.sign
+            total += expected, weight, weight * (vintages[k][step.cells] - expected)
+        ends, count = ends + np.array([means[0][cell], means[-1][cell]]), count + 1
+    table = impact_table(old, vintages, steps, [total / count for total in sums])
+    return float(ends[0] / count), float(ends[1] / count), table

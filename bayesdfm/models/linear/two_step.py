@@ -39,9 +39,8 @@ def two_step_parameters(structure: LinearStructure, fills: int) -> LinearParamet
     for block, columns, rank in structure.spans():
         projection = np.linalg.pinv(loadings[:, block])
         error = float(np.linalg.norm((projection * variance) @ projection.T, 2))
-        coefficients[block, columns], shock[block, block] = _dynamics(
-            factors[:, block], structure.lags, rank, error
-        )
+        fitted = _dynamics(factors[:, block], structure.lags, rank, error)
+        coefficients[block, columns], shock[block, block] = fitted
     return LinearParameters(loadings, ar, variance * (1 - (ar**2).sum(axis=1)), coefficients, shock)
 
 
@@ -52,9 +51,8 @@ def normalise(structure: LinearStructure, parameters: LinearParameters) -> Linea
     """
     r, free = structure.n_factors, structure.free_loadings
     transition = var.companion(parameters.coefficients)
-    covariance = var.stationary_covariance(
-        transition, np.pad(parameters.shock, (0, len(transition) - r))
-    )
+    shocks = np.pad(parameters.shock, (0, len(transition) - r))
+    covariance = var.stationary_covariance(transition, shocks)
     basis = np.diag(np.diag(covariance)[:r] ** 0.5)
     for block, _, _ in structure.spans():
         if (free[:, block] == free[:, block][:, :1]).all():
@@ -77,9 +75,8 @@ def _components(structure: LinearStructure, values: np.ndarray, fills: int) -> n
         factors = principal_components(left[:, used], min(len(ks), used.sum()), fills).factors
         found.append(factors[:, np.arange(len(ks)) % factors.shape[1]])
         if ks[-1] + 1 < structure.n_factors:
-            left[:, members] = regress(
-                left[:, members], factors, np.ones((members.sum(), factors.shape[1]))
-            )[1]
+            every = np.ones((members.sum(), factors.shape[1]))
+            left[:, members] = regress(left[:, members], factors, every)[1]
     return np.hstack(found)
 
 
@@ -93,9 +90,8 @@ def _dynamics(
     else:
         # Each lag adds at least `shocks` dimensions; others count if error cannot explain them.
         past = var.lag_matrix(factors, lags)
-        rank = max(
-            r + (lags - 1) * shocks, (linalg.svdvals(past) ** 2 > 2 * error * len(past)).sum()
-        )
+        strong = (linalg.svdvals(past) ** 2 > 2 * error * len(past)).sum()
+        rank = max(r + (lags - 1) * shocks, strong)
         coefficients, covariance = var.yule_walker(factors, lags, rank)
     root = var.leading_root(covariance + 1e-8 * np.eye(r), shocks)
     return var.damped(coefficients, _MAX_ROOT), root @ root.T

@@ -14,9 +14,8 @@ class Mean:
 
     def start(self, values: np.ndarray, quarterly: Collection[int]) -> np.ndarray:
         """Return the means (n,) that hold until a full window exists."""
-        return np.array(
-            [x[~np.isnan(x)][: self._count(i in quarterly)].mean() for i, x in enumerate(values.T)]
-        )
+        seen = (x[~np.isnan(x)] for x in values.T)
+        return np.array([x[: self._count(i in quarterly)].mean() for i, x in enumerate(seen)])
 
     def path(self, values: np.ndarray, start: np.ndarray, quarterly: Collection[int]) -> np.ndarray:
         """Return the means (T, n), each from earlier periods only."""

@@ -11,7 +11,7 @@ import numpy as np
 from bayesdfm.aliases import Named, Tensor
 from bayesdfm.primitives.dynamics.walks import cosine_basis
 
-# From standard normal weights, a function that scales unit walks, and a shape, to paths (T, *shape).
+# From standard normal weights, a function that scales them, and a shape, to paths (T, *shape).
 Walk = Callable[[Tensor, Callable[[Tensor], Tensor], tuple[int, ...]], Tensor]
 Extend = Callable[[np.ndarray], np.ndarray]  # carries unit walks (T, ...) to other dates
 
@@ -45,14 +45,11 @@ class Walks:
         It takes each period's score and information for a path, and the least scale they allow.
         """
         basis = self.basis
-        score, information = (
-            np.tensordot(basis.T, score, 1),
-            np.tensordot(basis.T**2, information, 1),
-        )
+        score = np.tensordot(basis.T, score, 1)
+        information = np.tensordot(basis.T**2, information, 1)
         ratios = np.multiply.outer(np.r_[0, np.geomspace(0.01, 1, 20)] ** 2, information)
-        fit = (score**2 / (information + 1e-12) * ratios / (1 + ratios) - np.log1p(ratios)).sum(
-            axis=1
-        )
+        gains = score**2 / (information + 1e-12) * ratios / (1 + ratios) - np.log1p(ratios)
+        fit = gains.sum(axis=1)
         least = (fit >= fit.max(axis=0) - 8).argmax(axis=0)
         ratio = np.take_along_axis(ratios, least[None, None], axis=0)[0]
         return ratio / (1 + ratio)

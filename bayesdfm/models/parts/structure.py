@@ -43,6 +43,5 @@ class Parts:
         mean = self.mean.path(shrunk, moments.mean, panel.quarterly)
         stretch = np.where([i in panel.sums for i in range(len(median))], 1.0, shrinkage[:, None])
         location = median + stretch * (mean - median)
-        return Adjusted(
-            (shrunk - mean) / moments.scale, location, stretch * moments.scale, shrinkage
-        )
+        values = (shrunk - mean) / moments.scale
+        return Adjusted(values, location, stretch * moments.scale, shrinkage)

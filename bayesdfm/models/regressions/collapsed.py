@@ -1,20 +1,20 @@
 """A small model of a target and of principal components (Brauning and Koopman, 2014)."""
 
-from dataclasses import dataclass, replace
-from typing import NoReturn, Self
+from dataclasses import dataclass
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
 
+from bayesdfm import check
 from bayesdfm.core.prediction.forecast import Cells, Spread
-from bayesdfm.core.prediction.impacts import cell_by_differences
-from bayesdfm.core.protocols import Explained
+from bayesdfm.core.protocols import Fitted
 from bayesdfm.core.results.optimum import Convergence
 from bayesdfm.core.saving.fields import saved_as
 from bayesdfm.core.structure import Structure
 from bayesdfm.data.checks import check_enough_series
 from bayesdfm.data.panel import Panel
-from bayesdfm.errors import Absent, DataError, check_count, listed, quietly
+from bayesdfm.errors import Absent, DataError, listed, quietly
 from bayesdfm.models.linear.engine import EMEngine, LinearEngine, estimate
 from bayesdfm.models.linear.model import EM, set_up
 from bayesdfm.models.linear.two_step import two_step_parameters
@@ -22,10 +22,9 @@ from bayesdfm.primitives.regression.components import FILLS, principal_component
 
 
 @dataclass(frozen=True, eq=False)
-class CollapsedEngine:
+class CollapsedEngine(Fitted):
     """The other series are predicted from the smoothed components, with white noise."""
 
-    structure: Structure
     target: int
     loadings: np.ndarray  # (n, r) on the components
     residual_sd: np.ndarray  # (n,) in the input's units
@@ -43,44 +42,28 @@ class CollapsedEngine:
 
     @property
     def common(self) -> np.ndarray:
-        """The common component (T, n), in the input's units."""
-        r, small, weights = (
-            self.structure.n_factors,
-            self.inner.common,
-            self.inner.common_weights[-1],
-        )
+        r, small = self.structure.n_factors, self.inner.common
+        weights = self.inner.common_weights[-1]
         own = np.arange(r, len(weights), r + 1)  # the target's own cycle is not common
         states = self.inner.run.smoothed.means[:, own]
         small[:, -1] -= self.inner.structure.scale[-1] * states @ weights[own]
         return self._expanded(small)
 
-    def on(self, panel: Panel) -> Self:
-        """See `Engine`."""
-        return replace(self, structure=self.structure.on(panel))
-
     def cells(self, rows: np.ndarray, columns: slice, simulate: bool = True) -> Cells:
-        """See `Engine`."""
         panel = self.structure.panel
         mean, draws = self.inner.cells(rows, slice(0, self.structure.n_factors + 1), simulate)
-        shocks = np.random.default_rng(1).standard_normal(
-            (len(draws), len(rows), len(panel.columns))
-        )
+        shocks = np.random.default_rng(1).standard_normal((*draws.shape[:2], len(panel.columns)))
         cells = self._expanded(np.concatenate([mean[None], draws]))
         cells[1:] += shocks * self.residual_sd
         cells = panel.as_released(cells[..., columns], rows, columns)
         return Cells(cells[0], cells[1:])
 
     def predict(self, rows: np.ndarray, columns: slice) -> tuple[np.ndarray, Spread]:
-        """See `Engine`. The target alone has an exact variance."""
+        """The target alone has an exact variance."""
         if columns != slice(self.target, self.target + 1):
             return self.cells(rows, columns).with_spread()
-        return self.inner.predict(
-            rows, slice(self.structure.n_factors, self.structure.n_factors + 1)
-        )
-
-    def explain(self, old: Panel, new: Panel, cell: tuple[int, int]) -> Explained:
-        """See `Engine`."""
-        return cell_by_differences(self, old, new, cell)
+        r = self.structure.n_factors
+        return self.inner.predict(rows, slice(r, r + 1))
 
     def log_densities(self) -> NoReturn:
         """Refuse: the likelihood is not that of the panel."""
@@ -98,9 +81,8 @@ def collapsed_panel(structure: Structure, i: int, loadings: np.ndarray) -> Panel
     panel, loadings = structure.panel, np.delete(loadings, i, axis=0)
     values = np.delete(structure.values(), i, axis=1)
     seen, r = ~np.isnan(values), loadings.shape[1]
-    squares = (seen @ (loadings[:, :, None] * loadings[:, None]).reshape(-1, r * r)).reshape(
-        -1, r, r
-    )
+    products = (loadings[:, :, None] * loadings[:, None]).reshape(-1, r * r)
+    squares = (seen @ products).reshape(-1, r, r)
     inverse = np.linalg.pinv(squares, hermitian=True)
     components = (inverse @ (np.nan_to_num(values) @ loadings)[..., None])[..., 0]
     components[seen.sum(axis=1) < max(r, len(loadings) / 3)] = np.nan
@@ -123,25 +105,18 @@ def fit_collapsed(structure: Structure, i: int, lags: int, max_iter: int) -> Col
     own = slopes[r] * scales[r] / structure.scale[i]
     loadings[i] = np.linalg.lstsq((scales[:r, None] * slopes[:r]).T, own, rcond=None)[0]
     residual = np.insert(np.nanstd(values - found.factors @ found.loadings.T, axis=0), i, 0)
-    structure, small = (
-        structure.with_scree(np.nan_to_num(values)),
-        LinearEngine(inner.structure, inner.parameters),
-    )
-    return CollapsedEngine(
-        structure, i, loadings, residual * structure.scale, inner.convergence, small
-    )
+    structure, residual = structure.with_scree(np.nan_to_num(values)), residual * structure.scale
+    small = LinearEngine(inner.structure, inner.parameters)
+    return CollapsedEngine(structure, i, loadings, residual, inner.convergence, small)
 
 
 def _fit_inner(small: Panel, lags: int, max_iter: int) -> EMEngine:
-    check_count("max_iter", max_iter, 1)
+    check.count("max_iter", max_iter, 1)
     names = list(small.columns[:-1])
     factors = [f"common_{k + 1}" for k in range(len(names))] if len(names) > 1 else ["common"]
-    model = EM(
-        {"common": len(names), "own": 1},
-        lags=lags,
-        blocks={"common": "all", "own": ["target"]},
-        zeros={x: names[:k] + names[k + 1 :] for k, x in enumerate(factors)},
-    )
+    zeros = {x: names[:k] + names[k + 1 :] for k, x in enumerate(factors)}
+    blocks = {"common": "all", "own": ["target"]}
+    model = EM({"common": len(names), "own": 1}, lags=lags, blocks=blocks, zeros=zeros)
     with quietly():  # Components are persistent.
         structure = set_up(model, small, "Dynamic factor model by EM")
     return estimate(structure, two_step_parameters(structure, FILLS), max_iter, tol=1e-6)

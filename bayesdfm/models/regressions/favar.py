@@ -25,11 +25,10 @@ class FAVAREngine(LinearEngine):
     structure: FAVARStructure
 
     def refitter(self) -> Refit:
-        """See `Refittable`."""
         return partial(_refit, self.structure)
 
     def observed_shocks(self) -> list[int]:
-        """See `SelfIdentified`. It takes slow series."""
+        """It takes slow series to identify them."""
         return self.structure.observed if self.structure.slow else []
 
 

@@ -2,28 +2,29 @@
 
 from dataclasses import KW_ONLY, dataclass, replace
 
+from bayesdfm import check
 from bayesdfm.aliases import Aggregation, Name, Names, Table
 from bayesdfm.core.balanced import balanced
+from bayesdfm.core.options import settle_options
 from bayesdfm.core.results.base import reported
 from bayesdfm.core.structure import factor_names, structure_of
 from bayesdfm.data import mixed
 from bayesdfm.data.checks import check_enough_series, check_usable, duplicate_faults
 from bayesdfm.data.frames import as_frame, as_names
 from bayesdfm.data.panel import panel_of
-from bayesdfm.errors import (
-    SpecificationError,
-    check_between,
-    check_choice,
-    check_count,
-    check_flag,
-    listed,
-)
-from bayesdfm.models.linear.model import EM, TwoStep, set_up
+from bayesdfm.errors import SpecificationError, listed
+from bayesdfm.models.linear.model import TwoStep, set_up
 from bayesdfm.models.regressions.bridge import fit_bridge
 from bayesdfm.models.regressions.collapsed import fit_collapsed
-from bayesdfm.models.regressions.direct import Indexer, Orders, candidates, fit_direct
+from bayesdfm.models.regressions.direct import (
+    Indexer,
+    Orders,
+    candidates,
+    diffusion_indexer,
+    fit_direct,
+    three_pass_indexer,
+)
 from bayesdfm.models.regressions.favar import FAVAREngine, favar_parameters
-from bayesdfm.models.regressions.indexes import diffusion_indexer, three_pass_indexer
 from bayesdfm.models.regressions.result import (
     BridgeResult,
     CollapsedResult,
@@ -44,11 +45,11 @@ class _Direct:
     standardize: bool = True
 
     def __post_init__(self) -> None:
-        check_count("n_factors", self.n_factors, 1)
-        check_count("own_lags", self.own_lags)
-        check_count("horizon", self.horizon, 1)
-        check_choice("selection", self.selection, ["bic", None])
-        check_flag("standardize", self.standardize)
+        check.count("n_factors", self.n_factors, 1)
+        check.count("own_lags", self.own_lags)
+        check.count("horizon", self.horizon, 1)
+        check.choice("selection", self.selection, ["bic", None])
+        settle_options(self)
 
     def _fit(self, data: Table, title: str, indexer: Indexer, sizes: list[Orders]) -> DirectResult:
         structure = balanced(data, title, {"n_factors": self.n_factors}, "fill", self.standardize)
@@ -89,16 +90,15 @@ class DiffusionIndex(_Direct):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_count("lags", self.lags)
-        check_choice("targeting", self.targeting, [None, "hard", "soft"])
-        check_between("threshold", self.threshold)
-        check_count("n_predictors", self.n_predictors, self.n_factors if self.targeting else 1)
+        check.count("lags", self.lags)
+        check.choice("targeting", self.targeting, [None, "hard", "soft"])
+        check.between("threshold", self.threshold)
+        check.count("n_predictors", self.n_predictors, self.n_factors if self.targeting else 1)
 
     def fit(self, data: Table) -> DirectResult:
         """Estimate the equations from (T, n) data, with NaN for missing cells."""
-        indexer = diffusion_indexer(
-            self.n_factors, self.targeting, self.threshold, self.n_predictors
-        )
+        targeting = self.targeting, self.threshold, self.n_predictors
+        indexer = diffusion_indexer(self.n_factors, *targeting)
         sizes = candidates(Orders(self.n_factors, self.lags, self.own_lags), self.selection)
         return self._fit(data, "Diffusion index", indexer, sizes)
 
@@ -138,7 +138,7 @@ class ThreePassFilter(_Direct):
         if self.proxies is not None:
             data = as_frame(data)
             for name in as_names(self.proxies):
-                check_choice("proxies", name, data.columns)
+                check.choice("proxies", name, data.columns)
             named = data[as_names(self.proxies)]
         sizes = candidates(Orders(self.n_factors, 0, self.own_lags), self.selection)
         sizes = [x for x in sizes if x.n_factors == self.n_factors]
@@ -196,9 +196,9 @@ class CollapsedDFM:
     standardize: bool = True
 
     def __post_init__(self) -> None:
-        check_count("n_factors", self.n_factors, 1)
-        check_count("lags", self.lags, 1)
-        EM(aggregation=self.aggregation, standardize=self.standardize)
+        check.count("n_factors", self.n_factors, 1)
+        check.count("lags", self.lags, 1)
+        settle_options(self)
 
     def fit(
         self, data: Table, *, quarterly: Table | None = None, max_iter: int = 2000
@@ -207,12 +207,10 @@ class CollapsedDFM:
         panel, r = mixed.join(data, quarterly, self.aggregation), self.n_factors
         check_usable(panel, (r + 2) * (self.lags + 1) + 1)
         structure = structure_of(panel, "Collapsed dynamic factor model", r, self.standardize)
-        engine = fit_collapsed(
-            structure, panel.position(self.target, "target"), self.lags, max_iter
-        )
-        return reported(
-            CollapsedResult(engine), engine.convergence.faults() + duplicate_faults(panel)
-        )
+        i = panel.position(self.target, "target")
+        engine = fit_collapsed(structure, i, self.lags, max_iter)
+        faults = engine.convergence.faults() + duplicate_faults(panel)
+        return reported(CollapsedResult(engine), faults)
 
 
 @dataclass(frozen=True)
@@ -241,9 +239,9 @@ class FAVAR:
     standardize: bool = True
 
     def __post_init__(self) -> None:
-        check_count("n_factors", self.n_factors, 1)
-        check_count("lags", self.lags, 1)
-        check_flag("standardize", self.standardize)
+        check.count("n_factors", self.n_factors, 1)
+        check.count("lags", self.lags, 1)
+        settle_options(self)
         for name in ("observed", "slow")[: 1 + (self.slow is not None)]:
             names = tuple(as_names(getattr(self, name)))
             if not names or len(set(names)) < len(names):
@@ -255,9 +253,8 @@ class FAVAR:
     def fit(self, data: Table) -> FAVARResult:
         """Estimate in two steps from (T, n) data, with NaN for missing cells."""
         observed, slow = as_names(self.observed), as_names(self.slow or ())
-        model = TwoStep(
-            self.n_factors + len(observed), lags=self.lags, standardize=self.standardize
-        )
+        count = self.n_factors + len(observed)
+        model = TwoStep(count, lags=self.lags, standardize=self.standardize)
         plain = set_up(model, panel := panel_of(as_frame(data)), "Factor-augmented VAR")
         names = [*factor_names(self.n_factors), *map(str, observed)]
         if len(set(names)) < len(names):

@@ -5,14 +5,14 @@ from typing import NoReturn
 import numpy as np
 import pandas as pd
 
+from bayesdfm import check
 from bayesdfm.aliases import Name, Paths
-from bayesdfm.core.prediction.assumptions import assumed
-from bayesdfm.core.prediction.forecast import Forecast, Spread
-from bayesdfm.core.prediction.levels import Joint
+from bayesdfm.core.prediction.forecast import Forecast, Joint, Spread
+from bayesdfm.core.prediction.updating import assumed
 from bayesdfm.core.protocols import Engine
 from bayesdfm.core.results.base import Result
 from bayesdfm.core.results.optimum import Optimum
-from bayesdfm.errors import SpecificationError, check_count
+from bayesdfm.errors import SpecificationError
 from bayesdfm.models.linear.result import LinearResult
 from bayesdfm.models.regressions.bridge import BridgeEngine
 from bayesdfm.models.regressions.collapsed import CollapsedEngine
@@ -42,20 +42,19 @@ class DirectResult(Result, kind="direct"):
 
     def forecast(self, horizon: int) -> Forecast[pd.DataFrame]:
         """Forecast the target, as a table of one column, 1 to `horizon` periods after the data."""
-        check_count("horizon", horizon, 1)
+        check.count("horizon", horizon, 1)
         (mean, sd, joint), history = self._predict(horizon), self.data[[self._target]]
         spread = Spread(sd=sd[-horizon:])
         return Forecast(mean.iloc[-horizon:], _spread=spread, _history=history, _joint=joint)
 
     def nowcast(self, target: Name = None, *, horizon: int = 0) -> Forecast[pd.Series]:
         """Return the target as released and then as predicted, to `horizon` after the data."""
-        check_count("horizon", horizon)
+        check.count("horizon", horizon)
         if target not in (None, self._target):
             raise SpecificationError(f"This fit predicts only its target, '{self._target}'.")
         (mean, sd, joint), history = self._predict(horizon), self.data.iloc[:, self._state.target]
-        return Forecast(
-            mean.iloc[:, 0], _spread=Spread(sd=sd[:, 0]), _history=history, _joint=joint
-        )
+        spread = Spread(sd=sd[:, 0])
+        return Forecast(mean.iloc[:, 0], _spread=spread, _history=history, _joint=joint)
 
     @property
     def _steps(self) -> pd.Index:
@@ -86,10 +85,8 @@ class DirectResult(Result, kind="direct"):
         return whole.iloc[:stop], sd[:stop], joint
 
     def _report(self) -> list[str]:
-        return [
-            f"Equations for {self._target}\n"
-            + self.equations.to_string(float_format="{:.3f}".format)
-        ]
+        table = self.equations.to_string(float_format="{:.3f}".format)
+        return [f"Equations for {self._target}\n{table}"]
 
 
 class BridgeResult(LinearResult, kind="bridge"):

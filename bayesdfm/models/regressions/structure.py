@@ -4,16 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesdfm.core.balanced import BalancedStructure
+from bayesdfm.core.protocols import Fitted
 from bayesdfm.core.structure import Adjusted
 from bayesdfm.models.linear.structure import LinearStructure
 
 
 @dataclass(frozen=True, eq=False)
-class DirectState:
+class DirectState(Fitted):
     """One equation for each of H horizons, of the scaled target."""
 
-    structure: BalancedStructure
     target: int
     factors: np.ndarray  # (T, r) those behind the first horizon
     loadings: np.ndarray  # (n, r)
@@ -24,17 +23,11 @@ class DirectState:
     r2: np.ndarray  # (H,)
     chosen: np.ndarray  # (H, n) whether each series went into the factors
 
-    @property
-    def common(self) -> np.ndarray:
-        """The common component (T, n), in the input's units."""
-        return self.structure.in_units(self.factors @ self.loadings.T)
-
 
 class BridgeStructure(LinearStructure):
     """A linear model whose filter does not see the quarterly series."""
 
     def adjusted(self, horizon: int = 0) -> Adjusted:
-        """Return the data as modelled, followed by `horizon` blank rows."""
         adjusted = super().adjusted(horizon)
         adjusted.values[:, list(self.panel.quarterly)] = np.nan
         return adjusted

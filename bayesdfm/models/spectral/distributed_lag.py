@@ -1,6 +1,7 @@
 """Regressions on lagged principal components (Gersing, 2024)."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -10,7 +11,7 @@ from bayesdfm.errors import SpecificationError
 from bayesdfm.models.spectral.structure import LagState
 from bayesdfm.primitives.dynamics.var import lag_matrix
 from bayesdfm.primitives.regression.components import principal_components
-from bayesdfm.primitives.regression.hac import long_run_covariance
+from bayesdfm.primitives.regression.variances import long_run_covariance
 
 _FOLDS = 8
 
@@ -26,11 +27,8 @@ def regress_on_lags(structure: BalancedStructure, p: int, lasso: bool) -> LagSta
     factors, loadings, *_ = principal_components(values, r)
     now, past, y = factors[p:], lag_matrix(factors, p), values[p:]
     x, kept = np.hstack([now, past]), np.ones((y.shape[1], r * (p + 1)), dtype=bool)
-    coefficients, errors, tests = (
-        np.zeros(kept.shape),
-        np.full(kept.shape, np.nan),
-        np.zeros(len(kept)),
-    )
+    coefficients, errors = np.zeros(kept.shape), np.full(kept.shape, np.nan)
+    tests = np.zeros(len(kept))
     with threadpool_limits(1):
         if lasso:
             kept[:, r:] = _lasso(x, y)[:, r:]
@@ -64,10 +62,6 @@ def _paths(x: np.ndarray, y: np.ndarray, penalties: np.ndarray) -> list[np.ndarr
 
     gram, x = x.T @ x, np.asfortranarray(x)
     with warnings.catch_warnings():
-        warnings.simplefilter(
-            "ignore", ConvergenceWarning
-        )  # collinear lags, at the least penalties
-        return [
-            lasso_path(x, z, alphas=alphas, precompute=gram, Xy=z @ x, check_input=False)[1]
-            for z, alphas in zip(y.T.copy(), penalties, strict=True)
-        ]
+        warnings.simplefilter("ignore", ConvergenceWarning)  # collinear lags, at low penalties
+        path = partial(lasso_path, x, precompute=gram, check_input=False)
+        return [path(z, alphas=a, Xy=z @ x)[1] for z, a in zip(y.T.copy(), penalties, strict=True)]

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesdfm import check
 from bayesdfm.aliases import Seed, Table
-from bayesdfm.core.balanced import MISSING, balanced
-from bayesdfm.errors import SpecificationError, check_choice, check_count, check_flag, settle_seed
+from bayesdfm.core.balanced import balanced
+from bayesdfm.core.options import settle_options
+from bayesdfm.errors import SpecificationError
 from bayesdfm.models.spectral.distributed_lag import regress_on_lags
 from bayesdfm.models.spectral.result import (
     DistributedLagResult,
@@ -26,7 +28,7 @@ from bayesdfm.models.spectral.structure import (
 from bayesdfm.primitives.regression.components import principal_components, signs
 from bayesdfm.primitives.spectral import spectra
 from bayesdfm.primitives.spectral.block_vars import one_sided_filters
-from bayesdfm.primitives.spectral.generalized import generalized_weights
+from bayesdfm.primitives.spectral.spectra import generalized_weights
 
 
 @dataclass(frozen=True)
@@ -39,12 +41,11 @@ class _Spectral:
     standardize: bool = True
 
     def __post_init__(self) -> None:
-        check_count("n_shocks", self.n_shocks, 1)
+        check.count("n_shocks", self.n_shocks, 1)
         if self.window is not None:
-            check_count("window", self.window)
-        check_choice("kernel", self.kernel, spectra.KERNELS)
-        check_choice("missing", self.missing, MISSING)
-        check_flag("standardize", self.standardize)
+            check.count("window", self.window)
+        check.choice("kernel", self.kernel, spectra.KERNELS)
+        settle_options(self)
 
     def _set_up(
         self, data: Table, title: str, rule: float, n_factors: int | None = None
@@ -140,7 +141,7 @@ class GeneralizedPCA(_Spectral):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.n_factors is not None:
-            check_count("n_factors", self.n_factors, self.n_shocks)
+            check.count("n_factors", self.n_factors, self.n_shocks)
 
     def fit(self, data: Table) -> GeneralizedPCAResult:
         """Estimate from (T, n) stationary data."""
@@ -182,8 +183,8 @@ class OneSidedGDFM(_Spectral):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_count("lags", self.lags, 1)
-        check_count("n_orderings", self.n_orderings, 1)
+        check.count("lags", self.lags, 1)
+        check.count("n_orderings", self.n_orderings, 1)
 
     def fit(self, data: Table, *, seed: Seed = 0) -> OneSidedResult:
         """Estimate from (T, n) stationary data. `seed` fixes the orderings."""
@@ -195,11 +196,10 @@ class OneSidedGDFM(_Spectral):
             )
         if self.lags > structure.window:
             raise SpecificationError(f"lags={self.lags} cannot exceed window={structure.window}.")
-        rng, by_name = np.random.default_rng(settle_seed(seed)), np.argsort(columns.astype(str))
+        rng, by_name = np.random.default_rng(check.seed(seed)), np.argsort(columns.astype(str))
         orders = [rng.permutation(by_name) for _ in range(self.n_orderings)]
-        filters, responses = one_sided_filters(
-            structure.fitted, *structure.eigenpairs(rule), rule, self.lags, orders
-        )
+        pairs, values = structure.eigenpairs(rule), structure.fitted
+        filters, responses = one_sided_filters(values, *pairs, rule, self.lags, orders)
         return OneSidedResult(OneSidedState(structure, filters, responses, responses[0]))
 
 
@@ -228,16 +228,14 @@ class DistributedLagDFM:
     standardize: bool = True
 
     def __post_init__(self) -> None:
-        check_count("n_factors", self.n_factors, 1)
-        check_count("lags", self.lags, 1)
-        check_choice("selection", self.selection, ["lasso", "all"])
-        check_choice("missing", self.missing, MISSING)
-        check_flag("standardize", self.standardize)
+        check.count("n_factors", self.n_factors, 1)
+        check.count("lags", self.lags, 1)
+        check.choice("selection", self.selection, ["lasso", "all"])
+        settle_options(self)
 
     def fit(self, data: Table) -> DistributedLagResult:
         """Estimate from (T, n) stationary data."""
         title, counts = "Distributed-lag dynamic factor model", {"n_factors": self.n_factors}
         structure = balanced(data, title, counts, self.missing, self.standardize)
-        return DistributedLagResult(
-            regress_on_lags(structure, self.lags, self.selection == "lasso")
-        )
+        state = regress_on_lags(structure, self.lags, self.selection == "lasso")
+        return DistributedLagResult(state)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import signal
 
-from bayesdfm import limits
+from bayesdfm import check, limits
 from bayesdfm.aliases import Name, Table
 from bayesdfm.core.balanced import BalancedStructure
 from bayesdfm.core.prediction.forecast import Forecast, Spread
@@ -14,17 +14,17 @@ from bayesdfm.data import mixed
 from bayesdfm.data.calendar.periods import future_index
 from bayesdfm.data.frames import as_frame
 from bayesdfm.data.panel import WEIGHTS
-from bayesdfm.errors import DataError, check_count
+from bayesdfm.errors import DataError
 from bayesdfm.models.spectral.structure import SpectralStructure
 from bayesdfm.primitives.spectral import spectra
-from bayesdfm.primitives.spectral.generalized import generalized_weights
+from bayesdfm.primitives.spectral.spectra import generalized_weights
 
 
 def filter_forecast(
     structure: BalancedStructure, horizon: int, predict: Callable[[int], np.ndarray]
 ) -> Forecast[pd.DataFrame]:
     """Take a function that gives each period's predictions (T, n) for so many periods later."""
-    check_count("horizon", horizon, 1, limits.MOST_AHEAD)
+    check.count("horizon", horizon, 1, limits.MOST_AHEAD)
     panel, values = structure.panel, structure.values()
     limits.check_draws(4 * horizon, values.size, "Lower horizon.")
     errors, last = np.full((len(values), horizon, values.shape[1]), np.nan), []
@@ -53,9 +53,8 @@ def long_cycles(structure: SpectralStructure, target: Name | Table, shortest: fl
     fitted, rule = structure.fitted, spectra.band(0, 2 * np.pi / shortest, structure.window)
     weights = generalized_weights(fitted, *structure.eigenpairs(rule), rule, structure.n_factors)
     y, months = _target(structure, target)
-    past, now = (
-        signal.lfilter(months, 1, x @ weights, axis=0) for x in (fitted, structure.filled())
-    )
+    factors = fitted @ weights, structure.filled() @ weights
+    past, now = (signal.lfilter(months, 1, x, axis=0) for x in factors)
     seen = np.flatnonzero(~np.isnan(y[: len(past)]))
     if len(seen) < 4 * past.shape[1] + 4:
         raise DataError(f"target has {len(seen)} values in the fitted periods, which is too few.")

@@ -1,22 +1,19 @@
 """The results of the estimators of the generalised dynamic factor model."""
 
-from __future__ import annotations
-
-from dataclasses import replace
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy import special
 
-from bayesdfm import plots
+from bayesdfm import check, plots
 from bayesdfm.aliases import Groups, Name, Table
 from bayesdfm.core.prediction.forecast import Forecast, normal_interval
 from bayesdfm.core.prediction.updating import merged
 from bayesdfm.core.results.base import Figures, Result
 from bayesdfm.data.calendar.periods import periods_per_year
-from bayesdfm.errors import SpecificationError, check_between, check_choice, counted
+from bayesdfm.errors import SpecificationError, counted
 from bayesdfm.models.spectral.prediction import filter_forecast, long_cycles
 from bayesdfm.models.spectral.structure import (
     GeneralizedState,
@@ -26,9 +23,6 @@ from bayesdfm.models.spectral.structure import (
     TwoSidedState,
 )
 from bayesdfm.primitives.spectral import spectra
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class SpectralResult(Result):
@@ -46,10 +40,8 @@ class SpectralResult(Result):
         """The largest eigenvalues of the spectrum, one row per frequency in radians per period."""
         rule = spectra.fourier_grid(max(self.window, 24))
         count = min(self._structure.n_shocks + 4, len(self._panel.columns))
-        roots, index = (
-            self._structure.eigenpairs(rule, count)[0],
-            pd.Index(rule.frequencies, name="frequency"),
-        )
+        roots = self._structure.eigenpairs(rule, count)[0]
+        index = pd.Index(rule.frequencies, name="frequency")
         return pd.DataFrame(roots, index, range(1, len(roots.T) + 1))
 
     def variance_in_band(self, shortest: float = 2, longest: float = np.inf) -> pd.DataFrame:
@@ -73,10 +65,9 @@ class SpectralResult(Result):
         return pd.DataFrame(shares, self._panel.columns)
 
     def _figures(self, groups: Groups | None) -> Figures:
-        def curves() -> Figure:
-            return plots.spectra.eigenvalue_curves(
-                self.dynamic_eigenvalues, self._structure.n_shocks
-            )
+        def curves() -> "plots.Figure":
+            count = self._structure.n_shocks
+            return plots.spectra.eigenvalue_curves(self.dynamic_eigenvalues, count)
 
         return super()._figures(groups) | {"dynamic_eigenvalues": curves}
 
@@ -149,14 +140,13 @@ class GeneralizedPCAResult(SpectralResult, kind="generalized-pca"):
             By default one year.
         """
         shortest = periods_per_year(self._panel.index) if shortest is None else shortest
-        check_between("shortest", shortest, 2)
+        check.between("shortest", shortest, 2)
         growth = long_cycles(self._structure, target, shortest)
         return self._structure.by_period("growth_indicator", growth)
 
     def update(self, data: Table, *, quarterly: Table | None = None) -> Self:
         """Return this fit with new or revised data, by the rules of `EMResult.update`."""
-        structure = self._state.structure.on(merged(self._panel, data, quarterly))
-        return self._with(replace(self._state, structure=structure))
+        return self._with(self._state.on(merged(self._panel, data, quarterly)))
 
 
 class OneSidedResult(SpectralResult, kind="one-sided-gdfm"):
@@ -188,24 +178,18 @@ class OneSidedResult(SpectralResult, kind="one-sided-gdfm"):
 
     def update(self, data: Table, *, quarterly: Table | None = None) -> Self:
         """Return this fit with new or revised data, by the rules of `EMResult.update`."""
-        structure = self._state.structure.on(merged(self._panel, data, quarterly))
-        return self._with(replace(self._state, structure=structure))
+        return self._with(self._state.on(merged(self._panel, data, quarterly)))
 
     def _figures(self, groups: Groups | None) -> Figures:
         return super()._figures(groups) | {"responses": self._response_figure}
 
-    def _response_figure(self) -> Figure:
+    def _response_figure(self) -> "plots.Figure":
         responses, shocks = self._state.responses[:25], self._structure.factor_names
         ranked = np.argsort(-(responses**2).sum(axis=0), axis=0)  # for each shock
         chosen = pd.unique(ranked.ravel())[:12]
         title = "Responses, in standard deviations, by periods after the shock"
-        return plots.levels.paths_by_series(
-            responses[None, :, chosen],
-            pd.RangeIndex(25),
-            self._panel.columns[chosen],
-            shocks,
-            title,
-        )
+        paths, names = responses[None, :, chosen], self._panel.columns[chosen]
+        return plots.levels.paths_by_series(paths, pd.RangeIndex(25), names, shocks, title)
 
 
 class DistributedLagResult(Result, kind="distributed-lag"):
@@ -243,13 +227,12 @@ class DistributedLagResult(Result, kind="distributed-lag"):
         wald = self._state.wald
         count = np.isfinite(self._state.standard_errors).sum(axis=1) - self._structure.n_factors
         p_value = np.where(count > 0, special.chdtrc(count.clip(1), wald), 1.0)
-        return pd.DataFrame(
-            {"statistic": wald, "n_lags": count, "p_value": p_value}, self._panel.columns
-        )
+        table = {"statistic": wald, "n_lags": count, "p_value": p_value}
+        return pd.DataFrame(table, self._panel.columns)
 
     def standard_errors(self, name: str) -> pd.DataFrame:
         """Return the standard errors of the ``"loadings"``."""
-        check_choice("name", name, ["loadings"])
+        check.choice("name", name, ["loadings"])
         return self._structure.by_loading(self._state.standard_errors)
 
     def interval(self, name: str, prob: float = 0.9) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -259,15 +242,13 @@ class DistributedLagResult(Result, kind="distributed-lag"):
 
     def update(self, data: Table, *, quarterly: Table | None = None) -> Self:
         """Return this fit with new or revised data, by the rules of `EMResult.update`."""
-        structure = self._state.structure.on(merged(self._panel, data, quarterly))
-        return self._with(replace(self._state, structure=structure))
+        return self._with(self._state.on(merged(self._panel, data, quarterly)))
 
     def _figures(self, groups: Groups | None) -> Figures:
-        return super()._figures(groups) | {
-            "variance_decomposition": lambda: plots.levels.share_bars(
-                self.variance_decomposition, None
-            )
+        bars = {
+            "variance_decomposition": lambda: plots.levels.share_bars(self.variance_decomposition)
         }
+        return super()._figures(groups) | bars
 
     def _report(self) -> list[str]:
         table = self.variance_decomposition.join(self.weak_factor_test).nlargest(15, "weak")

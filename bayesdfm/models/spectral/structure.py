@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from bayesdfm.core.balanced import BalancedStructure
+from bayesdfm.core.protocols import Fitted
 from bayesdfm.core.saving.fields import saved_as
 from bayesdfm.primitives.dynamics.var import lag_matrix
 from bayesdfm.primitives.spectral import spectra
@@ -29,13 +30,13 @@ class SpectralStructure(BalancedStructure):
         return spectra.lag_weights(self.kernel, self.window, len(self.fitted))
 
     def eigenpairs(self, rule: spectra.Band, count: int = 0) -> tuple[np.ndarray, np.ndarray]:
-        """Return the leading dynamic eigenvalues and eigenvectors, by default one for each shock."""
+        """Return the leading dynamic eigenvalues and eigenvectors; by default one per shock."""
         count = count or self.n_shocks
         return spectra.leading_eigenpairs(self.fitted, self.lag_weights(), rule.frequencies, count)
 
 
 @dataclass(frozen=True, eq=False)
-class TwoSidedState:
+class TwoSidedState(Fitted):
     """The projection on the leads and lags of the dynamic principal components."""
 
     structure: SpectralStructure
@@ -46,12 +47,11 @@ class TwoSidedState:
 
     @property
     def common(self) -> np.ndarray:
-        """The common component (T, n), in the input's units."""
         return self.structure.in_units(self.projection)
 
 
 @dataclass(frozen=True, eq=False)
-class GeneralizedState:
+class GeneralizedState(Fitted):
     """``factors = data @ weights``."""
 
     structure: SpectralStructure
@@ -60,17 +60,11 @@ class GeneralizedState:
 
     @cached_property
     def factors(self) -> np.ndarray:
-        """Shape (T, r)."""
         return self.structure.filled() @ self.weights
-
-    @property
-    def common(self) -> np.ndarray:
-        """The common component (T, n), in the input's units."""
-        return self.structure.in_units(self.factors @ self.loadings.T)
 
 
 @dataclass(frozen=True, eq=False)
-class OneSidedState:
+class OneSidedState(Fitted):
     """Shocks from present and past data, and the responses to them."""
 
     structure: SpectralStructure
@@ -85,7 +79,6 @@ class OneSidedState:
 
     @property
     def common(self) -> np.ndarray:
-        """The common component (T, n), in the input's units."""
         return self.structure.in_units(self.predicted(0))
 
     def predicted(self, horizon: int) -> np.ndarray:
@@ -94,7 +87,7 @@ class OneSidedState:
 
 
 @dataclass(frozen=True, eq=False)
-class LagState:
+class LagState(Fitted):
     """Regressions on ``factors = data @ weights`` and their lags."""
 
     structure: BalancedStructure
@@ -107,20 +100,17 @@ class LagState:
 
     @cached_property
     def factors(self) -> np.ndarray:
-        """Shape (T, r)."""
         return self.structure.filled() @ self.weights
 
     @property
     def common(self) -> np.ndarray:
-        """The common component (T, n), in the input's units."""
         return self.structure.in_units(self.regressions()[1])
 
     def regressions(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the scaled fits (T, n) on the current factors, and on their lags too."""
         past = lag_matrix(np.pad(self.factors, ((self.lags, 0), (0, 0))), self.lags)
-        return self.factors @ self.static_loadings.T, np.hstack(
-            [self.factors, past]
-        ) @ self.loadings.T
+        whole = np.hstack([self.factors, past]) @ self.loadings.T
+        return self.factors @ self.static_loadings.T, whole
 
 
 def _filtered(x: np.ndarray, taps: np.ndarray) -> np.ndarray:

@@ -1,10 +1,12 @@
 """Run the switching filter over sets of parameters."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from bayesdfm.core.prediction.forecast import Cells
 from bayesdfm.models.switching.structure import SwitchingStructure
 from bayesdfm.primitives.regimes.kim import SwitchingFiltered, SwitchingStateSpace, kim_filter
 from bayesdfm.primitives.regimes.kim_gradient import kim_smoother
@@ -34,115 +36,104 @@ class Smoothing(NamedTuple):
     shares: np.ndarray  # (n,) of that mean
 
 
-def smooth(structure: SwitchingStructure, sets: Sequence[SwitchingParameters]) -> Smoothing:
-    """Filter and smooth."""
-    adjusted, kinds = structure.adjusted(), []
-    factors = np.zeros((len(adjusted.values), structure.n_factors))
-    shrunk, whole = np.zeros((2, *adjusted.values.shape))
-    for parameters, model, run in _filters(structure, sets):
-        known = np.exp(run.log_probabilities)
-        predicted = (known[:-1, :, None] * np.exp(model.log_moves)).sum(axis=1)
-        probabilities, _, states = kim_smoother(model, run)
-        kinds.append((probabilities, known[1:], predicted))
-        factors += states[:, : factors.shape[1]] / len(sets)
-        shrunk += common(structure, states, parameters) / len(sets)
-        whole += common(structure, states, parameters, adjusted.shrinkage) / len(sets)
-    smoothed, filtered, predicted = np.array(kinds).swapaxes(0, 1)
-    shares = variance_shares(adjusted.values, shrunk)
-    return Smoothing(
-        smoothed, filtered, predicted, factors, adjusted.location + adjusted.scale * whole, shares
-    )
+class Filter(NamedTuple):
+    """Kim's filter at D sets of parameters, with the seed of all that is drawn from them."""
 
+    structure: SwitchingStructure
+    sets: list[SwitchingParameters]
+    seed: int
 
-def state_draws(
-    structure: SwitchingStructure, sets: Sequence[SwitchingParameters], seed: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Draw for each set a path of regimes (D, T) and of factors with their lags (D, T, span)."""
-    rng, span = np.random.default_rng([seed, 1]), structure.data().observations.stacked
-    paths = [
-        draw_paths(model, kim_smoother(model, run), rng)
-        for _, model, run in _filters(structure, sets)
-    ]
-    return np.array([path[0] for path in paths]), np.array([path[1][:, :span] for path in paths])
+    def smooth(self) -> Smoothing:
+        """Filter and smooth."""
+        adjusted, kinds = self.structure.adjusted(), []
+        factors = np.zeros((len(adjusted.values), self.structure.n_factors))
+        shrunk, whole = np.zeros((2, *adjusted.values.shape))
+        for parameters, model, run in self._filters():
+            known = np.exp(run.log_probabilities)
+            predicted = (known[:-1, :, None] * np.exp(model.log_moves)).sum(axis=1)
+            probabilities, _, states = kim_smoother(model, run)
+            kinds.append((probabilities, known[1:], predicted))
+            factors += states[:, : factors.shape[1]] / len(self.sets)
+            shrunk += self.common(states, parameters) / len(self.sets)
+            whole += self.common(states, parameters, adjusted.shrinkage) / len(self.sets)
+        smoothed, filtered, predicted = np.array(kinds).swapaxes(0, 1)
+        shares = variance_shares(adjusted.values, shrunk)
+        whole = adjusted.location + adjusted.scale * whole
+        return Smoothing(smoothed, filtered, predicted, factors, whole, shares)
 
-
-def probabilities_ahead(
-    structure: SwitchingStructure,
-    sets: Sequence[SwitchingParameters],
-    last: np.ndarray,
-    horizon: int,
-) -> np.ndarray:
-    """Carry each set's last regime probabilities (D, M) forward; shape (D, horizon, M)."""
-    covariates = structure.covariates.held(len(structure.panel.index) + horizon)[-horizon:]
-    moves = np.exp([log_moves(each.transition, each.covariate_effect, covariates) for each in sets])
-    steps = [last]
-    for h in range(horizon):
-        steps.append(np.einsum("di,dij->dj", steps[-1], moves[:, h % moves.shape[1]]))
-    return np.stack(steps[1:], axis=1)
-
-
-def cells(
-    structure: SwitchingStructure,
-    sets: Sequence[SwitchingParameters],
-    seed: int,
-    rows: np.ndarray,
-    simulate: bool,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the mean (rows, n) and draws of cells, in the input's units. `rows` may run on."""
-    horizon = structure.panel.overrun(rows)
-    adjusted, rng = structure.adjusted(horizon), np.random.default_rng([seed, 2])
-    data = structure.data(horizon)
-    m = data.observations.size
-
-    def fill(states: np.ndarray, parameters: SwitchingParameters, random: bool) -> np.ndarray:
-        design, ar, variance = measurement(data, parameters, np.empty((m, m)), np.empty((m, m)))
-        known = states[:, : design.shape[1]] @ design.T
-        noise = fill_noise(
-            adjusted.values - known, ar, np.sqrt(variance), rng if random else None, rows.min()
+    def state_draws(self) -> tuple[np.ndarray, np.ndarray]:
+        """Draw for each set a path of regimes (D, T) and of factors with lags (D, T, span)."""
+        rng, span = (
+            np.random.default_rng([self.seed, 1]),
+            self.structure.data().observations.stacked,
         )
-        regrown = common(structure, states, parameters, adjusted.shrinkage) - common(
-            structure, states, parameters
+        paths = [draw_paths(x, kim_smoother(x, run), rng) for _, x, run in self._filters()]
+        return np.array([path[0] for path in paths]), np.array(
+            [path[1][:, :span] for path in paths]
         )
-        return (adjusted.location + adjusted.scale * (known + regrown + noise))[rows]
 
-    means, draws = [], []
-    for parameters, model, run in _filters(structure, sets, horizon):
-        smoothed = kim_smoother(model, run)
-        means.append(fill(smoothed.means, parameters, random=False))
-        for _ in range(simulate * max(1, _FORECAST_PATHS // len(sets))):
-            draws.append(fill(draw_paths(model, smoothed, rng)[1], parameters, random=True))
-    both = structure.panel.as_released(
-        np.array([np.mean(means, axis=0), *draws]), rows, slice(None)
-    )
-    return both[0], both[1:]
+    def probabilities_ahead(self, last: np.ndarray, horizon: int) -> np.ndarray:
+        """Carry each set's last regime probabilities (D, M) forward; shape (D, horizon, M)."""
+        covariates = self.structure.covariates.held(len(self.structure.panel.index) + horizon)[
+            -horizon:
+        ]
+        moves = np.exp(
+            [log_moves(each.transition, each.covariate_effect, covariates) for each in self.sets]
+        )
+        steps = [last]
+        for h in range(horizon):
+            steps.append(np.einsum("di,dij->dj", steps[-1], moves[:, h % moves.shape[1]]))
+        return np.stack(steps[1:], axis=1)
 
+    def cells(self, rows: np.ndarray, columns: slice, simulate: bool) -> Cells:
+        """See `Engine`."""
+        horizon = self.structure.panel.overrun(rows)
+        adjusted, rng = self.structure.adjusted(horizon), np.random.default_rng([self.seed, 2])
+        data = self.structure.data(horizon)
+        m = data.observations.size
 
-def log_densities(structure: SwitchingStructure, sets: Sequence[SwitchingParameters]) -> np.ndarray:
-    """Return the (D, T) log densities of each adjusted period given the earlier ones."""
-    data, out = structure.data(), []
-    work = np.empty((data.observations.size,) * 2)
-    for parameters, _, run in _filters(structure, sets):
-        _, ar, variance = measurement(data, parameters, work, work)
-        out.append(run.loglikelihoods + period_constants(data.observations, ar, variance))
-    return np.array(out)
+        def fill(states: np.ndarray, parameters: SwitchingParameters, random: bool) -> np.ndarray:
+            design, ar, variance = measurement(data, parameters, np.empty((m, m)), np.empty((m, m)))
+            known = states[:, : design.shape[1]] @ design.T
+            seen, sd = adjusted.values - known, np.sqrt(variance)
+            noise = fill_noise(seen, ar, sd, rng if random else None, rows.min())
+            part = partial(self.common, states, parameters)
+            regrown = part(adjusted.shrinkage) - part()
+            return (adjusted.location + adjusted.scale * (known + regrown + noise))[rows]
 
+        means, draws = [], []
+        for parameters, model, run in self._filters(horizon):
+            smoothed = kim_smoother(model, run)
+            means.append(fill(smoothed.means, parameters, random=False))
+            for _ in range(simulate * max(1, _FORECAST_PATHS // len(self.sets))):
+                draws.append(fill(draw_paths(model, smoothed, rng)[1], parameters, random=True))
+        both = np.array([np.mean(means, axis=0), *draws])
+        both = self.structure.panel.as_released(both, rows, slice(None))
+        return Cells(both[0, :, columns], both[1:, :, columns])
 
-def common(
-    structure: SwitchingStructure,
-    states: np.ndarray,
-    parameters: SwitchingParameters,
-    shrinkage: np.ndarray | None = None,
-) -> np.ndarray:
-    """Return `common_part` for one path of the state."""
-    return common_part(
-        states, parameters.loadings, structure.n_factors, structure.panel.sums, shrinkage
-    )
+    def log_densities(self) -> np.ndarray:
+        """Return the (D, T) log densities of each adjusted period given the earlier ones."""
+        data, out = self.structure.data(), []
+        work = np.empty((data.observations.size,) * 2)
+        for parameters, _, run in self._filters():
+            _, ar, variance = measurement(data, parameters, work, work)
+            out.append(run.loglikelihoods + period_constants(data.observations, ar, variance))
+        return np.array(out)
 
+    def common(
+        self,
+        states: np.ndarray,
+        parameters: SwitchingParameters,
+        shrinkage: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """Return `common_part` for one path of the state."""
+        r, sums = self.structure.n_factors, self.structure.panel.sums
+        return common_part(states, parameters.loadings, r, sums, shrinkage)
 
-def _filters(
-    structure: SwitchingStructure, sets: Sequence[SwitchingParameters], horizon: int = 0
-) -> Iterator[tuple[SwitchingParameters, SwitchingStateSpace, SwitchingFiltered]]:
-    data = structure.data(horizon)
-    for parameters in sets:
-        model = switching_state_space(data, parameters)[0]
-        yield parameters, model, kim_filter(model)
+    def _filters(
+        self, horizon: int = 0
+    ) -> Iterator[tuple[SwitchingParameters, SwitchingStateSpace, SwitchingFiltered]]:
+        data = self.structure.data(horizon)
+        for parameters in self.sets:
+            model = switching_state_space(data, parameters)[0]
+            yield parameters, model, kim_filter(model)

@@ -37,11 +37,8 @@ def default_priors(structure: SwitchingStructure) -> dict[str, Callable[..., Ten
 
 def build(structure: SwitchingStructure, priors: Priors | None) -> pm.Model:
     """Return the model, with factors and regimes marginalised."""
-    defaults, start, dims = (
-        default_priors(structure),
-        starting_values(structure),
-        structure.free_dims(),
-    )
+    defaults, dims = default_priors(structure), structure.free_dims()
+    start = starting_values(structure)
     own = {name: Parameter(dims[name], defaults[name], start[name]) for name in dims}
     restricted, parts = not structure.free_loadings.all(), structure.parts
     with new_model(structure.coords()) as model:
@@ -64,7 +61,6 @@ def build(structure: SwitchingStructure, priors: Priors | None) -> pm.Model:
         # Below this, rounding can make the likelihood far too high, and a chain would stay there.
         floor = fixed("noise_floor", 1e-3 * np.nanstd(structure.values(), axis=0))
         pm.Potential("precision", pt.switch((free["noise_sd"] > floor).all(), 0.0, -np.inf))
-        pm.Potential(
-            "likelihood", loglikelihood(switching_loglikelihood, structure.data(), parameters)
-        )
+        value = loglikelihood(switching_loglikelihood, structure.data(), parameters)
+        pm.Potential("likelihood", value)
     return model

@@ -1,7 +1,7 @@
 """Maximum likelihood for the switching model, by quasi-Newton steps on the exact gradient."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -9,20 +9,25 @@ from scipy import optimize, special
 
 from bayesdfm.core.results.optimum import Convergence
 from bayesdfm.core.saving.fields import saved_as
+from bayesdfm.models.switching.filtering import Filter
 from bayesdfm.models.switching.start import starting_values
 from bayesdfm.models.switching.structure import FREE_DIMS, SwitchingStructure
 from bayesdfm.primitives.regimes.switching import switching_loglikelihood
-from bayesdfm.primitives.regression.curvature import inverse_information
+from bayesdfm.primitives.regression.variances import inverse_information
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """The parameters at a maximum, under their public names."""
 
+    convergence: Convergence
+    seed: int
     values: dict[str, np.ndarray] = saved_as(among=tuple(FREE_DIMS))
     errors: dict[str, np.ndarray] = saved_as("{}_se", among=tuple(FREE_DIMS))
-    convergence: Convergence = field()
-    seed: int = field()
+
+    def filter(self, structure: SwitchingStructure) -> Filter:
+        """Return the filter at these parameters."""
+        return Filter(structure, [structure.parameters(self.values)], self.seed)
 
 
 class _Link(NamedTuple):
@@ -63,9 +68,7 @@ def maximise(
     `noiseless` holds the noise at a thousandth of its usual start: the series is the factor.
     """
     data, rng = structure.data(), np.random.default_rng(seed)
-    initial = {
-        name: _LINKS.get(name, _REAL).backward(x) for name, x in starting_values(structure).items()
-    }
+    initial = {k: _LINKS.get(k, _REAL).backward(x) for k, x in starting_values(structure).items()}
     names = np.concatenate([[name] * x.size for name, x in initial.items()])
     full = np.concatenate([x.ravel() for x in initial.values()])
     upper = np.array([_LINKS.get(name, _REAL).bound for name in names])
@@ -82,10 +85,8 @@ def maximise(
     def unpack(x: np.ndarray) -> dict[str, np.ndarray]:
         point = np.where(names == "noise_sd", lower, 0).astype(x.dtype)
         point[moving] = x
-        return {
-            name: _LINKS.get(name, _REAL).forward(point[names == name].reshape(value.shape))
-            for name, value in initial.items()
-        }
+        parts = {name: point[names == name].reshape(x.shape) for name, x in initial.items()}
+        return {name: _LINKS.get(name, _REAL).forward(x) for name, x in parts.items()}
 
     def natural(x: np.ndarray) -> np.ndarray:
         return np.concatenate(structure.parameters(unpack(x)), axis=None)
@@ -98,12 +99,8 @@ def maximise(
         owner[where], colour[where] = np.arange(n)[:, None], where[0]
     owner, colour = owner[moving], colour[moving]
     shapes = structure.parameters(unpack(full[moving]))
-    row = np.concatenate(
-        [
-            np.repeat(np.arange(n), x.size // n) if i < 3 else np.full(x.size, -1)
-            for i, x in enumerate(shapes)
-        ]
-    )
+    row = np.concatenate([np.repeat(np.arange(n), x.size // n) for x in shapes[:3]])
+    row = np.r_[row, np.full(sum(x.size for x in shapes[3:]), -1)]
 
     def objective(x: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = switching_loglikelihood(data, structure.parameters(unpack(x)))
@@ -141,8 +138,7 @@ def maximise(
     errors = {}
     for name in initial:
         jacobian = np.array([slope[name].imag * 1e30 for slope in slopes])
-        errors[name] = np.sqrt(np.einsum("a...,ab,b...->...", jacobian, covariance, jacobian))
-    values, errors = (
-        {k: np.asarray(x) for k, x in each.items()} for each in (unpack(best.x), errors)
-    )
-    return Estimate(values, errors, Convergence(np.array(path), bool(converged), reason), seed)
+        variance = np.einsum("a...,ab,b...->...", jacobian, covariance, jacobian)
+        errors[name] = np.array(np.sqrt(variance))
+    values = {name: np.asarray(x) for name, x in unpack(best.x).items()}
+    return Estimate(Convergence(np.array(path), bool(converged), reason), seed, values, errors)

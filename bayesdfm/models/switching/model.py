@@ -1,40 +1,24 @@
 """The Markov-switching dynamic factor model."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING
 
+from bayesdfm import check
 from bayesdfm.aliases import Aggregation, Lags, Name, Priors, Seed, Table
-from bayesdfm.core.options import (
-    check_loading_lags,
-    check_state_size,
-    copy_mappings,
-    lagged_loadings,
-)
+from bayesdfm.core.options import check_state_size, lagged_loadings, settle_options
 from bayesdfm.core.results.base import reported
 from bayesdfm.core.structure import factor_names
 from bayesdfm.data import mixed
 from bayesdfm.data.calendar.periods import periods_per_year
 from bayesdfm.data.checks import check_usable
 from bayesdfm.data.panel import Panel
-from bayesdfm.errors import (
-    DataError,
-    SpecificationError,
-    check_between,
-    check_choice,
-    check_count,
-    check_flag,
-    settle_seed,
-)
+from bayesdfm.errors import DataError, SpecificationError
 from bayesdfm.models import fitting
 from bayesdfm.models.fitting import Prepared
 from bayesdfm.models.parts.mean import Mean
 from bayesdfm.models.parts.structure import Parts
 from bayesdfm.models.parts.tail import Tail, robust_moments
-from bayesdfm.models.switching.covariates import fit_covariates
 from bayesdfm.models.switching.engine import MLEngine, SampledEngine
 from bayesdfm.models.switching.ml import maximise
 from bayesdfm.models.switching.result import (
@@ -44,12 +28,9 @@ from bayesdfm.models.switching.result import (
     cycle_faults,
 )
 from bayesdfm.models.switching.start import choose_anchors
-from bayesdfm.models.switching.structure import SwitchingStructure
+from bayesdfm.models.switching.structure import SwitchingStructure, fit_covariates
 from bayesdfm.models.switching.two_step import two_step
-from bayesdfm.sampling.options import Sampler
-
-if TYPE_CHECKING:
-    import pymc as pm
+from bayesdfm.sampling.options import Graph, Sampler
 
 _MAX_STATE = 60
 
@@ -113,27 +94,24 @@ class MarkovSwitchingDFM:
     standardize: bool = True
 
     def __post_init__(self) -> None:
-        check_count("n_factors", self.n_factors, 1)
-        check_count("n_regimes", self.n_regimes, 2)
-        check_count("recession_regimes", self.recession_regimes, 1, self.n_regimes - 1)
-        check_choice("switching", self.switching, ["mean", "intercept"])
-        check_count("lags", self.lags)
-        check_loading_lags(self.loading_lags)
-        mixed.check_aggregation(self.aggregation)
+        check.count("n_factors", self.n_factors, 1)
+        check.count("n_regimes", self.n_regimes, 2)
+        check.count("recession_regimes", self.recession_regimes, 1, self.n_regimes - 1)
+        check.choice("switching", self.switching, ["mean", "intercept"])
+        check.count("lags", self.lags)
         if not re.fullmatch(r"white|ar[1-9]\d?", str(self.idiosyncratic)):
             raise SpecificationError(
                 f"idiosyncratic must be 'white', 'ar1', 'ar2', ..., not {self.idiosyncratic!r}."
             )
         for name in ("local_mean_years", "outlier_threshold"):
             if getattr(self, name) is not None:
-                check_between(name, getattr(self, name))
-        for name in ("switching_variance", "standardize"):
-            check_flag(name, getattr(self, name))
-        copy_mappings(self)
+                check.between(name, getattr(self, name))
+        check.flag("switching_variance", self.switching_variance)
+        settle_options(self)
 
     def build(
         self, data: Table, *, quarterly: Table | None = None, covariates: Table | None = None
-    ) -> pm.Model:
+    ) -> Graph:
         """Return the plain PyMC model, to extend or sample. The arguments are those of `fit`."""
         return self._prepare(mixed.join(data, quarterly, self.aggregation), covariates).graph
 
@@ -190,11 +168,11 @@ class MarkovSwitchingDFM:
         max_iter : int
             The most quasi-Newton steps from each.
         """
-        check_count("starts", starts, 1)
-        check_count("max_iter", max_iter, 1)
+        check.count("starts", starts, 1)
+        check.count("max_iter", max_iter, 1)
         panel = mixed.join(data, quarterly, self.aggregation)
         structure = set_up(self, panel, covariates, "Maximum-likelihood")
-        engine = MLEngine(structure, maximise(structure, starts, max_iter, settle_seed(seed)))
+        engine = MLEngine(structure, maximise(structure, starts, max_iter, check.seed(seed)))
         result = SwitchingMLResult(engine)
         return reported(result, engine.convergence.faults() + cycle_faults(result))
 
@@ -213,13 +191,13 @@ class MarkovSwitchingDFM:
         component as observed, so `idiosyncratic` plays no part. The arguments are those of
         `fit_ml`.
         """
-        check_count("starts", starts, 1)
-        check_count("max_iter", max_iter, 1)
+        check.count("starts", starts, 1)
+        check.count("max_iter", max_iter, 1)
         if self.n_factors > 1 or self.loading_lags:
             raise SpecificationError("fit_two_step needs n_factors=1 and loading_lags=0.")
         panel = mixed.join(data, None, self.aggregation, recognise=False)
         structure = set_up(replace(self, idiosyncratic="white"), panel, covariates, "Two-step")
-        engine = two_step(structure, starts, max_iter, settle_seed(seed))
+        engine = two_step(structure, starts, max_iter, check.seed(seed))
         result = SwitchingTwoStepResult(engine)
         return reported(result, engine.convergence.faults() + cycle_faults(result))
 
@@ -230,12 +208,7 @@ class MarkovSwitchingDFM:
         from bayesdfm.models.switching.graph import build
 
         graph = build(structure, self.priors)
-        return Prepared(
-            structure,
-            graph,
-            lambda x: SwitchingPosterior(SampledEngine(structure, x)),
-            cycle_faults,
-        )
+        return Prepared(structure, graph, SampledEngine, SwitchingPosterior, cycle_faults)
 
 
 def set_up(

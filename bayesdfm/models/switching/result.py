@@ -1,33 +1,26 @@
 """What a Markov-switching fit can tell, whether from one set of parameters or from many."""
 
-from __future__ import annotations
-
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, NoReturn, Self
+from typing import NoReturn, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesdfm import limits, plots
+from bayesdfm import check, limits, plots
 from bayesdfm.aliases import Date, Labelled, Table
 from bayesdfm.core import dating
 from bayesdfm.core.prediction.forecast import Forecast, Spread, tails
+from bayesdfm.core.prediction.predicting import Measure
 from bayesdfm.core.prediction.updating import merged
 from bayesdfm.core.results.optimum import Optimum
 from bayesdfm.core.results.posterior import Intervals, Posterior
 from bayesdfm.core.results.statespace import StateSpaceResult
 from bayesdfm.data.calendar.periods import future_index, periods_per_year
-from bayesdfm.data.panel import Panel
-from bayesdfm.errors import Absent, DataError, SpecificationError, check_count
+from bayesdfm.errors import Absent, DataError, SpecificationError
 from bayesdfm.models.switching.engine import MLEngine, SampledEngine, SwitchingEngine
 from bayesdfm.models.switching.two_step import ComponentEngine
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 
 _RECESSION = "recession_probability"
 
@@ -64,11 +57,9 @@ class SwitchingResult(StateSpaceResult):
         The interval reflects uncertainty about the parameters, so it has no width for a
         maximum-likelihood fit. Covariates are held at their last values.
         """
-        check_count("horizon", horizon, 1, limits.MOST_AHEAD)
-        draws, index = (
-            self._state.recession_ahead(horizon),
-            future_index(self._panel.index, horizon),
-        )
+        check.count("horizon", horizon, 1, limits.MOST_AHEAD)
+        draws = self._state.recession_ahead(horizon)
+        index = future_index(self._panel.index, horizon)
         mean = pd.Series(draws.mean(axis=0), index, name=_RECESSION)
         return Forecast(mean, _spread=Spread(draws=draws), _history=self.recession_probability())
 
@@ -143,7 +134,7 @@ class SwitchingResult(StateSpaceResult):
         """
         return dating.score(self.recession_probability(kind), reference, start, end)
 
-    def plot(self, *, kind: str = "smoothed", reference: Table | None = None) -> Figure:  # type: ignore[override]
+    def plot(self, *, kind: str = "smoothed", reference: Table | None = None) -> "plots.Figure":  # type: ignore[override]
         """Draw the recession probability above the coincident index.
 
         Parameters
@@ -159,9 +150,8 @@ class SwitchingResult(StateSpaceResult):
         draws = self._state.recession_draws(kind)
         band = np.quantile(draws, [0.05, 0.95], axis=0) if len(draws) > 1 else None
         probability = self.recession_probability(kind)
-        return plots.recessions.recession_chart(
-            probability, band, self.coincident_index, shaded, kind
-        )
+        index = self.coincident_index
+        return plots.recessions.recession_chart(probability, band, index, shaded, kind)
 
     def _by_regime(self, durations: np.ndarray) -> pd.Series:
         return pd.Series(durations, self._state.structure.regimes(), name="expected_durations")
@@ -169,7 +159,7 @@ class SwitchingResult(StateSpaceResult):
     def _shares(self) -> np.ndarray:
         return self._state.shares()
 
-    def _measures(self) -> dict[str, Callable[[Panel], np.ndarray]]:
+    def _measures(self) -> dict[str, Measure]:
         return {_RECESSION: lambda x: self._state.on(x).recession_draws("smoothed").mean(axis=0)}
 
     def _description(self) -> list[str]:
@@ -177,14 +167,9 @@ class SwitchingResult(StateSpaceResult):
 
     def _report(self) -> list[str]:
         latest, dated = self.recession_probability(), self.turning_points()
-        means = np.mean([each.regime_mean for each in self._state.sets], axis=0)
-        regimes = pd.DataFrame(
-            {
-                self._state.structure.switching: means,
-                "duration": self.expected_durations,
-                "share": self.regime_probabilities().mean(),
-            }
-        )
+        means = np.mean([each.regime_mean for each in self._state.filter.sets], axis=0)
+        table = {self._state.structure.switching: means, "duration": self.expected_durations}
+        regimes = pd.DataFrame(table).assign(share=self.regime_probabilities().mean())
         two_places = "{:.2f}".format
         return [
             f"Recession probability in {latest.index[-1]}: {latest.iloc[-1]:.1%}",
@@ -285,11 +270,8 @@ def cycle_faults(result: SwitchingResult) -> list[str]:
     """Say in which ways the regimes do not look like a business cycle."""
     probabilities, recession = result.regime_probabilities(), result.recession_probability()
     if empty := [name for name, highest in probabilities.max().items() if highest < 0.8]:
-        return [
-            f"Regime '{name}' is empty: its probability never reaches 0.8. The data may have "
-            "fewer regimes than the model."
-            for name in empty
-        ]
+        advice = "its probability never reaches 0.8. The data may have fewer regimes than the model"
+        return [f"Regime '{name}' is empty: {advice}." for name in empty]
     years = len(recession) / periods_per_year(recession.index)
     share, count, faults = recession.mean(), len(result.turning_points()), []
     if share > 0.4:

@@ -39,9 +39,7 @@ def starting_values(structure: SwitchingStructure) -> dict[str, np.ndarray]:
     components *= np.where(components[anchors, range(r)] < 0, -1, 1)
     sd = np.nanstd(values, axis=0)
     durations, step = typical_cycle(structure)
-    shapes = {
-        name: [len(coords[dim]) for dim in dims] for name, dims in structure.free_dims().items()
-    }
+    shapes = {name: [len(coords[x]) for x in dims] for name, dims in structure.free_dims().items()}
     loadings = np.zeros(shapes["loadings"])
     loadings[:, :r] = 0.6 * sd[:, None] * components
     loadings[anchors, range(r)] = np.maximum(loadings[anchors, range(r)], 0.1 * sd[anchors])

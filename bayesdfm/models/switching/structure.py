@@ -8,20 +8,70 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from bayesdfm.aliases import Name, Named, Tensor
+from bayesdfm.aliases import Name, Named, Table, Tensor
 from bayesdfm.core.saving.fields import saved_as
 from bayesdfm.core.structure import Adjusted, Structure, with_lags
+from bayesdfm.data.frames import as_frame
 from bayesdfm.data.panel import Moments, Panel
+from bayesdfm.errors import DataError, listed
 from bayesdfm.models.parts.mean import Mean
 from bayesdfm.models.parts.structure import Parts
 from bayesdfm.models.parts.tail import Tail
-from bayesdfm.models.switching.covariates import Covariates
 from bayesdfm.primitives.dynamics.var import ar_from_partial
 from bayesdfm.primitives.regimes.switching import (
     SwitchingData,
     SwitchingParameters,
     arrange_switching,
 )
+
+
+@dataclass(frozen=True, eq=False)
+class Covariates:
+    """Series that shift the odds of staying in each regime. There may be none."""
+
+    covariate_moments: np.ndarray  # (2, c) mean and sd
+    names: list[str] = saved_as("covariates")
+    rows: np.ndarray = saved_as("covariates")  # (T + 1, c) scaled; row t holds period t - 1
+
+    def replaced(self, covariates: Table, index: pd.Index) -> Self:
+        """Return other values of the same series, with the fitted scaling."""
+        frame = _dated(covariates, index)
+        if set(frame.columns) != set(self.names):
+            raise DataError(f"covariates must be those of the fit: {listed(self.names) or 'none'}.")
+        return replace(self, rows=_rows(frame[self.names], self.covariate_moments))
+
+    def held(self, periods: int) -> np.ndarray:
+        """Return the values behind each of so many moves, held at the last that are known."""
+        return self.rows[np.minimum(np.arange(periods), len(self.rows) - 1)]
+
+
+def fit_covariates(covariates: Table | None, index: pd.Index) -> Covariates:
+    """Check and scale a table on the panel's dates."""
+    frame = pd.DataFrame(index=index) if covariates is None else _dated(covariates, index)
+    for name in frame.columns[frame.iloc[:-1].nunique() == 1]:
+        raise DataError(f"Covariate '{name}' is constant. Drop it.")
+    moments = np.array([frame.mean(), frame.std()], dtype=float)
+    return Covariates(moments, list(frame.columns), _rows(frame, moments))
+
+
+def _dated(covariates: Table, index: pd.Index) -> pd.DataFrame:
+    frame = as_frame(covariates).rename(columns=str)
+    if frame.index.dtype != index.dtype:
+        raise DataError(f"covariates must be dated like the data, which start at {index[0]}.")
+    return frame.reindex(index)
+
+
+def _rows(frame: pd.DataFrame, moments: np.ndarray) -> np.ndarray:
+    """Return T + 1 standardised rows; row t holds the values of period t - 1."""
+    for name, needed in frame.iloc[:-1].items():
+        if needed.hasnans:
+            raise DataError(
+                f"Covariate '{name}' is missing at {needed.index[needed.isna()][0]}. Fill it, or "
+                "shorten the data to the dates it covers."
+            )
+    scores = (frame.ffill().to_numpy(dtype=float) - moments[0]) / moments[1]
+    return np.vstack([np.zeros(frame.shape[1]), scores])
+
 
 # The dimensions of every parameter that may be estimated.
 FREE_DIMS: dict[str, tuple[str, ...]] = {
@@ -56,7 +106,6 @@ class SwitchingStructure(Structure):
     covariates: Covariates
 
     def adjusted(self, horizon: int = 0) -> Adjusted:
-        """Return the data as modelled, followed by `horizon` blank rows."""
         return self.parts.adjust(self.panel, Moments(self.mean, self.scale), horizon)
 
     def free_noise(self) -> np.ndarray:
@@ -80,30 +129,17 @@ class SwitchingStructure(Structure):
 
     def of_component(self, component: np.ndarray) -> Self:
         """Return the structure of one principal component (T, 1), which needs no adjustment."""
-        panel, zero, one = (
-            Panel(component, self.panel.index, pd.Index(["F1"])),
-            np.zeros(1),
-            np.ones(1),
-        )
+        panel = Panel(component, self.panel.index, pd.Index(["F1"]))
+        zero, one = panel.moments(standardize=False)
         parts = Parts(Mean(), Tail(zero, one))
-        return replace(
-            self,
-            panel=panel,
-            mean=zero,
-            scale=one,
-            parts=parts,
-            anchors=[0],
-            free_loadings=one[None],
-        )
+        plain = replace(self, panel=panel, mean=zero, scale=one, parts=parts)
+        return replace(plain, anchors=[0], free_loadings=one[None])
 
     def regimes(self) -> list[str]:
         """Name the regimes, from the lowest mean up."""
         low, count = self.recession_regimes, self.n_regimes
-        return [
-            f"{name}_{i + 1}" if size > 1 else name
-            for name, size in [("recession", low), ("expansion", count - low)]
-            for i in range(size)
-        ]
+        sizes = {"recession": low, "expansion": count - low}
+        return [f"{x}_{i + 1}" if n > 1 else x for x, n in sizes.items() for i in range(n)]
 
     def coords(self) -> dict[str, Sequence[Name]]:
         """Return the labels of every dimension that a parameter can have."""

@@ -9,6 +9,7 @@ import numpy as np
 from bayesdfm.core.prediction.forecast import Cells
 from bayesdfm.data.panel import Panel
 from bayesdfm.models.switching.engine import MLEngine
+from bayesdfm.models.switching.filtering import Filter
 from bayesdfm.models.switching.ml import maximise
 from bayesdfm.models.switching.structure import SwitchingStructure
 from bayesdfm.primitives.regression.components import principal_components
@@ -23,9 +24,8 @@ class ComponentEngine(MLEngine):
     component_loadings: np.ndarray  # (n, 1)
 
     @cached_property
-    def filtered(self) -> SwitchingStructure:
-        """The structure that the filter runs on."""
-        return self.structure.of_component(self.component)
+    def filter(self) -> Filter:
+        return self.estimate.filter(self.structure.of_component(self.component))
 
     @property
     def factors(self) -> np.ndarray:
@@ -39,7 +39,6 @@ class ComponentEngine(MLEngine):
 
     @property
     def common(self) -> np.ndarray:
-        """The common component (T, n), in the input's units."""
         adjusted = self.structure.adjusted()
         return adjusted.location + adjusted.scale * (self.factors @ self.loadings.T)
 
@@ -48,7 +47,6 @@ class ComponentEngine(MLEngine):
         return variance_shares(self.structure.values(), self.factors @ self.loadings.T)
 
     def on(self, panel: Panel) -> Self:
-        """See `Engine`."""
         structure, loadings = self.structure.on(panel), self.loadings
         values = structure.values()
         weight = ~np.isnan(values) @ loadings**2
@@ -56,9 +54,8 @@ class ComponentEngine(MLEngine):
         return replace(self, structure=structure, component=component)
 
     def cells(self, rows: np.ndarray, columns: slice, simulate: bool = True) -> Cells:
-        """See `Engine`."""
         structure, loadings = self.structure, self.loadings.T
-        horizon, rng = structure.panel.overrun(rows), np.random.default_rng([self.seed, 3])
+        horizon, rng = structure.panel.overrun(rows), np.random.default_rng([self.estimate.seed, 3])
         adjusted, given = structure.adjusted(horizon), structure.panel.padded(horizon)[rows]
         mean, draws = super().cells(rows, slice(None), simulate)
         noise_sd = np.nanstd(structure.values() - self.component @ loadings, axis=0)

@@ -34,8 +34,8 @@ def build(structure: DriftStructure, start: Start, priors: Priors | None) -> pm.
 
 def _data_shares(structure: DriftStructure, start: Start) -> np.ndarray:
     errors, factors = residuals(structure, start.parameters)
+    spread = np.nanstd(errors, axis=0)[structure.drifting] + 1e-8
     errors = errors[:, structure.drifting]
-    spread = np.nanstd(errors, axis=0) + 1e-8
     regressors = (~np.isnan(errors) / spread)[..., None] * factors[:, None]
     score = regressors * np.nan_to_num(errors / spread)[..., None]
     return structure.parts.walks.data_share(score, regressors**2)

@@ -9,12 +9,10 @@ from bayesdfm.data.frames import as_names
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import SpecificationError
 from bayesdfm.models.fitting import Prepared
-from bayesdfm.models.linear.bayesian.model import BayesianDFM
-from bayesdfm.models.linear.bayesian.options import prepared_linear
+from bayesdfm.models.linear.bayesian.model import BayesianDFM, prepared_linear
 from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
-from bayesdfm.models.time_varying.engine import DriftEngine
 from bayesdfm.models.time_varying.result import TimeVaryingPosterior
-from bayesdfm.models.time_varying.structure import DriftStructure
+from bayesdfm.models.time_varying.structure import DriftEngine, DriftStructure
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +52,4 @@ class TimeVaryingDFM(BayesianDFM):
         from bayesdfm.models.time_varying.graph import build
 
         graph = build(structure, start, self.priors)
-        return prepared_linear(
-            structure, graph, lambda x: TimeVaryingPosterior(DriftEngine(structure, x))
-        )
+        return prepared_linear(structure, graph, DriftEngine, TimeVaryingPosterior)

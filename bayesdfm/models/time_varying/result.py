@@ -1,26 +1,19 @@
 """The posterior of a model with drifting loadings."""
 
-from __future__ import annotations
-
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesdfm import plots
 from bayesdfm.aliases import Date, Groups, Names
 from bayesdfm.core.prediction.forecast import tails
-from bayesdfm.core.results.base import Figures
-from bayesdfm.core.results.figures import refuse_series, series_figure
+from bayesdfm.core.results.base import Figures, refuse_series, series_figure
 from bayesdfm.core.results.posterior import Intervals, mean_of
 from bayesdfm.data.calendar.periods import locate
 from bayesdfm.models.linear.bayesian.result import LinearPosterior
-from bayesdfm.models.time_varying.engine import DriftEngine
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
+from bayesdfm.models.time_varying.structure import DriftEngine
 
 _BY_SERIES = ("loading_paths", "variance_share_paths", "noise_volatility")
 
@@ -62,14 +55,13 @@ class TimeVaryingPosterior(LinearPosterior, kind="time-varying-posterior"):
             "upper": upper,
             "probability_of_rise": (draws > 0).mean(axis=0),
         }
-        rows = pd.MultiIndex.from_product(
-            [self._panel.columns, self._structure.factor_names], names=["series", "factor"]
-        )
+        labels = [self._panel.columns, pd.Index(self._structure.factor_names)]
+        rows = pd.MultiIndex.from_product(labels, names=["series", "factor"])
         return pd.DataFrame(table, rows)
 
     def plot(
         self, name: str = "factors", *, groups: Groups | None = None, series: Names | None = None
-    ) -> Figure:
+    ) -> "plots.Figure":
         """Draw one aspect of the fit.
 
         Parameters

@@ -111,10 +111,8 @@ def _update(
         log_determinant = 0.0
         for j in range(regimes):
             kind = min(j, kinds - 1)
-            posterior, retained = (
-                out.pair_covariances[t, i, kind, 0],
-                out.pair_covariances[t, i, kind, 1],
-            )
+            posterior = out.pair_covariances[t, i, kind, 0]
+            retained = out.pair_covariances[t, i, kind, 1]
             if j < kinds:
                 copy(spread, prior, n, n)
                 add(model.shocks[j], 1.0, prior, m, m)

@@ -119,9 +119,8 @@ def _unmerge(
         out.log_probabilities[then, j] = 0.0
     for j in range(regimes):
         mean, d_covariance = filtered.means[t + 1, j], out.covariances[now, j]
-        d_total = out.log_probabilities[now, j] + rest * math.exp(
-            filtered.log_probabilities[t + 1, j]
-        )
+        later = math.exp(filtered.log_probabilities[t + 1, j])
+        d_total = out.log_probabilities[now, j] + rest * later
         for i in range(regimes):
             x, weight, d_weight = filtered.pair_means[t, i, j, 0], filtered.origins[t, i, j], 0.0
             posterior = filtered.pair_covariances[t, i, min(j, kinds - 1), 0]

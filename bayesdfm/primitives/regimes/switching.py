@@ -212,9 +212,8 @@ def draw_paths(
     model: SwitchingStateSpace, smoothed: SwitchingSmoothed, rng: np.random.Generator
 ) -> tuple[Ints, Floats]:
     """Draw regimes (T,) backward in time, and then states (T, m) exactly, given those regimes."""
-    path = draw_regimes(
-        smoothed.probabilities[-1], smoothed.origins, rng.random(len(model.score) + 1)
-    )
+    uniforms = rng.random(len(model.score) + 1)
+    path = draw_regimes(smoothed.probabilities[-1], smoothed.origins, uniforms)
     first, regimes, transition = path[0], path[1:], model.transition
     kind = np.minimum(regimes, len(model.shocks) - 1)
     initial = transition @ model.initial_covariances[first] @ transition.T + model.shocks[kind[0]]

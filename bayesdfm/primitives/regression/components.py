@@ -78,9 +78,8 @@ def varimax(loadings: np.ndarray) -> np.ndarray:
     rotation = np.eye(loadings.shape[1])
     for _ in range(5000):
         rotated = loadings @ rotation
-        left, _, right = np.linalg.svd(
-            loadings.T @ (rotated**3 - rotated * (rotated**2).mean(axis=0))
-        )
+        slope = loadings.T @ (rotated**3 - rotated * (rotated**2).mean(axis=0))
+        left, _, right = np.linalg.svd(slope)
         rotation, before = left @ right, rotation
         if np.abs(rotation - before).max() < 1e-12:
             break

@@ -7,18 +7,16 @@ def masked_solve(matrices: np.ndarray, vectors: np.ndarray, free: np.ndarray) ->
     """Solve each series' normal equations with the loadings that are not free held at zero."""
     diagonal = np.einsum("iaa->ia", matrices)
     ridge = (1 - free + 1e-13 * diagonal + 1e-300)[:, None] * np.eye(free.shape[1])
-    return np.linalg.solve(
-        matrices * free[:, None] * free[..., None] + ridge, (vectors * free)[..., None]
-    )[..., 0]
+    matrices = matrices * free[:, None] * free[..., None] + ridge
+    return np.linalg.solve(matrices, (vectors * free)[..., None])[..., 0]
 
 
 def regress(values: np.ndarray, x: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return coefficients and residuals of each column's regression on x, over its own dates."""
     k = x.shape[1]
     squares = (~np.isnan(values)).T @ (x[:, :, None] * x[:, None]).reshape(len(x), -1)
-    coefficients = masked_solve(
-        squares.reshape(-1, k, k) + 1e-8 * np.eye(k), np.nan_to_num(values).T @ x, free
-    )
+    squares = squares.reshape(-1, k, k) + 1e-8 * np.eye(k)
+    coefficients = masked_solve(squares, np.nan_to_num(values).T @ x, free)
     return coefficients, values - x @ coefficients.T
 
 

@@ -25,10 +25,8 @@ def one_sided_filters(
     """
     n, q = vectors.shape[1:]
     filters, responses = np.zeros((lags + 1, n, q)), np.zeros((HORIZON + 1, n, q))
-    total, root = (
-        np.zeros((len(values) - lags, q)),
-        vectors * np.sqrt(roots * rule.widths[:, None])[:, None],
-    )
+    total = np.zeros((len(values) - lags, q))
+    root = vectors * np.sqrt(roots * rule.widths[:, None])[:, None]
     for order in orders:
         matrices = _block_var(root, rule, lags, order)
         errors = values[lags:] - sum(values[lags - k : -k] @ a.T for k, a in enumerate(matrices, 1))
@@ -56,9 +54,8 @@ def _block_var(
     shifts = np.exp(-1j * np.outer(rule.frequencies, np.arange(lags + 1)))
     for blocks in filter(np.size, [order[:last].reshape(-1, size), order[last:][None]]):
         count, k = blocks.shape
-        stacked = np.einsum("fl,fbiq->blifq", shifts, root[:, blocks]).reshape(
-            count, (lags + 1) * k, -1
-        )
+        stacked = np.einsum("fl,fbiq->blifq", shifts, root[:, blocks])
+        stacked = stacked.reshape(count, (lags + 1) * k, -1)
         moments = (stacked @ stacked.conj().mT).real
         found = moments[:, :k, k:] @ np.linalg.pinv(moments[:, k:, k:], 1e-8, hermitian=True)
         entries.append(found.reshape(count, k, lags, k).transpose(2, 0, 1, 3).reshape(lags, -1))

@@ -74,13 +74,8 @@ def own_spectra(values: Floats, weights: Floats, frequencies: Floats) -> Floats:
     power = np.abs(fft.rfft(values, 2 * len(values), axis=0)) ** 2
     covariances = fft.irfft(power, axis=0)[: len(weights)] / len(values)
     lags = np.arange(len(weights))
-    return (
-        np.cos(np.outer(frequencies, lags))
-        * np.where(lags, 2, 1)
-        * weights
-        @ covariances
-        / (2 * np.pi)
-    )
+    taps = np.cos(np.outer(frequencies, lags)) * np.where(lags, 2, 1) * weights
+    return taps @ covariances / (2 * np.pi)
 
 
 def leading_eigenpairs(
@@ -107,9 +102,8 @@ def common_covariance(
 
     With `right` (n, k) the result is ``G[lag] @ right``, and no n x n matrix is formed.
     """
-    scaled = (
-        vectors * (roots * (rule.widths * np.exp(1j * lag * rule.frequencies))[:, None])[:, None]
-    )
+    shifts = rule.widths * np.exp(1j * lag * rule.frequencies)
+    scaled = vectors * (roots * shifts[:, None])[:, None]
     left, other = np.hstack(list(scaled)), np.hstack(list(vectors)).conj().T
     return (left @ (other if right is None else other @ right)).real
 
@@ -117,9 +111,8 @@ def common_covariance(
 def two_sided_projection(values: Floats, vectors: np.ndarray, window: int) -> Floats:
     """Filter (T, n) values by the projection on eigenvectors at `fourier_grid(window)`."""
     rule = fourier_grid(window)
-    scores = lag_filter(np.ones(window + 1), -rule.frequencies, len(values))(
-        values @ vectors.conj()
-    )
+    summing = lag_filter(np.ones(window + 1), -rule.frequencies, len(values))
+    scores = summing(values @ vectors.conj())
     scores *= rule.widths[:, None, None] / (2 * np.pi)
     return (np.hstack(list(scores)) @ np.hstack(list(vectors)).T).real
 
@@ -132,14 +125,10 @@ def model_spectrum(
     `loadings` (n, r * terms) apply to the factors and their lags.
     """
     r = len(shock)
-    shifts = np.exp(
-        -1j
-        * np.outer(frequencies, np.arange(max(loadings.shape[1], coefficients.shape[1]) // r + 1))
-    )
-    terms, lags = (
-        loadings.reshape(len(loadings), -1, r),
-        coefficients.reshape(r, coefficients.shape[1] // r, r),
-    )
+    count = max(loadings.shape[1], coefficients.shape[1]) // r + 1
+    shifts = np.exp(-1j * np.outer(frequencies, np.arange(count)))
+    terms = loadings.reshape(len(loadings), -1, r)
+    lags = coefficients.reshape(r, coefficients.shape[1] // r, r)
     polynomial = np.eye(r) - np.einsum("fl,alb->fab", shifts[:, 1 : lags.shape[1] + 1], lags)
     roots, vectors = np.linalg.eigh(shock)
     impact = np.linalg.inv(polynomial) @ (vectors * np.sqrt(roots.clip(0) / (2 * np.pi)))
@@ -183,10 +172,26 @@ def _lanczos(
             lengths[spent, step] = 0
         if step + 1 == n or (step >= 2 * count + 4 and step % (4 + step // 32 * 4) == 0):
             size = step + 1
-            small = diagonal[:, None, :size] * np.eye(size) + lengths[:, None, :size] * np.eye(
-                size, k=-1
-            )
+            small = diagonal[:, None, :size] * np.eye(size)
+            small = small + lengths[:, None, :size] * np.eye(size, k=-1)
             roots, mix = (x[..., : -count - 1 : -1] for x in np.linalg.eigh(small))
             if (np.abs(mix[:, -1]) * lengths[:, step, None] <= 1e-11 * roots[:, :1]).all():
                 break
     return roots.clip(0), known.mT @ mix
+
+
+def generalized_weights(
+    values: Floats, roots: Floats, vectors: np.ndarray, rule: Band, count: int
+) -> Floats:
+    """Return weights (n, at most `count`) that favour the common variance within a band.
+
+    They maximise its ratio to the sum of each series' other variance. The combinations of the
+    (T, n) values that they make are uncorrelated, with a mean square of one.
+    """
+    root = np.hstack(list(vectors * np.sqrt(roots * rule.widths[:, None])[:, None]))
+    root, total = np.hstack([root.real, root.imag]), (values**2).mean(axis=0)
+    other = np.sqrt(np.maximum(total - (root**2).sum(axis=1), 1e-4 * total))[:, None]
+    directions, sizes, _ = np.linalg.svd(root / other, full_matrices=False)
+    weights = directions[:, : min(count, (sizes > 1e-8 * sizes[0]).sum())] / other
+    triangle = np.linalg.qr(values @ weights / np.sqrt(len(values)), mode="r")
+    return weights @ np.linalg.inv(triangle)

@@ -25,12 +25,10 @@ def common_part(
         common = np.einsum("tk,tik->ti", states[:, :span], loadings)
     stretch = np.r_[np.ones(periods) if shrinkage is None else shrinkage, np.ones(4)]
     for i, weights in sums.items():
-        common[:, i] = sum(
-            weight
-            * stretch[np.arange(periods) - month]
-            * (states[:, month * n_factors :][:, :span] * loadings[:, i]).sum(axis=1)
-            for month, weight in enumerate(weights)
-        )
+        common[:, i] = 0
+        for month, weight in enumerate(weights):
+            own = (states[:, month * n_factors :][:, :span] * loadings[:, i]).sum(axis=1)
+            common[:, i] += weight * stretch[np.arange(periods) - month] * own
     return common
 
 

@@ -26,9 +26,8 @@ def fill_noise(
         precision, hidden = np.linalg.inv(gamma[np.abs(dates[:, None] - dates)]), missing[near, i]
         covariance = np.linalg.inv(precision[hidden][:, hidden])
         mean = -covariance @ precision[hidden][:, ~hidden] @ noise[dates[~hidden], i]
-        out[missing[:, i], i] = (
-            mean + sd[i] * np.linalg.cholesky(covariance) @ shocks[missing[:, i], i]
-        )
+        root = sd[i] * np.linalg.cholesky(covariance)
+        out[missing[:, i], i] = mean + root @ shocks[missing[:, i], i]
     return out
 
 

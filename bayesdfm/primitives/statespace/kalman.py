@@ -149,12 +149,8 @@ def _filter_means(
     errors: Floats,
     work: Floats,
 ) -> None:
-    line, score, means, predicted = (
-        model.timeline,
-        model.score,
-        out.filtered_means,
-        out.predicted_means,
-    )
+    line, score = model.timeline, model.score
+    means, predicted = out.filtered_means, out.predicted_means
     carry, step, start = work[0], work[1, 0], 0
     while start < len(score):
         g, node, stop = line.pattern[start], out.node[start], start + 1
@@ -192,15 +188,9 @@ def kalman_smoother(model: StateSpace, filtered: Filtered) -> Smoothed:
     (periods, full), m = model.score.shape, len(model.transition)
     moves = expand_transition(model.timeline, model.transition)
     means, covariances = np.zeros((3, periods, full)), np.empty((3, periods, full, full))
-    out = Smoothed(
-        means[0],
-        np.empty(periods, dtype=np.int64),
-        covariances[0],
-        np.zeros(model.information.shape),
-        np.zeros((m, m)),
-        np.zeros(model.shocks.shape),
-        np.zeros((m, m)),
-    )
+    nodes, information = np.empty(periods, dtype=np.int64), np.zeros(model.information.shape)
+    transition, shocks, initial = np.zeros((m, m)), np.zeros(model.shocks.shape), np.zeros((m, m))
+    out = Smoothed(means[0], nodes, covariances[0], information, transition, shocks, initial)
     r, big_n, cross, work = means[1], covariances[1], covariances[2], np.empty((3, full, full))
     _smooth_means(model, moves, filtered, out.means, r, means[2], work)
     _smooth_covariances(model, moves, filtered, out, big_n, cross, work)

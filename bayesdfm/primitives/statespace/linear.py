@@ -89,7 +89,6 @@ def linear_loglikelihood(
     filtered, total = kalman_filter(model.state_space), model.constant
     for value in filtered.loglikelihoods:
         total += value
-    gradient = linear_gradient(
-        data, parameters, model, kalman_smoother(model.state_space, filtered)
-    )
+    smoothed = kalman_smoother(model.state_space, filtered)
+    gradient = linear_gradient(data, parameters, model, smoothed)
     return total if math.isfinite(total) else -math.inf, gradient

@@ -16,9 +16,8 @@ def regular_moments(data: Observations, smoothed: Smoothed) -> Floats:
     entries = (data.n_factors * np.arange(terms)[:, None] + np.arange(span)).ravel()
     cross = data.lagged.transpose(0, 2, 1) @ smoothed.means[:, entries]
     cross = cross.transpose(1, 0, 2).reshape(n, terms, terms, span)
-    second = -2 * smoothed.d_information[:, entries[:, None], entries].reshape(
-        -1, len(entries) ** 2
-    )
+    second = -2 * smoothed.d_information[:, entries[:, None], entries]
+    second = second.reshape(-1, len(entries) ** 2)
     out = np.empty((n, terms, span + 1, terms, span + 1))
     out[:, :, 0, :, 0] = data.gram
     out[:, :, 0, :, 1:] = cross

@@ -149,9 +149,8 @@ def _irregular_cells(
         depth = rank - window_starts(dates, order)[rank]
         back = np.arange(depth.max() + 1)
         lags = dates[rank, None] - dates[np.maximum(rank[:, None] - back, 0)]
-        found.append(
-            (dates[rank], np.full(len(rank), i), np.where(back > depth[:, None], -1, lags))
-        )
+        reached = np.where(back > depth[:, None], -1, lags)
+        found.append((dates[rank], np.full(len(rank), i), reached))
     if not found:
         return np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros((0, 1), np.int64)
     periods, columns, blocks = zip(*found, strict=True)

@@ -1,8 +1,9 @@
-"""Parameters of a linear model: from known factors, and in other coordinates."""
+"""Parameters of a linear model: from known factors, in other forms, and their variances."""
 
 import numpy as np
 
 from bayesdfm.primitives.dynamics import var
+from bayesdfm.primitives.dynamics.var import companion, stationary_covariance
 from bayesdfm.primitives.regression.least_squares import regress
 from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.primitives.statespace.varying import VaryingParameters
@@ -39,10 +40,8 @@ def rotated(parameters: LinearParameters, basis: np.ndarray) -> LinearParameters
 
 def scaled(parameters: LinearParameters, scale: np.ndarray) -> LinearParameters:
     """Return the same model for series that are multiplied by `scale` (n,)."""
-    return parameters._replace(
-        loadings=parameters.loadings * scale[:, None],
-        noise_variance=parameters.noise_variance * scale**2,
-    )
+    loadings, variance = parameters.loadings * scale[:, None], parameters.noise_variance * scale**2
+    return parameters._replace(loadings=loadings, noise_variance=variance)
 
 
 def for_series(parameters: LinearParameters, rows: np.ndarray) -> LinearParameters:
@@ -61,11 +60,36 @@ def constant(parameters: VaryingParameters) -> LinearParameters:
 def frozen(parameters: VaryingParameters, row: int | None = None) -> LinearParameters:
     """Hold loadings and variances at one row of their paths, or else at their means."""
     x = parameters
-    loadings, noise, shock = (
-        path.mean(axis=0) if row is None else path[row % len(path)]
-        for path in (x.loadings, np.exp(2 * x.noise_volatility), np.exp(2 * x.shock_volatility))
-    )
+    paths = x.loadings, np.exp(2 * x.noise_volatility), np.exp(2 * x.shock_volatility)
+    loadings, noise, shock = (p.mean(axis=0) if row is None else p[row % len(p)] for p in paths)
     covariance = x.shock_root * shock @ x.shock_root.T
-    return LinearParameters(
-        loadings, x.noise_ar, x.noise_variance * noise, x.coefficients, covariance
-    )
+    variance = x.noise_variance * noise
+    return LinearParameters(loadings, x.noise_ar, variance, x.coefficients, covariance)
+
+
+def noise_variances(parameters: VaryingParameters) -> np.ndarray:
+    """Return the variance of the noise itself, shape (T or 1, n)."""
+    stationary = parameters.noise_variance / (1 - parameters.noise_ar.sum(axis=1) ** 2)
+    return stationary * np.exp(2 * parameters.noise_volatility)
+
+
+def factor_variances(parameters: VaryingParameters) -> np.ndarray:
+    """Return the factors' stationary variances (r,), without their changes in volatility."""
+    return np.diag(_covariance(parameters.coefficients, parameters.shock_root))
+
+
+def common_variances(parameters: VaryingParameters) -> np.ndarray:
+    """Return the common variances (T or 1, n) if each period's parameters held for good."""
+    loadings, total = parameters.loadings, np.zeros(1)
+    shocks = zip(parameters.shock_root.T, parameters.shock_volatility.T, strict=True)
+    for impact, volatility in shocks:
+        covariance = _covariance(parameters.coefficients, impact[:, None])
+        total = total + np.exp(2 * volatility)[:, None] * (loadings @ covariance * loadings).sum(-1)
+    return total
+
+
+def _covariance(coefficients: np.ndarray, impact: np.ndarray) -> np.ndarray:
+    transition, r = companion(coefficients), len(impact)
+    shock = np.zeros(transition.shape)
+    shock[:r, :r] = impact @ impact.T
+    return stationary_covariance(transition, shock)[:r, :r]

@@ -22,15 +22,10 @@ def resumed(model: StateSpace, earlier: StateSpace, filtered: Filtered, start: i
     if start < used:
         return kalman_filter(model)
     last = filtered.filtered_covariances[filtered.node[start - 1], :m, :m]
-    tail = kalman_filter(
-        model._replace(
-            timeline=line._replace(pattern=line.pattern[start:]),
-            score=model.score[start:],
-            shock_index=model.shock_index[start:],
-            initial=model.transition @ last @ model.transition.T
-            + model.shocks[model.shock_index[start]],
-        )
-    )
+    initial = model.transition @ last @ model.transition.T + model.shocks[model.shock_index[start]]
+    rest = model._replace(score=model.score[start:], shock_index=model.shock_index[start:])
+    line = line._replace(pattern=line.pattern[start:])
+    tail = kalman_filter(rest._replace(timeline=line, initial=initial))
     count = tail.node.max() + 1
     for name in ("filtered_covariances", "precisions", "retained"):
         getattr(filtered, name)[used : used + count] = getattr(tail, name)[:count]

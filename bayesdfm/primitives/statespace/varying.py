@@ -69,9 +69,8 @@ def arrange_varying(values: Floats, observations: Observations) -> VaryingData:
     gap[:, summed >= 0] = 0
     gap[np.isnan(values)] = -1
     apart = Timeline(np.arange(len(values)), *(x[line.pattern] for x in line[1:]))
-    return VaryingData(
-        observations._replace(timeline=apart), np.array(values, order="C"), gap, place, summed
-    )
+    observations = observations._replace(timeline=apart)
+    return VaryingData(observations, np.array(values, order="C"), gap, place, summed)
 
 
 @kernel

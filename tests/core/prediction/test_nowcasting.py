@@ -6,6 +6,8 @@ import pytest
 
 import bayesdfm as bd
 from bayesdfm.core.results.base import state_of
+from bayesdfm.models.linear import filtering, smoother
+from bayesdfm.primitives.statespace.kalman import kalman_filter
 from tests import dense, peers
 from tests.simulated import business_cycle, factor_panel, quarterly
 
@@ -248,3 +250,11 @@ def test_one_time_stamp_takes_the_fits_frequency(frequency):
 def test_levels_in_place_of_changes_get_a_warning():
     with pytest.warns(bd.DataWarning, match="'x0' are over ten standard deviations"):
         fitted().update(100 + MONTHLY[["x0"]])
+
+
+def test_a_point_forecast_filters_once(monkeypatch):
+    fit, passes = fitted(idiosyncratic="ar1"), []
+    for module in (filtering, smoother):
+        monkeypatch.setattr(module, "kalman_filter", lambda x: passes.append(x) or kalman_filter(x))
+    fit.forecast(3)
+    assert len(passes) == 1

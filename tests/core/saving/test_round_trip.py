@@ -7,8 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import bayesdfm as bd
 from bayesdfm.cli.files import write_table

@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 
-from bayesdfm.primitives.regression.hac import long_run_covariance
+from bayesdfm.primitives.regression.variances import long_run_covariance
 from bayesdfm.primitives.spectral import spectra
 from tests import dense
 

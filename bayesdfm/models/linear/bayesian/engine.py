@@ -1,27 +1,26 @@
 """A linear model at draws of its parameters."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from bayesdfm.core.draws import Draws
-from bayesdfm.core.prediction.forecast import Cells, Spread, sample_widths
-from bayesdfm.core.protocols import Explained
+from bayesdfm.core.prediction.forecast import Cells, sample_widths
+from bayesdfm.core.protocols import Explained, Fitted
 from bayesdfm.core.results.posterior import Pieces
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import Absent
 from bayesdfm.models.linear import cells
 from bayesdfm.models.linear.bayesian.paths import Sets
 from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
-from bayesdfm.models.linear.bayesian.variances import noise_variances
 from bayesdfm.models.linear.cells import Path
-from bayesdfm.models.linear.projection import by_projection
+from bayesdfm.models.linear.smoother import by_projection
 from bayesdfm.primitives.regression.least_squares import variance_shares
 from bayesdfm.primitives.statespace.linear import LinearParameters
-from bayesdfm.primitives.statespace.parameters import frozen
+from bayesdfm.primitives.statespace.parameters import frozen, noise_variances
 from bayesdfm.primitives.statespace.varying import VaryingParameters
 
 _CELLS_AT_ONCE = 2e7  # of draws of a (T, n) quantity
@@ -35,7 +34,7 @@ class _Smoothed(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class PosteriorEngine:
+class PosteriorEngine(Fitted):
     """The Kalman smoother, averaged over a posterior."""
 
     structure: PosteriorStructure
@@ -45,17 +44,14 @@ class PosteriorEngine:
 
     @property
     def factors(self) -> np.ndarray:
-        """Shape (T, r)."""
         return self._smoothed.factors
 
     @property
     def loadings(self) -> np.ndarray:
-        """Shape (n, r)."""
         return self.draws.mean("loadings")
 
     @property
     def common(self) -> np.ndarray:
-        """The common component (T, n), in the input's units."""
         return self._smoothed.common
 
     @cached_property
@@ -69,12 +65,7 @@ class PosteriorEngine:
         chosen = self.draws.thinned if most is None else self.draws.thin(most)
         return Sets(self.structure, chosen, self.draws.seed)
 
-    def on(self, panel: Panel) -> Self:
-        """See `Engine`."""
-        return replace(self, structure=self.structure.on(panel))
-
     def cells(self, rows: np.ndarray, columns: slice, simulate: bool = True) -> Cells:
-        """See `Engine`."""
         structure, total, draws = self.structure, np.zeros(1), []
         adjusted = structure.adjusted(structure.panel.overrun(rows))
         states, noise = self.rng(2), self.rng(2, 1)
@@ -87,46 +78,33 @@ class PosteriorEngine:
         both = structure.panel.as_released(both, rows, columns)
         return Cells(both[0], both[1:])
 
-    def predict(self, rows: np.ndarray, columns: slice) -> tuple[np.ndarray, Spread]:
-        """See `Engine`."""
-        return self.cells(rows, columns).with_spread()
-
     def explain(self, old: Panel, new: Panel, cell: tuple[int, int]) -> Explained:
-        """See `Engine`."""
         smoothers = self.sets().smoothers(self.structure.on(old).values())
         return by_projection(self.structure, smoothers, old, new, cell)
 
     def log_densities(self) -> np.ndarray:
-        """See `Engine`."""
         return self.sets().log_densities()
 
     def band_widths(self, rotation: np.ndarray, prob: float) -> np.ndarray:
-        """See `Banded`."""
         return sample_widths(self.factor_draws() @ rotation, prob)
 
     def constant_sets(self, most: int) -> list[LinearParameters]:
-        """See `Parametric`."""
         return [frozen(x) for x in self.sets(most).parameters()]
 
     def var_draws(self, most: int, row: int | None) -> list[tuple[LinearParameters, np.ndarray]]:
-        """See `SampledVAR`."""
         smoothers, r = self.sets(most).smoothers(self.structure.values()), self.structure.n_factors
         return [(frozen(x.parameters, row), x.mean().factors[:, :r]) for x in smoothers]
 
     def factor_draws(self) -> np.ndarray:
-        """See `Sampled`."""
         return np.array([self._shown_factors(*x) for x in enumerate(self._smoothed.drawn)])
 
     def loading_draws(self) -> np.ndarray:
-        """See `Sampled`."""
         return self.draws.thinned["loadings"]
 
     def share_draws(self) -> np.ndarray:
-        """See `Sampled`."""
         return self._smoothed.shares
 
     def common_draws(self) -> Pieces:
-        """See `Sampled`."""
         return (self._cell_draws(columns, imputed=False) for columns in self.runs_of_columns())
 
     def imputed_draws(self) -> Pieces:

@@ -119,14 +119,12 @@ def _factor_parameters(
     }
     if structure.pairs:
         cross = partial(pm.Normal, mu=0.0, sigma=0.5)
-        out["shock_cross"] = Parameter(
-            ("factor_pair",), cross, root[*np.transpose(structure.pairs)]
-        )
+        below = root[*np.transpose(structure.pairs)]
+        out["shock_cross"] = Parameter(("factor_pair",), cross, below)
     if lags:
         own = np.where(np.eye(r), 0.4, 0.4 / np.sqrt(r))
         spread = np.hstack([own / lag for lag in range(1, lags + 1)])
         minnesota = partial(pm.StudentT, nu=4.0, mu=0.5 * np.eye(r, r * lags), sigma=spread)
-        out["var_coefficients"] = Parameter(
-            ("factor", "lagged_factor"), minnesota, start.coefficients
-        )
+        dims = "factor", "lagged_factor"
+        out["var_coefficients"] = Parameter(dims, minnesota, start.coefficients)
     return out

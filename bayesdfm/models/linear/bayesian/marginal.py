@@ -4,6 +4,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayesdfm.aliases import Aggregation, Table, Tensor
+from bayesdfm.core.options import check_option
 from bayesdfm.data import mixed
 from bayesdfm.errors import SpecificationError
 from bayesdfm.primitives.statespace.linear import LinearParameters, linear_loglikelihood
@@ -44,7 +45,7 @@ def marginal_loglikelihood(
     quarterly, aggregation
         As in `EM`.
     """
-    mixed.check_aggregation(aggregation)
+    check_option("aggregation", aggregation)
     panel = mixed.join(data, quarterly, aggregation)
     n = len(panel.columns)
     loadings = _shaped("loadings", loadings, (n, None))
@@ -54,18 +55,12 @@ def marginal_loglikelihood(
     lags, rest = divmod(coefficients.type.shape[1], r)
     if rest:
         raise SpecificationError(f"var_coefficients needs {r} columns for each lag.")
-    shock = _shaped(
-        "shock_covariance", np.eye(r) if shock_covariance is None else shock_covariance, (r, r)
-    )
+    shock = np.eye(r) if shock_covariance is None else shock_covariance
+    shock = _shaped("shock_covariance", shock, (r, r))
     ar = np.zeros((n, 0)) if noise_ar is None else _shaped("noise_ar", noise_ar, (n,))[:, None]
     order = int(noise_ar is not None)
-    arranged = arrange(
-        panel.values,
-        n_factors=r,
-        size=core_size(r, lags, 0, order),
-        noise_order=order,
-        sums=panel.sums,
-    )
+    size = core_size(r, lags, 0, order)
+    arranged = arrange(panel.values, n_factors=r, size=size, noise_order=order, sums=panel.sums)
     variance = _shaped("noise_sd", noise_sd, (n,)) ** 2
     parameters = LinearParameters(loadings, ar, variance, coefficients, (shock + shock.T) / 2)
     value = loglikelihood(linear_loglikelihood, arranged, parameters, name=None)
@@ -78,9 +73,8 @@ def _shaped(name: str, value: Tensor, wanted: tuple[int | None, ...]) -> Tensor:
     shape = tensor.type.shape
     if None in shape:
         shape = tuple(tensor.shape.eval(mode="FAST_COMPILE").tolist())
-    if len(shape) != len(wanted) or any(
-        b not in (a, None) for a, b in zip(shape, wanted, strict=True)
-    ):
+    wrong = (b not in (a, None) for a, b in zip(shape, wanted, strict=True))
+    if len(shape) != len(wanted) or any(wrong):
         text = ", ".join("any" if size is None else str(size) for size in wanted)
         raise SpecificationError(f"{name} has shape {shape}, and needs ({text}).")
     return pt.specify_shape(tensor, shape)

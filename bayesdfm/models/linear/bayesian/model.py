@@ -1,20 +1,206 @@
-"""The Bayesian linear dynamic factor model."""
+"""The Bayesian linear model, with the options and methods that those built on it share."""
 
-from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Protocol, TypeVar
 
-from bayesdfm.aliases import Names
+import xarray as xr
+
+from bayesdfm import check, limits
+from bayesdfm.aliases import Aggregation, Names, Priors, Seed, Table
+from bayesdfm.core.draws import Approximation, Draws, one_by_one
+from bayesdfm.core.options import settle_options
+from bayesdfm.core.results.posterior import predictive_tree
+from bayesdfm.data import mixed
+from bayesdfm.data.checks import duplicate_faults
 from bayesdfm.data.frames import as_names
 from bayesdfm.data.panel import Panel
-from bayesdfm.errors import check_flag
+from bayesdfm.errors import SpecificationError
+from bayesdfm.models import fitting
 from bayesdfm.models.fitting import Prepared
 from bayesdfm.models.linear.bayesian.engine import PosteriorEngine
-from bayesdfm.models.linear.bayesian.options import LinearBayes, prepared_linear
+from bayesdfm.models.linear.bayesian.paths import Sets
 from bayesdfm.models.linear.bayesian.result import LinearPosterior
 from bayesdfm.models.linear.bayesian.start import Start, identified_start
 from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
-from bayesdfm.models.linear.blocks import Blocks
-from bayesdfm.models.linear.model import EM
+from bayesdfm.models.linear.model import EM, set_up
+from bayesdfm.models.linear.structure import Blocks
+from bayesdfm.models.parts.mean import Mean
+from bayesdfm.models.parts.paths import Walks
+from bayesdfm.models.parts.structure import Parts
+from bayesdfm.models.parts.tail import Tail, robust_moments
+from bayesdfm.models.parts.volatility import Volatility
+from bayesdfm.sampling.options import UNRESTRICTED, Graph, Sampler
+
+_VOLATILITY = {False: [], True: ["factors", "noise"], "factors": ["factors"], "noise": ["noise"]}
+_Result = TypeVar("_Result", bound=LinearPosterior, covariant=True)
+
+
+class _Model(Protocol[_Result]):
+    """Lets `fit` return the kind of posterior that a subclass prepares."""
+
+    @property
+    def aggregation(self) -> Aggregation: ...
+
+    @property
+    def priors(self) -> Priors | None: ...
+
+    def _prepare(self, panel: Panel) -> Prepared[PosteriorStructure, _Result]: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinearBayes:
+    """The options are described in `BayesianDFM`."""
+
+    lags: int = 1
+    idiosyncratic: str = "white"
+    aggregation: Aggregation = "growth"
+    stochastic_volatility: bool | str = False
+    n_basis: int | None = None
+    outlier_threshold: float | None = None
+    priors: Priors | None = None
+    standardize: bool = True
+
+    def __post_init__(self) -> None:
+        check.count("lags", self.lags)
+        check.choice("idiosyncratic", self.idiosyncratic, ["white", "ar1"])
+        check.choice("stochastic_volatility", self.stochastic_volatility, list(_VOLATILITY))
+        if self.n_basis is not None:
+            check.count("n_basis", self.n_basis, 1)
+        if self.outlier_threshold is not None:
+            check.between("outlier_threshold", self.outlier_threshold)
+        settle_options(self)
+
+    def build(self, data: Table, *, quarterly: Table | None = None) -> Graph:
+        """Return the plain PyMC model, to extend or sample. The arguments are those of `fit`."""
+        return self._prepare(mixed.join(data, quarterly, self.aggregation)).graph
+
+    def fit(
+        self: _Model[_Result],
+        data: Table,
+        *,
+        quarterly: Table | None = None,
+        draws: int = 1000,
+        tune: int = 200,
+        chains: int = 4,
+        thin: int | None = None,
+        cores: int | None = None,
+        target_accept: float = 0.8,
+        seed: Seed = None,
+        progress: bool = True,
+    ) -> _Result:
+        """Sample the posterior with NUTS.
+
+        Parameters
+        ----------
+        data : DataFrame, shape (T, n)
+            Stationary series, with NaN for missing cells.
+        quarterly : DataFrame, optional
+            Quarterly series to go with monthly `data`. The fit spans the dates of both.
+        draws, tune, chains : int
+            Draws kept and draws spent on tuning, in each of the chains.
+        thin : int, optional
+            Iterations per draw kept. By default one, and more if 2,000 draws do not converge.
+        cores : int, optional
+            Chains run at once; by default as many as there are processors.
+        target_accept : float
+            Raise it toward one if draws diverge.
+        seed : int or Generator, optional
+            Fixes the draws and everything computed from them.
+        progress : bool
+            Show a progress bar.
+        """
+        sampler = Sampler(draws, tune, chains, cores, target_accept, progress, thin)
+        panel = mixed.join(data, quarterly, self.aggregation)
+        return fitting.sample(self._prepare, panel, sampler, seed)
+
+    def fit_laplace(
+        self: _Model[_Result],
+        data: Table,
+        *,
+        quarterly: Table | None = None,
+        draws: int = 1000,
+        seed: Seed = None,
+    ) -> _Result:
+        """Draw from a normal approximation at the posterior's mode, in seconds.
+
+        The result says that it is approximate. The arguments are those of `fit`.
+        """
+        check.count("draws", draws, 2)
+        panel, seed = mixed.join(data, quarterly, self.aggregation), check.seed(seed)
+        limits.check_draws(draws, 2 * len(panel.columns), "Lower draws.")
+        prepared = self._prepare(panel)
+        from bayesdfm.sampling import nuts
+
+        structure = prepared.structure
+        posterior, is_peak = nuts.laplace(prepared.graph, draws, seed, screen=structure.varies)
+        if self.priors:  # the default ones keep every draw stationary
+            posterior = _stationary(structure, posterior)
+        rough = ["The mode overstates drift and changes in volatility. Use fit."] * structure.varies
+        found = Draws(prepared.relabel(posterior), seed, Approximation(is_peak))
+        return prepared.finish(found, *rough)
+
+    def prior_predictive(
+        self, data: Table, *, quarterly: Table | None = None, draws: int = 100, seed: Seed = None
+    ) -> xr.DataTree:
+        """Simulate panels from the priors, with the dates, gaps, means and scales of `data`.
+
+        Returns
+        -------
+        DataTree
+            ``y`` (chain, draw, time, series) in the group ``prior_predictive``, with the data in
+            ``observed_data`` and the parameters in ``prior``.
+        """
+        check.count("draws", draws, 1)
+        panel, seed = mixed.join(data, quarterly, self.aggregation), check.seed(seed)
+        limits.check_draws(draws, panel.values.size, "Lower draws.")
+        prepared = self._prepare(panel)
+        from bayesdfm.sampling.variables import draw_priors
+
+        structure = prepared.structure
+        parameters = draw_priors(prepared.graph, draws, seed, structure.is_stationary)
+        sets = Sets(structure, {str(k): x.to_numpy()[0] for k, x in parameters.items()}, seed)
+        return predictive_tree(panel, "prior", sets.replicates(6), parameters)
+
+    def _prepare(self, panel: Panel) -> Prepared[PosteriorStructure, LinearPosterior]:
+        raise NotImplementedError
+
+    def _structure(self, qml: EM, panel: Panel, title: str) -> PosteriorStructure:
+        """Add the parts, which EM lacks, to the structure that it would use."""
+        plain, periods = set_up(qml, panel, title), len(panel.index)
+        if self.n_basis is not None and self.n_basis >= periods:
+            raise SpecificationError(f"n_basis must be below the {periods} periods of the data.")
+        tail = Tail(*robust_moments(panel.values), self.outlier_threshold, 0.75, 10.0)
+        walks = Walks(periods, self.n_basis or math.ceil(math.sqrt(periods)))
+        parts = Parts(Mean(), tail, Volatility(_VOLATILITY[self.stochastic_volatility]), walks)
+        mean, scale = parts.moments(panel, self.standardize)
+        return PosteriorStructure(**vars(replace(plain, mean=mean, scale=scale)), parts=parts)
+
+
+def prepared_linear(
+    structure: PosteriorStructure,
+    graph: Graph,
+    engine: type[PosteriorEngine],
+    result: type[_Result],
+    signs: Callable[[xr.Dataset], xr.Dataset] | None = None,
+) -> Prepared[PosteriorStructure, _Result]:
+    """Leave out the variables that are kept, with their restrictions, under the plain name."""
+
+    def relabel(draws: xr.Dataset) -> xr.Dataset:
+        draws = draws.drop_vars([x for x in draws if str(x).startswith(UNRESTRICTED)])
+        return signs(draws) if signs else draws
+
+    faults = duplicate_faults(structure.panel)
+    return Prepared(structure, graph, engine, result, lambda _: faults, relabel)
+
+
+def _stationary(structure: PosteriorStructure, posterior: xr.Dataset) -> xr.Dataset:
+    sets = one_by_one({str(name): x.to_numpy()[0] for name, x in posterior.items()})
+    kept = [d for d, named in enumerate(sets) if structure.is_stationary(named)]
+    if 2 * len(kept) < len(sets):
+        raise SpecificationError("Most of the approximation is not stationary. Use fit.")
+    return posterior.isel(draw=kept).assign_coords(draw=range(len(kept)))
 
 
 @dataclass(frozen=True)
@@ -53,7 +239,7 @@ class BayesianDFM(LinearBayes):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_flag("sparse", self.sparse)
+        check.flag("sparse", self.sparse)
         object.__setattr__(self, "blocks", self._qml().blocks)
         if self.anchors is not None:
             object.__setattr__(self, "anchors", tuple(as_names(self.anchors)))
@@ -72,6 +258,4 @@ class BayesianDFM(LinearBayes):
         from bayesdfm.models.linear.bayesian.graph import build
 
         graph = build(structure, start, self.priors)
-        return prepared_linear(
-            structure, graph, lambda x: LinearPosterior(PosteriorEngine(structure, x))
-        )
+        return prepared_linear(structure, graph, PosteriorEngine, LinearPosterior)

@@ -41,7 +41,7 @@ class Sets(NamedTuple):
         return (Smoother(self.structure, data, x) for x in self.parameters(len(values)))
 
     def replicates(self, stream: int) -> np.ndarray:
-        """Simulate a new panel (D, T, n) from each draw, with the data's units and missing cells."""
+        """Simulate a new panel (D, T, n) from each draw, with the data's units and gaps."""
         structure, adjusted = self.structure, self.structure.adjusted()
         blank = adjusted._replace(values=np.full(adjusted.values.shape, np.nan))
         states, noise = (np.random.default_rng([self.seed, stream, *x]) for x in ([], [1]))

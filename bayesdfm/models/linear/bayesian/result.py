@@ -5,12 +5,11 @@ from functools import partial
 import pandas as pd
 import xarray as xr
 
-from bayesdfm import limits
+from bayesdfm import check, limits
 from bayesdfm.aliases import Groups
-from bayesdfm.core.results.base import Figures
-from bayesdfm.core.results.figures import paths_figure
+from bayesdfm.core.results.base import Figures, paths_figure
 from bayesdfm.core.results.posterior import Intervals, Posterior, mean_of, predictive_tree
-from bayesdfm.errors import check_count, counted
+from bayesdfm.errors import counted
 from bayesdfm.models.linear.bayesian.engine import PosteriorEngine
 
 
@@ -52,15 +51,12 @@ class LinearPosterior(Posterior, kind="linear-posterior"):
             ``y`` (chain, draw, time, series) in the group ``posterior_predictive``, in the input's
             units, with the data in ``observed_data`` and the parameters in ``posterior``.
         """
-        check_count("draws", draws, 1)
-        limits.check_draws(
-            min(draws, self._state.draws.size), self._panel.values.size, "Lower draws."
-        )
+        check.count("draws", draws, 1)
+        count = min(draws, self._state.draws.size)
+        limits.check_draws(count, self._panel.values.size, "Lower draws.")
         sets, posterior = self._state.sets(draws), self._state.draws.posterior
-        parameters = xr.Dataset(
-            {name: (posterior[name].dims, x[None]) for name, x in sets.draws.items()},
-            posterior.drop_vars(["chain", "draw"]).coords,
-        )
+        variables = {name: (posterior[name].dims, x[None]) for name, x in sets.draws.items()}
+        parameters = xr.Dataset(variables, posterior.drop_vars(["chain", "draw"]).coords)
         return predictive_tree(self._panel, "posterior", sets.replicates(5), parameters)
 
     def _intervals(self) -> Intervals:
@@ -75,6 +71,4 @@ class LinearPosterior(Posterior, kind="linear-posterior"):
         return super()._figures(groups) | {"factor_volatility": volatility}
 
     def _description(self) -> list[str]:
-        return [
-            counted(self._structure.n_factors, "factor")
-        ]  # more would take a pass over the draws
+        return [counted(self._structure.n_factors, "factor")]  # shares would take a long pass

@@ -8,8 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from bayesdfm.aliases import Name
 from bayesdfm.errors import SpecificationError, listed
-from bayesdfm.models.linear.em import iterate
-from bayesdfm.models.linear.em_step import Problem
+from bayesdfm.models.linear.em import Problem, iterate
 from bayesdfm.models.linear.filtering import run
 from bayesdfm.models.linear.structure import LinearStructure
 from bayesdfm.models.linear.two_step import normalise, two_step_parameters
@@ -96,10 +95,8 @@ def anchored(
             raise SpecificationError(
                 f"anchors gives '{anchors[k]}' to {name}, on which it does not load."
             )
-        if (
-            np.linalg.svd(corner, compute_uv=False)[-1]
-            < 1e-3 * np.abs(start.loadings[:, others]).max()
-        ):
+        largest = np.abs(start.loadings[:, others]).max()
+        if np.linalg.svd(corner, compute_uv=False)[-1] < 1e-3 * largest:
             raise SpecificationError(
                 f"anchors {listed(anchors)} do not tell the factors apart. Choose series that "
                 "load strongly, each on a different factor."

@@ -27,7 +27,6 @@ class PosteriorStructure(LinearStructure):
 
     @property
     def varies(self) -> bool:
-        """Whether any parameter changes over time."""
         return bool(self.parts.volatility.volatility)
 
     @property
@@ -36,7 +35,6 @@ class PosteriorStructure(LinearStructure):
         return [(i, j) for a, b, _ in self.blocks for i in range(a, b) for j in range(a, i)]
 
     def adjusted(self, horizon: int = 0) -> Adjusted:
-        """Return the data as modelled, followed by `horizon` blank rows."""
         return self.parts.adjust(self.panel, Moments(self.mean, self.scale), horizon)
 
     def likelihood_data(self, values: np.ndarray) -> Observations | VaryingData:
