@@ -50,7 +50,9 @@ class Fitted:
         return self.structure.in_units(self.factors @ self.loadings.T)
 
     def on(self, panel: Panel) -> Self:
-        """Return the same estimates on other data. That takes factors that follow from them."""
+        """Return the same estimates on other data. The factors must follow from those."""
+        if "factors" in self.__dataclass_fields__:
+            raise NotImplementedError(f"{type(self).__name__} stores its factors: define `on`.")
         return replace(self, structure=self.structure.on(panel))
 
 

@@ -70,6 +70,12 @@ class Structure:
         """Add the eigenvalues of scaled (T, n) values without gaps."""
         return replace(self, eigenvalue_shares=eigenvalue_shares(filled, self.n_factors))
 
+    def scree(self) -> np.ndarray:
+        """Return the estimator's eigenvalue shares, or else those of the data as modelled."""
+        if len(self.eigenvalue_shares):
+            return self.eigenvalue_shares
+        return eigenvalue_shares(np.nan_to_num(self.values()), self.n_factors)
+
     def by_factor(self, values: np.ndarray) -> pd.DataFrame:
         """Label a copy of (T, r) values."""
         return pd.DataFrame(values, self.panel.index, self.factor_names, copy=True)

@@ -2,6 +2,7 @@
 
 import html
 from collections.abc import Callable, Sequence
+from dataclasses import is_dataclass
 from typing import Any, ClassVar, Self, TypeVar, get_type_hints
 
 import numpy as np
@@ -84,8 +85,13 @@ class Result:
 
     def __init_subclass__(cls, kind: str | None = None) -> None:
         """`kind` names the class in saved files, for good."""
-        if kind is not None:
-            cls._kind, KINDS[kind] = kind, cls
+        if kind is None:
+            return
+        if KINDS.get(kind, cls).__qualname__ != cls.__qualname__:
+            raise TypeError(f"kind={kind!r} is taken by {KINDS[kind].__name__}.")
+        if not is_dataclass(get_type_hints(cls)["_state"]):
+            raise TypeError(f"{cls.__name__} needs the annotation `_state: <its dataclass>`.")
+        cls._kind, KINDS[kind] = kind, cls
 
     def __init__(self, state: State, warnings: Sequence[str] = ()) -> None:
         self._state, self._warnings = state, tuple(warnings)
@@ -205,7 +211,7 @@ class Result:
             "variance_explained": lambda: plots.factors.variance_bars(
                 self.variance_explained, known
             ),
-            "scree": lambda: plots.factors.scree(structure.eigenvalue_shares, structure.n_factors),
+            "scree": lambda: plots.factors.scree(structure.scree(), structure.n_factors),
         }
 
 

@@ -60,11 +60,7 @@ def test_names_stay_plain_in_every_figure_and_in_html(kind):
     assert "<script>" not in result.summary()._repr_html_() + result._repr_html_()
     figures = [result.forecast(3).plot()] if hasattr(result, "forecast") else []
     names = () if hasattr(result, "recession_probability") else result._figures(None)
-    for name in set(names) - {
-        "factor_volatility",
-        "scree",
-        "convergence",
-    }:
+    for name in set(names) - {"factor_volatility", "convergence"}:
         figures.append(result.plot(name))
     for figure in figures:
         figure.savefig(io.BytesIO(), dpi=30)  # a name read as a formula would not parse
