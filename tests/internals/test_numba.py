@@ -30,8 +30,8 @@ def test_compiler_passes_can_replace_native_lowering_and_ask_for_small_code():
 
 
 def test_the_nrt_option_turns_off_reference_counting():
-    first_row = jit.inner(lambda x: x[0])
-    assert numba.njit(lambda x: first_row(x)[1])(DATA.weights) == 1
+    first_row = jit.inner(lambda x: x[0][1])
+    assert numba.njit(lambda x: first_row(x))(DATA.weights) == 1
     assert "NRT_incref" not in first_row.inspect_llvm(first_row.signatures[0])
 
 

@@ -21,7 +21,7 @@ def compiled():
 
 @pytest.mark.parametrize("start", [-30.0, 30.0])
 def test_initial_point_func_starts_the_chains(compiled, start):
-    z, _ = hooks.sample(compiled, lambda seed: np.array([start]), **OPTIONS)
+    z, _ = hooks.sample(compiled, lambda seed: np.array([start + 1]), **OPTIONS)
     assert z.shape == (2, 200, 1)
     np.testing.assert_allclose(z.mean(axis=1), start, atol=1)
 
@@ -33,7 +33,7 @@ def test_with_data_changes_a_compiled_model(compiled):
 
 
 def test_the_statistics_have_the_names_that_are_translated(compiled):
-    z, statistics = hooks.sample(compiled, lambda seed: np.array([30.0]), **OPTIONS)
+    z, statistics = hooks.sample(compiled, lambda seed: np.array([31.0]), **OPTIONS)
     names = "diverging energy lp tree_depth n_steps step_size acceptance_rate"
     assert list(statistics) == names.split()
     np.testing.assert_allclose(statistics["lp"], -((z[..., 0] - 30) ** 2))

@@ -17,7 +17,10 @@ class Triple(Op):
 
 
 def test_register_funcify_and_cache_key_gives_an_op_its_numba_code():
-    hooks.compile_with_numba(Triple, lambda op: (lambda x: 3 * x, "bayesdfm_test_triple"))
+    def triple(x):
+        return 3 * x
+
+    hooks.compile_with_numba(Triple, lambda op: (triple, "bayesdfm_test_triple"))
     x = pt.dvector()
     assert list(pytensor.function([x], Triple()(x), mode="NUMBA")([1.0, 2.0])) == [3, 6]
 

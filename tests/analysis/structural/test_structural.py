@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from statsmodels.tsa.api import VAR
@@ -79,7 +81,7 @@ def test_restrictions_hold_and_decompositions_add_up(kind):
 def test_a_rotation_of_the_factors_changes_nothing(scheme, n_shocks):
     fit = bd.EM(3, lags=2).fit(structural(2, "recursive", n=15)[0])
     turned = rotated(state_of(fit).parameters, np.random.default_rng(0).normal(size=(3, 3)))
-    other = type(fit)(fit._record.extended({}, turned._asdict()))
+    other = type(fit)(replace(state_of(fit), parameters=turned))
     options = {
         scheme: {"x0": 1, "x2": -1} if scheme == "signs" else ["x0", "x2"],
         "n_shocks": n_shocks,
