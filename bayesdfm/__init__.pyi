@@ -19,6 +19,7 @@ from .analysis.finance.covariances import (
     poet as poet,
 )
 from .analysis.finance.garch import FactorGARCH as FactorGARCH, factor_garch as factor_garch
+from .analysis.rules import harding_pagan as harding_pagan, sahm_rule as sahm_rule
 from .analysis.spectra.densities import (
     Spectrum as Spectrum,
     SpectrumCheck as SpectrumCheck,

@@ -1,6 +1,7 @@
 """Panels of real data that tests and benchmarks share."""
 
 import os
+import tarfile
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ import bayesdfm as bd
 _BESIDE = Path(__file__).parents[2] / "shared" / "data"
 REFERENCE_DATA = Path(os.environ.get("BAYESDFM_REFERENCE_DATA") or _BESIDE).expanduser().absolute()
 
+ECONOMIES = ["euro_area", "germany", "uk", "japan", "canada", "brazil"]
 ADVANCED = {
     "Europe": "AUT BEL CHE DEU DNK ESP FIN FRA GBR IRL ITA NLD NOR SWE",
     "Other": "AUS CAN JPN NZL USA",
@@ -55,3 +57,28 @@ def industries(folder):
     )
     months = pd.to_datetime(table.index.astype(str), format="%Y%m").to_period("M")
     return table.set_axis(months).rename(columns=str.strip).loc["1969-07":]
+
+
+def economy(folder, name):
+    """Monthly growth from when two series exist, GDP growth over that span, and the chronology."""
+    levels = bd.read_panel(folder / "economies" / name / "monthly.csv")
+    rates = levels.columns.str.contains("_rate|_ratio")
+    monthly = bd.transform(
+        levels, dict(zip(levels, np.where(rates, "diff", "growth"), strict=True))
+    )
+    monthly = monthly.loc[(monthly.count(axis=1) >= 2).idxmax() :]
+    gdp = bd.transform(bd.read_panel(folder / "economies" / name / "quarterly.csv"), "growth")
+    gdp = gdp.loc[monthly.index[0].asfreq("Q") + 1 : (monthly.index[-1] + 1).asfreq("Q") - 1]
+    return monthly, gdp, pd.read_csv(folder / "economies" / name / "chronology.csv")
+
+
+def us_vintages(folder):
+    """The levels of six series in each FRED-MD vintage, by its month."""
+    names, out = ["PAYEMS", "INDPRO", "W875RX1", "CMRMTSPLx", "UNRATE", "CLAIMSx"], {}
+    with tarfile.open(folder / "real_time/fred_md_vintages.tar.xz") as archive:
+        for member in (x for x in archive if x.name.endswith(".csv")):
+            file = archive.extractfile(member)
+            table = pd.read_csv(file, usecols=["sasdate", *names], index_col=0, skiprows=[1])
+            table = table[names].dropna(how="all")
+            out[Path(member.name).stem] = table.set_axis(pd.to_datetime(table.index).to_period("M"))
+    return dict(sorted(out.items()))

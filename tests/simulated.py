@@ -11,7 +11,7 @@ def monthly(values, start="1980-01"):
 
 
 def business_cycle(seed, periods=300, loadings=(1.0, 0.8, 0.6, 0.7), gap=3.0, stay=(0.88, 0.975)):
-    """Return a monthly panel from the default switching model, and 1 where it is in recession."""
+    """Return a monthly panel from the textbook switching model, and 1 where it is in recession."""
     rng = np.random.default_rng(seed)
     regimes = np.ones(periods, dtype=int)
     for t in range(1, periods):
@@ -20,6 +20,25 @@ def business_cycle(seed, periods=300, loadings=(1.0, 0.8, 0.6, 0.7), gap=3.0, st
     noise = signal.lfilter([0.7], [1, -0.3], rng.normal(size=(periods, len(loadings))), axis=0)
     data = monthly(np.outer(factor, loadings) + noise)
     return data, pd.Series(1 - regimes, data.index)
+
+
+def plain_cycle(seed, periods=500, n=6):
+    """Return a two-regime panel with white noise, its truth, and the smoother at the true values."""
+    rng, moves = np.random.default_rng(seed), np.array([[0.98, 0.02], [0.1, 0.9]])
+    truth, means = np.zeros(periods, dtype=int), np.array([0.3, -1.7])
+    for t in range(1, periods):
+        truth[t] = rng.random() < moves[truth[t - 1], 1]
+    loadings = rng.uniform(0.5, 1, n)
+    factor = means[truth] + rng.normal(size=periods)
+    data = monthly(np.outer(factor, loadings) + 0.8 * rng.normal(size=(periods, n)))
+    summary = data.to_numpy() @ loadings / (loadings @ loadings)  # sufficient for the factor
+    densities = np.exp(-0.5 * (summary[:, None] - means) ** 2 / (1 + 0.64 / (loadings @ loadings)))
+    known = [np.array([5 / 6, 1 / 6])]
+    for density in densities:
+        known.append(known[-1] @ moves * density / (known[-1] @ moves @ density))
+    for t in range(periods - 1, 0, -1):
+        known[t] = known[t] * (moves @ (known[t + 1] / (known[t] @ moves)))
+    return data, pd.Series(truth, data.index), np.array(known)[1:, 1]
 
 
 def factor_panel(seed, periods=200, n=12, ar=(0.8, 0.4), noise_ar=0.0, noise_sd=0.7, missing=0.0):

@@ -6,9 +6,9 @@ from typing import Any, Generic, TypeVar
 
 import xarray as xr
 
-from bayesdfm import check
+from bayesdfm import check, limits
 from bayesdfm.aliases import Seed
-from bayesdfm.core.draws import Draws
+from bayesdfm.core.draws import Approximation, Draws
 from bayesdfm.core.results.base import reported
 from bayesdfm.core.results.posterior import Posterior, Sampled
 from bayesdfm.core.structure import Structure
@@ -49,3 +49,25 @@ def sample(
     from bayesdfm.sampling import nuts
 
     return prepared.finish(nuts.sample(prepared.graph, sampler, seed, prepared.relabel))
+
+
+def laplace(
+    prepare: Callable[[Panel], Prepared[Structure, _Result]],
+    panel: Panel,
+    draws: int,
+    seed: Seed,
+    keep: Callable[[Any, xr.Dataset], xr.Dataset] | None = None,
+) -> _Result:
+    """Draw from the normal approximation at the mode. `keep` takes the structure and the draws."""
+    check.count("draws", draws, 2)
+    seed = check.seed(seed)
+    limits.check_draws(draws, 2 * len(panel.columns), "Lower draws.")
+    prepared = prepare(panel)
+    from bayesdfm.sampling import nuts
+
+    structure = prepared.structure
+    posterior, is_peak = nuts.laplace(prepared.graph, draws, seed, screen=structure.varies)
+    if keep is not None:
+        posterior = keep(structure, posterior)
+    rough = ["The mode overstates drift and changes in volatility. Use fit."] * structure.varies
+    return prepared.finish(Draws(prepared.relabel(posterior), seed, Approximation(is_peak)), *rough)

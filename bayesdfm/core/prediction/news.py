@@ -27,6 +27,7 @@ class News:
         A row per changed cell: its ``kind`` (``"release"``, ``"revision"`` or ``"withdrawal"``),
         ``series``, ``period``, ``expected`` (or unrevised) and ``actual`` values, ``weight``, and
         ``impact``, which is the weight times the surprise. A posterior gives the mean of each.
+        A cell's impact on a probability also has the effect of its being known at all.
     """
 
     target: Name
@@ -47,7 +48,7 @@ class News:
 
     @property
     def remainder(self) -> float:
-        """What no one cell explains. It is zero unless regimes switch or outliers are adjusted."""
+        """What no one cell explains. Only a series that is nonlinear in the data has any."""
         return self.new - self.old - self.releases - self.revisions
 
     @property

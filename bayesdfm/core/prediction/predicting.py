@@ -11,7 +11,7 @@ import pandas as pd
 from bayesdfm import limits
 from bayesdfm.aliases import Date, Label, Name
 from bayesdfm.core.prediction.forecast import Cells, Forecast, Spread
-from bayesdfm.core.prediction.impacts import by_differences
+from bayesdfm.core.prediction.impacts import by_arrival, by_differences
 from bayesdfm.core.prediction.news import News
 from bayesdfm.core.protocols import Engine, Exact, Projecting
 from bayesdfm.data import mixed
@@ -65,7 +65,7 @@ def news(
             return path(x)[row]
         return engine.on(x).cells(np.array([row]), slice(i, i + 1), simulate=False).mean.item()
 
-    return News(target, label, *by_differences(engine, old, new, predict))
+    return News(target, label, *(by_arrival if path else by_differences)(engine, old, new, predict))
 
 
 def _predict(engine: Engine, rows: np.ndarray, columns: slice) -> tuple[np.ndarray, Spread]:

@@ -90,14 +90,11 @@ class StateSpaceResult(Result):
         data, quarterly : DataFrame
             The new vintage, as in `update`.
         target : series name, optional
-            By default the only quarterly series. A switching fit also takes
-            ``"recession_probability"``.
+            By default the only quarterly series.
         period : date, optional
             By default the target's period that holds the new data's last row.
         """
-        new, measures = merged(self._panel, data, quarterly), self._measures()
-        if isinstance(target, str) and target in measures and target not in new.columns:
-            return predicting.news(self._state, new, target, period, measures[target])
+        new = merged(self._panel, data, quarterly)
         return predicting.news(self._state, new, new.columns[self._column(target)], period, None)
 
     def log_densities(self) -> xr.DataArray:
@@ -117,10 +114,6 @@ class StateSpaceResult(Result):
         values[:, edited] = np.nan
         coords = {"time": self._panel.index.rename("time")}
         return xr.DataArray(values, coords, ("sample", "time"), name="log_density")
-
-    def _measures(self) -> dict[str, predicting.Measure]:
-        """Return the targets of `news` that are not series."""
-        return {}
 
     def _assuming(self, given: Paths | None) -> Engine:
         return self._state if given is None else self._state.on(assumed(self._panel, given))

@@ -7,6 +7,7 @@ import numpy as np
 import pymc as pm
 
 from bayesdfm.aliases import Named, Tensor
+from bayesdfm.models.parts.drift import TREND_YEARS
 from bayesdfm.models.parts.structure import Parts
 from bayesdfm.sampling.ops import fixed
 from bayesdfm.sampling.options import UNRESTRICTED
@@ -20,6 +21,9 @@ def part_parameters(parts: Parts) -> dict[str, Parameter]:
         out["shock_volatility_scale"] = Parameter(("factor",), scale, 0.2)
     if "noise" in parts.volatility:
         out["noise_volatility_scale"] = Parameter(("series",), scale, 0.2)
+    if parts.drift:
+        years = partial(pm.LogNormal, mu=np.log(TREND_YEARS), sigma=0.5)
+        out["trend_years"] = Parameter((), years, TREND_YEARS)
     return out
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from bayesdfm.aliases import Name
 from bayesdfm.core.structure import Adjusted
 from bayesdfm.data.panel import Moments, Panel
+from bayesdfm.models.parts.drift import Drift
 from bayesdfm.models.parts.mean import Mean
 from bayesdfm.models.parts.paths import Walks
 from bayesdfm.models.parts.tail import Tail
@@ -22,6 +23,7 @@ class Parts:
     tail: Tail
     volatility: Volatility = field(default_factory=Volatility)
     walks: Walks = field(default_factory=Walks)
+    drift: Drift = field(default_factory=Drift)
 
     def coords(self) -> dict[str, Sequence[Name]]:
         """Return the labels of the dimensions that the parts add."""

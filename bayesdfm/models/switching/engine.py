@@ -1,8 +1,8 @@
 """A switching model at one set of parameters, or at many."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -13,27 +13,31 @@ from bayesdfm.core.prediction.forecast import Cells, sample_widths
 from bayesdfm.core.protocols import Fitted
 from bayesdfm.core.results.optimum import Convergence
 from bayesdfm.core.results.posterior import Pieces
-from bayesdfm.models.switching.filtering import Filter, Smoothing
+from bayesdfm.models.switching.choice import AnyFilter, AnyStructure, filter_at
+from bayesdfm.models.switching.covariates import Covariates
+from bayesdfm.models.switching.filtering import Probabilities, Smoothing
 from bayesdfm.models.switching.ml import Estimate
-from bayesdfm.models.switching.structure import SwitchingStructure
-from bayesdfm.primitives.regression.least_squares import variance_shares
-from bayesdfm.primitives.statespace.cells import common_part, within
 
 
 @dataclass(frozen=True, eq=False)
 class SwitchingEngine(Fitted):
-    """Kim's filter and smoother, averaged over the parameters that a subclass gives."""
+    """A filter and smoother, averaged over the parameters that a subclass gives."""
 
-    structure: SwitchingStructure
+    structure: AnyStructure
 
     @property
-    def filter(self) -> Filter:
+    def filter(self) -> AnyFilter:
         """The parameters, and the structure that they belong to."""
         raise NotImplementedError
 
     @cached_property
+    def probabilities(self) -> Probabilities:
+        """What the filter and the smoother find of the regimes."""
+        return self.filter.probabilities()
+
+    @cached_property
     def smoothed(self) -> Smoothing:
-        """What the filter and the smoother find in the data."""
+        """What they find of the factors."""
         return self.filter.smooth()
 
     @property
@@ -42,7 +46,8 @@ class SwitchingEngine(Fitted):
 
     @property
     def loadings(self) -> np.ndarray:
-        return self.filter.sets[0].loadings
+        """Of the scaled series, shape (n, r); further columns are on lags."""
+        raise NotImplementedError
 
     @property
     def common(self) -> np.ndarray:
@@ -51,6 +56,10 @@ class SwitchingEngine(Fitted):
     def shares(self) -> np.ndarray:
         """Return the common shares (n,) of the adjusted data's variance."""
         return self.smoothed.shares
+
+    def with_covariates(self, covariates: Covariates) -> Self:
+        """Return the same estimates with other values of the covariates."""
+        return replace(self, structure=replace(self.structure, covariates=covariates))
 
     def index_weights(self) -> np.ndarray:
         """Return the series' weights (n,) in the coincident index."""
@@ -63,7 +72,7 @@ class SwitchingEngine(Fitted):
     def regime_draws(self, kind: str) -> np.ndarray:
         """Return the "smoothed", "filtered" or "predicted" probabilities (D, T, M)."""
         check.choice("kind", kind, ["smoothed", "filtered", "predicted"])
-        return getattr(self.smoothed, kind)
+        return getattr(self.probabilities, kind)
 
     def recession_draws(self, kind: str) -> np.ndarray:
         """Return the sums (D, T) of those over the regimes that count as recession."""
@@ -72,12 +81,8 @@ class SwitchingEngine(Fitted):
 
     def recession_ahead(self, horizon: int) -> np.ndarray:
         """Return the probabilities (D, horizon) of recession after the data."""
-        ahead = self.filter.probabilities_ahead(self.smoothed.filtered[:, -1], horizon)
+        ahead = self.filter.probabilities_ahead(horizon)
         return ahead[..., : self.structure.recession_regimes].sum(axis=-1)
-
-    def duration_draws(self) -> np.ndarray:
-        """Return the regimes' mean lengths (D, M)."""
-        return np.array([1 / (1 - np.diag(each.transition)) for each in self.filter.sets])
 
     def cells(self, rows: np.ndarray, columns: slice, simulate: bool = True) -> Cells:
         return self.filter.cells(rows, columns, simulate)
@@ -93,8 +98,12 @@ class MLEngine(SwitchingEngine):
     estimate: Estimate
 
     @cached_property
-    def filter(self) -> Filter:
-        return self.estimate.filter(self.structure)
+    def filter(self) -> AnyFilter:
+        return filter_at(self.structure, [self.estimate.values], self.estimate.seed)
+
+    @property
+    def loadings(self) -> np.ndarray:
+        return self.estimate.values["loadings"]
 
     @property
     def convergence(self) -> Convergence:
@@ -120,10 +129,9 @@ class SampledEngine(SwitchingEngine):
     loading_bands: ClassVar[bool] = True
 
     @cached_property
-    def filter(self) -> Filter:
+    def filter(self) -> AnyFilter:
         free = {name: self.draws.thinned[name] for name in self.structure.free_dims()}
-        sets = [self.structure.parameters(named) for named in one_by_one(free)]
-        return Filter(self.structure, sets, self.draws.seed)
+        return filter_at(self.structure, one_by_one(free), self.draws.seed)
 
     @property
     def loadings(self) -> np.ndarray:
@@ -148,12 +156,7 @@ class SampledEngine(SwitchingEngine):
 
     def common_draws(self) -> Pieces:
         """Each piece is one series."""
-        structure, adjusted = self.structure, self.structure.adjusted()
-        for columns in (slice(i, i + 1) for i in range(len(structure.panel.columns))):
-            r, sums = structure.n_factors, within(structure.panel.sums, columns)
-            pairs = zip(self.paths[1], self.loading_draws()[:, columns], strict=True)
-            common = [common_part(*pair, r, sums, adjusted.shrinkage) for pair in pairs]
-            yield adjusted.location[:, columns] + adjusted.scale[:, columns] * common
+        return self.filter.common_draws(*self.paths)
 
     def index_draws(self) -> np.ndarray:
         """Return paths (D, T) of the coincident index."""
@@ -165,5 +168,4 @@ class SampledEngine(SwitchingEngine):
 
     @cached_property
     def _share_draws(self) -> np.ndarray:
-        values, pairs = self.structure.values(), zip(self.paths[1], self.filter.sets, strict=True)
-        return np.array([variance_shares(values, self.filter.common(*pair)) for pair in pairs])
+        return self.filter.share_draws(self.paths[1])

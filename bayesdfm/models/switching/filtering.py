@@ -1,4 +1,4 @@
-"""Run the switching filter over sets of parameters."""
+"""Run Kim's filter over sets of parameters."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -18,19 +18,24 @@ from bayesdfm.primitives.regimes.switching import (
     switching_state_space,
 )
 from bayesdfm.primitives.regression.least_squares import variance_shares
-from bayesdfm.primitives.statespace.cells import common_part
+from bayesdfm.primitives.statespace.cells import common_part, within
 from bayesdfm.primitives.statespace.collapse import period_constants
 from bayesdfm.primitives.statespace.gaps import fill_noise
 
-_FORECAST_PATHS = 2000
+FORECAST_PATHS = 2000
+
+
+class Probabilities(NamedTuple):
+    """Those (D, T, M) of the regimes, for each of D sets of parameters."""
+
+    smoothed: np.ndarray
+    filtered: np.ndarray
+    predicted: np.ndarray
 
 
 class Smoothing(NamedTuple):
-    """Regime probabilities for each of D parameter sets, and means over the sets."""
+    """Means over the sets."""
 
-    smoothed: np.ndarray  # (D, T, M)
-    filtered: np.ndarray
-    predicted: np.ndarray
     factors: np.ndarray  # (T, r)
     common: np.ndarray  # (T, n) in the input's units
     shares: np.ndarray  # (n,) of that mean
@@ -43,44 +48,65 @@ class Filter(NamedTuple):
     sets: list[SwitchingParameters]
     seed: int
 
+    def probabilities(self) -> Probabilities:
+        """Filter and smooth the regimes."""
+        kinds = []
+        for _, model, run in self._filters():
+            known = np.exp(run.log_probabilities)
+            predicted = (known[:-1, :, None] * np.exp(model.log_moves)).sum(axis=1)
+            kinds.append((kim_smoother(model, run).probabilities, known[1:], predicted))
+        return Probabilities(*np.array(kinds).swapaxes(0, 1))
+
     def smooth(self) -> Smoothing:
-        """Filter and smooth."""
-        adjusted, kinds = self.structure.adjusted(), []
+        """Smooth the factors."""
+        adjusted = self.structure.adjusted()
         factors = np.zeros((len(adjusted.values), self.structure.n_factors))
         shrunk, whole = np.zeros((2, *adjusted.values.shape))
         for parameters, model, run in self._filters():
-            known = np.exp(run.log_probabilities)
-            predicted = (known[:-1, :, None] * np.exp(model.log_moves)).sum(axis=1)
-            probabilities, _, states = kim_smoother(model, run)
-            kinds.append((probabilities, known[1:], predicted))
+            states = kim_smoother(model, run).means
             factors += states[:, : factors.shape[1]] / len(self.sets)
             shrunk += self.common(states, parameters) / len(self.sets)
             whole += self.common(states, parameters, adjusted.shrinkage) / len(self.sets)
-        smoothed, filtered, predicted = np.array(kinds).swapaxes(0, 1)
         shares = variance_shares(adjusted.values, shrunk)
         whole = adjusted.location + adjusted.scale * whole
-        return Smoothing(smoothed, filtered, predicted, factors, whole, shares)
+        return Smoothing(factors, whole, shares)
 
     def state_draws(self) -> tuple[np.ndarray, np.ndarray]:
         """Draw for each set a path of regimes (D, T) and of factors with lags (D, T, span)."""
-        rng, span = (
-            np.random.default_rng([self.seed, 1]),
-            self.structure.data().observations.stacked,
-        )
+        rng = np.random.default_rng([self.seed, 1])
+        span = self.structure.data().observations.stacked
         paths = [draw_paths(x, kim_smoother(x, run), rng) for _, x, run in self._filters()]
         return np.array([path[0] for path in paths]), np.array(
             [path[1][:, :span] for path in paths]
         )
 
-    def probabilities_ahead(self, last: np.ndarray, horizon: int) -> np.ndarray:
-        """Carry each set's last regime probabilities (D, M) forward; shape (D, horizon, M)."""
-        covariates = self.structure.covariates.held(len(self.structure.panel.index) + horizon)[
-            -horizon:
-        ]
-        moves = np.exp(
-            [log_moves(each.transition, each.covariate_effect, covariates) for each in self.sets]
-        )
-        steps = [last]
+    def common_draws(self, regimes: np.ndarray, paths: np.ndarray) -> Iterator[np.ndarray]:
+        """Give each series' common component (D, T, 1) in its units, along `state_draws`."""
+        structure, adjusted = self.structure, self.structure.adjusted()
+        for columns in (slice(i, i + 1) for i in range(len(structure.panel.columns))):
+            r, sums = structure.n_factors, within(structure.panel.sums, columns)
+            pairs = zip(paths, (x.loadings[columns] for x in self.sets), strict=True)
+            common = [common_part(*pair, r, sums, adjusted.shrinkage) for pair in pairs]
+            yield adjusted.location[:, columns] + adjusted.scale[:, columns] * common
+
+    def share_draws(self, paths: np.ndarray) -> np.ndarray:
+        """Return the common shares (D, n) of the adjusted data's variance, along those paths."""
+        values, pairs = self.structure.values(), zip(paths, self.sets, strict=True)
+        return np.array([variance_shares(values, self.common(*pair)) for pair in pairs])
+
+    def regime_means(self) -> np.ndarray:
+        """Return the shape (D, M)."""
+        return np.array([each.regime_mean for each in self.sets])
+
+    def durations(self) -> np.ndarray:
+        """Return the regimes' mean lengths (D, M)."""
+        return np.array([1 / (1 - np.diag(each.transition)) for each in self.sets])
+
+    def probabilities_ahead(self, horizon: int) -> np.ndarray:
+        """Return the regimes' probabilities (D, horizon, M) after the data."""
+        ahead = self.structure.covariates.held(len(self.structure.panel.index) + horizon)[-horizon:]
+        moves = np.exp([log_moves(x.transition, x.covariate_effect, ahead) for x in self.sets])
+        steps = [np.exp([run.log_probabilities[-1] for _, _, run in self._filters()])]
         for h in range(horizon):
             steps.append(np.einsum("di,dij->dj", steps[-1], moves[:, h % moves.shape[1]]))
         return np.stack(steps[1:], axis=1)
@@ -105,7 +131,7 @@ class Filter(NamedTuple):
         for parameters, model, run in self._filters(horizon):
             smoothed = kim_smoother(model, run)
             means.append(fill(smoothed.means, parameters, random=False))
-            for _ in range(simulate * max(1, _FORECAST_PATHS // len(self.sets))):
+            for _ in range(simulate * max(1, FORECAST_PATHS // len(self.sets))):
                 draws.append(fill(draw_paths(model, smoothed, rng)[1], parameters, random=True))
         both = np.array([np.mean(means, axis=0), *draws])
         both = self.structure.panel.as_released(both, rows, slice(None))

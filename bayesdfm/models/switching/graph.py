@@ -1,4 +1,4 @@
-"""The PyMC graph of the Markov-switching model."""
+"""The PyMC graph of the textbook switching model."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,8 +7,9 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayesdfm.aliases import Priors, Tensor
+from bayesdfm.aliases import Named, Priors, Tensor
 from bayesdfm.models.parts.graph import add_paths, part_parameters
+from bayesdfm.models.switching.regimes import RegimeStructure
 from bayesdfm.models.switching.start import starting_values, typical_cycle
 from bayesdfm.models.switching.structure import SwitchingStructure
 from bayesdfm.primitives.regimes.switching import switching_loglikelihood
@@ -18,20 +19,25 @@ from bayesdfm.sampling.variables import Parameter, add_variables, new_model
 _PRIOR_EXITS = 4.0  # the prior on each regime's duration weighs as much as this many spells
 
 
+def shared_priors(durations: np.ndarray, gap: float) -> dict[str, Callable[..., Tensor]]:
+    """Return those that both switching models have, for a typical cycle."""
+    return {
+        "noise_pacf": partial(pm.TruncatedNormal, mu=0.0, sigma=0.3, lower=-1.0, upper=1.0),
+        "regime_gap": partial(pm.LogNormal, mu=np.log(gap), sigma=0.3),
+        "stay": partial(pm.Beta, alpha=_PRIOR_EXITS * (durations - 1), beta=_PRIOR_EXITS),
+        "covariate_effect": partial(pm.Normal, mu=0.0, sigma=1.0),
+    }
+
+
 def default_priors(structure: SwitchingStructure) -> dict[str, Callable[..., Tensor]]:
     """Return the priors for standardised data at the panel's frequency."""
-    durations, step = typical_cycle(structure)
-    return {
+    return shared_priors(*typical_cycle(structure)) | {
         "loadings": partial(pm.Normal, mu=0.0, sigma=1.0),
         "noise_sd": partial(pm.Gamma, alpha=3.0, beta=4.0),
-        "noise_pacf": partial(pm.TruncatedNormal, mu=0.0, sigma=0.3, lower=-1.0, upper=1.0),
         "factor_pacf": partial(pm.TruncatedNormal, mu=0.0, sigma=0.3, lower=-1.0, upper=1.0),
         "expansion_mean": partial(pm.Normal, mu=0.3, sigma=0.5),
-        "regime_gap": partial(pm.LogNormal, mu=np.log(step), sigma=0.3),
         "relative_sd": partial(pm.LogNormal, mu=0.0, sigma=0.25),
-        "stay": partial(pm.Beta, alpha=_PRIOR_EXITS * (durations - 1), beta=_PRIOR_EXITS),
         "destination": partial(pm.Dirichlet, a=np.full(structure.n_regimes - 1, 2.0)),
-        "covariate_effect": partial(pm.Normal, mu=0.0, sigma=1.0),
     }
 
 
@@ -55,12 +61,17 @@ def build(structure: SwitchingStructure, priors: Priors | None) -> pm.Model:
         for name, (shown, named_dims) in derived.items():
             if shown:
                 pm.Deterministic(name, getattr(parameters, name), dims=named_dims)
-        # A mirrored factor fits equally well, so each factor's anchor must load positively.
-        anchored = [free["loadings"][series, k] for k, series in enumerate(structure.anchors)]
-        pm.Potential("signs", sum(pt.switch(x > 0, 0.0, -np.inf) for x in anchored))
-        # Below this, rounding can make the likelihood far too high, and a chain would stay there.
-        floor = fixed("noise_floor", 1e-3 * np.nanstd(structure.values(), axis=0))
-        pm.Potential("precision", pt.switch((free["noise_sd"] > floor).all(), 0.0, -np.inf))
+        add_guards(structure, free)
         value = loglikelihood(switching_loglikelihood, structure.data(), parameters)
         pm.Potential("likelihood", value)
     return model
+
+
+def add_guards(structure: RegimeStructure, free: Named) -> None:
+    """Exclude mirror images, and noise so small that it is lost in rounding."""
+    # A mirrored factor fits equally well, so each factor's anchor must load positively.
+    anchored = [free["loadings"][series, k] for k, series in enumerate(structure.anchors)]
+    pm.Potential("signs", sum(pt.switch(x > 0, 0.0, -np.inf) for x in anchored))
+    # Below this, rounding can make the likelihood far too high, and a chain would stay there.
+    floor = fixed("noise_floor", 1e-3 * np.nanstd(structure.values(), axis=0))
+    pm.Potential("precision", pt.switch((free["noise_sd"] > floor).all(), 0.0, -np.inf))

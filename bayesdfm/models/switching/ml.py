@@ -1,19 +1,19 @@
-"""Maximum likelihood for the switching model, by quasi-Newton steps on the exact gradient."""
+"""Maximum likelihood for the switching models, by quasi-Newton steps on the exact gradient."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize
 
 from bayesdfm.core.results.optimum import Convergence
 from bayesdfm.core.saving.fields import saved_as
-from bayesdfm.models.switching.filtering import Filter
-from bayesdfm.models.switching.start import starting_values
-from bayesdfm.models.switching.structure import FREE_DIMS, SwitchingStructure
-from bayesdfm.primitives.regimes.switching import switching_loglikelihood
+from bayesdfm.models.switching.choice import FREE_NAMES, AnyStructure, filter_at
+from bayesdfm.models.switching.faults import distance_from_cycle
+from bayesdfm.models.switching.search import Search, Values, link
 from bayesdfm.primitives.regression.variances import inverse_information
+
+_Objective = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,111 +22,50 @@ class Estimate:
 
     convergence: Convergence
     seed: int
-    values: dict[str, np.ndarray] = saved_as(among=tuple(FREE_DIMS))
-    errors: dict[str, np.ndarray] = saved_as("{}_se", among=tuple(FREE_DIMS))
-
-    def filter(self, structure: SwitchingStructure) -> Filter:
-        """Return the filter at these parameters."""
-        return Filter(structure, [structure.parameters(self.values)], self.seed)
-
-
-class _Link(NamedTuple):
-    """From the real line to a parameter's range and back. `forward` takes complex numbers."""
-
-    forward: Callable[[np.ndarray], np.ndarray]
-    backward: Callable[[np.ndarray], np.ndarray]
-    bound: float
-
-
-def _shares(x: np.ndarray) -> np.ndarray:
-    weights = np.exp(np.pad(x, ((0, 0), (1, 0))))
-    return weights / weights.sum(axis=1, keepdims=True)
-
-
-_REAL = _Link(np.asarray, np.asarray, np.inf)
-
-_POSITIVE = _Link(np.exp, np.log, 25.0)
-
-_CORRELATION = _Link(np.tanh, np.arctanh, 4.0)
-
-_LINKS = {
-    "noise_sd": _POSITIVE,
-    "regime_gap": _POSITIVE,
-    "relative_sd": _POSITIVE,
-    "noise_pacf": _CORRELATION,
-    "factor_pacf": _CORRELATION,
-    "stay": _Link(lambda x: 1 / (1 + np.exp(-x)), special.logit, 12.0),
-    "destination": _Link(_shares, lambda x: np.log(x[:, 1:] / x[:, :1]), 12.0),
-}
+    values: dict[str, np.ndarray] = saved_as(among=FREE_NAMES)
+    errors: dict[str, np.ndarray] = saved_as("{}_se", among=FREE_NAMES)
 
 
 def maximise(
-    structure: SwitchingStructure, starts: int, max_iter: int, seed: int, noiseless: bool = False
+    structure: AnyStructure, search: Search, starts: int, max_iter: int, seed: int
 ) -> Estimate:
-    """Climb from the usual start and from `starts` - 1 random ones, and keep the highest.
+    """Climb from the usual start and from `starts` - 1 random ones.
 
-    `noiseless` holds the noise at a thousandth of its usual start: the series is the factor.
+    The highest peak that is a business cycle is kept. While there is none, up to twice as many
+    further starts are tried, and failing those the highest with a minority of recession is kept.
     """
-    data, rng = structure.data(), np.random.default_rng(seed)
-    initial = {k: _LINKS.get(k, _REAL).backward(x) for k, x in starting_values(structure).items()}
-    names = np.concatenate([[name] * x.size for name, x in initial.items()])
-    full = np.concatenate([x.ravel() for x in initial.values()])
-    upper = np.array([_LINKS.get(name, _REAL).bound for name in names])
-    lower, moving = -upper, np.full(len(full), True)
-    mask, r = structure.free_loadings, structure.n_factors
-    moving[names == "loadings"] = mask.ravel() > 0
-    moving[names == "noise_pacf"] = structure.free_noise().ravel() > 0
-    lower[np.ravel_multi_index((structure.anchors, range(r)), mask.shape)] = (
-        0  # loadings come first
-    )
-    lower[names == "noise_sd"] = full[names == "noise_sd"] - np.log(1000)
-    moving[names == "noise_sd"] = not noiseless
+    names = np.concatenate([[name] * x.size for name, x in search.start.items()])
+    full, lower, upper = (np.concatenate(list(x.values()), axis=None) for x in search[:3])
+    moving, rng = lower < upper, np.random.default_rng(seed)
+    bounds = optimize.Bounds(lower[moving], upper[moving])
 
-    def unpack(x: np.ndarray) -> dict[str, np.ndarray]:
-        point = np.where(names == "noise_sd", lower, 0).astype(x.dtype)
+    def unpack(x: np.ndarray) -> Values:
+        point = lower.astype(x.dtype)
         point[moving] = x
-        parts = {name: point[names == name].reshape(x.shape) for name, x in initial.items()}
-        return {name: _LINKS.get(name, _REAL).forward(x) for name, x in parts.items()}
+        parts = {name: point[names == name].reshape(x.shape) for name, x in search.start.items()}
+        return search.publish({name: link(name).forward(x) for name, x in parts.items()})
 
-    def natural(x: np.ndarray) -> np.ndarray:
-        return np.concatenate(structure.parameters(unpack(x)), axis=None)
+    objective = _objective(structure, search, unpack, names, moving)
 
-    # Each loading and noise parameter moves its own series only, so one step serves all series.
-    n, owner = len(mask), np.full(len(full), -1)
-    colour = np.arange(len(full))
-    for name in {"loadings", "noise_sd", "noise_pacf"} & set(initial):
-        where = np.flatnonzero(names == name).reshape(n, -1)
-        owner[where], colour[where] = np.arange(n)[:, None], where[0]
-    owner, colour = owner[moving], colour[moving]
-    shapes = structure.parameters(unpack(full[moving]))
-    row = np.concatenate([np.repeat(np.arange(n), x.size // n) for x in shapes[:3]])
-    row = np.r_[row, np.full(sum(x.size for x in shapes[3:]), -1)]
-
-    def objective(x: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = switching_loglikelihood(data, structure.parameters(unpack(x)))
-        if not np.isfinite(value):
-            return 1e12, np.zeros(len(x))
-        flat, slope = np.concatenate(gradient, axis=None), np.empty(len(x))
-        for which in np.unique(colour):
-            step = colour == which
-            change = flat * natural(x + 1e-30j * step).imag * 1e30  # the complex step is exact
-            slope[step] = np.bincount(row + 1, change, minlength=n + 1)[owner[step] + 1]
-        return -value, -slope
-
-    def climb(x: np.ndarray) -> tuple[optimize.OptimizeResult, list[float]]:
+    def climb(x: np.ndarray) -> tuple[int, optimize.OptimizeResult, list[float]]:
         path = [-objective(x)[0]]
         found = optimize.minimize(
             objective, x, jac=True, method="L-BFGS-B", bounds=bounds,
             callback=lambda intermediate_result: path.append(-intermediate_result.fun),
             options={"maxiter": max_iter, "maxfun": 20 * max_iter, "ftol": 1e-12, "maxcor": 30},
         )  # fmt: skip
-        return found, path
+        smoothed = filter_at(structure, [unpack(found.x)], seed).probabilities().smoothed[0]
+        recession = smoothed[:, : structure.recession_regimes].sum(axis=1)
+        return distance_from_cycle(structure.by_period("", recession)), found, path
 
-    bounds = optimize.Bounds(lower[moving], upper[moving])
     spread = 0.4 * np.where(names == "loadings", np.abs(full), 1.0)[moving]
-    points = full[moving] + spread * rng.standard_normal((starts, moving.sum()))
-    points[0] = full[moving]
-    best, path = min(map(climb, points.clip(bounds.lb, bounds.ub)), key=lambda run: run[0].fun)
+    points = full[moving] + spread * rng.standard_normal((3 * starts - 2, moving.sum()))
+    points[0], runs = full[moving], []
+    for point in points.clip(bounds.lb, bounds.ub):
+        runs.append(climb(point))
+        if len(runs) >= starts and not all(run[0] for run in runs):
+            break
+    _, best, path = min(runs, key=lambda run: (run[0], run[1].fun))
 
     inside = (best.x > bounds.lb) & (best.x < bounds.ub)
     converged = best.status != 1 and np.abs(best.jac[inside]).max() < 0.05
@@ -136,9 +75,42 @@ def maximise(
     covariance = inverse_information(lambda x: -objective(x)[1], best.x, inside)
     slopes = [unpack(best.x + 1e-30j * step) for step in np.eye(len(best.x))]
     errors = {}
-    for name in initial:
+    for name in search.start:
         jacobian = np.array([slope[name].imag * 1e30 for slope in slopes])
         variance = np.einsum("a...,ab,b...->...", jacobian, covariance, jacobian)
         errors[name] = np.array(np.sqrt(variance))
     values = {name: np.asarray(x) for name, x in unpack(best.x).items()}
     return Estimate(Convergence(np.array(path), bool(converged), reason), seed, values, errors)
+
+
+def _objective(
+    structure: AnyStructure,
+    search: Search,
+    unpack: Callable[[np.ndarray], Values],
+    names: np.ndarray,
+    moving: np.ndarray,
+) -> _Objective:
+    """Return minus the log-likelihood and its gradient, as a function of those that move."""
+    # A series' parameters move its own rows only, so one complex step serves all series.
+    data, n = structure.data(), len(structure.panel.columns)
+    owner, colour = np.full(len(names), -1), np.arange(len(names))
+    for name in (x for x, dims in structure.free_dims().items() if dims[:1] == ("series",)):
+        where = np.flatnonzero(names == name).reshape(n, -1)
+        owner[where], colour[where] = np.arange(n)[:, None], where[0]
+    owner, colour = owner[moving], colour[moving]
+    shapes = structure.parameters(unpack(np.zeros(moving.sum())))[: search.by_series]
+    row = np.concatenate([np.repeat(np.arange(n), x.size // n) for x in shapes])
+
+    def objective(x: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = search.kernel(data, structure.parameters(unpack(x)))
+        if not np.isfinite(value):
+            return 1e12, np.zeros(len(x))
+        flat, slope = np.concatenate(gradient, axis=None), np.empty(len(x))
+        for which in np.unique(colour):
+            step = colour == which
+            moved = np.concatenate(structure.parameters(unpack(x + 1e-30j * step)), axis=None)
+            change = flat * moved.imag * 1e30  # the complex step is exact
+            slope[step] = np.r_[np.bincount(row, change[: len(row)]), change.sum()][owner[step]]
+        return -value, -slope
+
+    return objective

@@ -3,49 +3,70 @@
 import re
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
+from typing import Literal
 
 from bayesdfm import check
 from bayesdfm.aliases import Aggregation, Lags, Name, Priors, Seed, Table
-from bayesdfm.core.options import check_state_size, lagged_loadings, settle_options
+from bayesdfm.core.options import settle_options
 from bayesdfm.core.results.base import reported
-from bayesdfm.core.structure import factor_names
 from bayesdfm.data import mixed
-from bayesdfm.data.calendar.periods import periods_per_year
-from bayesdfm.data.checks import check_usable
 from bayesdfm.data.panel import Panel
-from bayesdfm.errors import DataError, SpecificationError
+from bayesdfm.errors import SpecificationError
 from bayesdfm.models import fitting
 from bayesdfm.models.fitting import Prepared
-from bayesdfm.models.parts.mean import Mean
-from bayesdfm.models.parts.structure import Parts
-from bayesdfm.models.parts.tail import Tail, robust_moments
+from bayesdfm.models.switching.choice import AnyStructure
+from bayesdfm.models.switching.cycle.search import cycle_search
+from bayesdfm.models.switching.cycle.structure import CycleStructure
 from bayesdfm.models.switching.engine import MLEngine, SampledEngine
 from bayesdfm.models.switching.ml import maximise
 from bayesdfm.models.switching.result import (
     SwitchingMLResult,
     SwitchingPosterior,
     SwitchingTwoStepResult,
-    cycle_faults,
+    regime_faults,
 )
-from bayesdfm.models.switching.start import choose_anchors
-from bayesdfm.models.switching.structure import SwitchingStructure, fit_covariates
+from bayesdfm.models.switching.setup import set_up_cycle, set_up_textbook
+from bayesdfm.models.switching.start import textbook_search
 from bayesdfm.models.switching.two_step import two_step
 from bayesdfm.sampling.options import Graph, Sampler
 
-_MAX_STATE = 60
+_AUTO = "auto"
+# The values that the business-cycle model takes. Any other asks for the textbook model.
+_CYCLE_TAKES: dict[str, tuple[object, ...]] = {
+    "local_mean_years": (_AUTO,),
+    "outlier_threshold": (_AUTO,),
+    "n_factors": (1,),
+    "n_regimes": (2,),
+    "switching": ("mean",),
+    "switching_variance": (False,),
+    "lags": (0,),
+    "loading_lags": (0, {}),
+    "idiosyncratic": ("white", "ar1"),
+    "standardize": (True,),
+}
 
 
 @dataclass(frozen=True)
 class MarkovSwitchingDFM:
     """A factor model whose first factor switches between recession and expansion.
 
-    The model is that of Chauvet (1998) and Kim and Nelson (1998), with Kim's (1994) approximate
-    likelihood. The defaults suit growth rates of coincident indicators, 2020 included.
+    The default suits growth rates of any economy's coincident indicators, 2020 included. It has fat
+    tails, a drifting mean, recessions of several depths, and Hamilton's (1989) exact likelihood.
+
+    The textbook model is that of Chauvet (1998) and Kim and Nelson (1998), with Kim's (1994)
+    approximate likelihood, on adjusted data. It is chosen by passing `local_mean_years` or
+    `outlier_threshold`, or by what only it has: more factors, regimes or lags, a switching
+    intercept or variance, or ``standardize=False``.
 
     Parameters
     ----------
     n_factors : int
         Factors after the first are independent autoregressions that do not switch.
+    trend : bool, optional
+        Whether each series' mean drifts slowly. By default it does.
+    fat_tails : bool, optional
+        Whether whole periods and single cells may be extreme, and the economy may collapse or
+        rebound. By default they may. The textbook model takes True for neither of these.
     n_regimes : int
         Regimes are ordered by the factor's mean, lowest first.
     recession_regimes : int
@@ -61,10 +82,12 @@ class MarkovSwitchingDFM:
         Lags of the factors that each series also loads on.
     idiosyncratic : str
         ``"white"``, ``"ar1"``, ``"ar2"`` and so on.
-    local_mean_years : float or None
+    local_mean_years : float, None or "auto"
         Subtract each series' mean over this many preceding years. None uses a constant mean.
-    outlier_threshold : float or None
-        A period whose median absolute z-score is above this is scaled down to it.
+        In the textbook model "auto" is 10, or None with ``trend=False``.
+    outlier_threshold : float, None or "auto"
+        A period whose median absolute z-score is above this is scaled down to it. In the textbook
+        model "auto" is 3, or None with ``fat_tails=False``.
     aggregation : {"growth", "average", "last"}, or dict from quarterly series to one
         As in `EM`.
     procyclical : series name, optional
@@ -86,12 +109,14 @@ class MarkovSwitchingDFM:
     lags: int = 0
     loading_lags: Lags = 0
     idiosyncratic: str = "ar1"
-    local_mean_years: float | None = 10
-    outlier_threshold: float | None = 3.0
+    local_mean_years: float | Literal["auto"] | None = "auto"
+    outlier_threshold: float | Literal["auto"] | None = "auto"
     aggregation: Aggregation = "growth"
     procyclical: Name = None
     priors: Priors | None = None
     standardize: bool = True
+    trend: bool | None = None
+    fat_tails: bool | None = None
 
     def __post_init__(self) -> None:
         check.count("n_factors", self.n_factors, 1)
@@ -104,10 +129,14 @@ class MarkovSwitchingDFM:
                 f"idiosyncratic must be 'white', 'ar1', 'ar2', ..., not {self.idiosyncratic!r}."
             )
         for name in ("local_mean_years", "outlier_threshold"):
-            if getattr(self, name) is not None:
+            if getattr(self, name) not in (None, _AUTO):
                 check.between(name, getattr(self, name))
         check.flag("switching_variance", self.switching_variance)
         settle_options(self)
+        for name in ("trend", "fat_tails"):
+            check.choice(name, getattr(self, name), [None, True, False])
+        if asked := self._textbook_options():
+            self._refuse_parts(f"{asked[0]}={getattr(self, asked[0])!r}")
 
     def build(
         self, data: Table, *, quarterly: Table | None = None, covariates: Table | None = None
@@ -147,6 +176,22 @@ class MarkovSwitchingDFM:
         panel = mixed.join(data, quarterly, self.aggregation)
         return fitting.sample(partial(self._prepare, covariates=covariates), panel, sampler, seed)
 
+    def fit_laplace(
+        self,
+        data: Table,
+        *,
+        quarterly: Table | None = None,
+        covariates: Table | None = None,
+        draws: int = 200,
+        seed: Seed = 0,
+    ) -> SwitchingPosterior:
+        """Draw from a normal approximation at the posterior's mode, in seconds; for backtests.
+
+        The result says that it is approximate. The arguments are those of `fit`.
+        """
+        panel = mixed.join(data, quarterly, self.aggregation)
+        return fitting.laplace(partial(self._prepare, covariates=covariates), panel, draws, seed)
+
     def fit_ml(
         self,
         data: Table,
@@ -159,22 +204,31 @@ class MarkovSwitchingDFM:
     ) -> SwitchingMLResult:
         """Maximise the same likelihood, without the priors.
 
+        In the default model the size of a recession is kept close to its prior mean, since the free
+        maximum is seldom a business cycle. `fit_laplace` dates recessions better.
+
         Parameters
         ----------
         data, quarterly, covariates, seed
             As in `fit`.
         starts : int
-            The likelihood has several peaks: climb from this many points and keep the highest.
+            The likelihood has several peaks: climb from this many points, and keep the highest
+            that is a business cycle. If none is, up to twice as many more are tried.
         max_iter : int
             The most quasi-Newton steps from each.
         """
         check.count("starts", starts, 1)
         check.count("max_iter", max_iter, 1)
         panel = mixed.join(data, quarterly, self.aggregation)
-        structure = set_up(self, panel, covariates, "Maximum-likelihood")
-        engine = MLEngine(structure, maximise(structure, starts, max_iter, check.seed(seed)))
+        structure = self._set_up(panel, covariates, "Maximum-likelihood")
+        if isinstance(structure, CycleStructure):
+            search = cycle_search(structure)
+        else:
+            search = textbook_search(structure)
+        estimate = maximise(structure, search, starts, max_iter, check.seed(seed))
+        engine = MLEngine(structure, estimate)
         result = SwitchingMLResult(engine)
-        return reported(result, engine.convergence.faults() + cycle_faults(result))
+        return reported(result, engine.convergence.faults() + regime_faults(result))
 
     def fit_two_step(
         self,
@@ -188,74 +242,46 @@ class MarkovSwitchingDFM:
         """Fit a switching autoregression to the first principal component of a large panel.
 
         This is the estimator of Diebold and Rudebusch (1996), with Hamilton's filter. It takes the
-        component as observed, so `idiosyncratic` plays no part. The arguments are those of
-        `fit_ml`.
+        component as observed, so `idiosyncratic` plays no part, and it adjusts the data as the
+        textbook model does. The arguments are those of `fit_ml`.
         """
         check.count("starts", starts, 1)
         check.count("max_iter", max_iter, 1)
         if self.n_factors > 1 or self.loading_lags:
             raise SpecificationError("fit_two_step needs n_factors=1 and loading_lags=0.")
+        self._refuse_parts("fit_two_step")
         panel = mixed.join(data, None, self.aggregation, recognise=False)
-        structure = set_up(replace(self, idiosyncratic="white"), panel, covariates, "Two-step")
+        structure = set_up_textbook(
+            replace(self, idiosyncratic="white"), panel, covariates, "Two-step"
+        )
         engine = two_step(structure, starts, max_iter, check.seed(seed))
         result = SwitchingTwoStepResult(engine)
-        return reported(result, engine.convergence.faults() + cycle_faults(result))
+        return reported(result, engine.convergence.faults() + regime_faults(result))
+
+    def _textbook_options(self) -> list[str]:
+        return [name for name, taken in _CYCLE_TAKES.items() if getattr(self, name) not in taken]
+
+    def _refuse_parts(self, cause: str) -> None:
+        for name, other in [("trend", "local_mean_years"), ("fat_tails", "outlier_threshold")]:
+            if getattr(self, name):
+                raise SpecificationError(
+                    f"{name}=True cannot go with {cause}, which takes the textbook model. Leave "
+                    f"out one of them; in that model {other} does the work of {name}."
+                )
+
+    def _set_up(self, panel: Panel, covariates: Table | None, method: str) -> AnyStructure:
+        set_up = set_up_textbook if self._textbook_options() else set_up_cycle
+        return set_up(self, panel, covariates, method)
 
     def _prepare(
         self, panel: Panel, covariates: Table | None
-    ) -> Prepared[SwitchingStructure, SwitchingPosterior]:
-        structure = set_up(self, panel, covariates, "Bayesian")
-        from bayesdfm.models.switching.graph import build
+    ) -> Prepared[AnyStructure, SwitchingPosterior]:
+        structure = self._set_up(panel, covariates, "Bayesian")
+        from bayesdfm.models.switching import graph as textbook
+        from bayesdfm.models.switching.cycle import graph as cycle
 
-        graph = build(structure, self.priors)
-        return Prepared(structure, graph, SampledEngine, SwitchingPosterior, cycle_faults)
-
-
-def set_up(
-    model: MarkovSwitchingDFM, panel: Panel, covariates: Table | None, method: str
-) -> SwitchingStructure:
-    """Check a panel against a model's options, adjust the data, and fix the factors' signs."""
-    r, n, years = model.n_factors, len(panel.columns), model.local_mean_years
-    order = 0 if model.idiosyncratic == "white" else int(model.idiosyncratic[2:])
-    check_usable(panel, 10 * model.n_regimes + model.lags + order)
-    check_state_size(panel, r, model.lags, model.loading_lags, order, model.n_regimes**2)
-    if r > 1 and n <= 2 * r:
-        raise SpecificationError(
-            f"n_factors={r} needs at least {2 * r + 1} series, and there are {n}."
-        )
-    window = None if years is None else max(2, round(years * periods_per_year(panel.index)))
-    parts = Parts(Mean(window), Tail(*robust_moments(panel.values), model.outlier_threshold))
-    moments = parts.moments(panel, model.standardize)
-    first = None if model.procyclical is None else panel.position(model.procyclical, "procyclical")
-    anchors = choose_anchors(parts.adjust(panel, moments).values, r, first)
-    free = lagged_loadings(panel, model.loading_lags, r)
-    for k in range(1, r):
-        free[anchors[k], k + 1 : r] = 0  # fixes the rotation of the factors that do not switch
-    structure = SwitchingStructure(
-        panel=panel,
-        title=f"{method} Markov-switching dynamic factor model",
-        n_factors=r,
-        factor_names=factor_names(r),
-        mean=moments.mean,
-        scale=moments.scale,
-        standardize=model.standardize,
-        parts=parts,
-        n_regimes=model.n_regimes,
-        recession_regimes=model.recession_regimes,
-        switching=model.switching,
-        switching_variance=model.switching_variance,
-        lags=model.lags,
-        loading_lags=free.shape[1] // r - 1,
-        noise_order=order,
-        anchors=anchors,
-        free_loadings=free,
-        covariates=fit_covariates(covariates, panel.index),
-    )
-    seen = structure.data().observations
-    if seen.timeline.size.max() > max(_MAX_STATE, 2 * seen.size):
-        series = panel.columns[seen.kind_series[seen.kind_lags[:, -1].argmax()]]
-        raise DataError(
-            f"Series '{series}' has too many gaps for noise of order {order}. "
-            "Use idiosyncratic='ar1' or 'white', or drop it."
-        )
-    return structure
+        rest = SampledEngine, SwitchingPosterior, regime_faults
+        if isinstance(structure, CycleStructure):
+            graph, relabel = cycle.build(structure, self.priors), cycle.with_one_sign
+            return Prepared(structure, graph, *rest, relabel)
+        return Prepared(structure, textbook.build(structure, self.priors), *rest)

@@ -1,6 +1,5 @@
 """What a Markov-switching fit can tell, whether from one set of parameters or from many."""
 
-from dataclasses import replace
 from functools import partial
 from typing import NoReturn, Self
 
@@ -9,17 +8,21 @@ import pandas as pd
 import xarray as xr
 
 from bayesdfm import check, limits, plots
-from bayesdfm.aliases import Date, Labelled, Table
+from bayesdfm.aliases import Date, Labelled, Name, Table
 from bayesdfm.core import dating
 from bayesdfm.core.prediction.forecast import Forecast, Spread, tails
-from bayesdfm.core.prediction.predicting import Measure
+from bayesdfm.core.prediction.news import News
 from bayesdfm.core.prediction.updating import merged
+from bayesdfm.core.results.base import state_of
 from bayesdfm.core.results.optimum import Optimum
 from bayesdfm.core.results.posterior import Intervals, Posterior
 from bayesdfm.core.results.statespace import StateSpaceResult
-from bayesdfm.data.calendar.periods import future_index, periods_per_year
-from bayesdfm.errors import Absent, DataError, SpecificationError
+from bayesdfm.data.calendar.periods import future_index
+from bayesdfm.errors import Absent, SpecificationError
 from bayesdfm.models.switching.engine import MLEngine, SampledEngine, SwitchingEngine
+from bayesdfm.models.switching.faults import cycle_faults
+from bayesdfm.models.switching.news import explain
+from bayesdfm.models.switching.structure import SwitchingStructure
 from bayesdfm.models.switching.two_step import ComponentEngine
 
 _RECESSION = "recession_probability"
@@ -28,9 +31,9 @@ _RECESSION = "recession_probability"
 class SwitchingResult(StateSpaceResult):
     """A fitted Markov-switching dynamic factor model.
 
-    Factors are on the scale of the adjusted data, in which extreme periods are shrunk. The common
-    component and the coincident index have those periods at their full size. Forecasts do not
-    allow for a future period so extreme that it would have been shrunk.
+    In the textbook model, factors are on the scale of the adjusted data, in which extreme periods
+    are shrunk. The common component and the coincident index have those periods at their full
+    size, and forecasts do not allow for more of them.
     """
 
     _state: SwitchingEngine
@@ -72,18 +75,42 @@ class SwitchingResult(StateSpaceResult):
         the series they name; data that start later replace their own span. A fit with
         `covariates` needs them for all the periods.
         """
-        panel, structure = merged(self._panel, data, quarterly), self._state.structure
-        known = structure.covariates
-        if covariates is not None:
-            structure = replace(structure, covariates=known.replaced(covariates, panel.index))
-        elif known.names and len(panel.index) > len(known.rows):
-            raise DataError(f"This fit needs covariates through {panel.index[-2]}.")
-        return self._with(replace(self._state, structure=structure).on(panel))
+        panel = merged(self._panel, data, quarterly)
+        latest = self._state.structure.covariates.updated(covariates, panel.index)
+        return self._with(self._state.with_covariates(latest).on(panel))
+
+    def news(
+        self,
+        data: Table,
+        *,
+        quarterly: Table | None = None,
+        target: Name = None,
+        period: Date | None = None,
+        covariates: Table | None = None,
+    ) -> News:
+        """Explain how new data move the recession probability, a nowcast or a forecast.
+
+        The probability's move is shared out in full among the new cells, the revised series and the
+        covariates. A release counts even if it is just as expected, since it settles a doubt.
+
+        Parameters
+        ----------
+        data, quarterly, covariates : DataFrame
+            The new vintage, as in `update`.
+        target : series name or ``"recession_probability"``, optional
+            By default the only quarterly series.
+        period : date, optional
+            By default the target's period that holds the new data's last row.
+        """
+        new = merged(self._panel, data, quarterly)
+        if not (isinstance(target, str) and target == _RECESSION) or target in new.columns:
+            target = new.columns[self._column(target)]
+        return explain(self._state, new, covariates, target, period)
 
     @property
     def expected_durations(self) -> pd.Series:
         """The mean length of each regime in periods, with covariates at their means."""
-        return self._by_regime(self._state.duration_draws().mean(axis=0))
+        return self._by_regime(self._state.filter.durations().mean(axis=0))
 
     @property
     def coincident_index(self) -> pd.Series:
@@ -159,15 +186,20 @@ class SwitchingResult(StateSpaceResult):
     def _shares(self) -> np.ndarray:
         return self._state.shares()
 
-    def _measures(self) -> dict[str, Measure]:
-        return {_RECESSION: lambda x: self._state.on(x).recession_draws("smoothed").mean(axis=0)}
-
     def _description(self) -> list[str]:
-        return []
+        parts = self._state.structure.parts
+        if isinstance(self._structure, SwitchingStructure):
+            adjusted = parts.mean.window or parts.tail.outlier_threshold
+            return ["The textbook model" + ", on adjusted data" * bool(adjusted)]
+        tails, mean = (
+            "Fat" if parts.tail.fat_tails else "Normal",
+            "drifting" if parts.drift else "constant",
+        )
+        return [f"{tails} tails, a {mean} mean, and recessions of several depths"]
 
     def _report(self) -> list[str]:
         latest, dated = self.recession_probability(), self.turning_points()
-        means = np.mean([each.regime_mean for each in self._state.filter.sets], axis=0)
+        means = self._state.filter.regime_means().mean(axis=0)
         table = {self._state.structure.switching: means, "duration": self.expected_durations}
         regimes = pd.DataFrame(table).assign(share=self.regime_probabilities().mean())
         two_places = "{:.2f}".format
@@ -228,7 +260,7 @@ class SwitchingPosterior(SwitchingResult, Posterior, kind="switching-posterior")
         state, dated = self._state, self._structure.by_period
         return super()._intervals() | {
             _RECESSION: (partial(dated, _RECESSION), lambda: [state.recession_draws("smoothed")]),
-            "expected_durations": (self._by_regime, lambda: [state.duration_draws()]),
+            "expected_durations": (self._by_regime, lambda: [state.filter.durations()]),
             "coincident_index": (partial(dated, "coincident_index"), lambda: [state.index_draws()]),
         }
 
@@ -243,6 +275,7 @@ class SwitchingMLResult(SwitchingResult, Optimum, kind="switching-ml"):
         """Each parameter's ``estimate`` and ``std_error``, from the curvature of the likelihood.
 
         The standard errors are NaN if the likelihood is not curved downward in every direction.
+        They take a parameter that is on its bound as known.
         """
         return self._state.table()
 
@@ -266,24 +299,7 @@ class SwitchingTwoStepResult(SwitchingResult, Optimum, kind="switching-two-step"
         raise Absent("A two-step fit has no density for the panel.")
 
 
-def cycle_faults(result: SwitchingResult) -> list[str]:
+def regime_faults(result: SwitchingResult) -> list[str]:
     """Say in which ways the regimes do not look like a business cycle."""
-    probabilities, recession = result.regime_probabilities(), result.recession_probability()
-    if empty := [name for name, highest in probabilities.max().items() if highest < 0.8]:
-        advice = "its probability never reaches 0.8. The data may have fewer regimes than the model"
-        return [f"Regime '{name}' is empty: {advice}." for name in empty]
-    years = len(recession) / periods_per_year(recession.index)
-    share, count, faults = recession.mean(), len(result.turning_points()), []
-    if share > 0.4:
-        faults.append(
-            f"recessions take up {share:.0%} of the sample. The model may have found a change in "
-            "trend or volatility, or booms: check local_mean_years and procyclical"
-        )
-    if share < 0.03 or count < years // 20:
-        faults.append(
-            f"recessions take up {share:.1%} of {years:.0f} years, in {count} dated spells. The "
-            "model may have found a few extreme periods: check outlier_threshold and lags"
-        )
-    if len(dating.runs((recession > 0.5).to_numpy())) > 2 + years / 2:
-        faults.append("a recession begins more often than every second year")
-    return [f"The regimes do not look like a business cycle: {fault}." for fault in faults]
+    adjusted = isinstance(state_of(result).structure, SwitchingStructure)
+    return cycle_faults(result.regime_probabilities(), result.recession_probability(), adjusted)

@@ -1,10 +1,12 @@
-"""Where the estimators of a switching model start, and which series fix its signs."""
+"""Where the estimators of the textbook model start, and which series fix its signs."""
 
 import numpy as np
 from scipy import linalg
 
 from bayesdfm.data.calendar.periods import periods_per_year
+from bayesdfm.models.switching.search import Search, widest
 from bayesdfm.models.switching.structure import SwitchingStructure
+from bayesdfm.primitives.regimes.switching import switching_loglikelihood
 
 _RECESSION_YEARS, _EXPANSION_YEARS = 10 / 12, 5.0
 
@@ -53,6 +55,21 @@ def starting_values(structure: SwitchingStructure) -> dict[str, np.ndarray]:
         "destination": 1 / (structure.n_regimes - 1),
     }
     return {name: np.zeros(shape) + start.get(name, 0.0) for name, shape in shapes.items()}
+
+
+def textbook_search(structure: SwitchingStructure, noiseless: bool = False) -> Search:
+    """`noiseless` holds the noise at a thousandth of its usual start: the series is the factor."""
+    start, lower, upper = widest(starting_values(structure))
+    lower["loadings"][structure.anchors, range(structure.n_factors)] = 0
+    for name, free in [
+        ("loadings", structure.free_loadings),
+        ("noise_pacf", structure.free_noise()),
+    ]:
+        if name in start:
+            lower[name][free == 0] = upper[name][free == 0] = 0
+    if noiseless:
+        upper["noise_sd"] = lower["noise_sd"]
+    return Search(start, lower, upper, switching_loglikelihood, 3)
 
 
 def _components(values: np.ndarray, count: int) -> np.ndarray:

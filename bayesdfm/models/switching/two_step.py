@@ -8,9 +8,10 @@ import numpy as np
 
 from bayesdfm.core.prediction.forecast import Cells
 from bayesdfm.data.panel import Panel
+from bayesdfm.models.switching.choice import AnyFilter, filter_at
 from bayesdfm.models.switching.engine import MLEngine
-from bayesdfm.models.switching.filtering import Filter
 from bayesdfm.models.switching.ml import maximise
+from bayesdfm.models.switching.start import textbook_search
 from bayesdfm.models.switching.structure import SwitchingStructure
 from bayesdfm.primitives.regression.components import principal_components
 from bayesdfm.primitives.regression.least_squares import variance_shares
@@ -20,12 +21,14 @@ from bayesdfm.primitives.regression.least_squares import variance_shares
 class ComponentEngine(MLEngine):
     """Hamilton's filter on the component. The series are that times their loadings, plus noise."""
 
+    structure: SwitchingStructure
     component: np.ndarray  # (T, 1)
     component_loadings: np.ndarray  # (n, 1)
 
     @cached_property
-    def filter(self) -> Filter:
-        return self.estimate.filter(self.structure.of_component(self.component))
+    def filter(self) -> AnyFilter:
+        single = self.structure.of_component(self.component)
+        return filter_at(single, [self.estimate.values], self.estimate.seed)
 
     @property
     def factors(self) -> np.ndarray:
@@ -74,5 +77,6 @@ def two_step(
     factors, loadings, *_ = principal_components(values, 1)
     sign = np.copysign(1, loadings[structure.anchors[0], 0])
     component = np.where(np.isnan(values).all(axis=1, keepdims=True), np.nan, sign * factors)
-    estimate = maximise(structure.of_component(component), starts, max_iter, seed, noiseless=True)
+    single = structure.of_component(component)
+    estimate = maximise(single, textbook_search(single, noiseless=True), starts, max_iter, seed)
     return ComponentEngine(structure, estimate, component, sign * loadings)

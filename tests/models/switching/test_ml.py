@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,7 +15,9 @@ RAW = {"local_mean_years": None, "outlier_threshold": None, "standardize": False
 
 
 def fit(data, covariates=None, **options):
-    return bd.MarkovSwitchingDFM(**options).fit_ml(data, covariates=covariates, starts=1)
+    return bd.MarkovSwitchingDFM(**{"local_mean_years": 10} | options).fit_ml(
+        data, covariates=covariates, starts=1
+    )
 
 
 @pytest.fixture(scope="module")
@@ -22,8 +26,18 @@ def cycle():
 
 
 @pytest.fixture(scope="module")
-def plain(cycle):
+def textbook(cycle):
     return fit(cycle[0])
+
+
+@pytest.fixture(scope="module", params=[10, "auto"], ids=["textbook", "default"])
+def either(request):
+    return partial(fit, local_mean_years=request.param)
+
+
+@pytest.fixture(scope="module")
+def plain(cycle, either):
+    return either(cycle[0])
 
 
 def test_true_parameters_are_recovered(cycle):
@@ -65,11 +79,11 @@ def test_one_series_matches_statsmodels(cycle):
         {"idiosyncratic": "ar2", "loading_lags": {"x1": 1}},
     ],
 )
-def test_options_that_nest_the_default_fit_at_least_as_well(cycle, plain, options):
+def test_options_that_nest_the_default_fit_at_least_as_well(cycle, textbook, options):
     result = fit(cycle[0], **options)
     assert result.converged
-    assert 0 <= result.loglikelihood - plain.loglikelihood < 10
-    assert result.score(cycle[1]).brier == pytest.approx(plain.score(cycle[1]).brier, rel=0.1)
+    assert 0 <= result.loglikelihood - textbook.loglikelihood < 10
+    assert result.score(cycle[1]).brier == pytest.approx(textbook.score(cycle[1]).brier, rel=0.1)
 
 
 def test_only_chosen_series_have_lagged_loadings(cycle):
@@ -95,12 +109,12 @@ def test_a_second_factor_takes_up_other_comovement():
     assert result.score(recession).brier < 0.03
 
 
-def test_a_leading_covariate_predicts_turns(cycle, plain):
+def test_a_leading_covariate_predicts_turns(either, cycle, plain):
     data, recession = cycle
     leading = (recession.shift(-1) + 0.5 * np.random.default_rng(0).normal(size=500)).rename(
         "spread"
     )
-    result = fit(data, leading)
+    result = either(data, leading)
     effect = result.parameters["estimate"].filter(like="covariate_effect")
     assert effect.iloc[0] > 0 > effect.iloc[1]
     assert (
@@ -108,7 +122,7 @@ def test_a_leading_covariate_predicts_turns(cycle, plain):
         < plain.score(recession, kind="predicted").brier
     )
     with pytest.raises(bd.DataError, match="'spread' is missing at 1980-01"):
-        fit(data, leading.iloc[3:])
+        either(data, leading.iloc[3:])
 
 
 def test_filtered_probabilities_ignore_later_data(cycle):
@@ -121,10 +135,10 @@ def test_filtered_probabilities_ignore_later_data(cycle):
     assert probabilities.iloc[210:].min() > 0.8  # the level at which a recession is called
 
 
-def test_a_collapse_and_rebound_barely_move_the_fit(cycle, plain):
+def test_a_collapse_and_rebound_barely_move_the_fit(either, cycle, plain):
     data = cycle[0].copy()
     data.iloc[450:452] += np.outer([-20, 15], data.std())
-    result = fit(data)
+    result = either(data)
     np.testing.assert_allclose(result.loadings, plain.loadings, atol=0.05)
     assert (result.recession_probability() - plain.recession_probability())[
         :440
@@ -133,8 +147,8 @@ def test_a_collapse_and_rebound_barely_move_the_fit(cycle, plain):
     assert result.common_component.iloc[450, 0] == pytest.approx(data.iloc[450, 0], rel=0.2)
 
 
-def test_units_and_column_order_do_not_matter(cycle, plain):
-    result = fit(1000 * cycle[0].iloc[:, ::-1] + 5)
+def test_units_and_column_order_do_not_matter(either, cycle, plain):
+    result = either(1000 * cycle[0].iloc[:, ::-1] + 5)
     np.testing.assert_allclose(
         result.recession_probability(), plain.recession_probability(), atol=1e-3
     )
@@ -142,28 +156,28 @@ def test_units_and_column_order_do_not_matter(cycle, plain):
     np.testing.assert_allclose(result.common_component[expected.columns], expected, atol=1)
 
 
-def test_a_named_procyclical_series_overrides_the_majority(cycle, plain):
+def test_a_named_procyclical_series_overrides_the_majority(cycle, textbook):
     data = cycle[0] * [1, -1, -1, -1]
     named = fit(data, procyclical="x0")
     np.testing.assert_allclose(
-        named.recession_probability(), plain.recession_probability(), atol=1e-3
+        named.recession_probability(), textbook.recession_probability(), atol=1e-3
     )
     with pytest.warns(bd.FitWarning, match="do not look like a business cycle"):
         assert fit(data).loadings.loc["x0", "F1"] < 0
 
 
-def test_blank_rows_and_no_complete_row(cycle):
+def test_blank_rows_and_no_complete_row(either, cycle):
     data = cycle[0].mask(np.arange(500)[:, None] % 4 == np.arange(4))
     data.iloc[100:120] = np.nan
-    result = fit(data)
+    result = either(data)
     assert result.score(cycle[1]).brier < 0.04
     assert result.common_component.notna().all(axis=None)
     pd.testing.assert_frame_equal(result.common_component + result.idiosyncratic, data)
 
 
-def test_data_with_one_regime_get_a_warning():
+def test_data_with_one_regime_get_a_warning(either):
     with pytest.warns(bd.FitWarning, match="is empty|do not look like a business cycle"):
-        result = fit(business_cycle(0, gap=0)[0])
+        result = either(business_cycle(0, gap=0)[0])
     assert "Warning" in result.summary()
 
 
@@ -172,8 +186,8 @@ def test_a_capped_fit_says_so(cycle):
         assert not bd.MarkovSwitchingDFM().fit_ml(cycle[0], max_iter=2).converged
 
 
-def test_undated_data_and_saving(cycle, plain, tmp_path):
-    fit(cycle[0].to_numpy()).save(tmp_path / "fit.nc")
+def test_undated_data_and_saving(either, cycle, plain, tmp_path):
+    either(cycle[0].to_numpy()).save(tmp_path / "fit.nc")
     result = bd.load(tmp_path / "fit.nc")
     np.testing.assert_array_equal(result.recession_probability(), plain.recession_probability())
     assert result.recession_forecast(2).mean.index.tolist() == [500, 501]

@@ -1,6 +1,6 @@
 import subprocess
 import sys
-from functools import partial
+from functools import cache, partial
 
 import arviz
 import numpy as np
@@ -12,7 +12,7 @@ import xarray as xr
 import bayesdfm as bd
 from bayesdfm.data.checks import as_panel
 from bayesdfm.models.switching.graph import default_priors
-from bayesdfm.models.switching.model import set_up
+from bayesdfm.models.switching.setup import set_up_textbook
 from bayesdfm.sampling.density import compile_density, without_c
 from tests import dense
 from tests.simulated import business_cycle
@@ -23,25 +23,37 @@ DATA.iloc[100:110] = DATA.iloc[-2:, 1] = np.nan
 SHORT = {"draws": 30, "tune": 40, "chains": 2, "progress": False}
 
 
-@pytest.fixture(scope="module")
-def posterior():
-    return bd.MarkovSwitchingDFM().fit(DATA, draws=500, seed=1, progress=False)
+@cache
+def sampled(years):
+    return bd.MarkovSwitchingDFM(local_mean_years=years).fit(
+        DATA, draws=500, seed=1, progress=False
+    )
+
+
+@pytest.fixture(
+    params=["auto", pytest.param(10, marks=pytest.mark.slow)], ids=["default", "textbook"]
+)
+def posterior(request):
+    return sampled(request.param)
 
 
 def test_chains_agree_on_the_truth(posterior):
     assert posterior.converged
     assert posterior.warnings == ()
-    assert posterior.score(TRUTH).brier < 0.03
+    if posterior is sampled("auto"):  # the panel is drawn from the other model
+        assert posterior.score(TRUTH).brier < 0.25 * TRUTH.var()
+    else:
+        assert posterior.score(TRUTH).brier < 0.03
     draws = posterior.idata["posterior"]
     assert (draws["loadings"].sel(series="x1") > 0).all()
     assert (draws["regime_mean"].diff("regime") > 0).all()
     assert posterior.variance_explained["x0"] < 0.03
 
 
-def test_the_posterior_is_centred_on_maximum_likelihood(posterior):
-    table = (
-        bd.MarkovSwitchingDFM().fit_ml(DATA).parameters.filter(regex="^(loadings|noise_sd)", axis=0)
-    )
+@pytest.mark.slow
+def test_the_posterior_is_centred_on_maximum_likelihood():
+    posterior, model = sampled(10), bd.MarkovSwitchingDFM(local_mean_years=10)
+    table = model.fit_ml(DATA).parameters.filter(regex="^(loadings|noise_sd)", axis=0)
     summary = arviz.summary(posterior.idata, round_to="none").loc[table.index].astype(float)
     assert ((summary["mean"] - table["estimate"]).abs() < table["std_error"]).all()
     np.testing.assert_allclose(summary["sd"], table["std_error"], rtol=0.2)
@@ -184,7 +196,7 @@ def test_the_built_model_has_the_exact_likelihood_of_a_memoryless_state():
 def test_priors_follow_the_frequency():
     quarterly = DATA.set_axis(pd.period_range("1960", periods=240, freq="Q"))
     for data, expected in [(DATA, [10, 60]), (quarterly, [10 / 3, 20])]:
-        beta = default_priors(set_up(bd.MarkovSwitchingDFM(), as_panel(data), None, ""))[
+        beta = default_priors(set_up_textbook(bd.MarkovSwitchingDFM(), as_panel(data), None, ""))[
             "stay"
         ].keywords
         np.testing.assert_allclose(1 + beta["alpha"] / beta["beta"], expected)

@@ -5,6 +5,7 @@ import pytest
 
 import bayesdfm as bd
 from bayesdfm.core.dating import reference_indicator, runs
+from tests.real_panels import ECONOMIES, economy
 
 pytestmark = pytest.mark.slow
 NBER = bd.datasets.nber_recessions()
@@ -23,7 +24,7 @@ def check_dating(data, seed, brier, recessions):
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_bundled_data(seed):
-    diagnostics = check_dating(bd.datasets.us_coincident(), seed, 0.018, 8)
+    diagnostics = check_dating(bd.datasets.us_coincident(), seed, 0.014, 8)
     assert diagnostics.max_rhat <= 1.01
     assert diagnostics.min_ess >= 400
     assert diagnostics.divergences == 0
@@ -42,3 +43,21 @@ def test_an_earlier_vintage(reference_data):
 def test_kim_and_nelsons_data(reference_data):
     levels = bd.read_panel(reference_data / "kim_nelson" / "sw_ms_data.csv").iloc[:, :4]
     check_dating(bd.transform(levels, "growth"), 1, 0.027, 5)
+
+
+@pytest.mark.parametrize("with_gdp", [False, True])
+@pytest.mark.parametrize("name", ECONOMIES)
+def test_other_economies(reference_data, name, with_gdp):
+    monthly, gdp, dates = economy(reference_data, name)
+    fit = bd.MarkovSwitchingDFM().fit_laplace(monthly, quarterly=gdp if with_gdp else None)
+    assert fit.warnings == ()
+    assert fit.score(dates).brier < 0.75 * reference_indicator(dates, fit.data.index).var(ddof=0)
+
+
+@pytest.mark.filterwarnings("ignore::bayesdfm.FitWarning")
+@pytest.mark.parametrize("years", ["auto", 10])
+@pytest.mark.parametrize("name", ECONOMIES)
+def test_maximum_likelihood_with_gdp_does_not_make_recession_the_rule(reference_data, name, years):
+    monthly, gdp, _ = economy(reference_data, name)
+    fit = bd.MarkovSwitchingDFM(local_mean_years=years).fit_ml(monthly, quarterly=gdp, starts=2)
+    assert fit.recession_probability().mean() < 0.4

@@ -9,7 +9,7 @@ import xarray as xr
 
 from bayesdfm import check, limits
 from bayesdfm.aliases import Aggregation, Names, Priors, Seed, Table
-from bayesdfm.core.draws import Approximation, Draws, one_by_one
+from bayesdfm.core.draws import one_by_one
 from bayesdfm.core.options import settle_options
 from bayesdfm.core.results.posterior import predictive_tree
 from bayesdfm.data import mixed
@@ -127,19 +127,9 @@ class LinearBayes:
 
         The result says that it is approximate. The arguments are those of `fit`.
         """
-        check.count("draws", draws, 2)
-        panel, seed = mixed.join(data, quarterly, self.aggregation), check.seed(seed)
-        limits.check_draws(draws, 2 * len(panel.columns), "Lower draws.")
-        prepared = self._prepare(panel)
-        from bayesdfm.sampling import nuts
-
-        structure = prepared.structure
-        posterior, is_peak = nuts.laplace(prepared.graph, draws, seed, screen=structure.varies)
-        if self.priors:  # the default ones keep every draw stationary
-            posterior = _stationary(structure, posterior)
-        rough = ["The mode overstates drift and changes in volatility. Use fit."] * structure.varies
-        found = Draws(prepared.relabel(posterior), seed, Approximation(is_peak))
-        return prepared.finish(found, *rough)
+        panel = mixed.join(data, quarterly, self.aggregation)
+        keep = _stationary if self.priors else None  # the default priors keep every draw stationary
+        return fitting.laplace(self._prepare, panel, draws, seed, keep)
 
     def prior_predictive(
         self, data: Table, *, quarterly: Table | None = None, draws: int = 100, seed: Seed = None

@@ -1,0 +1,131 @@
+"""The structure of the business-cycle model, and its equations."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from types import ModuleType
+
+import numpy as np
+
+from bayesdfm.aliases import Name, Named
+from bayesdfm.data.calendar.periods import periods_per_year
+from bayesdfm.models.parts.tail import BOUND
+from bayesdfm.models.switching.cycle.calibration import Calibration
+from bayesdfm.models.switching.cycle.chain import DEPTHS, States, states
+from bayesdfm.models.switching.regimes import RegimeStructure
+from bayesdfm.primitives.regimes.cycle import VIOLENCE, CycleData, CycleParameters
+from bayesdfm.primitives.regimes.cycle_paths import Memory, regressors
+
+_DECAY = 0.6  # per month, of the weights in a series' recent average
+
+FREE_DIMS: dict[str, tuple[str, ...]] = {
+    "regime_gap": ("lower_regime",),
+    "expansion_mean": (),
+    "loadings": ("series", "factor"),
+    "shared_noise": ("series",),
+    "noise_sd": ("series",),
+    "noise_pacf": ("series", "noise_lag"),
+    "inertia": ("series",),
+    "pass_through": ("quarterly_series",),
+    "stay": ("regime",),
+    "covariate_effect": ("regime", "covariate"),
+    "trend_years": (),
+    "trend_share": (),
+}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CycleStructure(RegimeStructure):
+    """One factor and two regimes, with an exact likelihood."""
+
+    calibration: Calibration
+
+    @cached_property
+    def states(self) -> States:
+        """The chain behind the regimes."""
+        return states(periods_per_year(self.panel.index), self.parts.tail.fat_tails)
+
+    @cached_property
+    def memory(self) -> Memory:
+        """How the regressors are made."""
+        months = np.zeros((len(self.panel.columns), 5))
+        for i, weights in self.panel.quarterly.items():
+            months[i, : len(weights)] = np.divide(weights, sum(weights))
+        decay = _DECAY ** (12 / periods_per_year(self.panel.index))
+        return Memory(BOUND, decay, self.calibration.falls, months)
+
+    @cached_property
+    def monthly(self) -> np.ndarray:
+        """One for each series (n,) at the panel's own frequency, and zero for the quarterly."""
+        return np.where(self.memory.months.any(axis=1), 0.0, 1.0)
+
+    @cached_property
+    def spans(self) -> np.ndarray:
+        """The sum (n,) of each series' weights on the factor's months."""
+        return np.array([sum(self.panel.quarterly.get(i, [1.0])) for i in range(len(self.monthly))])
+
+    @property
+    def upward(self) -> np.ndarray:
+        """Weights (n,) whose sum is negative in a collapse, and positive in a rebound."""
+        return self.calibration.cyclical * self.monthly
+
+    def data(self, horizon: int = 0) -> CycleData:
+        """Return the likelihood's data, followed by `horizon` blank rows."""
+        given, regimes = self.values(horizon), self.states.regimes
+        values, seen = np.nan_to_num(given).T.copy(), (1.0 - np.isnan(given)).T.copy()
+        tilt = np.ones((len(regimes), len(given)))
+        sides = 2 * regimes[len(DEPTHS) :, None] - 1
+        tilt[len(DEPTHS) :] = 1 + sides * np.sign(self.upward @ values)
+        tilt[len(DEPTHS) :] *= VIOLENCE ** -seen.sum(axis=0)
+        return CycleData(
+            values, seen, *regressors(self.memory, values, seen), 1 - self.monthly,
+            *self.parts.drift.data(self.panel, given), tilt, regimes,
+            np.array(self.covariates.held(len(given)), order="C"), self.parts.tail.df,
+        )  # fmt: skip
+
+    def coords(self) -> dict[str, Sequence[Name]]:
+        quarterly = [str(self.panel.columns[i]) for i in self.panel.quarterly]
+        return super().coords() | {"quarterly_series": quarterly}
+
+    def free_dims(self) -> dict[str, tuple[str, ...]]:
+        absent = {
+            "shared_noise": self.monthly.sum() < 2,
+            "noise_pacf": not self.noise_order,
+            "inertia": not self.noise_order,
+            "pass_through": not self.panel.quarterly,
+            "covariate_effect": not self.covariates.names,
+            "trend_years": not self.parts.drift,
+            "trend_share": not self.parts.drift,
+        }
+        return {name: dims for name, dims in FREE_DIMS.items() if not absent.get(name)}
+
+    def parameters(self, free: Named, xp: ModuleType = np) -> CycleParameters:
+        """Turn estimated parameters into the likelihood's; `xp` is NumPy or pytensor.tensor."""
+        n, chain, monthly = len(self.monthly), self.states, self.monthly[:, None]
+        # Sums with constant matrices keep the symbolic graph small.
+        first, second = np.eye(2)[:, None] * monthly
+        slopes = np.zeros((n, 2))
+        if self.noise_order:
+            slopes = free["noise_pacf"][:, 0, None] * first + free["inertia"][:, None] * second
+        if self.panel.quarterly:
+            places = np.eye(n)[:, list(self.panel.quarterly), None] * [1.0, 0.0]
+            slopes = slopes + (places * free["pass_through"][:, None]).sum(axis=1)
+        shared = free.get("shared_noise", np.zeros(n)) * self.monthly
+        own = free["noise_sd"] / xp.sqrt(1 + shared * shared)
+        stay, regime = free["stay"], np.eye(2)[chain.regimes]
+        effect = np.zeros((len(regime), 0))
+        if self.covariates.names:
+            effect = (regime[..., None] * free["covariate_effect"]).sum(axis=1)
+        leave_other = ((1 - regime) * (1 - stay)).sum(axis=1)
+        return CycleParameters(
+            loadings=free["loadings"][:, 0] * self.spans,
+            shocks=free["loadings"][:, 0, None] * first + (shared * own)[:, None] * second,
+            variance=own * own,
+            slopes=slopes,
+            levels=free["expansion_mean"] - free["regime_gap"][0] * DEPTHS,
+            follows=1 - (1 - free.get("trend_share", 1.0)) * np.sign(DEPTHS),
+            gain=self.parts.drift.gain(self.panel, free),
+            transition=chain.leaving + (regime * stay).sum(axis=1)[:, None] * chain.staying,
+            initial=chain.shares * leave_other / (2 - stay.sum()),
+            effect=effect,
+        )

@@ -1,0 +1,121 @@
+"""From a model's options and a panel to a structure."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayesdfm.aliases import Table
+from bayesdfm.core.options import check_state_size, lagged_loadings
+from bayesdfm.core.structure import factor_names
+from bayesdfm.data.calendar.periods import periods_per_year
+from bayesdfm.data.checks import check_usable
+from bayesdfm.data.panel import Panel
+from bayesdfm.errors import DataError, SpecificationError
+from bayesdfm.models.parts.drift import Drift
+from bayesdfm.models.parts.mean import Mean
+from bayesdfm.models.parts.structure import Parts
+from bayesdfm.models.parts.tail import Tail, ordinary_moments, robust_moments
+from bayesdfm.models.switching.covariates import fit_covariates
+from bayesdfm.models.switching.cycle.calibration import calibrate
+from bayesdfm.models.switching.cycle.structure import CycleStructure
+from bayesdfm.models.switching.start import choose_anchors
+from bayesdfm.models.switching.structure import SwitchingStructure
+
+if TYPE_CHECKING:
+    from bayesdfm.models.switching.model import MarkovSwitchingDFM
+
+_MAX_STATE = 60
+_MOST_SERIES = 250  # with fat tails; the densities of more would underflow
+
+
+def set_up_cycle(
+    model: "MarkovSwitchingDFM", panel: Panel, covariates: Table | None, method: str
+) -> CycleStructure:
+    """Scale the series by their ordinary values, and measure their slow variation."""
+    order, fat_tails = int(model.idiosyncratic == "ar1"), model.fat_tails in (None, True)
+    check_usable(panel, 20 + order)
+    if fat_tails and len(panel.columns) > _MOST_SERIES:
+        raise SpecificationError(
+            f"fat_tails suits up to {_MOST_SERIES} series, not {len(panel.columns)}. "
+            "Use fit_two_step, or pass outlier_threshold=3."
+        )
+    mean, scale = ordinary_moments(panel.values)
+    values = (panel.values - mean) / scale
+    drift = Drift.fitted(panel, values) if model.trend in (None, True) else Drift()
+    first = None if model.procyclical is None else panel.position(model.procyclical, "procyclical")
+    calibration = calibrate(panel, values, first)
+    return CycleStructure(
+        panel=panel,
+        title=f"{method} Markov-switching dynamic factor model",
+        n_factors=1,
+        factor_names=factor_names(1),
+        mean=mean,
+        scale=scale,
+        parts=Parts(Mean(), Tail(mean, scale, fat_tails=fat_tails), drift=drift),
+        n_regimes=2,
+        recession_regimes=1,
+        switching="mean",
+        noise_order=order,
+        anchors=[int(np.argmax(calibration.falls)) if first is None else first],
+        covariates=fit_covariates(covariates, panel.index),
+        calibration=calibration,
+    )
+
+
+def set_up_textbook(
+    model: "MarkovSwitchingDFM", panel: Panel, covariates: Table | None, method: str
+) -> SwitchingStructure:
+    """Check a panel against a model's options, adjust the data, and fix the factors' signs."""
+    r, n = model.n_factors, len(panel.columns)
+    years = _adjustment(model.local_mean_years, model.trend, 10)
+    threshold = _adjustment(model.outlier_threshold, model.fat_tails, 3.0)
+    order = 0 if model.idiosyncratic == "white" else int(model.idiosyncratic[2:])
+    check_usable(panel, 10 * model.n_regimes + model.lags + order)
+    check_state_size(panel, r, model.lags, model.loading_lags, order, model.n_regimes**2)
+    if r > 1 and n <= 2 * r:
+        raise SpecificationError(
+            f"n_factors={r} needs at least {2 * r + 1} series, and there are {n}."
+        )
+    window = None if years is None else max(2, round(years * periods_per_year(panel.index)))
+    parts = Parts(Mean(window), Tail(*robust_moments(panel.values), threshold))
+    moments = parts.moments(panel, model.standardize)
+    first = None if model.procyclical is None else panel.position(model.procyclical, "procyclical")
+    anchors = choose_anchors(parts.adjust(panel, moments).values, r, first)
+    free = lagged_loadings(panel, model.loading_lags, r)
+    for k in range(1, r):
+        free[anchors[k], k + 1 : r] = 0  # fixes the rotation of the factors that do not switch
+    structure = SwitchingStructure(
+        panel=panel,
+        title=f"{method} Markov-switching dynamic factor model",
+        n_factors=r,
+        factor_names=factor_names(r),
+        mean=moments.mean,
+        scale=moments.scale,
+        standardize=model.standardize,
+        parts=parts,
+        n_regimes=model.n_regimes,
+        recession_regimes=model.recession_regimes,
+        switching=model.switching,
+        switching_variance=model.switching_variance,
+        lags=model.lags,
+        loading_lags=free.shape[1] // r - 1,
+        noise_order=order,
+        anchors=anchors,
+        free_loadings=free,
+        covariates=fit_covariates(covariates, panel.index),
+    )
+    seen = structure.data().observations
+    if seen.timeline.size.max() > max(_MAX_STATE, 2 * seen.size):
+        series = panel.columns[seen.kind_series[seen.kind_lags[:, -1].argmax()]]
+        raise DataError(
+            f"Series '{series}' has too many gaps for noise of order {order}. "
+            "Use idiosyncratic='ar1' or 'white', or drop it."
+        )
+    return structure
+
+
+def _adjustment(value: float | str | None, wanted: bool | None, usual: float) -> float | None:
+    """Settle an "auto" by the option that it stands in for."""
+    if not isinstance(value, str):
+        return value
+    return usual if wanted is None else None

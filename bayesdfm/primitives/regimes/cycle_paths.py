@@ -1,0 +1,81 @@
+"""The business-cycle model's regressors, and the recursion that fills in missing cells."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import signal
+
+from bayesdfm.internals.jit import Floats, kernel
+from bayesdfm.primitives.regimes.cycle import CycleData, CycleParameters
+
+
+class Memory(NamedTuple):
+    """How regressors follow from the series.
+
+    A series has two: its last value, and an exponential average of its earlier values, both kept
+    within `bound`. A quarterly series has one, an index of the others summed over its months.
+    """
+
+    bound: float
+    decay: float  # of the average's weights, per period
+    falls: Floats  # (n,) each series' expected move for a unit of the index
+    months: Floats  # (n, 5) a quarterly series' weights, latest first; zero for the others
+
+
+def regressors(memory: Memory, values: Floats, seen: Floats) -> tuple[Floats, Floats]:
+    """Return those (2, n, T) of values that are zero where not `seen`, and the shares observed."""
+    both = np.zeros((2, 2, *values.shape))
+    both[:, 0, :, 1:] = values.clip(-memory.bound, memory.bound)[:, :-1], seen[:, :-1]
+    both[:, 1] = signal.lfilter([1 - memory.decay], [1, -memory.decay], both[:, 0])
+    quarterly = memory.months.any(axis=1)
+    weights = memory.falls * ~quarterly
+    total = weights**2 @ seen
+    index = np.array([weights @ values / np.where(total > 0, total, 1), total > 0])
+    for i in np.flatnonzero(quarterly):
+        summed = signal.lfilter(memory.months[i], [1], index)
+        both[:, 0, i], both[:, 1, i] = summed * [[memory.falls[i]], [1]], 0
+    return both[0], both[1]
+
+
+@kernel
+def fill_cells(
+    data: CycleData, x: CycleParameters, memory: Memory, weights: Floats, noise: Floats
+) -> Floats:
+    """Return the values (n, T), with each missing one predicted from those before, plus its noise.
+
+    `weights` (J, T) are those of the calm states. Filled values move the regressors, and after a
+    series' last observation its trend too.
+    """
+    (n, periods), out = data.values.shape, data.values.copy()
+    last, recent, trend, index = np.zeros(n), np.zeros(n), data.start.copy(), np.zeros(periods)
+    ends, total = np.zeros(n), 1e-300
+    for i in range(n):
+        total += memory.falls[i] ** 2 * (1.0 - data.quarterly[i])
+        for t in range(periods):
+            ends[i] = t if data.seen[i, t] else ends[i]
+    for t in range(periods):
+        calm = level = follows = 0.0
+        for j in range(len(weights)):
+            calm += weights[j, t]
+            level += weights[j, t] * x.levels[j]
+            follows += weights[j, t] * x.follows[j]
+        for k in range(2 * n):  # the monthly series first, since they make the index
+            i, quarterly = k % n, k // n
+            if data.quarterly[i] != quarterly:
+                continue
+            carried = calm * (x.slopes[i, 0] * last[i] + x.slopes[i, 1] * recent[i])
+            if quarterly:
+                carried = 0.0
+                for lag in range(min(t + 1, memory.months.shape[1])):
+                    carried += memory.months[i, lag] * index[t - lag]
+                carried *= x.slopes[i, 0] * memory.falls[i]
+            if not data.seen[i, t]:
+                mean = follows * trend[i] + x.loadings[i] * level
+                out[i, t] = carried + (1.0 - x.slopes[i, 0] - x.slopes[i, 1]) * mean + noise[i, t]
+            index[t] += (1 - quarterly) * memory.falls[i] * out[i, t] / total
+            last[i] = min(max(out[i, t], -memory.bound), memory.bound)
+            recent[i] += (1.0 - memory.decay) * (last[i] - recent[i])
+            trend[i] += (
+                x.gain[0] * (1.0 if t > ends[i] else data.steps[i, t]) * (last[i] - trend[i])
+            )
+    return out
