@@ -55,17 +55,6 @@ def production():
     report(result, ["rmse", "relative_rmse", "dm_p_value", "coverage"])
 
 
-def recessions():
-    model = bd.MarkovSwitchingDFM()
-    result = bd.backtest(
-        {"Bayesian": partial(model.fit, draws=500, cores=1), "Maximum likelihood": model.fit_ml},
-        bd.datasets.us_coincident(), reference=bd.datasets.nber_recessions(), start="2000-01",
-        refit_every=24, **COMMON,
-    )  # fmt: skip
-    report(result, ["brier", "auroc"])
-    print(result.calls().to_string())
-
-
 if __name__ == "__main__":
     for name in sys.argv[1:]:
-        {"gdp": gdp, "production": production, "recessions": recessions}[name]()
+        {"gdp": gdp, "production": production}[name]()

@@ -1,9 +1,15 @@
-"""The default switching model against the NBER's dates, on several samples."""
+"""The default switching model on US samples and on simulated panels, and its speed."""
+
+import sys
+from functools import partial
+
+import numpy as np
 
 import bayesdfm as bd
 from bayesdfm.core import dating
-from benchmarks.timing import print_table
+from benchmarks.timing import print_table, side_by_side
 from tests.real_panels import REFERENCE_DATA
+from tests.simulated import business_cycle, plain_cycle
 
 NBER, START, END = bd.datasets.nber_recessions(), "1967-06", "2026-01"
 
@@ -36,7 +42,42 @@ def judge(probability):
     }
 
 
-if __name__ == "__main__":
+def simulated():
+    """Mean Brier scores on 30 panels of each design; the textbook model has its adjustments."""
+    default, textbook = bd.MarkovSwitchingDFM(), bd.MarkovSwitchingDFM(local_mean_years=10)
+    for name, design in [
+        ("White noise", plain_cycle),
+        ("AR noise", partial(business_cycle, periods=500)),
+    ]:
+        scores = []
+        for data, truth, *oracle in map(design, range(30)):
+            best = ((oracle[0] - truth) ** 2).mean() if oracle else np.nan
+            fits = default.fit_laplace(data), textbook.fit_ml(data, starts=1)
+            scores.append([*(x.score(truth).brier for x in fits), best])
+        ratios = np.quantile([x[0] / x[2] for x in scores], [0.1, 0.5, 0.9])
+        print(
+            name,
+            "default, textbook, true smoother:",
+            np.mean(scores, axis=0).round(4),
+            ratios.round(2),
+        )
+
+
+def speed():
+    data, fits = bd.datasets.us_coincident(), {}
+    for name, years in [("default", "auto"), ("textbook", 10)]:
+        fits[name] = partial(
+            bd.MarkovSwitchingDFM(local_mean_years=years).fit, data, seed=1, progress=False
+        )
+        fits[name]()
+    print(
+        side_by_side(
+            fits | {"fit_laplace": partial(bd.MarkovSwitchingDFM().fit_laplace, data)}, rounds=3
+        )
+    )
+
+
+def united_states():
     rows = []
     for name, data, seed in samples():
         fit = bd.MarkovSwitchingDFM().fit(data, seed=seed, progress=False)
@@ -48,3 +89,8 @@ if __name__ == "__main__":
     published = bd.read_panel(REFERENCE_DATA / "recessions" / "RECPROUSM156N.csv").iloc[:, 0] / 100
     rows.append({"Data": "Published by Chauvet and Piger", **judge(published), "": ""})
     print_table(rows)
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:]:
+        {"us": united_states, "simulated": simulated, "speed": speed}[name]()

@@ -43,6 +43,7 @@ def backtest(
 ) -> None:
     """Score forecasts from past origins. An interrupted run goes on where it stopped."""
     from bayesdfm.analysis.backtest.vintages import vintage_files
+    from bayesdfm.data.files.chronology import read_reference
 
     files.check_output(out, _OUTPUT, overwrite)
     if len({path.stem for path in models}) < len(models):
@@ -60,7 +61,7 @@ def backtest(
     if (reference := options.get("reference")) == "nber":
         options["reference"] = bd.datasets.nber_recessions()
     elif reference is not None:
-        options["reference"] = bd.read_panel(models[0].parent / str(reference))
+        options["reference"] = read_reference(models[0].parent / str(reference))
     sources = {name: first[name] for name in ("data", "quarterly", "covariates") if name in first}
     paths, methods = {"data": data, "quarterly": quarterly}, {}
     for path, (content, _) in zip(models, contents, strict=True):

@@ -7,6 +7,7 @@ import typer
 
 import bayesdfm as bd
 from bayesdfm.cli import files
+from bayesdfm.errors import DataError, SpecificationError, suggest
 
 _TABLE, _CHART, _FIT = "probabilities.csv", "recession.png", "fit.nc"
 _MANY_SERIES = 30
@@ -29,16 +30,32 @@ def recession(
     transform: Annotated[
         list[str] | None,
         typer.Option(
-            help="growth (the default: percent log difference), diff, or level for data that are "
-            "growth rates already. Repeat as NAME=HOW for single series."
+            help="growth (percent log difference), diff, or level for data that are growth rates "
+            "already. Repeat as NAME=HOW for single series. Default: diff for rates, else growth."
         ),
+    ] = None,
+    quarterly: Annotated[
+        Path | None, files.File(help="Quarterly series in levels, such as GDP.")
+    ] = None,
+    reference: Annotated[
+        Path | None, files.File(help="Peaks and troughs, to shade and to score against.")
     ] = None,
     start: Annotated[str | None, typer.Option(help="First period, such as 1985-01.")] = None,
     end: Annotated[str | None, typer.Option(help="Last period.")] = None,
     procyclical: Annotated[
         str | None, typer.Option(help="A series that falls in recessions.")
     ] = None,
-    nber: Annotated[bool, typer.Option(help="Shade the NBER's US recessions.")] = True,
+    nber: Annotated[
+        bool | None,
+        typer.Option(
+            "--nber/--no-nber",
+            help="Take the NBER's US recessions as the reference. Default: for FRED-MD's series.",
+            show_default=False,
+        ),
+    ] = None,
+    textbook: Annotated[
+        bool, typer.Option("--textbook", help="Fit Kim and Nelson's model, on adjusted data.")
+    ] = False,
     draws: Annotated[int, typer.Option(help="Draws in each of four chains.")] = 1000,
     seed: Annotated[int, typer.Option(help="Seed of the sampler.")] = 1,
     quick: files.Quick = False,
@@ -52,23 +69,38 @@ def recession(
     value_column: files.Column = None,
 ) -> None:
     """Estimate recession probabilities with a Bayesian Markov-switching factor model."""
+    from bayesdfm.core.dating import reference_indicator
+    from bayesdfm.data.files.chronology import read_reference
     from bayesdfm.data.files.readers import read_table
 
+    if nber and reference is not None:
+        raise SpecificationError("Pass --nber or --reference, not both.")
     files.check_output(out, [_TABLE, _CHART, _FIT], overwrite)
     if file is None:
         levels = bd.datasets.fred_md(transform=False)
     else:
         columns = date_column, series_column, value_column
         levels = read_table(file, dayfirst, decimal, encoding, sheet, *columns)[0]
-    levels = files.select(levels, _chosen(levels.columns, series))
-    how = _transformations(levels, transform or [])
-    data = files.between(bd.transform(levels, how), start, end)
-    print("Series:", ", ".join(f"{name} ({how[name]})" for name in data))
+    american = set(bd.datasets.us_coincident().columns) <= set(levels.columns)
+    tables = [files.select(levels, _chosen(levels.columns, series, american))]
+    if quarterly is not None:
+        tables.append(read_table(quarterly, dayfirst, decimal, encoding)[0])
+    how = _transformations(tables, transform or [])
+    data, *slow = (files.between(bd.transform(x, how), start, end) for x in tables)
+    dates = bd.datasets.nber_recessions() if (american if nber is None else nber) else None
+    if reference is not None:
+        dates = read_reference(reference, dayfirst, encoding)
+    # This also refuses a faulty reference before the long work.
+    scored = dates is not None and reference_indicator(dates, data.index).nunique() == 2
+    print("Series:", ", ".join(f"{name} ({x})" for name, x in how.items()))
     print(
         "Fitting. The first run on a machine also compiles, which takes a few minutes.", flush=True
     )
     sampling: dict[str, Any] = files.QUICK_SAMPLING if quick else {"draws": draws}
-    fit = bd.MarkovSwitchingDFM(procyclical=procyclical).fit(data, seed=seed, **sampling)
+    model = bd.MarkovSwitchingDFM(
+        procyclical=procyclical, local_mean_years=10 if textbook else "auto"
+    )
+    fit = model.fit(data, quarterly=slow[0] if slow else None, seed=seed, **sampling)
 
     fit.save(out / _FIT, overwrite=True)
     table = fit.recession_probability().to_frame("smoothed")
@@ -78,8 +110,7 @@ def recession(
         table[kind] = fit.recession_probability(kind)
     table["coincident_index"] = fit.coincident_index
     files.write_table(table, out / _TABLE)
-    reference = bd.datasets.nber_recessions() if nber else None
-    files.write_figure(lambda: fit.plot(reference=reference), out / _CHART)
+    files.write_figure(lambda: fit.plot(reference=dates), out / _CHART)
 
     latest, dated = table.iloc[-1], fit.turning_points()
     print(
@@ -88,21 +119,34 @@ def recession(
     )
     recessions = dated.to_string(index=False, float_format="{:.2f}".format)
     print("No recessions found." if dated.empty else recessions)
+    if dates is not None and scored:
+        score, spread = fit.score(dates), reference_indicator(dates, table.index).var(ddof=0)
+        print(
+            f"\nAgainst {reference or 'the NBER'}, over {score.periods} periods: Brier score "
+            f"{score.brier:.3f}, skill {1 - score.brier / spread:.2f}, AUROC {score.auroc:.3f}"
+        )
+    elif reference is not None:
+        print(f"\nNo score: {reference} does not have both recession and expansion in these dates.")
     print(f"\n{'Converged' if fit.converged else 'NOT converged'}: {fit.diagnostics}")
     print(f"Wrote {_TABLE}, {_CHART} and {_FIT} to {out}")
 
 
-def _chosen(columns: Any, series: list[str] | None) -> list[str]:
+def _chosen(columns: Any, series: list[str] | None, american: bool) -> list[str]:
     if series:
         groups = [[text] if text in columns else text.split(",") for text in series]
         return [name.strip() for group in groups for name in group]
-    coincident = list(bd.datasets.us_coincident().columns)
-    whole = len(columns) > _MANY_SERIES and set(coincident) <= set(columns)
-    return coincident if whole else list(columns)
+    whole = american and len(columns) > _MANY_SERIES
+    return list(bd.datasets.us_coincident().columns if whole else columns)
 
 
-def _transformations(levels: Any, texts: list[str]) -> dict[str, str]:
+def _transformations(tables: list[Any], texts: list[str]) -> dict[str, str]:
+    from bayesdfm.data.units import growth_or_difference
+
     pairs = {name: how for name, _, how in (text.rpartition("=") for text in texts)}
-    default = pairs.pop("", "growth")
-    files.select(levels, list(pairs))
-    return dict.fromkeys(levels.columns, default) | pairs
+    default = pairs.pop("", None)
+    how = {
+        name: default or growth_or_difference(x) for table in tables for name, x in table.items()
+    }
+    for name in (x for x in pairs if x not in how):
+        raise DataError(f"There is no series '{name}'. {suggest(name, how)}")
+    return how | pairs

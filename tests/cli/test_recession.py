@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 import bayesdfm as bd
-from tests.simulated import business_cycle
+from bayesdfm.core.dating import turning_points
+from bayesdfm.data.units import growth_or_difference
+from tests.simulated import business_cycle, plain_cycle, quarterly
 
 GROWTH, TRUTH = business_cycle(0, periods=200)
 
@@ -14,10 +16,11 @@ def file(tmp_path):
     return tmp_path / "levels.csv"
 
 
+@pytest.mark.slow
 def test_a_users_file_end_to_end(run, file, tmp_path):
     out = tmp_path / "out"
     command = "recession", file, "--out", out, "--series", "x0,x1,x2,x3", "--transform", "x3=level"
-    status, printed, errors = run(*command, "--start", "1981", "--quick")
+    status, printed, errors = run(*command, "--start", "1981", "--quick", "--textbook")
     assert status == 0
     assert "Recession probability in 1996-08" in printed
     assert "NOT converged: R-hat" in printed
@@ -27,6 +30,7 @@ def test_a_users_file_end_to_end(run, file, tmp_path):
     np.testing.assert_allclose(table["filtered"], fit.recession_probability("filtered"), atol=1e-7)
     assert fit.score(TRUTH).brier < 0.03
     assert (out / "recession.png").read_bytes().startswith(b"\x89PNG")
+    assert "Against" not in printed
     assert "--overwrite" in run(*command)[2]
 
 
@@ -46,3 +50,30 @@ def test_errors_take_one_line(run, file, tmp_path, options, message):
     assert (status, errors.count("\n")) == (1, 1)
     assert message in errors
     assert not (tmp_path / "out").exists()
+
+
+def test_gdp_a_rate_and_a_reference(run, tmp_path):
+    growth, truth, _ = plain_cycle(0, periods=300)
+    rate = (6 - 0.05 * (growth["x2"] - growth["x2"].mean()).cumsum()).rename("jobless rate")
+    np.exp(growth[["x0", "x1"]].cumsum() / 100).join(rate).to_csv(tmp_path / "monthly.csv")
+    np.exp(quarterly(growth["x3"]).cumsum() / 100).to_csv(tmp_path / "gdp.csv")
+    turning_points(1.0 * truth, min_length=1).to_csv(tmp_path / "dates.csv", index=False)
+    status, printed, _ = run(
+        "recession", tmp_path / "monthly.csv", "--quarterly", tmp_path / "gdp.csv",
+        "--reference", tmp_path / "dates.csv", "--out", tmp_path, "--quick",
+    )  # fmt: skip
+    assert status == 0
+    assert "x1 (growth), jobless rate (diff), gdp (growth)" in printed
+    fit = bd.load(tmp_path / "fit.nc")
+    np.testing.assert_allclose(fit.data["jobless rate"].dropna(), rate.diff().dropna(), atol=1e-9)
+    assert fit.data["gdp"].count() > 90
+    assert f"Brier score {fit.score(truth).brier:.3f}" in printed
+    assert fit.score(truth).brier < 0.5 * truth.var()
+
+
+def test_rates_are_told_from_quantities():
+    levels = bd.datasets.fred_md(transform=False)
+    rates, quantities = ["UNRATE", "FEDFUNDS", "T10YFFM"], ["PAYEMS", "INDPRO", "CLAIMSx", "HOUST"]
+    chosen = [growth_or_difference(levels[name].rename("x")) for name in rates + quantities]
+    assert chosen == ["diff"] * 3 + ["growth"] * 4
+    assert growth_or_difference(levels["INDPRO"].rename("corporate_output") / 100) == "growth"

@@ -12,11 +12,13 @@ from bayesdfm.aliases import Date, FilePath, Lags, Name, Seed, Table
 from bayesdfm.analysis.backtest.checkpoints import resumable
 from bayesdfm.analysis.backtest.origins import (
     RECESSION,
+    Baseline,
     Plan,
     run_origins,
     takes_start,
     target_period,
 )
+from bayesdfm.analysis.backtest.rule_baselines import rules_for
 from bayesdfm.analysis.backtest.scoring import BASELINES
 from bayesdfm.analysis.backtest.track_record import Backtest
 from bayesdfm.analysis.backtest.vintages import History, history
@@ -43,7 +45,7 @@ def backtest(
     transform: How | None = None,
     remove_outliers: bool = False,
     refit_every: int = 1,
-    baselines: bool = True,
+    baselines: bool | Mapping[str, Name] = True,
     prob: float = 0.9,
     checkpoint: FilePath | None = None,
     seed: Seed = 0,
@@ -81,8 +83,9 @@ def backtest(
         Estimate without each origin's outliers. A fit that can `update` then gets them back.
     refit_every : int
         Origins per estimate, for fits that can `update`. EM starts from the estimate before.
-    baselines : bool
-        Add an autoregression and a random walk.
+    baselines : bool, or dict from rule to series
+        Add an autoregression and a random walk for a series. For recessions, name the series in
+        `data` whose changes a rule adds up: ``{"Sahm": "UNRATE", "Harding-Pagan": "INDPRO"}``.
     prob : float
         Of the intervals.
     checkpoint : folder, optional
@@ -97,7 +100,8 @@ def backtest(
     for name, count in [("step", step), ("refit_every", refit_every), ("window", window)]:
         check.count(name, 1 if name == "window" and count is None else count, 1)
     check.flag("remove_outliers", remove_outliers)
-    check.flag("baselines", baselines)
+    if reference is None or not isinstance(baselines, Mapping):
+        check.flag("baselines", baselines)
     check.between("prob", prob, 0, 1)
     if target is None and reference is None:
         target = next((x.target for x in models.values() if hasattr(x, "target")), None)
@@ -111,14 +115,20 @@ def backtest(
         target, reference, tuple(sorted(set(map(int, as_names(horizons))))), window,
         refit_every, remove_outliers, prob, check.seed(seed), fit_arguments,
     )  # fmt: skip
-    methods: dict[str, Model | str] = dict(models)
+    methods: dict[str, Model | Baseline] = dict(models)
     if baselines and reference is None:
         methods |= {name: name for name in BASELINES if name not in models}
+    if isinstance(baselines, Mapping):
+        methods |= {
+            x: y
+            for x, y in rules_for(baselines, past.final.frame.columns).items()
+            if x not in models
+        }
     names, jobs = [], []
     for name, model in methods.items():
         # Jobs do not depend on each other, so warm starts run in chains of a few estimates.
         refits = max(2, math.ceil(12 / refit_every)) if takes_start(model) else 1
-        length = 24 if isinstance(model, str) else refit_every * refits
+        length = 24 if isinstance(model, Baseline) else refit_every * refits
         for first in range(0, len(origins), length):
             some = origins[first : first + length]
             names.append(name)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from bayesdfm.aliases import Name, Table
 from bayesdfm.analysis.backtest.checkpoints import Rows
+from bayesdfm.analysis.backtest.rule_baselines import Rule
 from bayesdfm.analysis.backtest.scoring import BASELINES, crps
 from bayesdfm.analysis.backtest.vintages import History, Vintage
 from bayesdfm.analysis.protocols import (
@@ -30,6 +31,7 @@ from bayesdfm.data.transforms import remove_outliers
 from bayesdfm.errors import SpecificationError, listed, quietly
 
 RECESSION = "recession_probability"
+Baseline = str | Rule  # the first is a name in BASELINES
 _LEAST = 8  # observations, for a series to be used
 
 
@@ -48,24 +50,23 @@ class Plan:
     arguments: Mapping[str, object]
 
 
-def takes_start(model: Model | str) -> bool:
+def takes_start(model: Model | Baseline) -> bool:
     """Tell whether a model can start from an earlier fit."""
-    return not isinstance(model, str) and "start" in inspect.signature(fitter(model)).parameters
+    return (
+        not isinstance(model, Baseline) and "start" in inspect.signature(fitter(model)).parameters
+    )
 
 
-def run_origins(model: Model | str, past: History, origins: pd.Index, plan: Plan) -> Rows:
-    """Return a row per forecast or failure, with ``origin`` as a position in `origins`.
-
-    `model` may be the name of a baseline.
-    """
+def run_origins(model: Model | Baseline, past: History, origins: pd.Index, plan: Plan) -> Rows:
+    """Return a row per forecast or failure, with ``origin`` as a position in `origins`."""
     rows: Rows = []
     fit, age, reusable = None, 0, False
     for k, origin in enumerate(origins):
         known, left_out = past.known(origin), ""
         try:
             with quietly():
-                if isinstance(model, str):
-                    current = model
+                if isinstance(model, Baseline):
+                    current: Any = model
                 elif reusable and k % plan.refit_every and age < plan.refit_every:
                     current = _updated(fit, known, plan)
                 else:
@@ -148,6 +149,11 @@ def _predictions(
     fit: Any, known: Vintage, past: History, now: Any, plan: Plan
 ) -> Iterator[dict[str, float]]:
     periods = {h: target_period(past, now, plan.target, h) for h in plan.horizons}
+    if plan.reference is not None and isinstance(fit, Rule):
+        for horizon, period in periods.items():
+            actual = reference_indicator(plan.reference, pd.Index([period])).item()
+            yield {"horizon": horizon, "mean": fit.verdict(known, period), "actual": actual}
+        return
     if plan.reference is not None:
         yield from _probabilities(fit, periods, plan.reference)
         return
