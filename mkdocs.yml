@@ -29,6 +29,7 @@ nav:
   - Data: data.md
   - Models:
       - switching.md
+      - textbook-switching.md
       - frequentist.md
       - bayesian.md
       - hierarchical.md

@@ -38,9 +38,14 @@ def judge(name, probability):
 STARTS = {2001: "2001-04", 2008: "2008-01", 2020: "2020-03"}
 
 if __name__ == "__main__":
+    models = {
+        "Four series": four,
+        "With unemployment and claims": MODEL.fit_laplace,
+        "Four series, `fit_ml`": four_by_ml,
+    }
     result = bd.backtest(
-        {"Four series": four, "With unemployment and claims": MODEL.fit_laplace, "Four series, `fit_ml`": four_by_ml},
-        us_vintages(REFERENCE_DATA), reference=NBER, horizons=-1, refit_every=12, progress=False,
+        models, us_vintages(REFERENCE_DATA), reference=NBER,
+        horizons=-1, refit_every=12, progress=False,
         transform=dict.fromkeys([*FOUR, "CLAIMSx"], "growth") | {"UNRATE": "diff"},
         baselines={"Sahm": "UNRATE", "Harding-Pagan": "INDPRO"},
     )  # fmt: skip

@@ -23,7 +23,7 @@ def business_cycle(seed, periods=300, loadings=(1.0, 0.8, 0.6, 0.7), gap=3.0, st
 
 
 def plain_cycle(seed, periods=500, n=6):
-    """Return a two-regime panel with white noise, its truth, and the smoother at the true values."""
+    """Return a two-regime panel with white noise, its truth, and the true smoother."""
     rng, moves = np.random.default_rng(seed), np.array([[0.98, 0.02], [0.1, 0.9]])
     truth, means = np.zeros(periods, dtype=int), np.array([0.3, -1.7])
     for t in range(1, periods):

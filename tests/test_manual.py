@@ -44,6 +44,8 @@ def folder(monkeypatch, tmp_path):
     levels, codes = bd.datasets.fred_md(transform=False), bd.datasets.fred_md_codes()
     names = {"INDPRO": "output", "PAYEMS": "jobs", "UNRATE": "unemployment"}
     levels[list(names)].rename(columns=names).to_csv("mine.csv")
+    bd.datasets.us_gdp(transform=False).to_csv("gdp.csv")
+    bd.datasets.nber_recessions().to_csv("dates.csv", index=False)
     header, rest = (1.001 * levels).to_csv().split("\n", 1)
     Path("vintage.csv").write_text(f"{header}\nTransform:,{','.join(map(str, codes))}\n{rest}")
 

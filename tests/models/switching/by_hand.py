@@ -27,7 +27,7 @@ def scale_matrix(structure, p):
 
 
 def predictions(structure, p):
-    """Return the means (T, 4, n) of monthly scaled data in the three calm states and a violent one."""
+    """Return the means (T, 4, n) in the three calm states, and then in a violent one."""
     z, quarterly = structure.values(), structure.panel.quarterly
     (periods, n), falls = z.shape, structure.calibration.falls
     seen, bounded = ~np.isnan(z), np.nan_to_num(z).clip(-2.5, 2.5)

@@ -45,9 +45,9 @@ def test_plain_panels_score_within_a_fifth_of_the_true_smoother():
 
 @pytest.mark.slow
 def test_the_released_names_stay_in_priors_and_idata(laplace):
-    names = "loadings noise_sd noise_pacf expansion_mean regime_gap stay regime_mean".split()
+    names = "loadings noise_sd noise_pacf expansion_mean regime_gap stay regime_mean"
     textbook = bd.MarkovSwitchingDFM(local_mean_years=10).fit_laplace(DATA.iloc[:100])
-    for name in names:
+    for name in names.split():
         assert laplace.idata["posterior"][name].dims == textbook.idata["posterior"][name].dims
     means = {"loadings": 0.6, "expansion_mean": 0.4, "regime_gap": 2.5, "noise_pacf": 0.1}
     priors = {
