@@ -43,21 +43,26 @@ def judge(probability):
 
 
 def simulated():
-    """Mean Brier scores on 30 panels of each design; the textbook model has its adjustments."""
+    """Mean Brier scores on 30 panels of each design; with AR noise the best is the true model, fitted."""
     default, textbook = bd.MarkovSwitchingDFM(), bd.MarkovSwitchingDFM(local_mean_years=10)
+    raw = bd.MarkovSwitchingDFM(local_mean_years=None, outlier_threshold=None)
     for name, design in [
         ("White noise", plain_cycle),
         ("AR noise", partial(business_cycle, periods=500)),
     ]:
         scores = []
         for data, truth, *oracle in map(design, range(30)):
-            best = ((oracle[0] - truth) ** 2).mean() if oracle else np.nan
+            best = (
+                ((oracle[0] - truth) ** 2).mean()
+                if oracle
+                else raw.fit_ml(data, starts=1).score(truth).brier
+            )
             fits = default.fit_laplace(data), textbook.fit_ml(data, starts=1)
             scores.append([*(x.score(truth).brier for x in fits), best])
         ratios = np.quantile([x[0] / x[2] for x in scores], [0.1, 0.5, 0.9])
         print(
             name,
-            "default, textbook, true smoother:",
+            "default, textbook, best:",
             np.mean(scores, axis=0).round(4),
             ratios.round(2),
         )

@@ -80,7 +80,7 @@ def sahm_rule(unemployment: Table) -> pd.Series:
     """Return Sahm's (2019) indicator, which signals a recession at 0.5 or more.
 
     It is the unemployment rate's mean over three months, less the lowest such mean in the twelve
-    months before. One month of the three may be missing.
+    months before. One of the three may be missing, and half of the twelve.
 
     Parameters
     ----------
@@ -89,7 +89,8 @@ def sahm_rule(unemployment: Table) -> pd.Series:
     """
     rate = _one_series(unemployment, "unemployment", (12,))
     mean = rate.rolling(3, 2).mean().where(np.arange(len(rate)) >= 2)
-    return (mean - mean.shift().rolling(12).min()).round(10).rename("sahm_rule")
+    lowest = mean.shift().rolling(12, 6).min().where(np.arange(len(rate)) >= 14)
+    return (mean - lowest).round(10).rename("sahm_rule")
 
 
 def _one_series(data: Table, name: str, frequencies: tuple[int, ...]) -> pd.Series:
@@ -127,13 +128,15 @@ def _censored(
 
     if turns and beyond(turns[0], 0) < 0:  # a first peak below the first value
         return turns[:1]
-    if turns and beyond(turns[-1], -1) < 0:
-        return turns[-1:]
+    for last in turns[-1:]:  # a last peak that was passed since, or a recent turn that is undone
+        passed = beyond(last, last.at + int(y[last.at :].argmax())) < 0
+        if passed or (beyond(last, -1) < 0 and len(y) - last.at <= min_cycle):
+            return [last]
     phases = sorted(itertools.pairwise(turns), key=lambda pair: beyond(pair[0], pair[1].at))
     for a, b in phases:  # the mildest first
         if beyond(a, b.at) <= 0 or (b.at - a.at < min_phase and not collapses(a, b)):
             return [b]
-    for a, b in zip(turns, turns[2:], strict=False):
-        if b.at - a.at < min_cycle:
+    for a, middle, b in zip(turns, turns[1:], turns[2:], strict=False):
+        if b.at - a.at < min_cycle and not (collapses(a, middle) or collapses(middle, b)):
             return [b if beyond(a, b.at) > 0 else a]
     return []

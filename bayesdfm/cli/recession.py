@@ -7,7 +7,7 @@ import typer
 
 import bayesdfm as bd
 from bayesdfm.cli import files
-from bayesdfm.errors import DataError, SpecificationError, suggest
+from bayesdfm.errors import DataError, DataWarning, SpecificationError, listed, suggest, warn
 
 _TABLE, _CHART, _FIT = "probabilities.csv", "recession.png", "fit.nc"
 _MANY_SERIES = 30
@@ -87,6 +87,8 @@ def recession(
         tables.append(read_table(quarterly, dayfirst, decimal, encoding)[0])
     how = _transformations(tables, transform or [])
     data, *slow = (files.between(bd.transform(x, how), start, end) for x in tables)
+    if slow and end is not None:  # a quarter that runs on after the end would look ahead
+        slow = [slow[0][slow[0].index.end_time <= data.index[-1].end_time]]
     dates = bd.datasets.nber_recessions() if (american if nber is None else nber) else None
     if reference is not None:
         dates = read_reference(reference, dayfirst, encoding)
@@ -147,6 +149,13 @@ def _transformations(tables: list[Any], texts: list[str]) -> dict[str, str]:
     how = {
         name: default or growth_or_difference(x) for table in tables for name, x in table.items()
     }
+    signed = [x for table in tables for x in table if x not in pairs and table[x].min() < 0]
+    if signed := [x for x in signed if not default and how[x] == "diff"]:
+        warn(
+            f"Series {listed(signed)} can be negative, and will be differenced. For a growth rate, "
+            "pass --transform NAME=level.",
+            DataWarning,
+        )
     for name in (x for x in pairs if x not in how):
         raise DataError(f"There is no series '{name}'. {suggest(name, how)}")
     return how | pairs

@@ -91,3 +91,21 @@ def test_the_rules_are_baselines_that_know_only_their_origin():
     assert set(result.calls()["model"]) == set(means)
     with pytest.raises(bd.SpecificationError, match="Did you mean 'Sahm'"):
         bd.backtest(bd.EM(), data, reference=truth, start="1988", baselines={"sahm": "rate"})
+
+
+def test_a_crash_at_the_end_revives_no_old_turning_point():
+    rise = [(0, 100), (20, 105), (30, 101), (120, 125), (122, 95)]
+    assert positions(zigzag(rise, "M")) == [[20, 30]]
+    blip = [(0, 100), (20, 108), (22, 105), (40, 107), (120, 125), (122, 95)]
+    assert all(trough is not None for _, trough in positions(zigzag(blip, "M")))
+
+
+def test_a_short_cycle_does_not_swallow_a_collapse():
+    corners = [(0, 100), (20, 110), (40, 98), (70, 109), (72, 85), (80, 112), (86, 108), (99, 115)]
+    assert positions(zigzag(corners, "M"))[:2] == [[20, 40], [70, 72]]
+
+
+def test_a_gap_does_not_blind_sahms_rule():
+    rate = bd.datasets.fred_md(transform=False)["UNRATE"]
+    gapped = rate.mask(rate.index.isin(pd.period_range("2007-10", periods=2, freq="M")))
+    assert (bd.sahm_rule(gapped)["2008-06":"2008-12"] >= 0.5).all()

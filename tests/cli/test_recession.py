@@ -60,13 +60,18 @@ def test_gdp_a_rate_and_a_reference(run, tmp_path):
     turning_points(1.0 * truth, min_length=1).to_csv(tmp_path / "dates.csv", index=False)
     status, printed, _ = run(
         "recession", tmp_path / "monthly.csv", "--quarterly", tmp_path / "gdp.csv",
-        "--reference", tmp_path / "dates.csv", "--out", tmp_path, "--quick",
+        "--reference", tmp_path / "dates.csv", "--out", tmp_path, "--quick", "--end", "2004-11",
     )  # fmt: skip
     assert status == 0
     assert "x1 (growth), jobless rate (diff), gdp (growth)" in printed
     fit = bd.load(tmp_path / "fit.nc")
-    np.testing.assert_allclose(fit.data["jobless rate"].dropna(), rate.diff().dropna(), atol=1e-9)
-    assert fit.data["gdp"].count() > 90
+    np.testing.assert_allclose(
+        fit.data["jobless rate"].dropna(), rate.diff().dropna()[:-1], atol=1e-9
+    )
+    assert (str(fit.data.index[-1]), str(fit.data["gdp"].last_valid_index())) == (
+        "2004-11",
+        "2004-09",
+    )
     assert f"Brier score {fit.score(truth).brier:.3f}" in printed
     assert fit.score(truth).brier < 0.5 * truth.var()
 
@@ -76,4 +81,5 @@ def test_rates_are_told_from_quantities():
     rates, quantities = ["UNRATE", "FEDFUNDS", "T10YFFM"], ["PAYEMS", "INDPRO", "CLAIMSx", "HOUST"]
     chosen = [growth_or_difference(levels[name].rename("x")) for name in rates + quantities]
     assert chosen == ["diff"] * 3 + ["growth"] * 4
+    assert growth_or_difference(levels["INDPRO"].rename("Output, annual rate")) == "growth"
     assert growth_or_difference(levels["INDPRO"].rename("corporate_output") / 100) == "growth"

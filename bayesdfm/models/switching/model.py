@@ -25,7 +25,7 @@ from bayesdfm.models.switching.result import (
     SwitchingTwoStepResult,
     regime_faults,
 )
-from bayesdfm.models.switching.setup import set_up_cycle, set_up_textbook
+from bayesdfm.models.switching.setup import MOST_SERIES, set_up_cycle, set_up_textbook
 from bayesdfm.models.switching.start import textbook_search
 from bayesdfm.models.switching.two_step import two_step
 from bayesdfm.sampling.options import Graph, Sampler
@@ -270,7 +270,8 @@ class MarkovSwitchingDFM:
                 )
 
     def _set_up(self, panel: Panel, covariates: Table | None, method: str) -> AnyStructure:
-        set_up = set_up_textbook if self._textbook_options() else set_up_cycle
+        wide = len(panel.columns) > MOST_SERIES and self.trend is None and self.fat_tails is None
+        set_up = set_up_textbook if wide or self._textbook_options() else set_up_cycle
         return set_up(self, panel, covariates, method)
 
     def _prepare(

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from bayesdfm.models.switching.model import MarkovSwitchingDFM
 
 _MAX_STATE = 60
-_MOST_SERIES = 250  # with fat tails; the densities of more would underflow
+MOST_SERIES = 250  # with fat tails; the densities of more would underflow
 
 
 def set_up_cycle(
@@ -34,10 +34,10 @@ def set_up_cycle(
     """Scale the series by their ordinary values, and measure their slow variation."""
     order, fat_tails = int(model.idiosyncratic == "ar1"), model.fat_tails in (None, True)
     check_usable(panel, 20 + order)
-    if fat_tails and len(panel.columns) > _MOST_SERIES:
+    if fat_tails and len(panel.columns) > MOST_SERIES:
         raise SpecificationError(
-            f"fat_tails suits up to {_MOST_SERIES} series, not {len(panel.columns)}. "
-            "Use fit_two_step, or pass outlier_threshold=3."
+            f"fat_tails suits up to {MOST_SERIES} series, not {len(panel.columns)}. "
+            "Leave it out, or use fit_two_step."
         )
     mean, scale = ordinary_moments(panel.values)
     values = (panel.values - mean) / scale

@@ -12,8 +12,9 @@ from bayesdfm.primitives.regimes.cycle import CycleData, CycleParameters
 class Memory(NamedTuple):
     """How regressors follow from the series.
 
-    A series has two: its last value, and an exponential average of its earlier values, both kept
-    within `bound`. A quarterly series has one, an index of the others summed over its months.
+    A series has three, made of values kept within `bound`: its last value, an exponential average
+    of its earlier ones, and the last value of an index of all. A quarterly series has one, that
+    index without the bound, summed over its months.
     """
 
     bound: float
@@ -23,17 +24,20 @@ class Memory(NamedTuple):
 
 
 def regressors(memory: Memory, values: Floats, seen: Floats) -> tuple[Floats, Floats]:
-    """Return those (2, n, T) of values that are zero where not `seen`, and the shares observed."""
-    both = np.zeros((2, 2, *values.shape))
+    """Return those (3, n, T) of values that are zero where not `seen`, and the shares observed."""
+    both = np.zeros((2, 3, *values.shape))
     both[:, 0, :, 1:] = values.clip(-memory.bound, memory.bound)[:, :-1], seen[:, :-1]
     both[:, 1] = signal.lfilter([1 - memory.decay], [1, -memory.decay], both[:, 0])
     quarterly = memory.months.any(axis=1)
     weights = memory.falls * ~quarterly
     total = weights**2 @ seen
-    index = np.array([weights @ values / np.where(total > 0, total, 1), total > 0])
+    divisor = np.where(total > 0, total, 1)
+    index = np.array([weights @ values / divisor, total > 0])
+    both[0, 2, :, 1:] = np.outer(memory.falls, weights @ both[0, 0, :, 1:] / divisor[:-1])
+    both[1, 2, :, 1:] = index[1, :-1]
     for i in np.flatnonzero(quarterly):
         summed = signal.lfilter(memory.months[i], [1], index)
-        both[:, 0, i], both[:, 1, i] = summed * [[memory.falls[i]], [1]], 0
+        both[:, 0, i], both[:, 1:, i] = summed * [[memory.falls[i]], [1]], 0
     return both[0], both[1]
 
 
@@ -54,7 +58,9 @@ def fill_cells(
         for t in range(periods):
             ends[i] = t if data.seen[i, t] else ends[i]
     for t in range(periods):
-        calm = level = follows = 0.0
+        calm = level = follows = before = 0.0
+        for i in range(n):
+            before += (1.0 - data.quarterly[i]) * memory.falls[i] * last[i] / total
         for j in range(len(weights)):
             calm += weights[j, t]
             level += weights[j, t] * x.levels[j]
@@ -63,15 +69,18 @@ def fill_cells(
             i, quarterly = k % n, k // n
             if data.quarterly[i] != quarterly:
                 continue
-            carried = calm * (x.slopes[i, 0] * last[i] + x.slopes[i, 1] * recent[i])
+            first, second, third = x.slopes[i, 0], x.slopes[i, 1], x.slopes[i, 2]
+            carried = calm * (
+                first * last[i] + second * recent[i] + third * memory.falls[i] * before
+            )
             if quarterly:
                 carried = 0.0
                 for lag in range(min(t + 1, memory.months.shape[1])):
                     carried += memory.months[i, lag] * index[t - lag]
-                carried *= x.slopes[i, 0] * memory.falls[i]
+                carried *= first * memory.falls[i]
             if not data.seen[i, t]:
                 mean = follows * trend[i] + x.loadings[i] * level
-                out[i, t] = carried + (1.0 - x.slopes[i, 0] - x.slopes[i, 1]) * mean + noise[i, t]
+                out[i, t] = carried + (1.0 - first - second - third) * mean + noise[i, t]
             index[t] += (1 - quarterly) * memory.falls[i] * out[i, t] / total
             last[i] = min(max(out[i, t], -memory.bound), memory.bound)
             recent[i] += (1.0 - memory.decay) * (last[i] - recent[i])

@@ -49,6 +49,11 @@ def predictions(structure, p):
             weights = p["inertia"][i] * 0.4 * 0.6 ** np.arange(t)[::-1]
             weights[t - 1 :] += p["noise_pacf"][i, 0]
             carried, share = weights @ bounded[:t, i], weights @ seen[:t, i]
+            if t and (x := used[t - 1]).any():
+                carried -= (
+                    p["reversal"] * falls[i] * falls[x] @ bounded[t - 1, x] / (falls[x] @ falls[x])
+                )
+                share -= p["reversal"]
         for j, depth in enumerate(DEPTHS):
             level = p["expansion_mean"] - depth * p["regime_gap"][0]
             mean = (p.get("trend_share", 1) if depth else 1) * trend[i]

@@ -136,6 +136,14 @@ def test_with_as_many_series_rising_as_falling_the_rare_side_is_recession(plain)
         np.testing.assert_allclose(found, plain.recession_probability(), atol=1e-3)
 
 
+@pytest.mark.parametrize("seed", [3, 4])
+def test_gdp_that_only_repeats_the_months_does_no_harm(seed):
+    data, truth = business_cycle(seed, periods=420)
+    gdp = quarterly(data.mean(axis=1) + 0.1 * np.random.default_rng(0).normal(size=420))
+    result = MODEL.fit_ml(data, quarterly=gdp, starts=1)
+    assert result.score(truth).brier < 1.25 * fit(data).score(truth).brier
+
+
 def test_quarterly_gdp_is_nowcast_from_the_months():
     gdp = quarterly(DATA["x3"] + DATA["x0"])
     result = MODEL.fit_ml(DATA.iloc[:300, :3], quarterly=gdp.iloc[:99], starts=1)

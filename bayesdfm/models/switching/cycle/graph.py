@@ -37,7 +37,8 @@ def build(structure: CycleStructure, priors: Priors | None) -> pm.Model:
         "noise_sd": partial(pm.Gamma, alpha=6.0, beta=9.0),  # no one series may become the factor
         "shared_noise": partial(pm.Normal, mu=0.0, sigma=0.5),
         "inertia": partial(normal, belief=prior.inertia),
-        "pass_through": partial(pm.Normal, mu=0.5, sigma=0.3),
+        "reversal": partial(pm.HalfNormal, sigma=0.3),
+        "pass_through": partial(pm.Beta, alpha=2.0, beta=2.0),
         "trend_share": partial(pm.Beta, alpha=2.0, beta=3.0),
     }
     dims = structure.free_dims()

@@ -53,6 +53,7 @@ def starting_values(structure: CycleStructure) -> dict[str, np.ndarray]:
         "shared_noise": shared_noise_guess(structure.values(), structure.calibration.falls),
         "noise_sd": 0.75,
         "inertia": prior.inertia.mean,
+        "reversal": 0.05,
         "pass_through": 0.5,
         "stay": 1 - 1 / prior.durations,
         "trend_years": TREND_YEARS,

@@ -21,8 +21,10 @@ def cycle_search(structure: CycleStructure) -> Search:
     for name, reach in [("regime_gap", 0.3 * _REACH), ("trend_years", 1.0)]:  # in logarithms
         if name in start:
             lower[name], upper[name] = start[name] - reach, start[name] + reach
-    if "trend_share" in start:
-        lower["trend_share"], upper["trend_share"] = np.zeros(()), np.ones(())
+    for name in {"trend_share", "reversal", "pass_through"} & set(start):
+        lower[name], upper[name] = np.zeros(()), np.ones(())
+    if "shared_noise" in start:  # a tenth of each series' noise stays its own
+        lower["shared_noise"][:], upper["shared_noise"][:] = -3, 3
     for name in {"shared_noise", "noise_pacf", "inertia"} & set(start):
         lower[name][structure.monthly == 0] = upper[name][structure.monthly == 0] = 0
     return Search(start, lower, upper, cycle_loglikelihood, 4, _published)

@@ -26,6 +26,7 @@ FREE_DIMS: dict[str, tuple[str, ...]] = {
     "noise_sd": ("series",),
     "noise_pacf": ("series", "noise_lag"),
     "inertia": ("series",),
+    "reversal": (),
     "pass_through": ("quarterly_series",),
     "stay": ("regime",),
     "covariate_effect": ("regime", "covariate"),
@@ -92,6 +93,7 @@ class CycleStructure(RegimeStructure):
             "shared_noise": self.monthly.sum() < 2,
             "noise_pacf": not self.noise_order,
             "inertia": not self.noise_order,
+            "reversal": not self.noise_order or self.monthly.sum() < 2,
             "pass_through": not self.panel.quarterly,
             "covariate_effect": not self.covariates.names,
             "trend_years": not self.parts.drift,
@@ -104,11 +106,14 @@ class CycleStructure(RegimeStructure):
         n, chain, monthly = len(self.monthly), self.states, self.monthly[:, None]
         # Sums with constant matrices keep the symbolic graph small.
         first, second = np.eye(2)[:, None] * monthly
-        slopes = np.zeros((n, 2))
+        last, recent, index = np.eye(3)[:, None] * monthly
+        slopes = -free.get("reversal", 0.0) * index
         if self.noise_order:
-            slopes = free["noise_pacf"][:, 0, None] * first + free["inertia"][:, None] * second
+            slopes = (
+                slopes + free["noise_pacf"][:, 0, None] * last + free["inertia"][:, None] * recent
+            )
         if self.panel.quarterly:
-            places = np.eye(n)[:, list(self.panel.quarterly), None] * [1.0, 0.0]
+            places = np.eye(n)[:, list(self.panel.quarterly), None] * np.eye(3)[0]
             slopes = slopes + (places * free["pass_through"][:, None]).sum(axis=1)
         shared = free.get("shared_noise", np.zeros(n)) * self.monthly
         own = free["noise_sd"] / xp.sqrt(1 + shared * shared)
