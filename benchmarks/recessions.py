@@ -43,7 +43,7 @@ def judge(probability):
 
 
 def simulated():
-    """Mean Brier scores on 30 panels of each design; with AR noise the best is the true model, fitted."""
+    """Brier scores on 30 panels of each design. With AR noise "best" is the true model, fitted."""
     default, textbook = bd.MarkovSwitchingDFM(), bd.MarkovSwitchingDFM(local_mean_years=10)
     raw = bd.MarkovSwitchingDFM(local_mean_years=None, outlier_threshold=None)
     for name, design in [

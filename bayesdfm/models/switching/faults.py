@@ -5,16 +5,25 @@ import pandas as pd
 from bayesdfm.core import dating
 from bayesdfm.data.calendar.periods import periods_per_year
 
+_LEAST_EVIDENCE = 5.0  # most simulated panels without regimes give less
 
-def cycle_faults(probabilities: pd.DataFrame, recession: pd.Series, adjusted: bool) -> list[str]:
-    """Say in which ways they do not. `adjusted` picks the advice for the textbook model."""
+
+def cycle_faults(
+    probabilities: pd.DataFrame, recession: pd.Series, evidence: float | None
+) -> list[str]:
+    """Say in which ways they do not. The textbook model has no `evidence`, and other advice."""
     if empty := [name for name, highest in probabilities.max().items() if highest < 0.8]:
         advice = "its probability never reaches 0.8. The data may have fewer regimes than the model"
         return [f"Regime '{name}' is empty: {advice}." for name in empty]
     common, rare = ("local_mean_years", "outlier_threshold and lags")
-    if not adjusted:
+    if evidence is not None:
         common, rare = "trend", "that the series move with the cycle, and procyclical"
     faults = _misfits(recession, common, rare)
+    if evidence is not None and evidence < _LEAST_EVIDENCE:
+        faults.append(
+            f"they add only {evidence:.1f} to the log-likelihood, so they come mostly from the "
+            "priors. The sample may hold no recession, or the series may be too noisy"
+        )
     return [f"The regimes do not look like a business cycle: {fault}." for fault in faults]
 
 

@@ -1,7 +1,7 @@
 """What a Markov-switching fit can tell, whether from one set of parameters or from many."""
 
 from functools import partial
-from typing import NoReturn, Self
+from typing import NoReturn, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ from bayesdfm.core.results.posterior import Intervals, Posterior
 from bayesdfm.core.results.statespace import StateSpaceResult
 from bayesdfm.data.calendar.periods import future_index
 from bayesdfm.errors import Absent, SpecificationError
+from bayesdfm.models.switching.cycle.filtering import CycleFilter
 from bayesdfm.models.switching.engine import MLEngine, SampledEngine, SwitchingEngine
 from bayesdfm.models.switching.faults import cycle_faults
 from bayesdfm.models.switching.news import explain
@@ -301,5 +302,6 @@ class SwitchingTwoStepResult(SwitchingResult, Optimum, kind="switching-two-step"
 
 def regime_faults(result: SwitchingResult) -> list[str]:
     """Say in which ways the regimes do not look like a business cycle."""
-    adjusted = isinstance(state_of(result).structure, SwitchingStructure)
-    return cycle_faults(result.regime_probabilities(), result.recession_probability(), adjusted)
+    found = cast(SwitchingEngine, state_of(result)).filter
+    evidence = found.evidence() if isinstance(found, CycleFilter) else None
+    return cycle_faults(result.regime_probabilities(), result.recession_probability(), evidence)

@@ -15,7 +15,10 @@ FOLDER = Path(__file__).parents[2] / "results" / "format1"
 EXPECTED = json.loads((FOLDER / "last_common_component.json").read_text())
 
 
-@pytest.mark.parametrize("kind", result_classes())
+EXAMPLES = sorted({*result_classes(), *EXPECTED})  # a kind may have several
+
+
+@pytest.mark.parametrize("kind", EXAMPLES)
 def test_format_1_opens_whole(kind):
     result = bd.load(FOLDER / f"{kind}.nc")
     np.testing.assert_allclose(result.common_component.iloc[-1], EXPECTED[kind], atol=1e-6)

@@ -2,7 +2,6 @@
 
 import io
 from dataclasses import replace
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -12,10 +11,9 @@ from hypothesis import given, settings, strategies as st
 import bayesdfm as bd
 from bayesdfm.cli.files import write_table
 from bayesdfm.core.results.base import state_of
-from bayesdfm.models.loading import result_classes
+from tests.core.saving.test_earlier_files import EXAMPLES, FOLDER
 from tests.simulated import factor_panel
 
-FOLDER = Path(__file__).parents[2] / "results" / "format1"
 AWKWARD = ["a/b", "$x_{$", "=1+1", "<script>", "Größe доход", "_失業率"]
 LETTERS = st.characters(exclude_categories=["Cs", "Cc"])
 pytestmark = pytest.mark.filterwarnings("ignore::bayesdfm.FitWarning", "ignore:Glyph")
@@ -32,7 +30,7 @@ def renamed(result, names, shift=0):
     return type(result)(state, result.warnings)
 
 
-@pytest.mark.parametrize("kind", result_classes())
+@pytest.mark.parametrize("kind", EXAMPLES)
 @settings(derandomize=True, database=None, deadline=None, max_examples=4)
 @given(
     st.lists(st.text(LETTERS, min_size=1, max_size=9), min_size=12, max_size=12, unique=True),
@@ -54,7 +52,7 @@ def test_a_result_comes_back_whole(tmp_path_factory, kind, names, quarters):
         assert before.idata["posterior"].equals(after.idata["posterior"])
 
 
-@pytest.mark.parametrize("kind", result_classes())
+@pytest.mark.parametrize("kind", EXAMPLES)
 def test_names_stay_plain_in_every_figure_and_in_html(kind):
     result = renamed(bd.load(FOLDER / f"{kind}.nc"), [*AWKWARD, *"abcdef"])
     assert "<script>" not in result.summary()._repr_html_() + result._repr_html_()

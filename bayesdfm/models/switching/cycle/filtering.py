@@ -112,6 +112,15 @@ class CycleFilter(NamedTuple):
         """Return the (D, T) log densities of each scaled period given the earlier ones."""
         return np.array([each.run.chain.loglikelihoods for each in self._passes()])
 
+    def evidence(self) -> float:
+        """Return how much log-likelihood is lost if the calm states all have the long-run mean."""
+        data, losses = self.structure.data(), []
+        for x in self.sets[:: max(1, len(self.sets) // 50)]:
+            level = x._replace(levels=0 * x.levels, follows=np.ones(len(x.levels)))
+            with_regimes, without = (run_cycle(data, y).chain.loglikelihoods for y in (x, level))
+            losses.append((with_regimes - without).sum())
+        return float(np.mean(losses))
+
     def _regimes(self) -> np.ndarray:
         """Return the matrix (K, 2) that adds up states by regime."""
         return np.eye(2)[self.structure.states.regimes]
