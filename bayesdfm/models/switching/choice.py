@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from bayesdfm.aliases import Named
-from bayesdfm.models.switching import structure as textbook
 from bayesdfm.models.switching.cycle import structure as cycle
 from bayesdfm.models.switching.cycle.filtering import CycleFilter
-from bayesdfm.models.switching.filtering import Filter
+from bayesdfm.models.switching.textbook import structure as textbook
+from bayesdfm.models.switching.textbook.filtering import Filter
 
 AnyStructure = cycle.CycleStructure | textbook.SwitchingStructure
 AnyFilter = CycleFilter | Filter

@@ -15,8 +15,8 @@ from bayesdfm.core.results.optimum import Convergence
 from bayesdfm.core.results.posterior import Pieces
 from bayesdfm.models.switching.choice import AnyFilter, AnyStructure, filter_at
 from bayesdfm.models.switching.covariates import Covariates
-from bayesdfm.models.switching.filtering import Probabilities, Smoothing
 from bayesdfm.models.switching.ml import Estimate
+from bayesdfm.models.switching.smoothing import Probabilities, Smoothing
 
 
 @dataclass(frozen=True, eq=False)

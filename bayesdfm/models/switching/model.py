@@ -26,7 +26,7 @@ from bayesdfm.models.switching.result import (
     regime_faults,
 )
 from bayesdfm.models.switching.setup import MOST_SERIES, set_up_cycle, set_up_textbook
-from bayesdfm.models.switching.start import textbook_search
+from bayesdfm.models.switching.textbook.start import textbook_search
 from bayesdfm.models.switching.two_step import two_step
 from bayesdfm.sampling.options import Graph, Sampler
 
@@ -278,8 +278,8 @@ class MarkovSwitchingDFM:
         self, panel: Panel, covariates: Table | None
     ) -> Prepared[AnyStructure, SwitchingPosterior]:
         structure = self._set_up(panel, covariates, "Bayesian")
-        from bayesdfm.models.switching import graph as textbook
         from bayesdfm.models.switching.cycle import graph as cycle
+        from bayesdfm.models.switching.textbook import graph as textbook
 
         rest = SampledEngine, SwitchingPosterior, regime_faults
         if isinstance(structure, CycleStructure):

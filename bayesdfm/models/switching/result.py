@@ -23,7 +23,7 @@ from bayesdfm.models.switching.cycle.filtering import CycleFilter
 from bayesdfm.models.switching.engine import MLEngine, SampledEngine, SwitchingEngine
 from bayesdfm.models.switching.faults import cycle_faults
 from bayesdfm.models.switching.news import explain
-from bayesdfm.models.switching.structure import SwitchingStructure
+from bayesdfm.models.switching.textbook.structure import SwitchingStructure
 from bayesdfm.models.switching.two_step import ComponentEngine
 
 _RECESSION = "recession_probability"

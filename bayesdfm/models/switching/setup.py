@@ -18,8 +18,8 @@ from bayesdfm.models.parts.tail import Tail, ordinary_moments, robust_moments
 from bayesdfm.models.switching.covariates import fit_covariates
 from bayesdfm.models.switching.cycle.calibration import calibrate
 from bayesdfm.models.switching.cycle.structure import CycleStructure
-from bayesdfm.models.switching.start import choose_anchors
-from bayesdfm.models.switching.structure import SwitchingStructure
+from bayesdfm.models.switching.textbook.start import choose_anchors
+from bayesdfm.models.switching.textbook.structure import SwitchingStructure
 
 if TYPE_CHECKING:
     from bayesdfm.models.switching.model import MarkovSwitchingDFM

@@ -11,8 +11,8 @@ from bayesdfm.data.panel import Panel
 from bayesdfm.models.switching.choice import AnyFilter, filter_at
 from bayesdfm.models.switching.engine import MLEngine
 from bayesdfm.models.switching.ml import maximise
-from bayesdfm.models.switching.start import textbook_search
-from bayesdfm.models.switching.structure import SwitchingStructure
+from bayesdfm.models.switching.textbook.start import textbook_search
+from bayesdfm.models.switching.textbook.structure import SwitchingStructure
 from bayesdfm.primitives.regression.components import principal_components
 from bayesdfm.primitives.regression.least_squares import variance_shares
 

@@ -11,8 +11,8 @@ import xarray as xr
 
 import bayesdfm as bd
 from bayesdfm.data.checks import as_panel
-from bayesdfm.models.switching.graph import default_priors
 from bayesdfm.models.switching.setup import set_up_textbook
+from bayesdfm.models.switching.textbook.graph import default_priors
 from bayesdfm.sampling.density import compile_density, without_c
 from tests import dense
 from tests.simulated import business_cycle

@@ -9,7 +9,7 @@ from bayesdfm.core.prediction.forecast import Cells
 from bayesdfm.models.parts.tail import BOUND
 from bayesdfm.models.switching.cycle.hindsight import Hindsight
 from bayesdfm.models.switching.cycle.structure import CycleStructure
-from bayesdfm.models.switching.filtering import FORECAST_PATHS, Probabilities, Smoothing
+from bayesdfm.models.switching.smoothing import FORECAST_PATHS, Probabilities, Smoothing
 from bayesdfm.primitives.dynamics.drift import drifting_means
 from bayesdfm.primitives.regimes.cycle import CycleParameters, run_cycle
 from bayesdfm.primitives.regimes.hamilton import grouped_moves

@@ -12,7 +12,7 @@ from bayesdfm.data.calendar.periods import periods_per_year
 from bayesdfm.models.parts.tail import BOUND
 from bayesdfm.models.switching.cycle.calibration import Calibration
 from bayesdfm.models.switching.cycle.chain import DEPTHS, States, states
-from bayesdfm.models.switching.regimes import RegimeStructure
+from bayesdfm.models.switching.structure import RegimeStructure
 from bayesdfm.primitives.regimes.cycle import VIOLENCE, CycleData, CycleParameters
 from bayesdfm.primitives.regimes.cycle_paths import Memory, regressors
 

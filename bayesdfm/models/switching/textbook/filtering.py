@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesdfm.core.prediction.forecast import Cells
-from bayesdfm.models.switching.structure import SwitchingStructure
+from bayesdfm.models.switching.smoothing import FORECAST_PATHS, Probabilities, Smoothing
+from bayesdfm.models.switching.textbook.structure import SwitchingStructure
 from bayesdfm.primitives.regimes.kim import SwitchingFiltered, SwitchingStateSpace, kim_filter
 from bayesdfm.primitives.regimes.kim_gradient import kim_smoother
 from bayesdfm.primitives.regimes.markov import log_moves
@@ -21,24 +22,6 @@ from bayesdfm.primitives.regression.least_squares import variance_shares
 from bayesdfm.primitives.statespace.cells import common_part, within
 from bayesdfm.primitives.statespace.collapse import period_constants
 from bayesdfm.primitives.statespace.gaps import fill_noise
-
-FORECAST_PATHS = 2000
-
-
-class Probabilities(NamedTuple):
-    """Those (D, T, M) of the regimes, for each of D sets of parameters."""
-
-    smoothed: np.ndarray
-    filtered: np.ndarray
-    predicted: np.ndarray
-
-
-class Smoothing(NamedTuple):
-    """Means over the sets."""
-
-    factors: np.ndarray  # (T, r)
-    common: np.ndarray  # (T, n) in the input's units
-    shares: np.ndarray  # (n,) of that mean
 
 
 class Filter(NamedTuple):

@@ -5,7 +5,7 @@ from scipy import linalg
 
 from bayesdfm.data.calendar.periods import periods_per_year
 from bayesdfm.models.switching.search import Search, widest
-from bayesdfm.models.switching.structure import SwitchingStructure
+from bayesdfm.models.switching.textbook.structure import SwitchingStructure
 from bayesdfm.primitives.regimes.switching import switching_loglikelihood
 
 _RECESSION_YEARS, _EXPANSION_YEARS = 10 / 12, 5.0

@@ -1,0 +1,55 @@
+"""The PyMC graph of the textbook switching model."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayesdfm.aliases import Priors, Tensor
+from bayesdfm.models.parts.graph import add_paths, part_parameters
+from bayesdfm.models.switching.graph import add_guards, shared_priors
+from bayesdfm.models.switching.textbook.start import starting_values, typical_cycle
+from bayesdfm.models.switching.textbook.structure import SwitchingStructure
+from bayesdfm.primitives.regimes.switching import switching_loglikelihood
+from bayesdfm.sampling.ops import loglikelihood
+from bayesdfm.sampling.variables import Parameter, add_variables, new_model
+
+
+def default_priors(structure: SwitchingStructure) -> dict[str, Callable[..., Tensor]]:
+    """Return the priors for standardised data at the panel's frequency."""
+    return shared_priors(*typical_cycle(structure)) | {
+        "loadings": partial(pm.Normal, mu=0.0, sigma=1.0),
+        "noise_sd": partial(pm.Gamma, alpha=3.0, beta=4.0),
+        "factor_pacf": partial(pm.TruncatedNormal, mu=0.0, sigma=0.3, lower=-1.0, upper=1.0),
+        "expansion_mean": partial(pm.Normal, mu=0.3, sigma=0.5),
+        "relative_sd": partial(pm.LogNormal, mu=0.0, sigma=0.25),
+        "destination": partial(pm.Dirichlet, a=np.full(structure.n_regimes - 1, 2.0)),
+    }
+
+
+def build(structure: SwitchingStructure, priors: Priors | None) -> pm.Model:
+    """Return the model, with factors and regimes marginalised."""
+    defaults, dims = default_priors(structure), structure.free_dims()
+    start = starting_values(structure)
+    own = {name: Parameter(dims[name], defaults[name], start[name]) for name in dims}
+    restricted, parts = not structure.free_loadings.all(), structure.parts
+    with new_model(structure.coords()) as model:
+        free = add_variables(model, own | part_parameters(parts), priors, ["loadings"] * restricted)
+        free |= add_paths(parts, free, structure.values)
+        parameters = structure.parameters(free, pt)
+        derived = {
+            "loadings": (restricted, dims["loadings"]),
+            "noise_ar": (structure.noise_order > 1, ("series", "noise_lag")),
+            "factor_ar": (structure.lags > 1, ("factor", "lag")),
+            "regime_mean": (True, ("regime",)),
+            "transition": (structure.n_regimes > 2, ("regime", "next_regime")),
+        }
+        for name, (shown, named_dims) in derived.items():
+            if shown:
+                pm.Deterministic(name, getattr(parameters, name), dims=named_dims)
+        add_guards(structure, free)
+        value = loglikelihood(switching_loglikelihood, structure.data(), parameters)
+        pm.Potential("likelihood", value)
+    return model
