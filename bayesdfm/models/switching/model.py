@@ -92,7 +92,7 @@ class MarkovSwitchingDFM:
         As in `EM`.
     procyclical : series name, optional
         A series that falls in recessions. By default the series are taken to be procyclical on
-        balance, and the one that moves most with their first principal component is used.
+        balance.
     priors : dict, optional
         From parameter names to functions ``f(name, dims)`` that make a PyMC variable, or to
         objects with ``create_variable(name)``. The names are in docs/switching.md.
