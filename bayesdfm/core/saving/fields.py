@@ -16,10 +16,10 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from bayesdfm.core.saving.netcdf import Stored
 from bayesdfm.data.panel import Panel, Quarters
-from bayesdfm.internals.jit import Floats
 
 _State = TypeVar("_State")
 
@@ -105,6 +105,6 @@ def _fields(kind: type) -> Iterator[tuple[str, object, _Form]]:
     hints, declared = typing.get_type_hints(kind), getattr(kind, "__dataclass_fields__", {})
     for name in inspect.signature(kind).parameters:
         hint = hints[name]
-        if typing.get_origin(hint) is np.ndarray or hint is Floats:
+        if typing.get_origin(hint) in (np.ndarray, NDArray):  # which one depends on NumPy's release
             hint = np.ndarray
         yield name, hint, declared[name].metadata.get("form", _Form()) if declared else _Form()
