@@ -81,7 +81,9 @@ class SwitchingEngine(Fitted):
 
     def recession_ahead(self, horizon: int) -> np.ndarray:
         """Return the probabilities (D, horizon) of recession after the data."""
-        ahead = self.filter.probabilities_ahead(horizon)
+        periods = len(self.structure.panel.index)
+        covariates = self.structure.covariates.held(periods + horizon)[periods:].copy()
+        ahead = self.filter.probabilities_ahead(self.probabilities.last, covariates)
         return ahead[..., : self.structure.recession_regimes].sum(axis=-1)
 
     def cells(self, rows: np.ndarray, columns: slice, simulate: bool = True) -> Cells:

@@ -13,6 +13,7 @@ class Probabilities(NamedTuple):
     smoothed: np.ndarray
     filtered: np.ndarray
     predicted: np.ndarray
+    last: np.ndarray  # (D, K) of the chain's states in the last period; forecasts start here
 
 
 class Smoothing(NamedTuple):
@@ -21,3 +22,11 @@ class Smoothing(NamedTuple):
     factors: np.ndarray  # (T, r)
     common: np.ndarray  # (T, n) in the input's units
     shares: np.ndarray  # (n,) of that mean
+
+
+def carried_forward(last: np.ndarray, moves: np.ndarray, horizon: int) -> np.ndarray:
+    """Return probabilities (D, horizon, K) after `last`, under moves (D, horizon or 1, K, K)."""
+    steps = [last]
+    for h in range(horizon):
+        steps.append(np.einsum("di,dij->dj", steps[-1], moves[:, h % moves.shape[1]]))
+    return np.stack(steps[1:], axis=1)

@@ -9,7 +9,12 @@ from bayesdfm.core.prediction.forecast import Cells
 from bayesdfm.models.parts.tail import BOUND
 from bayesdfm.models.switching.cycle.hindsight import Hindsight
 from bayesdfm.models.switching.cycle.structure import CycleStructure
-from bayesdfm.models.switching.smoothing import FORECAST_PATHS, Probabilities, Smoothing
+from bayesdfm.models.switching.smoothing import (
+    FORECAST_PATHS,
+    Probabilities,
+    Smoothing,
+    carried_forward,
+)
 from bayesdfm.primitives.dynamics.drift import drifting_means
 from bayesdfm.primitives.regimes.cycle import CycleParameters, run_cycle
 from bayesdfm.primitives.regimes.hamilton import grouped_moves
@@ -28,13 +33,15 @@ class CycleFilter(NamedTuple):
 
     def probabilities(self) -> Probabilities:
         """Return those of the two regimes."""
-        kinds, regimes = [], self._regimes()
+        kinds, last, regimes = [], [], self._regimes()
         for chain in (each.run.chain for each in self._passes()):
             onward = chain.moves @ regimes
             known = chain.filtered[:-1]
             predicted = known @ onward[0] if len(onward) == 1 else (known[:, None] @ onward)[:, 0]
             kinds.append((chain.smoothed.T @ regimes, chain.filtered[1:] @ regimes, predicted))
-        return Probabilities(*np.array(kinds).swapaxes(0, 1))
+            last.append(chain.filtered[-1].copy())
+        smoothed, filtered, predicted = np.array(kinds).swapaxes(0, 1)
+        return Probabilities(smoothed, filtered, predicted, np.array(last))
 
     def smooth(self) -> Smoothing:
         """Return the means of the factor and of the common component."""
@@ -81,18 +88,11 @@ class CycleFilter(NamedTuple):
             out.append(time.sum(axis=0) / (time * (each.transition @ (1 - regimes))).sum(axis=0))
         return np.array(out)
 
-    def probabilities_ahead(self, horizon: int) -> np.ndarray:
-        """Return the regimes' probabilities (D, horizon, 2) after the data."""
-        structure, out = self.structure, np.empty((len(self.sets), horizon, 2))
-        ahead = structure.covariates.held(len(structure.panel.index) + horizon)[-horizon:].copy()
-        regimes = self._regimes()
-        for own, each in zip(out, self._passes(), strict=True):
-            moves = grouped_moves(each.x.transition, each.data.groups, each.x.effect, ahead)
-            known = each.run.chain.filtered[-1]
-            for h in range(horizon):
-                known = known @ moves[h % len(moves)]
-                own[h] = known @ regimes
-        return out
+    def probabilities_ahead(self, last: np.ndarray, covariates: np.ndarray) -> np.ndarray:
+        """Return the regimes' probabilities (D, h, 2) after `last`, given covariates (h, c)."""
+        groups = self.structure.states.regimes
+        moves = [grouped_moves(x.transition, groups, x.effect, covariates) for x in self.sets]
+        return carried_forward(last, np.array(moves), len(covariates)) @ self._regimes()
 
     def cells(self, rows: np.ndarray, columns: slice, simulate: bool) -> Cells:
         """See `Engine`."""

@@ -7,7 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesdfm.core.prediction.forecast import Cells
-from bayesdfm.models.switching.smoothing import FORECAST_PATHS, Probabilities, Smoothing
+from bayesdfm.models.switching.smoothing import (
+    FORECAST_PATHS,
+    Probabilities,
+    Smoothing,
+    carried_forward,
+)
 from bayesdfm.models.switching.textbook.structure import SwitchingStructure
 from bayesdfm.primitives.regimes.kim import SwitchingFiltered, SwitchingStateSpace, kim_filter
 from bayesdfm.primitives.regimes.kim_gradient import kim_smoother
@@ -38,7 +43,8 @@ class Filter(NamedTuple):
             known = np.exp(run.log_probabilities)
             predicted = (known[:-1, :, None] * np.exp(model.log_moves)).sum(axis=1)
             kinds.append((kim_smoother(model, run).probabilities, known[1:], predicted))
-        return Probabilities(*np.array(kinds).swapaxes(0, 1))
+        smoothed, filtered, predicted = np.array(kinds).swapaxes(0, 1)
+        return Probabilities(smoothed, filtered, predicted, filtered[:, -1])
 
     def smooth(self) -> Smoothing:
         """Smooth the factors."""
@@ -85,14 +91,10 @@ class Filter(NamedTuple):
         """Return the regimes' mean lengths (D, M)."""
         return np.array([1 / (1 - np.diag(each.transition)) for each in self.sets])
 
-    def probabilities_ahead(self, horizon: int) -> np.ndarray:
-        """Return the regimes' probabilities (D, horizon, M) after the data."""
-        ahead = self.structure.covariates.held(len(self.structure.panel.index) + horizon)[-horizon:]
-        moves = np.exp([log_moves(x.transition, x.covariate_effect, ahead) for x in self.sets])
-        steps = [np.exp([run.log_probabilities[-1] for _, _, run in self._filters()])]
-        for h in range(horizon):
-            steps.append(np.einsum("di,dij->dj", steps[-1], moves[:, h % moves.shape[1]]))
-        return np.stack(steps[1:], axis=1)
+    def probabilities_ahead(self, last: np.ndarray, covariates: np.ndarray) -> np.ndarray:
+        """Return the regimes' probabilities (D, h, M) after `last`, given covariates (h, c)."""
+        moves = np.exp([log_moves(x.transition, x.covariate_effect, covariates) for x in self.sets])
+        return carried_forward(last, moves, len(covariates))
 
     def cells(self, rows: np.ndarray, columns: slice, simulate: bool) -> Cells:
         """See `Engine`."""
