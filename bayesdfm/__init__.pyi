@@ -29,7 +29,7 @@ from .analysis.spectra.densities import (
 from .analysis.structural.impulses import impulse_responses as impulse_responses
 from .analysis.structural.responses import ImpulseResponses as ImpulseResponses
 from .core.dating import Score as Score
-from .core.draws import Diagnostics as Diagnostics
+from .core.diagnosis import Diagnostics as Diagnostics
 from .core.prediction.forecast import Forecast as Forecast
 from .core.prediction.news import News as News
 from .core.results.base import Result as Result
@@ -60,7 +60,10 @@ from .models.components.selection import (
 )
 from .models.hierarchical.model import HierarchicalDFM as HierarchicalDFM
 from .models.hierarchical.result import HierarchicalPosterior as HierarchicalPosterior
-from .models.linear.bayesian.marginal import marginal_loglikelihood as marginal_loglikelihood
+from .models.linear.bayesian.marginal import (
+    marginal_distribution as marginal_distribution,
+    marginal_loglikelihood as marginal_loglikelihood,
+)
 from .models.linear.bayesian.model import BayesianDFM as BayesianDFM
 from .models.linear.bayesian.result import LinearPosterior as LinearPosterior
 from .models.linear.model import EM as EM, TwoStep as TwoStep

@@ -3,9 +3,13 @@
 import difflib
 import os
 import sys
+import threading
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+
+_QUIET, _FILTERS = ContextVar("quiet", default=False), threading.RLock()
 
 
 class DataError(ValueError):
@@ -30,6 +34,8 @@ class FitWarning(UserWarning):
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the first caller outside this package."""
+    if _QUIET.get() and category in (DataWarning, FitWarning):
+        return
     frame = sys._getframe()
     level, package = 1, os.path.dirname(__file__) + os.sep
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
@@ -39,10 +45,19 @@ def warn(message: str, category: type[Warning]) -> None:
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """Hide this package's warnings about fits that the user did not ask for one by one."""
-    with warnings.catch_warnings():
-        for category in (DataWarning, FitWarning):
-            warnings.simplefilter("ignore", category)
+    """Hide this thread's warnings about fits that the user did not ask for one by one."""
+    before = _QUIET.set(True)
+    try:
+        yield
+    finally:
+        _QUIET.reset(before)
+
+
+@contextmanager
+def ignoring(category: type[Warning], message: str = "") -> Iterator[None]:
+    """Hide a library's warnings. Threads take turns, or one would restore another's filters."""
+    with _FILTERS, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message, category)
         yield
 
 

@@ -1,5 +1,6 @@
 """Run jobs through joblib, with results that do not depend on the workers."""
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import TypeVar
@@ -30,11 +31,13 @@ def in_parallel(
         )
     calls = (joblib.delayed(_on_one_thread)(function, job) for job in jobs)
     manner = "generator" if ordered else "generator_unordered"
-    results = joblib.Parallel(n_jobs, return_as=manner)(calls)
     console = Console(stderr=True)
     shown = progress and (console.is_terminal or console.is_jupyter)
     bar = partial(track, description="Working", total=len(jobs), console=console, transient=True)
-    yield from bar(results) if shown else results
+    # Jobs on threads restore each other's settings, so these two put back the first ones.
+    with threadpool_limits(1), warnings.catch_warnings():
+        results = joblib.Parallel(n_jobs, return_as=manner)(calls)
+        yield from bar(results) if shown else results
 
 
 def _on_one_thread(function: Callable[..., _Found], job: tuple[object, ...]) -> _Found:

@@ -14,6 +14,7 @@ from bayesdfm.cli.compare import compare
 from bayesdfm.cli.fit import fit
 from bayesdfm.cli.nowcast import nowcast
 from bayesdfm.cli.recession import recession
+from bayesdfm.cli.warm import warm
 from bayesdfm.errors import DataError, DataWarning, FitWarning, SpecificationError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -22,6 +23,7 @@ app.command()(fit)
 app.command()(nowcast)
 app.command()(backtest)
 app.command()(compare)
+app.command()(warm)
 
 
 def _version(wanted: bool) -> None:

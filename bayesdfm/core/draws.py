@@ -8,54 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from bayesdfm.core.diagnosis import Diagnostics, separate_chains, shortfalls
 from bayesdfm.core.saving.fields import saved_as
+from bayesdfm.errors import Absent
 
 SUMMARY_DRAWS = 1000  # paths are computed for at most this many evenly spaced draws
-
-
-@dataclass(frozen=True)
-class Diagnostics:
-    """How well the chains mixed.
-
-    Attributes
-    ----------
-    max_rhat : float
-        The largest rank-normalised split R-hat of any parameter; NaN with one chain.
-    min_ess : float
-        The smallest bulk or tail effective sample size.
-    divergences, draws : int
-        Divergent transitions, and draws in all chains together.
-    """
-
-    max_rhat: float
-    min_ess: float
-    divergences: int
-    draws: int
-
-    def __str__(self) -> str:
-        mixing = f"R-hat {self.max_rhat:.3f}, ESS {self.min_ess:.0f}"
-        return f"{mixing}, {self.divergences} divergences in {self.draws} draws"
-
-
-def sampling_faults(diagnostics: Diagnostics) -> list[str]:
-    """Say what the diagnostics show to be wrong, and what to try."""
-    faults = []
-    if np.isnan(diagnostics.max_rhat):
-        faults.append("R-hat is undefined. Run at least two chains of more draws.")
-    elif diagnostics.max_rhat > 1.02:
-        faults.append(
-            f"The chains disagree: R-hat is {diagnostics.max_rhat:.3f}, above 1.02. Raise draws "
-            "and tune; if that does not help, the posterior has several modes."
-        )
-    if not diagnostics.min_ess >= 400:
-        faults.append(
-            f"The effective sample size is {diagnostics.min_ess:.0f}, below 400. Raise draws."
-        )
-    if diagnostics.divergences >= 0.005 * diagnostics.draws:
-        faults.append(
-            f"{diagnostics.divergences} of {diagnostics.draws} draws diverged. Raise target_accept."
-        )
-    return faults
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +21,13 @@ class Chains:
 
     sample_stats: xr.Dataset
     diagnostics: Diagnostics = saved_as(nested=True)
+
+
+class Mode(NamedTuple):
+    """Chains that agree with each other."""
+
+    chains: list[int]
+    log_density: float  # their mean, up to a constant
 
 
 class Approximation(NamedTuple):
@@ -100,11 +64,36 @@ class Draws:
         """Return a parameter's mean over all the draws."""
         return self.posterior[name].to_numpy().mean(axis=(0, 1))
 
+    @property
+    def chains(self) -> Chains:
+        """How NUTS went, if it was used."""
+        if not isinstance(self.source, Chains):
+            raise Absent("An approximate fit has no chains to diagnose.")
+        return self.source
+
+    @cached_property
+    def modes(self) -> list[Mode]:
+        """The places where chains have settled, from the highest down."""
+        density = self.chains.sample_stats["lp"].to_numpy()
+        groups = [list(range(len(density)))]
+        if self.chains.diagnostics.max_rhat > 1.05:
+            groups = separate_chains(self.posterior)
+        found = (Mode(chains, float(density[chains].mean())) for chains in groups)
+        return sorted(found, key=lambda mode: -mode.log_density)
+
     def faults(self) -> list[str]:
         """Say what went wrong in getting the draws."""
-        if isinstance(self.source, Chains):
-            return sampling_faults(self.source.diagnostics)
-        return [] if self.source.is_peak else ["The search for the mode did not converge. Use fit."]
+        if not isinstance(self.source, Chains):
+            lost = not self.source.is_peak
+            return ["The search for the mode did not converge. Use fit."] * lost
+        if len(self.modes) < 2:
+            return [" ".join(x) for x in shortfalls(self.source.diagnostics).items()]
+        places = "; ".join(f"{x.log_density:,.1f} in chains {x.chains}" for x in self.modes)
+        return [
+            f"The chains disagree: they sit in {len(self.modes)} different modes, so more draws "
+            f"will not help. The mean log density is {places}. Try fewer factors, other series or "
+            "tighter priors."
+        ]
 
 
 def one_by_one(draws: Mapping[str, np.ndarray]) -> list[dict[str, np.ndarray]]:

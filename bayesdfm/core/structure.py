@@ -19,6 +19,10 @@ class Adjusted(NamedTuple):
     scale: np.ndarray
     shrinkage: np.ndarray  # (T,) one in ordinary periods, more in extreme ones
 
+    def blank(self) -> "Adjusted":
+        """Return the same adjustment with every cell missing."""
+        return self._replace(values=np.full(self.values.shape, np.nan))
+
 
 @dataclass(frozen=True, eq=False)
 class Structure:

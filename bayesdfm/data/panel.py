@@ -54,6 +54,10 @@ class Panel:
         values = self.values if values is None else values
         return pd.DataFrame(values, index=self.index, columns=self.columns, copy=True)
 
+    def times(self) -> pd.Index:
+        """Return the index with each period as its first moment, which any file can hold."""
+        return self.index.to_timestamp() if isinstance(self.index, pd.PeriodIndex) else self.index
+
     def holding(self, values: np.ndarray) -> "Panel":
         """Return a panel of other values, which start where these do and may run on."""
         extra = len(values) - len(self.index)

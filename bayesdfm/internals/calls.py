@@ -1,87 +1,126 @@
-"""Call a compiled likelihood from PyTensor's Numba code without compiling it again.
+"""Call compiled code through an address or a symbol, so that it is never compiled again."""
 
-Numba copies a called function into its caller and optimises it afresh, and PyTensor and nutpie wrap
-an Op in five layers of callers: a minute of work for a large kernel, partly on every fit. Here the
-kernel is called through a symbol, as a C function would be. Its data, a nest of named tuples of
-arrays, travel in one integer array, so that one compiled graph serves every data set.
-"""
-
+import ctypes
 import functools
-import itertools
-import math
-from collections.abc import Callable, Iterator
-from typing import Any, TypeAlias
+from collections.abc import Callable
+from typing import Any, TypeVar, get_type_hints
 
 import numba
 import numpy as np
-from llvmlite import binding
+from llvmlite import binding, ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from bayesdfm.internals.jit import SOURCE_HASH
+from bayesdfm.internals.cache import SOURCE_HASH
+from bayesdfm.internals.jit import declared, kernel, name_of, type_for
+from bayesdfm.internals.packing import emit_views, store, viewer
+from bayesdfm.internals.pipeline import Low
 
-Low: TypeAlias = Any  # one of Numba's or LLVM's own objects, which have no types
-_ARGUMENTS = (numba.float64[::1], numba.int64[::1])
-_RETURNED = types.UniTuple(numba.float64[:], 1)
-
-
-def pack(data: tuple[object, ...]) -> np.ndarray:
-    """Return a header of integers, offsets and shapes, followed by the bits of every array."""
-    leaves = list(_leaves(data))
-    offset = sum(1 + np.ndim(leaf) for leaf in leaves)
-    header, bodies = [], []
-    for leaf in leaves:
-        if isinstance(leaf, np.ndarray):
-            header += [offset, *leaf.shape]
-            bodies.append(leaf.ravel().view(np.int64))
-            offset += leaf.size
-        else:
-            header.append(leaf)
-    return np.concatenate([np.array(header, dtype=np.int64), *bodies])
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def unpack(packed: np.ndarray, kind: Low) -> Low:
-    """Undo `pack` in Python, given Numba's type of the data."""
-    words = np.require(packed, requirements=["C", "W"])
-    header = map(int, words)
+def differentiable(function: _Function) -> _Function:
+    """Compile a kernel from data and a named tuple of parameters to a value and its gradient.
 
-    def rebuild(kind: Low) -> Low:
-        if isinstance(kind, types.BaseTuple):
-            return getattr(kind, "instance_class", lambda *x: x)(*map(rebuild, kind))
-        first = next(header)
-        if isinstance(kind, types.Integer):
-            return first
-        shape = [next(header) for _ in range(kind.ndim)]
-        return words[first : first + math.prod(shape)].view(str(kind.dtype)).reshape(shape)
+    The result has an ``entry`` for `call_entry`, which takes four addresses: of the packed data, of
+    the parameters' header and their body, and of room for the gradient.
+    """
+    compiled: Low = kernel(function)
+    view_data, view_parameters = map(viewer, declared(compiled))
 
-    return rebuild(kind)
+    def entry(data: int, header: int, body: int, room: int) -> float:
+        value, gradient = compiled(view_data(data, data), view_parameters(header, body))
+        store(gradient, room)
+        return value
+
+    entry.__module__, entry.__qualname__ = function.__module__, f"{function.__qualname__}.entry"
+    compiled.entry = kernel(entry)
+    return compiled
+
+
+def address_of(function: Low, from_c: bool = False) -> int:
+    """Return where the machine code starts, of a kernel or of any function with one signature."""
+    if not function.overloads:
+        function.compile(declared(function))
+    (compiled,) = function.overloads.values()
+    names = compiled.fndesc
+    name = names.llvm_cfunc_wrapper_name if from_c else names.llvm_func_name
+    return compiled.library.get_pointer_to_function(name)
+
+
+def _indirect(returned: Low, *arguments: Low) -> Low:
+    """Make ``f(address, arguments)``, which calls a function at an address from `address_of`."""
+
+    def generate(context: Low, builder: Low, signature: Low, values: Low) -> Low:
+        kind = context.call_conv.get_function_type(returned, arguments)
+        function = builder.inttoptr(values[0], kind.as_pointer())
+        given = cgutils.unpack_tuple(builder, values[1])
+        return _call(context, builder, function, returned(*arguments), given)
+
+    typed = returned(types.intp, types.Tuple(arguments)), generate
+    return intrinsic(lambda context, address, given: typed)
+
+
+call_entry = _indirect(types.float64, *[types.intp] * 4)
+call_density = _indirect(types.UniTuple(numba.float64[:], 1), numba.float64[::1], numba.int64[::1])
+
+
+def on_demand(function: Low) -> Low:
+    """Make ``f(arguments)``, which calls a kernel that is not compiled until it is reached."""
+    arguments, returned = declared(function), get_type_hints(function.py_func, include_extras=True)
+    returned, symbol = type_for(returned["return"]), f"slot.{name_of(function)}"
+
+    @ctypes.CFUNCTYPE(None)
+    def find() -> None:
+        slot[0] = address_of(function)
+
+    slot = (ctypes.c_void_p * 2)(None, ctypes.cast(find, ctypes.c_void_p))
+    function.slot = slot, find  # keeps them alive
+    binding.add_symbol(symbol, ctypes.addressof(slot))
+
+    def generate(context: Low, builder: Low, signature: Low, values: Low) -> Low:
+        kinds = (
+            context.call_conv.get_function_type(returned, arguments),
+            ir.FunctionType(ir.VoidType(), []),
+        )
+        layout = ir.LiteralStructType([kind.as_pointer() for kind in kinds])
+        both = builder.module.globals.get(symbol) or ir.GlobalVariable(
+            builder.module, layout, symbol
+        )
+        target, finder = (cgutils.gep_inbounds(builder, both, 0, i) for i in range(2))
+        with cgutils.if_unlikely(builder, cgutils.is_null(builder, builder.load(target))):
+            builder.call(builder.load(finder), [])
+        with cgutils.if_unlikely(builder, cgutils.is_null(builder, builder.load(target))):
+            context.call_conv.return_user_exc(builder, RuntimeError, ("Compiling was cut short.",))
+        given = cgutils.unpack_tuple(builder, values[0])
+        return _call(context, builder, builder.load(target), returned(*arguments), given)
+
+    return intrinsic(lambda context, given: (returned(types.Tuple(arguments)), generate))
 
 
 @functools.cache
-def caller(kernel: Low, data_type: Low, parameter_type: Low) -> Callable[..., Low]:
-    """Return ``f(packed, *parameters) -> (value, *gradient)``, for Numba to compile."""
-    arguments = (data_type, parameter_type)
-    kernel.compile(arguments)
-    compiled, symbol = kernel.overloads[arguments], f"bayesdfm_{kernel.__name__}_{SOURCE_HASH}"
-    binding.add_symbol(symbol, _address(compiled))
+def caller(function: Low) -> Callable[..., Low]:
+    """Return ``f(packed, *parameters) -> (value, *gradient)``, for PyTensor to compile.
+
+    PyTensor wraps an Op in layers of callers, each of which would optimise a kernel afresh.
+    """
+    data_type, parameter_type = arguments = declared(function)
+    symbol = f"bayesdfm_{function.__name__}_{SOURCE_HASH}"
+    binding.add_symbol(symbol, address_of(function))
     returned = types.Tuple([types.float64, types.Tuple(list(parameter_type))])
 
     def generate(context: Low, builder: Low, signature: Low, values: Low) -> Low:
         packed = context.make_array(signature.args[0])(context, builder, values[0])
-        data = _unpack(context, builder, data_type, packed.data, itertools.count())
+        data = emit_views(context, builder, data_type, packed.data, packed.data)
         # Copies have the contiguous, writable types that the kernel was compiled for.
         arrays = cgutils.unpack_tuple(builder, values[1])
         each = zip(parameter_type, signature.args[1], arrays, strict=True)
         copies = [context.compile_internal(builder, _copy, to(kind), [x]) for to, kind, x in each]
         parameters = context.make_tuple(builder, parameter_type, copies)
-        function_type = context.call_conv.get_function_type(returned, arguments)
-        function = cgutils.get_or_insert_function(builder.module, function_type, symbol)
-        status, out = context.call_conv.call_function(
-            builder, function, returned, arguments, [data, parameters]
-        )
+        kind = context.call_conv.get_function_type(returned, arguments)
+        target = cgutils.get_or_insert_function(builder.module, kind, symbol)
+        out = _call(context, builder, target, returned(*arguments), [data, parameters])
         context.nrt.decref(builder, parameter_type, parameters)
-        with cgutils.if_unlikely(builder, status.is_error):
-            context.call_conv.return_status_propagate(builder, status)
         return out
 
     call = intrinsic(lambda context, packed, parameters: (returned(packed, parameters), generate))
@@ -93,62 +132,14 @@ def caller(kernel: Low, data_type: Low, parameter_type: Low) -> Callable[..., Lo
     return likelihood
 
 
-def type_of(nest: tuple[object, ...]) -> Low:
-    """Return Numba's type for a named tuple of arrays."""
-    return numba.typeof(nest)
-
-
-def address_of(function: Low) -> int:
-    """Return where the machine code starts, of a function that has run with `_ARGUMENTS` only."""
-    (compiled,) = function.overloads.values()
-    return _address(compiled)
-
-
-def _address(compiled: Low) -> int:
-    return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
-
-
-@intrinsic
-def call_density(context: Low, address: Low, point: Low, packed: Low) -> Low:
-    """In a kernel, call the function at an address from `address_of`."""
-
-    def generate(context: Low, builder: Low, signature: Low, values: Low) -> Low:
-        kind = context.call_conv.get_function_type(_RETURNED, _ARGUMENTS)
-        function = builder.inttoptr(values[0], kind.as_pointer())
-        status, out = context.call_conv.call_function(
-            builder, function, _RETURNED, _ARGUMENTS, values[1:]
-        )
-        with cgutils.if_unlikely(builder, status.is_error):
-            context.call_conv.return_status_propagate(builder, status)
-        return out
-
-    return _RETURNED(types.int64, *_ARGUMENTS), generate
+def _call(context: Low, builder: Low, function: Low, signature: Low, values: Low) -> Low:
+    convention = context.call_conv
+    returned, arguments = signature.return_type, signature.args
+    status, out = convention.call_function(builder, function, returned, arguments, values)
+    with cgutils.if_unlikely(builder, status.is_error):
+        convention.return_status_propagate(builder, status)
+    return out
 
 
 def _copy(array: np.ndarray) -> np.ndarray:
     return array.copy()
-
-
-def _leaves(data: Low) -> Iterator[Low]:
-    for item in data:
-        yield from _leaves(item) if isinstance(item, tuple) else [item]
-
-
-def _unpack(context: Low, builder: Low, kind: Low, base: Low, position: Iterator[int]) -> Low:
-    """Emit code that rebuilds what `pack` took apart, as views of the packed array."""
-    if isinstance(kind, types.BaseTuple):
-        items = [_unpack(context, builder, item, base, position) for item in kind]
-        return context.make_tuple(builder, kind, items)
-    first = builder.load(cgutils.gep(builder, base, next(position)))
-    if isinstance(kind, types.Integer):
-        return first
-    shape = [builder.load(cgutils.gep(builder, base, next(position))) for _ in range(kind.ndim)]
-    strides = [first.type(8)]
-    for length in shape[:0:-1]:
-        strides.insert(0, builder.mul(strides[0], length))
-    array = context.make_array(kind)(context, builder)
-    start = builder.bitcast(builder.gep(base, [first]), array.data.type)
-    context.populate_array(
-        array, data=start, shape=shape, strides=strides, itemsize=8, meminfo=None
-    )
-    return array._getvalue()

@@ -9,13 +9,43 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from bayesdfm.internals.calls import Low
+from bayesdfm.internals.pipeline import Low
+
+_POINTER = types.CPointer(types.float64)
+_STRIDED, _ROWS = (
+    types.Tuple([_POINTER, types.intp, types.intp]),
+    types.Tuple([_POINTER, types.intp]),
+)
+
+
+def _bare(kind: Low) -> Low:
+    """Make a function from a matrix, or a vector as one row, to its start and its strides.
+
+    These are a quarter as much to pass as an array, and the same type for any layout.
+    """
+
+    def generate(context: Low, builder: Low, signature: Low, arguments: Low) -> Low:
+        (given,) = signature.args
+        array = context.make_array(given)(context, builder, arguments[0])
+        strides = [cgutils.intp_t(0), *cgutils.unpack_tuple(builder, array.strides)][-2:]
+        if given.layout == "C":
+            strides[1] = cgutils.intp_t(8)
+        return context.make_tuple(builder, kind, [array.data, *strides][: len(kind)])
+
+    def typed(context: Low, x: Low) -> Low:
+        suits = x.dtype == types.float64 and x.ndim <= 2 and (x.layout == "C" or kind == _STRIDED)
+        return (kind(x), generate) if suits else None
+
+    return intrinsic(typed)
+
+
+strided, by_rows = _bare(_STRIDED), _bare(_ROWS)
 
 
 def tile(height: int, width: int) -> Low:
     """Make ``f(a, b, out, i, j, depth)``, which fills ``out[i:i+height, j:j+width]`` of ``a @ b``.
 
-    With a height of one, `a` and `out` may be vectors.
+    `a` comes from `strided`, and `b` and `out` from `by_rows`.
     """
     vector = ir.VectorType(ir.DoubleType(), width)
     broadcast = ir.VectorType(ir.IntType(32), width)(None)
@@ -24,11 +54,10 @@ def tile(height: int, width: int) -> Low:
         i, j, depth = arguments[3:]
 
         def address(which: int, row: Low, column: Low, kind: Low) -> Low:
-            array_type = signature.args[which]
-            array = context.make_array(array_type)(context, builder, arguments[which])
-            index = [row, column][-array_type.ndim :]
-            pointer = cgutils.get_item_pointer(context, builder, array_type, array, index)
-            return builder.bitcast(pointer, kind.as_pointer())
+            start, down, across = [*cgutils.unpack_tuple(builder, arguments[which]), i.type(8)][:3]
+            offset = builder.add(builder.mul(row, down), builder.mul(column, across))
+            place = builder.gep(builder.bitcast(start, cgutils.voidptr_t), [offset], inbounds=True)
+            return builder.bitcast(place, kind.as_pointer())
 
         rows = [builder.add(i, i.type(offset)) for offset in range(height)]
         sums = [cgutils.alloca_once_value(builder, vector(None)) for _ in rows]
@@ -43,9 +72,5 @@ def tile(height: int, width: int) -> Low:
         for row, total in zip(rows, sums, strict=True):
             builder.store(builder.load(total), address(2, row, j, vector), align=8)
 
-    def typed(context: Low, a: Low, b: Low, out: Low, i: Low, j: Low, depth: Low) -> Low:
-        if b.layout == out.layout == "C" and a.dtype == b.dtype == out.dtype == types.float64:
-            return types.void(a, b, out, types.intp, types.intp, types.intp), generate
-        return None
-
-    return intrinsic(typed)
+    signature = types.void(_STRIDED, _ROWS, _ROWS, types.intp, types.intp, types.intp)
+    return intrinsic(lambda context, a, b, out, i, j, depth: (signature, generate))

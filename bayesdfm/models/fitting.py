@@ -1,22 +1,27 @@
 """The one road from a panel to a posterior, for every Bayesian model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 import xarray as xr
 
 from bayesdfm import check, limits
-from bayesdfm.aliases import Seed
+from bayesdfm.aliases import Named, Seed
 from bayesdfm.core.draws import Approximation, Draws
+from bayesdfm.core.progress import reporting
 from bayesdfm.core.results.base import reported
 from bayesdfm.core.results.posterior import Posterior, Sampled
 from bayesdfm.core.structure import Structure
 from bayesdfm.data.panel import Panel
+from bayesdfm.internals.ahead import compile_ahead
+from bayesdfm.primitives.tape import tape_density
+from bayesdfm.primitives.whitening import keep_draw, whitened_density
 from bayesdfm.sampling.options import Graph, Sampler
 
 _Structure = TypeVar("_Structure", bound=Structure, covariant=True)
 _Result = TypeVar("_Result", bound=Posterior, covariant=True)
+_MOST_THIN, _THIN_BUDGET = 24, 400_000  # the second is for thinning times the panel's cells
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,7 @@ class Prepared(Generic[_Structure, _Result]):
     result: Callable[[Sampled], _Result]
     faults: Callable[[Any], list[str]]  # of that result, besides the sampler's
     relabel: Callable[[xr.Dataset], xr.Dataset] = lambda draws: draws  # before they are judged
+    rivals: Sequence[Named] = ()  # other estimates, for some chains to start from
 
     def finish(self, draws: Draws, *faults: str) -> _Result:
         """Return the result, having warned about it."""
@@ -45,10 +51,15 @@ def sample(
     """Run NUTS, if its draws will fit in memory."""
     seed = check.seed(seed)
     sampler.check_size(2 * len(panel.columns))
-    prepared = prepare(panel)
-    from bayesdfm.sampling import nuts
+    compile_ahead(tape_density, whitened_density, keep_draw)
+    with reporting(sampler.progress) as line:
+        line.say("Building the model")
+        x = prepare(panel)
+        from bayesdfm.sampling import nuts
 
-    return prepared.finish(nuts.sample(prepared.graph, sampler, seed, prepared.relabel))
+        longest = min(_MOST_THIN, _THIN_BUDGET // panel.values.size)
+        draws = nuts.sample(x.graph, x.rivals, sampler, seed, x.relabel, longest, line)
+        return x.finish(draws)
 
 
 def laplace(
@@ -62,11 +73,12 @@ def laplace(
     check.count("draws", draws, 2)
     seed = check.seed(seed)
     limits.check_draws(draws, 2 * len(panel.columns), "Lower draws.")
+    compile_ahead(tape_density)
     prepared = prepare(panel)
-    from bayesdfm.sampling import nuts
+    from bayesdfm.sampling.laplace import laplace as approximate
 
     structure = prepared.structure
-    posterior, is_peak = nuts.laplace(prepared.graph, draws, seed, screen=structure.varies)
+    posterior, is_peak = approximate(prepared.graph, draws, seed, screen=structure.varies)
     if keep is not None:
         posterior = keep(structure, posterior)
     rough = ["The mode overstates drift and changes in volatility. Use fit."] * structure.varies

@@ -4,7 +4,8 @@ Numba does not check bounds: callers pass sizes that fit, and outputs that overl
 """
 
 from bayesdfm.internals.jit import Floats, inlined, inner
-from bayesdfm.internals.tile import tile
+from bayesdfm.internals.pipeline import Low
+from bayesdfm.internals.tile import by_rows, strided, tile
 
 _1x1, _1x2, _1x4, _1x8 = (tile(1, width) for width in (1, 2, 4, 8))
 _4x1, _4x2, _4x4, _4x8 = (tile(4, width) for width in (1, 2, 4, 8))
@@ -13,21 +14,24 @@ _4x1, _4x2, _4x4, _4x8 = (tile(4, width) for width in (1, 2, 4, 8))
 @inlined
 def apply(x: Floats, b: Floats, out: Floats, depth: int, columns: int) -> None:
     """Set ``out = x @ b`` for a vector ``x``."""
-    _multiply_row(x, b, out, 0, depth, columns)
+    _multiply_row(strided(x), by_rows(b), by_rows(out), 0, depth, columns)
 
 
 @inlined
 def multiply(a: Floats, b: Floats, out: Floats, rows: int, depth: int, columns: int) -> None:
     """Set ``out = a @ b``."""
+    left, right, product = strided(a), by_rows(b), by_rows(out)
     if rows == depth == columns == 2:
-        _1x2(a, b, out, 0, 0, 2)
-        _1x2(a, b, out, 1, 0, 2)
+        _1x2(left, right, product, 0, 0, 2)
+        _1x2(left, right, product, 1, 0, 2)
+    elif rows == columns == 1:
+        _1x1(left, right, product, 0, 0, depth)
     else:
-        _multiply(a, b, out, rows, depth, columns)
+        _multiply(left, right, product, rows, depth, columns)
 
 
 @inner
-def _multiply(a: Floats, b: Floats, out: Floats, rows: int, depth: int, columns: int) -> None:
+def _multiply(a: Low, b: Low, out: Low, rows: int, depth: int, columns: int) -> None:
     if rows < 4:
         for i in range(rows):
             _multiply_row(a, b, out, i, depth, columns)
@@ -49,7 +53,7 @@ def _multiply(a: Floats, b: Floats, out: Floats, rows: int, depth: int, columns:
 
 
 @inlined
-def _multiply_row(a: Floats, b: Floats, out: Floats, i: int, depth: int, columns: int) -> None:
+def _multiply_row(a: Low, b: Low, out: Low, i: int, depth: int, columns: int) -> None:
     j = 0
     while j + 8 <= columns:
         _1x8(a, b, out, i, j, depth)

@@ -1,31 +1,33 @@
-"""A posterior in coordinates z where it is nearly a standard normal.
+"""A posterior in coordinates z where it is nearly a standard normal, as nutpie calls it.
 
 The map is linear, so the posterior is unchanged. NUTS then takes a few long steps per draw, however
 correlated the parameters are.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from bayesdfm.internals.calls import call_density
-from bayesdfm.internals.jit import Floats, Ints, kernel, reordered
+from bayesdfm.internals.jit import Floats, Floats1, Ints1, callback, reordered, type_for
+from bayesdfm.internals.packing import floats_at, viewer
+
+_NOT_FINITE = 4  # tells nutpie to count a divergence, and go on
 
 
 class Whitened(NamedTuple):
-    """Valid in this process only, while the function at `address` lives."""
+    """For one chain. Valid in this process only, while the function at `address` lives."""
 
     address: int
-    packed: Ints
-    centre: Floats  # followed by the density's constants
-    scale: Floats
-    root: Floats  # the rows of an upper triangle end to end, or empty
+    packed: Ints1
+    centre: Floats1
+    scale: Floats1
+    root: Floats1  # the rows of an upper triangle end to end, or empty
+    draws: Ints1  # (1,) counts those made so far
 
 
-class Position(NamedTuple):
-    """The only parameter of `whitened_density`."""
-
-    z: Floats
+_view = viewer(type_for(Whitened))
 
 
 @reordered
@@ -46,20 +48,35 @@ def _triangle(root: Floats, x: Floats, out: Floats, transposed: bool) -> None:
             out[i] += total
 
 
-@kernel
-def whitened_density(data: Whitened, position: Position) -> tuple[float, Position]:
-    """Return the log density at z, and its gradient."""
-    size, point, step = len(position.z), data.centre.copy(), position.z.copy()
-    if len(data.root):
-        step.fill(0.0)
-        _triangle(data.root, position.z, step, False)
+@callback
+def whitened_density(size: int, z_at: int, slope_at: int, value_at: int, data_at: int) -> int:
+    """Write the log density at z and its gradient. All but `size` are addresses."""
+    data, z, slope = _view(data_at, data_at), floats_at(z_at, size), floats_at(slope_at, size)
+    point, dense = np.empty(size), len(data.root) > 0
     for i in range(size):
-        point[i] += data.scale[i] * step[i]
-    out = call_density(data.address, point, data.packed)[0]
+        point[i] = 0.0 if dense else z[i]
+    if dense:
+        _triangle(data.root, z, point, False)
     for i in range(size):
-        step[i] = data.scale[i] * out[i + 1]
-    if not len(data.root):
-        return out[0], Position(step)
-    slope = np.zeros(size)
-    _triangle(data.root, step, slope, True)
-    return out[0], Position(slope)
+        point[i] = data.centre[i] + data.scale[i] * point[i]
+    try:
+        out = call_density(data.address, (point, data.packed))[0]
+    except Exception:  # such as an eigenproblem that does not converge
+        return _NOT_FINITE
+    total = floats_at(value_at, 1)[0] = out[0]
+    for i in range(size):
+        point[i] = data.scale[i] * out[i + 1]
+        slope[i], total = 0.0 if dense else point[i], total + point[i]
+    if dense:
+        _triangle(data.root, point, slope, True)
+    return 0 if math.isfinite(total) else _NOT_FINITE
+
+
+@callback
+def keep_draw(size: int, kept: int, z_at: int, out_at: int, data_at: int) -> int:
+    """Hand back z as it is, and count it."""
+    z, out = floats_at(z_at, size), floats_at(out_at, kept)
+    for i in range(size):
+        out[i] = z[i]
+    _view(data_at, data_at).draws[0] += 1
+    return 0

@@ -1,64 +1,95 @@
 """A PyMC model as a compiled function of one unconstrained vector."""
 
-import warnings
+import math
+import pickle
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
 import xarray as xr
 from pymc import Model
-from pymc.initial_point import make_initial_point_fn
+from pymc.initial_point import make_initial_point_expression
 from pymc.pytensorf import compile as compile_graph, rewrite_pregrad
 from pytensor.compile.mode import Mode
 from pytensor.graph.replace import clone_replace, vectorize_graph
 from pytensor.graph.traversal import graph_inputs
 
-from bayesdfm.aliases import Tensor
-from bayesdfm.errors import SpecificationError
+from bayesdfm.aliases import Named, Tensor
+from bayesdfm.errors import SpecificationError, ignoring
+from bayesdfm.internals.jit import announced
+from bayesdfm.internals.packing import pack
 from bayesdfm.internals.pytensor_hooks import PYTHON, machine_code
-from bayesdfm.sampling.ops import FIXED, PACKED
+from bayesdfm.primitives.tape import Tape, run_tape, tape_density
+from bayesdfm.sampling.observed import summed
+from bayesdfm.sampling.options import UNRESTRICTED
+from bayesdfm.sampling.recording import Operand, Places, Recorder
+from bayesdfm.sampling.tracing import Untraceable, evaluated, trace
 
 # For graphs that run once, compiling would take longer than NumPy does.
 NUMPY = Mode(linker="py", optimizer=None)
+Compiled = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray]]
+
+
+@contextmanager
+def without_c() -> Iterator[None]:
+    """Keep PyTensor from compiling C code, or looking for a BLAS to link it with."""
+    with (
+        ignoring(Warning, "PyTensor could not link to a BLAS|Loop fusion failed"),
+        pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""),
+    ):
+        yield
 
 
 @dataclass(frozen=True, eq=False)
 class Density:
-    """The log posterior of a model, up to a constant."""
+    """The log posterior of a model, up to a constant. One thread at a time may call it."""
 
     model: Model
     start: np.ndarray
     shapes: list[tuple[int, ...]]
-    # Compiled: ([*point, *constants], packed) -> ([value, *gradient],)
-    function: Callable[..., tuple[np.ndarray]]
+    function: Compiled  # (point, packed) -> ([value, *gradient],)
     packed: np.ndarray
-    constants: np.ndarray
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """Return the value and the gradient."""
         with np.errstate(all="ignore"):
-            out = self.function(np.concatenate([point, self.constants]), self.packed)[0]
+            out = self.function(np.array(point, dtype=float), self.packed)[0]
         return out[0], out[1:]
 
     def expand(self, points: np.ndarray) -> xr.Dataset:
         """Return the named parameters of points of shape (chains, draws, d)."""
-        model, batch = self.model, pt.dmatrix()
-        names = [variable.name for variable in model.free_RVs + model.deterministics]
-        graphs = {variable.name: variable for variable in model.unobserved_value_vars}
-        flat = points.reshape(-1, points.shape[-1])
-        parts = _split(pt.specify_shape(batch, flat.shape), self.shapes, (len(flat),))
-        batched = dict(zip(model.value_vars, parts, strict=True))
-        outputs = vectorize_graph([graphs[name] for name in names], batched)
-        values = pytensor.function([batch], outputs, mode=NUMPY)(flat)
-        variables = {}
-        for name, value in zip(names, values, strict=True):
-            core = value.shape[value.ndim - graphs[name].ndim :]
-            value = np.broadcast_to(value, (len(flat), *core)).reshape(*points.shape[:2], *core)
-            variables[name] = value.copy()
-        return labelled(model, variables)
+        names = [variable.name for variable in self.model.free_RVs + self.model.deterministics]
+        graphs = {variable.name: variable for variable in self.model.unobserved_value_vars}
+        outputs, flat = [graphs[name] for name in names], points.reshape(-1, points.shape[-1])
+        try:
+            values = self._on_tape(outputs, flat)
+        except Untraceable:
+            values = self._in_numpy(outputs, flat)
+        shaped = (x.reshape(*points.shape[:2], *x.shape[1:]) for x in values)
+        return labelled(self.model, dict(zip(names, shaped, strict=True)))
+
+    def _on_tape(self, outputs: list[Tensor], points: np.ndarray) -> list[np.ndarray]:
+        tape, places = _record(self.model, self.shapes, outputs)
+        values = [np.empty((len(points), *x.shape)) for x in places]
+        for k, point in enumerate(points):
+            run_tape(tape, np.array(point))
+            for value, at in zip(values, places, strict=True):
+                value[k] = tape.values[at]
+        return [x.astype(y.dtype, copy=False) for x, y in zip(values, outputs, strict=True)]
+
+    @without_c()
+    def _in_numpy(self, outputs: list[Tensor], points: np.ndarray) -> list[np.ndarray]:
+        batch = pt.dmatrix(shape=points.shape)
+        parts = _split(batch, self.shapes, (len(points),))
+        batched = vectorize_graph(outputs, dict(zip(self.model.value_vars, parts, strict=True)))
+        values = pytensor.function([batch], batched, mode=NUMPY)(points)
+        cores = (x.shape[x.ndim - y.ndim :] for x, y in zip(values, outputs, strict=True))
+        pairs = zip(values, cores, strict=True)
+        return [np.broadcast_to(x, (len(points), *core)).copy() for x, core in pairs]
 
 
 def labelled(model: Model, draws: Mapping[str, np.ndarray]) -> xr.Dataset:
@@ -72,51 +103,79 @@ def labelled(model: Model, draws: Mapping[str, np.ndarray]) -> xr.Dataset:
     return out.assign_coords(coords)
 
 
-@contextmanager
-def without_c() -> Iterator[None]:
-    """Keep PyTensor from compiling C code, or looking for a BLAS to link it with."""
-    with warnings.catch_warnings(), pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
-        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS|Loop fusion failed")
-        yield
+@without_c()
+def starting_point(model: Model, instead: Named | None = None) -> list[np.ndarray]:
+    """Return the model's own, in its unconstrained coordinates; or one with other values."""
+    free = {variable.name.removeprefix(UNRESTRICTED): variable for variable in model.free_RVs}
+    given = {free[name]: x for name, x in (instead or {}).items() if name in free}
+    graphs = make_initial_point_expression(
+        free_rvs=model.free_RVs,
+        rvs_to_transforms=model.rvs_to_transforms,
+        initval_strategies=model.rvs_to_initial_values | given,
+        return_transformed=True,
+    )
+    return evaluated(graphs)
 
 
 @without_c()
 def compile_density(model: Model, numba: bool = True) -> Density:
-    """Compile a model that holds one of this package's likelihoods.
+    """Return a model's density as a tape, which needs no compiling.
 
-    Without `numba` the graph around the likelihood runs in Python, and is ready at once.
+    PyTensor takes over if a prior needs more than a tape can do: through `numba`, or in Python.
     """
-    initial = make_initial_point_fn(model=model, return_transformed=True)(0)
-    values = [np.asarray(initial[variable.name]) for variable in model.value_vars]
+    values = starting_point(model)
     start, shapes = np.concatenate(values, axis=None), [value.shape for value in values]
-    logp, packed = model.logp(), pt.lvector()
-    # Numbers from the data ride behind the parameters, so data of one shape share the cached code.
-    leaves = list(graph_inputs([logp]))
-    marked = [x for x in leaves if (x.name or "").startswith(FIXED)]
-    constants = np.concatenate([[], *(x.data for x in marked)], axis=None)
-    stand_ins = {x: x.type() for x in marked}
-    for variable in leaves:
-        if variable.name == PACKED:
-            stand_ins[variable], data = packed, variable.get_value(borrow=True)
-        elif isinstance(variable, pt.sharedvar.TensorSharedVariable):
-            stand_ins[variable] = pt.constant(variable.get_value())
-    logp = clone_replace(logp, stand_ins)
-    logp = rewrite_pregrad(logp) if numba else logp
-    gradient = pytensor.grad(logp, model.value_vars)
-    output = pt.concatenate([logp[None], *(x.ravel() for x in gradient)])
-    point = pt.tensor(dtype="float64", shape=(len(start) + len(constants),))
-    parts = _split(point, shapes + [x.data.shape for x in marked])
-    inputs = [*model.value_vars, *(stand_ins[x] for x in marked)]
-    outputs = [clone_replace(output, dict(zip(inputs, parts, strict=True)))]
-    function = compile_graph([point, packed], outputs, mode="NUMBA" if numba else PYTHON)
-    function = machine_code(function) if numba else function
-    density = Density(model, start, shapes, function, data, constants)
+    logp = pt.add(*map(summed, model.logp(sum=False)))
+    try:
+        tape = _record(model, shapes, [logp])[0]
+        density = Density(model, start, shapes, tape_density, pack(tape))
+    except Untraceable:
+        compiled = _by_pytensor(model, logp, start, shapes, numba)
+        density = Density(model, start, shapes, compiled, np.zeros(0, dtype=np.int64))
     if not np.isfinite(np.r_[density(start)]).all():
         raise SpecificationError(
             "The model has no finite density at its starting point. Check that the priors allow "
             "positive loadings and standard deviations, and stationary dynamics."
         )
     return density
+
+
+def _record(
+    model: Model, shapes: list[tuple[int, ...]], outputs: list[Tensor]
+) -> tuple[Tape, list[np.ndarray]]:
+    """Return a tape, and the places of the outputs among its values."""
+    size = sum(math.prod(shape) for shape in shapes)
+    recorder, parts = Recorder(size), map(Places, _split(np.arange(size), shapes))
+    given: dict[Tensor, Operand] = dict(zip(model.value_vars, parts, strict=True))
+    places = [recorder.places(x) for x in trace(recorder, given, outputs)]
+    return recorder.finish(np.concatenate(places, axis=None)), places
+
+
+def _by_pytensor(
+    model: Model, logp: Tensor, start: np.ndarray, shapes: list[tuple[int, ...]], numba: bool
+) -> Compiled:
+    shared = [x for x in graph_inputs([logp]) if isinstance(x, pt.sharedvar.TensorSharedVariable)]
+    logp = clone_replace(logp, {x: pt.constant(x.get_value()) for x in shared})
+    logp = rewrite_pregrad(logp) if numba else logp
+    gradient = pytensor.grad(logp, model.value_vars)
+    output = pt.concatenate([logp[None], *(x.ravel() for x in gradient)])
+    inputs = [pt.dvector(shape=start.shape), pt.lvector()]
+    parts = dict(zip(model.value_vars, _split(inputs[0], shapes), strict=True))
+    make = partial(compile_graph, inputs, [clone_replace(output, parts)], on_unused_input="ignore")
+    if not numba:
+        return make(mode=PYTHON)
+
+    def compiled() -> Compiled:
+        function = machine_code(make(mode="NUMBA"))
+        function(start.copy(), np.zeros(0, dtype=np.int64))
+        return function
+
+    with announced("your priors"):
+        try:
+            return compiled()
+        except (EOFError, pickle.UnpicklingError):  # a damaged file in PyTensor's own cache
+            with pytensor.config.change_flags(numba__cache=False):
+                return compiled()
 
 
 def _split(

@@ -61,7 +61,7 @@ def typical_normal(density: Density, chains: np.ndarray, count: int = 8) -> Norm
     values = np.maximum(values, 0.5 / spread.clip(1e-6))
     # Along a curved ridge the draws reach further than the curvature says. Go half the way.
     root = vectors * np.sqrt(values)
-    reach, axes = np.linalg.eigh(np.cov((points / scale @ root).T))
+    reach, axes = np.linalg.eigh(np.atleast_2d(np.cov((points / scale @ root).T)))
     chance = (1 + np.sqrt(2 * len(scale) / len(points))) ** 2
     root = root @ axes / np.where(reach > chance, reach, 1) ** 0.25
     return Normal(chains[0, -1], scale, root_of_inverse(root @ root.T)[0])
@@ -72,6 +72,14 @@ def misfit(density: Density, normal: Normal) -> np.ndarray:
     z = np.random.default_rng(0).standard_normal((100, len(normal.centre)))
     errors = z + [density(x)[1] * normal.scale for x in normal.points(z)] @ normal.root
     return np.linalg.svdvals(np.nan_to_num(errors, nan=1e6).clip(-1e6, 1e6)) ** 2 / len(z)
+
+
+def plausible(density: Density, normal: Normal, z: np.ndarray) -> np.ndarray:
+    """Move a point toward the normal's centre while its density is hopelessly low."""
+    lowest = density(normal.centre)[0] - 3 * len(z) - 100
+    while not density(normal.points(z))[0] > lowest:
+        z *= 0.7
+    return z
 
 
 def curvature(density: Density, point: np.ndarray, scale: np.ndarray) -> np.ndarray:

@@ -1,10 +1,10 @@
 """The compiled likelihoods as PyTensor Ops."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pkgutil import resolve_name
+from typing import Any
 
 import numpy as np
-import pytensor
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph.basic import Apply
@@ -12,44 +12,30 @@ from pytensor.graph.op import Op
 
 from bayesdfm.aliases import Tensor
 from bayesdfm.internals import calls, pytensor_hooks
-from bayesdfm.internals.jit import SOURCE_HASH
-
-PACKED, FIXED = "packed_data", "fixed_"
-
-
-def fixed(name: str, values: Tensor) -> Tensor:
-    """Mark numbers that depend on the data. `compile_density` keeps them out of its code."""
-    return pt.constant(np.array(values, dtype=float, order="C"), name=FIXED + name)
+from bayesdfm.internals.cache import SOURCE_HASH
+from bayesdfm.internals.jit import declared, name_of
+from bayesdfm.internals.packing import pack, unpack
 
 
 def loglikelihood(
-    kernel: Callable[..., object],
-    data: tuple[object, ...],
-    parameters: tuple[Tensor, ...],
-    name: str | None = PACKED,
+    kernel: Callable[..., object], data: tuple[object, ...] | Tensor, parameters: tuple[Tensor, ...]
 ) -> Tensor:
-    """Return a kernel's value as a differentiable scalar of symbolic `parameters`.
+    """Return a `differentiable` kernel's value as a scalar function of symbolic `parameters`.
 
-    The kernel takes the data and a named tuple of parameters, and returns the value and a like
-    tuple of derivatives. The data are a shared variable called `name`, or else a constant.
+    The data are a named tuple, or a variable that holds a packed one.
     """
     inputs = [pt.as_tensor_variable(x).astype("float64") for x in parameters]
-    blank = type(parameters)(*(np.empty((1,) * x.ndim) for x in inputs))
-    words = calls.pack(data)
-    packed = pytensor.shared(words, name=name, borrow=True) if name else pt.constant(words)
-    # A kernel goes by its name, so that another process finds it in the cache.
-    home = f"{kernel.__module__}:{kernel.__name__}"
-    op = LogLikelihood(home, calls.type_of(data), calls.type_of(blank))
-    return op(packed, *inputs)[0]
+    packed = pt.constant(pack(data)) if isinstance(data, tuple) else data
+    return LogLikelihood(name_of(kernel))(packed, *inputs)[0]
 
 
 class LogLikelihood(Op):
     """Outputs a log-likelihood and, from the same pass, its derivative for each parameter."""
 
-    __props__ = ("kernel", "data_type", "parameter_type")
+    __props__ = ("kernel",)
 
-    def __init__(self, kernel: str, data_type: calls.Low, parameter_type: calls.Low) -> None:
-        self.kernel, self.data_type, self.parameter_type = kernel, data_type, parameter_type
+    def __init__(self, kernel: str) -> None:
+        self.kernel = kernel  # by its name, so that another process finds it in the cache
 
     def __str__(self) -> str:
         return f"LogLikelihood{{{self.kernel.partition(':')[2]}}}"
@@ -60,12 +46,15 @@ class LogLikelihood(Op):
 
     def perform(self, node: Apply, inputs: Tensor, outputs: Tensor) -> None:
         """Evaluate under the back ends other than Numba."""
-        data = calls.unpack(inputs[0], self.data_type)
-        arrays = (np.array(x, order="C") for x in inputs[1:])
-        parameters = self.parameter_type.instance_class(*arrays)
-        value, gradient = resolve_name(self.kernel)(data, parameters)
-        for output, each in zip(outputs, [np.asarray(value), *gradient], strict=True):
+        for output, each in zip(outputs, self.evaluate(*inputs), strict=True):
             output[0] = each
+
+    def evaluate(self, packed: np.ndarray, *arrays: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Return the outputs."""
+        kernel = resolve_name(self.kernel)
+        data = unpack(np.asarray(packed), declared(kernel)[0])
+        value, gradient = kernel(data, as_parameters(kernel, arrays))
+        return np.asarray(value), *gradient
 
     def infer_shape(self, *arguments: Tensor) -> list[Tensor]:
         """Give the shapes. PyTensor 2 passes the graph first and PyTensor 3 does not."""
@@ -86,9 +75,45 @@ class LogLikelihood(Op):
         L_op = pullback
 
 
+def as_parameters(kernel: Callable[..., object], arrays: Sequence[np.ndarray]) -> Any:
+    """Return copies of arrays as the named tuple that a kernel takes."""
+    return declared(kernel)[1].instance_class(*(np.array(x, float, order="C") for x in arrays))
+
+
 def _for_numba(op: LogLikelihood) -> tuple[Callable[..., object], str]:
-    function = calls.caller(resolve_name(op.kernel), op.data_type, op.parameter_type)
-    return function, f"bayesdfm_{op.kernel.partition(':')[2]}_{SOURCE_HASH}"
+    key = f"bayesdfm_{op.kernel.partition(':')[2]}_{SOURCE_HASH}"
+    return calls.caller(resolve_name(op.kernel)), key
+
+
+def _for_jax(op: LogLikelihood) -> Callable[..., object]:
+    """Call the kernel back from JAX, which then differentiates the value alone."""
+    import jax
+
+    def outputs(packed: Tensor, *arrays: Tensor) -> Tensor:
+        # JAX would round numbers to single precision on a thread that it has not set up.
+        def in_halves(*words: np.ndarray) -> list[np.ndarray]:
+            data, *given = (np.array(x, order="C") for x in words)
+            found = op.evaluate(
+                data.view(np.int64)[..., 0], *(x.view(float)[..., 0] for x in given)
+            )
+            return [x[..., None].view(np.uint32) for x in found]
+
+        cast = jax.lax.bitcast_convert_type
+        shapes = [jax.ShapeDtypeStruct((*x, 2), np.uint32) for x in [(), *map(np.shape, arrays)]]
+        words = [cast(x, np.uint32) for x in (packed, *arrays)]
+        found = jax.pure_callback(in_halves, shapes, *words, vmap_method="sequential")
+        return [cast(x, np.float64) for x in found]
+
+    def forward(given: Tensor, tangents: Tensor) -> Tensor:
+        found = outputs(*given)
+        slopes = found[1:]
+        change = sum((x * dx).sum() for x, dx in zip(slopes, tangents[1:], strict=True))
+        return found, [change, *(0 * x for x in slopes)]
+
+    function = jax.custom_jvp(outputs)
+    function.defjvp(forward)
+    return function
 
 
 pytensor_hooks.compile_with_numba(LogLikelihood, _for_numba)
+pytensor_hooks.compile_with_jax(LogLikelihood, _for_jax)

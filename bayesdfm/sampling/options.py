@@ -1,10 +1,10 @@
 """The sampler's settings, checked before anything is compiled."""
 
-import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeAlias
 
 from bayesdfm import check, limits
+from bayesdfm.internals.ahead import cores
 
 # Begins the name of a variable that is kept, with its restrictions, under the rest of that name.
 UNRESTRICTED = "unrestricted_"
@@ -44,6 +44,4 @@ class Sampler:
 
     def workers(self) -> int:
         """Return how many chains run at once."""
-        pinned = hasattr(os, "sched_getaffinity")
-        available = len(os.sched_getaffinity(0)) if pinned else os.cpu_count()
-        return min(self.chains, self.cores or available or 1)
+        return min(self.chains, self.cores or cores())

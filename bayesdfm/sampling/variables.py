@@ -2,10 +2,12 @@
 
 import inspect
 from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 import xarray as xr
 from pymc.pytensorf import compile as compile_graph
 
@@ -13,8 +15,8 @@ from bayesdfm.aliases import Name, Named, Priors, Tensor
 from bayesdfm.errors import SpecificationError, suggest
 from bayesdfm.sampling.density import NUMPY, labelled, without_c
 from bayesdfm.sampling.options import UNRESTRICTED
-
-_TRIES = 1000  # for each draw that is wanted
+from bayesdfm.sampling.priors import TRIES, Restricted, start_at
+from bayesdfm.sampling.tracing import evaluated
 
 
 class Parameter(NamedTuple):
@@ -52,16 +54,19 @@ def draw_priors(
 ) -> xr.Dataset:
     """Return one chain of draws from the priors, keeping those with stationary dynamics."""
     variables = model.free_RVs + model.deterministics
+    for node in (x.owner for x in variables if isinstance(x.owner.op, Restricted)):
+        # A draw is refused whole, so that any parameters of the priors are truncated too.
+        node.op = Restricted(node.op.base, replace(node.op.restriction, allowed=None))
     variables = [x for x in variables if not x.name.startswith(UNRESTRICTED)]
     draw, kept = compile_graph([], variables, random_seed=seed, mode=NUMPY), []
-    for _ in range(_TRIES * draws):
+    for _ in range(TRIES * draws):
         named = {x.name: np.array(value) for x, value in zip(variables, draw(), strict=True)}
         if is_stationary(named):
             kept.append(named)
         if len(kept) == draws:
             return labelled(model, {name: np.array([[x[name] for x in kept]]) for name in named})
     raise SpecificationError(
-        f"Under one in {_TRIES} draws from the priors is stationary. Tighten them."
+        f"Under one in {TRIES} draws from the priors is stationary. Tighten them."
     )
 
 
@@ -104,7 +109,7 @@ def _make_variable(
     if dims and not model.named_vars_to_dims.get(name):
         model.named_vars_to_dims[name] = dims
     if variable in model.free_RVs and _supports(model, variable, start):
-        model.set_initval(variable, start)
+        start_at(variable, start)
     return variable
 
 
@@ -118,5 +123,6 @@ def _supports(model: pm.Model, variable: Tensor, value: np.ndarray) -> bool:
     if transform is None:
         return True
     with np.errstate(all="ignore"):
-        unbounded = transform.forward(value, *variable.owner.inputs).eval(mode="FAST_COMPILE")
+        parameters = [pt.as_tensor(value), *variable.owner.inputs]
+        (unbounded,) = evaluated([transform.forward(*parameters)])
         return bool(np.isfinite(unbounded).all())

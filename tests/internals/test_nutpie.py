@@ -4,36 +4,44 @@ import numpy as np
 import pymc as pm
 import pytest
 
-from bayesdfm.internals import nutpie_hooks as hooks
-from bayesdfm.sampling.density import without_c
+from bayesdfm.internals.calls import address_of
+from bayesdfm.internals.jit import type_for
+from bayesdfm.internals.nutpie_hooks import Chain, Functions
+from bayesdfm.internals.packing import pack, unpack
+from bayesdfm.primitives.whitening import Whitened, keep_draw, whitened_density
+from bayesdfm.sampling.density import compile_density
 
-OPTIONS = {"draws": 200, "tune": 100, "chains": 2, "seed": 0, "progress_bar": False}
 
-
-@pytest.fixture(scope="module")
-def compiled():
+@pytest.fixture
+def functions():
     """Two modes, too far apart for a chain to cross."""
-    with pm.Model() as model, without_c():
-        distance = abs(pm.Flat("z", shape=1)) - pm.Data("mode", np.array([30.0]))
-        pm.Potential("density", -(distance**2).sum())
-        return hooks.compile_model(model)
+    with pm.Model() as model:
+        pm.Potential("density", -((abs(pm.Flat("z", initval=1.0)) - 30) ** 2))
+    density, counter = compile_density(model), np.zeros(1, dtype=np.int64)
+    data = Whitened(
+        address_of(density.function), density.packed, np.zeros(1), np.ones(1), np.ones(0), counter
+    )
+    return Functions(
+        *(address_of(x, from_c=True) for x in (whitened_density, keep_draw)), pack(data)
+    )
 
 
 @pytest.mark.parametrize("start", [-30.0, 30.0])
-def test_initial_point_func_starts_the_chains(compiled, start):
-    z, _ = hooks.sample(compiled, lambda seed: np.array([start + 1]), **OPTIONS)
-    assert z.shape == (2, 200, 1)
-    np.testing.assert_allclose(z.mean(axis=1), start, atol=1)
+def test_a_compiled_model_takes_our_functions_and_start(functions, start):
+    z, _ = Chain(functions, np.array([start + 1]), draws=200, tune=100, seed=0).result(60)
+    assert z.shape == (200, 1)
+    assert z.mean() == pytest.approx(start, abs=1)
+    assert unpack(functions.data, type_for(Whitened)).draws[0] == 300
 
 
-def test_with_data_changes_a_compiled_model(compiled):
-    moved = compiled.with_data(mode=np.array([40.0]))
-    z, _ = hooks.sample(moved, lambda seed: np.array([35.0]), **OPTIONS)
-    assert z.mean() == pytest.approx(40, abs=1)
+def test_waiting_can_time_out_and_a_chain_can_be_cancelled(functions):
+    chain = Chain(functions, np.array([31.0]), draws=10_000_000, tune=100, seed=0)
+    assert chain.result(0.01) is None
+    chain.cancel()
 
 
-def test_the_statistics_have_the_names_that_are_translated(compiled):
-    z, statistics = hooks.sample(compiled, lambda seed: np.array([31.0]), **OPTIONS)
+def test_the_statistics_have_the_names_that_are_translated(functions):
+    z, statistics = Chain(functions, np.array([31.0]), draws=200, tune=100, seed=0).result(60)
     names = "diverging energy lp tree_depth n_steps step_size acceptance_rate"
     assert list(statistics) == names.split()
-    np.testing.assert_allclose(statistics["lp"], -((z[..., 0] - 30) ** 2))
+    np.testing.assert_allclose(statistics["lp"], -((z[:, 0] - 30) ** 2))

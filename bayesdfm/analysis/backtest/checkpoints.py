@@ -1,19 +1,12 @@
 """Keep finished jobs on disk, under names that change whenever their inputs do."""
 
-import dataclasses
-import inspect
 import json
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
-import joblib
-import pandas as pd
-
-import bayesdfm
 from bayesdfm.aliases import FilePath
+from bayesdfm.analysis.backtest.fingerprints import Fingerprints
 from bayesdfm.analysis.parallel import in_parallel
 from bayesdfm.core.saving.atomic import replacing
 from bayesdfm.errors import SpecificationError
@@ -34,8 +27,8 @@ def resumable(
     if Path(folder).expanduser().is_file():
         raise SpecificationError(f"checkpoint must be a folder, and '{folder}' is a file.")
     Path(folder).expanduser().mkdir(parents=True, exist_ok=True)
-    tables: dict[int, str] = {}  # the jobs share their data, which are hashed once
-    paths = [Path(folder).expanduser() / f"{_fingerprint(job, tables)}.json" for job in jobs]
+    fingerprint = Fingerprints()
+    paths = [Path(folder).expanduser() / f"{fingerprint(job)}.json" for job in jobs]
     found = {k: rows for k, path in enumerate(paths) if (rows := _read(path)) is not None}
     left = [k for k in range(len(jobs)) if k not in found]
     numbered = [(k, function, jobs[k]) for k in left]
@@ -56,28 +49,3 @@ def _read(path: Path) -> Rows | None:
         return json.loads(path.read_text())
     except (OSError, ValueError):
         return None
-
-
-def _fingerprint(item: object, tables: dict[int, str]) -> str:
-    """Hash contents, and not the accidents of how pandas holds them."""
-    again = partial(_fingerprint, tables=tables)
-    if isinstance(item, pd.DataFrame | pd.Series | pd.Index):
-        if id(item) not in tables:
-            labels = [str(x) for x in getattr(item, "columns", ())]
-            tables[id(item)] = again((labels, pd.util.hash_pandas_object(item).to_numpy()))
-        return tables[id(item)]
-    if isinstance(item, tuple | list):
-        item = [again(x) for x in item]
-    elif isinstance(item, Mapping):
-        item = [(str(key), again(x)) for key, x in item.items()]
-    elif dataclasses.is_dataclass(item):
-        item = type(item).__name__, again(vars(item))
-    elif inspect.ismethod(item):
-        item = item.__name__, again(item.__self__)
-    elif inspect.isfunction(item):
-        item = cloudpickle.dumps(item), again(item.__code__)
-    elif inspect.iscode(item):
-        item = item.co_code, item.co_names, again(item.co_consts)
-    elif callable(item):
-        item = cloudpickle.dumps(item)
-    return str(joblib.hash((bayesdfm.__version__, item)))

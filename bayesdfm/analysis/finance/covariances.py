@@ -1,6 +1,5 @@
 """Large covariance matrices: POET, minimum-variance weights, and the network of the noise."""
 
-import warnings
 from typing import cast
 
 import numpy as np
@@ -12,7 +11,7 @@ from bayesdfm import check, limits
 from bayesdfm.aliases import Table
 from bayesdfm.core.results.base import Result
 from bayesdfm.data.checks import as_panel, check_enough_series
-from bayesdfm.errors import DataError, FitWarning, SpecificationError, listed, warn
+from bayesdfm.errors import DataError, FitWarning, SpecificationError, ignoring, listed, warn
 from bayesdfm.models.components.selection import default_factors
 from bayesdfm.primitives.regression.components import principal_components
 
@@ -155,8 +154,7 @@ def _graphical_lasso(correlation: np.ndarray, penalty: float) -> tuple[np.ndarra
     from sklearn.covariance import graphical_lasso
     from sklearn.exceptions import ConvergenceWarning
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
+    with ignoring(ConvergenceWarning):
         _, precision, steps = graphical_lasso(
             correlation, penalty, tol=1e-3, enet_tol=1e-7, max_iter=200, return_n_iter=True
         )

@@ -1,8 +1,8 @@
-"""A DataTree that ArviZ before version 1 accepts; that is the ArviZ of Python 3.11."""
+"""An InferenceData that also passes for a DataTree, under ArviZ 0.23 (that of Python 3.11)."""
 
-from importlib.metadata import version
 from typing import Any
 
+import arviz
 import xarray as xr
 
 
@@ -11,31 +11,37 @@ class _Groups(tuple[str, ...]):
         return [name.lstrip("/") for name in self if name != "/"]
 
 
-class InferenceTree(xr.DataTree):
-    """Offers its groups as datasets, and `groups` as a method too, as InferenceData does."""
-
-    __slots__ = ()
-
-    def __getitem__(self, key: Any) -> Any:
-        item = super().__getitem__(key)
-        return item.to_dataset() if isinstance(item, xr.DataTree) else item
+@xr.DataTree.register
+class InferenceTree(arviz.InferenceData):
+    """Whatever an InferenceData lacks is read from a tree of the same datasets."""
 
     def __getattr__(self, name: str) -> Any:
-        if name in ("_groups", "_groups_all"):
-            return self.groups()
-        return self[name] if name[0] != "_" and name in self.children else super().__getattr__(name)
+        if name.startswith("__") or "_groups" not in vars(self):
+            raise AttributeError(name)
+        return getattr(self._tree(), name)
+
+    def __getitem__(self, key: str) -> Any:
+        if key in self._groups_all:
+            return super().__getitem__(key)
+        item = self._tree()[key]
+        return item.to_dataset() if isinstance(item, xr.DataTree) else item
+
+    def __setitem__(self, key: str, group: xr.Dataset | xr.DataTree) -> None:
+        setattr(self, key, group.to_dataset() if isinstance(group, xr.DataTree) else group)
+        if key not in self._groups_all:
+            self._groups.append(key)
+
+    def __delitem__(self, key: str) -> None:
+        delattr(self, key)
 
     @property
     def groups(self) -> _Groups:
-        """The paths of the groups; when called, their names."""
-        return _Groups(super().groups)
+        """The paths of the groups, as in a tree; when called, their names."""
+        return _Groups(["/", *(f"/{name}" for name in self._groups_all)])
 
+    def copy(self, *, deep: bool = True, inherit: bool = True) -> "InferenceTree":
+        """Return a copy."""
+        return InferenceTree(self.attrs, **{name: x.copy(deep) for name, x in self.items()})
 
-def for_arviz(tree: xr.DataTree) -> xr.DataTree:
-    """Return the tree in the form that the installed ArviZ reads."""
-    if not version("arviz").startswith("0."):
-        return tree
-    import arviz
-
-    arviz.InferenceData.register(InferenceTree)
-    return InferenceTree(children=tree.children)
+    def _tree(self) -> xr.DataTree:
+        return xr.DataTree.from_dict({"/": xr.Dataset(attrs=self.attrs), **self})

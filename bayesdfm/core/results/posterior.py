@@ -1,7 +1,7 @@
 """What every Bayesian result has."""
 
 from collections.abc import Callable, Iterable
-from functools import partial
+from functools import cached_property, partial
 from typing import Protocol
 
 import numpy as np
@@ -10,13 +10,13 @@ import xarray as xr
 
 from bayesdfm import check
 from bayesdfm.aliases import Labelled
-from bayesdfm.core.draws import Chains, Diagnostics, Draws
+from bayesdfm.core.diagnosis import Diagnostics
+from bayesdfm.core.draws import Chains, Draws
 from bayesdfm.core.prediction.forecast import tails
 from bayesdfm.core.protocols import Engine
-from bayesdfm.core.results.legacy_arviz import for_arviz
+from bayesdfm.core.results.inference_data import for_arviz
 from bayesdfm.core.results.statespace import StateSpaceResult
 from bayesdfm.data.panel import Panel
-from bayesdfm.errors import Absent
 
 Pieces = Iterable[np.ndarray]  # of draws: those run along the first axis, and pieces along the last
 # For each attribute that has an interval: how to label it, and how to draw it.
@@ -48,21 +48,30 @@ class Posterior(StateSpaceResult):
 
     _state: Sampled
 
-    @property
+    @cached_property
     def idata(self) -> xr.DataTree:
-        """The parameter draws and sampler statistics, for ArviZ."""
+        """The parameter draws and sampler statistics, for ArviZ and PyMC.
+
+        It keeps what is added to it, which neither changes the fit nor is saved with it.
+        """
         draws = self._state.draws
         groups = {"posterior": draws.posterior}
         if isinstance(draws.source, Chains):
             groups["sample_stats"] = draws.source.sample_stats
-        return for_arviz(xr.DataTree.from_dict(groups).copy(deep=True))
+        return for_arviz({name: x.copy(deep=True) for name, x in groups.items()})
 
     @property
     def diagnostics(self) -> Diagnostics:
         """The worst R-hat and effective sample size, and the number of divergences."""
-        if not isinstance(source := self._state.draws.source, Chains):
-            raise Absent("An approximate fit has no chains to diagnose.")
-        return source.diagnostics
+        return self._state.draws.chains.diagnostics
+
+    @property
+    def modes(self) -> pd.DataFrame:
+        """A row for each place where chains have settled, the highest first; one if they agree.
+
+        It has the ``chains`` and their mean ``log_density``, up to a constant.
+        """
+        return pd.DataFrame(self._state.draws.modes).rename_axis("mode")
 
     @property
     def approximate(self) -> bool:
@@ -119,8 +128,7 @@ def predictive_tree(
     panel: Panel, kind: str, panels: np.ndarray, parameters: xr.Dataset
 ) -> xr.DataTree:
     """Label (D, T, n) panels as ``y``; `kind` is "prior" or "posterior"."""
-    time = panel.index.to_timestamp() if isinstance(panel.index, pd.PeriodIndex) else panel.index
-    coords = {"time": time.to_numpy(), "series": [str(name) for name in panel.columns]}
+    coords = {"time": panel.times().to_numpy(), "series": [str(name) for name in panel.columns]}
     simulated = xr.Dataset({"y": (("chain", "draw", *coords), panels[None])}, coords)
     count = {"chain": [0], "draw": range(len(panels))}
     groups = {
@@ -128,7 +136,7 @@ def predictive_tree(
         f"{kind}_predictive": simulated.assign_coords(count),
         "observed_data": xr.Dataset({"y": (tuple(coords), panel.values.copy())}, coords),
     }
-    return for_arviz(xr.DataTree.from_dict(groups))
+    return for_arviz(groups)
 
 
 def mean_of(pieces: Pieces) -> np.ndarray:

@@ -13,7 +13,6 @@ from bayesdfm.models.linear.bayesian.graph import add_likelihood, shared_paramet
 from bayesdfm.models.linear.bayesian.start import loading_steps, residuals
 from bayesdfm.models.parts.graph import add_paths
 from bayesdfm.primitives.statespace.linear import LinearParameters
-from bayesdfm.sampling.ops import fixed
 from bayesdfm.sampling.transforms import Rescaled, reparameterise
 from bayesdfm.sampling.variables import Parameter, add_variables, new_model
 
@@ -47,7 +46,7 @@ def build(
             parameters["factor_pacf"] = Parameter(("factor", "lag"), prior, first)
         named = add_variables(model, parameters | shared_parameters(structure, qml), priors)
         steps = np.broadcast_to(loading_steps(structure, qml)[:, None], free[:n].shape)[free[:n]]
-        reparameterise(model, named["loadings"], Rescaled("loadings", loadings, steps))
+        reparameterise(model, named["loadings"], Rescaled(loadings, steps))
 
         # A factor and its mirror image fit equally well. The weights of the two add up to one, so
         # this term picks the sign without changing anything that does not depend on it.
@@ -55,10 +54,9 @@ def build(
         equal = free / np.sqrt(free.sum(axis=0))
         balance = (unit * equal).sum(axis=0)  # if loadings of both signs cancel, follow the start
         weights = np.sqrt(len(structure.panel.index)) * np.where(balance > 0.25, equal, unit)
-        agreement = named["loadings"] @ fixed("signs", _by_factor(weights[:n], free[:n]))
+        agreement = named["loadings"] @ _by_factor(weights[:n], free[:n])
         if len(links):
-            link_signs = fixed("link_signs", _by_factor(weights[n:], free[n:]))
-            agreement += named["factor_loadings"] @ link_signs
+            agreement += named["factor_loadings"] @ _by_factor(weights[n:], free[n:])
         pm.Potential("signs", -pt.softplus(-agreement).sum())
         named |= add_paths(structure.parts, named, lambda: residuals(structure, qml)[0])
         add_likelihood(structure, named)

@@ -1,7 +1,7 @@
 """The hierarchical dynamic factor model."""
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from typing import cast
 
@@ -122,8 +122,9 @@ class HierarchicalDFM(LinearBayes):
         qml = qml._replace(noise_variance=start.noise_variance)
         graph = build(structure, qml, start, self.priors)
         symmetric = not {"loadings", "factor_loadings", "loading_mean"} & set(self.priors or {})
-        signs = partial(with_common_signs, structure) if symmetric else None
-        return prepared_linear(structure, graph, HierarchyEngine, HierarchicalPosterior, signs)
+        prepared = prepared_linear(structure, graph, HierarchyEngine, HierarchicalPosterior)
+        signs = partial(with_common_signs, structure)
+        return replace(prepared, relabel=signs) if symmetric else prepared
 
     @property
     def _table(self) -> pd.DataFrame:

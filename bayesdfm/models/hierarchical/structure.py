@@ -17,6 +17,7 @@ from bayesdfm.models.linear.bayesian.engine import PosteriorEngine
 from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
 from bayesdfm.models.linear.cells import Path
 from bayesdfm.primitives.dynamics.var import ar_from_partial
+from bayesdfm.primitives.masks import spread
 from bayesdfm.primitives.statespace.parameters import factor_variances, noise_variances
 
 
@@ -66,12 +67,6 @@ class HierarchyStructure(PosteriorStructure):
         ar = ar_from_partial([named["factor_pacf"][:, lag] for lag in range(self.lags)])
         coefficients = xp.concatenate([x * identity for x in ar], axis=1) if ar else identity[:, :0]
         return loadings, coefficients, identity
-
-
-def spread(values: Tensor, mask: np.ndarray, xp: ModuleType = np) -> Tensor:
-    """Spread a vector over the marked entries of a matrix."""
-    place = (np.cumsum(mask) * mask.ravel()).astype(int)
-    return xp.concatenate([np.zeros(1), values])[place].reshape(mask.shape)
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,11 @@ from bayesdfm.models.linear.filtering import Run, run
 from bayesdfm.models.linear.structure import LinearStructure
 from bayesdfm.primitives.dynamics import var
 from bayesdfm.primitives.regression.least_squares import masked_solve
-from bayesdfm.primitives.statespace.linear import LinearParameters, linear_gradient
+from bayesdfm.primitives.statespace.linear import (
+    LinearParameters,
+    dynamics_gradient,
+    linear_gradient,
+)
 from bayesdfm.primitives.statespace.moments import irregular_moments, regular_moments
 from bayesdfm.primitives.statespace.parameters import variance_floor
 
@@ -141,7 +145,7 @@ def _update_dynamics(
 ) -> LinearParameters:
     """Step along the gradient, scaled by the information that the complete data would have."""
     data, old, smoothed = problem.data, current.parameters, current.smoothed
-    slope = linear_gradient(data, old, current.model, smoothed)
+    d_transition, d_shock = dynamics_gradient(current.model.state_space, smoothed)
     new, m, r = LinearParameters(*(x.copy() for x in parameters)), data.size, data.n_factors
     means, visits = smoothed.means[:, :m], np.bincount(smoothed.node)
     covariances = smoothed.covariances[: len(visits), :m, :m]
@@ -149,12 +153,14 @@ def _update_dynamics(
     periods = len(means) - 1 + data.stacked // r
     for block, columns, _ in problem.blocks:
         shock, past = old.shock[block, block], second[np.ix_(columns, columns)]
-        change = shock @ slope.coefficients[block, columns] @ np.linalg.pinv(past, hermitian=True)
+        change = shock @ d_transition[block, columns] @ np.linalg.pinv(past, hermitian=True)
         new.coefficients[block, columns] += change
-        step = 2 * shock @ slope.shock[block, block] @ shock - change @ past @ change.T
+        step = 2 * shock @ d_shock[block, block] @ shock - change @ past @ change.T
         new.shock[block, block] += step / periods
+    if not len(data.summed):
+        return new
 
-    span = old.loadings.shape[1]
+    span, slope = old.loadings.shape[1], linear_gradient(data, old, current.model, smoothed)
     for (i, first, months), weights in zip(data.summed, data.weights, strict=True):
         summing = np.sum([weights[k] * np.eye(span, m, k * r) for k in range(months)], axis=0)
         moments = -2 * np.einsum("g,gab->ab", data.regular[:, i], smoothed.d_information[:, :m, :m])

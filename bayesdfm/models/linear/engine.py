@@ -20,11 +20,10 @@ from bayesdfm.models.linear.polish import quasi_newton, standard_errors
 from bayesdfm.models.linear.smoother import Smoother, by_projection
 from bayesdfm.models.linear.structure import LinearStructure
 from bayesdfm.models.linear.two_step import normalise, two_step_parameters
-from bayesdfm.primitives.dynamics.var import leading_root
 from bayesdfm.primitives.regression.components import FILLS
 from bayesdfm.primitives.statespace.collapse import period_constants
 from bayesdfm.primitives.statespace.linear import LinearParameters
-from bayesdfm.primitives.statespace.varying import VaryingParameters
+from bayesdfm.primitives.statespace.parameters import as_varying
 
 _PAIRS = 500  # of mirrored paths, behind forecasts in levels
 
@@ -105,11 +104,7 @@ class LinearEngine(Fitted):
         return (constants + self.run.filtered.loglikelihoods)[None]
 
     def _smoother(self, values: np.ndarray) -> Smoother:
-        loadings, ar, variance, coefficients, shock = self.parameters
-        n, r = len(variance), len(shock)
-        parts = loadings[None], ar, variance, coefficients, leading_root(shock, r)
-        steady = np.zeros((1, n)), np.zeros((1, r))
-        parameters = VaryingParameters(*(np.array(x, order="C") for x in (*parts, *steady)))
+        parameters = as_varying(self.parameters)
         return Smoother(self.structure, self.structure.arranged(values), parameters)
 
     def _cells(

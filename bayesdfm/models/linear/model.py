@@ -14,12 +14,14 @@ from bayesdfm.data import mixed
 from bayesdfm.data.checks import check_usable, duplicate_faults
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import SpecificationError, listed, suggest
+from bayesdfm.internals.ahead import compile_ahead
 from bayesdfm.models.linear.engine import LinearEngine, TwoStepEngine, estimate
 from bayesdfm.models.linear.result import EMResult, LinearResult, TwoStepResult
 from bayesdfm.models.linear.structure import Blocks, LinearStructure, as_blocks, factor_layout
 from bayesdfm.models.linear.two_step import normalise, two_step_parameters
 from bayesdfm.primitives.regression.components import FILLS
-from bayesdfm.primitives.statespace.linear import LinearParameters
+from bayesdfm.primitives.statespace.kalman import kalman_filter, kalman_smoother
+from bayesdfm.primitives.statespace.linear import LinearParameters, dynamics_gradient
 from bayesdfm.primitives.statespace.parameters import for_series, scaled, variance_floor
 
 _MOST_POLISHED = 2000  # loadings and noise parameters
@@ -64,6 +66,7 @@ class LinearOptions:
 
 def set_up(model: LinearOptions, panel: Panel, title: str) -> LinearStructure:
     """Check a panel against a model's options."""
+    compile_ahead(kalman_smoother, dynamics_gradient, kalman_filter)
     counts = model.n_factors.values() if isinstance(model.n_factors, Mapping) else [model.n_factors]
     check_usable(panel, (max(counts, default=1) + 1) * (model.lags + 1) + 1)
     names, sizes, free = factor_layout(panel, model.n_factors, model.blocks, model.zeros)

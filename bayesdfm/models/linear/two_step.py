@@ -16,10 +16,15 @@ from bayesdfm.primitives.statespace.parameters import rotated, variance_floor
 _MAX_ROOT = 0.995
 
 
-def two_step_parameters(structure: LinearStructure, fills: int) -> LinearParameters:
-    """Estimate as Doz, Giannone and Reichlin (2011) do, with at most `fills` rounds for gaps."""
+def two_step_parameters(
+    structure: LinearStructure, fills: int, variant: int = 0
+) -> LinearParameters:
+    """Estimate as Doz, Giannone and Reichlin (2011) do, with at most `fills` rounds for gaps.
+
+    A `variant` above zero takes other combinations of the components, as a start for EM.
+    """
     values, free, r = structure.values(), structure.free_loadings, structure.n_factors
-    factors, lags = _components(structure, values, fills), structure.loading_lags
+    factors, lags = _components(structure, values, fills, variant), structure.loading_lags
     regressors = np.hstack([factors, var.lag_matrix(np.pad(factors, ((lags, 0), (0, 0))), lags)])
     loadings, residuals = regress(values, regressors, free)
     variance = np.nanmean(residuals**2, axis=0)
@@ -63,7 +68,9 @@ def normalise(structure: LinearStructure, parameters: LinearParameters) -> Linea
     return rotated(parameters, basis * signs(parameters.loadings[:, :r] @ basis))
 
 
-def _components(structure: LinearStructure, values: np.ndarray, fills: int) -> np.ndarray:
+def _components(
+    structure: LinearStructure, values: np.ndarray, fills: int, variant: int
+) -> np.ndarray:
     """Take each run of factors with the same series from what the earlier runs left."""
     free, left, found = structure.free_loadings > 0, values.copy(), []
     quarterly = np.isin(np.arange(len(free)), list(structure.panel.quarterly))
@@ -72,12 +79,22 @@ def _components(structure: LinearStructure, values: np.ndarray, fills: int) -> n
         ks = list(run)
         members = free[:, ks[0]]
         used = members & ~quarterly if (members & ~quarterly).sum() >= len(ks) else members
-        factors = principal_components(left[:, used], min(len(ks), used.sum()), fills).factors
+        count = min(len(ks) + min(variant, 3), used.sum(), len(left))
+        factors = principal_components(left[:, used], count, fills).factors
+        if count > len(ks):
+            factors = factors @ _mixture(count, len(ks), variant)
         found.append(factors[:, np.arange(len(ks)) % factors.shape[1]])
         if ks[-1] + 1 < structure.n_factors:
             every = np.ones((members.sum(), factors.shape[1]))
             left[:, members] = regress(left[:, members], factors, every)[1]
     return np.hstack(found)
+
+
+def _mixture(count: int, wanted: int, variant: int) -> np.ndarray:
+    """Pass over the last component wanted for the next one, or else mix them all at random."""
+    if variant == 1:
+        return np.delete(np.eye(count), wanted - 1, axis=1)
+    return np.linalg.qr(np.random.default_rng(variant).standard_normal((count, wanted)))[0]
 
 
 def _dynamics(

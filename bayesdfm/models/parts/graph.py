@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 
 from bayesdfm.aliases import Named, Tensor
 from bayesdfm.models.parts.drift import TREND_YEARS
 from bayesdfm.models.parts.structure import Parts
-from bayesdfm.sampling.ops import fixed
-from bayesdfm.sampling.options import UNRESTRICTED
+from bayesdfm.sampling.priors import stretched_weights
 from bayesdfm.sampling.variables import Parameter
 
 
@@ -29,7 +29,7 @@ def part_parameters(parts: Parts) -> dict[str, Parameter]:
 
 def add_paths(parts: Parts, named: Named, residuals: Callable[[], np.ndarray]) -> dict[str, Tensor]:
     """Make the weights of the parts' walks. `residuals` gives the (T, n) noise at the start."""
-    out = {"basis": fixed("basis", parts.walks.basis)} if parts.walks.n_basis else {}
+    out = {}
     if "factors" in parts.volatility:
         out["shock_volatility_z"] = pm.Normal("shock_volatility_z", dims=("wave", "factor"))
     if "noise" in parts.volatility:
@@ -51,7 +51,6 @@ def add_weights(
     of its scale. This is a choice of coordinates, and leaves the posterior as it is.
     """
     # Spelt out, because PyTensor 2 turns an implicit broadcast here into a false assertion.
-    repeated = scale.ravel()[np.arange(shares.size) % shares[0].size].reshape(shares.shape)
-    stretch = repeated ** fixed(f"{name}_centring", shares)
-    weights = pm.Normal(f"{UNRESTRICTED}{name}", 0.0, stretch, dims=dims)
-    return {name: pm.Deterministic(name, weights / stretch, dims=dims)}
+    places = np.arange(shares.size) % shares[0].size
+    repeated = pt.log(scale).ravel()[places].reshape(shares.shape)
+    return {name: stretched_weights(name, dims, shares * repeated)}

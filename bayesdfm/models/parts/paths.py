@@ -8,7 +8,7 @@ from types import ModuleType
 
 import numpy as np
 
-from bayesdfm.aliases import Named, Tensor
+from bayesdfm.aliases import Tensor
 from bayesdfm.primitives.dynamics.walks import cosine_basis
 
 # From standard normal weights, a function that scales them, and a shape, to paths (T, *shape).
@@ -28,11 +28,11 @@ class Walks:
         """The cosines, shape (T, n_basis)."""
         return cosine_basis(self.periods, self.n_basis)
 
-    def walk(self, named: Named, xp: ModuleType, extend: Extend | None) -> Walk:
-        """Return the function that makes paths. A graph has the basis among its parameters."""
+    def walk(self, xp: ModuleType, extend: Extend | None) -> Walk:
+        """Return the function that makes paths."""
 
         def paths(z: Tensor, scaled: Callable[[Tensor], Tensor], shape: tuple[int, ...]) -> Tensor:
-            basis = named.get("basis", self.basis)
+            basis = self.basis
             if extend is not None:
                 return scaled(extend(np.tensordot(basis, z, 1)))
             return xp.dot(basis, scaled(z).reshape((-1, math.prod(shape)))).reshape((-1, *shape))

@@ -1,7 +1,6 @@
 """Direct forecasts: one regression of the target on factors and its own lags per horizon."""
 
 import itertools
-import warnings
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -12,7 +11,7 @@ from bayesdfm.aliases import Name
 from bayesdfm.core.balanced import BalancedStructure
 from bayesdfm.data.checks import check_enough_series
 from bayesdfm.data.mixed import quarterly_columns
-from bayesdfm.errors import DataError, SpecificationError
+from bayesdfm.errors import DataError, SpecificationError, ignoring
 from bayesdfm.models.regressions.structure import DirectState
 from bayesdfm.primitives.regression.components import principal_components, signs
 from bayesdfm.primitives.regression.least_squares import regress, residuals_on
@@ -218,6 +217,5 @@ def _first_in_lars(x: np.ndarray, y: np.ndarray, count: int) -> np.ndarray:
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.linear_model import lars_path
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # it skips collinear predictors
+    with ignoring(ConvergenceWarning):  # it skips collinear predictors
         return np.array(lars_path(x, y * len(y), max_iter=count, method="lar")[1], dtype=int)

@@ -1,13 +1,12 @@
 """Regressions on lagged principal components (Gersing, 2024)."""
 
-import warnings
 from functools import partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bayesdfm.core.balanced import BalancedStructure
-from bayesdfm.errors import SpecificationError
+from bayesdfm.errors import SpecificationError, ignoring
 from bayesdfm.models.spectral.structure import LagState
 from bayesdfm.primitives.dynamics.var import lag_matrix
 from bayesdfm.primitives.regression.components import principal_components
@@ -61,7 +60,6 @@ def _paths(x: np.ndarray, y: np.ndarray, penalties: np.ndarray) -> list[np.ndarr
     from sklearn.linear_model import lasso_path
 
     gram, x = x.T @ x, np.asfortranarray(x)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # collinear lags, at low penalties
+    with ignoring(ConvergenceWarning):  # collinear lags, at low penalties
         path = partial(lasso_path, x, precompute=gram, check_input=False)
         return [path(z, alphas=a, Xy=z @ x)[1] for z, a in zip(y.T.copy(), penalties, strict=True)]

@@ -9,7 +9,8 @@ import pytensor.tensor as pt
 
 from bayesdfm.aliases import Named, Tensor
 from bayesdfm.models.switching.structure import RegimeStructure
-from bayesdfm.sampling.ops import fixed
+from bayesdfm.sampling.options import UNRESTRICTED
+from bayesdfm.sampling.priors import Restriction, restrict
 
 _PRIOR_EXITS = 4.0  # the prior on each regime's duration weighs as much as this many spells
 
@@ -24,11 +25,20 @@ def shared_priors(durations: np.ndarray, gap: float) -> dict[str, Callable[..., 
     }
 
 
-def add_guards(structure: RegimeStructure, free: Named) -> None:
+def add_guards(model: pm.Model, structure: RegimeStructure, free: Named) -> None:
     """Exclude mirror images, and noise so small that it is lost in rounding."""
-    # A mirrored factor fits equally well, so each factor's anchor must load positively.
-    anchored = [free["loadings"][series, k] for k, series in enumerate(structure.anchors)]
-    pm.Potential("signs", sum(pt.switch(x > 0, 0.0, -np.inf) for x in anchored))
-    # Below this, rounding can make the likelihood far too high, and a chain would stay there.
-    floor = fixed("noise_floor", 1e-3 * np.nanstd(structure.values(), axis=0))
-    pm.Potential("precision", pt.switch((free["noise_sd"] > floor).all(), 0.0, -np.inf))
+    # A mirrored factor fits equally well, so each factor's anchor must load positively. Below the
+    # floor, rounding can make the likelihood far too high, and a chain would stay there.
+    anchors = np.array(structure.anchors), np.arange(len(structure.anchors))
+    floor = 1e-3 * np.nanstd(structure.values(), axis=0)
+    for label, name, allowed in [
+        ("signs", "loadings", partial(_above, 0.0, anchors)),
+        ("precision", "noise_sd", partial(_above, floor, slice(None))),
+    ]:
+        drawn = model.named_vars.get(UNRESTRICTED + name, free[name])
+        if not restrict(model, drawn, Restriction(allowed=allowed)):
+            pm.Potential(label, pt.switch(allowed(free[name]), 0.0, -np.inf))
+
+
+def _above(floor: np.ndarray | float, where: object, x: Tensor) -> Tensor:
+    return (x[where] > floor).all()

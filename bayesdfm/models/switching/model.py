@@ -12,6 +12,7 @@ from bayesdfm.core.results.base import reported
 from bayesdfm.data import mixed
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import SpecificationError
+from bayesdfm.internals.ahead import compile_ahead
 from bayesdfm.models import fitting
 from bayesdfm.models.fitting import Prepared
 from bayesdfm.models.switching.choice import AnyStructure
@@ -28,6 +29,9 @@ from bayesdfm.models.switching.result import (
 from bayesdfm.models.switching.setup import MOST_SERIES, set_up_cycle, set_up_textbook
 from bayesdfm.models.switching.textbook.start import textbook_search
 from bayesdfm.models.switching.two_step import two_step
+from bayesdfm.primitives.regimes.cycle import cycle_loglikelihood
+from bayesdfm.primitives.regimes.kim import kim_filter
+from bayesdfm.primitives.regimes.kim_gradient import kim_gradient
 from bayesdfm.sampling.options import Graph, Sampler
 
 _AUTO = "auto"
@@ -272,6 +276,9 @@ class MarkovSwitchingDFM:
     def _set_up(self, panel: Panel, covariates: Table | None, method: str) -> AnyStructure:
         wide = len(panel.columns) > MOST_SERIES and self.trend is None and self.fat_tails is None
         set_up = set_up_textbook if wide or self._textbook_options() else set_up_cycle
+        compile_ahead(
+            *([cycle_loglikelihood] if set_up is set_up_cycle else [kim_gradient, kim_filter])
+        )
         return set_up(self, panel, covariates, method)
 
     def _prepare(

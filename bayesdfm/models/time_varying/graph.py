@@ -10,7 +10,6 @@ from bayesdfm.models.linear.bayesian.graph import add_likelihood, add_var
 from bayesdfm.models.linear.bayesian.start import Start, residuals
 from bayesdfm.models.parts.graph import add_weights
 from bayesdfm.models.time_varying.structure import DriftStructure
-from bayesdfm.sampling.ops import fixed
 from bayesdfm.sampling.variables import Parameter, new_model
 
 
@@ -26,8 +25,6 @@ def build(structure: DriftStructure, start: Start, priors: Priors | None) -> pm.
         scale = named["drift_scale"] / 0.1 * named["relative_drift"][:, None]
         dims = ("wave", "drifting_series", "factor")
         named |= add_weights("drift_z", dims, scale, _data_shares(structure, start))
-        if structure.drift_pin is not None:
-            named["drift_pin"] = fixed("drift_pin", structure.drift_pin)
         add_likelihood(structure, named)
     return model
 

@@ -45,11 +45,11 @@ class TimeVaryingDFM(BayesianDFM):
         plain = self._structure(self._qml(), panel, title)
         names = as_names(panel.columns if self.drifting is None else self.drifting)
         rows = sorted({panel.position(name, "drifting") for name in names})
-        start, pin = self._start(plain), None
+        (start, peaks), pin = self._start(plain), None
         if len(rows) == len(panel.columns) and "factors" in plain.parts.volatility:
             pin = start.parameters.loadings / np.linalg.norm(start.parameters.loadings, axis=0)
         structure = DriftStructure(**vars(plain), drifting=rows, drift_pin=pin)
         from bayesdfm.models.time_varying.graph import build
 
         graph = build(structure, start, self.priors)
-        return prepared_linear(structure, graph, DriftEngine, TimeVaryingPosterior)
+        return prepared_linear(structure, graph, DriftEngine, TimeVaryingPosterior, peaks)

@@ -43,9 +43,8 @@ class DriftStructure(PosteriorStructure):
         scale = named["drift_scale"] * named["relative_drift"][:, None]
         scale = scale if free[rows].all() else scale * free[rows]
         drift = scale * unit
-        if self.drift_pin is not None:
+        if (pin := self.drift_pin) is not None:
             # Rescaling a factor is its volatility's job, so that part of the drift is taken out.
-            pin = named.get("drift_pin", self.drift_pin)
             drift = drift - (drift * pin).sum(axis=1, keepdims=True) * pin
         if len(rows) == len(free):
             return drift

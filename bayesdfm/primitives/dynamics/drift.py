@@ -6,11 +6,11 @@ robust, observation-driven level of Harvey and Luati (2014).
 
 import numpy as np
 
-from bayesdfm.internals.jit import Floats, kernel
+from bayesdfm.internals.jit import Floats, Floats1, Floats2, kernel
 
 
 @kernel
-def drifting_means(values: Floats, steps: Floats, start: Floats, gain: float) -> Floats:
+def drifting_means(values: Floats2, steps: Floats2, start: Floats1, gain: float) -> Floats:
     """Return the means given earlier periods, and their derivatives for `gain`: (2, n, T).
 
     `values` (n, T) are finite. `steps` holds the periods that each stands for, zero if absent.

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdfm.internals.jit import Floats, kernel
+from bayesdfm.internals.calls import differentiable
+from bayesdfm.internals.jit import Floats2
 from bayesdfm.primitives.dynamics.var import stationary_covariance
 from bayesdfm.primitives.small import copy
 
@@ -13,10 +14,10 @@ from bayesdfm.primitives.small import copy
 class Polynomial(NamedTuple):
     """The only parameter of `explosive_root`."""
 
-    coefficients: Floats  # (r, r * lags)
+    coefficients: Floats2  # (r, r * lags)
 
 
-@kernel
+@differentiable
 def explosive_root(data: tuple[()], polynomial: Polynomial) -> tuple[float, Polynomial]:
     """Return the largest modulus of a root, or one if that is larger, and its gradient."""
     r, m = polynomial.coefficients.shape

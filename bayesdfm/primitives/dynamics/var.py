@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesdfm.aliases import Tensor
-from bayesdfm.internals.jit import Floats, kernel
+from bayesdfm.internals.jit import Floats, Floats2, kernel
 from bayesdfm.primitives.small import multiply, transpose
 
 
@@ -52,7 +52,7 @@ def ar_from_partial(partial: Sequence[Tensor]) -> list[Tensor]:
 
 
 @kernel
-def stationary_covariance(transition: Floats, shock: Floats) -> Floats:
+def stationary_covariance(transition: Floats2, shock: Floats2) -> Floats:
     """Solve ``P = A P A' + Q`` by doubling. All NaN if A has a root on or outside the circle."""
     m = len(transition)
     total, power = shock.copy(), transition.copy()
@@ -76,11 +76,11 @@ def stationary_covariance(transition: Floats, shock: Floats) -> Floats:
 
 @kernel
 def stationary_covariance_pullback(
-    transition: Floats,
-    covariance: Floats,
-    d_covariance: Floats,
-    d_transition: Floats,
-    d_shock: Floats,
+    transition: Floats2,
+    covariance: Floats2,
+    d_covariance: Floats2,
+    d_transition: Floats2,
+    d_shock: Floats2,
 ) -> None:
     """Add the effect of a symmetric derivative for P to the derivatives for A and Q."""
     m = len(transition)

@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdfm.internals.jit import Floats, Ints, kernel, reordered
+from bayesdfm.internals.calls import differentiable
+from bayesdfm.internals.jit import Floats, Floats1, Floats2, Floats3, Ints1, kernel, reordered
 from bayesdfm.primitives.dynamics.drift import drifting_means
 from bayesdfm.primitives.regimes.hamilton import Chain, chain_pullback, grouped_moves, hamilton
 from bayesdfm.primitives.tails import (
@@ -31,33 +32,33 @@ VIOLENCE = 8.0  # the scale of a violent period, over a calm one's
 class CycleData(NamedTuple):
     """Everything in the likelihood that is not a parameter. Missing cells hold zero."""
 
-    values: Floats  # (n, T)
-    seen: Floats  # (n, T) one or zero
-    regressors: Floats  # (p, n, T)
-    covered: Floats  # (p, n, T) the share of each regressor that was observed
-    quarterly: Floats  # (n,) one or zero
-    bounded: Floats  # (n, T) the values that the trends follow
-    steps: Floats  # (n, T) as in `drifting_means`
-    start: Floats  # (n,)
-    tilt: Floats  # (K, T) multiplies each state's density; the violent states come last
-    groups: Ints  # (K,) the regime of each state
-    covariates: Floats  # (T, c) row t bears on the move into period t
+    values: Floats2  # (n, T)
+    seen: Floats2  # (n, T) one or zero
+    regressors: Floats3  # (p, n, T)
+    covered: Floats3  # (p, n, T) the share of each regressor that was observed
+    quarterly: Floats1  # (n,) one or zero
+    bounded: Floats2  # (n, T) the values that the trends follow
+    steps: Floats2  # (n, T) as in `drifting_means`
+    start: Floats1  # (n,)
+    tilt: Floats2  # (K, T) multiplies each state's density; the violent states come last
+    groups: Ints1  # (K,) the regime of each state
+    covariates: Floats2  # (T, c) row t bears on the move into period t
     df: int
 
 
 class CycleParameters(NamedTuple):
     """Parameters for n series, p regressors, K states of which J are calm, and c covariates."""
 
-    loadings: Floats  # (n,)
-    shocks: Floats  # (n, 2) loadings on the factor's shock, and on shared noise
-    variance: Floats  # (n,)
-    slopes: Floats  # (n, p)
-    levels: Floats  # (J,)
-    follows: Floats  # (J,)
-    gain: Floats  # (1,)
-    transition: Floats  # (K, K)
-    initial: Floats  # (K,)
-    effect: Floats  # (K, c)
+    loadings: Floats1  # (n,)
+    shocks: Floats2  # (n, 2) loadings on the factor's shock, and on shared noise
+    variance: Floats1  # (n,)
+    slopes: Floats2  # (n, p)
+    levels: Floats1  # (J,)
+    follows: Floats1  # (J,)
+    gain: Floats1  # (1,)
+    transition: Floats2  # (K, K)
+    initial: Floats1  # (K,)
+    effect: Floats2  # (K, c)
 
 
 class CycleRun(NamedTuple):
@@ -91,7 +92,7 @@ def run_cycle(data: CycleData, x: CycleParameters) -> CycleRun:
     return CycleRun(trends, response, residuals, inverse, found, chain)
 
 
-@kernel
+@differentiable
 def cycle_loglikelihood(data: CycleData, x: CycleParameters) -> tuple[float, CycleParameters]:
     """Return the exact log-likelihood, or -inf where it is undefined, and its gradient."""
     run, calm, value = run_cycle(data, x), len(x.levels), 0.0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
-from bayesdfm.internals.jit import Floats, kernel
+from bayesdfm.internals.jit import Floats, Floats1, Floats2, Ints1, kernel
 from bayesdfm.primitives.regimes.cycle import CycleData, CycleParameters
 
 
@@ -19,8 +19,8 @@ class Memory(NamedTuple):
 
     bound: float
     decay: float  # of the average's weights, per period
-    falls: Floats  # (n,) each series' expected move for a unit of the index
-    months: Floats  # (n, 5) a quarterly series' weights, latest first; zero for the others
+    falls: Floats1  # (n,) each series' expected move for a unit of the index
+    months: Floats2  # (n, 5) a quarterly series' weights, latest first; zero for the others
 
 
 def regressors(memory: Memory, values: Floats, seen: Floats) -> tuple[Floats, Floats]:
@@ -43,7 +43,7 @@ def regressors(memory: Memory, values: Floats, seen: Floats) -> tuple[Floats, Fl
 
 @kernel
 def fill_cells(
-    data: CycleData, x: CycleParameters, memory: Memory, weights: Floats, noise: Floats
+    data: CycleData, x: CycleParameters, memory: Memory, weights: Floats2, noise: Floats2
 ) -> Floats:
     """Return the values (n, T), with each missing one predicted from those before, plus its noise.
 
@@ -87,4 +87,47 @@ def fill_cells(
             trend[i] += (
                 x.gain[0] * (1.0 if t > ends[i] else data.steps[i, t]) * (last[i] - trend[i])
             )
+    return out
+
+
+@kernel
+def simulate_cells(
+    data: CycleData, x: CycleParameters, memory: Memory, states: Ints1, residuals: Floats2
+) -> Floats:
+    """Return the values (n, T) that have these residuals in these states, with the data's gaps.
+
+    It undoes the likelihood's steps, so a missing cell moves neither regressors nor trends.
+    """
+    (n, periods), calm = data.values.shape, len(x.levels)
+    out, index, own = np.zeros((n, periods)), np.zeros(periods), np.zeros((2, n))
+    trend, before = data.start.copy(), 0.0
+    for t in range(periods):
+        total, bounded = 1e-300, 0.0
+        for i in range(n):
+            total += data.seen[i, t] * (1.0 - data.quarterly[i]) * memory.falls[i] ** 2
+        for k in range(2 * n):  # the monthly series first, since they make the index
+            i, quarterly, state = k % n, k // n, states[t]
+            if data.quarterly[i] != quarterly:
+                continue
+            carried = x.slopes[i, 2] * memory.falls[i] * before
+            carried += x.slopes[i, 0] * own[0, i] + x.slopes[i, 1] * own[1, i]
+            if quarterly:
+                carried = 0.0
+                for lag in range(min(t + 1, memory.months.shape[1])):
+                    carried += (
+                        x.slopes[i, 0] * memory.falls[i] * memory.months[i, lag] * index[t - lag]
+                    )
+            value = residuals[i, t] + (carried if quarterly or state < calm else 0.0)
+            if state < calm:
+                response = 1.0
+                for a in range(len(data.covered)):
+                    response -= x.slopes[i, a] * data.covered[a, i, t]
+                value += response * (x.follows[state] * trend[i] + x.loadings[i] * x.levels[state])
+            out[i, t] = data.seen[i, t] * value
+            own[0, i] = min(max(out[i, t], -memory.bound), memory.bound)
+            own[1, i] += (1.0 - memory.decay) * (own[0, i] - own[1, i])
+            trend[i] += x.gain[0] * data.steps[i, t] * (own[0, i] - trend[i])
+            index[t] += (1 - quarterly) * memory.falls[i] * out[i, t] / total
+            bounded += (1 - quarterly) * memory.falls[i] * own[0, i] / total
+        before = bounded
     return out

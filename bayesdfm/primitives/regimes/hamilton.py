@@ -9,21 +9,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdfm.internals.jit import Floats, Ints, kernel
+from bayesdfm.internals.jit import Floats, Floats1, Floats2, Floats3, Ints1, kernel
 
 
 class Chain(NamedTuple):
     """The probabilities of K states."""
 
-    loglikelihoods: Floats  # (T,)
-    filtered: Floats  # (T + 1, K) starting with the period before the first
-    smoothed: Floats  # (K, T)
-    moves: Floats  # (T or 1, K, K) from row to column
-    counts: Floats  # like moves: how often each was made, given all the data
+    loglikelihoods: Floats1  # (T,)
+    filtered: Floats2  # (T + 1, K) starting with the period before the first
+    smoothed: Floats2  # (K, T)
+    moves: Floats3  # (T or 1, K, K) from row to column
+    counts: Floats3  # like moves: how often each was made, given all the data
 
 
 @kernel
-def grouped_moves(transition: Floats, groups: Ints, effect: Floats, covariates: Floats) -> Floats:
+def grouped_moves(
+    transition: Floats2, groups: Ints1, effect: Floats2, covariates: Floats2
+) -> Floats:
     """Return the transition matrices (T, K, K), or just one without covariates."""
     states, count = effect.shape
     out = np.empty((len(covariates) if count else 1, states, states))
@@ -42,7 +44,7 @@ def grouped_moves(transition: Floats, groups: Ints, effect: Floats, covariates: 
 
 
 @kernel
-def hamilton(densities: Floats, moves: Floats, initial: Floats) -> Chain:
+def hamilton(densities: Floats2, moves: Floats3, initial: Floats1) -> Chain:
     """Filter and smooth, given each state's density (K, T)."""
     states, periods = densities.shape
     out = Chain(
@@ -80,7 +82,7 @@ def hamilton(densities: Floats, moves: Floats, initial: Floats) -> Chain:
 
 @kernel
 def chain_pullback(
-    chain: Chain, transition: Floats, groups: Ints, covariates: Floats
+    chain: Chain, transition: Floats2, groups: Ints1, covariates: Floats2
 ) -> tuple[Floats, Floats, Floats]:
     """Return the log-likelihood's derivatives for the transitions, the effects and the start."""
     states, count = len(transition), covariates.shape[1]

@@ -12,7 +12,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdfm.internals.jit import Floats, inlined, kernel, unrolled
+from bayesdfm.internals.jit import (
+    Floats,
+    Floats1,
+    Floats2,
+    Floats3,
+    Floats4,
+    Floats5,
+    Floats6,
+    inlined,
+    kernel,
+    unrolled,
+)
 from bayesdfm.primitives.small import add, apply, copy, invert_plus_identity, multiply
 from bayesdfm.primitives.statespace.timeline import Timeline, Transitions, expand_transition
 
@@ -21,27 +32,27 @@ class SwitchingStateSpace(NamedTuple):
     """A collapsed switching model. The initial values describe the period before the first."""
 
     timeline: Timeline
-    score: Floats  # (T, K)
-    information: Floats  # (G, K, K)
-    transition: Floats  # (m, m)
-    drifts: Floats  # (M, m)
-    shocks: Floats  # (M, m, m), or (1, m, m) when the regimes share it
-    log_moves: Floats  # (T, M, M) or (1, M, M): log probability of going from i to j
-    initial_log_probabilities: Floats  # (M,)
-    initial_means: Floats  # (M, m)
-    initial_covariances: Floats  # (M, m, m)
+    score: Floats2  # (T, K)
+    information: Floats3  # (G, K, K)
+    transition: Floats2  # (m, m)
+    drifts: Floats2  # (M, m)
+    shocks: Floats3  # (M, m, m), or (1, m, m) when the regimes share it
+    log_moves: Floats3  # (T, M, M) or (1, M, M): log probability of going from i to j
+    initial_log_probabilities: Floats1  # (M,)
+    initial_means: Floats2  # (M, m)
+    initial_covariances: Floats3  # (M, m, m)
 
 
 class SwitchingFiltered(NamedTuple):
     """Output of the filter. Arrays with T + 1 rows start with the initial values."""
 
-    loglikelihoods: Floats  # (T,) without the constant of `collapse`
-    log_probabilities: Floats  # (T + 1, M)
-    origins: Floats  # (T, M, M) probability of i yesterday, given j today and the data so far
-    means: Floats  # (T + 1, M, K)
-    covariances: Floats  # (T + 1, M, K, K)
-    pair_means: Floats  # (T, M, M, 2, K) the updated mean x and the innovation u
-    pair_covariances: Floats  # (T, M, shocks, 2, K, K) the updated covariance V and (I + P C)^-1
+    loglikelihoods: Floats1  # (T,) without the constant of `collapse`
+    log_probabilities: Floats2  # (T + 1, M)
+    origins: Floats3  # (T, M, M) probability of i yesterday, given j today and the data so far
+    means: Floats3  # (T + 1, M, K)
+    covariances: Floats4  # (T + 1, M, K, K)
+    pair_means: Floats5  # (T, M, M, 2, K) the updated mean x and the innovation u
+    pair_covariances: Floats6  # (T, M, shocks, 2, K, K) the updated covariance V and (I + P C)^-1
 
 
 @kernel
@@ -173,7 +184,7 @@ def _merge(out: SwitchingFiltered, t: int, regimes: int, n: int) -> None:
 
 
 @kernel
-def draw_regimes(last: Floats, origins: Floats, uniforms: Floats) -> np.ndarray:
+def draw_regimes(last: Floats1, origins: Floats3, uniforms: Floats1) -> np.ndarray:
     """Turn T + 1 uniform numbers into a path of regimes; the first is the initial period's."""
     periods, regimes = origins.shape[:2]
     path = np.empty(periods + 1, dtype=np.int64)

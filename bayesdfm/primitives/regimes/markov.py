@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from bayesdfm.internals.jit import Floats, kernel
+from bayesdfm.internals.jit import Floats, Floats2, Floats3, kernel
 from bayesdfm.primitives.small import invert_plus_identity
 
 
 @kernel
-def stationary_distribution(transition: Floats) -> tuple[Floats, Floats]:
+def stationary_distribution(transition: Floats2) -> tuple[Floats, Floats]:
     """Return the stationary probabilities p, and Z such that ``dp = p @ d(transition) @ Z``."""
     regimes = len(transition)
     system, inverse = np.empty((regimes, regimes)), np.empty((regimes, regimes))
@@ -25,7 +25,7 @@ def stationary_distribution(transition: Floats) -> tuple[Floats, Floats]:
 
 
 @kernel
-def log_moves(transition: Floats, effect: Floats, covariates: Floats) -> Floats:
+def log_moves(transition: Floats2, effect: Floats2, covariates: Floats2) -> Floats:
     """Return log transition probabilities: (T, M, M), or (1, M, M) without covariates.
 
     ``effect[i] @ covariates[t]`` is added to the log odds of staying in regime i.
@@ -49,7 +49,7 @@ def log_moves(transition: Floats, effect: Floats, covariates: Floats) -> Floats:
 
 @kernel
 def log_moves_pullback(
-    transition: Floats, covariates: Floats, moves: Floats, d_moves: Floats
+    transition: Floats2, covariates: Floats2, moves: Floats3, d_moves: Floats3
 ) -> tuple[Floats, Floats]:
     """Return derivatives for the transition matrix and the covariates' effects."""
     regimes, count = len(transition), covariates.shape[1]

@@ -15,7 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdfm.internals.jit import Floats, Ints, kernel
+from bayesdfm.internals.calls import differentiable
+from bayesdfm.internals.jit import Floats, Floats1, Floats2, Ints, kernel
 from bayesdfm.primitives.dynamics.var import stationary_covariance, stationary_covariance_pullback
 from bayesdfm.primitives.regimes.kim import SwitchingStateSpace, draw_regimes, kim_filter
 from bayesdfm.primitives.regimes.kim_gradient import SwitchingSmoothed, kim_gradient
@@ -36,21 +37,21 @@ class SwitchingData(NamedTuple):
     """Everything in the likelihood that is not a parameter."""
 
     observations: Observations
-    covariates: Floats  # (T, c) row t bears on the move into period t
+    covariates: Floats2  # (T, c) row t bears on the move into period t
     deviations: int  # entries at the end of the core state that are lags of g
 
 
 class SwitchingParameters(NamedTuple):
     """Parameters for n series, r factors, M regimes and c covariates."""
 
-    loadings: Floats  # (n, r * (loading lags + 1))
-    noise_ar: Floats  # (n, p)
-    noise_sd: Floats  # (n,) of the noise's shocks
-    factor_ar: Floats  # (r, lags)
-    regime_mean: Floats  # (M,)
-    regime_sd: Floats  # (M,), or (1,) when the regimes share it
-    transition: Floats  # (M, M) from row to column, with the covariates at zero
-    covariate_effect: Floats  # (M, c) on the log odds of staying
+    loadings: Floats2  # (n, r * (loading lags + 1))
+    noise_ar: Floats2  # (n, p)
+    noise_sd: Floats1  # (n,) of the noise's shocks
+    factor_ar: Floats2  # (r, lags)
+    regime_mean: Floats1  # (M,)
+    regime_sd: Floats1  # (M,), or (1,) when the regimes share it
+    transition: Floats2  # (M, M) from row to column, with the covariates at zero
+    covariate_effect: Floats2  # (M, c) on the log odds of staying
 
 
 def arrange_switching(
@@ -83,7 +84,7 @@ def arrange_switching(
 
 @kernel
 def measurement(
-    data: SwitchingData, parameters: SwitchingParameters, transition: Floats, shock: Floats
+    data: SwitchingData, parameters: SwitchingParameters, transition: Floats2, shock: Floats2
 ) -> tuple[Floats, Floats, Floats]:
     """Return the arguments for `collapse`, and write quarterly noise into the (m, m) matrices."""
     loadings, ar, variance = parameters.loadings, parameters.noise_ar, _squares(parameters.noise_sd)
@@ -140,7 +141,7 @@ def switching_state_space(
     return model, constant
 
 
-@kernel
+@differentiable
 def switching_loglikelihood(
     data: SwitchingData, parameters: SwitchingParameters
 ) -> tuple[float, SwitchingParameters]:
@@ -226,7 +227,7 @@ def draw_paths(
 
 
 @kernel
-def _multiplier(data: SwitchingData, factor_ar: Floats) -> float:
+def _multiplier(data: SwitchingData, factor_ar: Floats2) -> float:
     """Return the first factor's long-run mean per unit of drift."""
     rest = 1.0
     if data.deviations == 0:
@@ -236,7 +237,7 @@ def _multiplier(data: SwitchingData, factor_ar: Floats) -> float:
 
 
 @kernel
-def _squares(x: Floats) -> Floats:
+def _squares(x: Floats1) -> Floats:
     out = np.empty(len(x))
     for i in range(len(x)):
         out[i] = x[i] ** 2

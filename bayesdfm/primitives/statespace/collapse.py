@@ -9,15 +9,16 @@ import math
 
 import numpy as np
 
-from bayesdfm.internals.jit import Floats, inner, kernel
+from bayesdfm.internals.jit import Floats, Floats1, Floats2, Floats3, kernel
 from bayesdfm.primitives.small import copy
+from bayesdfm.primitives.statespace.irregular import add_irregular, pull_irregular
 from bayesdfm.primitives.statespace.noise import noise_predictors
 from bayesdfm.primitives.statespace.observations import Observations
 
 
 @kernel
 def collapse(
-    data: Observations, loadings: Floats, ar: Floats, variance: Floats
+    data: Observations, loadings: Floats2, ar: Floats2, variance: Floats1
 ) -> tuple[Floats, Floats, float]:
     """Return the score (T, K), the information (G, K, K) and the constant.
 
@@ -49,8 +50,8 @@ def collapse(
     shared = np.dot(data.regular, outer).reshape(patterns, k, k)
     for g in range(patterns):
         copy(shared[g], information[g], k, k)
-    predictors = noise_predictors(data.kind_series, data.kind_lags, ar)[0]
-    constant += _add_irregular(data, loadings, variance, predictors, score, information)
+    if len(data.cell_period):
+        constant += add_irregular((data, loadings, ar, variance, score, information))
     return score, information, constant
 
 
@@ -68,11 +69,11 @@ def period_constants(data: Observations, ar: Floats, variance: Floats) -> Floats
 @kernel
 def collapse_pullback(
     data: Observations,
-    loadings: Floats,
-    ar: Floats,
-    variance: Floats,
-    d_score: Floats,
-    d_information: Floats,
+    loadings: Floats2,
+    ar: Floats2,
+    variance: Floats1,
+    d_score: Floats2,
+    d_information: Floats3,
 ) -> tuple[Floats, Floats, Floats]:
     """Return derivatives for loadings, AR coefficients and variances, the constant's included."""
     terms, periods, n = data.lagged.shape
@@ -113,22 +114,14 @@ def collapse_pullback(
             if a > 0:
                 d_ar[i, a - 1] = -d_weight
         d_variance[i] = -precision * (precision * fit + 0.5 * data.counts[i])
-
-    predictors, jacobian = noise_predictors(data.kind_series, data.kind_lags, ar)
-    d_predictors = np.zeros(predictors.shape)
-    _pull_irregular(
-        data, loadings, variance, predictors, d_score, d_information,
-        d_loadings, d_variance, d_predictors,
-    )  # fmt: skip
-    for kind in range(len(predictors)):
-        for j in range(terms - 1):
-            for a in range(predictors.shape[1]):
-                d_ar[data.kind_series[kind], j] += d_predictors[kind, a] * jacobian[kind, j, a]
+    if len(data.cell_period):
+        given = data, loadings, ar, variance, d_score, d_information, d_loadings, d_ar, d_variance
+        pull_irregular(given)
     return d_loadings, d_ar, d_variance
 
 
 @kernel
-def _regular_rows(data: Observations, loadings: Floats, ar: Floats) -> tuple[Floats, Floats]:
+def _regular_rows(data: Observations, loadings: Floats2, ar: Floats2) -> tuple[Floats, Floats]:
     """Return the quasi-differenced loadings and the weights ``(1, -ar)`` that make them."""
     (n, p), span, r = ar.shape, data.cell_entries.shape[2], data.n_factors
     rows, weights = np.zeros((n, max(span + p * r, loadings.shape[1]))), np.empty((n, p + 1))
@@ -138,71 +131,3 @@ def _regular_rows(data: Observations, loadings: Floats, ar: Floats) -> tuple[Flo
             for u in range(span if a else loadings.shape[1]):
                 rows[i, a * r + u] += weights[i, a] * loadings[i, u]
     return rows, weights
-
-
-@inner
-def _add_irregular(
-    data: Observations,
-    loadings: Floats,
-    variance: Floats,
-    predictors: Floats,
-    score: Floats,
-    information: Floats,
-) -> float:
-    terms, span = data.cell_entries.shape[1:]
-    constant = 0.0
-    for cell in range(len(data.cell_period)):
-        t, kind, entries = data.cell_period[cell], data.cell_kind[cell], data.cell_entries[cell]
-        g, i, weights = data.timeline.pattern[t], data.kind_series[kind], predictors[kind]
-        precision, value = 1.0 / (variance[i] * weights[terms]), 0.0
-        for a in range(terms):
-            value += weights[a] * data.cell_values[cell, a]
-        constant -= 0.5 * (precision * value**2 + math.log(2.0 * math.pi / precision))
-        for a in range(terms):
-            for u in range(span):
-                scaled = precision * weights[a] * loadings[i, u]
-                score[t, entries[a, u]] += scaled * value
-                for c in range(terms):
-                    for v in range(span):
-                        product = scaled * weights[c] * loadings[i, v]
-                        information[g, entries[a, u], entries[c, v]] += product
-    return constant
-
-
-@inner
-def _pull_irregular(
-    data: Observations,
-    loadings: Floats,
-    variance: Floats,
-    predictors: Floats,
-    d_score: Floats,
-    d_information: Floats,
-    d_loadings: Floats,
-    d_variance: Floats,
-    d_predictors: Floats,
-) -> None:
-    terms, span = data.cell_entries.shape[1:]
-    for cell in range(len(data.cell_period)):
-        t, kind, entries = data.cell_period[cell], data.cell_kind[cell], data.cell_entries[cell]
-        g, i, weights = data.timeline.pattern[t], data.kind_series[kind], predictors[kind]
-        precision, value = 1.0 / (variance[i] * weights[terms]), 0.0
-        for a in range(terms):
-            value += weights[a] * data.cell_values[cell, a]
-        fit, error = -0.5 * value**2, -value
-        for a in range(terms):
-            for u in range(span):
-                linear, quadratic = d_score[t, entries[a, u]], 0.0
-                for c in range(terms):
-                    for v in range(span):
-                        entry = weights[c] * loadings[i, v]
-                        quadratic += d_information[g, entries[a, u], entries[c, v]] * entry
-                d_entry = precision * (value * linear + 2.0 * quadratic)
-                d_loadings[i, u] += d_entry * weights[a]
-                d_predictors[kind, a] += d_entry * loadings[i, u]
-                fit += weights[a] * loadings[i, u] * (value * linear + quadratic)
-                error += weights[a] * loadings[i, u] * linear
-        for a in range(terms):
-            d_predictors[kind, a] += precision * error * data.cell_values[cell, a]
-        d_log_variance = -precision * fit - 0.5
-        d_variance[i] += d_log_variance / variance[i]
-        d_predictors[kind, terms] += d_log_variance / weights[terms]

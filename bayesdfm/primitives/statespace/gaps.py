@@ -1,6 +1,7 @@
 """Autoregressive noise of any order at the dates where it was not seen."""
 
 import numpy as np
+from scipy import linalg
 
 from bayesdfm.internals.jit import Floats, Ints
 from bayesdfm.primitives.statespace.noise import autocovariances, bridge_noise
@@ -16,6 +17,9 @@ def fill_noise(
         shocks[missing] = rng.standard_normal(missing.sum())
     out = bridge_noise(np.ascontiguousarray(noise), ar[:, :1].sum(axis=1), sd, shocks)
     for i in np.flatnonzero(missing[first:].any(axis=0) & ar[:, 1:].any(axis=1)):
+        if missing[:, i].all() and len(noise) > p:
+            out[:, i] = sd[i] * _from_shocks(ar[i], shocks[:, i])
+            continue
         # Given the cells within p periods of them, the missing ones do not depend on the rest.
         seen = np.flatnonzero(~missing[:first, i])
         if len(seen) >= p and (run := window_starts(seen, p)[-1]):
@@ -29,6 +33,15 @@ def fill_noise(
         root = sd[i] * np.linalg.cholesky(covariance)
         out[missing[:, i], i] = mean + root @ shocks[missing[:, i], i]
     return out
+
+
+def _from_shocks(ar: Floats, shocks: Floats) -> Floats:
+    """Return the stationary autoregression that has these standard normal shocks."""
+    p, gamma = len(ar), autocovariances(ar[None].copy(), len(ar))[0, :-1, 0]
+    first = np.linalg.cholesky(linalg.toeplitz(gamma)) @ shocks[:p]
+    bands = np.outer(np.r_[1, -ar], np.ones(len(shocks)))
+    bands[1:] *= np.arange(len(shocks)) + np.arange(1, p + 1)[:, None] >= p
+    return linalg.solve_banded((p, 0), bands, np.r_[first, shocks[p:]])
 
 
 def precision_times(noise: Floats, rho: Floats, sd: Floats) -> Floats:

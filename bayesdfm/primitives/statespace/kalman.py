@@ -15,7 +15,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdfm.internals.jit import Floats, Ints, inlined, inner, kernel
+from bayesdfm.internals.jit import (
+    Floats,
+    Floats1,
+    Floats2,
+    Floats3,
+    Ints1,
+    inlined,
+    inner,
+    kernel,
+)
 from bayesdfm.primitives.small import (
     add,
     agree,
@@ -35,25 +44,27 @@ class StateSpace(NamedTuple):
     """A collapsed linear Gaussian model with a core state of m entries, K with its copies."""
 
     timeline: Timeline
-    score: Floats  # (T, K)
-    information: Floats  # (G, K, K)
-    transition: Floats  # (m, m)
-    shocks: Floats  # (S, m, m) covariances
-    shock_index: Ints  # (T,) which of them leads into each period
-    initial: Floats  # (m, m) covariance of the first state
+    score: Floats2  # (T, K)
+    information: Floats3  # (G, K, K)
+    transition: Floats2  # (m, m)
+    shocks: Floats3  # (S, m, m) covariances
+    shock_index: Ints1  # (T,) which of them leads into each period
+    initial: Floats2  # (m, m) covariance of the first state
 
 
 class Filtered(NamedTuple):
     """Moments given the data so far. Covariances of period t are in row ``node[t]``."""
 
-    loglikelihoods: Floats  # (T,) without the constant of `collapse`
-    predicted_means: Floats  # (T, K)
-    filtered_means: Floats  # (T, K)
-    innovations: Floats  # (T, K) Z' F^-1 v
-    node: Ints  # (T,)
-    filtered_covariances: Floats  # (nodes, K, K)
-    precisions: Floats  # (nodes, K, K) Z' F^-1 Z
-    retained: Floats  # (nodes, K, K) I - P Z' F^-1 Z, the weight that the update leaves on the past
+    loglikelihoods: Floats1  # (T,) without the constant of `collapse`
+    predicted_means: Floats2  # (T, K)
+    filtered_means: Floats2  # (T, K)
+    innovations: Floats2  # (T, K) Z' F^-1 v
+    node: Ints1  # (T,)
+    filtered_covariances: Floats3  # (nodes, K, K)
+    precisions: Floats3  # (nodes, K, K) Z' F^-1 Z
+    retained: (
+        Floats3  # (nodes, K, K) I - P Z' F^-1 Z, the weight that the update leaves on the past
+    )
 
 
 class Smoothed(NamedTuple):
@@ -62,13 +73,13 @@ class Smoothed(NamedTuple):
     The derivative for the score is `means`. Covariances of period t are in row ``node[t]``.
     """
 
-    means: Floats  # (T, K)
-    node: Ints  # (T,)
-    covariances: Floats  # (nodes, K, K)
-    d_information: Floats  # (G, K, K) minus half the second moments, summed by pattern
-    d_transition: Floats  # (m, m)
-    d_shocks: Floats  # (S, m, m)
-    d_initial: Floats  # (m, m)
+    means: Floats2  # (T, K)
+    node: Ints1  # (T,)
+    covariances: Floats3  # (nodes, K, K)
+    d_information: Floats3  # (G, K, K) minus half the second moments, summed by pattern
+    d_transition: Floats2  # (m, m)
+    d_shocks: Floats3  # (S, m, m)
+    d_initial: Floats2  # (m, m)
 
 
 @kernel
@@ -199,7 +210,7 @@ def kalman_smoother(model: StateSpace, filtered: Filtered) -> Smoothed:
 
 
 @kernel
-def smoothed_means(model: StateSpace, filtered: Filtered, score: Floats) -> Floats:
+def smoothed_means(model: StateSpace, filtered: Filtered, score: Floats2) -> Floats:
     """Return the smoothed means for any score, with the covariances that `filtered` holds.
 
     The result is the states' joint covariance given the data, times the (T, K) score.

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdfm.internals.jit import Floats, kernel
+from bayesdfm.internals.calls import differentiable, on_demand
+from bayesdfm.internals.jit import Floats, Floats1, Floats2, kernel
 from bayesdfm.primitives.dynamics.var import stationary_covariance, stationary_covariance_pullback
 from bayesdfm.primitives.small import copy
 from bayesdfm.primitives.statespace.collapse import collapse, collapse_pullback
@@ -18,15 +19,17 @@ from bayesdfm.primitives.statespace.kalman import (
 from bayesdfm.primitives.statespace.observations import Observations
 from bayesdfm.primitives.statespace.quarterly import embed, embed_pullback
 
+_embed, _embed_pullback = on_demand(embed), on_demand(embed_pullback)
+
 
 class LinearParameters(NamedTuple):
     """Parameters for n series and r factors."""
 
-    loadings: Floats  # (n, r * (loading lags + 1))
-    noise_ar: Floats  # (n, p)
-    noise_variance: Floats  # (n,) of the noise's shocks
-    coefficients: Floats  # (r, r * lags) of the factors' VAR
-    shock: Floats  # (r, r) covariance, which may be singular
+    loadings: Floats2  # (n, r * (loading lags + 1))
+    noise_ar: Floats2  # (n, p)
+    noise_variance: Floats1  # (n,) of the noise's shocks
+    coefficients: Floats2  # (r, r * lags) of the factors' VAR
+    shock: Floats2  # (r, r) covariance, which may be singular
 
 
 class LinearModel(NamedTuple):
@@ -34,9 +37,9 @@ class LinearModel(NamedTuple):
 
     state_space: StateSpace
     constant: float  # of the log-likelihood
-    design: Floats  # (n, at most m) loadings on the leading entries of the state
-    ar: Floats  # (n, p) of the noise that is not in the state
-    variance: Floats  # (n,) of that noise's shocks
+    design: Floats2  # (n, at most m) loadings on the leading entries of the state
+    ar: Floats2  # (n, p) of the noise that is not in the state
+    variance: Floats1  # (n,) of that noise's shocks
 
 
 @kernel
@@ -49,7 +52,9 @@ def linear_model(data: Observations, parameters: LinearParameters) -> LinearMode
     copy(shock, shocks[0], r, r)
     for i in range(r, data.stacked):
         transition[i, i - r] = 1.0
-    design, ar, variance = embed(data, loadings, noise_ar, noise_variance, transition, shocks[0])
+    design, ar, variance = loadings, noise_ar, noise_variance
+    if len(data.summed):
+        design, ar, variance = _embed((data, loadings, ar, variance, transition, shocks[0]))
     score, information, constant = collapse(data, design, ar, variance)
     index = np.zeros(len(score), dtype=np.int64)
     initial = stationary_covariance(transition, shocks[0])
@@ -58,29 +63,36 @@ def linear_model(data: Observations, parameters: LinearParameters) -> LinearMode
 
 
 @kernel
-def linear_gradient(
-    data: Observations, parameters: LinearParameters, model: LinearModel, smoothed: Smoothed
-) -> LinearParameters:
-    """Return the gradient of the log-likelihood, the stationary start's part included."""
-    space, (r, columns) = model.state_space, parameters.coefficients.shape
+def dynamics_gradient(space: StateSpace, smoothed: Smoothed) -> tuple[Floats, Floats]:
+    """Return the derivatives (m, m) for the transition and the shocks, with the start's part."""
     d_transition, d_shocks = smoothed.d_transition.copy(), smoothed.d_shocks[0].copy()
     stationary_covariance_pullback(
         space.transition, space.initial, smoothed.d_initial, d_transition, d_shocks
     )
-    d_design, d_ar, d_variance = collapse_pullback(
-        data, model.design, model.ar, model.variance, smoothed.means, smoothed.d_information
-    )
-    d_loadings = embed_pullback(
-        data, parameters.noise_ar, parameters.noise_variance,
-        d_design, d_ar, d_variance, d_transition, d_shocks,
-    )  # fmt: skip
-    d_coefficients, d_shock = np.empty((r, columns)), np.empty((r, r))
-    copy(d_transition, d_coefficients, r, columns)
-    copy(d_shocks, d_shock, r, r)
-    return LinearParameters(d_loadings, d_ar, d_variance, d_coefficients, d_shock)
+    return d_transition, d_shocks
 
 
 @kernel
+def linear_gradient(
+    data: Observations, parameters: LinearParameters, model: LinearModel, smoothed: Smoothed
+) -> LinearParameters:
+    """Return the gradient of the log-likelihood."""
+    r, columns = parameters.coefficients.shape
+    d_transition, d_shocks = dynamics_gradient(model.state_space, smoothed)
+    d_design, d_ar, d_variance = collapse_pullback(
+        data, model.design, model.ar, model.variance, smoothed.means, smoothed.d_information
+    )
+    if len(data.summed):
+        ar, variance = parameters.noise_ar, parameters.noise_variance
+        given = data, ar, variance, d_design, d_ar, d_variance, d_transition, d_shocks
+        d_design = _embed_pullback(given)
+    d_coefficients, d_shock = np.empty((r, columns)), np.empty((r, r))
+    copy(d_transition, d_coefficients, r, columns)
+    copy(d_shocks, d_shock, r, r)
+    return LinearParameters(d_design, d_ar, d_variance, d_coefficients, d_shock)
+
+
+@differentiable
 def linear_loglikelihood(
     data: Observations, parameters: LinearParameters
 ) -> tuple[float, LinearParameters]:

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from bayesdfm.internals.jit import Floats, Ints, inner, kernel
+from bayesdfm.internals.jit import Floats, Floats1, Floats2, Ints, Ints1, Ints2, inner, kernel
 from bayesdfm.primitives.small import invert
 
 
 @kernel
-def autocovariances(ar: Floats, longest: int) -> Floats:
+def autocovariances(ar: Floats2, longest: int) -> Floats:
     """Return autocovariances up to lag `longest` of each row of `ar`, for unit shocks.
 
     The shape is (n, longest + 1, p + 1): the value, then its derivative for each coefficient.
@@ -39,7 +39,7 @@ def autocovariances(ar: Floats, longest: int) -> Floats:
 
 
 @kernel
-def noise_predictors(series: Ints, lags: Ints, ar: Floats) -> tuple[Floats, Floats]:
+def noise_predictors(series: Ints1, lags: Ints2, ar: Floats2) -> tuple[Floats, Floats]:
     """Predict noise from its values at given lags (rows of `lags`: zero, lags, then -1s).
 
     Returns
@@ -93,7 +93,7 @@ def _predict(
 
 
 @kernel
-def bridge_noise(noise: Floats, rho: Floats, sd: Floats, shocks: Floats) -> Floats:
+def bridge_noise(noise: Floats2, rho: Floats1, sd: Floats1, shocks: Floats2) -> Floats:
     """Fill the NaN cells of (T, n) AR(1) noise, given the rest and standard normal `shocks`.
 
     Zero shocks give the conditional mean.

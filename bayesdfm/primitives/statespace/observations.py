@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdfm.internals.jit import Floats, Ints
+from bayesdfm.internals.jit import Floats, Floats1, Floats2, Floats3, Ints, Ints1, Ints2, Ints3
 from bayesdfm.primitives.statespace.timeline import Timeline
 
 
@@ -19,18 +19,18 @@ class Observations(NamedTuple):
     """T periods of n series, with N irregular cells that each look back at most L cells."""
 
     timeline: Timeline
-    lagged: Floats  # (p + 1, T, n) regular cells and their lags; zero elsewhere
-    gram: Floats  # (n, p + 1, p + 1) cross products of `lagged` over time
-    counts: Floats  # (n,) regular cells
-    regular: Floats  # (G, n) one where a pattern has a regular cell
-    kind_series: Ints  # (kinds,) a kind is a series with one set of lags
-    kind_lags: Ints  # (kinds, L + 1) zero, then increasing lags, padded with -1
-    cell_period: Ints  # (N,)
-    cell_kind: Ints  # (N,)
-    cell_values: Floats  # (N, L + 1) the data at those lags
-    cell_entries: Ints  # (N, L + 1, span) where the state holds the factors behind those data
-    summed: Ints  # (quarterly series, 3) series, first entry of its noise in the state, months
-    weights: Floats  # (quarterly series, 5) on its months, latest first
+    lagged: Floats3  # (p + 1, T, n) regular cells and their lags; zero elsewhere
+    gram: Floats3  # (n, p + 1, p + 1) cross products of `lagged` over time
+    counts: Floats1  # (n,) regular cells
+    regular: Floats2  # (G, n) one where a pattern has a regular cell
+    kind_series: Ints1  # (kinds,) a kind is a series with one set of lags
+    kind_lags: Ints2  # (kinds, L + 1) zero, then increasing lags, padded with -1
+    cell_period: Ints1  # (N,)
+    cell_kind: Ints1  # (N,)
+    cell_values: Floats2  # (N, L + 1) the data at those lags
+    cell_entries: Ints3  # (N, L + 1, span) where the state holds the factors behind those data
+    summed: Ints2  # (quarterly series, 3) series, first entry of its noise in the state, months
+    weights: Floats2  # (quarterly series, 5) on its months, latest first
     n_factors: int
     stacked: int  # entries of the core state that are factors and their lags
     size: int  # entries of the core state

@@ -57,6 +57,15 @@ def constant(parameters: VaryingParameters) -> LinearParameters:
     return LinearParameters(loadings[0], ar, variance, coefficients, shock)
 
 
+def as_varying(parameters: LinearParameters) -> VaryingParameters:
+    """Undo `constant`."""
+    loadings, ar, variance, coefficients, shock = parameters
+    n, r = len(variance), len(shock)
+    parts = loadings[None], ar, variance, coefficients, var.leading_root(shock, r)
+    steady = np.zeros((1, n)), np.zeros((1, r))
+    return VaryingParameters(*(np.array(x, order="C") for x in (*parts, *steady)))
+
+
 def frozen(parameters: VaryingParameters, row: int | None = None) -> LinearParameters:
     """Hold loadings and variances at one row of their paths, or else at their means."""
     x = parameters

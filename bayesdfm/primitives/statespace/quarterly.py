@@ -7,7 +7,7 @@ as measurement noise. That is exact, and gives the information form the positive
 
 import numpy as np
 
-from bayesdfm.internals.jit import Floats, kernel
+from bayesdfm.internals.jit import Floats1, Floats2, kernel
 from bayesdfm.primitives.small import copy
 from bayesdfm.primitives.statespace.observations import Observations
 
@@ -15,12 +15,12 @@ from bayesdfm.primitives.statespace.observations import Observations
 @kernel
 def embed(
     data: Observations,
-    loadings: Floats,
-    ar: Floats,
-    variance: Floats,
-    transition: Floats,
-    shock: Floats,
-) -> tuple[Floats, Floats, Floats]:
+    loadings: Floats2,
+    ar: Floats2,
+    variance: Floats1,
+    transition: Floats2,
+    shock: Floats2,
+) -> tuple[Floats2, Floats2, Floats1]:
     """Write the noise into `transition` and `shock`; return the arguments for `collapse`."""
     (n, span), r = loadings.shape, data.n_factors
     design = np.zeros((n, len(transition) if len(data.summed) else span))
@@ -50,14 +50,14 @@ def embed(
 @kernel
 def embed_pullback(
     data: Observations,
-    ar: Floats,
-    variance: Floats,
-    d_design: Floats,
-    d_ar: Floats,
-    d_variance: Floats,
-    d_transition: Floats,
-    d_shock: Floats,
-) -> Floats:
+    ar: Floats2,
+    variance: Floats1,
+    d_design: Floats2,
+    d_ar: Floats2,
+    d_variance: Floats1,
+    d_transition: Floats2,
+    d_shock: Floats2,
+) -> Floats2:
     """Return the derivative for the loadings, and correct `d_ar` and `d_variance` in place."""
     n, span, r = len(d_design), data.cell_entries.shape[2], data.n_factors
     d_loadings = np.empty((n, span))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesdfm.internals.jit import Floats, inner, kernel
+from bayesdfm.internals.jit import Floats, Floats2, inner, kernel
 from bayesdfm.primitives.small import apply, square_root
 from bayesdfm.primitives.statespace.kalman import (
     Filtered,
@@ -37,7 +37,7 @@ def draw_states(
 
 @kernel
 def _simulate(
-    model: StateSpace, drift: Floats, shocks: Floats, noise: Floats
+    model: StateSpace, drift: Floats2, shocks: Floats2, noise: Floats2
 ) -> tuple[Floats, Floats]:
     """Return states from the prior, and the score that data drawn with them would have."""
     line, m, kinds = model.timeline, len(model.transition), len(model.shocks)

@@ -9,17 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdfm.internals.jit import Floats, Ints, kernel
+from bayesdfm.internals.jit import Floats, Floats2, Ints, Ints1, Ints2, kernel
 
 
 class Timeline(NamedTuple):
     """Periods, grouped into G patterns that share one observation matrix and one state layout."""
 
-    pattern: Ints  # (T,) the pattern of each period
-    size: Ints  # (G,) entries in the state
-    previous: Ints  # (G,) entries in the state one period earlier
-    width: Ints  # (G,) leading entries that the observations load on
-    source: Ints  # (G, K) for entries past the core, the earlier state's entry that is copied
+    pattern: Ints1  # (T,) the pattern of each period
+    size: Ints1  # (G,) entries in the state
+    previous: Ints1  # (G,) entries in the state one period earlier
+    width: Ints1  # (G,) leading entries that the observations load on
+    source: Ints2  # (G, K) for entries past the core, the earlier state's entry that is copied
 
 
 class Transitions(NamedTuple):
@@ -31,7 +31,7 @@ class Transitions(NamedTuple):
 
 
 @kernel
-def expand_transition(timeline: Timeline, transition: Floats) -> Transitions:
+def expand_transition(timeline: Timeline, transition: Floats2) -> Transitions:
     """Extend the (m, m) transition of the core to the whole state."""
     m, (patterns, full) = len(transition), timeline.source.shape
     which = np.zeros(patterns, dtype=np.int64)

@@ -10,7 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdfm.internals.jit import Floats, Ints, inner, kernel
+from bayesdfm.internals.calls import differentiable
+from bayesdfm.internals.jit import (
+    Floats,
+    Floats1,
+    Floats2,
+    Floats3,
+    Ints1,
+    Ints2,
+    inlined,
+    kernel,
+)
 from bayesdfm.primitives.dynamics.var import stationary_covariance, stationary_covariance_pullback
 from bayesdfm.primitives.small import apply, copy, multiply
 from bayesdfm.primitives.statespace.kalman import StateSpace, kalman_filter, kalman_smoother
@@ -26,22 +36,24 @@ class VaryingData(NamedTuple):
     """T periods of n series, each period with a pattern of its own."""
 
     observations: Observations
-    values: Floats  # (T, n)
-    gap: Ints  # (T, n) periods since the cell that predicts the noise; 0 without one, -1 if missing
-    place: Ints  # (T, n) where the state holds the factors of that cell
-    summed: Ints  # (n,) the row of a quarterly series in `observations.summed`, or -1
+    values: Floats2  # (T, n)
+    gap: (
+        Ints2  # (T, n) periods since the cell that predicts the noise; 0 without one, -1 if missing
+    )
+    place: Ints2  # (T, n) where the state holds the factors of that cell
+    summed: Ints1  # (n,) the row of a quarterly series in `observations.summed`, or -1
 
 
 class VaryingParameters(NamedTuple):
     """Parameters for n series and r factors. A path that is constant has one row, not T."""
 
-    loadings: Floats  # (T, n, r)
-    noise_ar: Floats  # (n, 0 or 1)
-    noise_variance: Floats  # (n,) of the shocks of e
-    coefficients: Floats  # (r, r * lags) of the factors' VAR
-    shock_root: Floats  # (r, r)
-    noise_volatility: Floats  # (T, n)
-    shock_volatility: Floats  # (T, r)
+    loadings: Floats3  # (T, n, r)
+    noise_ar: Floats2  # (n, 0 or 1)
+    noise_variance: Floats1  # (n,) of the shocks of e
+    coefficients: Floats2  # (r, r * lags) of the factors' VAR
+    shock_root: Floats2  # (r, r)
+    noise_volatility: Floats2  # (T, n)
+    shock_volatility: Floats2  # (T, r)
 
 
 class _Work(NamedTuple):
@@ -111,7 +123,7 @@ def varying_model(data: VaryingData, parameters: VaryingParameters) -> tuple[Lin
     return LinearModel(space, total, design, ar, variance), constants
 
 
-@kernel
+@differentiable
 def varying_loglikelihood(
     data: VaryingData, parameters: VaryingParameters
 ) -> tuple[float, VaryingParameters]:
@@ -159,7 +171,7 @@ def varying_loglikelihood(
 
 @kernel
 def _work(
-    parameters: VaryingParameters, design: Floats, ar: Floats, variance: Floats, full: int
+    parameters: VaryingParameters, design: Floats2, ar: Floats2, variance: Floats1, full: int
 ) -> _Work:
     n, volatility = len(design), parameters.noise_volatility
     work = _Work(
@@ -175,7 +187,7 @@ def _work(
     return work
 
 
-@inner
+@inlined
 def _regression(data: VaryingData, parameters: VaryingParameters, work: _Work, t: int) -> float:
     """Fill the rows and cells of period t, and return its part of the constant."""
     seen, loadings, shrink, rows = data.observations, parameters.loadings, work.shrink, work.rows
@@ -216,7 +228,7 @@ def _regression(data: VaryingData, parameters: VaryingParameters, work: _Work, t
     return constant
 
 
-@inner
+@inlined
 def _regression_pullback(
     data: VaryingData,
     parameters: VaryingParameters,

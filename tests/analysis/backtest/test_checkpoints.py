@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import pandas as pd
 
 from bayesdfm.analysis.backtest.checkpoints import resumable
@@ -15,3 +18,35 @@ def test_jobs_that_share_a_table_hash_it_once_and_notice_a_change(tmp_path, monk
     assert len(hashed) == 1
     table.iloc[0, 0] = 2.0
     assert resumable(total, jobs, tmp_path, None, False)[2] == [{"total": 12}]
+
+
+NOTEBOOK = """
+import dataclasses, functools, os
+import numpy as np
+from bayesdfm.analysis.backtest.fingerprints import Fingerprints
+
+cell = '''
+WEIGHT = {weight}
+def helper(x, k=2):
+    return helper(x, k - 1) if k else np.mean([WEIGHT * y for y in x if y not in {{"a", "b", "c"}}])
+def forecast(data):
+    return helper(data) + {shift}
+@dataclasses.dataclass
+class Model:
+    lags: int = 2
+    def fit(self, data):
+        return forecast(data)
+'''
+exec(compile("\\n" * (os.getpid() % 7) + cell, f"ipykernel_{{os.getpid()}}/1.py", "exec"))
+print(*map(Fingerprints(), [forecast, functools.partial(forecast, 1), Model(), Model().fit]))
+"""
+
+
+def test_functions_of_a_notebook_have_the_same_hash_in_each_process_until_they_change():
+    def hashes(weight, shift):
+        program = NOTEBOOK.format(weight=weight, shift=shift)
+        return subprocess.check_output([sys.executable, "-c", program], text=True).split()
+
+    first = hashes(1, 0)
+    assert hashes(1, 0) == first
+    assert len({*first, *hashes(2, 0), *hashes(1, 1)}) == 12

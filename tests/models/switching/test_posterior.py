@@ -8,6 +8,7 @@ import pandas as pd
 import pymc as pm
 import pytest
 import xarray as xr
+from pymc.distributions.distribution import support_point
 
 import bayesdfm as bd
 from bayesdfm.data.checks import as_panel
@@ -177,7 +178,7 @@ def test_the_built_model_has_the_exact_likelihood_of_a_memoryless_state():
     raw = {"local_mean_years": None, "outlier_threshold": None, "standardize": False}
     model = bd.MarkovSwitchingDFM(idiosyncratic="white", **raw).build(data)
     point = {
-        name: model.rvs_to_initial_values[model[name]]
+        name: support_point(model[name]).data
         for name in ("loadings", "noise_sd", "stay", "expansion_mean", "regime_gap")
     }
     with without_c():

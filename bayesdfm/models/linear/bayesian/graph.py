@@ -1,6 +1,6 @@
 """The PyMC graph of the linear models."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import partial
 
 import numpy as np
@@ -8,15 +8,15 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayesdfm.aliases import Named, Priors, Tensor
+from bayesdfm.models.linear.bayesian.law import LinearLaw
 from bayesdfm.models.linear.bayesian.start import Start, directions, loading_steps, residuals
 from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
 from bayesdfm.models.parts.graph import add_paths, part_parameters
 from bayesdfm.primitives.dynamics import var
-from bayesdfm.primitives.statespace.linear import LinearParameters, linear_loglikelihood
-from bayesdfm.primitives.statespace.parameters import constant
-from bayesdfm.primitives.statespace.varying import varying_loglikelihood
-from bayesdfm.sampling.ops import fixed, loglikelihood
-from bayesdfm.sampling.transforms import Rescaled, Stationary, reparameterise
+from bayesdfm.primitives.statespace.linear import LinearParameters
+from bayesdfm.sampling.observed import observe
+from bayesdfm.sampling.priors import Restriction, restrict
+from bayesdfm.sampling.transforms import Rescaled, Stationary, is_stationary, reparameterise
 from bayesdfm.sampling.variables import Parameter, add_variables, new_model
 
 
@@ -36,24 +36,22 @@ def add_var(
 ) -> dict[str, Tensor]:
     """Make the variables of the loadings, the VAR, the noise and the parts, and then `more`."""
     start, held, sparse = identified
-    free = {"loadings": structure.free_loadings * ~held}
-    if structure.lags:
-        free["var_coefficients"] = np.zeros(start.coefficients.shape)
-        for block, columns, _ in structure.spans():
-            free["var_coefficients"][block, columns] = 1
-    restricted = {name: mask for name, mask in free.items() if not mask.all()}
+    rules = _restrictions(structure, start, held)
+    # A user's prior need not have independent entries, so it is kept whole and masked afterwards.
+    masked = [name for name in priors or () if name in rules and not np.all(rules[name].free)]
     parameters = _factor_parameters(structure, start, sparse) | shared_parameters(structure, start)
-    named = add_variables(model, {**parameters, **more}, priors, restricted)
-    _round_off(model, structure, start, named, free)
-    for name, mask in restricted.items():
-        value = named[name] * mask
-        if name == "loadings":
-            value += np.where(held, start.loadings, 0.0)
-        named[name] = pm.Deterministic(name, value, dims=parameters[name].dims)
+    named = add_variables(model, {**parameters, **more}, priors, masked)
+    _round_off(model, structure, start, named, rules, masked)
+    for name, rule in rules.items():
+        if name in masked:
+            restrict(model, named[name], Restriction(allowed=rule.allowed))
+            value = named[name] * rule.free + rule.holding(np.zeros(1))
+            named[name] = pm.Deterministic(name, value, dims=parameters[name].dims)
+        elif rule.allowed or not np.all(rule.free):
+            restrict(model, named[name], rule)
     if not held.any():
-        weights = fixed("directions", directions(structure, start))
-        change = named["loadings"] - fixed("qml_loadings", start.loadings)
-        pm.Potential("normalisation", -0.5 * ((weights * change[:, None]).sum(axis=0) ** 2).sum())
+        turned = directions(structure, start) * (named["loadings"] - start.loadings)[:, None]
+        pm.Potential("normalisation", -0.5 * (turned.sum(axis=0) ** 2).sum())
     root = structure.factor_parameters(named, pt)[2]
     pm.Deterministic("shock_covariance", root @ root.T, dims=("factor", "other_factor"))
     return named | add_paths(structure.parts, named, lambda: residuals(structure, start)[0])
@@ -72,13 +70,22 @@ def shared_parameters(
 
 
 def add_likelihood(structure: PosteriorStructure, named: Named) -> None:
-    """Add the likelihood, with the factors marginalised."""
-    data, parameters = structure.likelihood_data(structure.values()), structure.assemble(named, pt)
-    if structure.varies:
-        value = loglikelihood(varying_loglikelihood, data, parameters)
-    else:
-        value = loglikelihood(linear_loglikelihood, data, constant(parameters))
-    pm.Potential("likelihood", value)
+    """Add the observed panel, with the factors marginalised."""
+    law = LinearLaw(structure)
+    observe(law, law.for_kernel(structure.assemble(named, pt)))
+
+
+def _restrictions(
+    structure: PosteriorStructure, start: LinearParameters, held: np.ndarray
+) -> dict[str, Restriction]:
+    free = (structure.free_loadings > 0) & ~held
+    rules = {"loadings": Restriction(free, np.where(held, start.loadings, 0.0))}
+    if structure.lags:
+        free = np.zeros(start.coefficients.shape, dtype=bool)
+        for block, columns, _ in structure.spans():
+            free[block, columns] = True
+        rules["var_coefficients"] = Restriction(free, allowed=partial(is_stationary, 1.0 * free))
+    return rules
 
 
 def _round_off(
@@ -86,41 +93,46 @@ def _round_off(
     structure: PosteriorStructure,
     start: LinearParameters,
     named: Named,
-    free: Mapping[str, np.ndarray],
+    rules: Mapping[str, Restriction],
+    masked: Collection[str],
 ) -> None:
     """Sample the loadings, the shocks and the VAR in units of their rough standard errors."""
     r, periods = structure.n_factors, len(structure.panel.index)
     root, transition = np.linalg.cholesky(start.shock), var.companion(start.coefficients)
     states = var.stationary_covariance(transition, np.pad(start.shock, (0, len(transition) - r)))
     steps = loading_steps(structure, start)[:, None] / np.sqrt(np.diag(states)[:r])
-    steps = np.where(free["loadings"], steps, 1.0)
-    reparameterise(model, named["loadings"], Rescaled("loadings", start.loadings, steps))
+    rule = rules["loadings"]
+    steps = np.where(rule.free, steps, 1.0 * ("loadings" in masked))
+    reparameterise(model, named["loadings"], Rescaled(rule.holding(start.loadings), steps))
     if structure.pairs:
         rows, columns = np.transpose(structure.pairs)
         steps = np.sqrt(np.diag(start.shock)[rows] / periods)
-        reparameterise(model, named["shock_cross"], Rescaled("cross", root[rows, columns], steps))
+        reparameterise(model, named["shock_cross"], Rescaled(root[rows, columns], steps))
     if structure.lags:
         right = np.linalg.inv(np.linalg.cholesky(periods * states))
         margin = min(4 / periods, 0.2)
-        transform = Stationary(start.coefficients, root, right, free["var_coefficients"], margin)
+        counted = np.array(rules["var_coefficients"].free, dtype=float)
+        whole = "var_coefficients" in masked
+        transform = Stationary(start.coefficients, root, right, counted, margin, whole)
         reparameterise(model, named["var_coefficients"], transform)
 
 
 def _factor_parameters(
     structure: PosteriorStructure, start: LinearParameters, sparse: bool
 ) -> dict[str, Parameter]:
-    r, lags, root = structure.n_factors, structure.lags, np.linalg.cholesky(start.shock)
+    r, lags, first = structure.n_factors, structure.lags, structure.named(start)
     loadings = partial(pm.Normal, mu=0.0, sigma=1.0)
     if sparse:
         loadings = partial(pm.StudentT, nu=1.5, mu=0.0, sigma=0.04)
     out = {
         "loadings": Parameter(("series", "factor"), loadings, start.loadings),
-        "shock_sd": Parameter(("factor",), partial(pm.Gamma, alpha=3.0, beta=4.0), np.diag(root)),
+        "shock_sd": Parameter(
+            ("factor",), partial(pm.Gamma, alpha=3.0, beta=4.0), first["shock_sd"]
+        ),
     }
     if structure.pairs:
         cross = partial(pm.Normal, mu=0.0, sigma=0.5)
-        below = root[*np.transpose(structure.pairs)]
-        out["shock_cross"] = Parameter(("factor_pair",), cross, below)
+        out["shock_cross"] = Parameter(("factor_pair",), cross, first["shock_cross"])
     if lags:
         own = np.where(np.eye(r), 0.4, 0.4 / np.sqrt(r))
         spread = np.hstack([own / lag for lag in range(1, lags + 1)])

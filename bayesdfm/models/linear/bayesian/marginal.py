@@ -1,14 +1,19 @@
 """The linear model's likelihood, for PyMC models of one's own."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pytensor.tensor as pt
 
 from bayesdfm.aliases import Aggregation, Table, Tensor
 from bayesdfm.core.options import check_option
+from bayesdfm.core.structure import factor_names
 from bayesdfm.data import mixed
 from bayesdfm.errors import SpecificationError
-from bayesdfm.primitives.statespace.linear import LinearParameters, linear_loglikelihood
-from bayesdfm.primitives.statespace.observations import arrange, core_size
+from bayesdfm.models.linear.bayesian.law import LinearLaw
+from bayesdfm.models.linear.structure import LinearStructure
+from bayesdfm.primitives.statespace.linear import LinearParameters
+from bayesdfm.sampling.observed import observed
 from bayesdfm.sampling.ops import loglikelihood
 
 
@@ -45,6 +50,69 @@ def marginal_loglikelihood(
     quarterly, aggregation
         As in `EM`.
     """
+    law, parameters = _law(
+        data,
+        loadings,
+        noise_sd,
+        var_coefficients,
+        shock_covariance,
+        noise_ar,
+        quarterly,
+        aggregation,
+    )
+    return loglikelihood(law.kernel, law.data(law.structure.panel.values), parameters)
+
+
+def marginal_distribution(
+    name: str,
+    data: Table,
+    *,
+    loadings: Tensor,
+    noise_sd: Tensor,
+    var_coefficients: Tensor = None,
+    shock_covariance: Tensor = None,
+    noise_ar: Tensor = None,
+    quarterly: Table | None = None,
+    aggregation: Aggregation = "growth",
+    dims: Sequence[str] | None = None,
+) -> Tensor:
+    """Add the data to the active PyMC model as an observed variable, with no factors to sample.
+
+    ``pm.sample_posterior_predictive`` then draws panels (T, n) with the data's gaps, and
+    ``pm.compute_log_likelihood`` gives each period's log density given the earlier ones. Those are
+    not leave-one-out terms: later periods still depend on a period that `arviz.loo` leaves out.
+
+    Parameters
+    ----------
+    name : str
+    data, loadings, noise_sd, var_coefficients, shock_covariance, noise_ar, quarterly, aggregation
+        As in `marginal_loglikelihood`.
+    dims : two names, optional
+        The model's dimensions of the periods and of the series.
+    """
+    law, parameters = _law(
+        data,
+        loadings,
+        noise_sd,
+        var_coefficients,
+        shock_covariance,
+        noise_ar,
+        quarterly,
+        aggregation,
+    )
+    return observed(law, parameters, name, dims)
+
+
+def _law(
+    data: Table,
+    loadings: Tensor,
+    noise_sd: Tensor,
+    var_coefficients: Tensor,
+    shock_covariance: Tensor,
+    noise_ar: Tensor,
+    quarterly: Table | None,
+    aggregation: Aggregation,
+) -> tuple[LinearLaw, LinearParameters]:
     check_option("aggregation", aggregation)
     panel = mixed.join(data, quarterly, aggregation)
     n = len(panel.columns)
@@ -58,13 +126,16 @@ def marginal_loglikelihood(
     shock = np.eye(r) if shock_covariance is None else shock_covariance
     shock = _shaped("shock_covariance", shock, (r, r))
     ar = np.zeros((n, 0)) if noise_ar is None else _shaped("noise_ar", noise_ar, (n,))[:, None]
-    order = int(noise_ar is not None)
-    size = core_size(r, lags, 0, order)
-    arranged = arrange(panel.values, n_factors=r, size=size, noise_order=order, sums=panel.sums)
     variance = _shaped("noise_sd", noise_sd, (n,)) ** 2
+    if noise_ar is not None:  # the kernel gives -inf where a variance is undefined
+        variance = pt.switch((abs(ar) < 1).all(), variance, np.nan)
+    structure = LinearStructure(
+        panel, "", r, factor_names(r), *panel.moments(standardize=False), standardize=False,
+        blocks=[[0, r, r]], lags=lags, loading_lags=0, noise_order=int(noise_ar is not None),
+        free_loadings=np.ones((n, r)),
+    )  # fmt: skip
     parameters = LinearParameters(loadings, ar, variance, coefficients, (shock + shock.T) / 2)
-    value = loglikelihood(linear_loglikelihood, arranged, parameters, name=None)
-    return value if noise_ar is None else pt.switch((abs(ar) < 1).all(), value, -np.inf)
+    return LinearLaw(structure), parameters
 
 
 def _shaped(name: str, value: Tensor, wanted: tuple[int | None, ...]) -> Tensor:

@@ -1,9 +1,9 @@
 """The Bayesian linear model, with the options and methods that those built on it share."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Protocol, TypeVar
+from typing import Protocol, TypeVar, cast
 
 import xarray as xr
 
@@ -11,16 +11,19 @@ from bayesdfm import check, limits
 from bayesdfm.aliases import Aggregation, Names, Priors, Seed, Table
 from bayesdfm.core.draws import one_by_one
 from bayesdfm.core.options import settle_options
+from bayesdfm.core.results.base import state_of
 from bayesdfm.core.results.posterior import predictive_tree
 from bayesdfm.data import mixed
 from bayesdfm.data.checks import duplicate_faults
 from bayesdfm.data.frames import as_names
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import SpecificationError
+from bayesdfm.internals.ahead import compile_ahead
 from bayesdfm.models import fitting
 from bayesdfm.models.fitting import Prepared
 from bayesdfm.models.linear.bayesian.engine import PosteriorEngine
 from bayesdfm.models.linear.bayesian.paths import Sets
+from bayesdfm.models.linear.bayesian.peaks import STARTS, Peaks, aligned, search
 from bayesdfm.models.linear.bayesian.result import LinearPosterior
 from bayesdfm.models.linear.bayesian.start import Start, identified_start
 from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
@@ -31,7 +34,9 @@ from bayesdfm.models.parts.paths import Walks
 from bayesdfm.models.parts.structure import Parts
 from bayesdfm.models.parts.tail import Tail, robust_moments
 from bayesdfm.models.parts.volatility import Volatility
-from bayesdfm.sampling.options import UNRESTRICTED, Graph, Sampler
+from bayesdfm.primitives.dynamics.roots import explosive_root
+from bayesdfm.primitives.statespace.collapse import collapse_pullback
+from bayesdfm.sampling.options import Graph, Sampler
 
 _VOLATILITY = {False: [], True: ["factors", "noise"], "factors": ["factors"], "noise": ["noise"]}
 _Result = TypeVar("_Result", bound=LinearPosterior, covariant=True)
@@ -101,7 +106,8 @@ class LinearBayes:
         draws, tune, chains : int
             Draws kept and draws spent on tuning, in each of the chains.
         thin : int, optional
-            Iterations per draw kept. By default one, and more if 2,000 draws do not converge.
+            Iterations per draw kept. By default one; a run of 2,000 draws or more that
+            falls short is then extended, and thinned.
         cores : int, optional
             Chains run at once; by default as many as there are processors.
         target_accept : float
@@ -159,6 +165,7 @@ class LinearBayes:
     def _structure(self, qml: EM, panel: Panel, title: str) -> PosteriorStructure:
         """Add the parts, which EM lacks, to the structure that it would use."""
         plain, periods = set_up(qml, panel, title), len(panel.index)
+        compile_ahead(collapse_pullback, explosive_root)
         if self.n_basis is not None and self.n_basis >= periods:
             raise SpecificationError(f"n_basis must be below the {periods} periods of the data.")
         tail = Tail(*robust_moments(panel.values), self.outlier_threshold, 0.75, 10.0)
@@ -173,16 +180,20 @@ def prepared_linear(
     graph: Graph,
     engine: type[PosteriorEngine],
     result: type[_Result],
-    signs: Callable[[xr.Dataset], xr.Dataset] | None = None,
+    peaks: Peaks | None = None,
 ) -> Prepared[PosteriorStructure, _Result]:
-    """Leave out the variables that are kept, with their restrictions, under the plain name."""
+    """Add the faults of the data, and what any search for other peaks found."""
 
-    def relabel(draws: xr.Dataset) -> xr.Dataset:
-        draws = draws.drop_vars([x for x in draws if str(x).startswith(UNRESTRICTED)])
-        return signs(draws) if signs else draws
+    def faults(fit: LinearPosterior) -> list[str]:
+        visited = (
+            cast(PosteriorEngine, state_of(fit)).draws.posterior["loadings"].to_numpy().mean(axis=1)
+        )
+        return duplicate_faults(structure.panel) + (
+            peaks.faults(structure, visited) if peaks else []
+        )
 
-    faults = duplicate_faults(structure.panel)
-    return Prepared(structure, graph, engine, result, lambda _: faults, relabel)
+    rivals = [structure.named(x) for x in peaks.rivals()] if peaks else []
+    return Prepared(structure, graph, engine, result, faults, rivals=rivals)
 
 
 def _stationary(structure: PosteriorStructure, posterior: xr.Dataset) -> xr.Dataset:
@@ -218,6 +229,10 @@ class BayesianDFM(LinearBayes):
         objects with ``create_variable(name)``. The names are in docs/bayesian.md.
     standardize : bool
         Centre and scale each series. The default priors assume it.
+    start : {"dispersed", "em", "highest"}
+        By default, with ten series or more, EM is run from three more starts. Chains start from
+        those peaks that are about as high as its usual one, and a higher peak is warned of. "em"
+        uses the usual peak alone, and "highest" builds the posterior around the highest.
     """
 
     n_factors: int | Mapping[str, int] = 1
@@ -226,10 +241,12 @@ class BayesianDFM(LinearBayes):
     zeros: Mapping[str, Names] | None = None
     anchors: Names | None = None
     sparse: bool = False
+    start: str = "dispersed"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check.flag("sparse", self.sparse)
+        check.choice("start", self.start, STARTS)
         object.__setattr__(self, "blocks", self._qml().blocks)
         if self.anchors is not None:
             object.__setattr__(self, "anchors", tuple(as_names(self.anchors)))
@@ -238,14 +255,18 @@ class BayesianDFM(LinearBayes):
         shared = ("lags", "idiosyncratic", "blocks", "zeros", "aggregation", "standardize")
         return EM(self.n_factors, **{name: getattr(self, name) for name in shared})
 
-    def _start(self, structure: PosteriorStructure) -> Start:
+    def _start(self, structure: PosteriorStructure) -> tuple[Start, Peaks]:
+        """Return the estimate that identifies the factors, and the others on its axes."""
         anchors = None if self.anchors is None else as_names(self.anchors)
-        return identified_start(structure, anchors, self.sparse)
+        peaks = search(structure, self.start)
+        start = identified_start(structure, peaks.chosen, anchors, self.sparse)
+        others = [aligned(structure, x, start.parameters) for x in peaks.others]
+        return start, peaks._replace(others=others)
 
     def _prepare(self, panel: Panel) -> Prepared[PosteriorStructure, LinearPosterior]:
         structure = self._structure(self._qml(), panel, "Bayesian dynamic factor model")
-        start = self._start(structure)
+        start, peaks = self._start(structure)
         from bayesdfm.models.linear.bayesian.graph import build
 
         graph = build(structure, start, self.priors)
-        return prepared_linear(structure, graph, PosteriorEngine, LinearPosterior)
+        return prepared_linear(structure, graph, PosteriorEngine, LinearPosterior, peaks)

@@ -6,13 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesdfm.core.draws import one_by_one
+from bayesdfm.models.linear.bayesian.law import LinearLaw
 from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
-from bayesdfm.models.linear.cells import collapsed, filled
 from bayesdfm.models.linear.smoother import Smoother
 from bayesdfm.primitives.dynamics.walks import continued
-from bayesdfm.primitives.statespace.collapse import period_constants
-from bayesdfm.primitives.statespace.kalman import kalman_filter
-from bayesdfm.primitives.statespace.varying import VaryingData, VaryingParameters, varying_model
+from bayesdfm.primitives.statespace.varying import VaryingParameters
 
 
 class Sets(NamedTuple):
@@ -42,24 +40,16 @@ class Sets(NamedTuple):
 
     def replicates(self, stream: int) -> np.ndarray:
         """Simulate a new panel (D, T, n) from each draw, with the data's units and gaps."""
-        structure, adjusted = self.structure, self.structure.adjusted()
-        blank = adjusted._replace(values=np.full(adjusted.values.shape, np.nan))
+        law = LinearLaw(self.structure)
         states, noise = (np.random.default_rng([self.seed, stream, *x]) for x in ([], [1]))
-        out = np.empty((len(self.draws["noise_sd"]), *blank.values.shape))
-        for panel, smoother in zip(out, self.smoothers(blank.values), strict=True):
-            path, every = smoother.draw(states), slice(0, panel.shape[1])
-            panel[:] = filled(structure, blank, smoother.parameters, path, every, noise)
-        out[:, np.isnan(structure.panel.values)] = np.nan
+        out = np.empty((len(self.draws["noise_sd"]), *self.structure.panel.values.shape))
+        for panel, parameters in zip(out, self.parameters(), strict=True):
+            panel[:] = law.simulate(parameters, states, noise)
+        out[:, np.isnan(self.structure.panel.values)] = np.nan
         return out
 
     def log_densities(self) -> np.ndarray:
         """Return the (D, T) log densities of each adjusted period given the earlier ones."""
-        data, out = self.structure.likelihood_data(self.structure.values()), []
-        for parameters in self.parameters():
-            if isinstance(data, VaryingData):
-                model, constants = varying_model(data, parameters)
-            else:
-                model = collapsed(data, parameters)
-                constants = period_constants(data, model.ar, model.variance)
-            out.append(constants + kalman_filter(model.state_space).loglikelihoods)
-        return np.array(out)
+        law = LinearLaw(self.structure)
+        data = law.data(self.structure.values())
+        return np.array([law.by_period(data, law.for_kernel(x)) for x in self.parameters()])

@@ -28,10 +28,12 @@ class Start(NamedTuple):
 
 
 def identified_start(
-    structure: LinearStructure, anchors: Sequence[Name] | None, sparse: bool
+    structure: LinearStructure,
+    start: LinearParameters,
+    anchors: Sequence[Name] | None,
+    sparse: bool,
 ) -> Start:
-    """Rotate the EM estimate to any anchors, or else by varimax if the loadings are sparse."""
-    start = qml_start(structure)
+    """Rotate an EM estimate to any anchors, or else by varimax if the loadings are sparse."""
     if anchors is not None:
         return Start(*anchored(structure, start, anchors), sparse)
     held = np.zeros(start.loadings.shape, dtype=bool)
@@ -45,11 +47,11 @@ def residuals(structure: LinearStructure, start: LinearParameters) -> tuple[np.n
     return structure.values() - common, states[:, :r]
 
 
-def qml_start(structure: LinearStructure) -> LinearParameters:
+def qml_start(structure: LinearStructure, variant: int = 0) -> LinearParameters:
     """Return the EM estimate, moved inside the boundaries that EM may end on."""
     problem = Problem(structure)
     with threadpool_limits(1):
-        first = problem.begin(two_step_parameters(structure, FILLS))
+        first = problem.begin(two_step_parameters(structure, FILLS, variant))
         found = iterate(problem, first, 300, 1e-6, True, len).parameters
     limit = max(1 - 3 / len(structure.panel.index), 0.8)
     found = normalise(structure, found._replace(coefficients=damped(found.coefficients, limit)))

@@ -14,6 +14,7 @@ from bayesdfm.models.linear.structure import LinearStructure
 from bayesdfm.models.parts.paths import Extend, Walk
 from bayesdfm.models.parts.structure import Parts
 from bayesdfm.primitives.dynamics.var import spectral_radius
+from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.primitives.statespace.observations import Observations
 from bayesdfm.primitives.statespace.varying import VaryingData, VaryingParameters, arrange_varying
 
@@ -64,6 +65,19 @@ class PosteriorStructure(LinearStructure):
             root = root + (named["shock_cross"][:, None, None] * places).sum(axis=0)
         return named["loadings"], named.get("var_coefficients", np.zeros((r, 0))), root
 
+    def named(self, x: LinearParameters) -> dict[str, np.ndarray]:
+        """Return an estimate under the names of the parameters that it has."""
+        root = np.linalg.cholesky(x.shock)
+        named = {
+            "loadings": x.loadings,
+            "shock_sd": np.diag(root),
+            "shock_cross": np.array([root[pair] for pair in self.pairs]),
+            "var_coefficients": x.coefficients,
+            "noise_sd": np.sqrt(x.noise_variance),
+            "noise_ar": x.noise_ar.ravel(),
+        }
+        return {name: value for name, value in named.items() if value.size}
+
     def loading_paths(self, mean: Tensor, named: Named, walk: Walk) -> Tensor:
         """Return the loadings in each period, or as one row if they are constant."""
         return mean[None]
@@ -73,7 +87,7 @@ class PosteriorStructure(LinearStructure):
     ) -> VaryingParameters:
         """Return all the parameters of the likelihood."""
         loadings, coefficients, root = self.factor_parameters(named, xp)
-        n, walk = len(self.panel.columns), self.parts.walks.walk(named, xp, extend)
+        n, walk = len(self.panel.columns), self.parts.walks.walk(xp, extend)
         return VaryingParameters(
             loadings=self.loading_paths(loadings, named, walk),
             noise_ar=named["noise_ar"][:, None] if self.noise_order else np.zeros((n, 0)),

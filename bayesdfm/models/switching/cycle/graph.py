@@ -9,11 +9,11 @@ import xarray as xr
 
 from bayesdfm.aliases import Priors, Tensor
 from bayesdfm.models.parts.graph import part_parameters
+from bayesdfm.models.switching.cycle.law import CycleLaw
 from bayesdfm.models.switching.cycle.priors import Belief, beliefs, starting_values
 from bayesdfm.models.switching.cycle.structure import CycleStructure
 from bayesdfm.models.switching.graph import add_guards, shared_priors
-from bayesdfm.primitives.regimes.cycle import cycle_loglikelihood
-from bayesdfm.sampling.ops import fixed, loglikelihood
+from bayesdfm.sampling.observed import observe
 from bayesdfm.sampling.options import UNRESTRICTED
 from bayesdfm.sampling.variables import Parameter, add_variables, new_model
 
@@ -23,8 +23,7 @@ def build(structure: CycleStructure, priors: Priors | None) -> pm.Model:
     prior, start = beliefs(structure), starting_values(structure)
 
     def normal(name: str, dims: tuple[str, ...], belief: Belief) -> Tensor:
-        mean, sd = fixed(f"{name}_mean", belief.mean), fixed(f"{name}_sd", belief.sd)
-        return pm.Normal(name, mean, sd, dims=dims or None)
+        return pm.Normal(name, belief.mean, belief.sd, dims=dims or None)
 
     def given_gap(name: str, dims: tuple[str, ...], belief: Belief, power: int) -> Tensor:
         """Sample what the belief is about: the parameter's ratio to a power of the gap."""
@@ -51,9 +50,8 @@ def build(structure: CycleStructure, priors: Priors | None) -> pm.Model:
         free = add_variables(model, own | part_parameters(structure.parts), priors)
         means = free["expansion_mean"] - free["regime_gap"][0] * np.array([1.0, 0.0])
         pm.Deterministic("regime_mean", means, dims="regime")
-        add_guards(structure, free)
-        value = loglikelihood(cycle_loglikelihood, structure.data(), structure.parameters(free, pt))
-        pm.Potential("likelihood", value)
+        add_guards(model, structure, free)
+        observe(CycleLaw(structure), structure.parameters(free, pt))
     return model
 
 

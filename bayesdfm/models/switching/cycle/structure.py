@@ -72,7 +72,11 @@ class CycleStructure(RegimeStructure):
 
     def data(self, horizon: int = 0) -> CycleData:
         """Return the likelihood's data, followed by `horizon` blank rows."""
-        given, regimes = self.values(horizon), self.states.regimes
+        return self.arranged(self.values(horizon))
+
+    def arranged(self, given: np.ndarray) -> CycleData:
+        """Arrange (T, n) scaled values for this model."""
+        regimes = self.states.regimes
         values, seen = np.nan_to_num(given).T.copy(), (1.0 - np.isnan(given)).T.copy()
         tilt = np.ones((len(regimes), len(given)))
         sides = 2 * regimes[len(DEPTHS) :, None] - 1

@@ -1,7 +1,6 @@
 """Run Kim's filter over sets of parameters."""
 
 from collections.abc import Iterator
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from bayesdfm.models.switching.smoothing import (
     Smoothing,
     carried_forward,
 )
+from bayesdfm.models.switching.textbook.law import TextbookLaw
 from bayesdfm.models.switching.textbook.structure import SwitchingStructure
 from bayesdfm.primitives.regimes.kim import SwitchingFiltered, SwitchingStateSpace, kim_filter
 from bayesdfm.primitives.regimes.kim_gradient import kim_smoother
@@ -20,13 +20,10 @@ from bayesdfm.primitives.regimes.markov import log_moves
 from bayesdfm.primitives.regimes.switching import (
     SwitchingParameters,
     draw_paths,
-    measurement,
     switching_state_space,
 )
 from bayesdfm.primitives.regression.least_squares import variance_shares
 from bayesdfm.primitives.statespace.cells import common_part, within
-from bayesdfm.primitives.statespace.collapse import period_constants
-from bayesdfm.primitives.statespace.gaps import fill_noise
 
 
 class Filter(NamedTuple):
@@ -101,16 +98,10 @@ class Filter(NamedTuple):
         horizon = self.structure.panel.overrun(rows)
         adjusted, rng = self.structure.adjusted(horizon), np.random.default_rng([self.seed, 2])
         data = self.structure.data(horizon)
-        m = data.observations.size
+        law = TextbookLaw(self.structure)
 
-        def fill(states: np.ndarray, parameters: SwitchingParameters, random: bool) -> np.ndarray:
-            design, ar, variance = measurement(data, parameters, np.empty((m, m)), np.empty((m, m)))
-            known = states[:, : design.shape[1]] @ design.T
-            seen, sd = adjusted.values - known, np.sqrt(variance)
-            noise = fill_noise(seen, ar, sd, rng if random else None, rows.min())
-            part = partial(self.common, states, parameters)
-            regrown = part(adjusted.shrinkage) - part()
-            return (adjusted.location + adjusted.scale * (known + regrown + noise))[rows]
+        def fill(states: np.ndarray, x: SwitchingParameters, random: bool) -> np.ndarray:
+            return law.filled(adjusted, data, x, states, rng if random else None, rows.min())[rows]
 
         means, draws = [], []
         for parameters, model, run in self._filters(horizon):
@@ -124,12 +115,8 @@ class Filter(NamedTuple):
 
     def log_densities(self) -> np.ndarray:
         """Return the (D, T) log densities of each adjusted period given the earlier ones."""
-        data, out = self.structure.data(), []
-        work = np.empty((data.observations.size,) * 2)
-        for parameters, _, run in self._filters():
-            _, ar, variance = measurement(data, parameters, work, work)
-            out.append(run.loglikelihoods + period_constants(data.observations, ar, variance))
-        return np.array(out)
+        law, data = TextbookLaw(self.structure), self.structure.data()
+        return np.array([law.by_period(data, x) for x in self.sets])
 
     def common(
         self,

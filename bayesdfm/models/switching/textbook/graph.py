@@ -10,10 +10,10 @@ import pytensor.tensor as pt
 from bayesdfm.aliases import Priors, Tensor
 from bayesdfm.models.parts.graph import add_paths, part_parameters
 from bayesdfm.models.switching.graph import add_guards, shared_priors
+from bayesdfm.models.switching.textbook.law import TextbookLaw
 from bayesdfm.models.switching.textbook.start import starting_values, typical_cycle
 from bayesdfm.models.switching.textbook.structure import SwitchingStructure
-from bayesdfm.primitives.regimes.switching import switching_loglikelihood
-from bayesdfm.sampling.ops import loglikelihood
+from bayesdfm.sampling.observed import observe
 from bayesdfm.sampling.variables import Parameter, add_variables, new_model
 
 
@@ -49,7 +49,6 @@ def build(structure: SwitchingStructure, priors: Priors | None) -> pm.Model:
         for name, (shown, named_dims) in derived.items():
             if shown:
                 pm.Deterministic(name, getattr(parameters, name), dims=named_dims)
-        add_guards(structure, free)
-        value = loglikelihood(switching_loglikelihood, structure.data(), parameters)
-        pm.Potential("likelihood", value)
+        add_guards(model, structure, free)
+        observe(TextbookLaw(structure), parameters)
     return model

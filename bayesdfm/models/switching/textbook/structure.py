@@ -54,9 +54,13 @@ class SwitchingStructure(RegimeStructure):
 
     def data(self, horizon: int = 0) -> SwitchingData:
         """Return the likelihood's data, followed by `horizon` blank rows."""
+        return self.arranged(self.values(horizon))
+
+    def arranged(self, values: np.ndarray) -> SwitchingData:
+        """Arrange (T, n) adjusted values for this model."""
         return arrange_switching(
-            self.adjusted(horizon).values,
-            self.covariates.held(len(self.panel.index) + horizon),
+            values,
+            self.covariates.held(len(values)),
             n_factors=self.n_factors,
             lags=self.lags,
             loading_lags=self.loading_lags,
