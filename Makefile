@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 # One BLAS thread per test process: the processes already fill the cores.
 PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile
 
-.PHONY: demo test test-slow test-wheel lint docs benchmark-peer
+.PHONY: demo test test-slow test-wheel test-lowest lint docs benchmark-peer
 
 demo: $(VENV)/installed
 	$(BIN)/bayesdfm recession --out output --overwrite
@@ -18,6 +18,9 @@ test-slow: $(VENV)/installed-dev
 # Install a wheel into a fresh environment outside the checkout, and test that.
 test-wheel:
 	.ci/installed $(PYTHON)
+
+test-lowest:
+	.ci/lowest $(PYTHON)
 
 docs: $(VENV)/installed-dev
 	$(BIN)/mkdocs build --strict

@@ -58,7 +58,7 @@ def typical_normal(density: Density, chains: np.ndarray, count: int = 8) -> Norm
     values, vectors = np.linalg.eigh(precision)
     # Where the curvature is slight or uncertain, the draws' own spread is the better guide.
     spread = ((points - points.mean(axis=0)) / scale @ vectors).var(axis=0)
-    values = np.maximum(values, 0.5 / spread.clip(1e-6))
+    values = np.maximum(values.clip(max=1e8), 0.5 / spread.clip(1e-6))
     # Along a curved ridge the draws reach further than the curvature says. Go half the way.
     root = vectors * np.sqrt(values)
     reach, axes = np.linalg.eigh(np.atleast_2d(np.cov((points / scale @ root).T)))
@@ -98,7 +98,9 @@ def root_of_inverse(precision: np.ndarray) -> tuple[np.ndarray, bool]:
         upper, definite = linalg.cholesky(precision), True
     except linalg.LinAlgError:
         values, vectors = np.linalg.eigh(precision)
-        upper, definite = linalg.cholesky(vectors * np.abs(values).clip(1e-4) @ vectors.T), False
+        # Multiplied out again, values of such different sizes may not be positive definite.
+        upper = np.linalg.qr(np.sqrt(np.abs(values).clip(1e-4, 1e12))[:, None] * vectors.T, "r")
+        definite = False
     return np.ascontiguousarray(linalg.solve_triangular(upper, np.eye(len(upper)))), definite
 
 
