@@ -101,10 +101,10 @@ def symmetrise(a: Floats, n: int) -> None:
 
 @inner
 def agree(a: Floats, b: Floats, n: int) -> bool:
-    """Tell whether two symmetric matrices are equal to rounding."""
+    """Tell whether two symmetric matrices are equal to twelve digits."""
     tolerance = 0.0
     for i in range(n):
-        tolerance = max(tolerance, 2e-14 * abs(a[i, i]))
+        tolerance = max(tolerance, 1e-12 * abs(a[i, i]))
     for i in range(n):
         for j in range(i + 1):
             if not abs(a[i, j] - b[i, j]) <= tolerance:

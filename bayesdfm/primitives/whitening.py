@@ -23,17 +23,27 @@ class Whitened(NamedTuple):
     packed: Ints1
     centre: Floats1
     scale: Floats1
-    root: Floats1  # the rows of an upper triangle end to end, or empty
+    root: Ints1  # from `halved`, or empty
     draws: Ints1  # (1,) counts those made so far
 
 
 _view = viewer(type_for(Whitened))
 
 
+def halved(root: Floats) -> Ints1:
+    """Return the rows of an upper triangle end to end, two numbers to a word.
+
+    Reading the matrix is most of the cost of multiplying by it. Any matrix gives valid coordinates,
+    so rounding it to single precision loses nothing.
+    """
+    entries = root[np.triu_indices(len(root))]
+    return np.pad(entries, (0, len(entries) % 2)).astype(np.float32).view(np.int64)
+
+
 @reordered
-def _triangle(root: Floats, x: Floats, out: Floats, transposed: bool) -> None:
-    """Add the product with x. One copy of half the matrix stays in the processor's cache."""
-    start = 0
+def _triangle(words: Ints1, x: Floats, out: Floats, transposed: bool) -> None:
+    """Add the product with x."""
+    root, start = words.view(np.float32), 0
     for i in range(len(x)):
         row, total = root[start : start + len(x) - i], 0.0
         start += len(row)

@@ -12,7 +12,7 @@ from bayesdfm.internals.calls import address_of
 from bayesdfm.internals.jit import type_for
 from bayesdfm.internals.nutpie_hooks import Chain, Functions
 from bayesdfm.internals.packing import pack, unpack
-from bayesdfm.primitives.whitening import Whitened, keep_draw, whitened_density
+from bayesdfm.primitives.whitening import Whitened, halved, keep_draw, whitened_density
 from bayesdfm.sampling.density import Density
 from bayesdfm.sampling.mode import Normal
 from bayesdfm.sampling.options import Sampler
@@ -61,7 +61,10 @@ def run_chains(
 ) -> list[Run]:
     """Run ``plan.sampler.draws`` iterations from each start; thin them by each of the `steps`."""
     normal, sampler = plan.normal, plan.sampler
-    triangle, counter = normal.root[np.triu_indices(len(normal.root))], np.zeros(1, dtype=np.int64)
+    normal = normal._replace(
+        root=normal.root.astype(np.float32).astype(float)
+    )  # as `halved` has it
+    triangle, counter = halved(normal.root), np.zeros(1, dtype=np.int64)
     address = address_of(density.function)
     words = pack(Whitened(address, density.packed, normal.centre, normal.scale, triangle, counter))
     entries = address_of(whitened_density, from_c=True), address_of(keep_draw, from_c=True)

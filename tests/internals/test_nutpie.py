@@ -19,7 +19,7 @@ def functions():
         pm.Potential("density", -((abs(pm.Flat("z", initval=1.0)) - 30) ** 2))
     density, counter = compile_density(model), np.zeros(1, dtype=np.int64)
     data = Whitened(
-        address_of(density.function), density.packed, np.zeros(1), np.ones(1), np.ones(0), counter
+        address_of(density.function), density.packed, np.zeros(1), np.ones(1), counter[:0], counter
     )
     return Functions(
         *(address_of(x, from_c=True) for x in (whitened_density, keep_draw)), pack(data)

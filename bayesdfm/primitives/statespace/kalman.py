@@ -6,7 +6,7 @@ covariances and empty periods are not special. The backward pass is that of Durb
 (2012, section 4.4), whose ``r`` and ``N`` give the smoothed moments and the gradient at once.
 
 Covariances do not depend on the data. A period whose covariances equal those of one or three
-periods earlier, to rounding, shares that period's *node*; runs of periods with one node are
+periods earlier, to twelve digits, shares that period's *node*; runs of periods with one node are
 processed together.
 """
 
