@@ -43,6 +43,7 @@ nav:
       - breaks.md
       - finance.md
       - comparing.md
+      - pymc.md
   - command-line.md
   - saving.md
   - validation.md

@@ -64,6 +64,7 @@ def run(name):
         "R-hat, ESS, divergences": f"{rhat:.3f}, {ess:.0f}, {divergences}",
         "Thinning": fit.idata["sample_stats"].attrs["thin"],
         "Trace R² against EM": agreement,
+        "Higher peak": "yes" * any("higher" in x for x in fit.warnings),
         "Seconds": f"{seconds:.0f}",
         "Peak MB": f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000:.0f}",
     }

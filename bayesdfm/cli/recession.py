@@ -95,9 +95,7 @@ def recession(
     # This also refuses a faulty reference before the long work.
     scored = dates is not None and reference_indicator(dates, data.index).nunique() == 2
     print("Series:", ", ".join(f"{name} ({x})" for name, x in how.items()))
-    print(
-        "Fitting. The first run on a machine also compiles, which takes a few minutes.", flush=True
-    )
+    print("Fitting.", flush=True)
     sampling: dict[str, Any] = files.QUICK_SAMPLING if quick else {"draws": draws}
     model = bd.MarkovSwitchingDFM(
         procyclical=procyclical, local_mean_years=10 if textbook else "auto"

@@ -7,6 +7,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+import platformdirs
+
 
 def settle() -> None:
     """Point each library whose folder cannot be written at a temporary one, for this process."""
@@ -15,7 +17,7 @@ def settle() -> None:
     if not own and not _writable("~/.pytensor"):
         folder = f"base_compiledir={_temporary()}"
         os.environ["PYTENSOR_FLAGS"] = f"{flags},{folder}" if flags else folder
-    if not _writable(os.environ.get("XDG_CACHE_HOME") or "~/.cache"):
+    if not _writable(platformdirs.user_cache_dir()):
         os.environ["XDG_CACHE_HOME"] = _temporary()
 
 

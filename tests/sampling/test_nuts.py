@@ -107,7 +107,7 @@ def test_a_peak_as_high_as_the_usual_one_gets_chains_and_is_reported():
     model = bd.BayesianDFM(1, standardize=False)
     with pytest.warns(bd.FitWarning, match="different modes|fit about as well"):
         model.fit(data, seed=1, progress=False)
-    usual = replace(model, start="em").fit(data, seed=1, progress=False)
+    usual = replace(model, peaks="ignore").fit(data, seed=1, progress=False)
     assert (usual.converged, usual.warnings) == (True, ())
     assert usual.modes["chains"].tolist() == [[0, 1, 2, 3]]
 
@@ -120,9 +120,9 @@ def test_a_higher_peak_is_warned_of_and_can_be_sampled():
         for n, sd in [(20, 1.2), (5, 0.2)]
     )
     data = monthly(np.hstack([loose, tight]))
-    with pytest.warns(bd.FitWarning, match=r"log-likelihood \d+ higher.*start='highest'"):
+    with pytest.warns(bd.FitWarning, match=r"log-likelihood \d+ higher.*peaks='highest'"):
         usual = bd.BayesianDFM(1).fit_laplace(data, draws=50, seed=1)
-    highest = bd.BayesianDFM(1, start="highest").fit_laplace(data, draws=50, seed=1)
+    highest = bd.BayesianDFM(1, peaks="highest").fit_laplace(data, draws=50, seed=1)
     assert highest.warnings == ()
     assert (
         highest.variance_explained.iloc[20:].min()

@@ -190,6 +190,22 @@ def test_an_intervention_changes_the_likelihood_as_a_draw_would(case):
     assert not np.allclose(found, before)
 
 
+@pytest.mark.parametrize(
+    "prior",
+    [
+        lambda name, dims: pm.Truncated(name, pm.Laplace.dist(0, 1), -3, 3, dims=dims),
+        lambda name, dims: pm.NormalMixture(name, [0.5, 0.5], [0, 0], sigma=[0.1, 1], dims=dims),
+        lambda name, dims: pm.Normal(name, 0, pm.HalfNormal("scale"), dims=dims),
+    ],
+    ids=["truncated", "mixture", "hierarchical"],
+)
+def test_any_prior_starts_at_the_estimate_and_survives_copying(prior):
+    model = bd.BayesianDFM(priors={"loadings": prior}).build(DATA).copy()
+    density = compile_density(model, numba=False)
+    start = density.expand(density.start[None, None])["loadings"][0, 0]
+    np.testing.assert_allclose(start, bd.EM().fit(DATA).loadings, atol=0.01)
+
+
 def test_the_distribution_for_ones_own_model_is_the_dense_gaussian():
     data, rng = (DATA.iloc[:8, :3] - 3) / 2, np.random.default_rng(0)
     data.iloc[3, 1] = np.nan

@@ -23,7 +23,7 @@ from bayesdfm.models import fitting
 from bayesdfm.models.fitting import Prepared
 from bayesdfm.models.linear.bayesian.engine import PosteriorEngine
 from bayesdfm.models.linear.bayesian.paths import Sets
-from bayesdfm.models.linear.bayesian.peaks import STARTS, Peaks, aligned, search
+from bayesdfm.models.linear.bayesian.peaks import CHOICES, Peaks, aligned, search
 from bayesdfm.models.linear.bayesian.result import LinearPosterior
 from bayesdfm.models.linear.bayesian.start import Start, identified_start
 from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
@@ -229,10 +229,10 @@ class BayesianDFM(LinearBayes):
         objects with ``create_variable(name)``. The names are in docs/bayesian.md.
     standardize : bool
         Centre and scale each series. The default priors assume it.
-    start : {"dispersed", "em", "highest"}
+    peaks : {"check", "ignore", "highest"}
         By default, with ten series or more, EM is run from three more starts. Chains start from
-        those peaks that are about as high as its usual one, and a higher peak is warned of. "em"
-        uses the usual peak alone, and "highest" builds the posterior around the highest.
+        those peaks that are about as high as its usual one, and a higher peak is warned of.
+        "ignore" looks for none, and "highest" builds the posterior around the highest.
     """
 
     n_factors: int | Mapping[str, int] = 1
@@ -241,12 +241,12 @@ class BayesianDFM(LinearBayes):
     zeros: Mapping[str, Names] | None = None
     anchors: Names | None = None
     sparse: bool = False
-    start: str = "dispersed"
+    peaks: str = "check"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check.flag("sparse", self.sparse)
-        check.choice("start", self.start, STARTS)
+        check.choice("peaks", self.peaks, CHOICES)
         object.__setattr__(self, "blocks", self._qml().blocks)
         if self.anchors is not None:
             object.__setattr__(self, "anchors", tuple(as_names(self.anchors)))
@@ -258,7 +258,7 @@ class BayesianDFM(LinearBayes):
     def _start(self, structure: PosteriorStructure) -> tuple[Start, Peaks]:
         """Return the estimate that identifies the factors, and the others on its axes."""
         anchors = None if self.anchors is None else as_names(self.anchors)
-        peaks = search(structure, self.start)
+        peaks = search(structure, self.peaks)
         start = identified_start(structure, peaks.chosen, anchors, self.sparse)
         others = [aligned(structure, x, start.parameters) for x in peaks.others]
         return start, peaks._replace(others=others)

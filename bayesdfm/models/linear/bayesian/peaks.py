@@ -14,7 +14,7 @@ from bayesdfm.models.linear.structure import LinearStructure
 from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.primitives.statespace.parameters import rotated
 
-STARTS = ["dispersed", "em", "highest"]
+CHOICES = ["check", "ignore", "highest"]
 _RIVALS, _FEWEST_SERIES, _LARGEST_STATE = 3, 10, 20
 _MARGIN = 10.0  # of log-likelihood: a peak that is lower by more holds next to no probability
 
@@ -40,7 +40,7 @@ class Peaks(NamedTuple):
             return [
                 f"From another start, EM finds other factors with a log-likelihood {best:,.0f} "
                 "higher. These draws are of the peak that EM finds by default. A higher one often "
-                "follows a few closely related series; to see it, pass start='highest'."
+                "follows a few closely related series; to see it, pass peaks='highest'."
             ]
         return [
             "From another start, EM finds other factors that fit about as well. The data do not "
@@ -48,16 +48,20 @@ class Peaks(NamedTuple):
         ] * bool(best > -_MARGIN)
 
 
-def search(structure: LinearStructure, start: str) -> Peaks:
+def search(structure: LinearStructure, choice: str) -> Peaks:
     """Climb from the usual start, and from others where the panel is wide and the state small."""
     found, data = [qml_start(structure)], structure.data()
-    if start == "em" or len(structure.panel.columns) < _FEWEST_SERIES or data.size > _LARGEST_STATE:
+    if (
+        choice == "ignore"
+        or len(structure.panel.columns) < _FEWEST_SERIES
+        or data.size > _LARGEST_STATE
+    ):
         return Peaks(found[0])
     for variant in range(1, _RIVALS + 1):
         with suppress(SpecificationError, np.linalg.LinAlgError):
             found.append(qml_start(structure, variant))
     heights = np.array([run(data, x).loglikelihood for x in found])
-    first = int(heights.argmax()) if start == "highest" else 0
+    first = int(heights.argmax()) if choice == "highest" else 0
     chosen = found.pop(first)
     return Peaks(chosen, found, (np.delete(heights, first) - heights[first]).tolist())
 
