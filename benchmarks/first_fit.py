@@ -24,7 +24,7 @@ case, quiet = sys.argv[1], {"progress": False}
 if case == "recession":
     model, data, quiet["seed"] = bd.MarkovSwitchingDFM(), bd.datasets.us_coincident(), 1
 elif case == "linear":
-    model, data, quiet["seed"] = bd.BayesianDFM(2), bd.datasets.us_indicators().iloc[:, :12], 1
+    model, data, quiet["seed"] = bd.BayesianDFM(2), bd.datasets.fred_md().iloc[:, :108:9], 1
 else:
     model, data = bd.EM(2), bd.datasets.fred_md().iloc[:, :20]
 data = data if case == "recession" else data.loc["1985":"2019"]
