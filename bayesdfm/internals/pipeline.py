@@ -16,9 +16,9 @@ Overload: TypeAlias = tuple[str, tuple[Low, ...]]  # a function's "module:name" 
 class _Library(codegen.JITCodeLibrary):
     """The code of one function. `called` lists those that must be loaded before it."""
 
-    def __init__(self, generator: Low, name: str, compact: bool) -> None:
-        super().__init__(generator, name)
-        self.compact = compact
+    def __init__(self, state: Low) -> None:
+        super().__init__(state.targetctx.codegen(), state.func_id.func_qualname)
+        self.compact, self.pasted = state.compact, state.flags.forceinline
         self.called: set[tuple[Overload, str]] = set()  # with their symbols
 
     def add_linking_library(self, library: Low) -> None:
@@ -28,19 +28,35 @@ class _Library(codegen.JITCodeLibrary):
             self.called |= getattr(library, "called", set())
             super().add_linking_library(library)
 
-    def _optimize_functions(self, module: Low) -> None:
-        """Spend little on the wrapper that Python calls, and nothing on mere declarations."""
-        module.data_layout = self._codegen._data_layout
-        for function in module.functions:
+    def add_ir_module(self, module: Low) -> None:
+        """Leave the wrapper that Python calls as it is: it is long, and runs once per call."""
+        for function in module.functions if module.name == "wrapper" else ():
             if not function.is_declaration:
-                level = 1 if module.name == "wrapper" else 3
-                passes, builder = self._codegen._function_pass_manager(opt=level)
+                function.attributes.add("noinline")
+                function.attributes.add("optnone")
+        super().add_ir_module(module)
+
+    def _optimize_functions(self, module: Low) -> None:
+        """Spend nothing on that wrapper, or on mere declarations."""
+        module.data_layout = self._codegen._data_layout
+        for function in module.functions if module.name != "wrapper" else ():
+            if not function.is_declaration:
+                passes, builder = self._codegen._function_pass_manager()
                 passes.run(function, builder)
 
     def _optimize_final_module(self) -> None:
-        """Skip Numba's cheap pass, which here changes nothing that the full one does not."""
-        passes, builder = self._codegen._module_pass_manager()
-        passes.run(self._final_module, builder)
+        """Skip Numba's cheap pass, and make no machine code of what is only pasted into callers."""
+        if not self.pasted:
+            passes, builder = self._codegen._module_pass_manager()
+            return passes.run(self._final_module, builder)
+        self._shared_module = self._final_module.clone()
+        for module, kind in [
+            (self._shared_module, "linkonce_odr"),
+            (self._final_module, "available_externally"),
+        ]:
+            for function in (x for x in module.functions if not x.is_declaration):
+                function.linkage = kind
+        return None
 
 
 class _Lower(lowering.Lower):
@@ -59,7 +75,7 @@ class _Lowering(typed_passes.NativeLowering):
         function = state.func_ir.func_id
         # Numba's own number for a function, and so its symbol, differs between processes.
         function.unique_id = zlib.crc32(function.code.co_code) + function.firstlineno
-        state.library = _Library(state.targetctx.codegen(), function.func_qualname, state.compact)
+        state.library = _Library(state)
         state.library.enable_object_caching()
         return super().run_pass(state)
 
