@@ -37,12 +37,16 @@ def backtest(
     vintages: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Real vintages of the data, named by date.")
     ] = None,
+    quarterly_vintages: Annotated[
+        Path | None,
+        typer.Option(metavar="PATH", help="The same for quarterly levels, or a column for each."),
+    ] = None,
     n_jobs: Annotated[int | None, typer.Option(help="Workers; -1 uses all processors.")] = None,
     quick: files.Quick = False,
     overwrite: files.Overwrite = False,
 ) -> None:
     """Score forecasts from past origins. An interrupted run goes on where it stopped."""
-    from bayesdfm.analysis.backtest.vintages import vintage_files
+    from bayesdfm.analysis.backtest.sources import vintage_files
     from bayesdfm.data.files.chronology import read_reference
 
     files.check_output(out, _OUTPUT, overwrite)
@@ -52,7 +56,7 @@ def backtest(
         data = vintage_files(vintages)[-1][1]
     contents = [with_outliers(read_file(path)) for path in models]
     first, cleaned = contents[0]
-    options = {"remove_outliers": cleaned} | table_in(first, "backtest")
+    options: dict[str, Any] = {"remove_outliers": cleaned} | table_in(first, "backtest")
     known = inspect.signature(bd.backtest).parameters.keys() - _NOT_IN_FILES
     check_keys(options, known, "[backtest]")
     given = {"target": target, "start": start, "end": end, "n_jobs": n_jobs}
@@ -62,6 +66,8 @@ def backtest(
         options["reference"] = bd.datasets.nber_recessions()
     elif reference is not None:
         options["reference"] = read_reference(models[0].parent / str(reference))
+    if "rivals" in options:
+        options["rivals"] = bd.read_panel(models[0].parent / str(options["rivals"]))
     sources = {name: first[name] for name in ("data", "quarterly", "covariates") if name in first}
     paths, methods = {"data": data, "quarterly": quarterly}, {}
     for path, (content, _) in zip(models, contents, strict=True):
@@ -75,7 +81,20 @@ def backtest(
         panel = {date: load_data(first, "data", Path(), x) for date, x in vintage_files(vintages)}
         if not isinstance(options.get("publication_lags"), dict):
             options.pop("publication_lags", None)
+    if quarterly_vintages is not None:
+        options["quarterly"] = _quarterly_vintages(quarterly_vintages, first, options)
     _write(bd.backtest(methods, panel, checkpoint=out / "checkpoint", **options), out)
+
+
+def _quarterly_vintages(path: Path, content: dict[str, Any], options: dict[str, Any]) -> Any:
+    """Read them in place of the model file's quarterly series, with its name and transformation."""
+    from bayesdfm.analysis.backtest.sources import read_vintages
+
+    source, names = table_in(content, "quarterly"), list(options.get("quarterly", []))
+    how = source.get("transform", "growth" if source.get("dataset") == "us_gdp" else None)
+    found = read_vintages(path, how, names[0] if len(names) == 1 else options.get("target"))
+    span = [source.get(x) and str(source[x]) for x in ("start", "end")]
+    return {date: x for date, frame in found.items() if len(x := files.between(frame, *span))}
 
 
 def _write(result: Any, out: Path) -> None:

@@ -88,3 +88,23 @@ def track_record(means: pd.DataFrame, actual: pd.Series, title: str, shade: bool
     figure.legend(loc="outside lower center", ncols=5, frameon=False)
     axes.set_title(plain(title), loc="left")
     return finished(figure)
+
+
+def evolution(means: pd.DataFrame, band: pd.DataFrame | None, actual: float, title: str) -> Figure:
+    """Draw each model's predictions of one period by origin, the first model's inside its band."""
+    figure, (axes,) = new_figure(size=(8, 4))
+    x, step = np.arange(len(means)), -(-len(means) // 7)
+    if band is not None:
+        ends = band.to_numpy().T
+        label = f"Interval of {plain(means.columns[0])}"
+        axes.vlines(x, *ends, color=tint(0.25), linewidth=min(14, 200 / len(x)), label=label)
+    for k, (name, mean) in enumerate(means.items()):
+        colour = COLOURS[k % len(COLOURS)]
+        axes.plot(x, mean.to_numpy(), "o-", color=colour, lw=1.2, ms=4, label=plain(name))
+    if np.isfinite(actual):
+        axes.axhline(actual, color="black", linestyle="--", linewidth=1.2, label="Outcome")
+    axes.set_xticks(x[::step], [str(origin) for origin in means.index[::step]])
+    axes.set_xlim(-0.5, len(x) - 0.5)
+    figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    axes.set_title(plain(title), loc="left")
+    return finished(figure)

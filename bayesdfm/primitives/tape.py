@@ -154,7 +154,7 @@ def _elementwise(
         elif code <= EQUAL:
             value = 1.0 * (x < y if code == LESS else x <= y if code == AT_MOST else x == y)
         elif code == POWER:
-            value, dx = x**y, y * x ** (y - 1.0)
+            value, dx = x**y, y * x ** (y - 1.0) if y != 0.0 else 0.0
             dy = value * math.log(x) if x != 0.0 else 0.0
         else:
             value, dx = _function(code, x)
@@ -194,8 +194,8 @@ def _function(code: int, x: float) -> tuple[float, float]:
 
 @inner
 def _digamma(x: float) -> float:
-    """Recur up to where the asymptotic series is good to 1e-12. Only for positive x."""
-    if not x > 0.0:
+    """Recur up to where the asymptotic series is good to 1e-12."""
+    if not x > -1e4:
         return math.nan
     total = 0.0
     while x < 12.0:

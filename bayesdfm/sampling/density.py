@@ -3,7 +3,7 @@
 import math
 import pickle
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -13,6 +13,7 @@ import pytensor.tensor as pt
 import xarray as xr
 from pymc import Model
 from pymc.initial_point import make_initial_point_expression
+from pymc.logprob.utils import ParameterValueError
 from pymc.pytensorf import compile as compile_graph, rewrite_pregrad
 from pytensor.compile.mode import Mode
 from pytensor.graph.replace import clone_replace, vectorize_graph
@@ -129,6 +130,7 @@ def compile_density(model: Model, numba: bool = True) -> Density:
     try:
         tape = _record(model, shapes, [logp])[0]
         density = Density(model, start, shapes, tape_density, pack(tape))
+        _confirm(density, logp)
     except Untraceable:
         compiled = _by_pytensor(model, logp, start, shapes, numba)
         density = Density(model, start, shapes, compiled, np.zeros(0, dtype=np.int64))
@@ -138,6 +140,16 @@ def compile_density(model: Model, numba: bool = True) -> Density:
             "positive loadings and standard deviations, and stationary dynamics."
         )
     return density
+
+
+def _confirm(density: Density, logp: Tensor) -> None:
+    """Refuse a tape unless PyTensor's own operations give its value, at a point near the start."""
+    point = density.start + 0.01 * np.random.default_rng(0).standard_normal(len(density.start))
+    given = dict(zip(density.model.value_vars, _split(point, density.shapes), strict=True))
+    with suppress(ParameterValueError):
+        (expected,) = evaluated([logp], given)
+        if not np.isclose(density(point)[0], expected, rtol=1e-9, atol=1e-6, equal_nan=True):
+            raise Untraceable(logp)
 
 
 def _record(

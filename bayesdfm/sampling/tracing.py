@@ -28,8 +28,8 @@ _CODES = {
 _PASSING = {"DeepCopyOp", "ScalarFromTensor", "TensorFromScalar", "TransformedValue", "ViewOp"}
 # These only move the entries of their first input, and keep their type.
 _MOVING = {"AdvancedSubtensor", "AdvancedSubtensor1", "DimShuffle", "Reshape", "Subtensor"}
-# These move the entries of any input, and cast them to the output's type.
-_MIXING = {"Alloc", "ExtractDiag", "Join", "Repeat", "SpecifyShape", "Split"}
+# These cast them to the output's type, which must be able to hold any place.
+_CASTING = {"Alloc", "ExtractDiag", "Join", "Repeat", "SpecifyShape", "Split"}
 
 
 class Untraceable(Exception):
@@ -54,9 +54,11 @@ def trace(
     return [value(x) for x in outputs]
 
 
-def evaluated(outputs: Sequence[Tensor]) -> list[np.ndarray]:
-    """Return the values of graphs that have no inputs."""
-    return [np.asarray(x) for x in trace(Recorder(0), {}, outputs)]
+def evaluated(
+    outputs: Sequence[Tensor], given: dict[Tensor, Operand] | None = None
+) -> list[np.ndarray]:
+    """Return the values of graphs, by PyTensor's own operations on arrays."""
+    return [np.asarray(x) for x in trace(Recorder(0), given or {}, outputs)]
 
 
 def _node(r: Recorder, node: Apply, inputs: list[Operand]) -> Sequence[Operand]:
@@ -98,15 +100,13 @@ def _structural(r: Recorder, name: str, node: Apply, inputs: list[Operand]) -> S
         return [_dot(r, first, rest[0])]
     if name == "CumOp" and node.op.mode == "add" and len(_shape(first)) == 1:
         return [_dot(r, np.tri(_shape(first)[0]), first)]
-    mixing = name in _MIXING or ("IncSubtensor" in name and node.op.set_instead_of_inc)
-    if name in _MOVING:
-        moved = [True] + [False] * len(rest)
-    elif mixing and node.outputs[0].dtype == "float64":
-        moved = [getattr(x.type, "dtype", "").startswith("float") for x in node.inputs]
-        if name == "Join":
-            moved = [x.ndim > 0 for x in node.inputs]
-    else:
+    setting = "IncSubtensor" in name and node.op.set_instead_of_inc
+    casting = (setting or name in _CASTING) and node.outputs[0].dtype == "float64"
+    if not (casting or name in _MOVING):
         raise Untraceable(node.op)
+    moved = [k <= setting for k in range(len(inputs))]  # the others say where to
+    if name == "Join":
+        moved = [x.ndim > 0 for x in node.inputs]
     if any(isinstance(x, Places) and not move for x, move in zip(inputs, moved, strict=True)):
         raise Untraceable(node.op)
     given = [r.places(x) * 1.0 if move else x for x, move in zip(inputs, moved, strict=True)]
@@ -145,7 +145,7 @@ def _elementwise(r: Recorder, name: str, node: Apply, inputs: list[Operand]) -> 
     }
     if kind == "bool":
         forms["AND"], forms["Invert"] = forms["Mul"], lambda: equal(x, _ZERO)
-        forms["OR"] = lambda: r.apply(tape.LESS, _ZERO, r.add(*inputs))
+        forms["OR"] = forms["Add"] = lambda: r.apply(tape.LESS, _ZERO, r.add(*inputs))
     if kind == "float64" or node.inputs[0].dtype == "bool":
         forms["Cast"] = forms["Identity"]
     if (name := name.removeprefix("Scalar")) not in forms:
@@ -159,7 +159,7 @@ def _reduction(r: Recorder, node: Apply, at: np.ndarray) -> Operand:
     kept = at.shape[: at.ndim - len(axes)]
     terms = at.reshape(*kept, int(np.prod(at.shape[len(kept) :])))
     name = type(node.op.scalar_op).__name__.removeprefix("Scalar")
-    if name == "Add":
+    if name == "Add" and node.outputs[0].dtype != "bool":
         return r.sum(terms)
     if name in ("AND", "OR"):
         zeros = r.sum(r.apply(tape.EQUAL, Places(terms), _ZERO).at)

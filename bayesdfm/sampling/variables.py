@@ -10,10 +10,11 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 from pymc.pytensorf import compile as compile_graph
+from pytensor.graph.traversal import ancestors
 
 from bayesdfm.aliases import Name, Named, Priors, Tensor
 from bayesdfm.errors import SpecificationError, suggest
-from bayesdfm.sampling.density import NUMPY, labelled, without_c
+from bayesdfm.sampling.density import NUMPY, labelled, starting_point, without_c
 from bayesdfm.sampling.options import UNRESTRICTED
 from bayesdfm.sampling.priors import TRIES, Restricted, start_at
 from bayesdfm.sampling.tracing import evaluated
@@ -119,10 +120,13 @@ def _takes_dims(function: Callable[..., object]) -> bool:
 
 
 def _supports(model: pm.Model, variable: Tensor, value: np.ndarray) -> bool:
-    transform = model.rvs_to_transforms[variable]
+    """Tell whether a value is within a prior's bounds, with any other variables at their starts."""
+    transform, inputs = model.rvs_to_transforms[variable], variable.owner.inputs
     if transform is None:
         return True
-    with np.errstate(all="ignore"):
-        parameters = [pt.as_tensor(value), *variable.owner.inputs]
-        (unbounded,) = evaluated([transform.forward(*parameters)])
-        return bool(np.isfinite(unbounded).all())
+    if set(model.free_RVs).isdisjoint(ancestors(inputs)):
+        (unbounded,) = evaluated([transform.forward(pt.as_tensor(value), *inputs)])
+    else:
+        given = {variable.name.removeprefix(UNRESTRICTED): value}
+        unbounded = starting_point(model, given)[model.free_RVs.index(variable)]
+    return bool(np.isfinite(unbounded).all())

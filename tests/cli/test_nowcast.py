@@ -90,3 +90,21 @@ def test_a_file_in_place_of_the_indicators_gives_those_series(run, tmp_path):
     assert run("nowcast", "--data", tmp_path / "all.csv", "--quick", "--out", tmp_path)[0] == 0
     names = list(bd.load(tmp_path / "fit.nc").data)
     assert (len(names), names) == (17, [*bd.datasets.us_indicators(), "GDPC1"])
+
+
+def test_backtest_takes_vintages_of_gdp_a_release_and_rivals(run, tmp_path):
+    gdp = bd.datasets.us_gdp(transform=False)["GDPC1"]
+    months = pd.period_range("2018-01", "2019-12", freq="M")
+    known = {f"ROUTPUT{x.year % 100}M{x.month}": gdp.loc[: (x - 1).asfreq("Q") - 1] for x in months}
+    pd.DataFrame(known).to_csv(tmp_path / "gdp.csv")
+    growth = bd.datasets.us_gdp()["GDPC1"]
+    (growth + 0.25).to_frame("survey").to_csv(tmp_path / "rivals.csv")
+    text = (Path(__file__).parents[2] / "models/nowcast.toml").read_text()
+    (tmp_path / "em.toml").write_text(f'{text}release = "first"\nrivals = "rivals.csv"\n')
+    span = "--start", "2018-05", "--end", "2019-05", "--out", tmp_path / "out"
+    status, *_ = run(
+        "backtest", tmp_path / "em.toml", "--quarterly-vintages", tmp_path / "gdp.csv", *span
+    )
+    scores = pd.read_csv(tmp_path / "out/scores.csv", index_col="model")
+    assert (status, scores.loc["em", "periods"]) == (0, 5)
+    assert scores.loc["survey", "rmse"] == pytest.approx(0.25)

@@ -268,6 +268,11 @@ def test_idata_keeps_what_is_added_to_it_and_leaves_the_fit_alone(tmp_path):
     xr.testing.assert_equal(
         pickle.loads(pickle.dumps(idata))["posterior"], idata.copy(deep=True)["posterior"]
     )
+    assert (2 * idata.isel({"draw": [0]}))["posterior"]["twice"].shape == (1, 1, 6)
+    assert (idata * 2)["posterior"]["twice"].sum() == 2 * idata["posterior"]["twice"].sum()
+    idata.update({"more": xr.DataTree(xr.Dataset({"k": 1.0}))})
+    assert idata["more"]["k"] == 1
+    idata.to_netcdf(tmp_path / "tree.nc", mode="w")
     idata.to_netcdf(tmp_path / "draws.nc")
     assert "twice" in arviz.from_netcdf(tmp_path / "draws.nc")["posterior"]
     if arviz.__version__.startswith("0."):

@@ -9,6 +9,7 @@ import pytest
 import bayesdfm as bd
 from bayesdfm.internals import jit
 from bayesdfm.primitives.tape import tape_density
+from bayesdfm.sampling import tracing
 from bayesdfm.sampling.density import NUMPY, compile_density, without_c
 from tests.simulated import factor_panel
 
@@ -50,6 +51,11 @@ ON_TAPE = {
         lambda x: pt.concatenate([x, np.ones((1, 2)), x[::-1] ** 2])[[0, 5, 5]] ** 3
     ),
     "setting": expression(lambda x: pt.set_subtensor(pt.zeros((4, 2))[1:], x).T[0] * np.arange(4)),
+    "setting integers": expression(
+        lambda x: pt.set_subtensor(x[1], 1) * pt.set_subtensor(x[[0, 2]], 0)
+    ),
+    "adding truths": expression(lambda x: ((x > -9) + (x > -8)) * x),
+    "edges": expression(lambda x: (x[0, 0] * 0) ** np.arange(4) + pt.gammaln(x[1, 1] - 7.1)),
     "extremes": expression(
         lambda x: x.max(axis=0) * x.prod() + pt.clip(x, -0.2, 0.5).min() + abs(x).mean()
     ),
@@ -90,6 +96,19 @@ def test_value_gradient_and_named_values(name):
             density(point)[1], np.concatenate(slopes, axis=None), rtol=1e-6, atol=1e-9
         )
         np.testing.assert_allclose(total, named)
+
+
+def test_a_tape_that_is_wrong_is_not_used(monkeypatch):
+    monkeypatch.setitem(tracing._CODES, "Tanh", tracing._CODES["Erf"])
+    with pm.Model() as model:
+        expression(pt.tanh)()
+    assert compile_density(model, numba=False).function is not tape_density
+
+
+def test_a_prior_with_random_bounds_has_the_same_start_every_time():
+    priors = {"noise_sd": lambda name, dims: pm.Uniform(name, 0, pm.HalfNormal("m"), dims=dims)}
+    model, data = bd.BayesianDFM(priors=priors), factor_panel(0, 50, 4, ar=(0.5,))[0]
+    assert np.ptp([compile_density(model.build(data)).start for _ in range(6)], axis=0).max() == 0
 
 
 def test_models_of_other_sizes_compile_nothing(monkeypatch):

@@ -18,6 +18,7 @@ from bayesdfm.analysis.backtest.origins import (
     takes_start,
     target_period,
 )
+from bayesdfm.analysis.backtest.rivals import Rivals, read_rivals, rival_rows
 from bayesdfm.analysis.backtest.rule_baselines import rules_for
 from bayesdfm.analysis.backtest.scoring import BASELINES
 from bayesdfm.analysis.backtest.track_record import Backtest
@@ -51,6 +52,8 @@ def backtest(
     seed: Seed = 0,
     n_jobs: int | None = None,
     progress: bool = True,
+    release: int | str = "latest",
+    rivals: Rivals | None = None,
     **fit_arguments: object,
 ) -> Backtest:
     """Fit and predict at each origin. The result does not depend on `n_jobs`.
@@ -64,7 +67,9 @@ def backtest(
         By default a model's own target, or else the only quarterly series.
     reference : DataFrame or Series, optional
         Dates of recessions, as in ``score``. The recession probability is then the target.
-    quarterly : DataFrame, folder or dict, optional
+    quarterly : DataFrame, file, folder or dict, optional
+        The same for quarterly series. One series' vintages may also be one table or file, with
+        columns named like ``GDPC1_20200130`` or ``ROUTPUT20M1``.
     start, end : date
         The first and last origins. Real vintages need neither.
     step : int
@@ -78,7 +83,7 @@ def backtest(
         The periods between a value's date and its release. By default none, but one month for
         quarterly series. ``"edge"`` reads the other series' lags off the end of the data.
     transform : optional
-        As in `transform`, applied to each vintage. FRED files have their own codes.
+        As in `transform`, applied to each vintage. FRED files have their own codes for the rest.
     remove_outliers : bool
         Estimate without each origin's outliers. A fit that can `update` then gets them back.
     refit_every : int
@@ -90,6 +95,11 @@ def backtest(
         Of the intervals.
     checkpoint : folder, optional
         Finished work is kept here, and the same call later goes on from it.
+    release : "first", "latest" or int
+        Which of the target's releases is the outcome. A number counts the vintages that have it.
+    rivals : Series, DataFrame or dict of Series, optional
+        Outside forecasts in the target's units, indexed by the period that they predict, or by the
+        date on which they were made and that period. Undated ones count at every origin.
     seed, n_jobs, progress, **fit_arguments
         As in `monte_carlo`.
     """
@@ -103,16 +113,28 @@ def backtest(
     if reference is None or not isinstance(baselines, Mapping):
         check.flag("baselines", baselines)
     check.between("prob", prob, 0, 1)
+    if isinstance(release, str):
+        check.choice("release", release, ["first", "latest"])
+    else:
+        check.count("release", release, 1)
     if target is None and reference is None:
         target = next((x.target for x in models.values() if hasattr(x, "target")), None)
-    past = history(data, quarterly, publication_lags, transform)
+    past = history(data, quarterly, publication_lags, transform, target)
     origins, target = past.origins(start, end)[::step], _target(past, target, reference)
     if horizons is None:
         horizons = int(reference is None and target not in past.final.slow)
     for horizon in as_names(horizons) or [None]:
         check.count("horizons", horizon, -12, 1000)
+    if reference is None:
+        outcomes = past.outcomes(
+            target, None if release == "latest" else 1 if release == "first" else int(release)
+        )
+    elif release == "latest":
+        outcomes = reference_indicator(reference, past.final.frame.index)
+    else:
+        raise SpecificationError("release is for a series. Recessions are scored on the reference.")
     plan = Plan(
-        target, reference, tuple(sorted(set(map(int, as_names(horizons))))), window,
+        target, reference, outcomes, tuple(sorted(set(map(int, as_names(horizons))))), window,
         refit_every, remove_outliers, prob, check.seed(seed), fit_arguments,
     )  # fmt: skip
     methods: dict[str, Model | Baseline] = dict(models)
@@ -124,7 +146,7 @@ def backtest(
             for x, y in rules_for(baselines, past.final.frame.columns).items()
             if x not in models
         }
-    names, jobs = [], []
+    outside, names, jobs = read_rivals(rivals, outcomes.index, methods), [], []
     for name, model in methods.items():
         # Jobs do not depend on each other, so warm starts run in chains of a few estimates.
         refits = max(2, math.ceil(12 / refit_every)) if takes_start(model) else 1
@@ -137,7 +159,7 @@ def backtest(
     rows = []
     for name, job, each in zip(names, jobs, found, strict=True):
         rows += [{"model": name, **row, "origin": job[2][row["origin"]]} for row in each]
-    return _collected(rows, past, plan)
+    return _collected(rows, past, plan, outside)
 
 
 def _target(past: History, target: Name, reference: Table | None) -> Name:
@@ -152,7 +174,9 @@ def _target(past: History, target: Name, reference: Table | None) -> Name:
     return target
 
 
-def _collected(rows: list[dict[str, Any]], past: History, plan: Plan) -> Backtest:
+def _collected(
+    rows: list[dict[str, Any]], past: History, plan: Plan, rivals: Mapping[str, pd.DataFrame]
+) -> Backtest:
     failed = [row for row in rows if "error" in row]
     failures = pd.DataFrame(failed, columns=["model", "origin", "error"])
     if failed:
@@ -175,14 +199,12 @@ def _collected(rows: list[dict[str, Any]], past: History, plan: Plan) -> Backtes
     if plan.target in past.final.slow:
         ends = past.final.series(plan.target).index[0].asfreq("M", "end").month
         table.insert(3, "month", [(now.month - ends - 1) % 3 + 1 for now in nows])
-    truth = None
-    if plan.reference is not None:
-        truth = reference_indicator(plan.reference, past.final.frame.index)
-    else:
+    if plan.reference is None:
         latest = {x: past.known(x).series(plan.target).index[-1] for x in table["origin"].unique()}
         table["last_release"] = [latest[x] for x in table["origin"]]
         z = (table["actual"] - table["mean"]) / table["sd"]
         table["log_score"] = -0.5 * (z**2 + np.log(2 * np.pi * table["sd"] ** 2))
     if short := table[~table["converged"]].drop_duplicates(["model", "origin"]).shape[0]:
         warn(f"{short} origins used a fit that did not converge. See forecasts.", FitWarning)
-    return Backtest(plan.target, table, failures, truth)
+    table = pd.concat([table, *rival_rows(table, rivals)], ignore_index=True)
+    return Backtest(plan.target, table, failures, None if plan.reference is None else plan.outcomes)

@@ -6,6 +6,7 @@ import inspect
 import pickle
 import sys
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from types import CodeType, FunctionType
 
 import cloudpickle
@@ -41,10 +42,12 @@ class Fingerprints:
 
     def _described(self, item: object) -> object:
         if isinstance(item, pd.DataFrame | pd.Series | pd.Index):
-            labels = [str(x) for x in getattr(item, "columns", ())]
-            return labels, pd.util.hash_pandas_object(item).to_numpy()
+            labels = item.columns if isinstance(item, pd.DataFrame) else [item.name]
+            with suppress(TypeError):  # unless cells hold lists or the like
+                return [str(x) for x in labels], pd.util.hash_pandas_object(item).to_numpy()
+            return item
         if isinstance(item, tuple | list):
-            return [self(x) for x in item]
+            return getattr(item, "_fields", ()), [self(x) for x in item]
         if isinstance(item, set | frozenset):
             return sorted(map(self, item))
         if isinstance(item, Mapping):
@@ -96,8 +99,10 @@ def _parts(item: object) -> tuple[object, ...] | None:
             {k: x for k, x in kept.items() if not inspect.ismemberdescriptor(x)},
         )
     if dataclasses.is_dataclass(item) or not _importable(type(item)):
-        slots = {name: getattr(item, name, None) for name in getattr(item, "__slots__", ())}
-        return type(item), getattr(item, "__dict__", slots)
+        # An object that is also a number, an array or the like has more to it than its attributes.
+        plain = all(x is object or not _importable(x) for x in type(item).__mro__)
+        whole = not (plain or dataclasses.is_dataclass(item))
+        return type(item), item.__reduce_ex__(4)[1:3] if whole else object.__getstate__(item)
     return None
 
 

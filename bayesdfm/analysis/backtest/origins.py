@@ -41,6 +41,7 @@ class Plan:
 
     target: Any  # a series' name; pandas' types would take it for text
     reference: Table | None
+    outcomes: pd.Series
     horizons: tuple[int, ...]
     window: int | None
     refit_every: int
@@ -166,13 +167,13 @@ def _predictions(
         forecast = _baseline(fit, released, history, max(periods.values()))
     else:
         forecast = _forecast(fit, plan.target, max(periods.values()))
-    outcomes, mean = past.final.series(plan.target), pd.DataFrame(forecast.mean)
+    mean = pd.DataFrame(forecast.mean)
     lower, upper = (pd.DataFrame(x)[plan.target] for x in forecast.interval(plan.prob))
     draws = draws_of(forecast)
     for horizon, period in periods.items():
         if period not in mean.index or np.isnan(centre := mean.loc[period, plan.target]):
             raise SpecificationError(f"This model gives no prediction of {period}.")
-        actual, sample = float(outcomes.get(period, np.nan)), None
+        actual, sample = float(plan.outcomes.get(period, np.nan)), None
         sd = (upper[period] - lower[period]) / 2 / NormalDist().inv_cdf((1 + plan.prob) / 2)
         if draws is not None:
             where = mean.index.get_loc(period), mean.columns.get_loc(plan.target)

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from bayesdfm import check, plots
-from bayesdfm.aliases import Date, Name
+from bayesdfm.aliases import Date, Name, Names
 from bayesdfm.analysis.backtest.scoring import diebold_mariano
 from bayesdfm.core import dating
 from bayesdfm.core.results.base import as_html
 from bayesdfm.data.calendar.periods import as_label
+from bayesdfm.data.frames import as_names
 from bayesdfm.errors import Absent, SpecificationError
 
 
@@ -24,9 +25,9 @@ class Backtest:
     target
     forecasts : DataFrame
         A row per ``model``, ``origin`` and ``horizon``: the target ``period``, ``mean``, ``actual``
-        in the final data, and whether the fit ``converged``. A series also has ``sd``, ``lower``,
+        outcome, and whether the fit ``converged``. A series also has ``sd``, ``lower``,
         ``upper``, ``crps``, ``log_score`` and the period of its ``last_release``; a quarterly one
-        has the origin's ``month``, 1 to 3.
+        has the origin's ``month``, 1 to 3. Rivals have only a ``mean``.
     failures : DataFrame
         The ``model``, ``origin`` and ``error`` of each that failed.
     """
@@ -37,7 +38,12 @@ class Backtest:
     _recessions: pd.Series | None = None  # the reference, in all the data's periods
 
     def scores(
-        self, *, start: Date | None = None, end: Date | None = None, baseline: str | None = None
+        self,
+        *,
+        start: Date | None = None,
+        end: Date | None = None,
+        baseline: str | None = None,
+        models: Names | None = None,
     ) -> pd.DataFrame:
         """Score each model and horizon, on the origins where every model has a prediction.
 
@@ -47,6 +53,8 @@ class Backtest:
             The first and last target periods.
         baseline : model name, optional
             By default ``"AR"``, if it was run.
+        models : list of names, optional
+            Those to compare; by default all. A rival with a short record shortens everyone's.
 
         Returns
         -------
@@ -58,6 +66,11 @@ class Backtest:
         """
         table = self._between(start, end).dropna(subset="actual")
         names = self.forecasts["model"].unique()
+        if models is not None:
+            for name in (chosen := as_names(models)):
+                check.choice("models", name, names)
+            names = np.array([x for x in names if x in {*chosen, baseline}])
+            table = table[table["model"].isin(names)]
         if baseline is not None:
             check.choice("baseline", baseline, names)
         elif "AR" in names:
@@ -65,9 +78,9 @@ class Backtest:
         rows, keys = {}, [x for x in ("horizon", "month") if x in table]
         for key, part in table.groupby(keys):
             shared = part.groupby("origin")["model"].transform("size") == part["model"].nunique()
-            models = dict(list(part[shared].groupby("model", sort=False)))
-            for name, own in models.items():
-                rows[*key, name] = _scores(own) | _against(own, models.get(cast(str, baseline)))
+            each = dict(list(part[shared].groupby("model", sort=False)))
+            for name, own in each.items():
+                rows[*key, name] = _scores(own) | _against(own, each.get(cast(str, baseline)))
         if not rows:
             raise SpecificationError("No prediction between start and end has an outcome yet.")
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis([*keys, "model"])
@@ -115,6 +128,24 @@ class Backtest:
         title = f"{self.target} as predicted at horizon {horizon}"
         return plots.forecasts.track_record(means, actual, title, shade="sd" not in table)
 
+    def plot_period(self, period: Date) -> "plots.Figure":
+        """Draw how the predictions of one period moved from origin to origin, and its outcome.
+
+        The first model has its interval too. A backtest with several horizons has a longer path.
+        """
+        label = as_label(pd.Index(self.forecasts["period"]), period, "period", "end")
+        table = self.forecasts[self.forecasts["period"] == label].sort_values(
+            "origin", kind="stable"
+        )
+        if table.empty:
+            raise SpecificationError(f"No origin predicted {label}.")
+        names = [x for x in self.forecasts["model"].unique() if x in set(table["model"])]
+        means = table.pivot(index="origin", columns="model", values="mean")[names]
+        first = table[table["model"] == names[0]].set_index("origin")
+        band = first[["lower", "upper"]].reindex(means.index) if "lower" in first else None
+        title = f"{self.target} for {label}, as predicted at each origin"
+        return plots.forecasts.evolution(means, band, table["actual"].iloc[0], title)
+
     def _lowest(self) -> pd.DataFrame:
         return self.forecasts[self.forecasts["horizon"] == self.forecasts["horizon"].min()]
 
@@ -147,7 +178,7 @@ def _scores(own: pd.DataFrame) -> dict[str, float]:
         "rmse": np.sqrt(_squares(own).mean()),
         "crps": own["crps"].mean(),
         "log_score": own["log_score"].mean(),
-        "coverage": actual.between(own["lower"], own["upper"]).mean(),
+        "coverage": actual.between(own["lower"], own["upper"]).where(own["sd"].notna()).mean(),
     }
 
 

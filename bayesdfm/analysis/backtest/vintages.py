@@ -1,9 +1,6 @@
 """What was known at each origin of a backtest."""
 
-import os
-import re
-from collections.abc import Mapping
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -11,16 +8,12 @@ import pandas as pd
 
 from bayesdfm import check
 from bayesdfm.aliases import Date, Name, Table
-from bayesdfm.data import mixed, transforms
+from bayesdfm.analysis.backtest.sources import Vintages, latest_by, read_vintages, transformed
+from bayesdfm.data import mixed
 from bayesdfm.data.calendar.periods import as_label, as_periods
-from bayesdfm.data.files.readers import read_table
 from bayesdfm.data.frames import as_frame
 from bayesdfm.data.transforms import How
-from bayesdfm.errors import DataError, SpecificationError
-
-_DATE = re.compile(
-    r"(?<!\d)(\d{4})[-_]?(?:Q([1-4])|M?(0[1-9]|1[0-2])(?:[-_]?([0-3]\d))?)(?!\d)", re.I
-)
+from bayesdfm.errors import SpecificationError
 
 
 class Vintage(NamedTuple):
@@ -52,6 +45,8 @@ class History(NamedTuple):
     final: Vintage
     real: dict[pd.Period, Vintage]
     lags: np.ndarray  # (n,)
+    slow: Vintages  # of the quarterly series, if they have vintages of their own
+    unrevised: Sequence[Name] = ()  # quarterly series that real vintages take from the final data
 
     def origins(self, start: Date | None, end: Date | None) -> pd.Index:
         """Return the dates at which forecasts can be made."""
@@ -76,90 +71,77 @@ class History(NamedTuple):
             frame, slow = self.real[origin]
             return Vintage(frame.loc[: self.period(origin)], slow)
         frame = self.final.frame.loc[:origin]
-        return Vintage(frame.mask(np.arange(len(frame))[::-1, None] < self.lags), self.final.slow)
+        frame = frame.mask(np.arange(len(frame))[::-1, None] < self.lags)
+        if self.slow:
+            names, date = self.slow[max(self.slow)].columns, latest_by(self.slow, origin)
+            then = pd.DataFrame() if date is None else mixed.in_last_months(self.slow[date])
+            frame[names] = then.reindex(index=frame.index, columns=names).astype(float)
+        return Vintage(frame, self.final.slow)
+
+    def outcomes(self, target: Name, release: int | None) -> pd.Series:
+        """Return each period's value in the n-th vintage that has it, or else in the final data.
+
+        The periods that the oldest vintage already has were released earlier, and have no value.
+        """
+        if release is None:
+            return self.final.series(target)
+        known = [x[target].dropna() for x in self.slow.values() if target in x]
+        if known:
+            known = [mixed.in_last_months(x).iloc[:, 0].dropna() for x in known]
+            known = [x.set_axis(mixed.as_quarters(x.index)) for x in known]
+        elif self.real and target not in self.unrevised:
+            known = [x.series(target) for x in self.real.values() if target in x.frame]
+        else:
+            raise SpecificationError(f"release needs vintages of '{target}'.")
+        table = pd.concat(known, axis=1).sort_index()
+        chosen = table.notna() & (table.notna().cumsum(axis=1) == release)
+        return table.where(chosen).max(axis=1)[table.index > known[0].index[-1]].dropna()
 
     def for_origins(self, origins: pd.Index) -> "History":
         """Keep just the vintages of some origins."""
-        return self._replace(real={x: self.real[x] for x in origins if x in self.real})
+        slow: Vintages = {}
+        if self.slow and not self.real:
+            used = {max(self.slow), *(latest_by(self.slow, x) for x in origins)}
+            slow = {date: x for date, x in self.slow.items() if date in used}
+        return self._replace(real={x: self.real[x] for x in origins if x in self.real}, slow=slow)
 
 
 def history(
-    data: object, quarterly: object, publication_lags: object, transform: How | None
+    data: object, quarterly: object, publication_lags: object, transform: How | None, target: Name
 ) -> History:
     """Read the arguments of `backtest`."""
-    real = _real(data, transform)
+    real = {} if isinstance(data, pd.DataFrame) else read_vintages(data, transform, target)
+    others = real[max(real)].columns if real else getattr(data, "columns", ())
+    slow = read_vintages(quarterly, transform, None if target in others else target)
+    whole = slow[max(slow)] if slow else transformed(quarterly, transform)
     if not real:
-        if _real(quarterly, transform):
-            raise SpecificationError("Vintages of quarterly need vintages of data.")
-        final = _joined(_transformed(data, transform), _transformed(quarterly, transform))
-        return History(final, {}, _lags(final, publication_lags))
-    slow, vintages, newest = _real(quarterly, transform), {}, real[max(real)]
-    whole = None if slow or quarterly is None else as_frame(_transformed(quarterly, transform))
-    lagged = whole is not None and isinstance(publication_lags, Mapping)
-    if publication_lags is not None and not lagged:
+        alone = slow and isinstance(transform, Mapping) and set(transform).isdisjoint(others)
+        final = _joined(transformed(data, None if alone else transform), whole)
+        return History(final, {}, _lags(final, publication_lags), slow)
+    lagged = quarterly is not None and not slow
+    if publication_lags is not None and not (lagged and isinstance(publication_lags, Mapping)):
         raise SpecificationError(
             "Real vintages have their own publication lags. A dict of them is for quarterly series "
             "without vintages."
         )
+    vintages, whole = {}, as_frame(whole) if lagged else whole
     for date, frame in real.items():
-        earlier = [x for x in slow if x.end_time <= date.end_time]
-        part = slow[earlier[-1]] if earlier else None
-        if whole is not None:
+        part = slow.get(cast(pd.Period, latest_by(slow, date)))
+        if lagged:
             lags = _lags(Vintage(whole, list(whole.columns)), publication_lags)
             ended = (date.asfreq("D", "end") + 1).asfreq("M") - 1  # the last whole month
             months = as_periods(whole.index).asfreq("M", "E").asi8
             part = whole.mask(months[:, None] > ended.ordinal - lags)
         vintages[date] = _joined(frame, part)
-    return History(_joined(newest, slow[max(slow)] if slow else whole), vintages, np.zeros(0))
-
-
-def vintage_files(folder: Path) -> list[tuple[pd.Period, Path]]:
-    """Return the files that have a date in their name, with that date, oldest first."""
-    if not folder.is_dir():
-        raise DataError(f"'{folder}' is not a folder of vintages. Read files with read_panel.")
-    files = [x for x in folder.iterdir() if x.is_file() and x.name[0] not in ".~"]
-    found = [(_date_in(x.stem), x) for x in files if _DATE.search(x.stem)]
-    if not found:
-        raise DataError(f"No file in '{folder}' has a date like 2020-01 in its name.")
-    return sorted(found, key=lambda pair: pair[0].end_time)
+    return History(
+        _joined(real[max(real)], whole), vintages, np.zeros(0), slow, list(whole) if lagged else ()
+    )
 
 
 def _joined(data: Table, quarterly: Table | None) -> Vintage:
     panel = mixed.join(data, quarterly, "growth")
     frame = panel.frame().loc[as_frame(data).index[0] :]
     return Vintage(frame, list(frame.columns[list(panel.quarterly)]))
-
-
-def _transformed(data: Any, how: How | None) -> Any:
-    return data if data is None or how is None else transforms.transform(data, how)
-
-
-def _real(source: object, how: How | None) -> dict[pd.Period, pd.DataFrame]:
-    """Return the vintages in a folder or a dict, oldest first; none if `source` is a panel."""
-    if isinstance(source, str | os.PathLike):
-        found: list[Any] = vintage_files(Path(source))
-    elif isinstance(source, Mapping) and all(isinstance(x, pd.DataFrame) for x in source.values()):
-        found = [(_date_in(str(date)), x) for date, x in source.items()]
-    else:
-        return {}
-    if len({date.freqstr for date, _ in found}) > 1 or len(dict(found)) < len(found):
-        raise DataError(
-            "Each vintage needs a date of its own: all days, all months or all quarters."
-        )
-    out = {}
-    for date, item in sorted(found, key=lambda pair: pair[0]):
-        frame, codes = read_table(item) if isinstance(item, Path) else (item, None)
-        out[date] = as_frame(_transformed(frame, codes if how is None else how))
-        if not isinstance(out[date].index, pd.PeriodIndex):
-            raise DataError(f"The vintage of {date} has no dates.")
-    return out
-
-
-def _date_in(name: str) -> pd.Period:
-    if (match := _DATE.search(name)) is None:
-        raise DataError(f"Vintage '{name}' is not named by a date like 2020-01 or 2020-01-31.")
-    year, quarter, month, day = match.groups()
-    return pd.Period(f"{year}Q{quarter}" if quarter else "-".join(filter(None, [year, month, day])))
 
 
 def _lags(final: Vintage, lags: object) -> np.ndarray:

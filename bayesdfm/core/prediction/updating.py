@@ -9,17 +9,22 @@ import pandas as pd
 from bayesdfm.aliases import Paths, Table
 from bayesdfm.data import mixed
 from bayesdfm.data.calendar.periods import as_label, as_periods, future_index, places, spanning
-from bayesdfm.data.frames import as_frame_like
+from bayesdfm.data.frames import as_frame, as_frame_like
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import DataError, DataWarning, SpecificationError, listed, suggest, warn
 
 
-def merged(old: Panel, data: Table, quarterly: Table | None) -> Panel:
+def merged(old: Panel, data: Table | None, quarterly: Table | None) -> Panel:
     """Return the panel that a fit has after an update."""
-    parts = [_monthly_part(old, data)]
+    slow, parts = old.columns[list(old.quarterly)], []
+    if data is not None and quarterly is None and _is_quarterly(data, slow):
+        data, quarterly = None, data
+    if data is not None:
+        parts.append((_monthly_part(old, data), 0))
     if quarterly is not None:
-        slow = old.columns[list(old.quarterly)]
-        parts.append(_matched(mixed.in_last_months(quarterly), old.index, slow, "quarterly"))
+        parts.append((_matched(mixed.in_last_months(quarterly), old.index, slow, "quarterly"), 2))
+    if not parts:
+        raise SpecificationError("There are no new data. Pass data, quarterly or both.")
     new, before = _overlaid(old, parts)
     _warn_of_lost_cells(new, before)
     _warn_of_other_units(old, new.values, new.values != before)
@@ -28,6 +33,19 @@ def merged(old: Panel, data: Table, quarterly: Table | None) -> Panel:
             f"Quarterly series '{old.columns[i]}' has a value in mid-quarter, at {new.index[t]}."
         )
     return new
+
+
+def _is_quarterly(data: Table, slow: pd.Index) -> bool:
+    """Tell whether a table has just some of a fit's quarterly series, dated by quarter."""
+    if not len(slow) or not isinstance(data, pd.DataFrame | pd.Series):
+        return False
+    names = data.columns if isinstance(data, pd.DataFrame) else [data.name]
+    if not set(names) <= set(slow):
+        return False
+    index = (
+        data.index if len(data) <= 2 else as_frame(data).index
+    )  # few time stamps have no spacing
+    return isinstance(index, pd.PeriodIndex) and index.freqstr.startswith("Q")
 
 
 def _monthly_part(old: Panel, data: Table) -> Panel:
@@ -64,12 +82,15 @@ def _matched(frame: pd.DataFrame, dates: pd.Index, names: pd.Index, argument: st
     return Panel(frame.to_numpy()[first:], index[first:], frame.columns)
 
 
-def _overlaid(old: Panel, parts: list[Panel]) -> tuple[Panel, np.ndarray]:
-    """Lay the monthly data, and any quarterly data, over the old; return those on the new dates."""
-    index = spanning([old.index, *(part.index for part in parts)])
+def _overlaid(old: Panel, parts: list[tuple[Panel, int]]) -> tuple[Panel, np.ndarray]:
+    """Lay new data over the old, and return those on the new dates too.
+
+    Each part comes with the last row at which it may start, and still replace its series whole.
+    """
+    index = spanning([old.index, *(part.index for part, _ in parts)])
     before, ends = old.at(index).values, np.full(len(old.columns), index.get_loc(old.index[-1]))
     values = before.copy()
-    for part, start in zip(parts, (0, 2), strict=False):
+    for part, start in parts:
         rows, columns = places(part.index, index), old.columns.get_indexer(part.columns)
         whole = rows[0] <= start
         values[rows[0] : None if whole else rows[-1], columns] = np.nan

@@ -1,5 +1,7 @@
 """An InferenceData that also passes for a DataTree, under ArviZ 0.23 (that of Python 3.11)."""
 
+import functools
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import arviz
@@ -9,6 +11,23 @@ import xarray as xr
 class _Groups(tuple[str, ...]):
     def __call__(self) -> list[str]:
         return [name.lstrip("/") for name in self if name != "/"]
+
+
+def _of_tree(name: str) -> Callable[..., Any]:
+    return lambda self, *given, **options: getattr(self._tree(), name)(*given, **options)
+
+
+def _either(name: str) -> Callable[..., Any]:
+    """Make a method that is an InferenceData's, or a tree's for arguments that only it takes."""
+
+    @functools.wraps(own := getattr(arviz.InferenceData, name))
+    def method(*given: Any, **options: Any) -> Any:
+        try:
+            return own(*given, **options)
+        except (KeyError, TypeError):
+            return _of_tree(name)(*given, **options)
+
+    return method
 
 
 @xr.DataTree.register
@@ -42,6 +61,16 @@ class InferenceTree(arviz.InferenceData):
     def copy(self, *, deep: bool = True, inherit: bool = True) -> "InferenceTree":
         """Return a copy."""
         return InferenceTree(self.attrs, **{name: x.copy(deep) for name, x in self.items()})
+
+    def update(self, groups: Mapping[str, xr.Dataset | xr.DataTree]) -> None:
+        """Add or replace groups."""
+        for name, group in groups.items():
+            self[name] = group
+
+    sel, isel, assign, to_netcdf = map(_either, ["sel", "isel", "assign", "to_netcdf"])
+    __mul__, __rmul__, __sub__, __truediv__ = map(
+        _of_tree, ["__mul__", "__rmul__", "__sub__", "__truediv__"]
+    )
 
     def _tree(self) -> xr.DataTree:
         return xr.DataTree.from_dict({"/": xr.Dataset(attrs=self.attrs), **self})

@@ -59,7 +59,7 @@ class StateSpaceResult(Result):
         column = self._column(target)
         return predicting.nowcast(self._assuming(given), self._panel, column, horizon)
 
-    def update(self, data: Table, *, quarterly: Table | None = None) -> Self:
+    def update(self, data: Table | None = None, *, quarterly: Table | None = None) -> Self:
         """Return this fit with new or revised data, keeping its parameters and scaling.
 
         Series are matched by name and rows by date. Data that reach back to the fit's first period
@@ -68,16 +68,16 @@ class StateSpaceResult(Result):
 
         Parameters
         ----------
-        data : DataFrame
+        data : DataFrame, optional
             Some or all of the fitted series, transformed as they were.
         quarterly : DataFrame, optional
-            The same for the quarterly series.
+            The same for the quarterly series. Either may come alone.
         """
         return self._with(self._state.on(merged(self._panel, data, quarterly)))
 
     def news(
         self,
-        data: Table,
+        data: Table | None = None,
         *,
         quarterly: Table | None = None,
         target: Name = None,

@@ -18,6 +18,7 @@ from bayesdfm.core.results.optimum import Optimum
 from bayesdfm.core.results.posterior import Intervals, Posterior
 from bayesdfm.core.results.statespace import StateSpaceResult
 from bayesdfm.data.calendar.periods import future_index
+from bayesdfm.data.panel import Panel
 from bayesdfm.errors import Absent, SpecificationError
 from bayesdfm.models.switching.cycle.filtering import CycleFilter
 from bayesdfm.models.switching.engine import MLEngine, SampledEngine, SwitchingEngine
@@ -68,21 +69,25 @@ class SwitchingResult(StateSpaceResult):
         return Forecast(mean, _spread=Spread(draws=draws), _history=self.recession_probability())
 
     def update(
-        self, data: Table, *, quarterly: Table | None = None, covariates: Table | None = None
+        self,
+        data: Table | None = None,
+        *,
+        quarterly: Table | None = None,
+        covariates: Table | None = None,
     ) -> Self:
         """Return this fit with new or revised data, and so with new probabilities.
 
         The parameters and scaling are kept. Data that reach back to the fit's first period replace
         the series they name; data that start later replace their own span. A fit with
-        `covariates` needs them for all the periods.
+        `covariates` needs them for all the periods. Any one of the three may come alone.
         """
-        panel = merged(self._panel, data, quarterly)
+        panel = self._merged(data, quarterly, covariates)
         latest = self._state.structure.covariates.updated(covariates, panel.index)
         return self._with(self._state.with_covariates(latest).on(panel))
 
     def news(
         self,
-        data: Table,
+        data: Table | None = None,
         *,
         quarterly: Table | None = None,
         target: Name = None,
@@ -103,10 +108,16 @@ class SwitchingResult(StateSpaceResult):
         period : date, optional
             By default the target's period that holds the new data's last row.
         """
-        new = merged(self._panel, data, quarterly)
+        new = self._merged(data, quarterly, covariates)
         if not (isinstance(target, str) and target == _RECESSION) or target in new.columns:
             target = new.columns[self._column(target)]
         return explain(self._state, new, covariates, target, period)
+
+    def _merged(
+        self, data: Table | None, quarterly: Table | None, covariates: Table | None
+    ) -> Panel:
+        alone = data is None and quarterly is None and covariates is not None
+        return self._panel if alone else merged(self._panel, data, quarterly)
 
     @property
     def expected_durations(self) -> pd.Series:

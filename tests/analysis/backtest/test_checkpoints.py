@@ -1,9 +1,12 @@
+import dataclasses
 import subprocess
 import sys
+from collections import namedtuple
 
 import pandas as pd
 
 from bayesdfm.analysis.backtest.checkpoints import resumable
+from bayesdfm.analysis.backtest.fingerprints import Fingerprints
 
 
 def total(table, k):
@@ -50,3 +53,30 @@ def test_functions_of_a_notebook_have_the_same_hash_in_each_process_until_they_c
     first = hashes(1, 0)
     assert hashes(1, 0) == first
     assert len({*first, *hashes(2, 0), *hashes(1, 1)}) == 12
+
+
+def test_things_that_differ_only_slightly_have_different_hashes():
+    @dataclasses.dataclass(slots=True)
+    class Base:
+        x: int
+
+    @dataclasses.dataclass(slots=True)
+    class Derived(Base):
+        y: int = 0
+
+    class Number(float):
+        pass
+
+    items = [
+        Derived(1),
+        Derived(2),
+        Number(1),
+        Number(2),
+        pd.Series([1], name="a"),
+        pd.Series([1], name="b"),
+        namedtuple("N", "a b")(1, 2),
+        namedtuple("N", "b a")(1, 2),
+        pd.DataFrame({"a": [[1]]}),
+        pd.DataFrame({"a": [[2]]}),
+    ]
+    assert len(set(map(Fingerprints(), items))) == len(items)

@@ -258,3 +258,33 @@ def test_a_point_forecast_filters_once(monkeypatch):
         monkeypatch.setattr(module, "kalman_filter", lambda x: passes.append(x) or kalman_filter(x))
     fit.forecast(3)
     assert len(passes) == 1
+
+
+@pytest.mark.parametrize(
+    "method", [bd.EM().fit, bd.MarkovSwitchingDFM().fit_ml], ids=["EM", "switching"]
+)
+def test_a_quarterly_release_may_come_alone(method):
+    data = bd.datasets.us_coincident().loc["1985":"2019"]
+    gdp = bd.datasets.us_gdp().loc["1985":"2019"]
+    fit = method(data, quarterly=gdp.iloc[:-1])
+    both = fit.update(data, quarterly=gdp)
+    for alone in [fit.update(quarterly=gdp), fit.update(gdp), fit.update(gdp.iloc[-1:, 0])]:
+        pd.testing.assert_frame_equal(alone.data, both.data)
+        pd.testing.assert_frame_equal(alone.factors, both.factors)
+    news = fit.news(quarterly=gdp.iloc[-1:])
+    assert news.old == pytest.approx(fit.nowcast().mean.iloc[-1])
+    assert (news.new, len(news.impacts)) == (pytest.approx(gdp.iloc[-1, 0]), 1)
+    with pytest.raises(bd.SpecificationError, match="no new data"):
+        fit.update()
+
+
+def test_covariates_may_come_alone():
+    data = bd.datasets.us_coincident().loc["1985":"2009-06"]
+    lead = bd.datasets.fred_md()["CLAIMSx"]
+    fit = bd.MarkovSwitchingDFM().fit_ml(data, covariates=lead)
+    revised = lead.mask(lead.index == "2009-05", -0.5)
+    expected = fit.update(data, covariates=revised).recession_probability()
+    pd.testing.assert_series_equal(fit.update(covariates=revised).recession_probability(), expected)
+    news = fit.news(covariates=revised, target="recession_probability")
+    assert news.new == pytest.approx(expected.iloc[-1])
+    assert news.new != news.old
