@@ -12,6 +12,8 @@ import tarfile
 import tempfile
 from pathlib import Path
 
+import pandas as pd
+
 from benchmarks.timing import print_table
 
 ROOT = Path(__file__).parents[1]
@@ -64,7 +66,11 @@ if __name__ == "__main__":
         for source in (released, ROOT):  # pip leaves bytecode
             subprocess.run([sys.executable, "-m", "compileall", "-q", "bayesdfm"], cwd=source)
         for case in ("EM", "linear", "recession"):
-            theirs, ours = timed(released, case), timed(ROOT, case)
+            # The shortest case is the most at the mercy of other work, so it is repeated.
+            runs = [
+                [timed(x, case) for x in (released, ROOT)] for _ in range(3 if case == "EM" else 1)
+            ]
+            theirs, ours = (pd.DataFrame(side).median() for side in zip(*runs, strict=True))
             for name, seconds in ours.items():
                 row = {"": f"{case}: {name}", commit: f"{theirs[name]:.1f} s"}
                 rows.append(

@@ -58,8 +58,8 @@ def sample(
         from bayesdfm.sampling import nuts
 
         longest = min(_MOST_THIN, _THIN_BUDGET // panel.values.size)
-        draws = nuts.sample(x.graph, x.rivals, sampler, seed, x.relabel, longest, line)
-        return x.finish(draws)
+        draws = nuts.sample(x.graph, sampler, seed, x.relabel, x.rivals, longest, line)
+    return x.finish(draws)
 
 
 def laplace(

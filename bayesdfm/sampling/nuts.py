@@ -35,10 +35,10 @@ Judge = Callable[[Run, int], Draws]  # takes the thinning too
 
 def sample(
     model: pm.Model,
-    rivals: Sequence[Named],
     sampler: Sampler,
     seed: int,
     relabel: Callable[[xr.Dataset], xr.Dataset],
+    rivals: Sequence[Named],
     longest: int,
     line: Line,
 ) -> Draws:
@@ -58,10 +58,8 @@ def sample(
     density, seeds = compile_density(model), np.random.SeedSequence(seed)
     sampler.check_size(len(density.start))
     others = [np.concatenate(starting_point(model, x), axis=None) for x in rivals]
-    estimates, thin = (
-        [density.start, *(x for x in others if np.isfinite(density(x)[0]))],
-        sampler.thin or 1,
-    )
+    estimates = [density.start, *(x for x in others if np.isfinite(density(x)[0]))]
+    thin = sampler.thin or 1
     with threadpool_limits(1):
         line.say("Finding the posterior's shape")
         plan = Plan(*_metric(density, sampler, seeds, line), _longer(sampler, thin), "Sampling")
@@ -103,18 +101,14 @@ def _extended(
         later, alone = run_chains(
             density, plan, list(run.points[:, -1]), seeds.spawn(1)[0], [thin, added], line
         )
-        run, thin, pace = (
-            run.then(later).every(times),
-            thin * times,
-            (time.monotonic() - began) / added,
-        )
+        run, thin = run.then(later).every(times), thin * times
+        pace = (time.monotonic() - began) / added
         if (draws := judge(run, thin)).faults():
-            # If the new draws pass alone, the earlier ones were still settling: they were tuning.
-            if not (newer := judge(alone, added)).faults():
+            # If the new draws alone settle the matter, the earlier ones count as tuning.
+            if not (newer := judge(alone, added)).faults() or len(newer.modes) > 1:
                 return newer
-            hope = max(
-                newer.chains.diagnostics.min_ess / added, draws.chains.diagnostics.min_ess / thin
-            )
+            both = (newer, added), (draws, thin)
+            hope = max(x.chains.diagnostics.min_ess / length for x, length in both)
     return draws
 
 

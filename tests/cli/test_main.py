@@ -8,9 +8,11 @@ import numba.core.compiler, numpy as np, bayesdfm as bd
 from tests.simulated import factor_panel, quarterly
 
 def refuse(typing, target, function, *more, **options):
+    if function.__module__.startswith("arviz"):  # its version 0.23 compiles whenever imported
+        return real(typing, target, function, *more, **options)
     raise SystemExit(f"{function.__qualname__} was compiled")
 
-numba.core.compiler.compile_extra = refuse
+real, numba.core.compiler.compile_extra = numba.core.compiler.compile_extra, refuse
 data = factor_panel(0, 60, 5, missing=0.05)[0]
 more = {"quarterly": quarterly(factor_panel(0, 60, 6)[0]["x5"])}
 bd.EM(idiosyncratic="ar1").fit(data, **more, polish=True).nowcast().interval()

@@ -21,7 +21,7 @@ from tests.simulated import factor_panel, monthly
 def sampled(model, rivals=(), cores=None, target_accept=0.8, thin=None):
     with reporting(True) as line:
         sampler = Sampler(500, 200, 4, cores, target_accept, True, thin)
-        return nuts.sample(model, rivals, sampler, 1, lambda x: x, 24, line)
+        return nuts.sample(model, sampler, 1, lambda x: x, rivals, 24, line)
 
 
 @pytest.fixture

@@ -79,7 +79,7 @@ def _pull_cells(
 
 
 @kernel
-def _add(
+def collapse_irregular(
     data: Observations,
     loadings: Floats2,
     ar: Floats2,
@@ -93,7 +93,7 @@ def _add(
 
 
 @kernel
-def _pull(
+def collapse_irregular_pullback(
     data: Observations,
     loadings: Floats2,
     ar: Floats2,
@@ -117,4 +117,4 @@ def _pull(
                 d_ar[data.kind_series[kind], j] += d_predictors[kind, a] * jacobian[kind, j, a]
 
 
-add_irregular, pull_irregular = on_demand(_add), on_demand(_pull)
+add_irregular, pull_irregular = map(on_demand, [collapse_irregular, collapse_irregular_pullback])
