@@ -67,8 +67,8 @@ call_density = _indirect(types.UniTuple(numba.float64[:], 1), numba.float64[::1]
 
 def on_demand(function: Low) -> Low:
     """Make ``f(arguments)``, which calls a kernel that is not compiled until it is reached."""
-    arguments, returned = declared(function), get_type_hints(function.py_func, include_extras=True)
-    returned, symbol = type_for(returned["return"]), f"slot.{name_of(function)}"
+    arguments, hints = declared(function), get_type_hints(function, include_extras=True)
+    returned, symbol = type_for(hints["return"]), f"slot.{name_of(function)}"
 
     @ctypes.CFUNCTYPE(None)
     def find() -> None:

@@ -93,7 +93,7 @@ def name_of(function: Low) -> str:
 @functools.cache
 def declared(function: Low) -> tuple[Low, ...]:
     """Return Numba's types of a kernel's arguments, from its annotations."""
-    hints = get_type_hints(function.py_func, include_extras=True)
+    hints = get_type_hints(getattr(function, "py_func", function), include_extras=True)
     return tuple(type_for(hint) for name, hint in hints.items() if name != "return")
 
 

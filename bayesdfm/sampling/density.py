@@ -66,10 +66,10 @@ class Density:
         names = [variable.name for variable in self.model.free_RVs + self.model.deterministics]
         graphs = {variable.name: variable for variable in self.model.unobserved_value_vars}
         outputs, flat = [graphs[name] for name in names], points.reshape(-1, points.shape[-1])
-        try:
-            values = self._on_tape(outputs, flat)
-        except Untraceable:
-            values = self._in_numpy(outputs, flat)
+        values = None
+        with suppress(Untraceable):
+            values = self._on_tape(outputs, flat) if self.function is tape_density else None
+        values = values or self._in_numpy(outputs, flat)
         shaped = (x.reshape(*points.shape[:2], *x.shape[1:]) for x in values)
         return labelled(self.model, dict(zip(names, shaped, strict=True)))
 
