@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -61,9 +62,8 @@ def run_chains(
 ) -> list[Run]:
     """Run ``plan.sampler.draws`` iterations from each start; thin them by each of the `steps`."""
     normal, sampler = plan.normal, plan.sampler
-    normal = normal._replace(
-        root=normal.root.astype(np.float32).astype(float)
-    )  # as `halved` has it
+    rounded = normal.root.astype(np.float32).astype(float)  # as `halved` has it
+    normal = normal._replace(root=rounded)
     triangle, counter = halved(normal.root), np.zeros(1, dtype=np.int64)
     address = address_of(density.function)
     words = pack(Whitened(address, density.packed, normal.centre, normal.scale, triangle, counter))
@@ -93,7 +93,8 @@ def run_chains(
             line.bar(plan.label, made / (len(starts) * length), time.monotonic() - began)
     finally:
         for chain, _ in running.values():
-            chain.cancel()
+            with suppress(RuntimeError, ValueError):  # one that has failed cannot be stopped
+                chain.cancel()
     return [_side_by_side(x) for x in zip(*(done[k] for k in sorted(done)), strict=True)]
 
 

@@ -133,3 +133,10 @@ def test_a_higher_peak_is_warned_of_and_can_be_sampled():
     assert (
         highest.log_densities().sum("time").mean() > usual.log_densities().sum("time").mean() + 100
     )
+
+
+def test_a_chain_that_cannot_start_gives_one_clear_error():
+    with pm.Model() as model:  # nutpie refuses a point without a slope
+        pm.Potential("density", 0 * pm.Flat("x"))
+    with pytest.raises(bd.SpecificationError, match="Sampling failed; check the priors"):
+        sampled(model)

@@ -55,7 +55,7 @@ ON_TAPE = {
         lambda x: pt.set_subtensor(x[1], 1) * pt.set_subtensor(x[[0, 2]], 0)
     ),
     "adding truths": expression(lambda x: ((x > -9) + (x > -8)) * x),
-    "edges": expression(lambda x: (x[0, 0] * 0) ** np.arange(4) + pt.gammaln(x[1, 1] - 7.1)),
+    "negative gamma": expression(lambda x: pt.gammaln(x - 7.1)),
     "extremes": expression(
         lambda x: x.max(axis=0) * x.prod() + pt.clip(x, -0.2, 0.5).min() + abs(x).mean()
     ),
@@ -96,6 +96,13 @@ def test_value_gradient_and_named_values(name):
             density(point)[1], np.concatenate(slopes, axis=None), rtol=1e-6, atol=1e-9
         )
         np.testing.assert_allclose(total, named)
+
+
+def test_a_polynomial_has_its_slope_at_zero():
+    with pm.Model() as model:
+        pm.Potential("p", (pm.Flat("x") ** np.arange(4) * [5, 7, 2, 3]).sum())
+    value, slope = compile_density(model)(np.zeros(1))
+    assert (value, slope[0]) == (5, 7)
 
 
 def test_a_tape_that_is_wrong_is_not_used(monkeypatch):

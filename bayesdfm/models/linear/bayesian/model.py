@@ -23,7 +23,7 @@ from bayesdfm.models import fitting
 from bayesdfm.models.fitting import Prepared
 from bayesdfm.models.linear.bayesian.engine import PosteriorEngine
 from bayesdfm.models.linear.bayesian.paths import Sets
-from bayesdfm.models.linear.bayesian.peaks import CHOICES, Peaks, aligned, search
+from bayesdfm.models.linear.bayesian.peaks import CHOICES, Peaks, search
 from bayesdfm.models.linear.bayesian.result import LinearPosterior
 from bayesdfm.models.linear.bayesian.start import Start, identified_start
 from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
@@ -192,7 +192,7 @@ def prepared_linear(
             peaks.faults(structure, visited) if peaks else []
         )
 
-    rivals = [structure.named(x) for x in peaks.rivals()] if peaks else []
+    rivals = peaks.rivals(structure) if peaks else []
     return Prepared(structure, graph, engine, result, faults, rivals=rivals)
 
 
@@ -256,12 +256,11 @@ class BayesianDFM(LinearBayes):
         return EM(self.n_factors, **{name: getattr(self, name) for name in shared})
 
     def _start(self, structure: PosteriorStructure) -> tuple[Start, Peaks]:
-        """Return the estimate that identifies the factors, and the others on its axes."""
+        """Return the estimate that identifies the factors, and the peaks that were found."""
         anchors = None if self.anchors is None else as_names(self.anchors)
         peaks = search(structure, self.peaks)
         start = identified_start(structure, peaks.chosen, anchors, self.sparse)
-        others = [aligned(structure, x, start.parameters) for x in peaks.others]
-        return start, peaks._replace(others=others)
+        return start, peaks._replace(chosen=start.parameters)
 
     def _prepare(self, panel: Panel) -> Prepared[PosteriorStructure, LinearPosterior]:
         structure = self._structure(self._qml(), panel, "Bayesian dynamic factor model")

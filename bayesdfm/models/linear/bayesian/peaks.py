@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from bayesdfm.aliases import Named
 from bayesdfm.errors import SpecificationError
 from bayesdfm.models.linear.bayesian.start import loading_steps, mixable, qml_start
+from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
 from bayesdfm.models.linear.filtering import run
 from bayesdfm.models.linear.structure import LinearStructure
 from bayesdfm.primitives.statespace.linear import LinearParameters
@@ -26,9 +28,14 @@ class Peaks(NamedTuple):
     others: Sequence[LinearParameters] = ()
     gains: Sequence[float] = ()  # of their log-likelihoods over its
 
-    def rivals(self) -> list[LinearParameters]:
-        """Return those that are about as high."""
-        return [x for x, gain in zip(self.others, self.gains, strict=True) if abs(gain) < _MARGIN]
+    def rivals(self, structure: PosteriorStructure) -> list[Named]:
+        """Return those that are about as high, on the chosen one's axes."""
+        found: list[Named] = []
+        for other, gain in zip(self.others, self.gains, strict=True):
+            if abs(gain) < _MARGIN:
+                with suppress(np.linalg.LinAlgError):  # one of its factors has no loadings
+                    found.append(structure.named(_aligned(structure, other, self.chosen)))
+        return found
 
     def faults(self, structure: LinearStructure, visited: np.ndarray) -> list[str]:
         """Warn of a high peak that differs from each chain's mean loadings (chains, n, r)."""
@@ -50,12 +57,8 @@ class Peaks(NamedTuple):
 
 def search(structure: LinearStructure, choice: str) -> Peaks:
     """Climb from the usual start, and from others where the panel is wide and the state small."""
-    found, data = [qml_start(structure)], structure.data()
-    if (
-        choice == "ignore"
-        or len(structure.panel.columns) < _FEWEST_SERIES
-        or data.size > _LARGEST_STATE
-    ):
+    found, data, n = [qml_start(structure)], structure.data(), len(structure.panel.columns)
+    if choice == "ignore" or n < _FEWEST_SERIES or data.size > _LARGEST_STATE:
         return Peaks(found[0])
     for variant in range(1, _RIVALS + 1):
         with suppress(SpecificationError, np.linalg.LinAlgError):
@@ -66,7 +69,7 @@ def search(structure: LinearStructure, choice: str) -> Peaks:
     return Peaks(chosen, found, (np.delete(heights, first) - heights[first]).tolist())
 
 
-def aligned(
+def _aligned(
     structure: LinearStructure, rival: LinearParameters, to: LinearParameters
 ) -> LinearParameters:
     """Turn an estimate's factors toward another's, and keep their size."""
