@@ -72,13 +72,13 @@ def economy(folder, name):
     return monthly, gdp, pd.read_csv(folder / "economies" / name / "chronology.csv")
 
 
-def us_vintages(folder):
-    """The levels of six series in each FRED-MD vintage, by its month."""
-    names, out = ["PAYEMS", "INDPRO", "W875RX1", "CMRMTSPLx", "UNRATE", "CLAIMSx"], {}
+def us_vintages(folder, names=("PAYEMS", "INDPRO", "W875RX1", "CMRMTSPLx", "UNRATE", "CLAIMSx")):
+    """The levels of some series in each FRED-MD vintage that has them, by its month."""
+    wanted, out = {"sasdate", *names}.__contains__, {}
     with tarfile.open(folder / "real_time/fred_md_vintages.tar.xz") as archive:
         for member in (x for x in archive if x.name.endswith(".csv")):
             file = archive.extractfile(member)
-            table = pd.read_csv(file, usecols=["sasdate", *names], index_col=0, skiprows=[1])
-            table = table[names].dropna(how="all")
+            table = pd.read_csv(file, usecols=wanted, index_col=0, skiprows=[1])
+            table = table.filter(names).dropna(how="all")
             out[Path(member.name).stem] = table.set_axis(pd.to_datetime(table.index).to_period("M"))
     return dict(sorted(out.items()))
