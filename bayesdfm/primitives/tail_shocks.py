@@ -52,21 +52,19 @@ def draw_shocks(
     return (given @ y[..., None] + vectors @ z[..., None])[..., 0], scale
 
 
-def draw_noise(variance: Floats, periods: int, df: int, rng: np.random.Generator) -> Floats:
-    """Draw noise (periods, n) for cells that were not observed, before the division."""
-    n = len(variance)
-    share = WILD_ODDS / (1 + n * WILD_ODDS) if df else 0.0
-    wild = np.diff(share * np.arange(1, n + 1) > rng.random((periods, 1)), prepend=False)
-    return np.sqrt(variance + WILD_VARIANCE * wild) * rng.standard_normal((periods, n))
+def draw_noise(variance: Floats, cells: Floats, df: int, rng: np.random.Generator) -> Floats:
+    """Draw noise (T, n) before the division. One of a period's marked `cells` may be wild."""
+    odds = WILD_ODDS * cells * (df > 0)
+    shares = odds.cumsum(axis=1) / (1 + odds.sum(axis=1, keepdims=True))
+    wild = np.diff(shares > rng.random((len(cells), 1)), prepend=False)
+    return np.sqrt(variance + WILD_VARIANCE * wild) * rng.standard_normal(cells.shape)
 
 
 def draw_residuals(
     seen: Floats, variance: Floats, loadings: Floats, df: int, rng: np.random.Generator
 ) -> Floats:
     """Draw the residuals (n, T) of the cells that are `seen`, and give the others zero."""
-    periods, odds = seen.shape[1], WILD_ODDS * seen * (df > 0)
-    shares = odds.cumsum(axis=0) / (1 + odds.sum(axis=0))
-    wild = np.diff(shares > rng.random(periods), axis=0, prepend=False)
-    own = np.sqrt(variance[:, None] + WILD_VARIANCE * wild) * rng.standard_normal(seen.shape)
+    periods, own = seen.shape[1], draw_noise(variance, seen.T, df, rng).T
     scale = np.sqrt(df / rng.chisquare(df, periods)) if df else 1.0
-    return seen * scale * (own + loadings @ rng.standard_normal((loadings.shape[1], periods)))
+    shocks = rng.standard_normal((loadings.shape[1], periods))
+    return np.ascontiguousarray(seen * scale * (own + loadings @ shocks))

@@ -55,9 +55,9 @@ def observe(law: Law, parameters: tuple[Tensor, ...]) -> None:
     """Add the variable ``panel`` to one of this package's own models."""
     model, panel = pm.modelcontext(None), law.structure.panel
     model.add_coord("period", panel.times())
-    observed(law, parameters, "panel", ("period", "series"))
+    units = observed(law, parameters, "panel", ("period", "series")).owner.op.units
     # It has a name but no part in the model: the log-likelihood of the data as modelled.
-    whole = loglikelihood(law.kernel, law.data(law.structure.values()), parameters)
+    whole = loglikelihood(law.kernel, units.arranged(panel.values)[0], parameters)
     model.add_named_variable(whole.copy(name="likelihood"))
 
 
@@ -188,8 +188,11 @@ class ByPeriod(Op):
 
 def summed(term: Tensor) -> Tensor:
     """Return the sum of a model's log densities, with no need to rewrite it."""
-    split = term.owner is not None and isinstance(term.owner.op, ByPeriod)
-    return term.owner.inputs[0] if split else term.sum()
+    return term.owner.inputs[0] if _is_split(term) else term.sum()
+
+
+def _is_split(term: Tensor) -> bool:
+    return term.owner is not None and isinstance(term.owner.op, ByPeriod)
 
 
 @register_canonicalize
@@ -197,8 +200,7 @@ def summed(term: Tensor) -> Tensor:
 def bayesdfm_sum_of_periods(graph: object, node: Apply) -> list[Tensor] | None:
     """Leave the split by period out of a graph that needs only the sum."""
     (term,) = node.inputs
-    split = term.owner is not None and isinstance(term.owner.op, ByPeriod)
-    return [summed(term)] if split and node.outputs[0].ndim == 0 else None
+    return [summed(term)] if _is_split(term) and node.outputs[0].ndim == 0 else None
 
 
 @pytensor_hooks.log_density.register(PanelRV)

@@ -61,9 +61,9 @@ class Stationary(Transform):
     """From all matrices onto the coefficients of stationary VARs.
 
     First ``b = centre + left @ z @ right``. If the largest root of b is within `margin` of the unit
-    circle or outside it, all roots are then scaled by one number, which takes the largest to ``1 -
-    margin + margin * tanh(excess / margin)``. Only the entries where `counted` is one bear on the
-    roots, and z has just those unless it is `whole`.
+    circle or outside it, all roots are then scaled by one number, which takes the largest to
+    ``1 - margin + margin * tanh(excess / margin)``. Only the entries where `counted` is one bear on
+    the roots, and z has just those unless it is `whole`.
     """
 
     name = "stationary"

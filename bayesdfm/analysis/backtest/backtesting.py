@@ -113,10 +113,7 @@ def backtest(
     if reference is None or not isinstance(baselines, Mapping):
         check.flag("baselines", baselines)
     check.between("prob", prob, 0, 1)
-    if isinstance(release, str):
-        check.choice("release", release, ["first", "latest"])
-    else:
-        check.count("release", release, 1)
+    nth = _release_number(release)
     if target is None and reference is None:
         target = next((x.target for x in models.values() if hasattr(x, "target")), None)
     past = history(data, quarterly, publication_lags, transform, target)
@@ -126,10 +123,8 @@ def backtest(
     for horizon in as_names(horizons) or [None]:
         check.count("horizons", horizon, -12, 1000)
     if reference is None:
-        outcomes = past.outcomes(
-            target, None if release == "latest" else 1 if release == "first" else int(release)
-        )
-    elif release == "latest":
+        outcomes = past.outcomes(target, nth)
+    elif nth is None:
         outcomes = reference_indicator(reference, past.final.frame.index)
     else:
         raise SpecificationError("release is for a series. Recessions are scored on the reference.")
@@ -160,6 +155,15 @@ def backtest(
     for name, job, each in zip(names, jobs, found, strict=True):
         rows += [{"model": name, **row, "origin": job[2][row["origin"]]} for row in each]
     return _collected(rows, past, plan, outside)
+
+
+def _release_number(release: int | str) -> int | None:
+    """Count from one; None is the latest."""
+    if isinstance(release, str):
+        check.choice("release", release, ["first", "latest"])
+        return 1 if release == "first" else None
+    check.count("release", release, 1)
+    return release
 
 
 def _target(past: History, target: Name, reference: Table | None) -> Name:

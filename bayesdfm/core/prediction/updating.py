@@ -42,9 +42,8 @@ def _is_quarterly(data: Table, slow: pd.Index) -> bool:
     names = data.columns if isinstance(data, pd.DataFrame) else [data.name]
     if not set(names) <= set(slow):
         return False
-    index = (
-        data.index if len(data) <= 2 else as_frame(data).index
-    )  # few time stamps have no spacing
+    # One or two time stamps have no spacing to tell their frequency by.
+    index = data.index if len(data) <= 2 else as_frame(data).index
     return isinstance(index, pd.PeriodIndex) and index.freqstr.startswith("Q")
 
 

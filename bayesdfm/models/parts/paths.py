@@ -32,10 +32,10 @@ class Walks:
         """Return the function that makes paths."""
 
         def paths(z: Tensor, scaled: Callable[[Tensor], Tensor], shape: tuple[int, ...]) -> Tensor:
-            basis = self.basis
             if extend is not None:
-                return scaled(extend(np.tensordot(basis, z, 1)))
-            return xp.dot(basis, scaled(z).reshape((-1, math.prod(shape)))).reshape((-1, *shape))
+                return scaled(extend(np.tensordot(self.basis, z, 1)))
+            weights = scaled(z).reshape((-1, math.prod(shape)))
+            return xp.dot(self.basis, weights).reshape((-1, *shape))
 
         return paths
 

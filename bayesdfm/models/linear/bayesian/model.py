@@ -183,17 +183,15 @@ def prepared_linear(
     peaks: Peaks | None = None,
 ) -> Prepared[PosteriorStructure, _Result]:
     """Add the faults of the data, and what any search for other peaks found."""
+    of_data = duplicate_faults(structure.panel)
+    if peaks is None:
+        return Prepared(structure, graph, engine, result, lambda _: of_data)
 
     def faults(fit: LinearPosterior) -> list[str]:
-        visited = (
-            cast(PosteriorEngine, state_of(fit)).draws.posterior["loadings"].to_numpy().mean(axis=1)
-        )
-        return duplicate_faults(structure.panel) + (
-            peaks.faults(structure, visited) if peaks else []
-        )
+        loadings = cast(PosteriorEngine, state_of(fit)).draws.posterior["loadings"]
+        return of_data + peaks.faults(structure, loadings.to_numpy().mean(axis=1))
 
-    rivals = peaks.rivals(structure) if peaks else []
-    return Prepared(structure, graph, engine, result, faults, rivals=rivals)
+    return Prepared(structure, graph, engine, result, faults, rivals=peaks.rivals(structure))
 
 
 def _stationary(structure: PosteriorStructure, posterior: xr.Dataset) -> xr.Dataset:

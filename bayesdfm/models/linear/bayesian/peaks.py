@@ -39,9 +39,9 @@ class Peaks(NamedTuple):
 
     def faults(self, structure: LinearStructure, visited: np.ndarray) -> list[str]:
         """Warn of a high peak that differs from each chain's mean loadings (chains, n, r)."""
-        best = -np.inf
+        best, size = -np.inf, np.sqrt(np.nanmean(structure.values() ** 2, axis=0))[:, None]
         for other, gain in zip(self.others, self.gains, strict=True):
-            if all(_differ(structure, other.loadings, x) for x in visited):
+            if all(_differ(other.loadings / size, x) for x in visited / size):
                 best = max(best, gain)
         if best >= _MARGIN:
             return [
@@ -88,7 +88,6 @@ def _aligned(
     return rotated(rival, basis)
 
 
-def _differ(structure: LinearStructure, a: np.ndarray, b: np.ndarray) -> bool:
+def _differ(a: np.ndarray, b: np.ndarray) -> bool:
     """Tell whether some combination of loadings `a` is over 45 degrees from any of `b`."""
-    size = np.sqrt(np.nanmean(structure.values() ** 2, axis=0))[:, None]
-    return bool(linalg.subspace_angles(a / size, b / size).max() > np.pi / 4)
+    return bool(linalg.subspace_angles(a, b).max() > np.pi / 4)

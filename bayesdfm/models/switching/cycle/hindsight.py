@@ -52,7 +52,7 @@ class Hindsight:
         """Draw the missing values (T, n). Those before period `first` get no noise."""
         states, noise = self._draw_states(rng), np.zeros(self.data.values.shape)
         shocks, scale = self._draw_shocks(states, first, rng)
-        own = draw_noise(self.x.variance, len(scale), self.data.df, rng)
+        own = draw_noise(self.x.variance, np.ones((len(scale), len(noise))), self.data.df, rng)
         drawn = shocks @ self.x.shocks.T + scale[:, None] * own
         side = (states[first:] >= self._calm) * (2 * self.data.groups[states[first:]] - 1)
         wrong = self._blank[first:] & (side * (drawn @ self.structure.upward) < 0)
