@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+import pytest
 from scipy import linalg, special, stats
 
 
@@ -140,11 +141,17 @@ def switching(values, parameters, switching_mean, covariates=None):
 
 
 def varying(values, parameters, sums=None):
-    """Log density, and mean and covariance of all cells, with paths of loadings and volatility."""
-    loadings, ar, variance, coefficients, root, noise_volatility, shock_volatility = parameters
-    (periods, n), r, burn = values.shape, len(root), 4
-    size = max(r, coefficients.shape[1])
-    transition = np.eye(size, k=-r)
+    """Log density, and mean and covariance of all cells, with paths of loadings and volatility.
+
+    The noise's shocks take `cell_volatility` in every period, whether it has a cell or not.
+    """
+    loadings, ar, variance, coefficients, root, noise_volatility, shock_volatility = parameters[:7]
+    (periods, n), r, sums = values.shape, len(root), sums or {}
+    offsets, by_cell, carried = (
+        np.broadcast_to(x, values.shape) for x in parameters[7:] or [0.0] * 3
+    )
+    terms, size = loadings.shape[2] // r, max(r, coefficients.shape[1])
+    burn, transition = 3 + terms, np.eye(size, k=-r)
     transition[:r, : coefficients.shape[1]] = coefficients
     scales = np.exp(2 * np.broadcast_to(shock_volatility, (periods, r)))
     shocks = [np.pad(root * s @ root.T, (0, size - r)) for s in [*[scales[0]] * burn, *scales]]
@@ -153,17 +160,37 @@ def varying(values, parameters, sums=None):
     on_noise = np.zeros((periods, n, periods + burn, n))
     for t, i in np.ndindex(periods, n):
         scale = np.exp(noise_volatility[t % len(noise_volatility), i])
-        for month, weight in enumerate((sums or {}).get(i, [1])):
-            on_state[t, i, t + burn - month, :r] = weight * loadings[t % len(loadings), i]
+        for month, weight in enumerate(sums.get(i, [1])):
+            for lag, part in enumerate(loadings[t % len(loadings), i].reshape(terms, r)):
+                on_state[t, i, t + burn - month - lag, :r] += weight * part
             on_noise[t, i, t + burn - month, i] = weight * scale
     on_state, on_noise = (x.reshape(periods * n, -1) for x in (on_state, on_noise))
+    noise = np.zeros((periods + burn, n) * 2)
+    for i in range(n):
+        own = ar[i : i + 1, : 1 if i in sums else None]
+        root = np.linalg.cholesky(noise_covariance(own, variance[i : i + 1], periods + burn))
+        root *= np.exp(np.pad((carried if i in sums else by_cell)[:, i], (burn, 0), "edge"))
+        noise[:, i, :, i] = root @ root.T
     cells = on_state @ state_covariance(transition, shocks, initial) @ on_state.T
-    cells += on_noise @ noise_covariance(ar, variance, periods + burn) @ on_noise.T
+    cells += on_noise @ noise.reshape(on_noise.shape[1], -1) @ on_noise.T
     seen = ~np.isnan(values).ravel()
-    total, y = cells[np.ix_(seen, seen)], values.ravel()[seen]
+    total, y = cells[np.ix_(seen, seen)], (values - offsets).ravel()[seen]
     gain = np.linalg.solve(total, cells[seen]).T
     density = stats.multivariate_normal(cov=total).logpdf(y)
-    return density, (gain @ y).reshape(periods, n), cells - gain @ cells[seen]
+    return density, offsets + (gain @ y).reshape(periods, n), cells - gain @ cells[seen]
+
+
+def assert_gradient(function, parameters, seed, step=1e-4, rel=1e-6):
+    """Check a kernel's derivative for each parameter, in a random direction."""
+    rng = np.random.default_rng(seed)
+    for which, derivative in enumerate(function(parameters)[1]):
+        direction = [np.zeros_like(x) for x in parameters]
+        direction[which] = rng.normal(size=derivative.shape)
+        expected = directional_derivative(
+            lambda *x: function(type(parameters)(*x))[0], parameters, direction, step
+        )
+        found = (derivative * direction[which]).sum()
+        assert found == pytest.approx(expected, rel=rel, abs=rel / 10), parameters._fields[which]
 
 
 def spectrum(values, weights, frequencies):

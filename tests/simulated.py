@@ -1,5 +1,7 @@
 """Panels with known truth."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 from scipy import signal, stats
@@ -102,3 +104,23 @@ def broken(seed, size=0.0, periods=200, n=100, factor_ar=0.0, noise_ar=0.0):
     shift = size * np.random.default_rng([seed, 1]).normal(size=(n, 2))
     data.iloc[periods // 2 :] += factors[periods // 2 :] @ shift.T
     return data
+
+
+def turbulent(seed, periods=360, n=8, fat=False):
+    """A trend in x0 and GDP, outliers, and a factor whose shocks triple in the last third."""
+    rng = np.random.default_rng(seed)
+    draw = (lambda size: 0.6**0.5 * rng.standard_t(5, size)) if fat else rng.standard_normal
+    volatility = np.where(np.arange(periods) >= 2 * periods // 3, 3.0, 1.0)
+    factor = signal.lfilter([1], [1, -0.7], volatility * draw(periods))
+    trend, loadings = np.cumsum(rng.normal(0, 0.06, periods)), rng.uniform(0.5, 1, n)
+    values = np.outer(factor, loadings) + draw((periods, n))
+    values[:, [0, -1]] += trend[:, None]
+    outliers = rng.random((periods, n - 1)) < 0.01
+    values[:, :-1] += (
+        outliers * rng.choice([-1, 1], outliers.shape) * rng.uniform(8, 20, outliers.shape)
+    )
+    data = monthly(values)
+    return SimpleNamespace(
+        data=data.iloc[:, :-1], gdp=quarterly(data.iloc[:, -1]), trend=trend, volatility=volatility,
+        outliers=outliers, factor=factor, loadings=loadings,
+    )  # fmt: skip

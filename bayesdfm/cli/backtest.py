@@ -10,10 +10,12 @@ import typer
 import bayesdfm as bd
 from bayesdfm.cli import files
 from bayesdfm.cli.model_file import (
+    TRANSFORMS,
     as_job,
     check_keys,
     load_data,
     read_file,
+    span_of,
     table_in,
     with_outliers,
 )
@@ -68,14 +70,18 @@ def backtest(
         options["reference"] = read_reference(models[0].parent / str(reference))
     if "rivals" in options:
         options["rivals"] = bd.read_panel(models[0].parent / str(options["rivals"]))
-    sources = {name: first[name] for name in ("data", "quarterly", "covariates") if name in first}
+    sources = {
+        name: first[name] for name in ("data", "quarterly", "covariates", "exog") if name in first
+    }
     paths, methods = {"data": data, "quarterly": quarterly}, {}
     for path, (content, _) in zip(models, contents, strict=True):
         if any(content.get(name, table) != table for name, table in sources.items()):
             warn(f"'{path}' has other data than '{models[0]}', whose data are used.", DataWarning)
         own = {key: x for key, x in content.items() if key in ("model", "options", "fit")}
         method, panel, arguments = as_job(own | sources, models[0].parent, paths, quick)
-        options |= {x: arguments.pop(x) for x in ("quarterly", "covariates") if x in arguments}
+        options |= {
+            x: arguments.pop(x) for x in ("quarterly", "covariates", "exog") if x in arguments
+        }
         methods[path.stem] = partial(method, **arguments)
     if vintages is not None:
         panel = {date: load_data(first, "data", Path(), x) for date, x in vintage_files(vintages)}
@@ -91,10 +97,9 @@ def _quarterly_vintages(path: Path, content: dict[str, Any], options: dict[str, 
     from bayesdfm.analysis.backtest.sources import read_vintages
 
     source, names = table_in(content, "quarterly"), list(options.get("quarterly", []))
-    how = source.get("transform", "growth" if source.get("dataset") == "us_gdp" else None)
+    how = source.get("transform", TRANSFORMS.get(source.get("dataset", "")))
     found = read_vintages(path, how, names[0] if len(names) == 1 else options.get("target"))
-    span = [source.get(x) and str(source[x]) for x in ("start", "end")]
-    return {date: x for date, frame in found.items() if len(x := files.between(frame, *span))}
+    return {date: x for date, frame in found.items() if len(x := span_of(source, frame))}
 
 
 def _write(result: Any, out: Path) -> None:

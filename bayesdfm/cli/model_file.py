@@ -14,7 +14,8 @@ from bayesdfm.errors import DataError, SpecificationError, suggest
 _COLUMNS = ("date_column", "series_column", "value_column")
 _READING = ("dayfirst", "decimal", "encoding", "sheet", *_COLUMNS)
 _SOURCE_KEYS = ("dataset", "file", "series", "transform", "start", "end", "remove_outliers")
-_SIDE_TABLES = ("quarterly", "covariates")  # each becomes the argument of that name
+_SIDE_TABLES = ("quarterly", "covariates", "exog")  # each becomes the argument of that name
+TRANSFORMS = {"us_gdp": "growth"}  # the defaults of the datasets that have no FRED-MD codes
 _QUICK = {**files.QUICK_SAMPLING, "max_iter": 20, "starts": 1, "polish": False}
 _NOT_IN_FILES = {"self", "data", "start", "priors", *_SIDE_TABLES}
 
@@ -115,6 +116,11 @@ def check_keys(table: Mapping[str, Any], known: Collection[str], where: str) -> 
             )
 
 
+def span_of(source: Mapping[str, Any], frame: Any) -> Any:
+    """Return the rows from a table's ``start`` to its ``end``."""
+    return files.between(frame, *(source.get(x) and str(source[x]) for x in ("start", "end")))
+
+
 def load_data(content: Mapping[str, Any], name: str, folder: Path, file: Path | None = None) -> Any:
     """Read the data that a table describes, from `file` if that is given."""
     from bayesdfm.data.files.readers import read_table
@@ -132,7 +138,7 @@ def load_data(content: Mapping[str, Any], name: str, folder: Path, file: Path | 
     else:
         check.choice("dataset", source["dataset"], ["fred_md", "us_indicators", "us_gdp"])
         frame = getattr(bd.datasets, source["dataset"])(transform=False)
-        how = "growth" if source["dataset"] == "us_gdp" else bd.datasets.fred_md_codes()
+        how = TRANSFORMS.get(source["dataset"]) or bd.datasets.fred_md_codes()
     if source.get("dataset") == "us_indicators":  # from a file in its place too
         source.setdefault("series", list(bd.datasets.us_indicators(transform=False)))
     if "series" in source:
@@ -140,6 +146,6 @@ def load_data(content: Mapping[str, Any], name: str, folder: Path, file: Path | 
         frame = files.select(frame, names if isinstance(names, list) else [names])
     if (how := source.get("transform", how)) is not None:
         frame = bd.transform(frame, how)
-    frame = files.between(frame, *(source.get(x) and str(source[x]) for x in ("start", "end")))
+    frame = span_of(source, frame)
     check.flag("remove_outliers", source.get("remove_outliers", False))
     return bd.remove_outliers(frame) if source.get("remove_outliers") else frame

@@ -11,11 +11,23 @@ from bayesdfm.cli.model_file import as_job, load_data, read_file, with_outliers
 from bayesdfm.errors import SpecificationError
 
 _OUTPUT = ("nowcast.csv", "nowcast.png", "fit.nc", "news.csv", "news.png")
-_US_GDP = {
-    "model": "EM",
-    "options": {"n_factors": 2, "lags": 2},
-    "data": {"dataset": "us_indicators", "start": "1985", "remove_outliers": True},
-    "quarterly": {"dataset": "us_gdp", "start": "1985", "remove_outliers": True},
+_SPENDING = ["GDPC1", "DPCERA3M086SBEA", "RETAILx", "CMRMTSPLx"]
+_OTHERS = ["INDPRO", "PAYEMS", "UNRATE", "CLAIMSx", "PERMIT", "AMDMNOx", "BUSINVx"]
+US_GDP = {  # as in models/nowcast.toml
+    "model": "BayesianDFM",
+    "options": {
+        "blocks": {"activity": "all", "spending": _SPENDING},
+        "lags": {"activity": 1, "spending": 0},
+        "loading_lags": 1,
+        "idiosyncratic": "ar1",
+        "trend": _SPENDING[:2],
+        "fat_tails": True,
+        "stochastic_volatility": True,
+        "peaks": "ignore",
+    },
+    "fit": {"draws": 500, "tune": 60, "seed": 1},
+    "data": {"dataset": "us_indicators", "series": _SPENDING[1:] + _OTHERS, "start": "1985-01"},
+    "quarterly": {"dataset": "us_gdp", "start": "1985Q1"},
 }
 
 
@@ -66,7 +78,7 @@ def nowcast(
 
 def _fitted(model: Path | None, paths: dict[str, Path | None], quick: bool) -> Any:
     """Estimate as the file says, and then give back any outliers, since they are news too."""
-    content, folder = (read_file(model), model.parent) if model else (_US_GDP, Path())
+    content, folder = (read_file(model), model.parent) if model else (US_GDP, Path())
     method, panel, arguments = as_job(content, folder, paths, quick)
     fit, (whole, cleaned) = method(panel, **arguments), with_outliers(content)
     if not (cleaned and hasattr(fit, "news")):

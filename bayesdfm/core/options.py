@@ -1,15 +1,22 @@
 """Options that several families take."""
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 from functools import partial
-from typing import cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from bayesdfm import check, limits
-from bayesdfm.aliases import Lags
+from bayesdfm.aliases import Lags, Name
 from bayesdfm.data.panel import WEIGHTS, Panel
+from bayesdfm.errors import DataError, SpecificationError
+from bayesdfm.primitives.statespace.observations import Observations
 
+_MAX_STATE = 60
+_NAMING = ("trend", "drifting", "loading_lags", "aggregation")  # may list series
+_Model = TypeVar("_Model")
 _SHARED: dict[str, Callable[[str, object], None]] = {
     "aggregation": partial(check.choice, choices=list(WEIGHTS)),
     "loading_lags": check.count,
@@ -34,6 +41,25 @@ def check_option(name: str, value: object) -> None:
         _SHARED[name](name, each)
 
 
+def noise_order(idiosyncratic: str) -> int:
+    """Check the name of the noise's autoregression, and return its order."""
+    if not re.fullmatch(r"white|ar[1-9]\d?", str(idiosyncratic)):
+        raise SpecificationError(
+            f"idiosyncratic must be 'white', 'ar1', 'ar2', ..., not {idiosyncratic!r}."
+        )
+    return 0 if idiosyncratic == "white" else int(idiosyncratic[2:])
+
+
+def check_gaps(panel: Panel, seen: Observations) -> None:
+    """Refuse gaps that make the state too large, by the factors that it must keep across them."""
+    if len(seen.lagged) > 2 and seen.timeline.size.max() > max(_MAX_STATE, 2 * seen.size):
+        series = panel.columns[seen.kind_series[seen.kind_lags[:, -1].argmax()]]
+        raise DataError(
+            f"Series '{series}' has too many gaps for noise of order {len(seen.lagged) - 1}. "
+            "Use idiosyncratic='ar1' or 'white', or drop it."
+        )
+
+
 def check_state_size(
     panel: Panel, n_factors: int, lags: int, loading_lags: Lags, noise_order: int, copies: int = 1
 ) -> None:
@@ -54,3 +80,18 @@ def lagged_loadings(panel: Panel, loading_lags: Lags, n_factors: int) -> np.ndar
     else:
         lags[:] = loading_lags
     return np.repeat(np.arange(lags.max() + 1) <= lags[:, None], n_factors, axis=1).astype(float)
+
+
+def without_series(model: _Model, absent: Collection[Name]) -> _Model:
+    """Return a model of this package with some series left out of the options that name series."""
+
+    def kept(names: Any) -> Any:
+        if isinstance(names, Mapping):
+            return {name: x for name, x in names.items() if name not in absent}
+        return [x for x in names if x not in absent] if isinstance(names, list | tuple) else names
+
+    options = vars(model)
+    changes = {x: kept(options[x]) for x in _NAMING if x in options}
+    for name in (x for x in ("blocks", "zeros") if options.get(x)):
+        changes[name] = {key: kept(x) for key, x in options[name].items()}
+    return replace(cast(Any, model), **changes)

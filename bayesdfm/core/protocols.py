@@ -10,6 +10,7 @@ from typing import ClassVar, Protocol, Self, runtime_checkable
 import numpy as np
 import pandas as pd
 
+from bayesdfm.aliases import Table
 from bayesdfm.core.prediction.forecast import Cells, Spread
 from bayesdfm.core.structure import Structure
 from bayesdfm.data.panel import Panel
@@ -55,12 +56,21 @@ class Fitted:
             raise NotImplementedError(f"{type(self).__name__} stores its factors: define `on`.")
         return replace(self, structure=self.structure.on(panel))
 
+    def with_exog(self, exog: Table | None, ahead: bool = False) -> Self:
+        """Return the same estimates with any new values of the regressors."""
+        if exog is None:
+            return self
+        return replace(self, structure=self.structure.with_exog(exog, ahead))
+
 
 class Engine(State, Protocol):
     """A state that predicts any cell from all the others. `rows` may run on after the data."""
 
     def on(self, panel: Panel) -> Self:
         """Return the same estimates on a panel with the same series and first period."""
+
+    def with_exog(self, exog: Table | None, ahead: bool = False) -> Self:
+        """Return the same estimates with any new values of the regressors."""
 
     def cells(self, rows: np.ndarray, columns: slice, simulate: bool = True) -> Cells:
         """Return the cells' means in the input's units, and if asked their joint draws."""
@@ -75,6 +85,14 @@ class Exact(Protocol):
 
     def predict(self, rows: np.ndarray, columns: slice) -> tuple[np.ndarray, Spread]:
         """Return the cells' means, and their spread."""
+
+
+@runtime_checkable
+class Extrapolating(Protocol):
+    """An engine that forecasts its factors."""
+
+    def factors_ahead(self, horizon: int) -> tuple[np.ndarray, Spread]:
+        """Return their means (horizon, r) after the data, and their spread."""
 
 
 @runtime_checkable

@@ -7,7 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesdfm.aliases import Table
+from bayesdfm.core.regressors import Regressors
 from bayesdfm.data.panel import Panel
+from bayesdfm.errors import SpecificationError
 from bayesdfm.primitives.regression.components import eigenvalue_shares
 
 
@@ -36,6 +39,7 @@ class Structure:
     scale: np.ndarray  # (n,)
     standardize: bool = True
     eigenvalue_shares: np.ndarray = field(default_factory=lambda: np.zeros(0))  # for a scree plot
+    exog: Regressors | None = None
 
     @property
     def rank(self) -> int:
@@ -47,28 +51,59 @@ class Structure:
         """Whether any parameter changes over time."""
         return False
 
+    @property
+    def has_walks(self) -> bool:
+        """Whether some such path is itself a parameter, and so learns nothing from new data."""
+        return False
+
+    def regression(self, horizon: int = 0) -> np.ndarray:
+        """Return the series' part (T + horizon, n) that is due to regressors, or zeros (n,)."""
+        if self.exog is None:
+            return np.zeros(len(self.mean))
+        return self.exog.path(self.panel, len(self.panel.index) + horizon)
+
+    def with_exog(self, exog: Table, ahead: bool = False) -> Self:
+        """Return the same model with new values of its regressors; see `Regressors.updated`."""
+        if self.exog is None:
+            raise SpecificationError("This fit has no regressors, so it takes no exog.")
+        return replace(self, exog=self.exog.updated(exog, self.panel, ahead))
+
     def adjusted(self, horizon: int = 0) -> Adjusted:
         """Return the data as modelled, followed by `horizon` blank rows."""
         given = self.panel.padded(horizon)
-        mean, scale = (np.broadcast_to(x, given.shape) for x in (self.mean, self.scale))
+        moments = self.mean + self.regression(horizon), self.scale
+        mean, scale = (np.broadcast_to(x, given.shape) for x in moments)
         return Adjusted((given - mean) / scale, mean, scale, np.ones(len(given)))
 
     def values(self, horizon: int = 0) -> np.ndarray:
         """Return just the values of `adjusted`."""
         return self.adjusted(horizon).values
 
-    def in_units(self, values: np.ndarray) -> np.ndarray:
-        """Undo the scaling of (..., n) values."""
-        return self.mean + self.scale * values
+    def in_units(self, values: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
+        """Undo the scaling of (..., n) values. With regressors these span the panel, or `rows`."""
+        known = self.regression(0 if rows is None else self.panel.overrun(rows))
+        return (
+            self.mean
+            + (known if rows is None or self.exog is None else known[rows])
+            + self.scale * values
+        )
 
     def on(self, panel: Panel) -> Self:
         """Return the same model for a panel with the same series and first period."""
         return replace(self, panel=panel)
 
+    def extended(self, horizon: int) -> Self:
+        """Return the same model with blank periods added, in which regressors play no part."""
+        exog, periods = self.exog, len(self.panel.index)
+        exog = exog and replace(
+            exog, exog_values=np.pad(exog.exog_values[:periods], ((0, horizon), (0, 0)))
+        )
+        return replace(self, panel=self.panel.holding(self.panel.padded(horizon)), exog=exog)
+
     def holding(self, values: np.ndarray) -> Self:
         """Return the same model for (T, n) values that are scaled already."""
         mean, scale = self.panel.moments(standardize=False)
-        return replace(self, panel=self.panel.holding(values), mean=mean, scale=scale)
+        return replace(self, panel=self.panel.holding(values), mean=mean, scale=scale, exog=None)
 
     def with_scree(self, filled: np.ndarray) -> Self:
         """Add the eigenvalues of scaled (T, n) values without gaps."""
@@ -108,10 +143,17 @@ class Structure:
         return xr.DataArray(values, coords, tuple(coords), "loading_paths")
 
 
-def structure_of(panel: Panel, title: str, n_factors: int, standardize: bool) -> Structure:
+def structure_of(
+    panel: Panel, title: str, n_factors: int, standardize: bool, exog: Regressors | None = None
+) -> Structure:
     """Return the plain structure. A family extends it as ``Own(**vars(plain), more=...)``."""
-    mean, scale = panel.moments(standardize)
-    return Structure(panel, title, n_factors, factor_names(n_factors), mean, scale, standardize)
+    names, moments = factor_names(n_factors), net_of(exog, panel).moments(standardize)
+    return Structure(panel, title, n_factors, names, *moments, standardize, exog=exog)
+
+
+def net_of(exog: Regressors | None, panel: Panel) -> Panel:
+    """Return a panel less the part that is due to any regressors."""
+    return panel.holding(panel.values - exog.path(panel, len(panel.index))) if exog else panel
 
 
 def factor_names(n_factors: int) -> list[str]:

@@ -11,6 +11,7 @@ from numba.extending import intrinsic
 
 from bayesdfm.internals.pipeline import Low
 
+_FUSED = ["contract"]
 _POINTER = types.CPointer(types.float64)
 _STRIDED, _ROWS = (
     types.Tuple([_POINTER, types.intp, types.intp]),
@@ -48,16 +49,12 @@ def tile(height: int, width: int) -> Low:
     `a` comes from `strided`, and `b` and `out` from `by_rows`.
     """
     vector = ir.VectorType(ir.DoubleType(), width)
-    broadcast = ir.VectorType(ir.IntType(32), width)(None)
 
     def generate(context: Low, builder: Low, signature: Low, arguments: Low) -> None:
         i, j, depth = arguments[3:]
 
         def address(which: int, row: Low, column: Low, kind: Low) -> Low:
-            start, down, across = [*cgutils.unpack_tuple(builder, arguments[which]), i.type(8)][:3]
-            offset = builder.add(builder.mul(row, down), builder.mul(column, across))
-            place = builder.gep(builder.bitcast(start, cgutils.voidptr_t), [offset], inbounds=True)
-            return builder.bitcast(place, kind.as_pointer())
+            return _address(builder, arguments[which], row, column, kind)
 
         rows = [builder.add(i, i.type(offset)) for offset in range(height)]
         sums = [cgutils.alloca_once_value(builder, vector(None)) for _ in rows]
@@ -65,12 +62,45 @@ def tile(height: int, width: int) -> Low:
             right = builder.load(address(1, loop.index, j, vector), align=8)
             for row, total in zip(rows, sums, strict=True):
                 left = builder.load(address(0, row, loop.index, ir.DoubleType()))
-                left = builder.insert_element(vector(None), left, ir.IntType(32)(0))
-                left = builder.shuffle_vector(left, vector(None), broadcast)
-                product = builder.fmul(left, right, flags=["contract"])
-                builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
+                product = builder.fmul(_spread(builder, left, vector), right, flags=_FUSED)
+                builder.store(builder.fadd(builder.load(total), product, flags=_FUSED), total)
         for row, total in zip(rows, sums, strict=True):
             builder.store(builder.load(total), address(2, row, j, vector), align=8)
 
     signature = types.void(_STRIDED, _ROWS, _ROWS, types.intp, types.intp, types.intp)
     return intrinsic(lambda context, a, b, out, i, j, depth: (signature, generate))
+
+
+def row_sum(width: int) -> Low:
+    """Make ``f(x, a, i, out, k, j)``, which adds ``x * a[i, j:j+width]`` to ``out[k, j:]``.
+
+    Both matrices come from `by_rows`.
+    """
+    vector = ir.VectorType(ir.DoubleType(), width)
+
+    def generate(context: Low, builder: Low, signature: Low, arguments: Low) -> None:
+        x, a, i, out, k, j = arguments
+        source, target = _address(builder, a, i, j, vector), _address(builder, out, k, j, vector)
+        term = builder.fmul(
+            _spread(builder, x, vector), builder.load(source, align=8), flags=_FUSED
+        )
+        builder.store(
+            builder.fadd(builder.load(target, align=8), term, flags=_FUSED), target, align=8
+        )
+
+    signature = types.void(types.float64, _ROWS, types.intp, _ROWS, types.intp, types.intp)
+    return intrinsic(lambda context, x, a, i, out, k, j: (signature, generate))
+
+
+def _address(builder: Low, matrix: Low, row: Low, column: Low, kind: Low) -> Low:
+    start, down, across = [*cgutils.unpack_tuple(builder, matrix), row.type(8)][:3]
+    offset = builder.add(builder.mul(row, down), builder.mul(column, across))
+    place = builder.gep(builder.bitcast(start, cgutils.voidptr_t), [offset], inbounds=True)
+    return builder.bitcast(place, kind.as_pointer())
+
+
+def _spread(builder: Low, x: Low, vector: Low) -> Low:
+    first = builder.insert_element(vector(None), x, ir.IntType(32)(0))
+    return builder.shuffle_vector(
+        first, vector(None), ir.VectorType(ir.IntType(32), vector.count)(None)
+    )

@@ -21,7 +21,8 @@ from bayesdfm.sampling.options import Graph, Sampler
 
 _Structure = TypeVar("_Structure", bound=Structure, covariant=True)
 _Result = TypeVar("_Result", bound=Posterior, covariant=True)
-_MOST_THIN, _THIN_BUDGET = 24, 400_000  # the second is for thinning times the panel's cells
+_MOST_THIN, _MOST_COSTLY = 24, 4
+_THIN_BUDGET = 400_000  # for thinning times the panel's cells
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class Prepared(Generic[_Structure, _Result]):
     faults: Callable[[Any], list[str]]  # of that result, besides the sampler's
     relabel: Callable[[xr.Dataset], xr.Dataset] = lambda draws: draws  # before they are judged
     rivals: Sequence[Named] = ()  # other estimates, for some chains to start from
+    costly: bool = False  # whether its gradient takes milliseconds
 
     def finish(self, draws: Draws, *faults: str) -> _Result:
         """Return the result, having warned about it."""
@@ -57,8 +59,8 @@ def sample(
         x = prepare(panel)
         from bayesdfm.sampling import nuts
 
-        longest = min(_MOST_THIN, _THIN_BUDGET // panel.values.size)
-        draws = nuts.sample(x.graph, sampler, seed, x.relabel, x.rivals, longest, line)
+        longest = min(_MOST_COSTLY if x.costly else _MOST_THIN, _THIN_BUDGET // panel.values.size)
+        draws = nuts.sample(x.graph, sampler, seed, x.relabel, x.rivals, longest, line, x.costly)
     return x.finish(draws)
 
 
@@ -81,5 +83,5 @@ def laplace(
     posterior, is_peak = approximate(prepared.graph, draws, seed, screen=structure.varies)
     if keep is not None:
         posterior = keep(structure, posterior)
-    rough = ["The mode overstates drift and changes in volatility. Use fit."] * structure.varies
+    rough = ["The mode overstates drift and changes in volatility. Use fit."] * structure.has_walks
     return prepared.finish(Draws(prepared.relabel(posterior), seed, Approximation(is_peak)), *rough)

@@ -47,6 +47,22 @@ def loadings_heatmap(loadings: pd.DataFrame, groups: pd.Series | None) -> Figure
     return finished(figure)
 
 
+def weight_map(weights: pd.DataFrame) -> Figure:
+    """Mark the cells with low weights, one row per series."""
+    figure, axes, order = by_series(weights.columns, None, width=10)
+    middle, values = time_axis(axes, weights.index)[1], weights.to_numpy()[:, order]
+    low = np.argwhere(values < 0.5)
+    t, row = low[np.argsort(-values[tuple(low.T)])].T
+    marks = axes.scatter(
+        np.asarray(middle)[t], row, 10 + 80 * (1 - 2 * values[t, row]) ** 2, values[t, row],
+        cmap="inferno", vmin=0, vmax=0.6,
+    )  # fmt: skip
+    axes.set_ylim(len(order) - 0.5, -0.5)
+    axes.set_title("Cells that count for less than half", loc="left")
+    figure.colorbar(marks, label="Weight", boundaries=np.linspace(0, 0.5, 6), pad=0.01)
+    return finished(figure)
+
+
 def variance_bars(shares: pd.Series, groups: pd.Series | None) -> Figure:
     """Draw each series' share, and with `groups` the mean of each group."""
     figure, axes, order = by_series(shares.index, groups, width=8)

@@ -32,12 +32,12 @@ def fan_chart(
     for axes, name in zip(panels, mean, strict=True):
         known = released[name].dropna()
         past = known.iloc[max(0, len(known) - max(history, 1)) :]
-        ahead = mean[name].dropna().loc[past.index[0] :].index.difference(past.index)
-        ahead = ahead[ahead > past.index[-1]]
+        ahead = mean[name].dropna().index
+        ahead = ahead[ahead > past.index[-1]] if len(past) else ahead
         index = past.index.append(ahead)
         x = time_axis(axes, index, few=len(panels) > 1)[1]
         # The fan opens from the last release, unless unreleased periods come between.
-        follows = past.index[-1] == released.index[-1] or ahead[:1].isin(released.index).any()
+        follows = released.index[-1] in past.index or ahead[:1].isin(released.index).any()
         joined = len(ahead) == 1 or follows
         start = past.iloc[-1:].to_numpy() if joined else np.zeros(0)
         later = x[len(past) - len(start) :]
@@ -46,7 +46,8 @@ def fan_chart(
             shade: Any = {"color": tint(1.2 - 1.1 * prob), "linewidth": 0, "label": f"{prob:.0%}"}
             axes.fill_between(later, lower, upper, **shade)
         axes.plot(later, np.r_[start, mean[name][ahead]], color=BLUE, label="Mean")
-        axes.plot(x[: len(past)], past.to_numpy(), color="black", linewidth=1, label="So far")
+        if len(past):
+            axes.plot(x[: len(past)], past.to_numpy(), color="black", linewidth=1, label="So far")
         axes.set_title(plain(name), loc="left")
     handles, labels = panels[0].get_legend_handles_labels()
     figure.legend(handles[::-1], labels[::-1], loc="outside lower center", ncols=5, frameon=False)

@@ -5,10 +5,27 @@ Numba does not check bounds: callers pass sizes that fit, and outputs that overl
 
 from bayesdfm.internals.jit import Floats, inlined, inner
 from bayesdfm.internals.pipeline import Low
-from bayesdfm.internals.tile import by_rows, strided, tile
+from bayesdfm.internals.tile import by_rows, row_sum, strided, tile
 
 _1x1, _1x2, _1x4, _1x8 = (tile(1, width) for width in (1, 2, 4, 8))
 _4x1, _4x2, _4x4, _4x8 = (tile(4, width) for width in (1, 2, 4, 8))
+_1, _2, _4, _8 = (row_sum(width) for width in (1, 2, 4, 8))
+
+
+@inlined
+def add_row(x: float, a: Floats, i: int, out: Floats, k: int, columns: int) -> None:
+    """Set ``out[k] += x * a[i]``. A vector counts as a matrix with that one row."""
+    source, target, j = by_rows(a), by_rows(out), 0
+    while j + 8 <= columns:
+        _8(x, source, i, target, k, j)
+        j += 8
+    if columns & 4:
+        _4(x, source, i, target, k, j)
+        j += 4
+    if columns & 2:
+        _2(x, source, i, target, k, j)
+    if columns & 1:
+        _1(x, source, i, target, k, columns - 1)
 
 
 @inlined
@@ -84,6 +101,23 @@ def copy(a: Floats, out: Floats, rows: int, columns: int) -> None:
 
 
 @inlined
+def clear(out: Floats, rows: int, columns: int) -> None:
+    """Set ``out = 0``."""
+    for i in range(rows):
+        for j in range(columns):
+            out[i, j] = 0.0
+
+
+@inlined
+def dot(x: Floats, y: Floats, n: int) -> float:
+    """Return ``x @ y`` for vectors."""
+    total = 0.0
+    for i in range(n):
+        total += x[i] * y[i]
+    return total
+
+
+@inlined
 def add(a: Floats, scale: float, out: Floats, rows: int, columns: int) -> None:
     """Set ``out += scale * a``."""
     for i in range(rows):
@@ -151,13 +185,16 @@ def _eliminate(a: Floats, b: Floats, n: int) -> float:
                 b[k, j], b[pivot, j] = b[pivot, j], b[k, j]
         determinant *= a[k, k]
         scale = 1.0 / a[k, k]
-        for j in range(k + 1, n):
+        for j in range(k, n):
             a[k, j] *= scale
         for j in range(n):
             b[k, j] *= scale
         for i in range(n):
             x = a[i, k]
-            if i != k and x != 0.0:
+            if i != k and x != 0.0 and n >= 8:
+                add_row(-x, a, k, a, i, n)  # the entries up to k are not read again
+                add_row(-x, b, k, b, i, n)
+            elif i != k and x != 0.0:
                 for j in range(k + 1, n):
                     a[i, j] -= x * a[k, j]
                 for j in range(n):

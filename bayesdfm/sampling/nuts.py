@@ -41,13 +41,15 @@ def sample(
     rivals: Sequence[Named],
     longest: int,
     line: Line,
+    costly: bool = False,
 ) -> Draws:
     """Return draws of the posterior, with the sampler's statistics and diagnostics.
 
     Chains start around the model's own initial point and its `rivals` in turn, more widely spread
     than the posterior. Unless `sampler.thin` is set, a run of 2,000 draws or more that has not
     converged is extended, to at most `longest` times its length, and thinned to the same size.
-    `relabel` is applied to the draws before they are judged.
+    `relabel` is applied to the draws before they are judged. For a `costly` density, fewer steps
+    are spent on finding the posterior's shape.
     """
 
     def judge(run: Run, thin: int) -> Draws:
@@ -62,7 +64,9 @@ def sample(
     thin = sampler.thin or 1
     with threadpool_limits(1):
         line.say("Finding the posterior's shape")
-        plan = Plan(*_metric(density, sampler, seeds, line), _longer(sampler, thin), "Sampling")
+        plan = Plan(
+            *_metric(density, sampler, seeds, line, costly), _longer(sampler, thin), "Sampling"
+        )
         starts, began = _starts(density, plan, estimates, seeds), time.monotonic()
         (run,) = run_chains(density, plan, starts, seeds.spawn(1)[0], [thin], line)
         if sampler.chains < 2 or sampler.chains * sampler.draws < 2000 or sampler.thin:
@@ -117,7 +121,7 @@ def _longer(sampler: Sampler, times: int) -> Sampler:
 
 
 def _metric(
-    density: Density, sampler: Sampler, seeds: np.random.SeedSequence, line: Line
+    density: Density, sampler: Sampler, seeds: np.random.SeedSequence, line: Line, costly: bool
 ) -> tuple[Normal, int]:
     """Return coordinates to sample in, and a limit on the depth of NUTS's trees.
 
@@ -128,17 +132,20 @@ def _metric(
     if size > MOST_DENSE:
         return rough_normal(density), _DEPTH
     normal, is_peak = find_mode(density)
-    if size <= _SMALL:
+    if size <= _SMALL and not costly:
         return normal, _DEPTH
     errors = misfit(density, normal) if is_peak else np.full(1, np.inf)
-    if errors.sum() < 0.1 * size:
+    slack = 4 if costly else 1
+    if errors.sum() < 0.1 * size * slack:
         # Seven steps cross a standard normal of some hundred dimensions. NUTS would double them
         # once more, only to find that it has turned round.
-        quick = size < 1000 and errors[:5].sum() < 10 and sampler.target_accept <= 0.8
+        quick = size < 1000 and errors[:5].sum() < 10 * slack and sampler.target_accept <= 0.8
         return normal, 3 if quick else _DEPTH
     short = replace(sampler, draws=60, tune=min(sampler.tune, 100))
     plan = Plan(rough_normal(density), 5, short, "Finding the posterior's shape")
-    starts = _starts(density, plan, [density.start], seeds)
+    if costly and is_peak:
+        plan = plan._replace(normal=normal, depth=4, sampler=replace(short, tune=40))
+    starts = _starts(density, plan, [plan.normal.centre], seeds)
     (run,) = run_chains(density, plan, starts, seeds.spawn(1)[0], [1], line)
     return typical_normal(density, run.points), _DEPTH
 

@@ -5,19 +5,47 @@ import pandas as pd
 import pytest
 
 import bayesdfm as bd
+from bayesdfm.cli.model_file import read_file
+from bayesdfm.cli.nowcast import US_GDP
 from tests.simulated import factor_panel, quarterly
 
 MODELS = Path(__file__).parents[2] / "models"
 DATA = factor_panel(0, periods=120)[0]
 
 
-def test_the_default_nowcast_is_that_of_its_model_file(run, tmp_path):
-    status, printed, _ = run("nowcast", "--out", tmp_path / "a")
-    assert (status, "Forecast of GDPC1" in printed) == (0, True)
-    run("nowcast", MODELS / "nowcast.toml", "--out", tmp_path / "b")
-    first, second = (bd.read_panel(tmp_path / x / "nowcast.csv") for x in "ab")
-    pd.testing.assert_frame_equal(first, second)
-    assert first.loc["2020Q2", "mean"] == pytest.approx(bd.datasets.us_gdp().loc["2020Q2"].item())
+def test_the_default_nowcast_is_that_of_its_model_file():
+    content = read_file(MODELS / "nowcast.toml")
+    assert {key: x for key, x in content.items() if key != "backtest"} == US_GDP
+
+
+@pytest.mark.slow
+def test_the_default_nowcast_converges_and_takes_a_new_vintage(run, tmp_path):
+    status, printed, warnings = run("nowcast", "--out", tmp_path / "a")
+    assert (status, "Forecast of GDPC1" in printed, "Converged" in printed) == (0, True, True)
+    assert "Warning" not in warnings
+    bd.datasets.fred_md().iloc[:-1].to_csv(tmp_path / "new.csv")
+    assert (
+        run("nowcast", tmp_path / "a/fit.nc", "--data", tmp_path / "new.csv", "--out", tmp_path)[0]
+        == 0
+    )
+
+
+def test_outliers_that_a_model_file_removes_are_given_back(run, tmp_path):
+    run("nowcast", MODELS / "nowcast-em.toml", "--out", tmp_path)
+    found = bd.read_panel(tmp_path / "nowcast.csv").loc["2020Q2", "mean"]
+    assert found == pytest.approx(bd.datasets.us_gdp().loc["2020Q2"].item())
+
+
+def test_a_model_file_takes_regressors(run, tmp_path):
+    DATA.iloc[:-3].to_csv(tmp_path / "x.csv")
+    exog = pd.DataFrame({"may": 1.0 * (DATA.index.month == 5)}, DATA.index)
+    exog.to_csv(tmp_path / "z.csv")
+    (tmp_path / "m.toml").write_text(
+        'model = "TwoStep"\n[data]\nfile = "x.csv"\n[exog]\nfile = "z.csv"'
+    )
+    assert run("nowcast", tmp_path / "m.toml", "--target", "x0", "--out", tmp_path)[0] == 0
+    expected = bd.TwoStep().fit(DATA.iloc[:-3], exog=exog).forecast(1).mean["x0"].item()
+    assert bd.read_panel(tmp_path / "nowcast.csv")["mean"].iloc[-1] == pytest.approx(expected)
 
 
 def test_a_saved_fit_takes_a_new_vintage(run, tmp_path):
@@ -64,7 +92,7 @@ def test_backtest_removes_outliers_at_each_origin_and_reads_vintages(run, tmp_pa
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "names", [["nowcast", "bridge"], ["diffusion-index", "three-pass"], ["recession"]]
+    "names", [["nowcast-em", "nowcast", "bridge"], ["diffusion-index", "three-pass"], ["recession"]]
 )
 def test_the_model_files_backtest(run, tmp_path, names):
     files = [MODELS / f"{name}.toml" for name in names]
@@ -87,7 +115,8 @@ def test_the_model_files_backtest(run, tmp_path, names):
 
 def test_a_file_in_place_of_the_indicators_gives_those_series(run, tmp_path):
     bd.datasets.fred_md().to_csv(tmp_path / "all.csv")
-    assert run("nowcast", "--data", tmp_path / "all.csv", "--quick", "--out", tmp_path)[0] == 0
+    model = MODELS / "nowcast-em.toml"
+    assert run("nowcast", model, "--data", tmp_path / "all.csv", "--out", tmp_path)[0] == 0
     names = list(bd.load(tmp_path / "fit.nc").data)
     assert (len(names), names) == (17, [*bd.datasets.us_indicators(), "GDPC1"])
 
@@ -99,7 +128,7 @@ def test_backtest_takes_vintages_of_gdp_a_release_and_rivals(run, tmp_path):
     pd.DataFrame(known).to_csv(tmp_path / "gdp.csv")
     growth = bd.datasets.us_gdp()["GDPC1"]
     (growth + 0.25).to_frame("survey").to_csv(tmp_path / "rivals.csv")
-    text = (Path(__file__).parents[2] / "models/nowcast.toml").read_text()
+    text = (Path(__file__).parents[2] / "models/nowcast-em.toml").read_text()
     (tmp_path / "em.toml").write_text(f'{text}release = "first"\nrivals = "rivals.csv"\n')
     span = "--start", "2018-05", "--end", "2019-05", "--out", tmp_path / "out"
     status, *_ = run(

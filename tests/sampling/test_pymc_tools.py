@@ -38,7 +38,11 @@ CASES = {
     ),
     "own prior": (bd.BayesianDFM(2, zeros={"F2": ["x1"]}, priors=WIDE), DATA, {}),
     "hierarchical": (bd.HierarchicalDFM(dict(zip(DATA, "aaabbb", strict=True))), DATA, {}),
-    "time-varying": (bd.TimeVaryingDFM(stochastic_volatility=True, n_basis=3), DATA, {}),
+    "time-varying": (
+        bd.TimeVaryingDFM(stochastic_volatility=True, volatility="cosines", n_basis=3),
+        DATA,
+        {},
+    ),
     "cycle": (bd.MarkovSwitchingDFM(), CYCLE, CYCLE_GDP),
     "textbook": (bd.MarkovSwitchingDFM(idiosyncratic="ar2", outlier_threshold=None), CYCLE, {}),
 }

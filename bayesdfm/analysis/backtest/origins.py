@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from statistics import NormalDist
 from typing import Any
 
@@ -24,6 +25,7 @@ from bayesdfm.analysis.protocols import (
     fitter,
 )
 from bayesdfm.core.dating import reference_indicator
+from bayesdfm.core.options import without_series
 from bayesdfm.core.prediction.forecast import Forecast, Spread, draws_of
 from bayesdfm.data.calendar.periods import future_index, periods_per_year
 from bayesdfm.data.frames import as_frame
@@ -73,7 +75,8 @@ def run_origins(model: Model | Baseline, past: History, origins: pd.Index, plan:
                 else:
                     sample = _sample(known, plan)
                     left_out = listed(known.frame.columns.difference(sample.frame.columns))
-                    fit, age = _fitted(model, sample, plan, origin, fit), 0
+                    absent = past.final.frame.columns.difference(sample.frame.columns)
+                    fit, age = _fitted(_narrowed(model, absent), sample, plan, origin, fit), 0
                     reusable = _can_update(fit, sample)
                     given_back = reusable and plan.remove_outliers
                     current = _updated(fit, known, plan) if given_back else fit
@@ -104,6 +107,16 @@ def _sample(known: Vintage, plan: Plan) -> Vintage:
         frame = remove_outliers(frame)
     usable = (frame.count() >= _LEAST) & (frame.max() > frame.min())
     return Vintage(frame, known.slow).part(None, frame.columns[usable])
+
+
+def _narrowed(model: Any, absent: pd.Index) -> Any:
+    """Leave the series that an origin lacks out of a model's blocks, trend and other options."""
+    if isinstance(model, partial):
+        return partial(_narrowed(model.func, absent), *model.args, **model.keywords)
+    if inspect.ismethod(model):
+        return getattr(_narrowed(model.__self__, absent), model.__name__)
+    ours = type(model).__module__.startswith("bayesdfm.")
+    return without_series(model, absent) if ours and len(absent) else model
 
 
 def _fitted(model: Model, sample: Vintage, plan: Plan, origin: Any, earlier: Any) -> Any:
@@ -137,13 +150,15 @@ def _updated(fit: Any, known: Vintage, plan: Plan) -> Any:
 
 
 def _cut(arguments: Mapping[str, Any], sample: Vintage) -> dict[str, Any]:
-    """Keep later covariates from a fit."""
-    if arguments.get("covariates") is None:
-        return dict(arguments)
-    return {
-        **arguments,
-        "covariates": as_frame(arguments["covariates"]).loc[: sample.frame.index[-1]],
-    }
+    """Keep later covariates from a fit, and the regressors that have not moved so far."""
+    out, dates = dict(arguments), sample.frame.index
+    if out.get("covariates") is not None:
+        out["covariates"] = as_frame(out["covariates"]).loc[: dates[-1]]
+    if out.get("exog") is not None:
+        exog = as_frame(out["exog"])
+        moved = exog.loc[dates[0] : dates[-1]].nunique() != 1
+        out["exog"] = exog.loc[:, moved] if moved.any() else None
+    return out
 
 
 def _predictions(

@@ -12,7 +12,7 @@ from bayesdfm.analysis.protocols import Model, check_models, fit_with
 from bayesdfm.core.results.base import state_of
 from bayesdfm.data.frames import as_frame
 from bayesdfm.data.mixed import quarters_until
-from bayesdfm.errors import DataError, FitWarning, SpecificationError, warn
+from bayesdfm.errors import DataError, FitWarning, SpecificationError, ignoring, warn
 from bayesdfm.primitives.regression.variances import long_run_covariance
 
 
@@ -59,14 +59,15 @@ def rank_models(
             raise SpecificationError(
                 f"'{name}' has no likelihood for the panel, so it cannot be ranked."
             )
-        if state_of(fit).structure.varies:
+        if state_of(fit).structure.has_walks:
             warn(
-                f"The drift and volatility of '{name}' are not re-estimated after the split, "
+                f"The drifting parameters of '{name}' are not re-estimated after the split, "
                 "which understates it.",
                 FitWarning,
             )
         known = {"quarterly": quarterly, "covariates": fit_arguments.get("covariates")}
-        draws = fit_with(fit.update, frame, known).log_densities()
+        with ignoring(FitWarning, "It is time to refit"):
+            draws = fit_with(fit.update, frame, known).log_densities()
         mixture = special.logsumexp(draws.to_numpy(), axis=0) - np.log(len(draws))
         scores[name] = pd.Series(mixture, draws.indexes["time"])
         converged[name] = getattr(fit, "converged", True)

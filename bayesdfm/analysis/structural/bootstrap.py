@@ -8,7 +8,7 @@ from bayesdfm.analysis.structural.identification import Form, on_series
 from bayesdfm.core.protocols import Refit
 from bayesdfm.core.structure import Structure
 from bayesdfm.primitives.dynamics import var
-from bayesdfm.primitives.dynamics.var import run_var
+from bayesdfm.primitives.dynamics.var import run_ar, run_var
 from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.primitives.statespace.parameters import MAX_ROOT, scaled
 
@@ -56,7 +56,8 @@ class Design:
         self.lags = self.fitted.coefficients.shape[1] // r
         self.shocks = _rescaled(form.residuals()[self.lags :], self.fitted.shock)
         residuals = _noise(form, structure)
-        fresh = residuals[1:] - self.noise.noise_ar.T * residuals[:-1]
+        p = len(terms := self.noise.noise_ar.T)
+        fresh = residuals[p:] - sum(x * residuals[p - k - 1 : -k - 1] for k, x in enumerate(terms))
         count = (~np.isnan(fresh)).sum(axis=0).clip(1)
         fresh = fresh - np.nansum(fresh, axis=0) / count
         spread = np.sqrt(np.nansum(fresh**2, axis=0) / count)
@@ -102,8 +103,7 @@ class Design:
         noise = self.fresh[rng.integers(len(self.fresh), size=len(factors))]
         noise[np.isnan(noise)] = rng.standard_normal(np.isnan(noise).sum())
         noise *= np.sqrt(self.noise.noise_variance)
-        for t in range(1, len(noise)):
-            noise[t] += self.noise.noise_ar[:, 0] * noise[t - 1]
+        noise = run_ar(self.noise.noise_ar, noise)
         values = on_series(factors, self.fitted.loadings)[..., 0] + noise
         for i, weights in self.panel.sums.items():
             values[:, i] = signal.lfilter(weights, 1, values[:, i])

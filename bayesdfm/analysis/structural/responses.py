@@ -159,7 +159,8 @@ class ImpulseResponses:
         if name == "responses":
             return own * self._scale
         every = responses_to(parameters, var.leading_root(parameters.shock, len(x.impact)), *span)
-        decay = parameters.noise_ar.sum(axis=1) ** np.arange(self._horizon + 1)[:, None]
+        impulse = np.outer(np.arange(self._horizon + 1) == 0, np.ones(len(parameters.noise_ar)))
+        decay = var.run_ar(parameters.noise_ar, impulse)
         noise = parameters.noise_variance * cumulated(decay, self._differences) ** 2
         other = ((every**2).sum(axis=2) - (own**2).sum(axis=2)).clip(0)
         variances = np.dstack([own**2, other, noise]).cumsum(axis=0)

@@ -171,7 +171,8 @@ class Forecast(Generic[_Mean]):
             return f"Forecast with mean\n{self.mean}"
         lower, upper = self.interval()
         table = pd.DataFrame({"mean": self.mean, "5%": lower, "95%": upper})
-        shown = table.loc[self._history.dropna().index[-2:][0] :]
+        known = self._history.dropna().index
+        shown = table.loc[known[-2:][0] :] if len(known) else table
         return f"Forecast of {self.mean.name}\n{shown}"
 
 

@@ -55,7 +55,7 @@ def news(
 ) -> News:
     """Explain how a new vintage moves a series, or else a `path` that follows from the data."""
     i = -1 if path else new.position(target, "target")
-    row, label = _locate(new, i, period)
+    row, label = locate(new, i, period)
     old, new = _aligned(engine.structure.panel, new, row + 1)
     if not path and isinstance(engine, Projecting):
         return News(target, label, *engine.explain(old, new, (row, i)))
@@ -92,7 +92,7 @@ def _own_periods(panel: Panel, i: int, horizon: int) -> tuple[np.ndarray, pd.Ind
     return rows, mixed.as_quarters(index[rows], panel.quarters.quarters)
 
 
-def _locate(panel: Panel, i: int, period: Date | None) -> tuple[int, Label]:
+def locate(panel: Panel, i: int, period: Date | None) -> tuple[int, Label]:
     """Return the row and the label of one of a series' periods."""
     rows, index = _own_periods(panel, i, 0)
     label = index[-1] if period is None else as_label(index, period, "period", "end")

@@ -160,7 +160,7 @@ class Result:
         stored = Stored(self._kind, self._panel, {"warnings": self._warnings}, {}, {})
         flatten(self._state, stored)
         migrations.complete(stored)
-        netcdf.write(stored, path, overwrite)
+        netcdf.write(stored, path, overwrite, migrations.version(stored))
 
     def __repr__(self) -> str:
         count = len(self.warnings)
@@ -173,7 +173,8 @@ class Result:
         return type(self)(state, self._warnings)
 
     def _shares(self) -> np.ndarray:
-        return variance_shares(self._panel.values, self._state.common)
+        known = self._structure.regression()
+        return variance_shares(self._panel.values - known, self._state.common - known)
 
     def _heading(self) -> str:
         index, n = self._panel.index, len(self._panel.columns)

@@ -24,6 +24,9 @@ class _Climbed(Engine, Protocol):
     @property
     def convergence(self) -> Convergence: ...
 
+    @property
+    def n_parameters(self) -> int: ...
+
 
 class Optimum(StateSpaceResult):
     """A result found by climbing the likelihood."""
@@ -39,6 +42,17 @@ class Optimum(StateSpaceResult):
     def loglikelihood_path(self) -> np.ndarray:
         """The log-likelihood at the start and after each iteration."""
         return self._state.convergence.loglikelihood_path.copy()
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, from `loglikelihood`. On the same data, less is better."""
+        return 2 * (self._state.n_parameters - self.loglikelihood)
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, in which each parameter costs the log of the number of periods."""
+        cost = self._state.n_parameters * np.log(len(self._panel.index))
+        return float(cost - 2 * self.loglikelihood)
 
     @property
     def converged(self) -> bool:

@@ -12,9 +12,11 @@ from bayesdfm.core.prediction import predicting
 from bayesdfm.core.prediction.forecast import Forecast
 from bayesdfm.core.prediction.news import News
 from bayesdfm.core.prediction.updating import assumed, merged
-from bayesdfm.core.protocols import Engine
+from bayesdfm.core.protocols import Engine, Extrapolating, State
 from bayesdfm.core.results.base import Result
-from bayesdfm.errors import SpecificationError, listed
+from bayesdfm.data.calendar.periods import future_index
+from bayesdfm.data.panel import Panel
+from bayesdfm.errors import Absent, SpecificationError, listed
 
 
 class StateSpaceResult(Result):
@@ -22,7 +24,9 @@ class StateSpaceResult(Result):
 
     _state: Engine
 
-    def forecast(self, horizon: int, *, given: Paths | None = None) -> Forecast[pd.DataFrame]:
+    def forecast(
+        self, horizon: int, *, given: Paths | None = None, exog: Table | None = None
+    ) -> Forecast[pd.DataFrame]:
         """Forecast every series 1 to `horizon` periods after the data, in the input's units.
 
         Quarterly series have values in the last month of each quarter. A posterior's intervals
@@ -34,12 +38,29 @@ class StateSpaceResult(Result):
         given : DataFrame, or dict from series to values, optional
             Paths to assume: dated values, or a list for the series' next periods after the data.
             They inform the other series as data would, and leave the parameters as they are.
+        exog : DataFrame or array, optional
+            Future values of any regressors, unless the fit has them. An array's rows are the
+            periods after the data.
         """
         check.count("horizon", horizon, 1, limits.MOST_AHEAD)
-        return predicting.forecast(self._assuming(given), self._panel, horizon)
+        return predicting.forecast(self._assuming(given, exog), self._panel, horizon)
+
+    def forecast_factors(self, horizon: int) -> Forecast[pd.DataFrame]:
+        """Forecast the factors 1 to `horizon` periods after the data."""
+        check.count("horizon", horizon, 1, limits.MOST_AHEAD)
+        if not isinstance(self._state, Extrapolating):
+            raise SpecificationError("This model forecasts its target alone.")
+        mean, spread = self._state.factors_ahead(horizon)
+        index, names = future_index(self._panel.index, horizon), self._structure.factor_names
+        return Forecast(pd.DataFrame(mean, index, names), _spread=spread, _history=self.factors)
 
     def nowcast(
-        self, target: Name = None, *, horizon: int = 0, given: Paths | None = None
+        self,
+        target: Name = None,
+        *,
+        horizon: int = 0,
+        given: Paths | None = None,
+        exog: Table | None = None,
     ) -> Forecast[pd.Series]:
         """Estimate a series from every released cell, in the input's units.
 
@@ -52,14 +73,20 @@ class StateSpaceResult(Result):
             By default the only quarterly series.
         horizon : int
             Further periods of the series' own frequency.
-        given : optional
+        given, exog : optional
             As in `forecast`.
         """
         check.count("horizon", horizon, 0, limits.MOST_AHEAD)
         column = self._column(target)
-        return predicting.nowcast(self._assuming(given), self._panel, column, horizon)
+        return predicting.nowcast(self._assuming(given, exog), self._panel, column, horizon)
 
-    def update(self, data: Table | None = None, *, quarterly: Table | None = None) -> Self:
+    def update(
+        self,
+        data: Table | None = None,
+        *,
+        quarterly: Table | None = None,
+        exog: Table | None = None,
+    ) -> Self:
         """Return this fit with new or revised data, keeping its parameters and scaling.
 
         Series are matched by name and rows by date. Data that reach back to the fit's first period
@@ -71,9 +98,11 @@ class StateSpaceResult(Result):
         data : DataFrame, optional
             Some or all of the fitted series, transformed as they were.
         quarterly : DataFrame, optional
-            The same for the quarterly series. Either may come alone.
+            The same for the quarterly series.
+        exog : DataFrame, optional
+            New or revised values of any regressors. Any one of the three may come alone.
         """
-        return self._with(self._state.on(merged(self._panel, data, quarterly)))
+        return self._with(self._state.with_exog(exog).on(self._merged(data, quarterly, exog)))
 
     def news(
         self,
@@ -82,6 +111,7 @@ class StateSpaceResult(Result):
         quarterly: Table | None = None,
         target: Name = None,
         period: Date | None = None,
+        exog: Table | None = None,
     ) -> News:
         """Explain how new data move a nowcast or forecast (Banbura and Modugno, 2014).
 
@@ -93,9 +123,11 @@ class StateSpaceResult(Result):
             By default the only quarterly series.
         period : date, optional
             By default the target's period that holds the new data's last row.
+        exog : DataFrame, optional
+            As in `update`. The old prediction takes these values too.
         """
-        new = merged(self._panel, data, quarterly)
-        return predicting.news(self._state, new, new.columns[self._column(target)], period, None)
+        new, state = merged(self._panel, data, quarterly), self._state.with_exog(exog)
+        return predicting.news(state, new, new.columns[self._column(target)], period, None)
 
     def log_densities(self) -> xr.DataArray:
         """Return the log density of each period given the earlier ones, in the input's units.
@@ -115,8 +147,31 @@ class StateSpaceResult(Result):
         coords = {"time": self._panel.index.rename("time")}
         return xr.DataArray(values, coords, ("sample", "time"), name="log_density")
 
-    def _assuming(self, given: Paths | None) -> Engine:
-        return self._state if given is None else self._state.on(assumed(self._panel, given))
+    @property
+    def exog_effects(self) -> pd.DataFrame:
+        """The change in each series, in its units, for a unit of each regressor; shape (n, k)."""
+        return self._by_regressor(self._effects())
+
+    def _effects(self) -> np.ndarray:
+        """Return those (n, k) of the scaled regressors."""
+        return self._structure.exog.exog_effects if self._structure.exog else np.zeros(0)
+
+    def _by_regressor(self, effects: np.ndarray) -> pd.DataFrame:
+        if (exog := self._structure.exog) is None:
+            raise Absent("exog_effects needs a fit with exog.")
+        return pd.DataFrame(effects / exog.exog_moments[1], self._panel.columns, exog.exog_names)
+
+    def _merged(self, data: Table | None, quarterly: Table | None, *others: Table | None) -> Panel:
+        alone = data is None and quarterly is None and any(x is not None for x in others)
+        return self._panel if alone else merged(self._panel, data, quarterly)
+
+    def _with(self, state: State) -> Self:
+        state.structure.regression()  # refuses regressors that end too soon
+        return super()._with(state)
+
+    def _assuming(self, given: Paths | None, exog: Table | None) -> Engine:
+        state = self._state.with_exog(exog, ahead=True)
+        return state if given is None else state.on(assumed(self._panel, given))
 
     def _column(self, target: Name) -> int:
         if target is not None:

@@ -19,3 +19,12 @@ def complete(stored: Stored) -> None:
     """Add what format 1 requires, and today's states have no field for."""
     if "n_basis" in stored.settings and "blocks" in stored.settings:
         stored.settings.setdefault("drifting", [])
+
+
+def version(stored: Stored) -> int:
+    """Return 2 for a fit that a reader of format 1 would open, and get wrong by ignoring keys."""
+    settings, linear = stored.settings, "blocks" in stored.settings
+    used = ["exog_names", "block_lags", "jumping", "trend_series", *["fat_tails"] * linear]
+    if "posterior" in stored.samples:
+        used += ["estimated_means", *["loading_lags"] * linear]
+    return 2 if any(map(settings.get, used)) or (linear and settings["noise_order"] > 1) else 1

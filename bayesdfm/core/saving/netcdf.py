@@ -17,7 +17,7 @@ from bayesdfm.data.calendar.periods import ordinals_of
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import DataError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the latest that can be read
 
 
 class Stored(NamedTuple):
@@ -30,7 +30,7 @@ class Stored(NamedTuple):
     samples: dict[str, xr.Dataset]  # ArviZ's groups
 
 
-def write(stored: Stored, path: FilePath, overwrite: bool) -> None:
+def write(stored: Stored, path: FilePath, overwrite: bool, version: int = 1) -> None:
     """Write a file atomically."""
     panel = stored.panel
     labels = {
@@ -41,7 +41,7 @@ def write(stored: Stored, path: FilePath, overwrite: bool) -> None:
     }
     attributes: dict[Hashable, object] = {
         "format": "bayesdfm",
-        "format_version": FORMAT_VERSION,
+        "format_version": version,
         "result": stored.kind,
         "settings": json.dumps(stored.settings, default=_plain),
         "labels": json.dumps(labels, default=_plain),

@@ -45,7 +45,9 @@ def build(
             first = np.outer(start.persistence, np.eye(structure.lags)[0])
             parameters["factor_pacf"] = Parameter(("factor", "lag"), prior, first)
         named = add_variables(model, parameters | shared_parameters(structure, qml), priors)
-        steps = np.broadcast_to(loading_steps(structure, qml)[:, None], free[:n].shape)[free[:n]]
+        steps = np.broadcast_to(loading_steps(structure.calm(), qml)[:, None], free[:n].shape)[
+            free[:n]
+        ]
         reparameterise(model, named["loadings"], Rescaled(loadings, steps))
 
         # A factor and its mirror image fit equally well. The weights of the two add up to one, so
@@ -58,7 +60,7 @@ def build(
         if len(links):
             agreement += named["factor_loadings"] @ _by_factor(weights[n:], free[n:])
         pm.Potential("signs", -pt.softplus(-agreement).sum())
-        named |= add_paths(structure.parts, named, lambda: residuals(structure, qml)[0])
+        named |= add_paths(structure.parts, named, lambda: residuals(structure.calm(), qml)[0])
         add_likelihood(structure, named)
     return model
 

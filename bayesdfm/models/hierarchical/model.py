@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from typing import cast
 
+import numpy as np
 import pandas as pd
 
 from bayesdfm import check
@@ -41,10 +42,12 @@ class HierarchicalDFM(LinearBayes):
     pooling : bool
         Draw the loadings of a group's series from one distribution, which is estimated. Without it
         a weak factor may settle on any few of them, and the posterior then has several modes.
-    lags : int
-        Order of each factor's autoregression.
-    idiosyncratic, aggregation, stochastic_volatility, n_basis, outlier_threshold, priors
-        As in `BayesianDFM`, and so is `standardize`.
+    lags : int, or dict from level to int
+        Order of each factor's autoregression; one for a level left out.
+    idiosyncratic, loading_lags, aggregation, trend, fat_tails, stochastic_volatility, volatility
+        As in `BayesianDFM`.
+    n_basis, means, outlier_threshold, priors, standardize
+        As in `BayesianDFM`.
     """
 
     groups: Groups | pd.DataFrame
@@ -60,11 +63,13 @@ class HierarchicalDFM(LinearBayes):
         object.__setattr__(self, "groups", as_groups(self.groups))
         check.choice("structure", self.structure, ["nested", "additive"])
         check.flag("pooling", self.pooling)
-        for level, count in self._counts().items():
+        for count in self._counts().values():
             check.count("n_factors", count, 1)
-            if level not in (levels := [TOP, *self._table.columns]):
+        levels = [TOP, *self._table.columns]
+        for name, given in [("n_factors", self.n_factors), ("lags", self.lags)]:
+            for level in set(given if isinstance(given, Mapping) else ()) - set(levels):
                 raise SpecificationError(
-                    f"n_factors names '{level}', which is not a level. {suggest(level, levels)}"
+                    f"{name} names '{level}', which is not a level. {suggest(level, levels)}"
                 )
 
     def fit_em(
@@ -72,6 +77,7 @@ class HierarchicalDFM(LinearBayes):
         data: Table,
         *,
         quarterly: Table | None = None,
+        exog: Table | None = None,
         max_iter: int = 2000,
         progress: bool = True,
     ) -> EMResult:
@@ -80,7 +86,7 @@ class HierarchicalDFM(LinearBayes):
         The nested structure is a special case of it. The arguments are those of `EM.fit`.
         """
         model = self._qml(self._blocks(mixed.join(data, quarterly, self.aggregation)))
-        return model.fit(data, quarterly=quarterly, max_iter=max_iter, progress=progress)
+        return model.fit(data, quarterly=quarterly, exog=exog, max_iter=max_iter, progress=progress)
 
     def _counts(self) -> dict[str, int]:
         levels, given = [TOP, *self._table.columns], self.n_factors
@@ -91,22 +97,35 @@ class HierarchicalDFM(LinearBayes):
         return hierarchy(self._table, panel.columns, self._counts(), self.structure == "nested")
 
     def _qml(self, blocks: list[Block]) -> EM:
-        shared = ("lags", "idiosyncratic", "aggregation", "standardize")
+        shared = ("idiosyncratic", "aggregation", "standardize", "loading_lags", "means")
+        lags = (
+            {x.name: self.lags.get(x.level, 1) for x in blocks}
+            if isinstance(self.lags, Mapping)
+            else self.lags
+        )
         counts, series = {x.name: x.n_factors for x in blocks}, {x.name: x.series for x in blocks}
-        return EM(counts, blocks=series, **{name: getattr(self, name) for name in shared})
+        return EM(
+            counts, blocks=series, lags=lags, **{name: getattr(self, name) for name in shared}
+        )
 
-    def _prepare(self, panel: Panel) -> Prepared[PosteriorStructure, HierarchicalPosterior]:
+    def _prepare(
+        self, panel: Panel, exog: Table | None
+    ) -> Prepared[PosteriorStructure, HierarchicalPosterior]:
         blocks, n = self._blocks(panel), len(panel.columns)
         title = f"Bayesian {self.structure} hierarchical dynamic factor model"
-        plain = self._structure(self._qml(blocks), panel, title)
-        qml = qml_start(plain)
-        start = hierarchy_start(plain, blocks, qml, self.structure == "nested")
+        plain = self._structure(self._qml(blocks), panel, exog, title)
+        qml = qml_start(calm := plain.calm())
+        start = hierarchy_start(calm, blocks, qml, self.structure == "nested")
         if (thin := start.free.sum(axis=0) < 2).any():
             name = plain.factor_names[thin.argmax()]
             raise SpecificationError(
                 f"Factor '{name}' has too few series or groups under it to identify."
             )
         lowest = {series: block.name for block in blocks for series in block.series}
+        if plain.free_lags is not None:
+            plain = replace(
+                plain, free_lags=plain.free_lags * np.tile(start.free[:n], plain.loading_lags)
+            )
         structure = HierarchyStructure(
             **vars(plain),
             levels=[TOP, *self._table.columns],
@@ -121,7 +140,9 @@ class HierarchicalDFM(LinearBayes):
 
         qml = qml._replace(noise_variance=start.noise_variance)
         graph = build(structure, qml, start, self.priors)
-        symmetric = not {"loadings", "factor_loadings", "loading_mean"} & set(self.priors or {})
+        symmetric = not {"loadings", "factor_loadings", "loading_mean", "lagged_loadings"} & set(
+            self.priors or {}
+        )
         prepared = prepared_linear(structure, graph, HierarchyEngine, HierarchicalPosterior)
         signs = partial(with_common_signs, structure)
         return replace(prepared, relabel=signs) if symmetric else prepared

@@ -9,8 +9,8 @@ from scipy import linalg
 
 from bayesdfm.models.hierarchical.groups import Block
 from bayesdfm.models.hierarchical.structure import HierarchyStructure
-from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
 from bayesdfm.models.linear.filtering import run
+from bayesdfm.models.linear.structure import LinearStructure
 from bayesdfm.primitives.dynamics import var
 from bayesdfm.primitives.regression.components import principal_components, signs
 from bayesdfm.primitives.regression.least_squares import regress
@@ -27,7 +27,7 @@ class Start(NamedTuple):
 
 
 def hierarchy_start(
-    structure: PosteriorStructure, blocks: Sequence[Block], qml: LinearParameters, nested: bool
+    structure: LinearStructure, blocks: Sequence[Block], qml: LinearParameters, nested: bool
 ) -> Start:
     """Give each factor's own part a unit shock, and rotate each block to a triangle."""
     n, r = qml.loadings.shape
@@ -61,7 +61,8 @@ def hierarchy_start(
         factors[:, span], own = factors[:, span] @ inverse, own @ inverse
         persistence[span] = (own[1:] * own[:-1]).sum(axis=0) / ((own**2).sum(axis=0) + 1e-12)
     loadings, errors = regress(paths, factors, free)
-    errors = errors[1:, :n] - qml.noise_ar.sum(axis=1) * errors[:-1, :n]
+    errors, p = errors[:, :n], max(structure.noise_order, 1)
+    errors = errors[p:] - sum(x * errors[p - k - 1 : -k - 1] for k, x in enumerate(qml.noise_ar.T))
     variance = np.maximum(errors.var(axis=0), qml.noise_variance) if nested else qml.noise_variance
     return Start(free, loadings, persistence.clip(-0.95, 0.98), variance)
 
@@ -71,11 +72,14 @@ def with_common_signs(structure: HierarchyStructure, posterior: xr.Dataset) -> x
 
     No rule fixed beforehand can do this for a weak factor, whose direction is not yet known.
     """
-    names = [name for name in ("loadings", "factor_loadings", "loading_mean") if name in posterior]
+    names = ["loadings", "factor_loadings", "loading_mean", "lagged_loadings"]
+    names = [name for name in names if name in posterior]
     flat = np.concatenate([posterior[name].to_numpy() for name in names], axis=-1)
     direct, links = np.argwhere(structure.direct), np.argwhere(structure.links)
     firsts = np.unique(structure.pools()[1], return_index=True)[1]
     pools = direct[firsts, 1] if structure.pooling else []
+    if structure.free_lags is not None:
+        pools = np.r_[pools, np.argwhere(structure.free_lags)[:, 1] % structure.n_factors]
     on = np.r_[direct[:, 1], links[:, 1], np.full(len(pools), -1)]  # the factor that is loaded on
     of = np.r_[np.full(len(direct), -1), links[:, 0], pools]  # one whose sign matters otherwise
     for k in reversed(range(structure.n_factors)):

@@ -18,7 +18,7 @@ from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
 from bayesdfm.models.linear.cells import Path
 from bayesdfm.primitives.dynamics.var import ar_from_partial
 from bayesdfm.primitives.masks import spread
-from bayesdfm.primitives.statespace.parameters import factor_variances, noise_variances
+from bayesdfm.primitives.statespace.parameters import common_variances, noise_variances
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -64,9 +64,18 @@ class HierarchyStructure(PosteriorStructure):
         loadings, identity = spread(named["loadings"], self.direct, xp), np.eye(self.n_factors)
         if "factor_loadings" in named:
             loadings = loadings @ self.multiplier(named, xp)
-        ar = ar_from_partial([named["factor_pacf"][:, lag] for lag in range(self.lags)])
+        orders = np.repeat(
+            self.block_lags or self.lags,
+            [b - a for a, b, _ in self.blocks] if self.block_lags else 1,
+        )
+        ar = ar_from_partial([named["factor_pacf"][:, k] * (orders > k) for k in range(self.lags)])
         coefficients = xp.concatenate([x * identity for x in ar], axis=1) if ar else identity[:, :0]
         return loadings, coefficients, identity
+
+    def on_state(self, lagged: Tensor, named: Named, xp: ModuleType) -> Tensor:
+        """Turn loadings on lags of the factors into those on lags of u."""
+        turned = lagged.reshape((-1, self.n_factors)) @ self.multiplier(named, xp)
+        return turned.reshape((len(self.mean), -1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,19 +84,14 @@ class HierarchyEngine(PosteriorEngine):
 
     structure: HierarchyStructure
 
-    @property
-    def loadings(self) -> np.ndarray:
-        return spread(self.draws.mean("loadings"), self.structure.direct)
-
     @cached_property
     def level_shares(self) -> np.ndarray:
         """Draws (D, n, levels + 1) of the shares that the parameters imply, at mean volatility."""
         structure, out = self.structure, []
         levels = np.array(structure.factor_levels)[:, None] == structure.levels
         for each in self.sets().parameters():
-            variances = factor_variances(each) * np.exp(2 * each.shock_volatility).mean(axis=0)
             noise = noise_variances(each).mean(axis=0)
-            parts = np.column_stack([each.loadings[0] ** 2 * variances @ levels, noise])
+            parts = np.column_stack([common_variances(each).mean(axis=0) @ levels, noise])
             out.append(parts / parts.sum(axis=1, keepdims=True))
         return np.array(out)
 
@@ -96,12 +100,12 @@ class HierarchyEngine(PosteriorEngine):
         members = self.structure.free_loadings[:, [first for first, _, _ in self.structure.blocks]]
         return (members / members.sum(axis=0)).T @ self.level_shares
 
-    def loading_draws(self) -> np.ndarray:
-        return np.array([spread(x, self.structure.direct) for x in self.draws.thinned["loadings"]])
+    def with_lags(self, loadings: np.ndarray, named: Named) -> np.ndarray:
+        return super().with_lags(spread(loadings, self.structure.direct), named)
 
     def link_draws(self) -> np.ndarray:
         """Return the factors' loadings (D, r, r) on those above them."""
-        if (draws := self.draws.thinned.get("factor_loadings")) is None:
+        if (draws := self.kept.get("factor_loadings")) is None:
             raise Absent("Only the nested structure has factor_loadings.")
         return np.array([spread(x, self.structure.links) for x in draws])
 
@@ -109,5 +113,5 @@ class HierarchyEngine(PosteriorEngine):
         return 1 - self.level_shares[..., -1]
 
     def _shown_factors(self, draw: int, path: Path) -> np.ndarray:
-        named = {name: x[draw] for name, x in self.draws.thinned.items()}
+        named = {name: x[draw] for name, x in self.kept.items()}
         return super()._shown_factors(draw, path) @ self.structure.multiplier(named).T

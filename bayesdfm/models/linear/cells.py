@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesdfm.core.structure import Adjusted
-from bayesdfm.models.linear.structure import LinearStructure
+from bayesdfm.models.linear.structure import Data, LinearStructure
 from bayesdfm.primitives.statespace.cells import common_part, within
 from bayesdfm.primitives.statespace.gaps import fill_noise
 from bayesdfm.primitives.statespace.linear import LinearModel, linear_model
-from bayesdfm.primitives.statespace.observations import Observations
 from bayesdfm.primitives.statespace.parameters import constant
-from bayesdfm.primitives.statespace.varying import VaryingData, VaryingParameters, varying_model
+from bayesdfm.primitives.statespace.rows import VaryingData, VaryingParameters
+from bayesdfm.primitives.statespace.shifts import ShiftedData, shifted
+from bayesdfm.primitives.statespace.varying import varying_model
 
 
 class Path(NamedTuple):
@@ -19,14 +20,19 @@ class Path(NamedTuple):
 
     factors: np.ndarray  # (T, k) with the lags that quarterly sums need
     carried: np.ndarray  # (T, sums) the part of their noise that the state holds
-    rho: np.ndarray  # (n,) of the rest of the noise
+    noise: np.ndarray  # (T, months of all sums) that noise itself
+    ar: np.ndarray  # (n, p) of the rest of the noise
     sd: np.ndarray  # (n,) of its shocks
 
 
-def collapsed(data: Observations | VaryingData, parameters: VaryingParameters) -> LinearModel:
-    """Return the model at one set of parameters."""
+def collapsed(data: Data | LinearModel, parameters: VaryingParameters) -> LinearModel:
+    """Return the model at one set of parameters, unless that is given."""
+    if isinstance(data, LinearModel):
+        return data
     if isinstance(data, VaryingData):
         return varying_model(data, parameters)[0]
+    if isinstance(data, ShiftedData):
+        data = shifted(data, parameters.offsets)
     return linear_model(data, constant(parameters))
 
 
@@ -34,10 +40,11 @@ def as_path(structure: LinearStructure, model: LinearModel, states: np.ndarray) 
     """Keep what matters of (T, m) states."""
     sums = structure.panel.sums
     months, end = max(map(len, sums.values()), default=1), len(model.design.T)
-    width = structure.n_factors * (months + structure.loading_lags)
+    width = structure.stride * (months + structure.loading_lags)
     start = end - sum(map(len, sums.values()))
     carried = states[:, start:end] @ model.design[list(sums), start:].T
-    return Path(states[:, :width].copy(), carried, model.ar.sum(axis=1), np.sqrt(model.variance))
+    kept = states[:, :width].copy(), carried, states[:, start:end].copy()
+    return Path(*kept, model.ar, np.sqrt(model.variance))
 
 
 def common(
@@ -47,10 +54,11 @@ def common(
     columns: slice,
     shrinkage: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Return `common_part` for a run of columns."""
+    """Return `common_part` for a run of columns, with their offsets."""
     sums = within(structure.panel.sums, columns)
     loadings = parameters.loadings[:, columns]
-    return common_part(path.factors, loadings, structure.n_factors, sums, shrinkage)
+    part = common_part(path.factors, loadings, structure.stride, sums, shrinkage)
+    return part + parameters.offsets[:, columns]
 
 
 def filled(
@@ -69,7 +77,8 @@ def filled(
             carried[:, i - columns.start] = path.carried[:, q]
     part = common(structure, parameters, path, columns)
     noise = (values - part) / stretch - carried
-    noise = fill_noise(noise, path.rho[columns, None], path.sd[columns], rng)
+    scales = np.exp(parameters.cell_volatility[:, columns])
+    noise = fill_noise(noise, path.ar[columns], path.sd[columns], rng, 0, scales)
     if (adjusted.shrinkage > 1).any():
         part = common(structure, parameters, path, columns, adjusted.shrinkage)
     whole = part + stretch * (noise + carried)

@@ -7,25 +7,54 @@ likelihood's exact gradient so that its fixed points are true maxima, and that p
 shortened if the likelihood would fall.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from bayesdfm.core.progress import Report
 from bayesdfm.errors import SpecificationError
+from bayesdfm.models.linear import means
 from bayesdfm.models.linear.filtering import Run, run
+from bayesdfm.models.linear.noise_step import Groups, admissible, update_noise
 from bayesdfm.models.linear.structure import LinearStructure
 from bayesdfm.primitives.dynamics import var
 from bayesdfm.primitives.regression.least_squares import masked_solve
+from bayesdfm.primitives.statespace.gaps import precision_times
 from bayesdfm.primitives.statespace.linear import (
     LinearParameters,
     dynamics_gradient,
     linear_gradient,
 )
 from bayesdfm.primitives.statespace.moments import irregular_moments, regular_moments
+from bayesdfm.primitives.statespace.observations import Observations
 from bayesdfm.primitives.statespace.parameters import variance_floor
+from bayesdfm.primitives.statespace.shifts import ShiftedData, shifted
 
-MAX_NOISE_AR = 0.9999
+
+class Estimate(NamedTuple):
+    """`LinearParameters`, and what is to be added to the structure's means and effects."""
+
+    loadings: np.ndarray
+    noise_ar: np.ndarray
+    noise_variance: np.ndarray
+    coefficients: np.ndarray
+    shock: np.ndarray
+    effects: np.ndarray  # (n, 1 + k) on the scaled series
+
+    @property
+    def linear(self) -> LinearParameters:
+        """The parameters without the effects."""
+        return LinearParameters(*self[:5])
+
+
+class Point(NamedTuple):
+    """An estimate, with the data less its effects and the smoother's pass over them."""
+
+    parameters: Estimate
+    data: Observations
+    run: Run
+    loglikelihood: float
 
 
 class Problem:
@@ -33,124 +62,137 @@ class Problem:
 
     def __init__(self, structure: LinearStructure) -> None:
         self.structure, self.data, self.blocks = structure, structure.data(), structure.spans()
-        self.free, self.floor = structure.free_loadings, variance_floor(structure.values())
-        data, n = self.data, len(self.free)
-        # A group is a series' cells that follow the same gap; an infinite one starts the series.
-        gaps = data.kind_lags[:, -1].astype(float)
-        self.series = np.r_[np.arange(n), data.kind_series]
-        self.gaps = np.r_[np.ones(n), np.where(gaps > 0, gaps, np.inf)]
-        self.counts = np.r_[data.counts, np.bincount(data.cell_kind, minlength=len(gaps))]
-        self.cells = self.by_series(self.counts)
+        self.values = structure.values()
+        self.free, self.floor = structure.free_loadings, variance_floor(self.values)
+        self.groups = Groups(self.data)
+        self.cells, self.free_effects = self.groups.cells, means.free_effects(structure)
+        self.shifted = structure.shifted
+        self.design = means.designs(structure, self.shifted)
 
-    def by_series(self, values: np.ndarray) -> np.ndarray:
-        """Add up one number per group."""
-        return np.bincount(self.series, values)
+    def offsets(self, effects: np.ndarray) -> np.ndarray:
+        """Return the part (T or 1, n) of the scaled series that is due to effects."""
+        design = self.design if self.structure.exog else self.design[:1]
+        out = np.zeros((len(design), len(effects)))
+        out[:, self.shifted] = np.einsum("tic,ic->ti", design, effects[self.shifted])
+        return out
 
-    def begin(self, parameters: LinearParameters) -> Run:
+    def begin(self, parameters: LinearParameters) -> Point:
         """Evaluate a start, which must be admissible."""
-        if (first := self.evaluate(parameters)) is None:
+        if (first := self.evaluate(Estimate(*parameters, 0 * self.free_effects))) is None:
             raise SpecificationError(
                 "The model has no likelihood at its start. Try fewer factors or lags."
             )
         return first
 
-    def evaluate(self, parameters: LinearParameters) -> Run | None:
+    def evaluate(self, parameters: Estimate) -> Point | None:
         """Run the smoother at the nearest admissible parameters, if there are any."""
         if not all(np.isfinite(x).all() for x in parameters):
             return None
-        shock = np.zeros(parameters.shock.shape)
+        shock, data = np.zeros(parameters.shock.shape), self.data
         for block, _, rank in self.blocks:
             root = var.leading_root(parameters.shock[block, block], rank)
             if not root[:, -1].any():
                 return None
             shock[block, block] = root @ root.T
-        ar = parameters.noise_ar.clip(-MAX_NOISE_AR, MAX_NOISE_AR)
+        ar = admissible(parameters.noise_ar)
         variance = np.maximum(parameters.noise_variance, self.floor)
-        admissible = parameters._replace(noise_ar=ar, noise_variance=variance, shock=shock)
-        result = run(self.data, admissible)
-        return result if np.isfinite(result.loglikelihood) else None
+        nearest = parameters._replace(noise_ar=ar, noise_variance=variance, shock=shock)
+        if len(self.shifted):
+            data = shifted(ShiftedData(data, self.shifted), self.offsets(parameters.effects))
+        result = run(data, nearest.linear)
+        point = Point(
+            Estimate(*result.parameters, parameters.effects), data, result, result.loglikelihood
+        )
+        return point if np.isfinite(result.loglikelihood) else None
 
 
-def em_step(problem: Problem, current: Run) -> Run:
+def em_step(problem: Problem, current: Point) -> Point:
     """Return the next iterate, or `current` if rounding leaves no step that is not downhill."""
-    exact = _update_series(problem, current)
-    guarded = _update_dynamics(problem, current, exact)
+    exact, information = _update_series(problem, current)
+    guarded = _update_dynamics(problem, current, exact, information)
+    if len(problem.shifted):
+        _update_effects(problem, current, guarded, information)
     for share in (1.0, 0.5, 0.1, 0.0):
         between = (a + share * (b - a) for a, b in zip(exact, guarded, strict=True))
-        trial = problem.evaluate(LinearParameters(*between))
+        trial = problem.evaluate(Estimate(*between))
         if trial is not None and trial.loglikelihood >= current.loglikelihood:
             return trial
     return current
 
 
-def _update_series(problem: Problem, current: Run) -> LinearParameters:
-    """Maximise over loadings given the AR term, then over it and the variance given those."""
-    data, old, n = problem.data, current.parameters, len(problem.free)
-    moments, rho = regular_moments(data, current.smoothed), old.noise_ar.sum(axis=1)
-    if old.noise_ar.size:
-        moments = np.concatenate([moments, irregular_moments(data, current.smoothed, 2)])
-        decay, inflation = _gap_terms(problem, rho)
-        weights = np.column_stack([np.ones(len(decay)), -decay])
+def _update_series(problem: Problem, current: Point) -> tuple[Estimate, np.ndarray]:
+    """Maximise over loadings given the AR terms, then over those and the variance.
+
+    The information (n, span, span) of the loadings is returned too.
+    """
+    data, old, n, groups = current.data, current.parameters, len(problem.free), problem.groups
+    moments, ar = regular_moments(data, current.run.smoothed), old.noise_ar
+    if ar.size:
+        extra = (0, groups.terms - moments.shape[1])
+        moments = np.pad(moments, [(0, 0), extra, (0, 0), extra, (0, 0)]) if extra[1] else moments
+        odd = irregular_moments(data, current.run.smoothed, groups.terms)
+        moments, (weights, inflation) = np.concatenate([moments, odd]), groups.predictors(ar)
         products = weights[:, :, None] * weights[:, None] / inflation[:, None, None]
-        groups = np.einsum("gab,gaubv->guv", products, moments)
-        normal = groups[:n]
-        np.add.at(normal, data.kind_series, groups[n:].copy())
+        each = np.einsum("gab,gaubv->guv", products, moments)
+        normal = each[:n]
+        np.add.at(normal, data.kind_series, each[n:].copy())
     else:
         normal = moments[:, 0, :, 0]
     loadings = masked_solve(normal[:, 1:, 1:], normal[:, 1:, 0], problem.free)
-    residual = np.column_stack([np.ones(n), -loadings])[problem.series]
+    residual = np.column_stack([np.ones(n), -loadings])[groups.series]
     squares = np.einsum("gaub,gu->gab", np.einsum("gaubv,gv->gaub", moments, residual), residual)
-    variance = squares[:, 0, 0] / problem.counts.clip(1)
-    if old.noise_ar.size:
-        rho, variance = _update_noise(problem, squares, rho)
-    ar, summed = rho[:, None][:, : old.noise_ar.shape[1]].copy(), data.summed[:, 0]
+    variance, summed = squares[:, 0, 0] / groups.counts.clip(1), data.summed[:, 0]
+    if ar.size:
+        ar, variance = update_noise(groups, squares, ar, problem.structure.free_ar, problem.floor)
     loadings[summed], ar[summed] = old.loadings[summed], old.noise_ar[summed]
     variance[summed] = old.noise_variance[summed]
-    return old._replace(loadings=loadings, noise_ar=ar, noise_variance=variance)
+    information = normal[:, 1:, 1:] / old.noise_variance[:, None, None]
+    return old._replace(loadings=loadings, noise_ar=ar, noise_variance=variance), information
 
 
-def _gap_terms(problem: Problem, rho: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return each group's weight on its previous noise, and its variance over the shock's."""
-    rho = rho[problem.series]
-    decay = rho**problem.gaps
-    return decay, (1 - decay**2) / (1 - rho**2)
-
-
-def _update_noise(
-    problem: Problem, squares: np.ndarray, rho: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Take a Newton step in each series' AR term, kept only where it helps."""
-
-    def profile(rho: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        decay, inflation = _gap_terms(problem, rho)
-        errors = squares[:, 0, 0] - 2 * decay * squares[:, 0, 1] + decay**2 * squares[:, 1, 1]
-        total = problem.by_series(errors / inflation)
-        variance = np.maximum(total / problem.cells, problem.floor)
-        cost = total / variance + problem.cells * np.log(variance)
-        return cost + problem.by_series(problem.counts * np.log(inflation)), variance
-
-    step = 1e-3 * (1 - np.abs(rho))
-    below, best, above = (profile(rho + h)[0] for h in (-step, 0, step))
-    curvature = np.maximum((above - 2 * best + below) / step**2, 0.1 * problem.cells)
-    start, move = rho, (below - above) / (2 * step) / curvature
-    for share in (1.0, 0.3, 0.03):
-        trial = (start + share * move).clip(-MAX_NOISE_AR, MAX_NOISE_AR)
-        cost = profile(trial)[0]
-        rho, best = np.where(cost < best, trial, rho), np.minimum(cost, best)
-    return rho, profile(rho)[1]
+def _update_effects(problem: Problem, current: Point, new: Estimate, known: np.ndarray) -> None:
+    """Maximise over some series' loadings and effects together, given the loadings' information."""
+    old, model, series = current.parameters, current.run.model, problem.shifted
+    states, span = current.run.smoothed.means[:, : model.design.shape[1]], old.loadings.shape[1]
+    noise = (problem.values - problem.offsets(old.effects))[:, series] - states @ model.design[
+        series
+    ].T
+    factors = np.tile(states[:, None, :span], (1, len(series), 1))
+    for j, i in enumerate(series.tolist()):
+        if weights := problem.structure.panel.sums.get(i):
+            months = (
+                states[:, k * current.data.n_factors :][:, :span] for k in range(len(weights))
+            )
+            factors[:, j] = sum(w * x for w, x in zip(weights, months, strict=True))
+    solve = partial(precision_times, ar=model.ar[series], sd=np.sqrt(model.variance[series]))
+    both = np.dstack([factors, problem.design])
+    solved = np.dstack([solve(x + 0 * noise) for x in problem.design.transpose(2, 0, 1)])
+    information = np.zeros((len(series), *both.shape[2:] * 2))
+    information[:, :span, :span] = known[series]
+    information[:, span:] = solved.transpose(1, 2, 0) @ both.transpose(1, 0, 2)
+    information[:, :span, span:] = information[:, span:, :span].mT
+    # The loadings' own step has the same gradient, with the effects held.
+    own = np.einsum("iab,ib->ia", known[series], (new.loadings - old.loadings)[series])
+    slope = np.c_[own, np.einsum("tic,ti->ic", solved, np.nan_to_num(noise))]
+    step = masked_solve(information, slope, np.c_[problem.free, problem.free_effects][series])
+    new.loadings[series] = old.loadings[series] + step[:, :span]
+    new.effects[series] += step[:, span:]
 
 
 def _update_dynamics(
-    problem: Problem, current: Run, parameters: LinearParameters
-) -> LinearParameters:
-    """Step along the gradient, scaled by the information that the complete data would have."""
-    data, old, smoothed = problem.data, current.parameters, current.smoothed
-    d_transition, d_shock = dynamics_gradient(current.model.state_space, smoothed)
-    new, m, r = LinearParameters(*(x.copy() for x in parameters)), data.size, data.n_factors
-    means, visits = smoothed.means[:, :m], np.bincount(smoothed.node)
+    problem: Problem, current: Point, parameters: Estimate, information: np.ndarray
+) -> Estimate:
+    """Step along the gradient, scaled by the information that the complete data would have.
+
+    That of quarterly sums' loadings is written into `information`.
+    """
+    data, (old, model, _, smoothed, _) = current.data, current.run
+    d_transition, d_shock = dynamics_gradient(model.state_space, smoothed)
+    new, m, r = Estimate(*(x.copy() for x in parameters)), data.size, data.n_factors
+    states, visits = smoothed.means[:, :m], np.bincount(smoothed.node)
     covariances = smoothed.covariances[: len(visits), :m, :m]
-    second = means.T @ means + np.einsum("k,kab->ab", visits, covariances)
-    periods = len(means) - 1 + data.stacked // r
+    second = states.T @ states + np.einsum("k,kab->ab", visits, covariances)
+    periods = len(states) - 1 + data.stacked // r
     for block, columns, _ in problem.blocks:
         shock, past = old.shock[block, block], second[np.ix_(columns, columns)]
         change = shock @ d_transition[block, columns] @ np.linalg.pinv(past, hermitian=True)
@@ -160,12 +202,12 @@ def _update_dynamics(
     if not len(data.summed):
         return new
 
-    span, slope = old.loadings.shape[1], linear_gradient(data, old, current.model, smoothed)
+    span, slope = old.loadings.shape[1], linear_gradient(data, old, model, smoothed)
     for (i, first, months), weights in zip(data.summed, data.weights, strict=True):
         summing = np.sum([weights[k] * np.eye(span, m, k * r) for k in range(months)], axis=0)
         moments = -2 * np.einsum("g,gab->ab", data.regular[:, i], smoothed.d_information[:, :m, :m])
-        information = summing @ moments @ summing.T / current.model.variance[i]
-        new.loadings[[i]] += masked_solve(information[None], slope.loadings[[i]], problem.free[[i]])
+        information[i] = summing @ moments @ summing.T / model.variance[i]
+        new.loadings[[i]] += masked_solve(information[[i]], slope.loadings[[i]], problem.free[[i]])
         variance = old.noise_variance[i]
         count = periods + data.counts[i]
         new.noise_variance[i] += 2 * variance**2 * slope.noise_variance[i] / count
@@ -176,14 +218,14 @@ def _update_dynamics(
 class Climb(NamedTuple):
     """Where an iteration ended, and why."""
 
-    parameters: LinearParameters
+    parameters: Estimate
     path: list[float]
     converged: bool
     reason: str
 
 
 def iterate(
-    problem: Problem, current: Run, max_iter: int, tol: float, accelerate: bool, report: Report
+    problem: Problem, current: Point, max_iter: int, tol: float, accelerate: bool, report: Report
 ) -> Climb:
     """Climb until three iterations together gain less than `tol` per observed cell."""
     path, trail, reach = [current.loglikelihood], [current.parameters], 4.0
@@ -203,8 +245,8 @@ def iterate(
 
 
 def _extrapolate(
-    problem: Problem, trail: list[LinearParameters], level: float, reach: float
-) -> tuple[Run | None, float]:
+    problem: Problem, trail: list[Estimate], level: float, reach: float
+) -> tuple[Point | None, float]:
     """Jump along two successive steps and take one more; refuse the result if it is lower."""
     first, second, third = (x._replace(noise_variance=np.log(x.noise_variance)) for x in trail)
     step = [b - a for a, b in zip(first, second, strict=True)]
@@ -212,7 +254,7 @@ def _extrapolate(
     sizes = [float(np.linalg.norm(np.concatenate(x, axis=None))) for x in (step, bend)]
     length = float(np.clip(sizes[0] / max(sizes[1], 1e-300), 1, reach))
     terms = zip(first, step, bend, strict=True)
-    far = LinearParameters(*(a + 2 * length * s + length**2 * b for a, s, b in terms))
+    far = Estimate(*(a + 2 * length * s + length**2 * b for a, s, b in terms))
     variance = np.exp(far.noise_variance.clip(-200, 200))
     landed = problem.evaluate(far._replace(noise_variance=variance))
     if landed is not None and (landed := em_step(problem, landed)).loglikelihood >= level:

@@ -14,12 +14,12 @@ from bayesdfm.core.results.optimum import Convergence
 from bayesdfm.core.saving.fields import saved_as
 from bayesdfm.core.structure import Adjusted
 from bayesdfm.data.panel import Panel
-from bayesdfm.models.linear import cells, filtering
-from bayesdfm.models.linear.em import Problem, iterate
-from bayesdfm.models.linear.polish import quasi_newton, standard_errors
+from bayesdfm.models.linear import cells, filtering, means
+from bayesdfm.models.linear.em import Estimate, Problem, iterate
+from bayesdfm.models.linear.polish import normalised, quasi_newton, standard_errors
 from bayesdfm.models.linear.smoother import Smoother, by_projection
-from bayesdfm.models.linear.structure import LinearStructure
-from bayesdfm.models.linear.two_step import normalise, two_step_parameters
+from bayesdfm.models.linear.structure import LinearStructure, mixable
+from bayesdfm.models.linear.two_step import two_step_parameters
 from bayesdfm.primitives.regression.components import FILLS
 from bayesdfm.primitives.statespace.collapse import period_constants
 from bayesdfm.primitives.statespace.linear import LinearParameters
@@ -61,6 +61,32 @@ class LinearEngine(Fitted):
     def common(self) -> np.ndarray:
         weights = self.common_weights
         return self.structure.in_units(self.run.smoothed.means[:, : weights.shape[1]] @ weights.T)
+
+    @property
+    def effects(self) -> np.ndarray:
+        exog = self.structure.exog
+        return np.column_stack([self.structure.mean, *([exog.exog_effects] if exog else [])])
+
+    @property
+    def n_parameters(self) -> int:
+        """Those that the likelihood can tell apart, and every mean that was taken off."""
+        x = self.structure
+        count = x.free_loadings.sum() + x.free_ar.sum() + len(x.mean) - mixable(x).sum()
+        for block, columns, rank in x.spans():
+            size = block.stop - block.start
+            count += size * (len(columns) + rank) - rank * (rank - 1) // 2
+        effects = means.free_effects(x)
+        return int(
+            count + effects[:, 1:].sum() + max(len(x.mean) * x.standardize, effects[:, 0].sum())
+        )
+
+    def smoothers(self, values: np.ndarray) -> tuple[int, list[Smoother]]:
+        return 1, [self._smoother(values)]
+
+    def factors_ahead(self, horizon: int) -> tuple[np.ndarray, Spread]:
+        ahead = LinearEngine(self.structure.extended(horizon), self.parameters)
+        sd = np.sqrt(ahead.variances(np.eye(self.structure.n_factors)))
+        return ahead.factors[-horizon:], Spread(sd=sd[-horizon:])
 
     def variances(self, weights: np.ndarray, filtered: bool = False) -> np.ndarray:
         """Return the variances (T, k) of `weights` times the state's leading entries."""
@@ -138,6 +164,7 @@ class EMEngine(LinearEngine):
 
     convergence: Convergence
     errors: LinearParameters | None = saved_as("se_{}")
+    effect_errors: np.ndarray | None = None  # (n, 1 + k) of the scaled series
 
     def refitter(self) -> Refit:
         return partial(_by_em, self.structure)
@@ -161,10 +188,13 @@ def estimate(
         climb = iterate(problem, problem.begin(start), steps, tol, accelerate, report)
         if polish or singular:
             climb = quasi_newton(problem, climb, max_iter, tol / 100 if polish else tol, report)
-        found = normalise(structure, climb.parameters)
+        found = normalised(problem, climb.parameters)
         errors = standard_errors(problem, found) if polish else None
     convergence = Convergence(np.array(climb.path), climb.converged, climb.reason)
-    return EMEngine(structure, found, convergence, errors)
+    structure = means.moved(structure, found.effects)
+    if errors is None:
+        return EMEngine(structure, found.linear, convergence, None)
+    return EMEngine(structure, found.linear, convergence, errors.linear, errors.effects)
 
 
 def _in_two_steps(structure: LinearStructure, values: np.ndarray, _: object) -> LinearParameters:
@@ -175,9 +205,9 @@ def _by_em(
     structure: LinearStructure, values: np.ndarray, start: LinearParameters
 ) -> LinearParameters:
     problem = Problem(structure.holding(values))
-    if (current := problem.evaluate(start)) is None:
+    if (current := problem.evaluate(Estimate(*start, 0 * problem.free_effects))) is None:
         return _in_two_steps(structure, values, start)
     climb = iterate(problem, current, 100, 1e-5, True, len)
     if structure.rank < structure.n_factors:
         climb = quasi_newton(problem, climb, 150, 1e-5, len)
-    return climb.parameters
+    return climb.parameters.linear

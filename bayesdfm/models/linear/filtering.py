@@ -55,8 +55,10 @@ def cell_sd(
     variance = common[rows] + model.variance[columns]
     for j, i in enumerate(range(columns.start, columns.stop)):
         if model.ar[i].any():
-            seen = np.flatnonzero(~np.isnan(values[:, i]))
-            variance[:, j] = _variance_in_gaps(model, filtered, i, seen, common[:, j], rows)
+            missing = np.isnan(values[:, i])
+            if len(dates := rows[missing[rows]]):
+                found = _variance_in_gaps(model, filtered, i, missing, common[:, j], dates)
+                variance[missing[rows], j] = found
     return np.sqrt(variance.clip(0))
 
 
@@ -64,32 +66,20 @@ def _variance_in_gaps(
     model: LinearModel,
     filtered: Filtered,
     i: int,
-    seen: np.ndarray,
+    missing: np.ndarray,
     common: np.ndarray,
-    rows: np.ndarray,
+    dates: np.ndarray,
 ) -> np.ndarray:
-    """Return the variance of a series with AR(1) noise, which its two nearest cells predict.
+    """Return the variance of missing cells of a series with autoregressive noise.
 
-    A missing cell is its common part, plus a and b times the noise at those cells, plus new noise.
+    Such a cell is its common part, plus a combination of the noise nearby, plus new noise.
     """
-    rho, design, space = model.ar[i, 0], model.design[i], model.state_space
-
-    def covariances(date: int) -> np.ndarray:
-        """Of the common part at a date with that at every date: the smoother of an impulse."""
+    design, space = model.design[i], model.state_space
+    near, weights, left = neighbours(missing, dates, model.ar[i])
+    covariances = np.empty((len(near), len(missing)))  # of the common part, at those and all dates
+    for date, row in zip(near, covariances, strict=True):
         impulse = np.zeros(space.score.shape)
         impulse[date, : len(design)] = design
-        return smoothed_means(space, filtered, impulse)[:, : len(design)] @ design
-
-    out, gaps = np.zeros(len(rows)), np.where(np.isin(rows, seen), -1, np.searchsorted(seen, rows))
-    for gap in np.unique(gaps[gaps >= 0]):
-        t = rows[gaps == gap]
-        ends, (a, b), left = neighbours(seen, t, rho)
-        before, after = ends[:, 0]
-        earlier, later = covariances(before), covariances(after)
-        out[gaps == gap] = (
-            common[t]
-            + a * (a * common[before] - 2 * earlier[t] + 2 * b * earlier[after])
-            + b * (b * common[after] - 2 * later[t])
-            + left * model.variance[i] / (1 - rho**2)
-        )
-    return out
+        row[:] = smoothed_means(space, filtered, impulse)[:, : len(design)] @ design
+    cross = weights @ covariances[:, near] - 2 * covariances[:, dates].T
+    return common[dates] + (cross * weights).sum(axis=1) + left * model.variance[i]

@@ -7,7 +7,14 @@ import numpy as np
 
 from bayesdfm import check
 from bayesdfm.aliases import Aggregation, Lags, Names, Table
-from bayesdfm.core.options import check_state_size, lagged_loadings, settle_options
+from bayesdfm.core.options import (
+    check_gaps,
+    check_state_size,
+    lagged_loadings,
+    noise_order,
+    settle_options,
+)
+from bayesdfm.core.regressors import fit_regressors
 from bayesdfm.core.results.base import Result, reported, state_of
 from bayesdfm.core.structure import structure_of
 from bayesdfm.data import mixed
@@ -15,10 +22,11 @@ from bayesdfm.data.checks import check_usable, duplicate_faults
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import SpecificationError, listed, suggest
 from bayesdfm.internals.ahead import compile_ahead
+from bayesdfm.models.linear import means
 from bayesdfm.models.linear.engine import LinearEngine, TwoStepEngine, estimate
 from bayesdfm.models.linear.result import EMResult, LinearResult, TwoStepResult
 from bayesdfm.models.linear.structure import Blocks, LinearStructure, as_blocks, factor_layout
-from bayesdfm.models.linear.two_step import normalise, two_step_parameters
+from bayesdfm.models.linear.two_step import centred, normalise, two_step_parameters
 from bayesdfm.primitives.regression.components import FILLS
 from bayesdfm.primitives.statespace.kalman import kalman_filter, kalman_smoother
 from bayesdfm.primitives.statespace.linear import LinearParameters, dynamics_gradient
@@ -33,7 +41,7 @@ class LinearOptions:
 
     n_factors: int | Mapping[str, int] = 1
     _: KW_ONLY
-    lags: int = 1
+    lags: int | Mapping[str, int] = 1
     n_shocks: int | None = None
     idiosyncratic: str = "white"
     blocks: Blocks | None = None
@@ -41,17 +49,19 @@ class LinearOptions:
     loading_lags: Lags = 0
     aggregation: Aggregation = "growth"
     standardize: bool = True
+    means: str = "auto"
 
     def __post_init__(self) -> None:
         blocks = None if self.blocks is None else as_blocks(self.blocks)
         object.__setattr__(self, "blocks", blocks)
-        counts = self.n_factors if isinstance(self.n_factors, Mapping) else {None: self.n_factors}
-        for block, count in counts.items():
-            check.count("n_factors", count, 1)
-            if block is not None and block not in (blocks or {}):
-                hint = suggest(block, blocks) if blocks else "Pass blocks too."
-                raise SpecificationError(f"n_factors names '{block}', which is not a block. {hint}")
-        check.count("lags", self.lags)
+        for name, given, least in [("n_factors", self.n_factors, 1), ("lags", self.lags, 0)]:
+            for block, count in given.items() if isinstance(given, Mapping) else [(None, given)]:
+                check.count(name, count, least)
+                if block is not None and block not in (blocks or {}):
+                    hint = suggest(block, blocks) if blocks else "Pass blocks too."
+                    raise SpecificationError(
+                        f"{name} names '{block}', which is not a block. {hint}"
+                    )
         if self.n_shocks is not None:
             if blocks or not isinstance(self.n_factors, int | np.integer):
                 raise SpecificationError("n_shocks cannot be combined with blocks.")
@@ -60,30 +70,44 @@ class LinearOptions:
                 raise SpecificationError("Fewer shocks than factors need lags of at least 1.")
         if not isinstance(self.zeros, Mapping | None):
             raise SpecificationError("zeros must be a dict from factor names to series.")
-        check.choice("idiosyncratic", self.idiosyncratic, ["white", "ar1"])
+        noise_order(self.idiosyncratic)
+        check.choice("means", self.means, means.CHOICES)
         settle_options(self)
 
 
-def set_up(model: LinearOptions, panel: Panel, title: str) -> LinearStructure:
-    """Check a panel against a model's options."""
+def set_up(
+    model: LinearOptions, panel: Panel, title: str, exog: Table | None = None, robust: bool = False
+) -> LinearStructure:
+    """Check a panel against a model's options. Regressors get least-squares or `robust` effects."""
     compile_ahead(kalman_smoother, dynamics_gradient, kalman_filter)
     counts = model.n_factors.values() if isinstance(model.n_factors, Mapping) else [model.n_factors]
-    check_usable(panel, (max(counts, default=1) + 1) * (model.lags + 1) + 1)
+    given, order = model.lags, noise_order(model.idiosyncratic)
+    blocks = as_blocks(model.blocks) if model.blocks is not None else [""]
+    lags = [int(given.get(x, 1) if isinstance(given, Mapping) else given) for x in blocks]
+    check_usable(panel, max((max(counts, default=1) + 1) * (max(lags) + 1), 2 * order) + 1)
     names, sizes, free = factor_layout(panel, model.n_factors, model.blocks, model.zeros)
-    r, order = len(names), int(model.idiosyncratic == "ar1")
-    check_state_size(panel, r, model.lags, model.loading_lags, order)
+    r, constant = len(names), model.standardize or model.means == "estimated"
+    check_state_size(panel, r, max(lags), model.loading_lags, order)
     lagged, stops = lagged_loadings(panel, model.loading_lags, r), np.cumsum(sizes).tolist()
-    plain = replace(structure_of(panel, title, r, model.standardize), factor_names=names)
-    return LinearStructure(
+    regressors = None if exog is None else fit_regressors(exog, panel, constant, robust)
+    plain = replace(
+        structure_of(panel, title, r, model.standardize, regressors), factor_names=names
+    )
+    structure = LinearStructure(
         **vars(plain.with_scree(np.nan_to_num(plain.values()))),
         blocks=[
             [b - size, b, model.n_shocks or size] for b, size in zip(stops, sizes, strict=True)
         ],
-        lags=model.lags,
+        lags=max(lags),
         loading_lags=lagged.shape[1] // r - 1,
         noise_order=order,
         free_loadings=lagged * np.tile(free, lagged.shape[1] // r),
+        block_lags=lags * (min(lags) < max(lags)),
+        estimated_means=means.to_estimate(panel, model.means, model.standardize),
     )
+    if order > 1:
+        check_gaps(panel, structure.data())
+    return structure
 
 
 @dataclass(frozen=True)
@@ -94,10 +118,12 @@ class TwoStep(LinearOptions):
     solution of the Yule-Walker equations.
     """
 
-    def fit(self, data: Table, *, quarterly: Table | None = None) -> TwoStepResult:
+    def fit(
+        self, data: Table, *, quarterly: Table | None = None, exog: Table | None = None
+    ) -> TwoStepResult:
         """Estimate the model. The arguments are as in `EM.fit`."""
         panel = mixed.join(data, quarterly, self.aggregation)
-        structure = set_up(self, panel, "Dynamic factor model in two steps")
+        structure = centred(set_up(self, panel, "Dynamic factor model in two steps", exog))
         parameters = normalise(structure, two_step_parameters(structure, fills=500))
         result = TwoStepResult(TwoStepEngine(structure, parameters))
         return reported(result, duplicate_faults(panel))
@@ -111,11 +137,12 @@ class EM(LinearOptions):
     ----------
     n_factors : int, or dict from block to int
         With `blocks`, the number in each; a block left out of the dict has one.
-    lags : int
-        Order of the factors' VAR. Zero gives classical factor analysis.
+    lags : int, or dict from block to int
+        Order of the factors' VAR; one for a block left out. Zero gives classical factor analysis.
     n_shocks : int, optional
         The rank of the VAR's shocks; by default that of the factors.
-    idiosyncratic : {"white", "ar1"}
+    idiosyncratic : str
+        ``"white"``, ``"ar1"``, ``"ar2"`` and so on. A quarterly series' noise is AR(1) at most.
     blocks : dict, Series or DataFrame, optional
         Each block's series (or ``"all"``), each series' block, or a table of 0 and 1 with a column
         per block. A block's factors load on its series only, and follow a VAR of their own.
@@ -128,6 +155,10 @@ class EM(LinearOptions):
         mean of its three months, or its last month.
     standardize : bool
         Centre and scale each series. False does neither.
+    means : {"auto", "estimated", "sample"}
+        Whether each series' mean is estimated with its loadings, or taken from its own sample. By
+        default it is estimated if the series is centred, and long gaps, such as a late start,
+        make up over a tenth of the panel.
     """
 
     def fit(
@@ -135,6 +166,7 @@ class EM(LinearOptions):
         data: Table,
         *,
         quarterly: Table | None = None,
+        exog: Table | None = None,
         start: LinearResult | None = None,
         max_iter: int = 2000,
         tol: float = 1e-8,
@@ -150,6 +182,9 @@ class EM(LinearOptions):
             Stationary series, with NaN for missing cells.
         quarterly : DataFrame, optional
             Quarterly series to go with monthly `data`. The fit spans the dates of both.
+        exog : DataFrame, shape (T or more, k), optional
+            Regressors in every series' equation, such as dummies. Rows after the data are kept for
+            predictions. A quarterly series adds up their months as it does its own.
         start : result, optional
             An earlier fit of the same model and series; by default the two-step estimate.
         max_iter : int
@@ -167,8 +202,9 @@ class EM(LinearOptions):
         for name, flag in [("accelerate", accelerate), ("polish", polish), ("progress", progress)]:
             check.flag(name, flag)
         panel = mixed.join(data, quarterly, self.aggregation)
-        structure = set_up(self, panel, "Dynamic factor model by EM")
+        structure = centred(set_up(self, panel, "Dynamic factor model by EM", exog))
         size = int(structure.free_loadings.sum()) + 2 * len(panel.columns)
+        size += int(means.free_effects(structure).sum())
         if polish and size > _MOST_POLISHED:
             raise SpecificationError(
                 f"polish=True suits up to {_MOST_POLISHED} parameters, not {size}."
@@ -192,7 +228,9 @@ def _start(new: LinearStructure, start: LinearResult | None) -> LinearParameters
     if not isinstance(start, Result) or not isinstance(engine := state_of(start), LinearEngine):
         raise SpecificationError("start must be the result of EM or TwoStep.")
     old, parameters = engine.structure, engine.parameters
-    shapes = [(x.blocks, x.lags, x.loading_lags, x.noise_order) for x in (old, new)]
+    shapes = [
+        (x.blocks, x.lags, list(x.block_lags), x.loading_lags, x.noise_order) for x in (old, new)
+    ]
     if shapes[0] != shapes[1]:
         raise SpecificationError(
             "start must have the same factors, shocks, lags and noise as this model."

@@ -4,11 +4,17 @@ import numpy as np
 from scipy import optimize
 
 from bayesdfm.core.progress import Report
-from bayesdfm.models.linear.em import MAX_NOISE_AR, Climb, Problem
+from bayesdfm.models.linear.em import Climb, Estimate, Problem
+from bayesdfm.models.linear.noise_step import MAX_NOISE_AR
 from bayesdfm.models.linear.two_step import normalise
 from bayesdfm.primitives.dynamics import var
 from bayesdfm.primitives.regression.variances import inverse_information
-from bayesdfm.primitives.statespace.linear import LinearParameters, linear_loglikelihood
+from bayesdfm.primitives.statespace.linear import linear_loglikelihood
+from bayesdfm.primitives.statespace.shifts import (
+    ShiftedData,
+    ShiftedParameters,
+    shifted_loglikelihood,
+)
 
 _ROUND = 150  # steps between measurements of the curvature
 
@@ -16,11 +22,11 @@ _ROUND = 150  # steps between measurements of the curvature
 class Coordinates:
     """The free parameters as one vector, zero at `centre` and in rough standard errors.
 
-    Variances are in logarithms, AR terms in inverse hyperbolic tangents, and the shock covariance
-    is a matrix with one column per shock times its transpose.
+    Variances are in logarithms, and partial autocorrelations in inverse hyperbolic tangents. The
+    shock covariance is a matrix with one column per shock times its transpose.
     """
 
-    def __init__(self, problem: Problem, centre: LinearParameters) -> None:
+    def __init__(self, problem: Problem, centre: Estimate) -> None:
         impact, moving = np.zeros(centre.shock.shape), np.zeros(centre.shock.shape)
         coupled, share = np.zeros(centre.coefficients.shape), problem.cells**-0.5
         for block, columns, rank in problem.blocks:
@@ -28,11 +34,15 @@ class Coordinates:
             impact[block, used] = var.leading_root(centre.shock[block, block], rank)
             moving[block, used] = coupled[block, columns] = 1
         size = np.diag(centre.shock).clip(1e-3)[:, None] ** 0.5 * share.min()
-        ar, variance = np.arctanh(centre.noise_ar), np.log(centre.noise_variance)
-        origin = centre.loadings, ar, variance, centre.coefficients, impact
+        ar, variance = (
+            np.arctanh(var.partial_from_ar(centre.noise_ar)),
+            np.log(centre.noise_variance),
+        )
+        origin = centre.loadings, ar, variance, centre.effects, centre.coefficients, impact
         noise = centre.noise_variance.clip(1e3 * problem.floor) ** 0.5
-        own = problem.free * (share * noise)[:, None], share[:, None] * np.ones(ar.shape)
-        scale = *own, 1.4 * share, size * coupled, size * moving
+        steps = (share * noise)[:, None]
+        own = problem.free * steps, share[:, None] * problem.structure.free_ar
+        scale = *own, 1.4 * share, problem.free_effects * steps, size * coupled, size * moving
         self.problem, self.shapes = problem, [x.shape for x in origin]
         self.origin, self.scale = (np.concatenate(x, axis=None) for x in (origin, scale))
         self.free = self.scale > 0
@@ -42,24 +52,45 @@ class Coordinates:
         low, high = (np.concatenate(x, axis=None) - self.origin for x in (lower, upper))
         self.bounds = optimize.Bounds(*(x[self.free] / self.scale[self.free] for x in (low, high)))
 
-    def parameters(self, x: np.ndarray) -> tuple[LinearParameters, np.ndarray]:
+    def parameters(self, x: np.ndarray) -> tuple[Estimate, np.ndarray]:
         """Return the parameters at x, and the square root of their shock covariance."""
         point = self.origin.copy()
         point[self.free] += self.scale[self.free] * x
         parts = np.split(point, np.cumsum([np.prod(shape) for shape in self.shapes])[:-1])
-        loadings, ar, variance, coefficients, impact = map(np.reshape, parts, self.shapes)
-        noise = np.tanh(ar), np.exp(variance.clip(max=200))
-        return LinearParameters(loadings, *noise, coefficients, impact @ impact.T), impact
+        loadings, ar, variance, effects, coefficients, impact = map(np.reshape, parts, self.shapes)
+        noise = var.ar_rows(np.tanh(ar)), np.exp(variance.clip(max=200))
+        return Estimate(loadings, *noise, coefficients, impact @ impact.T, effects), impact
 
     def objective(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         """Return minus the log-likelihood, and its gradient."""
         p, impact = self.parameters(x)
-        value, d = linear_loglikelihood(self.problem.data, p)
+        value, d = self._gradient(p)
         if not np.isfinite(value):
             return np.inf, np.zeros(len(x))
-        noise = d.noise_ar * (1 - p.noise_ar**2), d.noise_variance * p.noise_variance
-        slope = d.loadings, *noise, d.coefficients, 2 * d.shock @ impact
+        partial, d_ar = var.partial_from_ar(p.noise_ar), np.empty(p.noise_ar.shape)
+        for lag, unit in enumerate(
+            np.eye(p.noise_ar.shape[1])
+        ):  # the terms are linear in each partial
+            d_ar[:, lag] = (d.noise_ar * (var.ar_rows(partial + unit) - p.noise_ar)).sum(axis=1)
+        noise = d_ar * (1 - partial**2), d.noise_variance * p.noise_variance
+        slope = d.loadings, *noise, d.effects, d.coefficients, 2 * d.shock @ impact
         return -value, -(np.concatenate(slope, axis=None) * self.scale)[self.free]
+
+    def _gradient(self, p: Estimate) -> tuple[float, Estimate]:
+        problem, effects = self.problem, np.zeros(p.effects.shape)
+        if not len(series := problem.shifted):
+            value, plain = linear_loglikelihood(problem.data, p.linear)
+            return value, Estimate(*plain, effects)
+        parameters = ShiftedParameters(*p.linear, problem.offsets(p.effects))
+        value, d = shifted_loglikelihood(ShiftedData(problem.data, series), parameters)
+        design = problem.design[: len(d.offsets)]
+        effects[series] = np.einsum("tic,ti->ic", design, d.offsets[:, series])
+        return value, Estimate(*d[:5], effects)
+
+
+def normalised(problem: Problem, estimate: Estimate) -> Estimate:
+    """Apply `normalise`, which leaves the effects as they are."""
+    return Estimate(*normalise(problem.structure, estimate.linear), estimate.effects)
 
 
 def quasi_newton(
@@ -77,7 +108,7 @@ def quasi_newton(
 
 def _round(problem: Problem, climb: Climb, steps: int, tol: float, report: Report) -> Climb:
     """Take some steps in coordinates fitted to the present curvature."""
-    space = Coordinates(problem, normalise(problem.structure, climb.parameters))
+    space = Coordinates(problem, normalised(problem, climb.parameters))
     path = list(climb.path)
     best, settled = np.zeros(space.free.sum()), False
     # The VAR's coordinates come last. Without a full set of shocks their scales differ widely.
@@ -118,21 +149,19 @@ def _round(problem: Problem, climb: Climb, steps: int, tol: float, report: Repor
     return Climb(estimate, path, converged, reason)
 
 
-def standard_errors(problem: Problem, estimate: LinearParameters) -> LinearParameters:
+def standard_errors(problem: Problem, estimate: Estimate) -> Estimate:
     """Return errors of the normalised parameters, by the delta method from the curvature."""
     space = Coordinates(problem, estimate)
     zero = np.zeros(space.free.sum())
     inside = (space.bounds.lb < -1e-6) & (space.bounds.ub > 1e-6)
     # Rescaling or rotating the factors leaves the likelihood flat, and the normalised values alone.
     covariance = inverse_information(lambda x: -space.objective(x)[1], zero, inside, flat=1e-4)
-    steps, structure = 1e-4 * np.eye(len(zero)), problem.structure
-    ends = [
-        [normalise(structure, space.parameters(x)[0]) for x in side] for side in (steps, -steps)
-    ]
+    steps = 1e-4 * np.eye(len(zero))
+    ends = [[normalised(problem, space.parameters(x)[0]) for x in side] for side in (steps, -steps)]
     errors = []
     for which, value in enumerate(estimate):
         pairs = zip(*ends, strict=True)
         jacobian = np.array([(up[which] - down[which]).ravel() / 2e-4 for up, down in pairs])
         variances = (jacobian * (covariance @ jacobian)).sum(axis=0).clip(0)
         errors.append(np.sqrt(variances).reshape(value.shape))
-    return LinearParameters(*errors)
+    return Estimate(*errors)

@@ -10,15 +10,15 @@ from bayesdfm.aliases import Groups
 from bayesdfm.core.prediction.forecast import normal_interval
 from bayesdfm.core.results.base import Figures, paths_figure
 from bayesdfm.core.results.optimum import Optimum
-from bayesdfm.core.results.statespace import StateSpaceResult
 from bayesdfm.errors import SpecificationError
 from bayesdfm.models.linear.engine import EMEngine, LinearEngine, TwoStepEngine
+from bayesdfm.models.linear.outputs import KalmanResult
 from bayesdfm.primitives.statespace.linear import LinearParameters
 
 _PARAMETERS = ("loadings", "noise", "var_coefficients", "shock_covariance")
 
 
-class LinearResult(StateSpaceResult):
+class LinearResult(KalmanResult):
     """A linear dynamic factor model with Kalman-smoothed factors of unit variance.
 
     ``"factors"``, ``"filtered_factors"`` and ``"common_component"`` have standard errors, which
@@ -51,7 +51,7 @@ class LinearResult(StateSpaceResult):
 
     @property
     def noise(self) -> pd.DataFrame:
-        """Each standardised series' noise: its shock's ``variance``, and any ``ar1`` term."""
+        """Each standardised series' noise: its shock's ``variance``, and terms from ``ar1`` on."""
         return self._tables(self._state.parameters)["noise"]
 
     def standard_errors(self, name: str) -> pd.DataFrame:
@@ -78,7 +78,11 @@ class LinearResult(StateSpaceResult):
         noise = np.column_stack([parameters.noise_variance, parameters.noise_ar])
         tables = [
             structure.by_loading(parameters.loadings),
-            pd.DataFrame(noise, self._panel.columns, ["variance", "ar1"][: noise.shape[1]]),
+            pd.DataFrame(
+                noise,
+                self._panel.columns,
+                ["variance", *(f"ar{k}" for k in range(1, noise.shape[1]))],
+            ),
             pd.DataFrame(parameters.coefficients.copy(), names, structure.lag_names()),
             pd.DataFrame(parameters.shock.copy(), names, names),
         ]
@@ -94,8 +98,8 @@ class TwoStepResult(LinearResult, kind="two-step"):
 class EMResult(LinearResult, Optimum, kind="em"):
     """The quasi-maximum-likelihood estimate.
 
-    After ``polish=True``, ``"loadings"``, ``"noise"``, ``"var_coefficients"`` and
-    ``"shock_covariance"`` have standard errors too. They assume that the model is true.
+    After ``polish=True``, ``"loadings"``, ``"noise"``, ``"var_coefficients"``,
+    ``"shock_covariance"`` and ``"exog_effects"`` have standard errors too, if the model is true.
     ``"convergence"`` is a further figure.
     """
 
@@ -103,10 +107,17 @@ class EMResult(LinearResult, Optimum, kind="em"):
 
     def standard_errors(self, name: str) -> pd.DataFrame:
         """Return the standard errors of an attribute; the class says which have them."""
-        if name not in _PARAMETERS:
+        if name not in (*_PARAMETERS, "exog_effects"):
             return super().standard_errors(name)
         if self._state.errors is None:
             raise SpecificationError(f"Standard errors of '{name}' need fit(..., polish=True).")
+        if name == "exog_effects":
+            errors = (
+                np.zeros((len(self._panel.columns), 1))
+                if self._state.effect_errors is None
+                else self._state.effect_errors
+            )
+            return self._by_regressor(errors[:, 1:] * self._structure.scale[:, None])
         return self._tables(self._state.errors)[name]
 
     def _figures(self, groups: Groups | None) -> Figures:

@@ -10,13 +10,13 @@ from bayesdfm.core.prediction.impacts import impact_table, steps_between
 from bayesdfm.core.protocols import Explained
 from bayesdfm.data.panel import Panel
 from bayesdfm.models.linear.cells import Path, as_path, collapsed, filled
-from bayesdfm.models.linear.structure import LinearStructure
+from bayesdfm.models.linear.structure import Data, LinearStructure
 from bayesdfm.primitives.statespace.gaps import neighbours, precision_times
 from bayesdfm.primitives.statespace.kalman import Filtered, kalman_filter, smoothed_means
-from bayesdfm.primitives.statespace.observations import Observations
+from bayesdfm.primitives.statespace.linear import LinearModel
 from bayesdfm.primitives.statespace.resume import resumed
+from bayesdfm.primitives.statespace.rows import VaryingParameters
 from bayesdfm.primitives.statespace.simulation import draw_states
-from bayesdfm.primitives.statespace.varying import VaryingData, VaryingParameters
 
 
 class Smoother:
@@ -25,14 +25,14 @@ class Smoother:
     def __init__(
         self,
         structure: LinearStructure,
-        data: Observations | VaryingData,
+        data: Data | LinearModel,
         parameters: VaryingParameters,
         after: "tuple[Smoother, int] | None" = None,
     ) -> None:
         """`after` is a smoother with the same missing cells up to some row, and that row."""
         self.structure, self.parameters = structure, parameters
         self.model = collapsed(data, parameters)
-        self.space, self.rho = self.model.state_space, self.model.ar.sum(axis=1)
+        self.space = self.model.state_space
         earlier = after and (after[0].space, after[0].filtered, after[1])
         self.filtered: Filtered = (
             resumed(self.space, *earlier) if earlier else kalman_filter(self.space)
@@ -42,7 +42,8 @@ class Smoother:
         """Return the state's mean given the data, or given other (T, n) values in their place."""
         score = self.space.score
         if values is not None:
-            score = self._as_score(_times(self._solved(values), self._design))
+            solved = self._solved(values - self.parameters.offsets)
+            score = self._as_score(_times(solved, self._design))
         return as_path(self.structure, self.model, smoothed_means(self.space, self.filtered, score))
 
     def draw(self, rng: np.random.Generator) -> Path:
@@ -53,14 +54,14 @@ class Smoother:
     def weights(self, missing: np.ndarray, cell: tuple[int, int]) -> np.ndarray:
         """Return the (T, n) weights of the observed cells in the mean of a missing one.
 
-        That mean is a combination of states, plus the series' two nearest observed cells. The
+        That mean is a combination of states, plus the series' nearest observed cells. The
         smoother turns the combination into its covariance with every state.
         """
         (t, i), design, stretch = cell, self._design, self._stretch
-        ends, near, _ = neighbours(np.flatnonzero(~missing[:, i]), np.array([t]), self.rho[i])
+        near, (shares,), _ = neighbours(missing[:, i], np.array([t]), self.model.ar[i])
         direct, combination = np.zeros(missing.shape), np.zeros((len(missing), design.shape[-1]))
         combination[t] = design[t % len(design), i]
-        for s, weight in zip(ends[:, 0], near[:, 0], strict=True):
+        for s, weight in zip(near, shares, strict=True):
             weight = weight * stretch[t % len(stretch), i] / stretch[s % len(stretch), i]
             direct[s, i] += weight
             combination[s] -= weight * design[s % len(design), i]
@@ -79,9 +80,9 @@ class Smoother:
         count, span = max(len(loadings), len(self._stretch)), loadings.shape[-1]
         design = self._stretch[..., None] * np.tile(self.model.design, (count, 1, 1))
         for i, weights in sums.items():
-            design[:, i, : span + self.structure.n_factors * (len(weights) - 1)] = 0
+            design[:, i, : span + self.structure.stride * (len(weights) - 1)] = 0
             for month, weight in enumerate(weights):
-                first = month * self.structure.n_factors
+                first = month * self.structure.stride
                 design[:, i, first : first + span] += weight * loadings[:, i]
         monthly = np.delete(np.arange(design.shape[1]), list(sums))
         design[:, monthly, :span] = loadings[:, monthly]
@@ -89,8 +90,8 @@ class Smoother:
 
     def _solved(self, values: np.ndarray) -> np.ndarray:
         """Multiply cells by the inverse covariance of their noise."""
-        sd = np.sqrt(self.model.variance)
-        return precision_times(values / self._stretch, self.rho, sd) / self._stretch
+        sd, weights = np.sqrt(self.model.variance), np.exp(-2 * self.parameters.cell_volatility)
+        return precision_times(values / self._stretch, self.model.ar, sd, weights) / self._stretch
 
     def _as_score(self, leading: np.ndarray) -> np.ndarray:
         score = np.zeros(self.space.score.shape)

@@ -1,6 +1,6 @@
 """The structure of a linear state-space model, shared by its estimators and its engines."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +13,10 @@ from bayesdfm.data.frames import as_names
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import SpecificationError, listed, suggest
 from bayesdfm.primitives.statespace.observations import Observations, arrange, core_size
-from bayesdfm.primitives.statespace.varying import VaryingData
+from bayesdfm.primitives.statespace.rows import VaryingData
+from bayesdfm.primitives.statespace.shifts import ShiftedData
+
+Data = Observations | ShiftedData | VaryingData
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -25,6 +28,25 @@ class LinearStructure(Structure):
     loading_lags: int
     noise_order: int
     free_loadings: np.ndarray  # (n, r * (loading_lags + 1)) of 0 and 1
+    block_lags: Sequence[int] = ()  # of each block, if they are not all `lags`
+    estimated_means: Sequence[int] = ()  # the series whose `mean` is not that of the sample
+
+    @property
+    def stride(self) -> int:
+        """The entries that each period adds to the state."""
+        return self.n_factors
+
+    @property
+    def free_ar(self) -> np.ndarray:
+        """Ones (n, p) for the noise's terms. That of a quarterly series is AR(1) at most."""
+        free = np.ones((len(self.mean), self.noise_order))
+        free[list(self.panel.quarterly), 1:] = 0
+        return free
+
+    @property
+    def shifted(self) -> np.ndarray:
+        """The series that have a mean or effects of regressors to estimate."""
+        return np.arange(len(self.mean)) if self.exog else np.array(self.estimated_means, np.int64)
 
     @property
     def rank(self) -> int:
@@ -36,24 +58,40 @@ class LinearStructure(Structure):
 
     def arranged(self, values: np.ndarray) -> Observations:
         """Arrange (T, n) standardised values for this model."""
-        r, loading_lags, order = self.n_factors, self.loading_lags, self.noise_order
+        r, loading_lags, order = self.stride, self.loading_lags, self.noise_order
         size, sums = core_size(r, self.lags, loading_lags, order), self.panel.sums
         return arrange(
-            values, n_factors=r, size=size, loading_lags=loading_lags, noise_order=order, sums=sums
+            values,
+            n_factors=r,
+            size=size,
+            loading_lags=loading_lags,
+            noise_order=order,
+            sums=sums,
+            simple=self.panel.quarterly,
         )
 
-    def likelihood_data(self, values: np.ndarray) -> Observations | VaryingData:
+    def likelihood_data(self, values: np.ndarray) -> Data:
         """Arrange adjusted values for the kernel that suits the model."""
         return self.arranged(values)
 
     def spans(self) -> list[tuple[slice, np.ndarray, int]]:
         """Return each independent block's factors, their columns in the VAR, and its shocks."""
-        lags = self.n_factors * np.arange(self.lags)[:, None]
-        return [(slice(a, b), (lags + np.arange(a, b)).ravel(), q) for a, b, q in self.blocks]
+        starts = self.n_factors * np.arange(self.lags)[:, None]
+        blocks = zip(self.blocks, self.block_lags or [self.lags] * len(self.blocks), strict=True)
+        return [(slice(a, b), (starts[:p] + np.arange(a, b)).ravel(), q) for (a, b, q), p in blocks]
 
     def lag_names(self) -> list[str]:
         """Name the columns of the VAR's coefficients."""
         return with_lags(self.factor_names, self.lags)[self.n_factors :]
+
+
+def mixable(structure: LinearStructure) -> np.ndarray:
+    """Mark (j, k) where adding factor j's loadings to factor k's keeps the model as specified."""
+    r = structure.n_factors
+    free, out = structure.free_loadings.reshape(-1, r) > 0, np.zeros((r, r), bool)
+    for block, _, _ in structure.spans():
+        out[block, block] = (free[:, block, None] <= free[:, None, block]).all(axis=0)
+    return out
 
 
 Blocks = Mapping[str, Names] | pd.Series | pd.DataFrame

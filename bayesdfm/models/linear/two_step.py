@@ -6,14 +6,16 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
+from bayesdfm.models.linear.means import free_effects, moved
 from bayesdfm.models.linear.structure import LinearStructure
 from bayesdfm.primitives.dynamics import var
-from bayesdfm.primitives.regression.components import principal_components, signs
+from bayesdfm.primitives.regression.components import FILLS, principal_components, signs
 from bayesdfm.primitives.regression.least_squares import regress
 from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.primitives.statespace.parameters import rotated, variance_floor
 
 _MAX_ROOT = 0.995
+_RECENTRINGS = 5  # at most; in a narrow panel, a wrong mean bends the components
 
 
 def two_step_parameters(
@@ -24,14 +26,11 @@ def two_step_parameters(
     A `variant` above zero takes other combinations of the components, as a start for EM.
     """
     values, free, r = structure.values(), structure.free_loadings, structure.n_factors
-    factors, lags = _components(structure, values, fills, variant), structure.loading_lags
-    regressors = np.hstack([factors, var.lag_matrix(np.pad(factors, ((lags, 0), (0, 0))), lags)])
-    loadings, residuals = regress(values, regressors, free)
-    variance = np.nanmean(residuals**2, axis=0)
+    factors = _components(structure, values, fills, variant)
+    slopes, residuals = _regress(structure, values, factors, np.zeros(len(free)))
+    loadings, variance = slopes[:, 1:].copy(), np.nanmean(residuals**2, axis=0)
     for i, weights in structure.panel.quarterly.items():
-        summed = np.apply_along_axis(np.convolve, 0, regressors, weights)[: len(values)]
-        loadings[[i]], residuals[:, [i]] = regress(values[:, [i]], summed, free[[i]])
-        variance[i] = np.nanmean(residuals[:, i] ** 2) / np.square(weights).sum()
+        variance[i] /= np.square(weights).sum()
     variance = np.maximum(variance, 1000 * variance_floor(values))
     ar = np.zeros((len(variance), structure.noise_order))
     if ar.size:
@@ -44,9 +43,37 @@ def two_step_parameters(
     for block, columns, rank in structure.spans():
         projection = np.linalg.pinv(loadings[:, block])
         error = float(np.linalg.norm((projection * variance) @ projection.T, 2))
-        fitted = _dynamics(factors[:, block], structure.lags, rank, error)
+        fitted = _dynamics(factors[:, block], len(columns) // len(projection), rank, error)
         coefficients[block, columns], shock[block, block] = fitted
     return LinearParameters(loadings, ar, variance * (1 - (ar**2).sum(axis=1)), coefficients, shock)
+
+
+def centred(structure: LinearStructure) -> LinearStructure:
+    """Estimate the means that are free, by regressions on the components and a constant."""
+    free = free_effects(structure)
+    for _ in range(_RECENTRINGS * bool(structure.estimated_means)):
+        values, effects = structure.values(), np.zeros(free.shape)
+        factors = _components(structure, values, FILLS, 0)
+        effects[:, 0] = _regress(structure, values, factors - factors.mean(axis=0), free[:, 0])[0][
+            :, 0
+        ]
+        structure = moved(structure, effects)
+        if np.abs(effects).max() < 0.01 * np.nanstd(values, axis=0).mean() * len(free) ** 0.5:
+            break
+    return structure
+
+
+def _regress(
+    structure: LinearStructure, values: np.ndarray, factors: np.ndarray, constant: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the slopes on a constant, where that is marked, and on the factors; and residuals."""
+    lags, free = structure.loading_lags, np.c_[constant, structure.free_loadings]
+    lagged, ones = var.lag_matrix(np.pad(factors, ((lags, 0), (0, 0))), lags), np.ones(len(values))
+    slopes, residuals = regress(values, np.c_[ones, factors, lagged], free)
+    for i, weights in structure.panel.quarterly.items():
+        summed = np.apply_along_axis(np.convolve, 0, np.c_[factors, lagged], weights)[: len(values)]
+        slopes[[i]], residuals[:, [i]] = regress(values[:, [i]], np.c_[ones, summed], free[[i]])
+    return slopes, residuals
 
 
 def normalise(structure: LinearStructure, parameters: LinearParameters) -> LinearParameters:

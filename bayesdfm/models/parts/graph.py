@@ -21,10 +21,20 @@ def part_parameters(parts: Parts) -> dict[str, Parameter]:
         out["shock_volatility_scale"] = Parameter(("factor",), scale, 0.2)
     if "noise" in parts.volatility:
         out["noise_volatility_scale"] = Parameter(("series",), scale, 0.2)
+    if "factors" in parts.scales:
+        out["shock_volatility_scale"] = Parameter(("factor",), _around(0.3), 0.3)
+    if "noise" in parts.scales:
+        out["common_volatility_scale"] = Parameter((), _around(0.15), 0.15)
+        out["noise_volatility_scale"] = Parameter(("series",), _around(0.15), 0.15)
+    if parts.trend:
+        out["trend_sd"] = Parameter(("trend_series",), _around(0.25), 0.25)
     if parts.drift:
-        years = partial(pm.LogNormal, mu=np.log(TREND_YEARS), sigma=0.5)
-        out["trend_years"] = Parameter((), years, TREND_YEARS)
+        out["trend_years"] = Parameter((), _around(TREND_YEARS), TREND_YEARS)
     return out
+
+
+def _around(median: float) -> Callable[..., Tensor]:
+    return partial(pm.LogNormal, mu=np.log(median), sigma=0.5)
 
 
 def add_paths(parts: Parts, named: Named, residuals: Callable[[], np.ndarray]) -> dict[str, Tensor]:

@@ -5,6 +5,34 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayesdfm.data.panel import Panel
+from bayesdfm.models.parts.tail import BOUND
+from bayesdfm.primitives.regression.components import FILLS, principal_components
+
+
+def short_sample_errors(panel: Panel, values: np.ndarray, shortest: int) -> np.ndarray:
+    """Return how far (n,) the means of scaled series with few periods are off, for their dates.
+
+    A series that spans under `shortest` periods, and under nine tenths of the panel, is regressed
+    on the first principal component of the others.
+    """
+    periods, n = values.shape
+    spans = (~np.isnan(values)).sum(axis=0) * np.where(
+        np.isin(range(n), list(panel.quarterly)), 3, 1
+    )
+    short, out = spans < min(shortest, 0.9 * periods), np.zeros(n)
+    others = ~short & ~np.isin(range(n), list(panel.quarterly))
+    if short.any() and others.any():
+        factor = principal_components(values[:, others].clip(-BOUND, BOUND), 1, FILLS).factors[:, 0]
+        for i in np.flatnonzero(short).tolist():
+            x = np.convolve(factor - factor.mean(), panel.quarterly.get(i, [1.0]))[:periods]
+            x, y = (
+                x[~np.isnan(values[:, i])],
+                values[~np.isnan(values[:, i]), i].clip(-BOUND, BOUND),
+            )
+            out[i] = x.mean() * np.cov(x, y)[0, 1] / max(x.var(ddof=1), 1e-12)
+    return out
+
 
 @dataclass(frozen=True)
 class Mean:

@@ -6,12 +6,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bayesdfm.aliases import Name
-from bayesdfm.core.structure import Adjusted
+from bayesdfm.core.structure import Adjusted, Structure, net_of
 from bayesdfm.data.panel import Moments, Panel
 from bayesdfm.models.parts.drift import Drift
 from bayesdfm.models.parts.mean import Mean
 from bayesdfm.models.parts.paths import Walks
+from bayesdfm.models.parts.scales import Scales
 from bayesdfm.models.parts.tail import Tail
+from bayesdfm.models.parts.trend import Trend
 from bayesdfm.models.parts.volatility import Volatility
 
 
@@ -24,6 +26,8 @@ class Parts:
     volatility: Volatility = field(default_factory=Volatility)
     walks: Walks = field(default_factory=Walks)
     drift: Drift = field(default_factory=Drift)
+    scales: Scales = field(default_factory=Scales)
+    trend: Trend = field(default_factory=Trend)
 
     def coords(self) -> dict[str, Sequence[Name]]:
         """Return the labels of the dimensions that the parts add."""
@@ -38,6 +42,12 @@ class Parts:
             return Moments(start, ones)
         scale = np.nanstd(self.adjust(panel, Moments(start, ones)).values, axis=0, ddof=1)
         return Moments(start, np.where(scale > 1e-12 * self.tail.spread, scale, self.tail.spread))
+
+    def adjust_net(self, structure: Structure, horizon: int) -> Adjusted:
+        """Apply `adjust` to what a structure's regressors leave of its panel."""
+        moments = Moments(structure.mean, structure.scale)
+        net = self.adjust(net_of(structure.exog, structure.panel), moments, horizon)
+        return net._replace(location=net.location + structure.regression(horizon))
 
     def adjust(self, panel: Panel, moments: Moments, horizon: int = 0) -> Adjusted:
         """Shrink extreme periods, subtract the mean and scale; then add `horizon` blank rows."""

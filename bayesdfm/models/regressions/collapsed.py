@@ -49,6 +49,11 @@ class CollapsedEngine(Fitted):
         small[:, -1] -= self.inner.structure.scale[-1] * states @ weights[own]
         return self._expanded(small)
 
+    @property
+    def n_parameters(self) -> int:
+        """Those of the small model, whose likelihood this is."""
+        return self.inner.n_parameters
+
     def cells(self, rows: np.ndarray, columns: slice, simulate: bool = True) -> Cells:
         panel = self.structure.panel
         mean, draws = self.inner.cells(rows, slice(0, self.structure.n_factors + 1), simulate)
@@ -116,7 +121,9 @@ def _fit_inner(small: Panel, lags: int, max_iter: int) -> EMEngine:
     factors = [f"common_{k + 1}" for k in range(len(names))] if len(names) > 1 else ["common"]
     zeros = {x: names[:k] + names[k + 1 :] for k, x in enumerate(factors)}
     blocks = {"common": "all", "own": ["target"]}
-    model = EM({"common": len(names), "own": 1}, lags=lags, blocks=blocks, zeros=zeros)
+    model = EM(
+        {"common": len(names), "own": 1}, lags=lags, blocks=blocks, zeros=zeros, means="sample"
+    )
     with quietly():  # Components are persistent.
         structure = set_up(model, small, "Dynamic factor model by EM")
     return estimate(structure, two_step_parameters(structure, FILLS), max_iter, tol=1e-6)

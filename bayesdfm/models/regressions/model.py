@@ -14,6 +14,7 @@ from bayesdfm.data.frames import as_frame, as_names
 from bayesdfm.data.panel import panel_of
 from bayesdfm.errors import SpecificationError, listed
 from bayesdfm.models.linear.model import TwoStep, set_up
+from bayesdfm.models.linear.two_step import centred
 from bayesdfm.models.regressions.bridge import fit_bridge
 from bayesdfm.models.regressions.collapsed import fit_collapsed
 from bayesdfm.models.regressions.direct import (
@@ -159,6 +160,7 @@ class BridgeEquation:
     n_shocks: int | None = None
     aggregation: Aggregation = "growth"
     standardize: bool = True
+    means: str = "auto"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "aggregation", TwoStep(**vars(self)).aggregation)
@@ -166,7 +168,7 @@ class BridgeEquation:
     def fit(self, data: Table, *, quarterly: Table | None = None) -> BridgeResult:
         """Estimate the model from monthly `data` and `quarterly` series, as in `EM.fit`."""
         panel = mixed.join(data, quarterly, self.aggregation)
-        engine = fit_bridge(set_up(TwoStep(**vars(self)), panel, "Bridge equation"))
+        engine = fit_bridge(centred(set_up(TwoStep(**vars(self)), panel, "Bridge equation")))
         return reported(BridgeResult(engine), duplicate_faults(panel))
 
 
@@ -254,7 +256,7 @@ class FAVAR:
         """Estimate in two steps from (T, n) data, with NaN for missing cells."""
         observed, slow = as_names(self.observed), as_names(self.slow or ())
         count = self.n_factors + len(observed)
-        model = TwoStep(count, lags=self.lags, standardize=self.standardize)
+        model = TwoStep(count, lags=self.lags, standardize=self.standardize, means="sample")
         plain = set_up(model, panel := panel_of(as_frame(data)), "Factor-augmented VAR")
         names = [*factor_names(self.n_factors), *map(str, observed)]
         if len(set(names)) < len(names):

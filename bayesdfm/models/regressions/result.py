@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdfm import check
-from bayesdfm.aliases import Name, Paths
+from bayesdfm.aliases import Name, Paths, Table
 from bayesdfm.core.prediction.forecast import Forecast, Joint, Spread
 from bayesdfm.core.prediction.updating import assumed
 from bayesdfm.core.protocols import Engine
@@ -114,10 +114,10 @@ class CollapsedResult(Optimum, kind="collapsed"):
         """Absent: this estimator has no density for the panel."""
         self._state.log_densities()
 
-    def _assuming(self, given: Paths | None) -> Engine:
+    def _assuming(self, given: Paths | None, exog: Table | None) -> Engine:
         if given is None:
-            return self._state
-        engine = self._state.on(panel := assumed(self._panel, given))
+            return super()._assuming(given, exog)
+        engine = self._state.with_exog(exog).on(panel := assumed(self._panel, given))
         added = np.isnan(self._panel.at(panel.index).values) & ~np.isnan(panel.values)
         lost = np.delete(added, engine.target, axis=1).any(axis=1)
         if (lost := lost & np.isnan(engine.inner.structure.panel.values[:, 0])).any():

@@ -9,14 +9,14 @@ import pandas as pd
 
 from bayesdfm import check
 from bayesdfm.core.draws import Draws, one_by_one
-from bayesdfm.core.prediction.forecast import Cells, sample_widths
+from bayesdfm.core.prediction.forecast import Cells, Spread, sample_widths
 from bayesdfm.core.protocols import Fitted
 from bayesdfm.core.results.optimum import Convergence
 from bayesdfm.core.results.posterior import Pieces
 from bayesdfm.models.switching.choice import AnyFilter, AnyStructure, filter_at
 from bayesdfm.models.switching.covariates import Covariates
 from bayesdfm.models.switching.ml import Estimate
-from bayesdfm.models.switching.smoothing import Probabilities, Smoothing
+from bayesdfm.models.switching.smoothing import FORECAST_PATHS, Probabilities, Smoothing
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +89,12 @@ class SwitchingEngine(Fitted):
     def cells(self, rows: np.ndarray, columns: slice, simulate: bool = True) -> Cells:
         return self.filter.cells(rows, columns, simulate)
 
+    def factors_ahead(self, horizon: int) -> tuple[np.ndarray, Spread]:
+        ahead = replace(self, structure=self.structure.extended(horizon)).filter
+        many = ahead._replace(sets=ahead.sets * max(1, FORECAST_PATHS // len(ahead.sets)))  # type: ignore[arg-type]
+        draws = many.state_draws()[1][:, -horizon:, : self.structure.n_factors]
+        return ahead.smooth().factors[-horizon:], Spread(draws=draws)
+
     def log_densities(self) -> np.ndarray:
         return self.filter.log_densities()
 
@@ -110,6 +116,14 @@ class MLEngine(SwitchingEngine):
     @property
     def convergence(self) -> Convergence:
         return self.estimate.convergence
+
+    @property
+    def n_parameters(self) -> int:
+        """Those of the likelihood, and the means and effects that were taken off before."""
+        structure = self.filter.structure
+        free = sum(np.count_nonzero(self.estimate.values[name]) for name in structure.free_dims())
+        regressors = len(structure.exog.exog_names) if structure.exog else 0
+        return int(free + len(structure.mean) * (structure.standardize + regressors))
 
     def table(self) -> pd.DataFrame:
         """Return each parameter's estimate and standard error."""

@@ -1,13 +1,12 @@
 """The Markov-switching dynamic factor model."""
 
-import re
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from typing import Literal
 
 from bayesdfm import check
 from bayesdfm.aliases import Aggregation, Lags, Name, Priors, Seed, Table
-from bayesdfm.core.options import settle_options
+from bayesdfm.core.options import noise_order, settle_options
 from bayesdfm.core.results.base import reported
 from bayesdfm.data import mixed
 from bayesdfm.data.panel import Panel
@@ -102,6 +101,9 @@ class MarkovSwitchingDFM:
         objects with ``create_variable(name)``. The names are in docs/switching.md.
     standardize : bool
         Centre and scale each series. The default priors assume it.
+    means : {"auto", "sample"}
+        By default the mean of a series with under ten years of data, in a longer panel, is
+        corrected for the state of the economy in those years. "sample" takes it as it is.
     """
 
     n_factors: int = 1
@@ -121,6 +123,7 @@ class MarkovSwitchingDFM:
     standardize: bool = True
     trend: bool | None = None
     fat_tails: bool | None = None
+    means: str = "auto"
 
     def __post_init__(self) -> None:
         check.count("n_factors", self.n_factors, 1)
@@ -128,13 +131,11 @@ class MarkovSwitchingDFM:
         check.count("recession_regimes", self.recession_regimes, 1, self.n_regimes - 1)
         check.choice("switching", self.switching, ["mean", "intercept"])
         check.count("lags", self.lags)
-        if not re.fullmatch(r"white|ar[1-9]\d?", str(self.idiosyncratic)):
-            raise SpecificationError(
-                f"idiosyncratic must be 'white', 'ar1', 'ar2', ..., not {self.idiosyncratic!r}."
-            )
+        noise_order(self.idiosyncratic)
         for name in ("local_mean_years", "outlier_threshold"):
             if getattr(self, name) not in (None, _AUTO):
                 check.between(name, getattr(self, name))
+        check.choice("means", self.means, ["auto", "sample"])
         check.flag("switching_variance", self.switching_variance)
         settle_options(self)
         for name in ("trend", "fat_tails"):
@@ -143,10 +144,15 @@ class MarkovSwitchingDFM:
             self._refuse_parts(f"{asked[0]}={getattr(self, asked[0])!r}")
 
     def build(
-        self, data: Table, *, quarterly: Table | None = None, covariates: Table | None = None
+        self,
+        data: Table,
+        *,
+        quarterly: Table | None = None,
+        covariates: Table | None = None,
+        exog: Table | None = None,
     ) -> Graph:
         """Return the plain PyMC model, to extend or sample. The arguments are those of `fit`."""
-        return self._prepare(mixed.join(data, quarterly, self.aggregation), covariates).graph
+        return self._prepare(mixed.join(data, quarterly, self.aggregation), covariates, exog).graph
 
     def fit(
         self,
@@ -154,6 +160,7 @@ class MarkovSwitchingDFM:
         *,
         quarterly: Table | None = None,
         covariates: Table | None = None,
+        exog: Table | None = None,
         draws: int = 1000,
         tune: int = 300,
         chains: int = 4,
@@ -173,12 +180,17 @@ class MarkovSwitchingDFM:
             Quarterly series to go with monthly `data`. The fit spans the dates of both.
         covariates : DataFrame, shape (T, c), optional
             Their values in one period shift the odds of staying in each regime in the next.
+        exog : DataFrame, optional
+            Regressors in every series' equation, as in `EM.fit`. Their effects come from robust
+            regressions before the fit, and are then taken as known.
         draws, tune, chains, thin, cores, target_accept, seed, progress
             As in `BayesianDFM.fit`.
         """
         sampler = Sampler(draws, tune, chains, cores, target_accept, progress, thin)
         panel = mixed.join(data, quarterly, self.aggregation)
-        return fitting.sample(partial(self._prepare, covariates=covariates), panel, sampler, seed)
+        return fitting.sample(
+            partial(self._prepare, covariates=covariates, exog=exog), panel, sampler, seed
+        )
 
     def fit_laplace(
         self,
@@ -186,6 +198,7 @@ class MarkovSwitchingDFM:
         *,
         quarterly: Table | None = None,
         covariates: Table | None = None,
+        exog: Table | None = None,
         draws: int = 200,
         seed: Seed = 0,
     ) -> SwitchingPosterior:
@@ -194,7 +207,9 @@ class MarkovSwitchingDFM:
         The result says that it is approximate. The arguments are those of `fit`.
         """
         panel = mixed.join(data, quarterly, self.aggregation)
-        return fitting.laplace(partial(self._prepare, covariates=covariates), panel, draws, seed)
+        return fitting.laplace(
+            partial(self._prepare, covariates=covariates, exog=exog), panel, draws, seed
+        )
 
     def fit_ml(
         self,
@@ -202,6 +217,7 @@ class MarkovSwitchingDFM:
         *,
         quarterly: Table | None = None,
         covariates: Table | None = None,
+        exog: Table | None = None,
         starts: int = 4,
         max_iter: int = 1000,
         seed: Seed = 0,
@@ -213,7 +229,7 @@ class MarkovSwitchingDFM:
 
         Parameters
         ----------
-        data, quarterly, covariates, seed
+        data, quarterly, covariates, exog, seed
             As in `fit`.
         starts : int
             The likelihood has several peaks: climb from this many points, and keep the highest
@@ -224,7 +240,7 @@ class MarkovSwitchingDFM:
         check.count("starts", starts, 1)
         check.count("max_iter", max_iter, 1)
         panel = mixed.join(data, quarterly, self.aggregation)
-        structure = self._set_up(panel, covariates, "Maximum-likelihood")
+        structure = self._set_up(panel, covariates, exog, "Maximum-likelihood")
         if isinstance(structure, CycleStructure):
             search = cycle_search(structure)
         else:
@@ -239,6 +255,7 @@ class MarkovSwitchingDFM:
         data: Table,
         *,
         covariates: Table | None = None,
+        exog: Table | None = None,
         starts: int = 4,
         max_iter: int = 1000,
         seed: Seed = 0,
@@ -256,7 +273,7 @@ class MarkovSwitchingDFM:
         self._refuse_parts("fit_two_step")
         panel = mixed.join(data, None, self.aggregation, recognise=False)
         structure = set_up_textbook(
-            replace(self, idiosyncratic="white"), panel, covariates, "Two-step"
+            replace(self, idiosyncratic="white"), panel, covariates, "Two-step", exog
         )
         engine = two_step(structure, starts, max_iter, check.seed(seed))
         result = SwitchingTwoStepResult(engine)
@@ -273,18 +290,20 @@ class MarkovSwitchingDFM:
                     f"out one of them; in that model {other} does the work of {name}."
                 )
 
-    def _set_up(self, panel: Panel, covariates: Table | None, method: str) -> AnyStructure:
+    def _set_up(
+        self, panel: Panel, covariates: Table | None, exog: Table | None, method: str
+    ) -> AnyStructure:
         wide = len(panel.columns) > MOST_SERIES and self.trend is None and self.fat_tails is None
         set_up = set_up_textbook if wide or self._textbook_options() else set_up_cycle
         compile_ahead(
             *([cycle_loglikelihood] if set_up is set_up_cycle else [kim_gradient, kim_filter])
         )
-        return set_up(self, panel, covariates, method)
+        return set_up(self, panel, covariates, method, exog)
 
     def _prepare(
-        self, panel: Panel, covariates: Table | None
+        self, panel: Panel, covariates: Table | None, exog: Table | None
     ) -> Prepared[AnyStructure, SwitchingPosterior]:
-        structure = self._set_up(panel, covariates, "Bayesian")
+        structure = self._set_up(panel, covariates, exog, "Bayesian")
         from bayesdfm.models.switching.cycle import graph as cycle
         from bayesdfm.models.switching.textbook import graph as textbook
 

@@ -12,13 +12,11 @@ from bayesdfm.aliases import Date, Labelled, Name, Table
 from bayesdfm.core import dating
 from bayesdfm.core.prediction.forecast import Forecast, Spread, tails
 from bayesdfm.core.prediction.news import News
-from bayesdfm.core.prediction.updating import merged
 from bayesdfm.core.results.base import state_of
 from bayesdfm.core.results.optimum import Optimum
 from bayesdfm.core.results.posterior import Intervals, Posterior
 from bayesdfm.core.results.statespace import StateSpaceResult
 from bayesdfm.data.calendar.periods import future_index
-from bayesdfm.data.panel import Panel
 from bayesdfm.errors import Absent, SpecificationError
 from bayesdfm.models.switching.cycle.filtering import CycleFilter
 from bayesdfm.models.switching.engine import MLEngine, SampledEngine, SwitchingEngine
@@ -74,16 +72,17 @@ class SwitchingResult(StateSpaceResult):
         *,
         quarterly: Table | None = None,
         covariates: Table | None = None,
+        exog: Table | None = None,
     ) -> Self:
         """Return this fit with new or revised data, and so with new probabilities.
 
         The parameters and scaling are kept. Data that reach back to the fit's first period replace
         the series they name; data that start later replace their own span. A fit with
-        `covariates` needs them for all the periods. Any one of the three may come alone.
+        `covariates` needs them for all the periods. Any one input may come alone.
         """
-        panel = self._merged(data, quarterly, covariates)
+        panel = self._merged(data, quarterly, covariates, exog)
         latest = self._state.structure.covariates.updated(covariates, panel.index)
-        return self._with(self._state.with_covariates(latest).on(panel))
+        return self._with(self._state.with_covariates(latest).with_exog(exog).on(panel))
 
     def news(
         self,
@@ -93,6 +92,7 @@ class SwitchingResult(StateSpaceResult):
         target: Name = None,
         period: Date | None = None,
         covariates: Table | None = None,
+        exog: Table | None = None,
     ) -> News:
         """Explain how new data move the recession probability, a nowcast or a forecast.
 
@@ -101,23 +101,17 @@ class SwitchingResult(StateSpaceResult):
 
         Parameters
         ----------
-        data, quarterly, covariates : DataFrame
+        data, quarterly, covariates, exog : DataFrame
             The new vintage, as in `update`.
         target : series name or ``"recession_probability"``, optional
             By default the only quarterly series.
         period : date, optional
             By default the target's period that holds the new data's last row.
         """
-        new = self._merged(data, quarterly, covariates)
+        new = self._merged(data, quarterly, covariates, exog)
         if not (isinstance(target, str) and target == _RECESSION) or target in new.columns:
             target = new.columns[self._column(target)]
-        return explain(self._state, new, covariates, target, period)
-
-    def _merged(
-        self, data: Table | None, quarterly: Table | None, covariates: Table | None
-    ) -> Panel:
-        alone = data is None and quarterly is None and covariates is not None
-        return self._panel if alone else merged(self._panel, data, quarterly)
+        return explain(self._state.with_exog(exog), new, covariates, target, period)
 
     @property
     def expected_durations(self) -> pd.Series:

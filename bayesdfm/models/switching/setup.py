@@ -5,14 +5,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayesdfm.aliases import Table
-from bayesdfm.core.options import check_state_size, lagged_loadings
-from bayesdfm.core.structure import factor_names
+from bayesdfm.core.options import check_gaps, check_state_size, lagged_loadings, noise_order
+from bayesdfm.core.regressors import fit_regressors
+from bayesdfm.core.structure import factor_names, net_of
 from bayesdfm.data.calendar.periods import periods_per_year
 from bayesdfm.data.checks import check_usable
 from bayesdfm.data.panel import Panel
-from bayesdfm.errors import DataError, SpecificationError
-from bayesdfm.models.parts.drift import Drift
-from bayesdfm.models.parts.mean import Mean
+from bayesdfm.errors import SpecificationError
+from bayesdfm.models.parts.drift import TREND_YEARS, Drift
+from bayesdfm.models.parts.mean import Mean, short_sample_errors
 from bayesdfm.models.parts.structure import Parts
 from bayesdfm.models.parts.tail import Tail, ordinary_moments, robust_moments
 from bayesdfm.models.switching.covariates import fit_covariates
@@ -24,12 +25,15 @@ from bayesdfm.models.switching.textbook.structure import SwitchingStructure
 if TYPE_CHECKING:
     from bayesdfm.models.switching.model import MarkovSwitchingDFM
 
-_MAX_STATE = 60
 MOST_SERIES = 250  # with fat tails; the densities of more would underflow
 
 
 def set_up_cycle(
-    model: "MarkovSwitchingDFM", panel: Panel, covariates: Table | None, method: str
+    model: "MarkovSwitchingDFM",
+    panel: Panel,
+    covariates: Table | None,
+    method: str,
+    exog: Table | None = None,
 ) -> CycleStructure:
     """Scale the series by their ordinary values, and measure their slow variation."""
     order, fat_tails = int(model.idiosyncratic == "ar1"), model.fat_tails in (None, True)
@@ -39,9 +43,12 @@ def set_up_cycle(
             f"fat_tails suits up to {MOST_SERIES} series, not {len(panel.columns)}. "
             "Leave it out, or use fit_two_step."
         )
-    mean, scale = ordinary_moments(panel.values)
-    values = (panel.values - mean) / scale
+    regressors = None if exog is None else fit_regressors(exog, panel, centred=True, robust=True)
+    net = net_of(regressors, panel)
+    mean, scale = ordinary_moments(net.values)
+    values = (net.values - mean) / scale
     drift = Drift.fitted(panel, values) if model.trend in (None, True) else Drift()
+    mean = mean - scale * _mean_errors(model, panel, values)
     first = None if model.procyclical is None else panel.position(model.procyclical, "procyclical")
     calibration = calibrate(panel, values, first)
     return CycleStructure(
@@ -51,6 +58,7 @@ def set_up_cycle(
         factor_names=factor_names(1),
         mean=mean,
         scale=scale,
+        exog=regressors,
         parts=Parts(Mean(), Tail(mean, scale, fat_tails=fat_tails), drift=drift),
         n_regimes=2,
         recession_regimes=1,
@@ -63,13 +71,17 @@ def set_up_cycle(
 
 
 def set_up_textbook(
-    model: "MarkovSwitchingDFM", panel: Panel, covariates: Table | None, method: str
+    model: "MarkovSwitchingDFM",
+    panel: Panel,
+    covariates: Table | None,
+    method: str,
+    exog: Table | None = None,
 ) -> SwitchingStructure:
     """Check a panel against a model's options, adjust the data, and fix the factors' signs."""
     r, n = model.n_factors, len(panel.columns)
     years = _adjustment(model.local_mean_years, model.trend, 10)
     threshold = _adjustment(model.outlier_threshold, model.fat_tails, 3.0)
-    order = 0 if model.idiosyncratic == "white" else int(model.idiosyncratic[2:])
+    order = noise_order(model.idiosyncratic)
     check_usable(panel, 10 * model.n_regimes + model.lags + order)
     check_state_size(panel, r, model.lags, model.loading_lags, order, model.n_regimes**2)
     if r > 1 and n <= 2 * r:
@@ -77,10 +89,15 @@ def set_up_textbook(
             f"n_factors={r} needs at least {2 * r + 1} series, and there are {n}."
         )
     window = None if years is None else max(2, round(years * periods_per_year(panel.index)))
-    parts = Parts(Mean(window), Tail(*robust_moments(panel.values), threshold))
-    moments = parts.moments(panel, model.standardize)
+    regressors = (
+        None if exog is None else fit_regressors(exog, panel, model.standardize, robust=True)
+    )
+    net = net_of(regressors, panel)
+    parts = Parts(Mean(window), Tail(*robust_moments(net.values), threshold))
+    moments = parts.moments(net, model.standardize)
+    values = parts.adjust(net, moments).values
     first = None if model.procyclical is None else panel.position(model.procyclical, "procyclical")
-    anchors = choose_anchors(parts.adjust(panel, moments).values, r, first)
+    anchors = choose_anchors(values, r, first)
     free = lagged_loadings(panel, model.loading_lags, r)
     for k in range(1, r):
         free[anchors[k], k + 1 : r] = 0  # fixes the rotation of the factors that do not switch
@@ -89,9 +106,10 @@ def set_up_textbook(
         title=f"{method} Markov-switching dynamic factor model",
         n_factors=r,
         factor_names=factor_names(r),
-        mean=moments.mean,
+        mean=moments.mean - moments.scale * _mean_errors(model, panel, values),
         scale=moments.scale,
         standardize=model.standardize,
+        exog=regressors,
         parts=parts,
         n_regimes=model.n_regimes,
         recession_regimes=model.recession_regimes,
@@ -104,14 +122,14 @@ def set_up_textbook(
         free_loadings=free,
         covariates=fit_covariates(covariates, panel.index),
     )
-    seen = structure.data().observations
-    if seen.timeline.size.max() > max(_MAX_STATE, 2 * seen.size):
-        series = panel.columns[seen.kind_series[seen.kind_lags[:, -1].argmax()]]
-        raise DataError(
-            f"Series '{series}' has too many gaps for noise of order {order}. "
-            "Use idiosyncratic='ar1' or 'white', or drop it."
-        )
+    check_gaps(panel, structure.data().observations)
     return structure
+
+
+def _mean_errors(model: "MarkovSwitchingDFM", panel: Panel, values: np.ndarray) -> np.ndarray:
+    if model.means == "sample" or not model.standardize:
+        return np.zeros(len(panel.columns))
+    return short_sample_errors(panel, values, round(TREND_YEARS * periods_per_year(panel.index)))
 
 
 def _adjustment(value: float | str | None, wanted: bool | None, usual: float) -> float | None:

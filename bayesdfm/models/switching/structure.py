@@ -8,7 +8,6 @@ import numpy as np
 from bayesdfm.aliases import Name
 from bayesdfm.core.saving.fields import saved_as
 from bayesdfm.core.structure import Adjusted, Structure
-from bayesdfm.data.panel import Moments
 from bayesdfm.models.parts.structure import Parts
 from bayesdfm.models.switching.covariates import Covariates
 
@@ -28,7 +27,7 @@ class RegimeStructure(Structure):
 
     def adjusted(self, horizon: int = 0) -> Adjusted:
         """Return the data as the parts leave them, followed by `horizon` blank rows."""
-        return self.parts.adjust(self.panel, Moments(self.mean, self.scale), horizon)
+        return self.parts.adjust_net(self, horizon)
 
     def regimes(self) -> list[str]:
         """Name the regimes, from the lowest mean up."""

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from bayesdfm.core.prediction.forecast import Cells
+from bayesdfm.core.prediction.forecast import Cells, Spread
 from bayesdfm.data.panel import Panel
 from bayesdfm.models.switching.choice import AnyFilter, filter_at
 from bayesdfm.models.switching.engine import MLEngine
@@ -55,6 +55,10 @@ class ComponentEngine(MLEngine):
         weight = ~np.isnan(values) @ loadings**2
         component = np.nan_to_num(values) @ loadings / np.where(weight > 0, weight, np.nan)
         return replace(self, structure=structure, component=component)
+
+    def factors_ahead(self, horizon: int) -> tuple[np.ndarray, Spread]:
+        rows = len(self.component) + np.arange(horizon)
+        return self.filter.cells(rows, slice(None), True).with_spread()
 
     def cells(self, rows: np.ndarray, columns: slice, simulate: bool = True) -> Cells:
         structure, loadings = self.structure, self.loadings.T

@@ -30,7 +30,7 @@ def build(structure: DriftStructure, start: Start, priors: Priors | None) -> pm.
 
 
 def _data_shares(structure: DriftStructure, start: Start) -> np.ndarray:
-    errors, factors = residuals(structure, start.parameters)
+    errors, factors = residuals(structure.calm(), start.parameters)
     spread = np.nanstd(errors, axis=0)[structure.drifting] + 1e-8
     errors = errors[:, structure.drifting]
     regressors = (~np.isnan(errors) / spread)[..., None] * factors[:, None]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesdfm.aliases import Names
+from bayesdfm.aliases import Names, Table
 from bayesdfm.data.frames import as_names
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import SpecificationError
@@ -29,6 +29,7 @@ class TimeVaryingDFM(BayesianDFM):
     n_basis : int, optional
         The number of cosines in each walk; by default the square root of T. A path cannot follow a
         cycle shorter than ``2 * T / n_basis`` periods, and spreads a jump over half as many.
+        It has no bearing on the choice of `volatility`.
     """
 
     drifting: Names | None = None
@@ -40,13 +41,18 @@ class TimeVaryingDFM(BayesianDFM):
             if not self.drifting:
                 raise SpecificationError("drifting names no series. Use BayesianDFM.")
 
-    def _prepare(self, panel: Panel) -> Prepared[PosteriorStructure, TimeVaryingPosterior]:
+    def _volatility(self) -> str:
+        return self.volatility or "jumps"
+
+    def _prepare(
+        self, panel: Panel, exog: Table | None
+    ) -> Prepared[PosteriorStructure, TimeVaryingPosterior]:
         title = "Bayesian dynamic factor model with time-varying loadings"
-        plain = self._structure(self._qml(), panel, title)
+        plain = self._structure(self._qml(), panel, exog, title)
         names = as_names(panel.columns if self.drifting is None else self.drifting)
         rows = sorted({panel.position(name, "drifting") for name in names})
         (start, peaks), pin = self._start(plain), None
-        if len(rows) == len(panel.columns) and "factors" in plain.parts.volatility:
+        if len(rows) == len(panel.columns) and self.stochastic_volatility in (True, "factors"):
             pin = start.parameters.loadings / np.linalg.norm(start.parameters.loadings, axis=0)
         structure = DriftStructure(**vars(plain), drifting=rows, drift_pin=pin)
         from bayesdfm.models.time_varying.graph import build

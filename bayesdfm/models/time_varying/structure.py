@@ -24,7 +24,7 @@ class DriftStructure(PosteriorStructure):
     drift_pin: np.ndarray | None  # (n, r) of unit length: the direction in which they may not
 
     @property
-    def varies(self) -> bool:
+    def has_walks(self) -> bool:
         return True
 
     def coords(self) -> dict[str, Sequence[Name]]:
@@ -62,17 +62,18 @@ class DriftEngine(PosteriorEngine):
     @cached_property
     def mean_paths(self) -> np.ndarray:
         """The loadings' posterior means, shape (T, n, r)."""
-        total = np.asarray(sum(x.loadings for x in self.sets().parameters()))
-        return total / len(self.draws.thinned["noise_sd"])
+        r = self.structure.n_factors
+        total = np.asarray(sum(x.loadings[..., :r] for x in self.sets().assembled()))
+        return total / len(self.kept["noise_sd"])
 
     def drawn_paths(self) -> Iterator[np.ndarray]:
         """Give paths (T, n, r), with the fast movements that the cosines omit drawn a priori."""
         structure, rng = self.structure, self.rng(7)
-        sets = zip(one_by_one(self.draws.thinned), self.sets().parameters(), strict=True)
+        sets = zip(one_by_one(self.kept), self.sets().assembled(), strict=True)
         for named, each in sets:
             rest = omitted_part(structure.parts.walks.basis, named["drift_z"].shape[1:], rng)
             rows = np.arange(len(each.loadings)).clip(max=len(rest) - 1)
-            yield each.loadings + structure.drift(named, rest[rows])
+            yield each.loadings[..., : structure.n_factors] + structure.drift(named, rest[rows])
 
     def path_draws(self) -> Pieces:
         """Give those paths as (D, T, some series * r)."""
@@ -82,5 +83,5 @@ class DriftEngine(PosteriorEngine):
     def share_path_draws(self) -> Pieces:
         """Give the common shares (D, T, some series) of variance at each period's parameters."""
         return self.in_pieces(
-            lambda x: 1 / (1 + noise_variances(x) / common_variances(x).clip(1e-300))
+            lambda x: 1 / (1 + noise_variances(x) / common_variances(x).sum(axis=2).clip(1e-300))
         )

@@ -51,6 +51,29 @@ def ar_from_partial(partial: Sequence[Tensor]) -> list[Tensor]:
     return ar
 
 
+def partial_from_ar(ar: Floats) -> Floats:
+    """Undo `ar_from_partial` for rows (n, p). An explosive row gives a value past one."""
+    out = np.array(ar)
+    for k in range(ar.shape[1] - 1, 0, -1):
+        last = out[:, k : k + 1].clip(-1 + 1e-9, 1 - 1e-9)
+        out[:, :k] = (out[:, :k] + last * out[:, k - 1 :: -1]) / (1 - last**2)
+    return out
+
+
+def run_ar(ar: Floats, shocks: Floats) -> Floats:
+    """Return n separate autoregressions (n, p) of (T, n) shocks, started at zero."""
+    out = shocks.copy()
+    for t in range(1, len(out)):
+        for lag in range(min(t, ar.shape[1])):
+            out[t] += ar[:, lag] * out[t - 1 - lag]
+    return out
+
+
+def ar_rows(partial: Floats) -> Floats:
+    """Apply `ar_from_partial` to rows (n, p)."""
+    return np.array(ar_from_partial(list(partial.T))).reshape(partial.T.shape).T.copy()
+
+
 @kernel
 def stationary_covariance(transition: Floats2, shock: Floats2) -> Floats:
     """Solve ``P = A P A' + Q`` by doubling. All NaN if A has a root on or outside the circle."""

@@ -27,7 +27,7 @@ def collapse(
     """
     terms, periods, n = data.lagged.shape
     patterns, full = data.timeline.source.shape
-    rows, weights = _regular_rows(data, loadings, ar)
+    rows, weights = regular_rows(data, loadings, ar)
     k = rows.shape[1]
     scaled, outer, constant = np.empty((terms, n, k)), np.empty((n, k * k)), 0.0
     for i in range(n):
@@ -78,7 +78,7 @@ def collapse_pullback(
     """Return derivatives for loadings, AR coefficients and variances, the constant's included."""
     terms, periods, n = data.lagged.shape
     patterns, span, r = len(data.regular), data.cell_entries.shape[2], data.n_factors
-    rows, weights = _regular_rows(data, loadings, ar)
+    rows, weights = regular_rows(data, loadings, ar)
     k = rows.shape[1]
     first, second = np.empty((periods, k)), np.empty((patterns, k, k))
     copy(d_score, first, periods, k)
@@ -121,7 +121,7 @@ def collapse_pullback(
 
 
 @kernel
-def _regular_rows(data: Observations, loadings: Floats2, ar: Floats2) -> tuple[Floats, Floats]:
+def regular_rows(data: Observations, loadings: Floats2, ar: Floats2) -> tuple[Floats, Floats]:
     """Return the quasi-differenced loadings and the weights ``(1, -ar)`` that make them."""
     (n, p), span, r = ar.shape, data.cell_entries.shape[2], data.n_factors
     rows, weights = np.zeros((n, max(span + p * r, loadings.shape[1]))), np.empty((n, p + 1))

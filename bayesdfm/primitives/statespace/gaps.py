@@ -5,60 +5,84 @@ from scipy import linalg
 
 from bayesdfm.internals.jit import Floats, Ints
 from bayesdfm.primitives.statespace.noise import autocovariances, bridge_noise
-from bayesdfm.primitives.statespace.observations import window_starts
 
 
 def fill_noise(
-    noise: Floats, ar: Floats, sd: Floats, rng: np.random.Generator | None, first: int = 0
+    noise: Floats,
+    ar: Floats,
+    sd: Floats,
+    rng: np.random.Generator | None,
+    first: int = 0,
+    scales: Floats | float = 1.0,
 ) -> Floats:
-    """Fill the NaN cells of (T, n) noise from row `first` on, by a draw or else by their mean."""
-    missing, shocks, p = np.isnan(noise), np.zeros(noise.shape), ar.shape[1]
+    """Fill the NaN cells of (T, n) noise from row `first` on, by a draw or else by their mean.
+
+    `scales` (T, n) multiply the shocks. They must be constant within a gap and its closing cell.
+    """
+    missing, shocks = np.isnan(noise), np.zeros(noise.shape)
     if rng is not None:
         shocks[missing] = rng.standard_normal(missing.sum())
+        shocks *= scales
     out = bridge_noise(np.ascontiguousarray(noise), ar[:, :1].sum(axis=1), sd, shocks)
     for i in np.flatnonzero(missing[first:].any(axis=0) & ar[:, 1:].any(axis=1)):
-        if missing[:, i].all() and len(noise) > p:
-            out[:, i] = sd[i] * _from_shocks(ar[i], shocks[:, i])
-            continue
-        # Given the cells within p periods of them, the missing ones do not depend on the rest.
-        seen = np.flatnonzero(~missing[:first, i])
-        if len(seen) >= p and (run := window_starts(seen, p)[-1]):
-            missing[: seen[run], i] = False
-        near = np.convolve(missing[:, i], np.ones(2 * p + 1))[p:-p] > 0
-        dates = np.flatnonzero(near)
-        gamma = autocovariances(ar[i : i + 1], int(np.ptp(dates)))[0, :, 0]
-        precision, hidden = np.linalg.inv(gamma[np.abs(dates[:, None] - dates)]), missing[near, i]
-        covariance = np.linalg.inv(precision[hidden][:, hidden])
-        mean = -covariance @ precision[hidden][:, ~hidden] @ noise[dates[~hidden], i]
-        root = sd[i] * np.linalg.cholesky(covariance)
-        out[missing[:, i], i] = mean + root @ shocks[missing[:, i], i]
+        # In reverse, so that a cell's draw depends on its own shock and on earlier ones.
+        dates, known = np.flatnonzero(missing[:, i])[::-1], np.nan_to_num(noise[:, i])
+        root = linalg.cholesky_banded(_bands(ar[i], len(noise), dates))
+        reach = (dates[:, None] + np.arange(-ar.shape[1], ar.shape[1] + 1)).T
+        pull = _precision(ar[i], len(noise), dates, reach) * known[reach % len(noise)]
+        mean = linalg.cho_solve_banded((root, False), -pull.sum(axis=0))
+        out[dates, i] = mean + sd[i] * linalg.solve_banded(
+            (0, len(root) - 1), root, shocks[dates, i]
+        )
     return out
 
 
-def _from_shocks(ar: Floats, shocks: Floats) -> Floats:
-    """Return the stationary autoregression that has these standard normal shocks."""
-    p, gamma = len(ar), autocovariances(ar[None].copy(), len(ar))[0, :-1, 0]
-    first = np.linalg.cholesky(linalg.toeplitz(gamma)) @ shocks[:p]
-    bands = np.outer(np.r_[1, -ar], np.ones(len(shocks)))
-    bands[1:] *= np.arange(len(shocks)) + np.arange(1, p + 1)[:, None] >= p
-    return linalg.solve_banded((p, 0), bands, np.r_[first, shocks[p:]])
+def _precision(ar: Floats, periods: int, rows: Ints, columns: Ints) -> Floats:
+    """Return entries of the inverse covariance for unit shocks (Galbraith and Galbraith, 1974)."""
+    p, c = len(ar), np.r_[1, -ar, np.zeros(len(ar) + 1)]
+    sums = np.cumsum([np.r_[0, c[: p + 1] * c[k : k + p + 1]] for k in range(p + 2)], axis=1)
+    early, late = np.minimum(rows, columns), np.maximum(rows, columns)
+    lag = (late - early).clip(max=p + 1)
+    head, tail = sums[lag, (early + 1).clip(0, p + 1)], sums[lag, (periods - late).clip(0, p + 1)]
+    return np.where((early < 0) | (late >= periods), 0.0, head + tail - sums[lag, -1])
 
 
-def precision_times(noise: Floats, rho: Floats, sd: Floats) -> Floats:
-    """Multiply (T, n) AR(1) noise by the inverse covariance of its observed cells."""
-    whole = fill_noise(noise, rho[:, None], sd, None)
-    shocks = np.vstack([(1 - rho**2) * whole[:1], whole[1:] - rho * whole[:-1]])
-    shocks[:-1] -= rho * shocks[1:]
-    return shocks / sd**2
+def _bands(ar: Floats, periods: int, dates: Ints) -> Floats:
+    """Return that matrix at some dates, in the banded form of its upper triangle."""
+    earlier = np.arange(len(dates)) - np.arange(len(ar), -1, -1)[:, None]
+    return _precision(ar, periods, dates, dates[earlier.clip(0)]) * (earlier >= 0)
 
 
-def neighbours(seen: Ints, dates: Ints, rho: float) -> tuple[Ints, Floats, Floats]:
-    """Predict AR(1) noise at unseen dates from the nearest seen dates before and after.
+def precision_times(noise: Floats, ar: Floats, sd: Floats, weights: Floats | float = 1.0) -> Floats:
+    """Multiply (T, n) noise by the inverse covariance of its observed cells.
 
-    Return those dates and their weights, both (2, dates), and the share of variance left over.
+    `weights` (T, n) multiply the precisions of the shocks, as the scales of `fill_noise` may.
     """
-    gap = np.searchsorted(seen, dates)
-    ends = np.r_[0, seen, 0][[gap, gap + 1]]
-    u, v = np.array([gap > 0, gap < len(seen)]) * rho ** np.abs(dates - ends)
-    weights = np.array([u * (1 - v**2), v * (1 - u**2)]) / (1 - (u * v) ** 2)
-    return ends, weights, 1 - weights[0] * u - weights[1] * v
+    p, weights = ar.shape[1], np.broadcast_to(weights / sd**2, noise.shape)
+    if not p:
+        return np.nan_to_num(noise) * weights
+    whole, periods, out = fill_noise(noise, ar, sd, None), len(noise), np.zeros(noise.shape)
+    lags = [(slice(p - k, periods - k), c) for k, c in enumerate([1.0, *-ar.T])]
+    shocks = weights[p:] * sum(c * whole[rows] for rows, c in lags)
+    for rows, c in lags:
+        out[rows] += c * shocks
+    gamma = autocovariances(np.ascontiguousarray(ar), p)[:, linalg.toeplitz(np.arange(p)), 0]
+    inverse = np.linalg.inv(np.linalg.cholesky(gamma))
+    first = weights[:p] * np.einsum("iab,bi->ai", inverse, whole[:p])
+    out[:p] += np.einsum("iba,bi->ai", inverse, first)
+    return out
+
+
+def neighbours(missing: np.ndarray, dates: Ints, ar: Floats) -> tuple[Ints, Floats, Floats]:
+    """Predict one series' noise at some of its missing dates, from the seen dates around them.
+
+    Return those (k,), their weights (dates, k), and the variances left over, for unit shocks.
+    """
+    hidden, periods, p = np.flatnonzero(missing), len(missing), len(ar)
+    chosen = (hidden[:, None] == dates).astype(float)
+    root = linalg.cholesky_banded(_bands(ar, periods, hidden))
+    covariances = linalg.cho_solve_banded((root, False), chosen)
+    bearing = hidden[covariances.any(axis=1)]
+    near = np.intersect1d(bearing[:, None] + np.arange(-p, p + 1), np.flatnonzero(~missing))
+    weights = -covariances.T @ _precision(ar, periods, hidden[:, None], near)
+    return near, weights, (chosen * covariances).sum(axis=0)

@@ -6,7 +6,7 @@ prediction is then the autoregression itself. Any other cell is *irregular*, and
 every observed cell back to the latest run of p in a row, which keeps the likelihood exact.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -50,11 +50,13 @@ def arrange(
     noise_order: int = 0,
     sums: Mapping[int, Sequence[float]] | None = None,
     extra: int = 0,
+    simple: Collection[int] = (),
 ) -> Observations:
     """Arrange (T, n) values, NaN where missing, for a state of `size` stacked factors.
 
     `sums` gives the weights of series that add up three or five months. The state grows to hold
     those months of factors and of noise, and ends with `extra` entries that no data load on.
+    The noise of the `simple` series is AR(1) at most.
     """
     periods, n = values.shape
     sums = sums or {}
@@ -75,7 +77,7 @@ def arrange(
         np.copyto(lagged[lag, lag:], values[: periods - lag], where=regular[lag:])
     lagged[1:, :, summed[:, 0]] = 0
 
-    period, series, lags = _irregular_cells(observed, regular, noise_order)
+    period, series, lags = _irregular_cells(observed, regular, noise_order, simple)
     kinds, kind = _unique_rows(np.column_stack([series, lags]))
     used = lags >= 0
     cell_values = np.where(used, values[period[:, None] - lags * used, series[:, None]], 0.0)
@@ -115,7 +117,7 @@ def arrange(
     )
 
 
-def window_starts(dates: Ints, order: int) -> Ints:
+def _window_starts(dates: Ints, order: int) -> Ints:
     """For each observed date, and one more after the last, find where its predictors begin.
 
     The result indexes `dates`: the start of the latest earlier run of `order` dates in a row.
@@ -133,7 +135,7 @@ def _unique_rows(rows: Ints) -> tuple[Ints, Ints]:
 
 
 def _irregular_cells(
-    observed: np.ndarray, regular: np.ndarray, order: int
+    observed: np.ndarray, regular: np.ndarray, order: int, simple: Collection[int]
 ) -> tuple[Ints, Ints, Ints]:
     """Return the period, series and padded lags of every irregular cell."""
     if order == 1:  # the usual case needs no loop: each cell looks back to the one before it
@@ -146,7 +148,7 @@ def _irregular_cells(
     for i in np.flatnonzero((observed & ~regular).any(axis=0)):
         dates = np.flatnonzero(observed[:, i])
         rank = np.flatnonzero(~regular[dates, i])
-        depth = rank - window_starts(dates, order)[rank]
+        depth = rank - _window_starts(dates, 1 if i in simple else order)[rank]
         back = np.arange(depth.max() + 1)
         lags = dates[rank, None] - dates[np.maximum(rank[:, None] - back, 0)]
         reached = np.where(back > depth[:, None], -1, lags)

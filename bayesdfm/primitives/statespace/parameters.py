@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from bayesdfm.aliases import Tensor
 from bayesdfm.primitives.dynamics import var
 from bayesdfm.primitives.dynamics.var import companion, stationary_covariance
 from bayesdfm.primitives.regression.least_squares import regress
 from bayesdfm.primitives.statespace.linear import LinearParameters
-from bayesdfm.primitives.statespace.varying import VaryingParameters
+from bayesdfm.primitives.statespace.rows import VaryingParameters
 
 MAX_ROOT = 0.999
 
@@ -57,13 +58,34 @@ def constant(parameters: VaryingParameters) -> LinearParameters:
     return LinearParameters(loadings[0], ar, variance, coefficients, shock)
 
 
+def steady(
+    loadings: Tensor,
+    ar: Tensor,
+    variance: Tensor,
+    coefficients: Tensor,
+    root: Tensor,
+    n: int,
+    r: int,
+) -> VaryingParameters:
+    """Return parameters of n series and r factors, with no volatilities and no offsets."""
+    none = np.zeros((1, n))
+    return VaryingParameters(
+        loadings, ar, variance, coefficients, root, none, np.zeros((1, r)), none, none, none
+    )
+
+
 def as_varying(parameters: LinearParameters) -> VaryingParameters:
     """Undo `constant`."""
     loadings, ar, variance, coefficients, shock = parameters
     n, r = len(variance), len(shock)
-    parts = loadings[None], ar, variance, coefficients, var.leading_root(shock, r)
-    steady = np.zeros((1, n)), np.zeros((1, r))
-    return VaryingParameters(*(np.array(x, order="C") for x in (*parts, *steady)))
+    parts = steady(loadings[None], ar, variance, coefficients, var.leading_root(shock, r), n, r)
+    return VaryingParameters(*(np.array(x, order="C") for x in parts))
+
+
+def from_row(parameters: VaryingParameters, start: int) -> VaryingParameters:
+    """Return the parameters with their paths cut to begin at a row."""
+    paths = {x: getattr(parameters, x) for x in ("loadings", *parameters._fields[5:])}
+    return parameters._replace(**{name: x[start:] for name, x in paths.items() if len(x) > 1})
 
 
 def frozen(parameters: VaryingParameters, row: int | None = None) -> LinearParameters:
@@ -78,27 +100,18 @@ def frozen(parameters: VaryingParameters, row: int | None = None) -> LinearParam
 
 def noise_variances(parameters: VaryingParameters) -> np.ndarray:
     """Return the variance of the noise itself, shape (T or 1, n)."""
-    stationary = parameters.noise_variance / (1 - parameters.noise_ar.sum(axis=1) ** 2)
+    stationary = parameters.noise_variance / (
+        1 - var.partial_from_ar(parameters.noise_ar) ** 2
+    ).prod(1)
     return stationary * np.exp(2 * parameters.noise_volatility)
 
 
-def factor_variances(parameters: VaryingParameters) -> np.ndarray:
-    """Return the factors' stationary variances (r,), without their changes in volatility."""
-    return np.diag(_covariance(parameters.coefficients, parameters.shock_root))
-
-
 def common_variances(parameters: VaryingParameters) -> np.ndarray:
-    """Return the common variances (T or 1, n) if each period's parameters held for good."""
-    loadings, total = parameters.loadings, np.zeros(1)
-    shocks = zip(parameters.shock_root.T, parameters.shock_volatility.T, strict=True)
-    for impact, volatility in shocks:
-        covariance = _covariance(parameters.coefficients, impact[:, None])
-        total = total + np.exp(2 * volatility)[:, None] * (loadings @ covariance * loadings).sum(-1)
-    return total
-
-
-def _covariance(coefficients: np.ndarray, impact: np.ndarray) -> np.ndarray:
-    transition, r = companion(coefficients), len(impact)
-    shock = np.zeros(transition.shape)
-    shock[:r, :r] = impact @ impact.T
-    return stationary_covariance(transition, shock)[:r, :r]
+    """Return each shock's common variance (T or 1, n, r), were a period's parameters to last."""
+    loadings, (r, lagged), parts = parameters.loadings, parameters.coefficients.shape, []
+    span = loadings.shape[2]
+    transition = companion(parameters.coefficients, max(span, lagged))
+    for impact in np.pad(parameters.shock_root.T, ((0, 0), (0, len(transition) - r))):
+        covariance = stationary_covariance(transition, np.outer(impact, impact))[:span, :span]
+        parts.append((loadings @ covariance * loadings).sum(axis=-1))
+    return np.dstack(parts) * np.exp(2 * parameters.shock_volatility)[:, None]

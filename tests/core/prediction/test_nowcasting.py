@@ -105,7 +105,7 @@ FITS = {
         OLD, quarterly=GDP, draws=20, seed=1
     ),
     "drifting": lambda: bd.TimeVaryingDFM(
-        idiosyncratic="ar1", stochastic_volatility=True, n_basis=2
+        idiosyncratic="ar1", stochastic_volatility=True, volatility="cosines", n_basis=2
     ).fit_laplace(OLD, quarterly=GDP, draws=20, seed=1),
 }
 

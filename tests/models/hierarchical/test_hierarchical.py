@@ -20,7 +20,7 @@ def test_the_graph_is_the_dense_gaussian(structure):
     counts = {"global": 2} if structure == "nested" else {"region": 2}
     model = bd.HierarchicalDFM(
         LEVELS, structure=structure, n_factors=counts, lags=2, idiosyncratic="ar1",
-        stochastic_volatility="factors", pooling=structure == "nested",
+        stochastic_volatility="factors", volatility="cosines", pooling=structure == "nested",
     ).build(DATA)  # fmt: skip
     named, value = at_random_point(model)
     names = list(model.coords["factor"])
@@ -91,7 +91,7 @@ def test_mirrored_draws_get_one_sign():
     for name, entries in [("loadings", slice(4)), ("loading_mean", 0), ("factor_loadings", 0)]:
         mirrored[name].values[:, :4, entries] *= -1  # the first group's factor
     mirrored["factor_loadings"].values[:, 2:6] *= -1  # the global factor
-    assert model._prepare(as_panel(truth.data)).relabel(mirrored).equals(draws)
+    assert model._prepare(as_panel(truth.data), None).relabel(mirrored).equals(draws)
 
 
 REGIONS = LEVELS["region"]

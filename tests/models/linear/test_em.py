@@ -27,7 +27,7 @@ BLOCKS = {"all": "all", "some": ["x0", "x1", "x2", "x3", "gdp"]}
 )
 def test_statsmodels_agrees_at_equal_parameters(options, slow, noise):
     options = {**options, "lags": 2, "idiosyncratic": noise}
-    fit = bd.EM(**options).fit(DATA, quarterly=slow, max_iter=20)
+    fit = bd.EM(**options, means="sample").fit(DATA, quarterly=slow, max_iter=20)
     model = peers.statsmodels_model(DATA, slow, **options)
     parameters, names = peers.statsmodels_parameters(model, fit)
     theirs = model.smooth(parameters)
@@ -52,7 +52,7 @@ def test_likelihood_and_forecasts_match_the_dense_gaussian(options):
     data = DATA.iloc[-36:, :5].copy()
     data.iloc[-12:, 3] = np.nan
     fit = bd.TwoStep(**options).fit(data, quarterly=GDP.iloc[-12:-1])
-    mean, scale = fit.data.mean().to_numpy(), fit.data.std().to_numpy()
+    mean, scale = fit.means.to_numpy(), fit.data.std().to_numpy()
     values = np.vstack([(fit.data - mean) / scale, np.full((6, 6), np.nan)])
     weights = {"growth": np.array([1, 2, 3, 2, 1]) / 3, "average": np.ones(3) / 3, "last": [1]}
     sums = {5: weights[options.get("aggregation", "growth")]}
@@ -82,7 +82,7 @@ def test_every_step_from_a_random_start_goes_uphill(seed):
         noise_variance=rng.uniform(0.1, 2, 9),
         coefficients=rng.uniform(-0.24, 0.24, (2, 4)),
     )
-    current = problem.evaluate(start)
+    current = problem.begin(start)
     for _ in range(25):
         current, before = em_step(problem, current), current
         assert current.loglikelihood > before.loglikelihood

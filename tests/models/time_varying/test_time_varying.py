@@ -17,6 +17,7 @@ def test_the_graph_is_the_dense_gaussian():
         zeros={"F2": "x1"},
         idiosyncratic="ar1",
         stochastic_volatility=True,
+        volatility="cosines",
     ).build(data)
     named, value = at_random_point(model)
     loadings = np.tile(named["loadings"], (24, 1, 1))
@@ -116,14 +117,14 @@ def test_local_components_follow_drift():
 
 def test_walks_go_on_at_their_own_scale():
     data = factor_panel(0, periods=40, n=4)[0]
-    model = bd.TimeVaryingDFM(drifting="x1", stochastic_volatility="factors")
+    model = bd.TimeVaryingDFM(drifting="x1", stochastic_volatility="factors", volatility="cosines")
     with pytest.warns(bd.FitWarning, match="overstates"):
         fit = model.fit_laplace(data, draws=400, seed=0)
     engine = state_of(fit)
-    draws, sets = engine.draws.thinned, list(engine.sets().parameters(50))
+    draws, sets = engine.draws.thinned, list(engine.sets().assembled(50))
     loadings = np.array([x.loadings[39:, :, 0] for x in sets])
     assert not np.ptp(loadings[..., [0, 2, 3]], axis=1).any()
-    np.testing.assert_allclose(sets[0].loadings[:40], next(engine.sets().parameters()).loadings)
+    np.testing.assert_allclose(sets[0].loadings[:40], next(engine.sets().assembled()).loadings)
     volatility = np.array([x.shock_volatility[39:, 0] for x in sets])
     for paths, scale in [
         (loadings[..., 1], draws["drift_scale"] * draws["relative_drift"]),

@@ -1,4 +1,7 @@
+from functools import partial
+
 import numpy as np
+import pandas as pd
 import pytest
 
 from bayesdfm.data.panel import WEIGHTS
@@ -9,19 +12,21 @@ from bayesdfm.primitives.statespace.kalman import kalman_filter
 from bayesdfm.primitives.statespace.linear import linear_model
 from bayesdfm.primitives.statespace.noise import bridge_noise
 from bayesdfm.primitives.statespace.observations import arrange, core_size
-from bayesdfm.primitives.statespace.varying import (
-    VaryingParameters,
-    arrange_varying,
-    varying_loglikelihood,
-    varying_model,
+from bayesdfm.primitives.statespace.parameters import as_varying, constant
+from bayesdfm.primitives.statespace.rows import VaryingParameters, arrange_varying
+from bayesdfm.primitives.statespace.shifts import (
+    ShiftedData,
+    ShiftedParameters,
+    shifted_loglikelihood,
 )
+from bayesdfm.primitives.statespace.varying import varying_loglikelihood, varying_model
 from tests import dense
 from tests.primitives.statespace import test_kalman
 
 
 def random_model(seed, periods=18):
     rng = np.random.default_rng(seed)
-    n, r, lags, order = rng.integers([2, 1, 0, 0], [6, 4, 3, 2])
+    n, r, lags, order, late = rng.integers([2, 1, 0, 0, 0], [6, 4, 3, 3, 3])
     coefficients = rng.normal(size=(r, r * lags))
     while spectral_radius(coefficients) > 0.9:
         coefficients *= 0.8
@@ -30,17 +35,23 @@ def random_model(seed, periods=18):
     if seed % 3 == 0:
         sums = {n - 1: WEIGHTS["growth" if seed % 2 else "average"]}
         values[np.arange(periods) % 3 != 2, -1] = np.nan
-    size = core_size(r, lags, 0, order)
-    data = arrange(values, n_factors=r, size=size, noise_order=order, sums=sums)
-    rows = rng.choice([1, periods, periods], 3)
+    size = core_size(r, lags, late, order)
+    data = arrange(values, n_factors=r, size=size, loading_lags=late, noise_order=order, sums=sums)
+    rows = rng.choice([1, periods, periods], 4)
+    # The shocks in a gap have the volatility of the cell that ends it.
+    by_cell = pd.DataFrame(0 * values + rng.normal(0, 0.5 * (order < 2), values.shape)).bfill()
+    by_cell[list(sums)] = 0.0
     parameters = VaryingParameters(
-        rng.normal(size=(rows[0], n, r)),
-        rng.uniform(-0.8, 0.8, (n, order)),
+        rng.normal(size=(rows[0], n, r * (late + 1))),
+        rng.uniform(-0.8, 0.8, (n, order)) / max(order, 1),
         rng.uniform(0.3, 2, n),
         coefficients,
         rng.normal(size=(r, r)),
         rng.normal(0, 0.5, (rows[1], n)),
         rng.normal(0, 0.5, (rows[2], r)),
+        rng.normal(size=(rows[3], n)),
+        np.array(by_cell.fillna(0), order="C"),
+        np.zeros((rows[2], n)),
     )
     return values, arrange_varying(values, data), parameters, sums
 
@@ -48,19 +59,42 @@ def random_model(seed, periods=18):
 @pytest.mark.parametrize("seed", range(30))
 def test_value_and_gradient(seed):
     values, data, parameters, sums = random_model(seed)
-    value, gradient = varying_loglikelihood(data, parameters)
+    value = varying_loglikelihood(data, parameters)[0]
     assert value == pytest.approx(dense.varying(values, parameters, sums)[0], abs=1e-8)
-    rng = np.random.default_rng(seed)
-    for which, derivative in enumerate(gradient):
-        direction = [np.zeros_like(x) for x in parameters]
-        direction[which] = rng.normal(size=derivative.shape)
-        expected = dense.directional_derivative(
-            lambda *x: varying_loglikelihood(data, VaryingParameters(*x))[0],
-            parameters,
-            direction,
-            1e-4,
-        )
-        assert (derivative * direction[which]).sum() == pytest.approx(expected, rel=1e-6, abs=1e-7)
+    dense.assert_gradient(partial(varying_loglikelihood, data), parameters, seed)
+
+
+@pytest.mark.parametrize("seed", range(0, 18, 3))
+def test_a_quarterly_sum_whose_noise_is_scaled_throughout(seed):
+    values, data, parameters, sums = random_model(seed)
+    by_cell = parameters.cell_volatility.copy()
+    by_cell[:, -1] = 0.7
+    scaled = parameters._replace(cell_volatility=by_cell, carried_volatility=by_cell)
+    expected = dense.varying(values, scaled, sums)[0]
+    assert varying_loglikelihood(data, scaled)[0] == pytest.approx(expected, abs=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(18))
+def test_offsets_in_the_constant_model(seed):
+    values, data, full, sums = random_model(seed)
+    n, seen = values.shape[1], data.observations
+    columns = np.arange(seed % 2, n)
+    plain = constant(full)
+    parameters = ShiftedParameters(*plain, full.offsets * np.isin(range(n), columns))
+    shape = {"loading_lags": plain.loadings.shape[1] // seen.n_factors - 1, "sums": sums}
+    shape |= {
+        "n_factors": seen.n_factors,
+        "size": seen.stacked,
+        "noise_order": len(seen.lagged) - 1,
+    }
+    function = partial(shifted_loglikelihood, ShiftedData(arrange(values, **shape), columns))
+    expected = dense.varying(values - parameters.offsets, as_varying(plain), sums)[0]
+    assert function(parameters)[0] == pytest.approx(expected, abs=1e-8)
+    direction = np.random.default_rng(seed).normal(size=parameters.offsets.shape)
+    slope = dense.directional_derivative(
+        lambda x: function(parameters._replace(offsets=x))[0], [parameters.offsets], [direction]
+    )
+    assert (function(parameters)[1].offsets * direction).sum() == pytest.approx(slope, rel=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(8))

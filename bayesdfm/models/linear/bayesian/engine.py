@@ -1,14 +1,15 @@
 """A linear model at draws of its parameters."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from bayesdfm.core.draws import Draws
-from bayesdfm.core.prediction.forecast import Cells, sample_widths
+from bayesdfm.aliases import Named
+from bayesdfm.core.draws import Draws, one_by_one
+from bayesdfm.core.prediction.forecast import Cells, Spread, sample_widths
 from bayesdfm.core.protocols import Explained, Fitted
 from bayesdfm.core.results.posterior import Pieces
 from bayesdfm.data.panel import Panel
@@ -17,13 +18,15 @@ from bayesdfm.models.linear import cells
 from bayesdfm.models.linear.bayesian.paths import Sets
 from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
 from bayesdfm.models.linear.cells import Path
-from bayesdfm.models.linear.smoother import by_projection
+from bayesdfm.models.linear.smoother import Smoother, by_projection
 from bayesdfm.primitives.regression.least_squares import variance_shares
 from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.primitives.statespace.parameters import frozen, noise_variances
-from bayesdfm.primitives.statespace.varying import VaryingParameters
+from bayesdfm.primitives.statespace.rows import VaryingParameters
 
 _CELLS_AT_ONCE = 2e7  # of draws of a (T, n) quantity
+# Each draw costs the adaptive filter a pass, so fewer serve for paths, and for predictions.
+_ADAPTED, _PREDICTING = 500, 125
 
 
 class _Smoothed(NamedTuple):
@@ -48,7 +51,11 @@ class PosteriorEngine(Fitted):
 
     @property
     def loadings(self) -> np.ndarray:
-        return self.draws.mean("loadings")
+        return self.with_lags(self.draws.mean("loadings"), self._means)
+
+    @property
+    def effects(self) -> np.ndarray:
+        return self.effects_at(self._means)
 
     @property
     def common(self) -> np.ndarray:
@@ -60,27 +67,58 @@ class PosteriorEngine(Fitted):
         periods, n = self.structure.panel.values.shape
         return self.cells(np.arange(periods), slice(0, n), simulate=False).mean
 
+    @cached_property
+    def kept(self) -> dict[str, np.ndarray]:
+        """The draws that paths are computed for."""
+        return self.draws.thin(_ADAPTED) if self.structure.adaptive else self.draws.thinned
+
     def sets(self, most: int | None = None) -> Sets:
-        """Return up to so many draws; by default those that paths are computed for."""
-        chosen = self.draws.thinned if most is None else self.draws.thin(most)
+        """Return up to so many draws; by default those that are `kept`."""
+        chosen = self.kept if most is None else self.draws.thin(most)
         return Sets(self.structure, chosen, self.draws.seed)
 
+    def with_lags(self, loadings: np.ndarray, named: Named) -> np.ndarray:
+        """Add the columns on lags to (n, r) loadings."""
+        return np.hstack([loadings, self.structure.lagged_loadings(named)])
+
+    def effects_at(self, named: Named) -> np.ndarray:
+        """Return `effects` at one set of parameters."""
+        x = self.structure
+        known = np.column_stack([x.mean, *([x.exog.exog_effects] if x.exog else [])])
+        return known + x.scale[:, None] * np.column_stack(x.effects(named))
+
+    def smoothers(self, values: np.ndarray) -> tuple[int, Iterable[Smoother]]:
+        return self._predicting.size, self._predicting.smoothers(values)
+
+    def factors_ahead(self, horizon: int) -> tuple[np.ndarray, Spread]:
+        structure, rng, means, draws = self.structure.extended(horizon), self.rng(10), [], []
+        for d, x in enumerate(
+            self.sets()._replace(structure=structure).smoothers(structure.values())
+        ):
+            means.append(self._shown_factors(d, x.mean())[-horizon:])
+            draws.append(self._shown_factors(d, x.draw(rng))[-horizon:])
+        return np.mean(means, axis=0), Spread(draws=np.array(draws))
+
     def cells(self, rows: np.ndarray, columns: slice, simulate: bool = True) -> Cells:
-        structure, total, draws = self.structure, np.zeros(1), []
-        adjusted = structure.adjusted(structure.panel.overrun(rows))
-        states, noise = self.rng(2), self.rng(2, 1)
-        for smoother in self.sets().smoothers(adjusted.values):
-            fill = partial(cells.filled, structure, adjusted, smoother.parameters)
-            total = total + fill(smoother.mean(), columns, None)[rows]
-            if simulate:
-                draws.append(fill(smoother.draw(states), columns, noise)[rows])
-        both = np.array([total / len(self.draws.thinned["noise_sd"]), *draws])
-        both = structure.panel.as_released(both, rows, columns)
+        panel = self.structure.panel
+        adjusted = self.structure.adjusted(panel.overrun(rows))
+        mean, draws = self._predicting.cells(adjusted, rows, columns, simulate)
+        both = panel.as_released(np.concatenate([mean[None], draws]), rows, columns)
         return Cells(both[0], both[1:])
 
     def explain(self, old: Panel, new: Panel, cell: tuple[int, int]) -> Explained:
-        smoothers = self.sets().smoothers(self.structure.on(old).values())
-        return by_projection(self.structure, smoothers, old, new, cell)
+        """Where the filter estimates scales, the weights are those that the new data give."""
+        structure = self.structure.on(old)
+        data, sets = structure.likelihood_data(structure.values()), self._predicting
+        given = sets.gaussian(structure.on(new).values(), drawn=False)
+        found = by_projection(
+            structure, (Smoother(structure, data, x) for x in given), old, new, cell
+        )
+        if not structure.adaptive:
+            return found
+        row, column = np.array(cell[:1]), slice(cell[1], cell[1] + 1)
+        before, after = (self.on(x).cells(row, column, False).mean.item() for x in (old, new))
+        return before, after, found[2]
 
     def log_densities(self) -> np.ndarray:
         return self.sets().log_densities()
@@ -92,14 +130,15 @@ class PosteriorEngine(Fitted):
         return [frozen(x) for x in self.sets(most).parameters()]
 
     def var_draws(self, most: int, row: int | None) -> list[tuple[LinearParameters, np.ndarray]]:
-        smoothers, r = self.sets(most).smoothers(self.structure.values()), self.structure.n_factors
-        return [(frozen(x.parameters, row), x.mean().factors[:, :r]) for x in smoothers]
+        sets, r = self.sets(most), self.structure.n_factors
+        pairs = zip(sets.parameters(), sets.smoothers(self.structure.values()), strict=True)
+        return [(frozen(x, row), smoother.mean().factors[:, :r]) for x, smoother in pairs]
 
     def factor_draws(self) -> np.ndarray:
         return np.array([self._shown_factors(*x) for x in enumerate(self._smoothed.drawn)])
 
     def loading_draws(self) -> np.ndarray:
-        return self.draws.thinned["loadings"]
+        return np.array([self.with_lags(x["loadings"], x) for x in one_by_one(self.kept)])
 
     def share_draws(self) -> np.ndarray:
         return self._smoothed.shares
@@ -113,16 +152,41 @@ class PosteriorEngine(Fitted):
 
     def factor_volatility_draws(self) -> Pieces:
         """Give the standard deviations (D, T, r) of the factors' shocks."""
-        if "factors" not in self.structure.parts.volatility:
-            raise Absent("factor_volatility needs a model with that stochastic_volatility.")
+        self._needs_volatility("factors", "factor_volatility")
         sets = self.sets().parameters()
         return [np.sqrt([np.exp(2 * x.shock_volatility) @ x.shock_root.T**2 for x in sets])]
 
     def noise_volatility_draws(self) -> Pieces:
         """Give the standard deviations (D, T, some series) of the noise."""
-        if "noise" not in self.structure.parts.volatility:
-            raise Absent("noise_volatility needs a model with that stochastic_volatility.")
+        self._needs_volatility("noise", "noise_volatility")
         return self.in_pieces(lambda x: np.sqrt(noise_variances(x)))
+
+    def trend_draws(self) -> np.ndarray:
+        """Return the long-run means (D, T, series with the trend), in the input's units."""
+        if not (series := list(self.structure.parts.trend.trend_series)):
+            raise Absent("trend needs a model with a trend.")
+        means = np.array([self.effects_at(x)[series, 0] for x in one_by_one(self.kept)])
+        paths = np.array([x.factors[:, self.structure.n_factors] for x in self._smoothed.drawn])
+        sizes = self.kept["trend_sd"] * self.structure.scale[series]
+        errors = self.structure.scale[series] * self._mean_errors[:, series]
+        return (means + errors)[:, None] + sizes[:, None] * paths[..., None]
+
+    def trend(self) -> np.ndarray:
+        """Return the mean of those."""
+        series = list(self.structure.parts.trend.trend_series)
+        drawn = self.trend_draws().mean(axis=0)
+        return drawn - self.structure.scale[series] * self._mean_errors[:, series].mean(axis=0)
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """The mean Student-t weights (T, n + r) of the cells, and of the factors' shocks."""
+        if not self.structure.parts.tail.fat_tails:
+            raise Absent("The weights of cells and shocks need a model with fat_tails=True.")
+        values, sets, rng = self.structure.values(), self._predicting, self.rng(11)
+        mean = np.asarray(sum(x.weights(rng) for x in sets.passes(values))) / sets.size
+        missing = np.isnan(values)
+        blank = np.repeat(missing.all(axis=1, keepdims=True), self.structure.n_factors, axis=1)
+        return np.where(np.hstack([missing, blank]), np.nan, mean)
 
     def in_pieces(self, measure: Callable[[VaryingParameters], np.ndarray]) -> Pieces:
         """Give the draws of a (T, n) function of the parameters."""
@@ -132,12 +196,42 @@ class PosteriorEngine(Fitted):
     def runs_of_columns(self) -> list[slice]:
         """Split the series into runs whose draws fit in memory."""
         periods, n = self.structure.panel.values.shape
-        width = max(1, int(_CELLS_AT_ONCE / periods / len(self.draws.thinned["noise_sd"])))
+        width = max(1, int(_CELLS_AT_ONCE / periods / len(self.kept["noise_sd"])))
         return [slice(start, min(start + width, n)) for start in range(0, n, width)]
 
     def rng(self, *stream: int) -> np.random.Generator:
         """Return one of the streams of random numbers that follow from the fit's seed."""
         return np.random.default_rng([self.draws.seed, *stream])
+
+    @cached_property
+    def _predicting(self) -> Sets:
+        return self.sets(_PREDICTING if self.structure.adaptive else None)
+
+    @cached_property
+    def _means(self) -> dict[str, np.ndarray]:
+        return {str(name): self.draws.mean(str(name)) for name in self.draws.posterior}
+
+    @cached_property
+    def _mean_errors(self) -> np.ndarray:
+        """Draws (D, n) of how far the sample means that were taken off are from the true ones."""
+        x, rng, out = self.structure, self.rng(12), []
+        (periods, n), r = x.panel.values.shape, x.n_factors
+        sampled = x.standardize & ~np.isin(range(n), x.estimated_means)
+        months = np.array([sum(x.panel.sums.get(i, [1])) for i in range(n)])
+        for p in map(frozen, self.sets().parameters()):
+            total = np.eye(r) - p.coefficients.reshape(r, -1, r).sum(axis=1)
+            factors = np.linalg.solve(total, np.linalg.cholesky(p.shock) @ rng.standard_normal(r))
+            factors *= min(
+                1.0, np.sqrt(periods * np.linalg.svd(total)[1][-1] / 2)
+            )  # near a unit root
+            noise = rng.normal(0, np.sqrt(p.noise_variance) / (1 - p.noise_ar.sum(axis=1)))
+            common = p.loadings.reshape(n, -1, r).sum(axis=1) @ factors * sampled.any()
+            out.append(months * (common + noise * sampled) / np.sqrt(periods))
+        return np.array(out)
+
+    def _needs_volatility(self, part: str, name: str) -> None:
+        if part not in self.structure.parts.volatility and part not in self.structure.parts.scales:
+            raise Absent(f"{name} needs a model with that stochastic_volatility.")
 
     @cached_property
     def _smoothed(self) -> _Smoothed:
@@ -161,14 +255,18 @@ class PosteriorEngine(Fitted):
         structure, rng, drawn = self.structure, self.rng(3, columns.start), self._smoothed.drawn
         adjusted, given = structure.adjusted(), structure.panel.values[:, columns]
         out, counts = np.empty((len(drawn), *given.shape)), (~np.isnan(given)).sum(axis=0).clip(1)
-        for draw, parameters, path in zip(out, self.sets().parameters(), drawn, strict=True):
+        sampled = structure.standardize & ~np.isin(
+            range(len(structure.mean)), structure.estimated_means
+        )
+        sets = self.sets().gaussian(adjusted.values)
+        for draw, parameters, path in zip(out, sets, drawn, strict=True):
             if imputed:
                 draw[:] = cells.filled(structure, adjusted, parameters, path, columns, rng)
                 np.copyto(draw, given, where=~np.isnan(given))
                 continue
             common = cells.common(structure, parameters, path, columns, adjusted.shrinkage)
-            if structure.standardize:  # the mean that was taken out holds the noise's own mean
-                rho, sd = path.rho[columns], path.sd[columns]
+            if sampled.any():  # a sample mean that was taken out holds the noise's own mean
+                rho, sd = path.ar[columns].sum(axis=1).clip(-1), (path.sd * sampled)[columns]
                 common += rng.normal(0, sd / np.sqrt(counts * (1 - rho) ** 2 + 1 - rho**2))
             draw[:] = adjusted.location[:, columns] + adjusted.scale[:, columns] * common
         if imputed:

@@ -11,6 +11,7 @@ from bayesdfm.aliases import Named, Priors, Tensor
 from bayesdfm.models.linear.bayesian.law import LinearLaw
 from bayesdfm.models.linear.bayesian.start import Start, directions, loading_steps, residuals
 from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
+from bayesdfm.models.linear.structure import LinearStructure
 from bayesdfm.models.parts.graph import add_paths, part_parameters
 from bayesdfm.primitives.dynamics import var
 from bayesdfm.primitives.statespace.linear import LinearParameters
@@ -35,13 +36,13 @@ def add_var(
     more: Mapping[str, Parameter],
 ) -> dict[str, Tensor]:
     """Make the variables of the loadings, the VAR, the noise and the parts, and then `more`."""
-    start, held, sparse = identified
+    (start, held, sparse), calm = identified, structure.calm()
     rules = _restrictions(structure, start, held)
     # A user's prior need not have independent entries, so it is kept whole and masked afterwards.
     masked = [name for name in priors or () if name in rules and not np.all(rules[name].free)]
     parameters = _factor_parameters(structure, start, sparse) | shared_parameters(structure, start)
     named = add_variables(model, {**parameters, **more}, priors, masked)
-    _round_off(model, structure, start, named, rules, masked)
+    _round_off(model, calm, structure.pairs, start, named, rules, masked)
     for name, rule in rules.items():
         if name in masked:
             restrict(model, named[name], Restriction(allowed=rule.allowed))
@@ -50,29 +51,45 @@ def add_var(
         elif rule.allowed or not np.all(rule.free):
             restrict(model, named[name], rule)
     if not held.any():
-        turned = directions(structure, start) * (named["loadings"] - start.loadings)[:, None]
+        turned = directions(calm, start) * (named["loadings"] - start.loadings)[:, None]
         pm.Potential("normalisation", -0.5 * (turned.sum(axis=0) ** 2).sum())
     root = structure.factor_parameters(named, pt)[2]
     pm.Deterministic("shock_covariance", root @ root.T, dims=("factor", "other_factor"))
-    return named | add_paths(structure.parts, named, lambda: residuals(structure, start)[0])
+    return named | add_paths(structure.parts, named, lambda: residuals(calm, start)[0])
 
 
 def shared_parameters(
     structure: PosteriorStructure, start: LinearParameters
 ) -> dict[str, Parameter]:
-    """Return the parameters of the noise and of the parts."""
+    """Return the parameters of the noise, of lagged loadings, of the means and of the parts."""
     noise_sd = partial(pm.InverseGamma, alpha=2.0, beta=0.5)
     out = {"noise_sd": Parameter(("series",), noise_sd, np.sqrt(start.noise_variance))}
-    if structure.noise_order:
-        prior = partial(pm.TruncatedNormal, mu=0.0, sigma=0.5, lower=-1.0, upper=1.0)
-        out["noise_ar"] = Parameter(("series",), prior, start.noise_ar[:, 0])
+    ar = partial(pm.TruncatedNormal, mu=0.0, sigma=0.5, lower=-1.0, upper=1.0)
+    if structure.noise_order == 1:
+        out["noise_ar"] = Parameter(("series",), ar, start.noise_ar[:, 0])
+    elif structure.noise_order:
+        out["noise_pacf"] = Parameter(
+            ("series", "noise_lag"), ar, var.partial_from_ar(start.noise_ar)
+        )
+    if structure.free_lags is not None:
+        lag = 1 + np.argwhere(structure.free_lags)[:, 1] // structure.n_factors
+        prior = partial(pm.Normal, mu=0.0, sigma=0.3 / lag)
+        out["lagged_loadings"] = Parameter(("lagged_loading",), prior, 0.0)
+    wide = partial(pm.Normal, mu=0.0, sigma=2.0)
+    if structure.estimated_means:
+        out["mean_shift"] = Parameter(("estimated_mean",), wide, 0.0)
+    if structure.exog:
+        first = structure.exog.exog_effects / structure.scale[:, None]
+        wide = partial(pm.StudentT, nu=4.0, mu=0.0, sigma=2.0)
+        out["exog_effects"] = Parameter(("series", "regressor"), wide, first)
     return out | part_parameters(structure.parts)
 
 
 def add_likelihood(structure: PosteriorStructure, named: Named) -> None:
     """Add the observed panel, with the factors marginalised."""
     law = LinearLaw(structure)
-    observe(law, law.for_kernel(structure.assemble(named, pt)))
+    parameters = structure.with_trend(structure.assemble(named, pt), named, pt)
+    observe(law, law.for_kernel(parameters, named, pt))
 
 
 def _restrictions(
@@ -90,7 +107,8 @@ def _restrictions(
 
 def _round_off(
     model: pm.Model,
-    structure: PosteriorStructure,
+    structure: LinearStructure,
+    pairs: list[tuple[int, int]],
     start: LinearParameters,
     named: Named,
     rules: Mapping[str, Restriction],
@@ -104,8 +122,8 @@ def _round_off(
     rule = rules["loadings"]
     steps = np.where(rule.free, steps, 1.0 * ("loadings" in masked))
     reparameterise(model, named["loadings"], Rescaled(rule.holding(start.loadings), steps))
-    if structure.pairs:
-        rows, columns = np.transpose(structure.pairs)
+    if pairs:
+        rows, columns = np.transpose(pairs)
         steps = np.sqrt(np.diag(start.shock)[rows] / periods)
         reparameterise(model, named["shock_cross"], Rescaled(root[rows, columns], steps))
     if structure.lags:

@@ -3,17 +3,21 @@
 import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
 from typing import Protocol, TypeVar, cast
 
+import numpy as np
 import xarray as xr
 
 from bayesdfm import check, limits
-from bayesdfm.aliases import Aggregation, Names, Priors, Seed, Table
+from bayesdfm.aliases import Aggregation, Lags, Names, Priors, Seed, Table
 from bayesdfm.core.draws import one_by_one
-from bayesdfm.core.options import settle_options
+from bayesdfm.core.options import noise_order, settle_options
 from bayesdfm.core.results.base import state_of
 from bayesdfm.core.results.posterior import predictive_tree
+from bayesdfm.core.structure import net_of
 from bayesdfm.data import mixed
+from bayesdfm.data.calendar.periods import periods_per_year
 from bayesdfm.data.checks import duplicate_faults
 from bayesdfm.data.frames import as_names
 from bayesdfm.data.panel import Panel
@@ -21,6 +25,7 @@ from bayesdfm.errors import SpecificationError
 from bayesdfm.internals.ahead import compile_ahead
 from bayesdfm.models import fitting
 from bayesdfm.models.fitting import Prepared
+from bayesdfm.models.linear import means
 from bayesdfm.models.linear.bayesian.engine import PosteriorEngine
 from bayesdfm.models.linear.bayesian.paths import Sets
 from bayesdfm.models.linear.bayesian.peaks import CHOICES, Peaks, search
@@ -29,11 +34,15 @@ from bayesdfm.models.linear.bayesian.start import Start, identified_start
 from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
 from bayesdfm.models.linear.model import EM, set_up
 from bayesdfm.models.linear.structure import Blocks
+from bayesdfm.models.linear.two_step import centred
 from bayesdfm.models.parts.mean import Mean
 from bayesdfm.models.parts.paths import Walks
+from bayesdfm.models.parts.scales import Scales
 from bayesdfm.models.parts.structure import Parts
-from bayesdfm.models.parts.tail import Tail, robust_moments
+from bayesdfm.models.parts.tail import Tail, ordinary_moments, robust_moments
+from bayesdfm.models.parts.trend import MEMORY_YEARS, Trend
 from bayesdfm.models.parts.volatility import Volatility
+from bayesdfm.primitives.adaptive.gradient import adaptive_loglikelihood
 from bayesdfm.primitives.dynamics.roots import explosive_root
 from bayesdfm.primitives.statespace.collapse import collapse_pullback
 from bayesdfm.sampling.options import Graph, Sampler
@@ -51,14 +60,16 @@ class _Model(Protocol[_Result]):
     @property
     def priors(self) -> Priors | None: ...
 
-    def _prepare(self, panel: Panel) -> Prepared[PosteriorStructure, _Result]: ...
+    def _prepare(
+        self, panel: Panel, exog: Table | None
+    ) -> Prepared[PosteriorStructure, _Result]: ...
 
 
 @dataclass(frozen=True, kw_only=True)
 class LinearBayes:
     """The options are described in `BayesianDFM`."""
 
-    lags: int = 1
+    lags: int | Mapping[str, int] = 1
     idiosyncratic: str = "white"
     aggregation: Aggregation = "growth"
     stochastic_volatility: bool | str = False
@@ -66,26 +77,44 @@ class LinearBayes:
     outlier_threshold: float | None = None
     priors: Priors | None = None
     standardize: bool = True
+    trend: bool | Names = False
+    fat_tails: bool = False
+    volatility: str | None = None
+    loading_lags: Lags = 0
+    means: str = "auto"
 
     def __post_init__(self) -> None:
-        check.count("lags", self.lags)
-        check.choice("idiosyncratic", self.idiosyncratic, ["white", "ar1"])
+        for lags in self.lags.values() if isinstance(self.lags, Mapping) else [self.lags]:
+            check.count("lags", lags)
+        noise_order(self.idiosyncratic)
+        check.choice("means", self.means, means.CHOICES)
+        check.flag("fat_tails", self.fat_tails)
+        if not isinstance(self.trend, bool | np.bool_):
+            object.__setattr__(self, "trend", tuple(as_names(self.trend)))
+        check.choice("volatility", self.volatility, [None, "jumps", "cosines"])
         check.choice("stochastic_volatility", self.stochastic_volatility, list(_VOLATILITY))
         if self.n_basis is not None:
             check.count("n_basis", self.n_basis, 1)
         if self.outlier_threshold is not None:
             check.between("outlier_threshold", self.outlier_threshold)
+        if self.fat_tails and self.stochastic_volatility and self._volatility() == "cosines":
+            raise SpecificationError(
+                "fat_tails cannot go with a volatility made of cosines. Pass volatility='jumps'."
+            )
         settle_options(self)
 
-    def build(self, data: Table, *, quarterly: Table | None = None) -> Graph:
+    def build(
+        self, data: Table, *, quarterly: Table | None = None, exog: Table | None = None
+    ) -> Graph:
         """Return the plain PyMC model, to extend or sample. The arguments are those of `fit`."""
-        return self._prepare(mixed.join(data, quarterly, self.aggregation)).graph
+        return self._unchecked(mixed.join(data, quarterly, self.aggregation), exog).graph
 
     def fit(
         self: _Model[_Result],
         data: Table,
         *,
         quarterly: Table | None = None,
+        exog: Table | None = None,
         draws: int = 1000,
         tune: int = 200,
         chains: int = 4,
@@ -103,6 +132,8 @@ class LinearBayes:
             Stationary series, with NaN for missing cells.
         quarterly : DataFrame, optional
             Quarterly series to go with monthly `data`. The fit spans the dates of both.
+        exog : DataFrame, optional
+            Regressors in every series' equation, as in `EM.fit`.
         draws, tune, chains : int
             Draws kept and draws spent on tuning, in each of the chains.
         thin : int, optional
@@ -119,13 +150,14 @@ class LinearBayes:
         """
         sampler = Sampler(draws, tune, chains, cores, target_accept, progress, thin)
         panel = mixed.join(data, quarterly, self.aggregation)
-        return fitting.sample(self._prepare, panel, sampler, seed)
+        return fitting.sample(partial(self._prepare, exog=exog), panel, sampler, seed)
 
     def fit_laplace(
         self: _Model[_Result],
         data: Table,
         *,
         quarterly: Table | None = None,
+        exog: Table | None = None,
         draws: int = 1000,
         seed: Seed = None,
     ) -> _Result:
@@ -135,10 +167,16 @@ class LinearBayes:
         """
         panel = mixed.join(data, quarterly, self.aggregation)
         keep = _stationary if self.priors else None  # the default priors keep every draw stationary
-        return fitting.laplace(self._prepare, panel, draws, seed, keep)
+        return fitting.laplace(partial(self._prepare, exog=exog), panel, draws, seed, keep)
 
     def prior_predictive(
-        self, data: Table, *, quarterly: Table | None = None, draws: int = 100, seed: Seed = None
+        self,
+        data: Table,
+        *,
+        quarterly: Table | None = None,
+        exog: Table | None = None,
+        draws: int = 100,
+        seed: Seed = None,
     ) -> xr.DataTree:
         """Simulate panels from the priors, with the dates, gaps, means and scales of `data`.
 
@@ -151,7 +189,7 @@ class LinearBayes:
         check.count("draws", draws, 1)
         panel, seed = mixed.join(data, quarterly, self.aggregation), check.seed(seed)
         limits.check_draws(draws, panel.values.size, "Lower draws.")
-        prepared = self._prepare(panel)
+        prepared = self._unchecked(panel, exog)
         from bayesdfm.sampling.variables import draw_priors
 
         structure = prepared.structure
@@ -159,20 +197,56 @@ class LinearBayes:
         sets = Sets(structure, {str(k): x.to_numpy()[0] for k, x in parameters.items()}, seed)
         return predictive_tree(panel, "prior", sets.replicates(6), parameters)
 
-    def _prepare(self, panel: Panel) -> Prepared[PosteriorStructure, LinearPosterior]:
+    def _prepare(
+        self, panel: Panel, exog: Table | None
+    ) -> Prepared[PosteriorStructure, LinearPosterior]:
         raise NotImplementedError
 
-    def _structure(self, qml: EM, panel: Panel, title: str) -> PosteriorStructure:
+    def _unchecked(
+        self, panel: Panel, exog: Table | None
+    ) -> Prepared[PosteriorStructure, LinearPosterior]:
+        """Prepare without the work that only serves to check a fit."""
+        return self._prepare(panel, exog)
+
+    def _volatility(self) -> str:
+        return self.volatility or ("cosines" if self.n_basis else "jumps")
+
+    def _structure(
+        self, qml: EM, panel: Panel, exog: Table | None, title: str
+    ) -> PosteriorStructure:
         """Add the parts, which EM lacks, to the structure that it would use."""
-        plain, periods = set_up(qml, panel, title), len(panel.index)
-        compile_ahead(collapse_pullback, explosive_root)
+        moving, jumps = _VOLATILITY[self.stochastic_volatility], self._volatility() == "jumps"
+        adaptive = self.fat_tails or bool(moving and jumps)
+        qml = replace(qml, loading_lags=self.loading_lags, means=self.means)
+        plain, periods = set_up(qml, panel, title, exog, adaptive), len(panel.index)
+        compile_ahead(*[adaptive_loglikelihood] * adaptive, collapse_pullback, explosive_root)
         if self.n_basis is not None and self.n_basis >= periods:
             raise SpecificationError(f"n_basis must be below the {periods} periods of the data.")
-        tail = Tail(*robust_moments(panel.values), self.outlier_threshold, 0.75, 10.0)
-        walks = Walks(periods, self.n_basis or math.ceil(math.sqrt(periods)))
-        parts = Parts(Mean(), tail, Volatility(_VOLATILITY[self.stochastic_volatility]), walks)
-        mean, scale = parts.moments(panel, self.standardize)
-        return PosteriorStructure(**vars(replace(plain, mean=mean, scale=scale)), parts=parts)
+        net, yearly, r = net_of(plain.exog, panel), periods_per_year(panel.index), plain.n_factors
+        parts = Parts(
+            Mean(),
+            Tail(*robust_moments(net.values), self.outlier_threshold, 0.75, 10.0, self.fat_tails),
+            Volatility([] if jumps else moving),
+            Walks(periods, self.n_basis or math.ceil(math.sqrt(periods))),
+            scales=Scales(moving if jumps else [], 12 / yearly),
+            trend=Trend(self._trending(panel), math.exp(-1 / (MEMORY_YEARS * yearly))),
+        )
+        robust = adaptive and self.standardize
+        mean, scale = (
+            ordinary_moments(net.values) if robust else parts.moments(net, self.standardize)
+        )
+        free, lagged = np.hsplit(plain.free_loadings, [r])
+        plain = replace(plain, mean=mean, scale=scale, free_loadings=free.copy())
+        structure = PosteriorStructure(
+            **vars(plain), parts=parts, free_lags=lagged.copy() if lagged.size else None
+        )
+        shifts = centred(replace(structure.calm(), estimated_means=plain.estimated_means)).mean
+        return replace(structure, mean=mean + scale * shifts)
+
+    def _trending(self, panel: Panel) -> list[int]:
+        if isinstance(self.trend, tuple):
+            return sorted({panel.position(name, "trend") for name in self.trend})
+        return list(panel.quarterly or range(len(panel.columns))) * bool(self.trend)
 
 
 def prepared_linear(
@@ -184,14 +258,15 @@ def prepared_linear(
 ) -> Prepared[PosteriorStructure, _Result]:
     """Add the faults of the data, and what any search for other peaks found."""
     of_data = duplicate_faults(structure.panel)
+    plain = Prepared(structure, graph, engine, result, lambda _: of_data, costly=structure.adaptive)
     if peaks is None:
-        return Prepared(structure, graph, engine, result, lambda _: of_data)
+        return plain
 
     def faults(fit: LinearPosterior) -> list[str]:
         loadings = cast(PosteriorEngine, state_of(fit)).draws.posterior["loadings"]
-        return of_data + peaks.faults(structure, loadings.to_numpy().mean(axis=1))
+        return of_data + peaks.faults(structure.calm(), loadings.to_numpy().mean(axis=1))
 
-    return Prepared(structure, graph, engine, result, faults, rivals=peaks.rivals(structure))
+    return replace(plain, faults=faults, rivals=peaks.rivals(structure))
 
 
 def _stationary(structure: PosteriorStructure, posterior: xr.Dataset) -> xr.Dataset:
@@ -208,17 +283,25 @@ class BayesianDFM(LinearBayes):
 
     Parameters
     ----------
-    n_factors, lags, idiosyncratic, blocks, zeros, aggregation
+    n_factors, lags, idiosyncratic, blocks, zeros, loading_lags, aggregation, means
         As in `EM`. The VAR is held stationary.
     anchors : list of series, optional
         One for each factor, with a loading of one on it and of zero on the others. By default the
         factors have the scale and rotation of the EM estimate, which depends on the data.
     sparse : bool
         Shrink small loadings to near zero, in the varimax rotation.
+    trend : bool or list of series
+        Give these series one drifting long-run mean, which moves them all the same way. True means
+        the quarterly series, or all if there are none (Antolin-Diaz, Drechsel and Petrella, 2017).
+    fat_tails : bool
+        Let the factors' shocks and each cell's noise be Student-t, with five degrees of freedom.
     stochastic_volatility : bool, "factors" or "noise"
-        Let the log standard deviations of the shocks follow random walks. True means both.
+        Let the standard deviations of the shocks change. True means both.
+    volatility : {"jumps", "cosines"}, optional
+        By default they may jump, and `update` learns them from new data; as with fat tails, the
+        likelihood is then approximate. Sums of cosines are exact, but smooth and fixed by the fit.
     n_basis : int, optional
-        The number of cosines in each random walk; by default the square root of T.
+        The number of cosines; by default the square root of T. Passing it chooses them.
     outlier_threshold : float, optional
         Scale down periods in which a quarter of the series are further out than this many robust
         standard deviations, and then leave out cells beyond ten interquartile ranges. Try 3.
@@ -253,15 +336,23 @@ class BayesianDFM(LinearBayes):
         shared = ("lags", "idiosyncratic", "blocks", "zeros", "aggregation", "standardize")
         return EM(self.n_factors, **{name: getattr(self, name) for name in shared})
 
+    def _unchecked(
+        self, panel: Panel, exog: Table | None
+    ) -> Prepared[PosteriorStructure, LinearPosterior]:
+        model = replace(self, peaks="ignore") if self.peaks == "check" else self
+        return LinearBayes._unchecked(model, panel, exog)  # noqa: SLF001
+
     def _start(self, structure: PosteriorStructure) -> tuple[Start, Peaks]:
         """Return the estimate that identifies the factors, and the peaks that were found."""
         anchors = None if self.anchors is None else as_names(self.anchors)
-        peaks = search(structure, self.peaks)
-        start = identified_start(structure, peaks.chosen, anchors, self.sparse)
+        peaks = search(calm := structure.calm(), self.peaks)
+        start = identified_start(calm, peaks.chosen, anchors, self.sparse)
         return start, peaks._replace(chosen=start.parameters)
 
-    def _prepare(self, panel: Panel) -> Prepared[PosteriorStructure, LinearPosterior]:
-        structure = self._structure(self._qml(), panel, "Bayesian dynamic factor model")
+    def _prepare(
+        self, panel: Panel, exog: Table | None
+    ) -> Prepared[PosteriorStructure, LinearPosterior]:
+        structure = self._structure(self._qml(), panel, exog, "Bayesian dynamic factor model")
         start, peaks = self._start(structure)
         from bayesdfm.models.linear.bayesian.graph import build
 

@@ -1,16 +1,29 @@
 """Run the linear filter over draws of the parameters, and draw factors and cells."""
 
+import math
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from functools import partial
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from bayesdfm.core.draws import one_by_one
-from bayesdfm.models.linear.bayesian.law import LinearLaw
+from bayesdfm.core.prediction.forecast import Cells
+from bayesdfm.core.structure import Adjusted
+from bayesdfm.models.linear.bayesian.adapting import Gaps, Pass
+from bayesdfm.models.linear.bayesian.law import LinearLaw, Parameters
 from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
+from bayesdfm.models.linear.cells import filled
 from bayesdfm.models.linear.smoother import Smoother
+from bayesdfm.primitives.adaptive.filter import AdaptiveParameters
+from bayesdfm.primitives.adaptive.scales import DF
 from bayesdfm.primitives.dynamics.walks import continued
-from bayesdfm.primitives.statespace.varying import VaryingParameters
+from bayesdfm.primitives.statespace.parameters import from_row
+from bayesdfm.primitives.statespace.rows import VaryingParameters
+
+_Parameters = TypeVar("_Parameters", VaryingParameters, AdaptiveParameters)
+_SCENARIOS = 1000  # of the scales, behind a prediction
+_SHORT = 100  # periods; over more, a draw of the parameters keeps its scenario for several paths
 
 
 class Sets(NamedTuple):
@@ -20,31 +33,76 @@ class Sets(NamedTuple):
     draws: Mapping[str, np.ndarray]  # each parameter's D draws, along the first axis
     seed: int
 
-    def parameters(self, periods: int = 0) -> Iterator[VaryingParameters]:
-        """Give each draw's parameters. Past the fitted periods, paths go on as random walks."""
-        periods = periods or len(self.structure.panel.index)
-        for d, named in enumerate(one_by_one(self.draws)):
-            streams = np.random.SeedSequence([self.seed, 4, d])
+    @property
+    def size(self) -> int:
+        """The number of draws."""
+        return len(self.draws["noise_sd"])
 
-            def extend(walks: np.ndarray, streams: np.random.SeedSequence = streams) -> np.ndarray:
+    def assembled(self, periods: int = 0, trend: bool = False) -> Iterator[VaryingParameters]:
+        """Give each draw's parameters. Past the fitted periods, paths go on as random walks."""
+        structure = self.structure
+        periods = periods or len(structure.panel.index)
+        for d, named in enumerate(one_by_one(self.draws)):
+
+            def extend(walks: np.ndarray, streams: np.random.SeedSequence) -> np.ndarray:
                 return continued(walks, periods, np.random.default_rng(streams.spawn(1)[0]))
 
-            fitted = periods == self.structure.parts.walks.periods
-            parameters = self.structure.assemble(named, extend=None if fitted else extend)
-            yield VaryingParameters(*(np.array(x, dtype=float, order="C") for x in parameters))
+            further = None
+            if structure.has_walks and periods != structure.parts.walks.periods:
+                further = partial(extend, streams=np.random.SeedSequence([self.seed, 4, d]))
+            parameters = structure.assemble(named, np, further, periods)
+            yield _plain(structure.with_trend(parameters, named) if trend else parameters)
+
+    def parameters(self) -> Iterator[VaryingParameters]:
+        """Give those without the trend, with a draw of any paths that the filter learns."""
+        structure, n = self.structure, len(self.structure.mean)
+        if not structure.adaptive:
+            yield from self.assembled()
+            return
+        rng, fat = np.random.default_rng([self.seed, 8]), structure.parts.tail.fat_tails
+        for plain, each in zip(self.assembled(), self.passes(structure.values()), strict=True):
+            spreads = each.scales(rng) + 0.5 * np.log(DF / (DF - 2)) * fat
+            yield plain._replace(noise_volatility=spreads[:, :n], shock_volatility=spreads[:, n:])
+
+    def passes(self, values: np.ndarray) -> Iterator[Pass]:
+        """Give each draw's adaptive filter of (T, n) adjusted values."""
+        gaps = Gaps(self.structure, values)
+        return (Pass(gaps, x) for x in self._for_adapting(len(values)))
+
+    def gaussian(self, values: np.ndarray, drawn: bool = True) -> Iterator[VaryingParameters]:
+        """Give the parameters of each draw's smoother. Unseen shocks' scales may be `drawn`."""
+        if not self.structure.adaptive:
+            return self.assembled(len(values), trend=True)
+        rng = np.random.default_rng([self.seed, 9])
+        return (x.scenario(rng) if drawn else x.given for x in self.passes(values))
 
     def smoothers(self, values: np.ndarray) -> Iterator[Smoother]:
         """Give each draw's smoother of (T, n) adjusted values."""
         data = self.structure.likelihood_data(values)
-        return (Smoother(self.structure, data, x) for x in self.parameters(len(values)))
+        return (Smoother(self.structure, data, x) for x in self.gaussian(values))
+
+    def cells(self, adjusted: Adjusted, rows: np.ndarray, columns: slice, simulate: bool) -> Cells:
+        """Return the means of some cells in the input's units, and if asked their draws."""
+        if self.structure.adaptive:
+            return self._adapted_cells(adjusted, rows, columns, simulate)
+        total, draws = np.zeros(1), []
+        states, noise = (np.random.default_rng([self.seed, 2, *x]) for x in ([], [1]))
+        for smoother in self.smoothers(adjusted.values):
+            fill = partial(filled, self.structure, adjusted, smoother.parameters)
+            total = total + fill(smoother.mean(), columns, None)[rows]
+            if simulate:
+                draws.append(fill(smoother.draw(states), columns, noise)[rows])
+        return Cells(total / self.size, np.reshape(draws, (-1, *total.shape)))
 
     def replicates(self, stream: int) -> np.ndarray:
         """Simulate a new panel (D, T, n) from each draw, with the data's units and gaps."""
         law = LinearLaw(self.structure)
         states, noise = (np.random.default_rng([self.seed, stream, *x]) for x in ([], [1]))
-        out = np.empty((len(self.draws["noise_sd"]), *self.structure.panel.values.shape))
-        for panel, parameters in zip(out, self.parameters(), strict=True):
-            panel[:] = law.simulate(parameters, states, noise)
+        out = np.empty((self.size, *self.structure.panel.values.shape))
+        sets: Iterator[Parameters]
+        sets = self._for_adapting() if self.structure.adaptive else self.assembled(trend=True)
+        for d, parameters in enumerate(sets):
+            out[d] = law.simulate(parameters, states, noise)
         out[:, np.isnan(self.structure.panel.values)] = np.nan
         return out
 
@@ -52,4 +110,47 @@ class Sets(NamedTuple):
         """Return the (D, T) log densities of each adjusted period given the earlier ones."""
         law = LinearLaw(self.structure)
         data = law.data(self.structure.values())
-        return np.array([law.by_period(data, law.for_kernel(x)) for x in self.parameters()])
+        sets = zip(self.assembled(trend=True), one_by_one(self.draws), strict=True)
+        return np.array([law.by_period(data, law.for_kernel(*x)) for x in sets])
+
+    def _for_adapting(self, periods: int = 0) -> Iterator[AdaptiveParameters]:
+        sets = zip(self.assembled(periods, trend=True), one_by_one(self.draws), strict=True)
+        return (_plain(self.structure.with_scales(*x)) for x in sets)
+
+    def _adapted_cells(
+        self, adjusted: Adjusted, rows: np.ndarray, columns: slice, simulate: bool
+    ) -> Cells:
+        """Smooth only the periods that matter, so that each pass can serve several scenarios."""
+        gaps, rng = (
+            Gaps(self.structure, adjusted.values),
+            np.random.default_rng([self.seed, 2]),
+        )
+        panel = self.structure.panel
+        unknown = np.isnan(panel.padded(panel.overrun(rows))) & ~panel.between_quarters(
+            panel.overrun(rows)
+        )
+        start = gaps.start(rows, columns, unknown[rows, columns])
+        each = math.ceil(_SCENARIOS / self.size) * simulate
+        late, wanted = Adjusted(*(x[start:] for x in adjusted)), rows >= start
+        means = np.zeros((self.size, 1, len(rows), columns.stop - columns.start))
+        draws = np.zeros((self.size, each, *means.shape[2:]))
+        for d, parameters in enumerate(self._for_adapting(len(adjusted.values))):
+            found = Pass(gaps, parameters)
+            model = found.smoothable(start)
+            for k in range(max(each, 1)):
+                if k == 0 or len(late.values) <= _SHORT:
+                    whole = found.scenario(rng, start) if simulate else found.given
+                    smoother = Smoother(self.structure, model(whole), from_row(whole, start))
+                fill = partial(filled, self.structure, late, smoother.parameters)
+                if k == 0:
+                    means[d, 0, wanted] = fill(smoother.mean(), columns, None)[rows[wanted] - start]
+                if simulate:
+                    draws[d, k, wanted] = fill(smoother.draw(rng), columns, rng)[
+                        rows[wanted] - start
+                    ]
+        mirrored = np.concatenate([draws, 2 * means - draws]).reshape(-1, *means.shape[2:])
+        return Cells(means.mean(axis=(0, 1)), mirrored)
+
+
+def _plain(parameters: _Parameters) -> _Parameters:
+    return type(parameters)(*(np.array(x, dtype=float, order="C") for x in parameters))

@@ -9,10 +9,10 @@ from scipy import linalg
 
 from bayesdfm.aliases import Named
 from bayesdfm.errors import SpecificationError
-from bayesdfm.models.linear.bayesian.start import loading_steps, mixable, qml_start
+from bayesdfm.models.linear.bayesian.start import loading_steps, qml_start
 from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
 from bayesdfm.models.linear.filtering import run
-from bayesdfm.models.linear.structure import LinearStructure
+from bayesdfm.models.linear.structure import LinearStructure, mixable
 from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.primitives.statespace.parameters import rotated
 
@@ -34,7 +34,7 @@ class Peaks(NamedTuple):
         for other, gain in zip(self.others, self.gains, strict=True):
             if abs(gain) < _MARGIN:
                 with suppress(np.linalg.LinAlgError):  # one of its factors has no loadings
-                    found.append(structure.named(_aligned(structure, other, self.chosen)))
+                    found.append(structure.named(_aligned(structure.calm(), other, self.chosen)))
         return found
 
     def faults(self, structure: LinearStructure, visited: np.ndarray) -> list[str]:

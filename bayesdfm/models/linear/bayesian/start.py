@@ -10,9 +10,9 @@ from bayesdfm.aliases import Name
 from bayesdfm.errors import SpecificationError, listed
 from bayesdfm.models.linear.em import Problem, iterate
 from bayesdfm.models.linear.filtering import run
-from bayesdfm.models.linear.structure import LinearStructure
+from bayesdfm.models.linear.structure import LinearStructure, mixable
 from bayesdfm.models.linear.two_step import normalise, two_step_parameters
-from bayesdfm.primitives.dynamics.var import damped
+from bayesdfm.primitives.dynamics.var import ar_rows, damped, partial_from_ar
 from bayesdfm.primitives.regression.components import FILLS, signs, varimax
 from bayesdfm.primitives.statespace.cells import common_part
 from bayesdfm.primitives.statespace.linear import LinearParameters
@@ -52,22 +52,14 @@ def qml_start(structure: LinearStructure, variant: int = 0) -> LinearParameters:
     problem = Problem(structure)
     with threadpool_limits(1):
         first = problem.begin(two_step_parameters(structure, FILLS, variant))
-        found = iterate(problem, first, 300, 1e-6, True, len).parameters
+        found = iterate(problem, first, 300, 1e-6, True, len).parameters.linear
     limit = max(1 - 3 / len(structure.panel.index), 0.8)
     found = normalise(structure, found._replace(coefficients=damped(found.coefficients, limit)))
     return found._replace(
-        noise_ar=found.noise_ar.clip(-0.995, 0.995),
+        noise_ar=ar_rows(partial_from_ar(found.noise_ar).clip(-0.995, 0.995)),
         noise_variance=np.maximum(found.noise_variance, 1000 * problem.floor),
         shock=found.shock + 1e-4 * np.diag(np.diag(found.shock) + 1e-2),
     )
-
-
-def mixable(structure: LinearStructure) -> np.ndarray:
-    """Mark (j, k) where adding factor j's loadings to factor k's keeps the model as specified."""
-    free, out = structure.free_loadings > 0, np.zeros((structure.n_factors,) * 2, bool)
-    for block, _, _ in structure.spans():
-        out[block, block] = (free[:, block, None] <= free[:, None, block]).all(axis=0)
-    return out
 
 
 def sparsest(structure: LinearStructure, start: LinearParameters) -> LinearParameters:

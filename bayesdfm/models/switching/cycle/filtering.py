@@ -62,14 +62,14 @@ class CycleFilter(NamedTuple):
 
     def common_draws(self, regimes: np.ndarray, paths: np.ndarray) -> Iterator[np.ndarray]:
         """Give each series' common component (D, T, 1) in its units, along `state_draws`."""
-        structure = self.structure
+        structure, location = self.structure, self.structure.adjusted().location
         drift = structure.parts.drift.data(structure.panel, structure.values())
         for i in range(len(structure.panel.columns)):
             (bounded, steps, start), common = (x[i : i + 1] for x in drift), []
             for x, regime, path in zip(self.sets, regimes, paths, strict=True):
                 trend = _shown(drifting_means(bounded, steps, start, x.gain[0])[0], x, regime)
                 common.append(trend + self._summed(path * x.loadings[i], i))
-            yield structure.mean[i] + structure.scale[i] * np.array(common)
+            yield location[:, i : i + 1] + structure.scale[i] * np.array(common)
 
     def share_draws(self, paths: np.ndarray) -> np.ndarray:
         """Return the factor's shares (D, n) of the variance, along those paths."""
@@ -104,7 +104,7 @@ class CycleFilter(NamedTuple):
             means.append(each.cell_means()[rows])
             for _ in range(simulate * max(1, FORECAST_PATHS // len(self.sets))):
                 draws.append(each.draw_cells(first, rng)[rows])
-        both = self.structure.in_units(np.array([np.mean(means, axis=0), *draws]))
+        both = self.structure.in_units(np.array([np.mean(means, axis=0), *draws]), rows)
         both = panel.as_released(both, rows, slice(None))
         return Cells(both[0, :, columns], both[1:, :, columns])
 

@@ -1,0 +1,144 @@
+"""From one pass of the adaptive filter to Gaussian models, on which the smoother can work."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
+from bayesdfm.primitives.adaptive.filter import AdaptiveParameters, adaptive_filter
+from bayesdfm.primitives.adaptive.paths import draw_levels, draw_own
+from bayesdfm.primitives.adaptive.scales import DF
+from bayesdfm.primitives.adaptive.sums import ENTRIES
+from bayesdfm.primitives.statespace.linear import LinearModel
+from bayesdfm.primitives.statespace.parameters import steady
+from bayesdfm.primitives.statespace.rows import VaryingParameters, arrange_varying, prepare_rows
+from bayesdfm.primitives.statespace.varying import collapse_rows
+
+
+class Gaps:
+    """A panel as the adaptive filter and the smoother take it, and where it has no data."""
+
+    def __init__(self, structure: PosteriorStructure, values: np.ndarray) -> None:
+        self.data, missing = structure.adaptive_data(values), np.isnan(values)
+        self.panel = arrange_varying(values, structure.arranged(values))
+        periods, order = len(missing), structure.noise_order
+        rows = np.arange(periods)[:, None]
+        self.informed = int(np.max((rows + 1) * ~missing))  # the periods through the last cell
+        closing = np.minimum.accumulate(np.where(missing, periods, rows)[::-1])[::-1]
+        # Autoregressive noise keeps one scale through a gap, that of the cell which ends it.
+        bridged = missing & (closing < periods) & (self.panel.summed < 0) & bool(order)
+        self.source, self.open = np.where(bridged, closing, rows), missing & ~bridged
+
+    def start(self, rows: np.ndarray, columns: slice, wanted: np.ndarray) -> int:
+        """Return the latest period from which a smoother gets the `wanted` cells right."""
+        panel, sums = self.panel, self.data.sums
+        missing, seen = panel.kind[:, columns] < 0, panel.observations
+        firsts = np.where(wanted, rows[:, None], len(missing) - 1).min(axis=0)
+        order = len(seen.lagged) - 1
+        for j in np.flatnonzero((panel.summed[columns] < 0) & wanted.any(axis=0) & bool(order)):
+            runs = np.convolve(~missing[: firsts[j] + 1, j], np.ones(order))[: firsts[j]] == order
+            firsts[j] = np.flatnonzero(runs)[-1] + 1 - order if runs.any() else 0
+        # The state before it must have no copies, and be that of a quarter's first month.
+        plain = ((sums.wait - np.arange(len(missing))) % 3 == 1) | (not len(sums.series))
+        for x in (seen, self.data.panel.observations):
+            plain &= (x.timeline.size == x.size) & (x.timeline.previous == x.size)
+        return int(np.flatnonzero(plain[: min(firsts.min() + 1, self.informed)]).max(initial=0))
+
+
+class Pass:
+    """The filter at one set of parameters."""
+
+    def __init__(self, gaps: Gaps, parameters: AdaptiveParameters) -> None:
+        self.gaps, self.data, self.parameters = gaps, gaps.data, parameters
+        self.found, self.n = adaptive_filter(gaps.data, parameters), len(parameters.gains)
+
+    @cached_property
+    def given(self) -> VaryingParameters:
+        """The Gaussian model with the variances by which the filter updated its state."""
+        p, n, spreads = self.parameters, self.n, -0.5 * np.log(self.found.precisions)
+        shocks = np.zeros((len(spreads), len(p.shock_root)))
+        shocks[:, : len(p.levels) - 1] = spreads[:, n:]
+        return steady(*p[:5], n, len(p.shock_root))._replace(
+            shock_volatility=shocks,
+            offsets=p.offsets,
+            cell_volatility=np.take_along_axis(spreads[:, :n], self.gaps.source, axis=0),
+            carried_volatility=0.5 * np.log(self.found.carried),
+        )
+
+    def scales(self, rng: np.random.Generator, start: int = 0) -> np.ndarray:
+        """Draw the log scales (T - start, n + s) of each series' noise and each factor's shock."""
+        found, data, p = self.found, self.data, self.parameters
+        filtered = found.probabilities[start + 1 :]
+        levels = draw_levels(filtered, data.moves, p.levels, rng.random(filtered.shape[:2]))
+        normals, informed = rng.standard_normal((len(levels), self.n)), self.gaps.informed - start
+        own = draw_own(found.own[start:], p.gains, data.memory[0], max(informed, 0), normals)
+        return np.hstack([levels[:, :1] + own / 2, levels[:, 1:]])
+
+    def weights(self, rng: np.random.Generator) -> np.ndarray:
+        """Return the Student-t weights (T, n + s), given a draw of the scales."""
+        filtered, p = self.found.probabilities[1:], self.parameters
+        levels = draw_levels(filtered, self.data.moves, p.levels, rng.random(filtered.shape[:2]))
+        levels = levels[:, np.r_[np.zeros(self.n, dtype=int), 1 : len(p.levels)]]
+        return (DF + 1) / (DF + self.found.squares * np.exp(-2 * levels))
+
+    def scenario(self, rng: np.random.Generator, start: int = 0) -> VaryingParameters:
+        """Return `given`, with drawn variances from `start` on wherever no data bear on shocks."""
+        n, given = self.n, self.given
+        scales, later = self.scales(rng, start), max(self.gaps.informed, start)
+        cells, shocks = given.cell_volatility.copy(), given.shock_volatility.copy()
+        carried = given.carried_volatility.copy()
+        carried[later:] = scales[later - start :, :n]
+        if self.data.fat:
+            scales += 0.5 * np.log(DF / rng.chisquare(DF, scales.shape))
+        np.copyto(cells[start:], scales[:, :n], where=self.gaps.open[start:])
+        shocks[later:, : scales.shape[1] - n] = scales[later - start :, n:]
+        return given._replace(
+            shock_volatility=shocks, cell_volatility=cells, carried_volatility=carried
+        )
+
+    def smoothable(self, start: int) -> Callable[[VaryingParameters], LinearModel]:
+        """Return what makes a scenario's model from one period on, given all the earlier data."""
+        panel, m = self.gaps.panel, self.gaps.panel.observations.size
+
+        def model(parameters: VaryingParameters) -> LinearModel:
+            fixed = prepare_rows(panel, parameters)
+            return collapse_rows(panel, parameters, fixed, len(panel.values) - start)[0]
+
+        if not start:
+            return model
+        plain = model(self.given)
+        space, kept = plain.state_space, self.data.panel.observations.size
+        lift = space.transition @ self._lift(plain, start)
+        initial = lift @ self.found.covariances[start, :kept, :kept] @ lift.T + space.shocks[0]
+        # The smoother starts from a mean of zero, so the true one enters as a score.
+        score = np.linalg.lstsq(initial, lift @ self.found.means[start, :kept], rcond=1e-13)[0]
+        line = space.timeline._replace(width=np.r_[m, space.timeline.width[1:]])
+
+        def informed(parameters: VaryingParameters) -> LinearModel:
+            space = (out := model(parameters)).state_space
+            space.score[0, :m] += score
+            return out._replace(state_space=space._replace(timeline=line, initial=initial))
+
+        return informed
+
+    def _lift(self, model: LinearModel, start: int) -> np.ndarray:
+        """Map the filter's state in a quarter's first month to one of the smoother's.
+
+        Lags that the filter has dropped are zero, and a sum's oldest noise makes up its cumulator.
+        """
+        seen, sums, loadings = self.gaps.panel.observations, self.data.sums, self.given.loadings
+        out = np.zeros((seen.size, self.data.panel.observations.size))
+        out[: sums.first, : sums.first] = np.eye(sums.first)
+        for q, (i, first, months) in enumerate(seen.summed):
+            entry, own = sums.first + ENTRIES * q, loadings[min(start + 1, len(loadings) - 1), i]
+            out[first, entry] = 1.0
+            if months > 3:
+                earlier = sum(
+                    sums.weights[q, k + 2] * own @ out[k * seen.n_factors :][: len(own)]
+                    for k in (1, 2)
+                )
+                out[first + 2] = (np.eye(len(out.T))[entry + 1] - earlier) / model.design[
+                    i, first + 4
+                ]
+        return out

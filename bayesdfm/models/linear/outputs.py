@@ -1,0 +1,153 @@
+"""What the Kalman smoother gives besides cells, at one set of parameters or averaged over many."""
+
+import math
+from collections.abc import Iterable
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+
+from bayesdfm.aliases import Date, Name, Table
+from bayesdfm.core.prediction.forecast import Forecast, Spread
+from bayesdfm.core.prediction.predicting import locate
+from bayesdfm.core.protocols import Engine
+from bayesdfm.core.results.statespace import StateSpaceResult
+from bayesdfm.core.structure import Adjusted
+from bayesdfm.errors import SpecificationError
+from bayesdfm.models.linear.cells import Path, common, filled
+from bayesdfm.models.linear.smoother import Smoother
+from bayesdfm.models.linear.structure import LinearStructure
+from bayesdfm.primitives.statespace.cells import common_part
+from bayesdfm.primitives.statespace.rows import arrange_varying, cell_errors
+
+_PAIRS = 500  # of mirrored paths, at least
+
+
+class Smoothing(Engine, Protocol):
+    """An engine of a linear model."""
+
+    @property
+    def structure(self) -> LinearStructure:
+        """Its equations."""
+
+    @property
+    def effects(self) -> np.ndarray:
+        """The series' means, then the effects of their scaled regressors; (n, 1 + k), in units."""
+
+    def smoothers(self, values: np.ndarray) -> tuple[int, Iterable[Smoother]]:
+        """Count and give the smoothers of (T, n) adjusted values that predictions average over."""
+
+
+class KalmanResult(StateSpaceResult):
+    """The result of any linear model."""
+
+    _state: Smoothing
+
+    @property
+    def means(self) -> pd.Series:
+        """Each series' mean in the input's units, with any regressors at their own means."""
+        return self._structure.by_series("mean", self._state.effects[:, 0])
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """Each cell less its prediction from all earlier periods, in its units; shape (T, n)."""
+        structure, adjusted = self._state.structure, self._structure.adjusted()
+        data = arrange_varying(adjusted.values, structure.arranged(adjusted.values))
+        count, smoothers = self._state.smoothers(adjusted.values)
+        total = sum(cell_errors(data, x.parameters, x.filtered.predicted_means) for x in smoothers)
+        return self._panel.frame(adjusted.scale * total / count)
+
+    def monthly_path(self, target: Name = None) -> Forecast[pd.Series]:
+        """Estimate the monthly series behind a quarterly one, over the months of the data.
+
+        It adds up to every released quarter. Behind a growth rate it is growth on the month before,
+        so it is about a third as large (Mariano and Murasawa, 2003).
+
+        Parameters
+        ----------
+        target : series name, optional
+            By default the only quarterly series.
+        """
+        i, state, panel = self._column(target), self._state, self._panel
+        if i not in panel.quarterly:
+            raise SpecificationError(f"'{panel.columns[i]}' is not quarterly. Use nowcast.")
+        adjusted, means, draws = self._structure.adjusted(), [], []
+        level = np.full(len(panel.index), state.effects[i, 0] / sum(panel.quarterly[i]))
+        if exog := self._structure.exog:
+            level += exog.scaled(panel, len(level)) @ state.effects[i, 1:]
+        (count, smoothers), rng = state.smoothers(adjusted.values), np.random.default_rng(0)
+        for smoother in smoothers:
+            months = partial(_months, state.structure, adjusted, smoother, i, level)
+            means.append(months(smoother.mean(), None))
+            for _ in range(math.ceil(_PAIRS / count)):
+                path = months(smoother.draw(rng), rng)
+                draws += [path, 2 * means[-1] - path]
+        mean = self._structure.by_period(panel.columns[i], np.mean(means, axis=0))
+        return Forecast(mean, _spread=Spread(draws=np.array(draws)), _history=mean * np.nan)
+
+    def contributions(
+        self, target: Name = None, *, period: Date | None = None, exog: Table | None = None
+    ) -> pd.Series:
+        """Split a prediction among the series that it rests on (Banbura and Runstler, 2011).
+
+        Each series adds its cells' distances from their means, times their weights in the smoother.
+        The first entry, ``"(mean)"``, is the target's own mean, with the effects of any regressors.
+        The entries add up to the prediction, in the target's units.
+
+        Parameters
+        ----------
+        target, period
+            As in `news`.
+        exog : optional
+            As in `forecast`.
+        """
+        i, state, panel = self._column(target), self._state.with_exog(exog, ahead=True), self._panel
+        row, label = locate(panel, i, period)
+        adjusted = state.structure.adjusted(panel.overrun(np.array([row])))
+        if row < len(panel.index) and not np.isnan(panel.values[row, i]):
+            raise SpecificationError(
+                f"'{panel.columns[i]}' is released for {label}. Pass a later period."
+            )
+        missing, (count, smoothers) = np.isnan(adjusted.values), state.smoothers(adjusted.values)
+        total = np.zeros(1 + len(panel.columns))
+        for x in smoothers:
+            offsets = np.broadcast_to(x.parameters.offsets, missing.shape)
+            terms = x.weights(missing, (row, i)) * np.nan_to_num(adjusted.values - offsets)
+            total += np.r_[offsets[row, i], terms.sum(axis=0)] * adjusted.scale[row, i] / count
+        total[0] += adjusted.location[row, i]
+        return pd.Series(total, pd.Index(["(mean)", *panel.columns]), name=label)
+
+    def _effects(self) -> np.ndarray:
+        return self._state.effects[:, 1:]
+
+
+def _months(
+    structure: LinearStructure,
+    adjusted: Adjusted,
+    smoother: Smoother,
+    i: int,
+    level: np.ndarray,
+    path: Path,
+    rng: np.random.Generator | None,
+) -> np.ndarray:
+    """Return the months (T,) behind a quarterly series, in the input's units, around a `level`."""
+    panel, p, column = structure.panel, smoother.parameters, slice(i, i + 1)
+    if i not in panel.sums:
+        return filled(structure, adjusted, p, path, column, rng)[:, 0]
+    weights, stretch = np.array(panel.sums[i]), np.exp(p.noise_volatility[:, i])
+    first = sum(map(len, list(panel.sums.values())[: list(panel.sums).index(i)]))
+    noise, middle = path.noise[:, first : first + len(weights)], len(weights) // 2
+    signal = common_part(path.factors, p.loadings[:, column], structure.stride, {})[:, 0]
+    months = level + structure.scale[i] * (signal * adjusted.shrinkage + stretch * noise[:, 0])
+    # The state's middle month does not see its quarter, so it takes what that leaves over.
+    ends = np.flatnonzero(~np.isnan(panel.values[:, i]))
+    whole = common(structure, p, path, column)[:, 0] + stretch * (noise @ weights)
+    left = adjusted.scale[:, i] * (adjusted.values[:, i] - whole)
+    inside = ends >= len(weights) - 1
+    left[ends[inside]] = (panel.values[:, i] - np.convolve(months, weights)[: len(months)])[
+        ends[inside]
+    ]
+    ends = ends[ends >= middle]
+    months[ends - middle] += np.nan_to_num(left[ends]) / weights[middle]
+    return months
