@@ -32,6 +32,7 @@ nav:
       - textbook-switching.md
       - frequentist.md
       - bayesian.md
+      - turbulence.md
       - hierarchical.md
       - time-varying.md
       - gdfm.md

@@ -12,7 +12,7 @@ from bayesdfm.errors import SpecificationError
 
 _OUTPUT = ("nowcast.csv", "nowcast.png", "fit.nc", "news.csv", "news.png")
 _SPENDING = ["GDPC1", "DPCERA3M086SBEA", "RETAILx", "CMRMTSPLx"]
-_OTHERS = ["INDPRO", "PAYEMS", "UNRATE", "CLAIMSx", "PERMIT", "AMDMNOx", "BUSINVx"]
+_OTHERS = ["INDPRO", "PAYEMS", "UNRATE", "CLAIMSx", "AMDMNOx", "BUSINVx"]
 US_GDP = {  # as in models/nowcast.toml
     "model": "BayesianDFM",
     "options": {
@@ -25,7 +25,7 @@ US_GDP = {  # as in models/nowcast.toml
         "stochastic_volatility": True,
         "peaks": "ignore",
     },
-    "fit": {"draws": 500, "tune": 60, "seed": 1},
+    "fit": {"draws": 500, "tune": 100, "seed": 1},
     "data": {"dataset": "us_indicators", "series": _SPENDING[1:] + _OTHERS, "start": "1985-01"},
     "quarterly": {"dataset": "us_gdp", "start": "1985Q1"},
 }

@@ -209,7 +209,9 @@ class EM(LinearOptions):
             raise SpecificationError(
                 f"polish=True suits up to {_MOST_POLISHED} parameters, not {size}."
             )
-        first = _start(structure, start)
+        # The scale is that of the data as given, so that fits with other regressors compare.
+        first, scale = _start(structure, start), panel.moments(self.standardize).scale
+        first, structure = scaled(first, structure.scale / scale), replace(structure, scale=scale)
         engine = estimate(structure, first, max_iter, tol, accelerate, polish, progress)
         faults = engine.convergence.faults() + duplicate_faults(panel)
         floor = variance_floor(structure.values())

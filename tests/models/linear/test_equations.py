@@ -115,6 +115,14 @@ def test_bad_regressors_are_refused_by_name(change, message):
         bd.EM().fit(data, exog=change(exog))
 
 
+def test_the_criteria_tell_useful_regressors_from_useless_ones():
+    data, exog, _ = with_regressors(0)
+    more = exog.assign(noise=np.random.default_rng(5).normal(size=len(exog)))
+    none, right, extra = (bd.EM().fit(data, exog=x) for x in (None, exog, more))
+    assert right.bic < extra.bic < none.bic
+    assert 0 < 2 * (extra.loglikelihood - right.loglikelihood) < 26.1  # chi-square(8) at 99.9%
+
+
 def test_other_misuses_of_regressors():
     data, exog, _ = with_regressors(0)
     with pytest.raises(bd.DataError, match="reproduce series 'x0'"):

@@ -292,7 +292,7 @@ class BayesianDFM(LinearBayes):
         Shrink small loadings to near zero, in the varimax rotation.
     trend : bool or list of series
         Give these series one drifting long-run mean, which moves them all the same way. True means
-        the quarterly series, or all if there are none (Antolin-Diaz, Drechsel and Petrella, 2017).
+        the quarterly series, or all if there are none (Antolin-Diaz, Drechsel and Petrella).
     fat_tails : bool
         Let the factors' shocks and each cell's noise be Student-t, with five degrees of freedom.
     stochastic_volatility : bool, "factors" or "noise"

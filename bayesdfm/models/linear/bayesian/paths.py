@@ -99,8 +99,9 @@ class Sets(NamedTuple):
         law = LinearLaw(self.structure)
         states, noise = (np.random.default_rng([self.seed, stream, *x]) for x in ([], [1]))
         out = np.empty((self.size, *self.structure.panel.values.shape))
-        sets: Iterator[Parameters]
-        sets = self._for_adapting() if self.structure.adaptive else self.assembled(trend=True)
+        sets: Iterator[Parameters] = self.assembled(trend=True)
+        if self.structure.adaptive:
+            sets = self._for_adapting()
         for d, parameters in enumerate(sets):
             out[d] = law.simulate(parameters, states, noise)
         out[:, np.isnan(self.structure.panel.values)] = np.nan
