@@ -5,12 +5,14 @@ import warnings
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 from scipy import stats
 
 import bayesdfm as bd
 from bayesdfm.analysis.parallel import in_parallel
 from benchmarks.timing import print_table
+from tests.simulated import turbulent
 
 ONE_CHAIN = {"draws": 300, "tune": 100, "chains": 1}
 ANCHORED = bd.BayesianDFM(
@@ -105,6 +107,36 @@ def volatility_ratio(truth, fit):
     return {"later over earlier": path.iloc[140:].mean() / path.iloc[:100].mean()}
 
 
+def turbulence(seed, fat):
+    """The factor's scale is a convention, and is matched by the loadings."""
+    warnings.simplefilter("ignore")
+    truth = turbulent(seed, fat=fat)
+    model = bd.BayesianDFM(trend=["x0", "gdp"], fat_tails=True, stochastic_volatility=True)
+    fit = model.fit_laplace(truth.data, quarterly=truth.gdp, draws=300, seed=seed)
+    common = fit.common_component["x3"].to_numpy() / truth.loadings[3]
+    unit = np.polyfit(fit.factors["F1"], common, 1)[0]
+    volatility, weights = unit * fit.factor_volatility["F1"], fit.cell_weights.to_numpy()[:, :-1]
+
+    def covered(name, column, path):
+        lower, upper = (x[column].to_numpy() for x in fit.interval(name))
+        return ((lower < path) & (path < upper)).mean()
+
+    return {
+        "trend covered": covered("trend", "gdp", 3 * truth.trend),
+        "trend's correlation": np.corrcoef(fit.trend["gdp"], truth.trend)[0, 1],
+        "volatility covered": covered("factor_volatility", "F1", truth.volatility / unit),
+        "later over earlier": volatility.iloc[240:].mean() / volatility.iloc[:240].mean(),
+        "common covered": covered("common_component", "x3", truth.loadings[3] * truth.factor),
+        "outliers below half": (weights[truth.outliers] < 0.5).mean(),
+        "others below half": (weights[~truth.outliers] < 0.5).mean(),
+    }
+
+
+def turbulences(fat):
+    found = in_parallel(turbulence, [(seed, fat) for seed in range(10, 26)], 2, False)
+    return pd.DataFrame(found).mean().round(3).to_dict()
+
+
 def summary(simulator, model, score, replications, n_jobs=2):
     found = bd.monte_carlo(
         simulator,
@@ -134,6 +166,8 @@ PARTS = {
         volatility_ratio,
         6,
     ),
+    "turbulence": partial(turbulences, False),
+    "fat": partial(turbulences, True),
 }
 
 if __name__ == "__main__":

@@ -29,7 +29,7 @@ def per_iteration(fit, short, long):
 
 def ours(data, noise):
     def fit(count):
-        model = bd.EM(4, lags=2, idiosyncratic=noise)
+        model = bd.EM(4, lags=2, idiosyncratic=noise, means="sample")
         result = model.fit(data, max_iter=count, tol=1e-300, accelerate=False, progress=False)
         assert len(result.loglikelihood_path) == count + 1
         return result
@@ -38,7 +38,7 @@ def ours(data, noise):
 
 
 def against_peers(data, noise):
-    model = peers.statsmodels_model(data, n_factors=4, lags=2, idiosyncratic=noise)
+    model = peers.statsmodels_model(data, n_factors=4, lags=2, idiosyncratic=noise, means="sample")
     start = model.start_params
 
     def statsmodels(count):

@@ -24,7 +24,7 @@ def main():
     vintages = {x.stem: peers.new_york_fed(folder, x.stem) for x in sorted(folder.glob("2016*"))}
     for first, second in itertools.pairwise(vintages):
         (old, old_slow, blocks), (new, new_slow, _) = vintages[first], vintages[second]
-        model = bd.EM(idiosyncratic="ar1", blocks=blocks)
+        model = bd.EM(idiosyncratic="ar1", blocks=blocks, means="sample")
         fit = model.fit(old, quarterly=old_slow, tol=1e-5)
         before, after = peers.statsmodels_vintages(fit, model.blocks, new, new_slow)
         arguments = {"data": new, "quarterly": new_slow, "target": "GDPC1", "period": "2016Q4"}

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesdfm.aliases import Table, Tensor
 from bayesdfm.data.calendar.periods import future_index, places, spanning
-from bayesdfm.data.frames import as_frame_like, labelled
+from bayesdfm.data.frames import as_frame, as_frame_like, labelled
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import DataError, listed
 from bayesdfm.primitives.regression.least_squares import regress
@@ -23,6 +23,7 @@ class Regressors:
     exog_values: np.ndarray  # (any, k) from the panel's first period on; NaN where not known
     exog_moments: np.ndarray  # (2, k) what is taken off each, and what it is then divided by
     exog_effects: np.ndarray  # (n, k) in the series' units, of those scaled values
+    exog_free: np.ndarray  # (n, k) zero where a series' own dates cannot tell an effect
 
     def scaled(self, panel: Panel, periods: int) -> np.ndarray:
         """Return the scaled values (periods, k), which must all be known."""
@@ -56,7 +57,7 @@ class Regressors:
 
     def updated(self, exog: Table, panel: Panel, ahead: bool = False) -> Self:
         """Lay new values over these. With `ahead`, an array's rows follow the panel's last."""
-        frame = _dated(exog, panel, len(panel.index) * ahead, self.exog_names)
+        frame = _dated(exog, panel, ahead, self.exog_names)
         for name in frame.columns.difference(self.exog_names):
             raise DataError(f"exog has '{name}', and the fit has only {listed(self.exog_names)}.")
         new = frame.reindex(columns=self.exog_names).to_numpy()
@@ -67,18 +68,26 @@ class Regressors:
 
 def fit_regressors(exog: Table, panel: Panel, centred: bool, robust: bool = False) -> Regressors:
     """Check a table, and estimate its effects by least squares; with a constant if `centred`."""
-    frame, (periods, n) = _dated(exog, panel, 0), panel.values.shape
+    frame, (periods, n) = _dated(exog, panel, False), panel.values.shape
     values, names = frame.to_numpy(), list(frame.columns)
     plain = np.array([np.zeros(len(names)), np.ones(len(names))])
-    out = Regressors(names, values, plain, np.zeros((n, len(names))))
+    out = Regressors(names, values, plain, *np.zeros((2, n, len(names))))
     out.scaled(panel, periods)
     mean = values[:periods].mean(axis=0) * centred
-    _check_rank(values[:periods] - mean, np.abs(values[:periods]).max(axis=0), names, centred)
+    for k in np.flatnonzero(~_independent(values[:periods], centred)):
+        raise DataError(
+            f"Over the data's dates, regressor '{names[k]}' is constant or a combination of the "
+            f"earlier ones{' and the mean' * centred}. Drop it."
+        )
     size = np.sqrt(((values[:periods] - mean) ** 2).mean(axis=0))
     out = replace(out, exog_moments=np.array([mean, size]))
     for x, own in out.designs(panel, periods):
-        x, y = np.c_[np.ones(periods), x], panel.values[:, own]
-        free = np.c_[np.full(own.sum(), centred), np.ones((own.sum(), len(names)))]
+        y = panel.values[:, own]
+        patterns, which = np.unique(~np.isnan(y), axis=1, return_inverse=True)
+        out.exog_free[own] = np.array([_independent(x[seen], centred) for seen in patterns.T])[
+            which.ravel()
+        ]
+        x, free = np.c_[np.ones(periods), x], np.c_[np.full(own.sum(), centred), out.exog_free[own]]
         slopes, left = regress(y, x, free)
         for _ in range(10 * robust):
             bound = 2 * np.nanquantile(np.abs(left), 0.9, axis=0)
@@ -90,19 +99,35 @@ def fit_regressors(exog: Table, panel: Panel, centred: bool, robust: bool = Fals
     return out
 
 
-def _check_rank(values: np.ndarray, sizes: np.ndarray, names: list[str], centred: bool) -> None:
-    left = np.abs(np.diag(np.linalg.qr(values, mode="r")))
-    for k in np.flatnonzero(np.r_[left, np.zeros(len(names) - len(left))] <= 1e-8 * sizes):
-        raise DataError(
-            f"Over the data's dates, regressor '{names[k]}' is constant or a combination of the "
-            f"earlier ones{' and the mean' * centred}. Drop it."
-        )
+def _independent(values: np.ndarray, centred: bool) -> np.ndarray:
+    """Mark the columns that the earlier ones, and any constant, do not explain."""
+    left, out = values - values.mean(axis=0) * centred, np.zeros(values.shape[1], dtype=bool)
+    for k, size in enumerate(np.linalg.norm(values, axis=0)):
+        if (length := np.linalg.norm(left[:, k])) > 1e-8 * size:
+            out[k], unit = True, left[:, k] / length
+            left = left - np.outer(unit, unit @ left)
+    return out
 
 
-def _dated(exog: Table, panel: Panel, first: int, names: list[str] | None = None) -> pd.DataFrame:
-    """Return a table from the panel's first period on. An array's rows start at `first`."""
+def moving(exog: Table, dates: pd.Index) -> pd.DataFrame | None:
+    """Return the regressors that are not constant over some dates, if there are any."""
+    frame = as_frame(exog)
+    if frame.index.dtype != dates.dtype:
+        raise DataError(f"exog must be dated like the data, which start at {dates[0]}.")
+    moved = frame.loc[dates[0] : dates[-1]].nunique() != 1
+    return frame.loc[:, moved] if moved.any() else None
+
+
+def _dated(exog: Table, panel: Panel, ahead: bool, names: list[str] | None = None) -> pd.DataFrame:
+    """Return a table from the panel's first period on. An array starts there, or else `ahead`."""
     frame, index = labelled(exog), panel.index
     if isinstance(exog, np.ndarray | list):
+        first = len(index) * ahead
+        if not ahead and (isinstance(index, pd.PeriodIndex) or len(frame) < len(index)):
+            raise DataError(
+                "exog is an array, so its rows cannot be matched with the data's. Pass a DataFrame "
+                "with the same kind of index."
+            )
         later = future_index(index, max(first + len(frame) - len(index), 0))
         frame = frame.set_axis(index.append(later)[first : first + len(frame)])
         if names is not None and len(names) == frame.shape[1]:

@@ -27,6 +27,7 @@ from bayesdfm.analysis.protocols import (
 from bayesdfm.core.dating import reference_indicator
 from bayesdfm.core.options import without_series
 from bayesdfm.core.prediction.forecast import Forecast, Spread, draws_of
+from bayesdfm.core.regressors import moving
 from bayesdfm.data.calendar.periods import future_index, periods_per_year
 from bayesdfm.data.frames import as_frame
 from bayesdfm.data.transforms import remove_outliers
@@ -155,9 +156,7 @@ def _cut(arguments: Mapping[str, Any], sample: Vintage) -> dict[str, Any]:
     if out.get("covariates") is not None:
         out["covariates"] = as_frame(out["covariates"]).loc[: dates[-1]]
     if out.get("exog") is not None:
-        exog = as_frame(out["exog"])
-        moved = exog.loc[dates[0] : dates[-1]].nunique() != 1
-        out["exog"] = exog.loc[:, moved] if moved.any() else None
+        out["exog"] = moving(out["exog"], dates)
     return out
 
 

@@ -1,6 +1,7 @@
 """Rank models by how well they predict periods that they were not fitted to."""
 
 from collections.abc import Mapping
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from scipy import special
 from bayesdfm import check
 from bayesdfm.aliases import Table
 from bayesdfm.analysis.protocols import Model, check_models, fit_with
+from bayesdfm.core.regressors import moving
 from bayesdfm.core.results.base import state_of
 from bayesdfm.data.frames import as_frame
 from bayesdfm.data.mixed import quarters_until
@@ -52,6 +54,8 @@ def rank_models(
     arguments = dict(fit_arguments)
     if quarterly is not None:
         arguments["quarterly"] = quarters_until(quarterly, early.index[-1])
+    if arguments.get("exog") is not None:
+        arguments["exog"] = moving(cast(Table, arguments["exog"]), early.index)
     scores, converged = {}, {}
     for name, model in models.items():
         fit = fit_with(model, early, arguments)

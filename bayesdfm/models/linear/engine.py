@@ -15,8 +15,9 @@ from bayesdfm.core.saving.fields import saved_as
 from bayesdfm.core.structure import Adjusted
 from bayesdfm.data.panel import Panel
 from bayesdfm.models.linear import cells, filtering, means
-from bayesdfm.models.linear.em import Estimate, Problem, iterate
+from bayesdfm.models.linear.em import iterate
 from bayesdfm.models.linear.polish import normalised, quasi_newton, standard_errors
+from bayesdfm.models.linear.problem import Estimate, Problem
 from bayesdfm.models.linear.smoother import Smoother, by_projection
 from bayesdfm.models.linear.structure import LinearStructure, mixable
 from bayesdfm.models.linear.two_step import two_step_parameters

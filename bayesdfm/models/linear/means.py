@@ -30,8 +30,10 @@ def to_estimate(panel: Panel, choice: str, standardize: bool) -> list[int]:
 
 def free_effects(structure: LinearStructure) -> np.ndarray:
     """Mark those (n, 1 + k) that are estimated: of the constant, and of each regressor."""
-    n, k = len(structure.mean), len(structure.exog.exog_names) if structure.exog else 0
-    return np.c_[np.isin(range(n), structure.estimated_means), np.ones((n, k))]
+    n, exog = len(structure.mean), structure.exog
+    return np.c_[
+        np.isin(range(n), structure.estimated_means), exog.exog_free if exog else np.ones((n, 0))
+    ]
 
 
 def designs(structure: LinearStructure, series: np.ndarray) -> np.ndarray:

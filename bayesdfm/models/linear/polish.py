@@ -4,8 +4,9 @@ import numpy as np
 from scipy import optimize
 
 from bayesdfm.core.progress import Report
-from bayesdfm.models.linear.em import Climb, Estimate, Problem
+from bayesdfm.models.linear.em import Climb
 from bayesdfm.models.linear.noise_step import MAX_NOISE_AR
+from bayesdfm.models.linear.problem import Estimate, Problem
 from bayesdfm.models.linear.two_step import normalise
 from bayesdfm.primitives.dynamics import var
 from bayesdfm.primitives.regression.variances import inverse_information

@@ -44,6 +44,11 @@ class LinearStructure(Structure):
         return free
 
     @property
+    def sample_means(self) -> np.ndarray:
+        """Marks the series (n,) that are centred on their sample's mean."""
+        return self.standardize & ~np.isin(range(len(self.mean)), self.estimated_means)
+
+    @property
     def shifted(self) -> np.ndarray:
         """The series that have a mean or effects of regressors to estimate."""
         return np.arange(len(self.mean)) if self.exog else np.array(self.estimated_means, np.int64)

@@ -49,15 +49,32 @@ class Tail:
         return median + deviations, shrinkage
 
 
-def ordinary_moments(values: np.ndarray) -> Moments:
+def ordinary_moments(values: np.ndarray, given: np.ndarray | None = None) -> Moments:
     """Return the mean and the scale of the ordinary ones among (T, n) values."""
-    low, median, high = np.nanquantile(values, [0.1, 0.5, 0.9], axis=0)
-    scale = np.where(high > low, (high - low) / _DECILES_OF_NORMAL, np.nanstd(values, axis=0))
+    median, scale = _by_quantiles(values, given, 0.1, _DECILES_OF_NORMAL)
     bounded = values.clip(median - BOUND * scale, median + BOUND * scale)
     return Moments(np.nanmean(bounded, axis=0), scale)
 
 
-def robust_moments(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def robust_moments(
+    values: np.ndarray, given: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     """Return a tail's `median` and `spread` for (T, n) values."""
-    low, median, high = np.nanquantile(values, [0.25, 0.5, 0.75], axis=0)
-    return median, np.where(high > low, (high - low) / _IQR_OF_NORMAL, np.nanstd(values, axis=0))
+    return _by_quantiles(values, given, 0.25, _IQR_OF_NORMAL)
+
+
+def _by_quantiles(
+    values: np.ndarray, given: np.ndarray | None, share: float, width: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the medians, and scales that are standard deviations where most values are tied.
+
+    Taking off regressors' effects breaks ties, so these are looked for in the data as `given` too.
+    """
+    low, median, high = np.nanquantile(values, [share, 0.5, 1 - share], axis=0)
+    ranges = (
+        high - low
+        if given is None
+        else np.ptp(np.nanquantile(given, [share, 1 - share], axis=0), axis=0)
+    )
+    sd = np.nanstd(values, axis=0)
+    return median, np.where(np.minimum(ranges, high - low) > 1e-7 * sd, (high - low) / width, sd)

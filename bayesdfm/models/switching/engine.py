@@ -122,8 +122,8 @@ class MLEngine(SwitchingEngine):
         """Those of the likelihood, and the means and effects that were taken off before."""
         structure = self.filter.structure
         free = sum(np.count_nonzero(self.estimate.values[name]) for name in structure.free_dims())
-        regressors = len(structure.exog.exog_names) if structure.exog else 0
-        return int(free + len(structure.mean) * (structure.standardize + regressors))
+        effects = structure.exog.exog_free.sum() if structure.exog else 0
+        return int(free + len(structure.mean) * structure.standardize + effects)
 
     def table(self) -> pd.DataFrame:
         """Return each parameter's estimate and standard error."""

@@ -45,7 +45,7 @@ def set_up_cycle(
         )
     regressors = None if exog is None else fit_regressors(exog, panel, centred=True, robust=True)
     net = net_of(regressors, panel)
-    mean, scale = ordinary_moments(net.values)
+    mean, scale = ordinary_moments(net.values, panel.values)
     values = (net.values - mean) / scale
     drift = Drift.fitted(panel, values) if model.trend in (None, True) else Drift()
     mean = mean - scale * _mean_errors(model, panel, values)
@@ -93,7 +93,7 @@ def set_up_textbook(
         None if exog is None else fit_regressors(exog, panel, model.standardize, robust=True)
     )
     net = net_of(regressors, panel)
-    parts = Parts(Mean(window), Tail(*robust_moments(net.values), threshold))
+    parts = Parts(Mean(window), Tail(*robust_moments(net.values, panel.values), threshold))
     moments = parts.moments(net, model.standardize)
     values = parts.adjust(net, moments).values
     first = None if model.procyclical is None else panel.position(model.procyclical, "procyclical")

@@ -10,18 +10,16 @@ import numpy as np
 
 from bayesdfm.internals.calls import differentiable
 from bayesdfm.internals.jit import Floats, inlined, inner
-from bayesdfm.primitives.adaptive.filter import (
-    LIMIT,
+from bayesdfm.primitives.adaptive.filter import LIMIT, run_forward, transition_at
+from bayesdfm.primitives.adaptive.model import (
     Adapted,
     AdaptiveData,
     AdaptiveParameters,
     Model,
     Step,
     problem_of,
-    run_forward,
     set_up,
     step_at,
-    transition_at,
 )
 from bayesdfm.primitives.adaptive.period import ROUNDS, Scales, settle_pullback
 from bayesdfm.primitives.adaptive.sums import (

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import bayesdfm as bd
 from bayesdfm.models.loading import result_classes
@@ -13,6 +14,7 @@ from tests.simulated import factor_panel
 
 FOLDER = Path(__file__).parents[2] / "results" / "format1"
 EXPECTED = json.loads((FOLDER / "last_common_component.json").read_text())
+LATER = json.loads((FOLDER.with_name("format2") / "last_forecast.json").read_text())
 
 
 EXAMPLES = sorted({*result_classes(), *EXPECTED})  # a kind may have several
@@ -29,6 +31,22 @@ def test_format_1_opens_whole(kind):
         assert getattr(result, name, "absent") is not None or name.startswith("_")
     assert "48 periods from 1980-01 to 1983-12" in result.summary()
     assert result.plot().axes
+
+
+@pytest.mark.parametrize("kind", LATER)
+def test_format_2_gives_the_same_forecasts(kind):
+    path = FOLDER.with_name("format2") / f"{kind}.nc"
+    ahead = bd.load(path).forecast(3)
+    np.testing.assert_allclose(ahead.mean.iloc[-1], LATER[kind], atol=1e-6)
+    assert np.less(*ahead.interval()).iloc[-1].all()
+
+
+def test_a_fit_takes_the_oldest_format_that_holds_it(tmp_path):
+    data = factor_panel(0, periods=48, n=4)[0]
+    for version, noise in [(1, "ar1"), (2, "ar2")]:
+        bd.TwoStep(idiosyncratic=noise).fit(data).save(tmp_path / noise)
+        with xr.open_datatree(tmp_path / noise, engine="h5netcdf") as tree:
+            assert tree.attrs["format_version"] == version
 
 
 if __name__ == "__main__":  # add an example of the model that is named, with its defaults

@@ -73,6 +73,13 @@ def test_news_states_a_small_remainder_and_a_wild_release_counts_for_little(fit)
     assert abs(fit.news(wild).new - news.new) < (upper - lower).iloc[-1] / 2
 
 
+def test_absurd_values_are_refused_by_date():
+    data = factor_panel(0, 121, 6, (0.7,))[0]
+    found = laplace(bd.BayesianDFM(fat_tails=np.True_), data.iloc[:-1], draws=5)
+    with pytest.raises(bd.DataError, match="at 1990-01"):
+        found.update(data.iloc[-1:] * 1e200).forecast(1)
+
+
 def test_it_is_saved_whole(fit, tmp_path):
     fit.save(tmp_path / "fit.nc")
     again = bd.load(tmp_path / "fit.nc")

@@ -105,6 +105,7 @@ def test_regressors_are_estimated_and_forecasts_take_their_future_values(name, t
     ("change", "message"),
     [
         (lambda x: x.assign(other=1 - x["december"]), "'other' is constant or a combination"),
+        (lambda x: x.to_numpy(), "exog is an array"),
         (lambda x: x.iloc[3:], "'december' has no value at 1980-01"),
         (lambda x: x.iloc[::3].set_axis(x.index[::3].asfreq("Q")), "dated like the data"),
     ],
@@ -113,6 +114,30 @@ def test_bad_regressors_are_refused_by_name(change, message):
     data, exog, _ = with_regressors(0)
     with pytest.raises(bd.DataError, match=message):
         bd.EM().fit(data, exog=change(exog))
+
+
+@pytest.mark.parametrize("name", ["em", "two-step", "bayesian", "switching"])
+def test_a_regressor_that_a_series_never_saw_move_has_no_effect_on_it(name):
+    data = coincident(0, 120)[0] + 100
+    data.iloc[:60, 5] = np.nan
+    fit = FITS[name](data, exog=pd.Series(1.0 * (np.arange(120) >= 40), data.index, name="step"))
+    assert fit.exog_effects.loc["x5", "step"] == 0
+    assert fit.common_component["x5"].between(95, 105).all()
+
+
+def test_a_series_of_mostly_zeros_keeps_its_scale_beside_regressors():
+    data, exog, _ = with_regressors(0)
+    data["x0"] = 0.25 * np.sign(data["x1"]) * (np.random.default_rng(0).random(240) < 0.12)
+    fits = [laplace(bd.BayesianDFM(outlier_threshold=3))(data, exog=x) for x in (None, exog)]
+    assert state_of(fits[1]).structure.scale[0] == pytest.approx(
+        state_of(fits[0]).structure.scale[0], rel=0.2
+    )
+
+
+def test_the_ranking_leaves_out_a_regressor_that_moves_only_later():
+    data, exog, _ = with_regressors(0)
+    exog["strike"] = 1.0 * (exog.index == "1998-05")
+    assert len(bd.rank_models({"one": bd.TwoStep(), "two": bd.TwoStep(2)}, data, exog=exog)) == 2
 
 
 def test_the_criteria_tell_useful_regressors_from_useless_ones():

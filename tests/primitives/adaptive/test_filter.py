@@ -4,12 +4,9 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from bayesdfm.primitives.adaptive.filter import (
-    AdaptiveParameters,
-    adaptive_filter,
-    arrange_adaptive,
-)
+from bayesdfm.primitives.adaptive.filter import adaptive_filter
 from bayesdfm.primitives.adaptive.gradient import adaptive_loglikelihood
+from bayesdfm.primitives.adaptive.model import AdaptiveParameters, arrange_adaptive
 from bayesdfm.primitives.adaptive.paths import chain, draw_levels
 from bayesdfm.primitives.statespace.parameters import steady
 from tests import dense

@@ -5,8 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from bayesdfm.errors import DataError
 from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
-from bayesdfm.primitives.adaptive.filter import AdaptiveParameters, adaptive_filter
+from bayesdfm.primitives.adaptive.filter import adaptive_filter
+from bayesdfm.primitives.adaptive.model import AdaptiveParameters
 from bayesdfm.primitives.adaptive.paths import draw_levels, draw_own
 from bayesdfm.primitives.adaptive.scales import DF
 from bayesdfm.primitives.adaptive.sums import ENTRIES
@@ -22,7 +24,7 @@ class Gaps:
     def __init__(self, structure: PosteriorStructure, values: np.ndarray) -> None:
         self.data, missing = structure.adaptive_data(values), np.isnan(values)
         self.panel = arrange_varying(values, structure.arranged(values))
-        periods, order = len(missing), structure.noise_order
+        self.dates, periods, order = structure.panel.index, len(missing), structure.noise_order
         rows = np.arange(periods)[:, None]
         self.informed = int(np.max((rows + 1) * ~missing))  # the periods through the last cell
         closing = np.minimum.accumulate(np.where(missing, periods, rows)[::-1])[::-1]
@@ -52,6 +54,11 @@ class Pass:
     def __init__(self, gaps: Gaps, parameters: AdaptiveParameters) -> None:
         self.gaps, self.data, self.parameters = gaps, gaps.data, parameters
         self.found, self.n = adaptive_filter(gaps.data, parameters), len(parameters.gains)
+        for t in np.flatnonzero(~np.isfinite(self.found.loglikelihoods))[:1]:
+            raise DataError(
+                f"The filter breaks down at {gaps.dates[t]}. Check that the values up to then are "
+                "in the units of the fitted ones."
+            )
 
     @cached_property
     def given(self) -> VaryingParameters:

@@ -93,7 +93,7 @@ class PosteriorEngine(Fitted):
     def factors_ahead(self, horizon: int) -> tuple[np.ndarray, Spread]:
         structure, rng, means, draws = self.structure.extended(horizon), self.rng(10), [], []
         for d, x in enumerate(
-            self.sets()._replace(structure=structure).smoothers(structure.values())
+            Sets(structure, self.kept, self.draws.seed).smoothers(structure.values())
         ):
             means.append(self._shown_factors(d, x.mean())[-horizon:])
             draws.append(self._shown_factors(d, x.draw(rng))[-horizon:])
@@ -161,21 +161,17 @@ class PosteriorEngine(Fitted):
         self._needs_volatility("noise", "noise_volatility")
         return self.in_pieces(lambda x: np.sqrt(noise_variances(x)))
 
-    def trend_draws(self) -> np.ndarray:
-        """Return the long-run means (D, T, series with the trend), in the input's units."""
-        if not (series := list(self.structure.parts.trend.trend_series)):
+    @cached_property
+    def trend(self) -> tuple[np.ndarray, np.ndarray]:
+        """The long-run means (T, series with the trend) in the input's units, and their draws."""
+        x = self.structure
+        if not (series := list(x.parts.trend.trend_series)):
             raise Absent("trend needs a model with a trend.")
-        means = np.array([self.effects_at(x)[series, 0] for x in one_by_one(self.kept)])
-        paths = np.array([x.factors[:, self.structure.n_factors] for x in self._smoothed.drawn])
-        sizes = self.kept["trend_sd"] * self.structure.scale[series]
-        errors = self.structure.scale[series] * self._mean_errors[:, series]
-        return (means + errors)[:, None] + sizes[:, None] * paths[..., None]
-
-    def trend(self) -> np.ndarray:
-        """Return the mean of those."""
-        series = list(self.structure.parts.trend.trend_series)
-        drawn = self.trend_draws().mean(axis=0)
-        return drawn - self.structure.scale[series] * self._mean_errors[:, series].mean(axis=0)
+        means = np.array([self.effects_at(named)[series, 0] for named in one_by_one(self.kept)])
+        paths = np.array([path.factors[:, x.n_factors, None] for path in self._smoothed.drawn])
+        drawn = means[:, None] + (self.kept["trend_sd"] * x.scale[series])[:, None] * paths
+        errors = x.scale * self.sets().mean_errors(self.rng(12))
+        return drawn.mean(axis=0), drawn + errors[:, None, series]
 
     @cached_property
     def weights(self) -> np.ndarray:
@@ -211,24 +207,6 @@ class PosteriorEngine(Fitted):
     def _means(self) -> dict[str, np.ndarray]:
         return {str(name): self.draws.mean(str(name)) for name in self.draws.posterior}
 
-    @cached_property
-    def _mean_errors(self) -> np.ndarray:
-        """Draws (D, n) of how far the sample means that were taken off are from the true ones."""
-        x, rng, out = self.structure, self.rng(12), []
-        (periods, n), r = x.panel.values.shape, x.n_factors
-        sampled = x.standardize & ~np.isin(range(n), x.estimated_means)
-        months = np.array([sum(x.panel.sums.get(i, [1])) for i in range(n)])
-        for p in map(frozen, self.sets().parameters()):
-            total = np.eye(r) - p.coefficients.reshape(r, -1, r).sum(axis=1)
-            factors = np.linalg.solve(total, np.linalg.cholesky(p.shock) @ rng.standard_normal(r))
-            factors *= min(
-                1.0, np.sqrt(periods * np.linalg.svd(total)[1][-1] / 2)
-            )  # near a unit root
-            noise = rng.normal(0, np.sqrt(p.noise_variance) / (1 - p.noise_ar.sum(axis=1)))
-            common = p.loadings.reshape(n, -1, r).sum(axis=1) @ factors * sampled.any()
-            out.append(months * (common + noise * sampled) / np.sqrt(periods))
-        return np.array(out)
-
     def _needs_volatility(self, part: str, name: str) -> None:
         if part not in self.structure.parts.volatility and part not in self.structure.parts.scales:
             raise Absent(f"{name} needs a model with that stochastic_volatility.")
@@ -255,10 +233,7 @@ class PosteriorEngine(Fitted):
         structure, rng, drawn = self.structure, self.rng(3, columns.start), self._smoothed.drawn
         adjusted, given = structure.adjusted(), structure.panel.values[:, columns]
         out, counts = np.empty((len(drawn), *given.shape)), (~np.isnan(given)).sum(axis=0).clip(1)
-        sampled = structure.standardize & ~np.isin(
-            range(len(structure.mean)), structure.estimated_means
-        )
-        sets = self.sets().gaussian(adjusted.values)
+        sampled, sets = structure.sample_means, self.sets().gaussian(adjusted.values)
         for draw, parameters, path in zip(out, sets, drawn, strict=True):
             if imputed:
                 draw[:] = cells.filled(structure, adjusted, parameters, path, columns, rng)

@@ -15,8 +15,9 @@ from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
 from bayesdfm.models.linear.cells import filled
 from bayesdfm.models.linear.smoother import Smoother
 from bayesdfm.models.linear.structure import Data, LinearStructure
-from bayesdfm.primitives.adaptive.filter import AdaptiveData, AdaptiveParameters, adaptive_filter
+from bayesdfm.primitives.adaptive.filter import adaptive_filter
 from bayesdfm.primitives.adaptive.gradient import adaptive_loglikelihood
+from bayesdfm.primitives.adaptive.model import AdaptiveData, AdaptiveParameters
 from bayesdfm.primitives.statespace.collapse import period_constants
 from bayesdfm.primitives.statespace.kalman import kalman_filter
 from bayesdfm.primitives.statespace.linear import (

@@ -1,6 +1,5 @@
 """The Bayesian linear model, with the options and methods that those built on it share."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
@@ -15,14 +14,11 @@ from bayesdfm.core.draws import one_by_one
 from bayesdfm.core.options import noise_order, settle_options
 from bayesdfm.core.results.base import state_of
 from bayesdfm.core.results.posterior import predictive_tree
-from bayesdfm.core.structure import net_of
 from bayesdfm.data import mixed
-from bayesdfm.data.calendar.periods import periods_per_year
 from bayesdfm.data.checks import duplicate_faults
 from bayesdfm.data.frames import as_names
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import SpecificationError
-from bayesdfm.internals.ahead import compile_ahead
 from bayesdfm.models import fitting
 from bayesdfm.models.fitting import Prepared
 from bayesdfm.models.linear import means
@@ -30,24 +26,13 @@ from bayesdfm.models.linear.bayesian.engine import PosteriorEngine
 from bayesdfm.models.linear.bayesian.paths import Sets
 from bayesdfm.models.linear.bayesian.peaks import CHOICES, Peaks, search
 from bayesdfm.models.linear.bayesian.result import LinearPosterior
+from bayesdfm.models.linear.bayesian.setup import VOLATILITY, set_up_posterior
 from bayesdfm.models.linear.bayesian.start import Start, identified_start
 from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
-from bayesdfm.models.linear.model import EM, set_up
+from bayesdfm.models.linear.model import EM
 from bayesdfm.models.linear.structure import Blocks
-from bayesdfm.models.linear.two_step import centred
-from bayesdfm.models.parts.mean import Mean
-from bayesdfm.models.parts.paths import Walks
-from bayesdfm.models.parts.scales import Scales
-from bayesdfm.models.parts.structure import Parts
-from bayesdfm.models.parts.tail import Tail, ordinary_moments, robust_moments
-from bayesdfm.models.parts.trend import MEMORY_YEARS, Trend
-from bayesdfm.models.parts.volatility import Volatility
-from bayesdfm.primitives.adaptive.gradient import adaptive_loglikelihood
-from bayesdfm.primitives.dynamics.roots import explosive_root
-from bayesdfm.primitives.statespace.collapse import collapse_pullback
 from bayesdfm.sampling.options import Graph, Sampler
 
-_VOLATILITY = {False: [], True: ["factors", "noise"], "factors": ["factors"], "noise": ["noise"]}
 _Result = TypeVar("_Result", bound=LinearPosterior, covariant=True)
 
 
@@ -92,7 +77,7 @@ class LinearBayes:
         if not isinstance(self.trend, bool | np.bool_):
             object.__setattr__(self, "trend", tuple(as_names(self.trend)))
         check.choice("volatility", self.volatility, [None, "jumps", "cosines"])
-        check.choice("stochastic_volatility", self.stochastic_volatility, list(_VOLATILITY))
+        check.choice("stochastic_volatility", self.stochastic_volatility, list(VOLATILITY))
         if self.n_basis is not None:
             check.count("n_basis", self.n_basis, 1)
         if self.outlier_threshold is not None:
@@ -214,39 +199,7 @@ class LinearBayes:
     def _structure(
         self, qml: EM, panel: Panel, exog: Table | None, title: str
     ) -> PosteriorStructure:
-        """Add the parts, which EM lacks, to the structure that it would use."""
-        moving, jumps = _VOLATILITY[self.stochastic_volatility], self._volatility() == "jumps"
-        adaptive = self.fat_tails or bool(moving and jumps)
-        qml = replace(qml, loading_lags=self.loading_lags, means=self.means)
-        plain, periods = set_up(qml, panel, title, exog, adaptive), len(panel.index)
-        compile_ahead(*[adaptive_loglikelihood] * adaptive, collapse_pullback, explosive_root)
-        if self.n_basis is not None and self.n_basis >= periods:
-            raise SpecificationError(f"n_basis must be below the {periods} periods of the data.")
-        net, yearly, r = net_of(plain.exog, panel), periods_per_year(panel.index), plain.n_factors
-        parts = Parts(
-            Mean(),
-            Tail(*robust_moments(net.values), self.outlier_threshold, 0.75, 10.0, self.fat_tails),
-            Volatility([] if jumps else moving),
-            Walks(periods, self.n_basis or math.ceil(math.sqrt(periods))),
-            scales=Scales(moving if jumps else [], 12 / yearly),
-            trend=Trend(self._trending(panel), math.exp(-1 / (MEMORY_YEARS * yearly))),
-        )
-        robust = adaptive and self.standardize
-        mean, scale = (
-            ordinary_moments(net.values) if robust else parts.moments(net, self.standardize)
-        )
-        free, lagged = np.hsplit(plain.free_loadings, [r])
-        plain = replace(plain, mean=mean, scale=scale, free_loadings=free.copy())
-        structure = PosteriorStructure(
-            **vars(plain), parts=parts, free_lags=lagged.copy() if lagged.size else None
-        )
-        shifts = centred(replace(structure.calm(), estimated_means=plain.estimated_means)).mean
-        return replace(structure, mean=mean + scale * shifts)
-
-    def _trending(self, panel: Panel) -> list[int]:
-        if isinstance(self.trend, tuple):
-            return sorted({panel.position(name, "trend") for name in self.trend})
-        return list(panel.quarterly or range(len(panel.columns))) * bool(self.trend)
+        return set_up_posterior(self, qml, panel, exog, title, self._volatility())
 
 
 def prepared_linear(

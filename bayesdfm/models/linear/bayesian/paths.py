@@ -15,10 +15,10 @@ from bayesdfm.models.linear.bayesian.law import LinearLaw, Parameters
 from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
 from bayesdfm.models.linear.cells import filled
 from bayesdfm.models.linear.smoother import Smoother
-from bayesdfm.primitives.adaptive.filter import AdaptiveParameters
+from bayesdfm.primitives.adaptive.model import AdaptiveParameters
 from bayesdfm.primitives.adaptive.scales import DF
 from bayesdfm.primitives.dynamics.walks import continued
-from bayesdfm.primitives.statespace.parameters import from_row
+from bayesdfm.primitives.statespace.parameters import from_row, frozen
 from bayesdfm.primitives.statespace.rows import VaryingParameters
 
 _Parameters = TypeVar("_Parameters", VaryingParameters, AdaptiveParameters)
@@ -93,6 +93,21 @@ class Sets(NamedTuple):
             if simulate:
                 draws.append(fill(smoother.draw(states), columns, noise)[rows])
         return Cells(total / self.size, np.reshape(draws, (-1, *total.shape)))
+
+    def mean_errors(self, rng: np.random.Generator) -> np.ndarray:
+        """Draw how far (D, n) the sample means of the scaled series are from the true ones."""
+        x, out = self.structure, []
+        (periods, n), r, sampled = x.panel.values.shape, x.n_factors, x.sample_means
+        months = np.array([sum(x.panel.sums.get(i, [1])) for i in range(n)])
+        for p in map(frozen, self.parameters()):
+            total = np.eye(r) - p.coefficients.reshape(r, -1, r).sum(axis=1)
+            factors = np.linalg.solve(total, np.linalg.cholesky(p.shock) @ rng.standard_normal(r))
+            # Near a unit root, the mean of a sample varies no more than one of its values.
+            factors *= min(1.0, np.sqrt(periods * np.linalg.svd(total)[1][-1] / 2))
+            noise = rng.normal(0, np.sqrt(p.noise_variance) / (1 - p.noise_ar.sum(axis=1)))
+            common = p.loadings.reshape(n, -1, r).sum(axis=1) @ factors * sampled.any()
+            out.append(months * (common + noise * sampled) / np.sqrt(periods))
+        return np.array(out)
 
     def replicates(self, stream: int) -> np.ndarray:
         """Simulate a new panel (D, T, n) from each draw, with the data's units and gaps."""

@@ -46,7 +46,7 @@ class LinearPosterior(KalmanResult, Posterior, kind="linear-posterior"):
     @property
     def trend(self) -> pd.DataFrame:
         """The long-run mean of each series that has the trend, in its units; a row per period."""
-        return self._by_trend(self._state.trend())
+        return self._by_trend(self._state.trend[0])
 
     @property
     def cell_weights(self) -> pd.DataFrame:
@@ -86,7 +86,7 @@ class LinearPosterior(KalmanResult, Posterior, kind="linear-posterior"):
 
     def _intervals(self) -> Intervals:
         return super()._intervals() | {
-            "trend": (self._by_trend, lambda: [self._state.trend_draws()]),
+            "trend": (self._by_trend, lambda: [self._state.trend[1]]),
             "exog_effects": (self._by_regressor, self._effect_draws),
             "imputed": (self._panel.frame, self._state.imputed_draws),
             "factor_volatility": (self._structure.by_factor, self._state.factor_volatility_draws),
@@ -115,7 +115,7 @@ class LinearPosterior(KalmanResult, Posterior, kind="linear-posterior"):
 
     def _by_trend(self, values: np.ndarray) -> pd.DataFrame:
         names = self._panel.columns[list(self._state.structure.parts.trend.trend_series)]
-        return pd.DataFrame(values, self._panel.index, names)
+        return pd.DataFrame(values, self._panel.index, names, copy=True)
 
     def _effect_draws(self) -> Pieces:
         return [np.array([self._state.effects_at(x)[:, 1:] for x in one_by_one(self._state.kept)])]

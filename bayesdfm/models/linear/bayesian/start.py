@@ -8,8 +8,9 @@ from threadpoolctl import threadpool_limits
 
 from bayesdfm.aliases import Name
 from bayesdfm.errors import SpecificationError, listed
-from bayesdfm.models.linear.em import Problem, iterate
+from bayesdfm.models.linear.em import iterate
 from bayesdfm.models.linear.filtering import run
+from bayesdfm.models.linear.problem import Problem
 from bayesdfm.models.linear.structure import LinearStructure, mixable
 from bayesdfm.models.linear.two_step import normalise, two_step_parameters
 from bayesdfm.primitives.dynamics.var import ar_rows, damped, partial_from_ar

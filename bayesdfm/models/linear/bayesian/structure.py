@@ -14,7 +14,7 @@ from bayesdfm.models.linear.structure import Data, LinearStructure
 from bayesdfm.models.parts.paths import Extend, Walk
 from bayesdfm.models.parts.structure import Parts
 from bayesdfm.models.parts.tail import ordinary_moments
-from bayesdfm.primitives.adaptive.filter import AdaptiveData, AdaptiveParameters, arrange_adaptive
+from bayesdfm.primitives.adaptive.model import AdaptiveData, AdaptiveParameters, arrange_adaptive
 from bayesdfm.primitives.dynamics.var import ar_from_partial, partial_from_ar, spectral_radius
 from bayesdfm.primitives.masks import spread
 from bayesdfm.primitives.statespace.linear import LinearParameters
@@ -62,7 +62,7 @@ class PosteriorStructure(LinearStructure):
         """Return the plain model of the adjusted data, any outliers clipped, for EM to start on."""
         values = self.values()
         if self.adaptive:
-            centre, size = ordinary_moments(values)
+            centre, size = ordinary_moments(values, self.panel.values / self.scale)
             values = values.clip(centre - _CLIP * size, centre + _CLIP * size)
         fields = {x.name: getattr(self, x.name) for x in dataclasses.fields(LinearStructure)}
         return replace(LinearStructure(**fields), loading_lags=0, estimated_means=()).holding(
@@ -148,7 +148,8 @@ class PosteriorStructure(LinearStructure):
             shifts = spread(named["mean_shift"], np.isin(range(n), self.estimated_means), xp)
         if self.exog is None:
             return shifts, np.zeros((n, 0))
-        return shifts, named["exog_effects"] - self.exog.exog_effects / self.scale[:, None]
+        known = self.exog.exog_effects / self.scale[:, None]
+        return shifts, (named["exog_effects"] - known) * self.exog.exog_free
 
     def assemble(
         self, named: Named, xp: ModuleType = np, extend: Extend | None = None, periods: int = 0
