@@ -72,9 +72,8 @@ def _update_effects(problem: Problem, current: Point, new: Estimate, known: np.n
     """Maximise over some series' loadings and effects together, given the loadings' information."""
     old, model, series = current.parameters, current.run.model, problem.shifted
     states, span = current.run.smoothed.means[:, : model.design.shape[1]], old.loadings.shape[1]
-    noise = (problem.values - problem.offsets(old.effects))[:, series] - states @ model.design[
-        series
-    ].T
+    net = problem.values - problem.offsets(old.effects)
+    noise = net[:, series] - states @ model.design[series].T
     factors = np.tile(states[:, None, :span], (1, len(series), 1))
     for j, i in enumerate(series.tolist()):
         if weights := problem.structure.panel.sums.get(i):

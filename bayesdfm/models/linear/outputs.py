@@ -144,10 +144,8 @@ def _months(
     ends = np.flatnonzero(~np.isnan(panel.values[:, i]))
     whole = common(structure, p, path, column)[:, 0] + stretch * (noise @ weights)
     left = adjusted.scale[:, i] * (adjusted.values[:, i] - whole)
-    inside = ends >= len(weights) - 1
-    left[ends[inside]] = (panel.values[:, i] - np.convolve(months, weights)[: len(months)])[
-        ends[inside]
-    ]
+    inside = ends[ends >= len(weights) - 1]  # the quarters whose months are all in the sample
+    left[inside] = panel.values[inside, i] - np.convolve(months, weights)[inside]
     ends = ends[ends >= middle]
     months[ends - middle] += np.nan_to_num(left[ends]) / weights[middle]
     return months

@@ -112,11 +112,8 @@ class EMResult(LinearResult, Optimum, kind="em"):
         if self._state.errors is None:
             raise SpecificationError(f"Standard errors of '{name}' need fit(..., polish=True).")
         if name == "exog_effects":
-            errors = (
-                np.zeros((len(self._panel.columns), 1))
-                if self._state.effect_errors is None
-                else self._state.effect_errors
-            )
+            errors = self._state.effect_errors  # a file of format 1 has none, nor any regressors
+            errors = self._state.effects if errors is None else errors
             return self._by_regressor(errors[:, 1:] * self._structure.scale[:, None])
         return self._tables(self._state.errors)[name]
 

@@ -54,9 +54,8 @@ def centred(structure: LinearStructure) -> LinearStructure:
     for _ in range(_RECENTRINGS * bool(structure.estimated_means)):
         values, effects = structure.values(), np.zeros(free.shape)
         factors = _components(structure, values, FILLS, 0)
-        effects[:, 0] = _regress(structure, values, factors - factors.mean(axis=0), free[:, 0])[0][
-            :, 0
-        ]
+        slopes, _ = _regress(structure, values, factors - factors.mean(axis=0), free[:, 0])
+        effects[:, 0] = slopes[:, 0]
         structure = moved(structure, effects)
         if np.abs(effects).max() < 0.01 * np.nanstd(values, axis=0).mean() * len(free) ** 0.5:
             break

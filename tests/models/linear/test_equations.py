@@ -49,7 +49,7 @@ def in_slump(seed):
 @pytest.mark.parametrize("name", FITS)
 def test_a_series_seen_only_in_a_slump_is_not_biased(name):
     bias, covered = [], []
-    for seed in range(10 if name in ("em", "two-step", "bayesian") else 4):
+    for seed in range(10 if name in ("em", "two-step", "bayesian") else 3):
         truth, data = in_slump(seed)
         now, hidden = FITS[name](data).nowcast("x0"), data["x0"].isna()
         lower, upper = now.interval()

@@ -145,7 +145,6 @@ class Pass:
                     sums.weights[q, k + 2] * own @ out[k * seen.n_factors :][: len(own)]
                     for k in (1, 2)
                 )
-                out[first + 2] = (np.eye(len(out.T))[entry + 1] - earlier) / model.design[
-                    i, first + 4
-                ]
+                rest = np.eye(len(out.T))[entry + 1] - earlier
+                out[first + 2] = rest / model.design[i, first + 4]
         return out

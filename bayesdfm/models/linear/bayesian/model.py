@@ -74,7 +74,7 @@ class LinearBayes:
         noise_order(self.idiosyncratic)
         check.choice("means", self.means, means.CHOICES)
         check.flag("fat_tails", self.fat_tails)
-        if not isinstance(self.trend, bool | np.bool_):
+        if not isinstance(self.trend, bool | np.bool_ | None):
             object.__setattr__(self, "trend", tuple(as_names(self.trend)))
         check.choice("volatility", self.volatility, [None, "jumps", "cosines"])
         check.choice("stochastic_volatility", self.stochastic_volatility, list(VOLATILITY))
