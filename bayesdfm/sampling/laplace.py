@@ -26,5 +26,5 @@ def laplace(model: pm.Model, draws: int, seed: int, screen: bool) -> tuple[xr.Da
         normal, is_peak = find_mode(density)
     z = np.random.default_rng(seed).standard_normal((1, draws, len(density.start)))
     if screen:
-        z[0] = [plausible(density, normal, each) for each in z[0]]
+        z[0] = plausible(density, normal, z[0])
     return density.expand(normal.points(z)), is_peak

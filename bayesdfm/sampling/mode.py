@@ -75,10 +75,11 @@ def misfit(density: Density, normal: Normal) -> np.ndarray:
 
 
 def plausible(density: Density, normal: Normal, z: np.ndarray) -> np.ndarray:
-    """Move a point toward the normal's centre while its density is hopelessly low."""
-    lowest = density(normal.centre)[0] - 3 * len(z) - 100
-    while not density(normal.points(z))[0] > lowest:
-        z *= 0.7
+    """Move points (..., d) toward the normal's centre while their density is hopelessly low."""
+    lowest = density(normal.centre)[0] - 3 * z.shape[-1] - 100
+    for point in np.atleast_2d(z):
+        while not density(normal.points(point))[0] > lowest:
+            point *= 0.7
     return z
 
 
