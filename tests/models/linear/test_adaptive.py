@@ -30,7 +30,9 @@ def laplace(model, data, gdp=None, draws=100):
 
 @pytest.fixture(scope="module", params=FAMILIES)
 def fit(request):
-    return laplace(FAMILIES[request.param], TRUTH.data.iloc[:-2], TRUTH.gdp.iloc[:-1], 20)
+    return laplace(
+        FAMILIES[request.param], TRUTH.data.iloc[:-2], TRUTH.gdp.iloc[:-1].fillna(0.0), 20
+    )
 
 
 def test_the_trend_the_volatility_and_the_outliers_are_found(fit):

@@ -1,5 +1,7 @@
 """Estimated means, regressors, AR(p) noise and lags by block."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -27,8 +29,8 @@ FITS = {
     "fat-tails": laplace(bd.BayesianDFM(fat_tails=True, idiosyncratic="ar1")),
     "hierarchical": laplace(bd.HierarchicalDFM(GROUPS, structure="additive")),
     "time-varying": laplace(bd.TimeVaryingDFM(drifting=["x1"], n_basis=3)),
-    "switching": bd.MarkovSwitchingDFM().fit_ml,
-    "textbook": bd.MarkovSwitchingDFM(lags=1).fit_ml,
+    "switching": partial(bd.MarkovSwitchingDFM().fit_ml, starts=1),
+    "textbook": partial(bd.MarkovSwitchingDFM(lags=1).fit_ml, starts=1),
 }
 pytestmark = pytest.mark.filterwarnings("ignore::bayesdfm.FitWarning")
 
@@ -46,10 +48,15 @@ def in_slump(seed):
     return data["x0"], data.assign(x0=data["x0"].loc[end - 23 : end])
 
 
-@pytest.mark.parametrize("name", FITS)
+QUICK = ("em", "em-ar2", "two-step", "bayesian")
+
+
+@pytest.mark.parametrize(
+    "name", [x if x in QUICK else pytest.param(x, marks=pytest.mark.slow) for x in FITS]
+)
 def test_a_series_seen_only_in_a_slump_is_not_biased(name):
     bias, covered = [], []
-    for seed in range(10 if name in ("em", "two-step", "bayesian") else 3):
+    for seed in range(10):
         truth, data = in_slump(seed)
         now, hidden = FITS[name](data).nowcast("x0"), data["x0"].isna()
         lower, upper = now.interval()
