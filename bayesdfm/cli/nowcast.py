@@ -25,7 +25,7 @@ US_GDP = {  # as in models/nowcast.toml
         "stochastic_volatility": True,
         "peaks": "ignore",
     },
-    "fit": {"draws": 500, "tune": 100, "seed": 1},
+    "fit": {"draws": 600, "tune": 100, "target_accept": 0.65, "seed": 1},
     "data": {"dataset": "us_indicators", "series": _SPENDING[1:] + _OTHERS, "start": "1985-01"},
     "quarterly": {"dataset": "us_gdp", "start": "1985Q1"},
 }

@@ -71,7 +71,8 @@ def sample(
         (run,) = run_chains(density, plan, starts, seeds.spawn(1)[0], [thin], line)
         if sampler.chains < 2 or sampler.chains * sampler.draws < 2000 or sampler.thin:
             return judge(run, thin)
-        return _extended(density, plan, run, judge, longest, seeds, time.monotonic() - began, line)
+        pace = time.monotonic() - began
+        return _extended(density, plan, run, judge, longest, seeds, pace, line, costly)
 
 
 def _extended(
@@ -83,6 +84,7 @@ def _extended(
     seeds: np.random.SeedSequence,
     pace: float,
     line: Line,
+    costly: bool,
 ) -> Draws:
     """Go on from each chain's last draw. `pace` is the seconds that the first run took."""
     draws, sampler, thin, hope = judge(run, 1), plan.sampler, 1, math.inf
@@ -91,6 +93,10 @@ def _extended(
         wanted = max(2, math.ceil(2.5 * ENOUGH / found.min_ess)) if found.min_ess > 0 else 2
         # The first run says little of the need, since its coordinates are about to be mended.
         times = min(wanted, 4 if thin == 1 else longest, max(longest, 2) // thin)
+        nearly = (
+            costly and thin == 1 and found.min_ess > ENOUGH / 2
+        )  # then more of the same will do
+        times = min(times, 2) if nearly else times
         if times < 2 or hope * longest < ENOUGH:
             break
         added = thin * (times - 1)
@@ -101,7 +107,8 @@ def _extended(
         if found.divergences >= 0.002 * found.draws:
             sampler = replace(sampler, target_accept=0.6 + 0.4 * sampler.target_accept)
         normal = typical_normal(density, run.points) if plan.depth == _DEPTH else plan.normal
-        plan, began = Plan(normal, _DEPTH, _longer(sampler, added), "Extending"), time.monotonic()
+        depth = plan.depth if nearly else _DEPTH
+        plan, began = Plan(normal, depth, _longer(sampler, added), "Extending"), time.monotonic()
         later, alone = run_chains(
             density, plan, list(run.points[:, -1]), seeds.spawn(1)[0], [thin, added], line
         )

@@ -167,7 +167,7 @@ def test_news_matches_statsmodels_on_the_new_york_fed_vintages(reference_data):
         peers.new_york_fed(reference_data / "nyfed", path.stem)
         for path in sorted((reference_data / "nyfed").glob("2016*.xls"))
     ]
-    model = bd.EM(idiosyncratic="ar1", blocks=vintages[0][2])
+    model = bd.EM(idiosyncratic="ar1", blocks=vintages[0][2], means="sample")
     for (old, old_slow, _), (new, new_slow, _) in itertools.pairwise(vintages):
         fit = model.fit(old, quarterly=old_slow, tol=1e-5)
         ours = fit.news(new, quarterly=new_slow, target="GDPC1", period="2016Q4")

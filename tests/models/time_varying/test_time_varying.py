@@ -75,7 +75,7 @@ def test_drift_is_followed_and_constant_loadings_are_left_alone():
 @pytest.mark.slow
 def test_a_halving_of_volatility_is_not_taken_for_drift():
     data = bd.simulate.drifting(drift=0, volatility_ratio=0.5, n_series=10, seed=1).data
-    model = bd.TimeVaryingDFM(stochastic_volatility="factors")
+    model = bd.TimeVaryingDFM(stochastic_volatility="factors", volatility="cosines")
     fit = model.fit(data, draws=500, seed=0, progress=False)
     (volatility,) = state_of(fit).factor_volatility_draws()
     ratios = volatility[:, 140:].mean(axis=1) / volatility[:, :100].mean(axis=1)
