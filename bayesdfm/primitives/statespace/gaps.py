@@ -31,9 +31,8 @@ def fill_noise(
         reach = (dates[:, None] + np.arange(-ar.shape[1], ar.shape[1] + 1)).T
         pull = _precision(ar[i], len(noise), dates, reach) * known[reach % len(noise)]
         mean = linalg.cho_solve_banded((root, False), -pull.sum(axis=0))
-        out[dates, i] = mean + sd[i] * linalg.solve_banded(
-            (0, len(root) - 1), root, shocks[dates, i]
-        )
+        # Older releases of SciPy's solve_banded get a single equation wrong.
+        out[dates, i] = mean + sd[i] * linalg.lapack.dtbtrs(root, shocks[dates, i, None])[0][:, 0]
     return out
 
 
