@@ -27,6 +27,7 @@ plugins:
 nav:
   - Choosing a model: index.md
   - Data: data.md
+  - calendars.md
   - Models:
       - switching.md
       - textbook-switching.md

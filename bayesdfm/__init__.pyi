@@ -74,6 +74,7 @@ from .models.regressions.model import (
     BridgeEquation as BridgeEquation,
     CollapsedDFM as CollapsedDFM,
     DiffusionIndex as DiffusionIndex,
+    FactorMIDAS as FactorMIDAS,
     ThreePassFilter as ThreePassFilter,
 )
 from .models.regressions.result import (
@@ -81,6 +82,7 @@ from .models.regressions.result import (
     CollapsedResult as CollapsedResult,
     DirectResult as DirectResult,
     FAVARResult as FAVARResult,
+    MIDASResult as MIDASResult,
 )
 from .models.spectral.model import (
     DistributedLagDFM as DistributedLagDFM,

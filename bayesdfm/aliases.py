@@ -2,7 +2,7 @@
 
 import datetime
 import os
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -19,6 +19,7 @@ class _Piped(Protocol):
 
 
 Table: TypeAlias = _Piped | ArrayLike | Mapping[Any, object]  # periods by series
+Tables: TypeAlias = Table | Sequence[Table]
 Labelled: TypeAlias = pd.DataFrame | pd.Series | xr.DataArray
 FilePath: TypeAlias = str | os.PathLike[str]
 Seed: TypeAlias = int | np.random.Generator | None

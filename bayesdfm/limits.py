@@ -35,7 +35,7 @@ def check_state(size: int, periods: int, copies: int = 1) -> None:
         raise SpecificationError(
             f"A state of {size:,} entries over {periods:,} periods would need "
             f"{_memory(8 * numbers)} of memory. The limits are {MOST_STATE:,} entries and "
-            f"{_memory(8 * MOST_NUMBERS)}. Use fewer factors, lags, regimes or quarterly series."
+            f"{_memory(8 * MOST_NUMBERS)}. Use fewer factors, lags, regimes or slower series."
         )
 
 

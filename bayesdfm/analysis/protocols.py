@@ -36,8 +36,9 @@ def fit_with(model: Model, data: Table, arguments: Mapping[str, object]) -> Any:
     """Fit, with those arguments that the model takes."""
     method = fitter(model)
     taken = inspect.signature(method).parameters
-    if arguments.get("quarterly") is not None and "quarterly" not in taken:
-        raise SpecificationError(f"{type(model).__name__} takes no quarterly data.")
+    for name in ("quarterly", "slower"):
+        if arguments.get(name) is not None and name not in taken:
+            raise SpecificationError(f"{type(model).__name__} takes no {name} data.")
     return method(data, **{name: x for name, x in arguments.items() if name in taken})
 
 

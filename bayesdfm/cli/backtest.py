@@ -10,6 +10,7 @@ import typer
 import bayesdfm as bd
 from bayesdfm.cli import files
 from bayesdfm.cli.model_file import (
+    SIDE_TABLES,
     TRANSFORMS,
     as_job,
     check_keys,
@@ -22,7 +23,7 @@ from bayesdfm.cli.model_file import (
 from bayesdfm.errors import DataWarning, SpecificationError, warn
 
 _OUTPUT = ("forecasts.csv", "scores.csv", "failures.csv", "calls.csv", "backtest.png")
-_NOT_IN_FILES = {"models", "data", "quarterly", "checkpoint", "progress", "fit_arguments"}
+_NOT_IN_FILES = {"models", "data", "quarterly", "slower", "checkpoint", "progress", "fit_arguments"}
 
 
 def backtest(
@@ -36,6 +37,7 @@ def backtest(
     end: Annotated[str | None, typer.Option(metavar="DATE", help="The last origin.")] = None,
     data: files.Data = None,
     quarterly: files.Quarterly = None,
+    slower: files.Slower = None,
     vintages: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Real vintages of the data, named by date.")
     ] = None,
@@ -70,18 +72,14 @@ def backtest(
         options["reference"] = read_reference(models[0].parent / str(reference))
     if "rivals" in options:
         options["rivals"] = bd.read_panel(models[0].parent / str(options["rivals"]))
-    sources = {
-        name: first[name] for name in ("data", "quarterly", "covariates", "exog") if name in first
-    }
-    paths, methods = {"data": data, "quarterly": quarterly}, {}
+    sources = {name: first[name] for name in ("data", *SIDE_TABLES) if name in first}
+    paths, methods = {"data": data, "quarterly": quarterly, "slower": slower}, {}
     for path, (content, _) in zip(models, contents, strict=True):
         if any(content.get(name, table) != table for name, table in sources.items()):
             warn(f"'{path}' has other data than '{models[0]}', whose data are used.", DataWarning)
         own = {key: x for key, x in content.items() if key in ("model", "options", "fit")}
         method, panel, arguments = as_job(own | sources, models[0].parent, paths, quick)
-        options |= {
-            x: arguments.pop(x) for x in ("quarterly", "covariates", "exog") if x in arguments
-        }
+        options |= {x: arguments.pop(x) for x in SIDE_TABLES if x in arguments}
         methods[path.stem] = partial(method, **arguments)
     if vintages is not None:
         panel = {date: load_data(first, "data", Path(), x) for date, x in vintage_files(vintages)}

@@ -16,8 +16,11 @@ Quick = Annotated[bool, typer.Option("--quick", help="Try the command on a short
 File = partial(typer.Option, metavar="FILE")
 Data = Annotated[Path | None, File(help="Data to use in place of the model file's.")]
 Quarterly = Annotated[Path | None, File(help="The same for quarterly series.")]
+Slower = Annotated[
+    list[Path] | None, File(help="The same for series of any slower frequency; repeat it.")
+]
 Target = Annotated[
-    str | None, typer.Option(metavar="NAME", help="By default the only quarterly series.")
+    str | None, typer.Option(metavar="NAME", help="By default the only slower series.")
 ]
 Dayfirst = Annotated[
     bool | None,
@@ -57,11 +60,9 @@ def select(frame: Any, names: list[str]) -> Any:
 
 def between(frame: Any, start: str | None, end: str | None) -> Any:
     """Return the rows from the beginning of `start` to the end of `end`."""
-    from bayesdfm.data.calendar.spelling import parse_dates
+    from bayesdfm.data.calendar.lookup import within
 
-    first = None if start is None else parse_dates([start])[0].asfreq(frame.index.freq, "start")
-    last = None if end is None else parse_dates([end])[0].asfreq(frame.index.freq, "end")
-    return frame.loc[first:last]
+    return frame[within(frame.index, start, end)]
 
 
 def write_table(table: Any, path: Path, label: Any = "period") -> None:

@@ -17,12 +17,15 @@ def fit(
     data: files.Data = None,
     quick: files.Quick = False,
     overwrite: files.Overwrite = False,
+    quarterly: files.Quarterly = None,
+    slower: files.Slower = None,
 ) -> None:
     """Fit the model that a TOML file describes."""
     from bayesdfm.core.saving.atomic import replacing
 
     files.check_output(out, _OUTPUT, overwrite)
-    method, panel, arguments = as_job(read_file(model), model.parent, {"data": data}, quick)
+    paths = {"data": data, "quarterly": quarterly, "slower": slower}
+    method, panel, arguments = as_job(read_file(model), model.parent, paths, quick)
     result = method(panel, **arguments)
     result.save(out / "fit.nc", overwrite=True)
     with replacing(out / "summary.txt", overwrite=True) as temporary:

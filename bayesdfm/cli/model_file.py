@@ -14,10 +14,15 @@ from bayesdfm.errors import DataError, SpecificationError, suggest
 _COLUMNS = ("date_column", "series_column", "value_column")
 _READING = ("dayfirst", "decimal", "encoding", "sheet", *_COLUMNS)
 _SOURCE_KEYS = ("dataset", "file", "series", "transform", "start", "end", "remove_outliers")
-_SIDE_TABLES = ("quarterly", "covariates", "exog")  # each becomes the argument of that name
+SIDE_TABLES = (
+    "quarterly",
+    "slower",
+    "covariates",
+    "exog",
+)  # each becomes the argument of that name
 TRANSFORMS = {"us_gdp": "growth"}  # the defaults of the datasets that have no FRED-MD codes
 _QUICK = {**files.QUICK_SAMPLING, "max_iter": 20, "starts": 1, "polish": False}
-_NOT_IN_FILES = {"self", "data", "start", "priors", *_SIDE_TABLES}
+_NOT_IN_FILES = {"self", "data", "start", "priors", *SIDE_TABLES}
 
 
 class Job(NamedTuple):
@@ -34,13 +39,13 @@ def read_file(path: Path) -> dict[str, Any]:
         content = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise SpecificationError(f"'{path}' is not valid TOML: {error}.") from None
-    known = ["model", "options", "fit", "data", "backtest", *_SIDE_TABLES]
+    known = ["model", "options", "fit", "data", "backtest", *SIDE_TABLES]
     check_keys(content, known, f"'{path}'")
     return content
 
 
 def as_job(
-    content: Mapping[str, Any], folder: Path, replaced: Mapping[str, Path | None], quick: bool
+    content: Mapping[str, Any], folder: Path, replaced: Mapping[str, Any], quick: bool
 ) -> Job:
     """Check a model file's tables and read its data, from the files in `replaced` if any."""
     data_file = replaced.get("data")
@@ -62,10 +67,11 @@ def as_job(
     method = getattr(kind(**options), methods[chosen])
     accepted = inspect.signature(method).parameters.keys()
     check_keys(arguments, accepted - _NOT_IN_FILES | {"method"}, "[fit]")
-    for name in (x for x in _SIDE_TABLES if x in content or replaced.get(x)):
+    for name in (x for x in SIDE_TABLES if x in content or replaced.get(x)):
         if name not in accepted:
             raise SpecificationError(f"{content['model']} takes no [{name}] table.")
-        arguments[name] = load_data(content, name, folder, replaced.get(name))
+        read = _slower if name == "slower" else load_data
+        arguments[name] = read(content, name, folder, replaced.get(name))
     if panel is None:
         panel = load_data(content, "data", folder, data_file)
     if quick:
@@ -75,9 +81,30 @@ def as_job(
 
 def with_outliers(content: Mapping[str, Any]) -> tuple[dict[str, Any], bool]:
     """Return the tables without their ``remove_outliers``, and whether any asked for it."""
-    tables = {x: table_in(content, x) for x in ("data", *_SIDE_TABLES) if x in content}
-    asked = [table.pop("remove_outliers", False) for table in tables.values()]
-    return {**content, **tables}, any(asked)
+    names = ({"data", *SIDE_TABLES} - {"slower"}) & content.keys()
+    tables, slower = {x: table_in(content, x) for x in names}, _slower_tables(content)
+    asked = [table.pop("remove_outliers", False) for table in [*tables.values(), *slower]]
+    return {**content, **tables, **({"slower": slower} if slower else {})}, any(asked)
+
+
+def _slower_tables(content: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Return a copy of each table that is written [[slower]], or of the one written [slower]."""
+    tables = content.get("slower", [])
+    return [
+        table_in({"slower": x}, "slower")
+        for x in (tables if isinstance(tables, list) else [tables])
+    ]
+
+
+def _slower(content: Mapping[str, Any], name: str, folder: Path, paths: Any = None) -> list[Any]:
+    """Read the data of those tables, from `paths` in their order if these are given."""
+    tables = _slower_tables(content) or [{}] * len(paths or ())
+    if paths and len(paths) != len(tables):
+        raise SpecificationError(
+            f"Pass --slower once for each of the {len(tables)} [[slower]] tables, in their order."
+        )
+    pairs = zip(tables, paths or [None] * len(tables), strict=True)
+    return [load_data({name: table}, name, folder, path) for table, path in pairs]
 
 
 def _groups(groups: Any, columns: Any, folder: Path) -> Any:

@@ -42,6 +42,7 @@ def nowcast(
     horizon: Annotated[int, typer.Option(help="Further periods of the target to forecast.")] = 1,
     data: files.Data = None,
     quarterly: files.Quarterly = None,
+    slower: files.Slower = None,
     transform: Annotated[
         str | None,
         typer.Option(metavar="HOW", help="For a saved fit's new files, if they need it."),
@@ -51,14 +52,14 @@ def nowcast(
 ) -> None:
     """Nowcast from a model file, or bring a saved fit up to date and show the news."""
     files.check_output(out, _OUTPUT, overwrite)
-    paths, news = {"data": data, "quarterly": quarterly}, None
+    paths, news = {"data": data, "quarterly": quarterly, "slower": slower}, None
     if model is None or model.suffix.lower() == ".toml":
         if transform is not None:
             raise SpecificationError("--transform is for saved fits. A model file has its own key.")
         fit = _fitted(model, paths, quick)
     else:
         fit = bd.load(model)
-        if data or quarterly:
+        if data or quarterly or slower:
             fit, news = _updated(fit, paths, transform, target)
     if not hasattr(fit, "nowcast"):
         raise SpecificationError("This model does not nowcast. Use a state-space model such as EM.")
@@ -76,7 +77,7 @@ def nowcast(
     print(f"Wrote the results to {out}")
 
 
-def _fitted(model: Path | None, paths: dict[str, Path | None], quick: bool) -> Any:
+def _fitted(model: Path | None, paths: dict[str, Any], quick: bool) -> Any:
     """Estimate as the file says, and then give back any outliers, since they are news too."""
     content, folder = (read_file(model), model.parent) if model else (US_GDP, Path())
     method, panel, arguments = as_job(content, folder, paths, quick)
@@ -84,17 +85,21 @@ def _fitted(model: Path | None, paths: dict[str, Path | None], quick: bool) -> A
     if not (cleaned and hasattr(fit, "news")):
         return fit
     _, panel, arguments = as_job(whole, folder, paths, quick)
-    return fit.update(panel, quarterly=arguments.get("quarterly"))
+    return fit.update(panel, quarterly=arguments.get("quarterly"), slower=arguments.get("slower"))
 
 
-def _updated(fit: Any, paths: dict[str, Path | None], how: Any, target: Any) -> tuple[Any, Any]:
+def _updated(fit: Any, paths: dict[str, Any], how: Any, target: Any) -> tuple[Any, Any]:
     if not hasattr(fit, "news"):
         raise SpecificationError("This fit cannot take new data. Fit its model file again.")
-    new = {"data": fit.data}
-    for name, path in paths.items():
-        if path is not None:
-            frame = load_data({name: {"transform": how} if how else {}}, name, Path(), path)
-            if frame.columns.isin(fit.data.columns).any():  # a file may hold other series too
-                frame = frame.loc[:, frame.columns.isin(fit.data.columns)]
-            new[name] = frame
+
+    def read(path: Path) -> Any:
+        frame = load_data({"data": {"transform": how} if how else {}}, "data", Path(), path)
+        fitted = frame.columns.isin(fit.data.columns)  # a file may hold other series too
+        return frame.loc[:, fitted] if fitted.any() else frame
+
+    new = {"data": fit.data} | {
+        name: read(paths[name]) for name in ("data", "quarterly") if paths[name]
+    }
+    if paths["slower"]:
+        new["slower"] = list(map(read, paths["slower"]))
     return fit.update(**new), fit.news(**new, target=target)

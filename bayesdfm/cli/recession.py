@@ -1,7 +1,7 @@
 """`bayesdfm recession`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import typer
 
@@ -36,6 +36,9 @@ def recession(
     ] = None,
     quarterly: Annotated[
         Path | None, files.File(help="Quarterly series in levels, such as GDP.")
+    ] = None,
+    slower: Annotated[
+        list[Path] | None, files.File(help="The same for any slower frequency; repeat it.")
     ] = None,
     reference: Annotated[
         Path | None, files.File(help="Peaks and troughs, to shade and to score against.")
@@ -83,12 +86,12 @@ def recession(
         levels = read_table(file, dayfirst, decimal, encoding, sheet, *columns)[0]
     american = set(bd.datasets.us_coincident().columns) <= set(levels.columns)
     tables = [files.select(levels, _chosen(levels.columns, series, american))]
-    if quarterly is not None:
-        tables.append(read_table(quarterly, dayfirst, decimal, encoding)[0])
+    for path in [*[quarterly] * (quarterly is not None), *(slower or ())]:
+        tables.append(read_table(cast(Path, path), dayfirst, decimal, encoding)[0])
     how = _transformations(tables, transform or [])
     data, *slow = (files.between(bd.transform(x, how), start, end) for x in tables)
-    if slow and end is not None:  # a quarter that runs on after the end would look ahead
-        slow = [slow[0][slow[0].index.end_time <= data.index[-1].end_time]]
+    if slow and end is not None:  # a period that runs on after the end would look ahead
+        slow = [x[x.index.end_time <= data.index[-1].end_time] for x in slow]
     dates = bd.datasets.nber_recessions() if (american if nber is None else nber) else None
     if reference is not None:
         dates = read_reference(reference, dayfirst, encoding)
@@ -100,7 +103,8 @@ def recession(
     model = bd.MarkovSwitchingDFM(
         procyclical=procyclical, local_mean_years=10 if textbook else "auto"
     )
-    fit = model.fit(data, quarterly=slow[0] if slow else None, seed=seed, **sampling)
+    quarters = None if quarterly is None else slow.pop(0)
+    fit = model.fit(data, quarterly=quarters, slower=slow, seed=seed, **sampling)
 
     fit.save(out / _FIT, overwrite=True)
     table = fit.recession_probability().to_frame("smoothed")

@@ -1,7 +1,7 @@
 """The structure of estimators that need a panel without gaps."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -50,7 +50,7 @@ class BalancedStructure(Structure):
         """Return the same model for other data, whose gaps are treated as the first were."""
         complete = np.cumprod(~np.isnan(panel.values).any(axis=1)).sum()
         if self.missing == "trim" and complete:
-            panel = Panel(panel.values[:complete], panel.index[:complete], panel.columns)
+            panel = replace(panel, values=panel.values[:complete], index=panel.index[:complete])
         if self.missing != "fill":
             refuse_gaps(panel, _MEND)
         return super().on(panel)

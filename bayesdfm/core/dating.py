@@ -7,8 +7,9 @@ import pandas as pd
 
 from bayesdfm import check
 from bayesdfm.aliases import Date, Table
-from bayesdfm.data.calendar.labels import to_periods
-from bayesdfm.data.calendar.periods import periods_per_year
+from bayesdfm.data.calendar.lookup import as_label, within
+from bayesdfm.data.calendar.periods import holding, periods_per_year, same_calendar, unit_of
+from bayesdfm.data.calendar.spelling import is_date
 from bayesdfm.data.frames import as_frame
 from bayesdfm.errors import DataError, SpecificationError
 
@@ -73,17 +74,17 @@ def reference_indicator(reference: Table, index: pd.Index) -> pd.Series:
             after = np.full(len(index), True) if pd.isna(peak) else index > _like(peak, index)
             out[after & (True if pd.isna(trough) else index <= _like(trough, index))] = 1.0
         return out
-    frame = as_frame(reference)
+    frame = as_frame(reference, index if not unit_of(index) else None)
     if frame.shape[1] != 1 or not frame.iloc[:, 0].dropna().isin([0, 1]).all():
         raise DataError("reference must be one series of 0 and 1, or have columns peak and trough.")
     flags, dates = frame.iloc[:, 0], frame.index
-    if dates.dtype == index.dtype:
+    if same_calendar(dates, index):
         return flags.reindex(index)
     if not isinstance(dates, pd.PeriodIndex) or not isinstance(index, pd.PeriodIndex):
         raise DataError("reference and the fitted data must both have dates, or neither.")
     episodes = [(dates[a] - 1, dates[b - 1]) for a, b in runs((flags == 1).to_numpy())]
     out = reference_indicator(pd.DataFrame(episodes, columns=["peak", "trough"]), index)
-    return out.where(index.asfreq(dates.freqstr).isin(flags.dropna().index))
+    return out.where(holding(dates[0], index).isin(flags.dropna().index))
 
 
 def score(
@@ -92,7 +93,7 @@ def score(
     """Compare probabilities with a reference, on the periods that both cover."""
     truth = reference_indicator(reference, probability.index)
     try:
-        truth = truth.loc[start:end].dropna()
+        truth = truth[within(truth.index, start, end)].dropna()
     except (KeyError, TypeError, ValueError):
         raise SpecificationError(
             f"start and end must be dates, not {start!r} and {end!r}."
@@ -112,14 +113,8 @@ def compared(probability: pd.Series, truth: pd.Series) -> Score:
 
 
 def _like(date: Any, index: pd.Index) -> Any:
-    """Return the label of `index`'s kind that contains a date."""
-    if isinstance(index, pd.PeriodIndex) == isinstance(date, int | np.integer):
+    """Return the label of `index`'s kind that contains a date's end."""
+    dated, whole = isinstance(index, pd.PeriodIndex), isinstance(date, int | np.integer)
+    if (dated and whole and not is_date(str(date))) or not (dated or whole):
         raise DataError("reference and the fitted data must both have dates, or neither.")
-    if not isinstance(index, pd.PeriodIndex):
-        return date
-    date = to_periods(pd.Index([date]))[0] if isinstance(date, str) else date
-    return (
-        date.asfreq(index.freqstr)
-        if isinstance(date, pd.Period)
-        else pd.Period(date, index.freqstr)
-    )
+    return as_label(index, date, "reference", "end")

@@ -10,15 +10,17 @@ import numpy as np
 
 from bayesdfm import check, limits
 from bayesdfm.aliases import Lags, Name
-from bayesdfm.data.panel import WEIGHTS, Panel
+from bayesdfm.data.aggregation import AGGREGATIONS
+from bayesdfm.data.panel import Panel
 from bayesdfm.errors import DataError, SpecificationError
 from bayesdfm.primitives.statespace.observations import Observations
+from bayesdfm.primitives.statespace.windows import fixed_in, windows_in
 
 _MAX_STATE = 60
 _NAMING = ("trend", "drifting", "loading_lags", "aggregation")  # may list series
 _Model = TypeVar("_Model")
 _SHARED: dict[str, Callable[[str, object], None]] = {
-    "aggregation": partial(check.choice, choices=list(WEIGHTS)),
+    "aggregation": partial(check.choice, choices=AGGREGATIONS),
     "loading_lags": check.count,
     "missing": partial(check.choice, choices=("raise", "fill", "trim")),
     "standardize": check.flag,
@@ -66,8 +68,13 @@ def check_state_size(
     """Refuse a state that is too large, before any of it is allocated."""
     if isinstance(loading_lags, Mapping):
         loading_lags = max(loading_lags.values(), default=0)
-    months = max(noise_order + 1, 5 * bool(panel.quarterly))
-    size = n_factors * max(lags, loading_lags + months) + 5 * len(panel.quarterly)
+    windows, fixed = windows_in(panel.sums).values(), fixed_in(panel.sums)
+    months = max(noise_order + 1, 5 * bool(fixed))
+    size = n_factors * max(lags, loading_lags + months) + 5 * len(fixed)
+    size += sum(x.weights.shape[1] + 2 * bool(noise_order) for x in windows)
+    size += (
+        n_factors * (loading_lags + 1) * sum({x.group: len(x.weights.T) for x in windows}.values())
+    )
     limits.check_state(size, len(panel.index), copies)
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bayesdfm.aliases import Table, Tensor
-from bayesdfm.data.calendar.periods import future_index, places, spanning
-from bayesdfm.data.frames import as_frame, as_frame_like, labelled
+from bayesdfm.data.calendar.periods import future_index, places, same_calendar, spanning
+from bayesdfm.data.frames import as_frame, labelled
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import DataError, listed
 from bayesdfm.primitives.regression.least_squares import regress
@@ -17,7 +17,7 @@ from bayesdfm.primitives.regression.least_squares import regress
 
 @dataclass(frozen=True, eq=False)
 class Regressors:
-    """A quarterly series adds up their months with its own weights."""
+    """A slower series adds up their periods with its own weights."""
 
     exog_names: list[str]
     exog_values: np.ndarray  # (any, k) from the panel's first period on; NaN where not known
@@ -42,13 +42,10 @@ class Regressors:
     def designs(self, panel: Panel, periods: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Give those values or their sums, each time with a mask (n,) of the series they suit."""
         scaled = self.scaled(panel, periods)
-        kinds = [panel.sums.get(i, (1.0,)) for i in range(len(panel.columns))]
-        for weights in dict.fromkeys(kinds):
-            months = (np.arange(periods)[:, None] - np.arange(len(weights))).clip(0)
-            yield (
-                np.einsum("m,tmk->tk", weights, scaled[months]),
-                np.array([x == weights for x in kinds]),
-            )
+        kinds = [panel.sums.get(i) for i in range(len(panel.columns))]
+        for kind in dict.fromkeys(kinds):
+            own = np.array([x == kind for x in kinds])
+            yield panel.added_up(int(own.argmax()), scaled, held=True), own
 
     def path(self, panel: Panel, periods: int, effects: Tensor = None) -> Tensor:
         """Return the part (periods, n) of the series that is due to some effects, or to these."""
@@ -111,8 +108,8 @@ def _independent(values: np.ndarray, centred: bool) -> np.ndarray:
 
 def moving(exog: Table, dates: pd.Index) -> pd.DataFrame | None:
     """Return the regressors that are not constant over some dates, if there are any."""
-    frame = as_frame(exog)
-    if frame.index.dtype != dates.dtype:
+    frame = as_frame(exog, dates)
+    if not same_calendar(frame.index, dates):
         raise DataError(f"exog must be dated like the data, which start at {dates[0]}.")
     moved = frame.loc[dates[0] : dates[-1]].nunique() != 1
     return frame.loc[:, moved] if moved.any() else None
@@ -132,8 +129,8 @@ def _dated(exog: Table, panel: Panel, ahead: bool, names: list[str] | None = Non
         frame = frame.set_axis(index.append(later)[first : first + len(frame)])
         if names is not None and len(names) == frame.shape[1]:
             frame = frame.set_axis(names, axis=1)
-    frame = as_frame_like(frame, index).rename(columns=str)
-    if frame.index.dtype != index.dtype:
+    frame = as_frame(frame, index).rename(columns=str)
+    if not same_calendar(frame.index, index):
         raise DataError(f"exog must be dated like the data, which start at {index[0]}.")
     frame = frame.loc[index[0] :]
     whole = spanning([index, frame.index]) if len(frame) else index

@@ -56,11 +56,19 @@ class Structure:
         """Whether some such path is itself a parameter, and so learns nothing from new data."""
         return False
 
+    @property
+    def spread(self) -> np.ndarray:
+        """The size (n,) of a cumulated sum of white noise, over one period's; else one."""
+        return np.sqrt(self.panel.squares) if self.panel.cumulates else np.ones(len(self.mean))
+
+    @property
+    def gain(self) -> np.ndarray:
+        """The same for a sum of a persistent factor."""
+        return self.panel.totals if self.panel.cumulates else np.ones(len(self.mean))
+
     def regression(self, horizon: int = 0) -> np.ndarray:
-        """Return the series' part (T + horizon, n) that is due to regressors, or zeros (n,)."""
-        if self.exog is None:
-            return np.zeros(len(self.mean))
-        return self.exog.path(self.panel, len(self.panel.index) + horizon)
+        """Return the series' part (T + horizon, n) that is known in advance, or zeros (n,)."""
+        return _known_part(self.exog, self.panel, len(self.panel.index) + horizon)
 
     def with_exog(self, exog: Table, ahead: bool = False) -> Self:
         """Return the same model with new values of its regressors; see `Regressors.updated`."""
@@ -80,11 +88,11 @@ class Structure:
         return self.adjusted(horizon).values
 
     def in_units(self, values: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
-        """Undo the scaling of (..., n) values. With regressors these span the panel, or `rows`."""
+        """Undo the scaling of (..., n) values. Any `regression` is of the panel, or of `rows`."""
         known = self.regression(0 if rows is None else self.panel.overrun(rows))
         return (
             self.mean
-            + (known if rows is None or self.exog is None else known[rows])
+            + (known if rows is None or known.ndim == 1 else known[rows])
             + self.scale * values
         )
 
@@ -103,7 +111,8 @@ class Structure:
     def holding(self, values: np.ndarray) -> Self:
         """Return the same model for (T, n) values that are scaled already."""
         mean, scale = self.panel.moments(standardize=False)
-        return replace(self, panel=self.panel.holding(values), mean=mean, scale=scale, exog=None)
+        panel = self.panel.without_length_effects().holding(values)
+        return replace(self, panel=panel, mean=mean, scale=scale, exog=None)
 
     def with_scree(self, filled: np.ndarray) -> Self:
         """Add the eigenvalues of scaled (T, n) values without gaps."""
@@ -147,13 +156,20 @@ def structure_of(
     panel: Panel, title: str, n_factors: int, standardize: bool, exog: Regressors | None = None
 ) -> Structure:
     """Return the plain structure. A family extends it as ``Own(**vars(plain), more=...)``."""
+    panel = panel if standardize else panel.without_length_effects()
     names, moments = factor_names(n_factors), net_of(exog, panel).moments(standardize)
     return Structure(panel, title, n_factors, names, *moments, standardize, exog=exog)
 
 
 def net_of(exog: Regressors | None, panel: Panel) -> Panel:
-    """Return a panel less the part that is due to any regressors."""
-    return panel.holding(panel.values - exog.path(panel, len(panel.index))) if exog else panel
+    """Return a panel less the part that is due to any regressors, and to its periods' lengths."""
+    known = _known_part(exog, panel, len(panel.index))
+    return panel.holding(panel.values - known) if known.ndim == 2 else panel
+
+
+def _known_part(exog: Regressors | None, panel: Panel, periods: int) -> np.ndarray:
+    lengths = panel.length_effects(periods)
+    return lengths + exog.path(panel, periods) if exog else lengths
 
 
 def factor_names(n_factors: int) -> list[str]:

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bayesdfm import limits
-from bayesdfm.aliases import Names, Table
-from bayesdfm.data.calendar.labels import DATE_NAMES, joined_dates, to_periods
-from bayesdfm.data.calendar.periods import even_out
+from bayesdfm.aliases import Name, Names, Table
+from bayesdfm.data.calendar.evening import dated, even_out
+from bayesdfm.data.calendar.labels import DATE_NAMES, joined_dates
+from bayesdfm.data.calendar.periods import is_daily, unit_of
 from bayesdfm.data.calendar.spelling import is_calendar
 from bayesdfm.data.files.text import plainly_a_date
 from bayesdfm.errors import DataError, listed
@@ -52,15 +53,15 @@ def labelled(data: Table) -> pd.DataFrame:
 def _dated_by_columns(data: pd.DataFrame) -> pd.DataFrame:
     """Move a column of dates, or of years and months, into the index."""
     kinds = enumerate(data.dtypes.items())
-    dated = [k for k, (name, kind) in kinds if _holds_dates(name, kind, data, k)]
-    if all(data.dtypes.iloc[k].kind in "iuf" for k in dated) and (found := joined_dates(data)):
+    held = [k for k, (name, kind) in kinds if _holds_dates(name, kind, data, k)]
+    if all(data.dtypes.iloc[k].kind in "iuf" for k in held) and (found := joined_dates(data)):
         return data.iloc[:, ~np.isin(range(data.shape[1]), found[1])].set_axis(pd.Index(found[0]))
-    if len(dated) != 1:
+    if len(held) != 1:
         return data
-    index = pd.Index(data.iloc[:, dated[0]])
+    index = pd.Index(data.iloc[:, held[0]])
     if index.dtype.kind in "iuf" and not index.hasnans:
         index = index.astype("int64").astype(str)
-    return data.iloc[:, np.arange(data.shape[1]) != dated[0]].set_axis(index)
+    return data.iloc[:, np.arange(data.shape[1]) != held[0]].set_axis(index)
 
 
 def _holds_dates(name: Any, kind: Any, data: pd.DataFrame, k: int) -> bool:
@@ -110,19 +111,27 @@ def _from_polars(data: Any) -> pd.DataFrame:
     return pd.DataFrame({x.name: x.to_numpy() for x in zoned})
 
 
-def as_frame(data: Table) -> pd.DataFrame:
-    """Return a float copy of the data with an even index, refusing what is not numbers."""
-    frame = labelled(data)
-    names = frame.columns.astype(str)
-    if names.has_duplicates:
+def refuse_repeated(columns: Iterable[Name]) -> None:
+    """Refuse names that are the same as text."""
+    if (names := pd.Index([str(x) for x in columns])).has_duplicates:
         repeated = listed(names[names.duplicated()].unique())
         raise DataError(f"Duplicate series names: {repeated}. Rename or drop them.")
-    index = to_periods(frame.index)
+
+
+def as_frame(data: Table, like: pd.Index | None = None) -> pd.DataFrame:
+    """Return a float copy of the data with an even index, refusing what is not numbers.
+
+    Dates that leave their calendar in doubt, as one or two do, take that of an index `like`.
+    """
+    frame = labelled(data)
+    refuse_repeated(frame.columns.tolist())
+    index = dated(frame.index, like)
     frame = _without_date_parts(frame, index)
     values = frame.to_numpy(copy=True)
     if values.dtype != np.float64:
         values = frame.set_axis(index, axis=0).apply(_numbers).to_numpy(float, copy=True)
-    frame = even_out(pd.DataFrame(values, index, frame.columns, copy=False))
+    known = like is not None and is_daily(like)
+    frame = even_out(pd.DataFrame(values, index, frame.columns, copy=False), known)
     infinite = np.argwhere(np.isinf(frame.to_numpy()))
     if len(infinite):
         t, i = infinite[0]
@@ -133,24 +142,14 @@ def as_frame(data: Table) -> pd.DataFrame:
     return frame
 
 
-def as_frame_like(data: Table, dates: pd.Index) -> pd.DataFrame:
-    """Return `as_frame`, but give one or two time stamps the frequency of other dates."""
-    frame = labelled(data)
-    index = frame.index
-    if (
-        len(index) <= 2
-        and isinstance(index, pd.DatetimeIndex)
-        and isinstance(dates, pd.PeriodIndex)
-    ):
-        frame = frame.set_axis(index.tz_localize(None).to_period(dates.freqstr))
-    return as_frame(frame)
-
-
 def _without_date_parts(frame: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
     """Drop columns that only repeat the year, quarter or month of the dates."""
-    dated = isinstance(index, pd.PeriodIndex)
     names = [x for x in frame.columns.tolist() if str(x).lower() in ("year", "quarter", "month")]
-    parts = [x for x in names if dated and frame[x].tolist() == getattr(index, x.lower()).tolist()]
+    parts = [
+        x
+        for x in names
+        if unit_of(index) and frame[x].tolist() == getattr(index, x.lower()).tolist()
+    ]
     return frame.drop(columns=parts) if 0 < len(parts) < frame.shape[1] else frame
 
 

@@ -7,6 +7,7 @@ import pytest
 import bayesdfm as bd
 from bayesdfm.cli.model_file import read_file
 from bayesdfm.cli.nowcast import US_GDP
+from tests.calendars import mixed
 from tests.simulated import factor_panel, quarterly
 
 MODELS = Path(__file__).parents[2] / "models"
@@ -137,3 +138,30 @@ def test_backtest_takes_vintages_of_gdp_a_release_and_rivals(run, tmp_path):
     scores = pd.read_csv(tmp_path / "out/scores.csv", index_col="model")
     assert (status, scores.loc["em", "periods"]) == (0, 5)
     assert scores.loc["survey", "rmse"] == pytest.approx(0.25)
+
+
+def test_model_files_and_commands_take_slower_series(run, tmp_path):
+    case = mixed("W-SAT", "2015-01-10", 220, 14, m=("M", "average", 12), q=("Q", "growth", 4))
+    weekly, (months, quarters), _ = case.simulate(0, gaps=0)
+    for name, table in {"w": weekly, "m": months, "q": quarters[:-1], "new": quarters}.items():
+        table.to_csv(tmp_path / f"{name}.csv")
+    (model := tmp_path / "mixed.toml").write_text(
+        'model = "EM"\n[options]\naggregation = {m = "average"}\n[data]\nfile = "w.csv"\n'
+        '[[slower]]\nfile = "m.csv"\n[[slower]]\nfile = "q.csv"\nstart = "2015Q2"\n'
+    )
+    assert run("nowcast", model, "--target", "q", "--out", tmp_path / "a")[0] == 0
+    expected = bd.EM(aggregation={"m": "average"}).fit(weekly, slower=[months, quarters[1:-1]])
+    written = bd.read_panel(tmp_path / "a/nowcast.csv")["mean"]
+    pd.testing.assert_series_equal(
+        written, expected.nowcast("q", horizon=1).mean, check_names=False, atol=1e-4
+    )
+    more = "--slower", tmp_path / "new.csv", "--target", "q", "--out", tmp_path / "b"
+    assert run("nowcast", tmp_path / "a/fit.nc", *more)[0] == 0
+    assert str(quarters.index[-1]) in set(pd.read_csv(tmp_path / "b/news.csv")["own_period"])
+    assert (
+        run("backtest", model, "--target", "m", "--start", "2019-02", "--out", tmp_path / "c")[0]
+        == 0
+    )
+    assert "week" in pd.read_csv(tmp_path / "c/scores.csv")
+    status, _, error = run("fit", model, "--slower", tmp_path / "m.csv", "--out", tmp_path / "d")
+    assert (status > 0, "once for each of the 2" in error) == (True, True)

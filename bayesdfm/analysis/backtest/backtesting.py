@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from bayesdfm import check
-from bayesdfm.aliases import Date, FilePath, Lags, Name, Seed, Table
+from bayesdfm.aliases import Date, FilePath, Lags, Name, Seed, Table, Tables
 from bayesdfm.analysis.backtest.checkpoints import resumable
 from bayesdfm.analysis.backtest.origins import (
     RECESSION,
@@ -25,7 +25,9 @@ from bayesdfm.analysis.backtest.track_record import Backtest
 from bayesdfm.analysis.backtest.vintages import History, history
 from bayesdfm.analysis.protocols import Model, check_models, fitter
 from bayesdfm.core.dating import reference_indicator
+from bayesdfm.data.calendar.periods import period_holding, periods_per_year
 from bayesdfm.data.frames import as_names
+from bayesdfm.data.mixed import tables_in
 from bayesdfm.data.transforms import How
 from bayesdfm.errors import FitWarning, SpecificationError, warn
 
@@ -54,6 +56,7 @@ def backtest(
     progress: bool = True,
     release: int | str = "latest",
     rivals: Rivals | None = None,
+    slower: Sequence[Table | FilePath] | Table | None = None,
     **fit_arguments: object,
 ) -> Backtest:
     """Fit and predict at each origin. The result does not depend on `n_jobs`.
@@ -64,24 +67,26 @@ def backtest(
     data : DataFrame, folder, or dict from date to DataFrame
         The final data, or real vintages. A file's name must hold its date, as in ``2020-01.csv``.
     target : series name, optional
-        By default a model's own target, or else the only quarterly series.
+        By default a model's own target, or else the only slower series.
     reference : DataFrame or Series, optional
         Dates of recessions, as in ``score``. The recession probability is then the target.
     quarterly : DataFrame, file, folder or dict, optional
         The same for quarterly series. One series' vintages may also be one table or file, with
         columns named like ``GDPC1_20200130`` or ``ROUTPUT20M1``.
+    slower : list, optional
+        Several such, of any slower frequencies.
     start, end : date
         The first and last origins. Real vintages need neither.
     step : int
         Use every so many origins.
     horizons : int or list of int, optional
         In the target's periods, from the one that holds the origin; 0 is a nowcast. Values already
-        released are skipped. By default 0 for a quarterly target or recessions, and otherwise 1.
+        released are skipped. By default 0 for a slower target or recessions, and otherwise 1.
     window : int, optional
         Estimate on so many latest periods, not on all.
     publication_lags : int, dict from series to int, or "edge", optional
         The periods between a value's date and its release. By default none, but one month for
-        quarterly series. ``"edge"`` reads the other series' lags off the end of the data.
+        slower series. ``"edge"`` reads the other series' lags off the end of the data.
     transform : optional
         As in `transform`, applied to each vintage. FRED files have their own codes for the rest.
     remove_outliers : bool
@@ -116,7 +121,9 @@ def backtest(
     nth = _release_number(release)
     if target is None and reference is None:
         target = next((x.target for x in models.values() if hasattr(x, "target")), None)
-    past = history(data, quarterly, publication_lags, transform, target)
+    past = history(
+        data, quarterly, tables_in(cast(Tables, slower)), publication_lags, transform, target
+    )
     origins, target = past.origins(start, end)[::step], _target(past, target, reference)
     if horizons is None:
         horizons = int(reference is None and target not in past.final.slow)
@@ -173,9 +180,18 @@ def _target(past: History, target: Name, reference: Table | None) -> Name:
         return RECESSION
     if target is None and len(past.final.slow) != 1:
         raise SpecificationError("Name a series as the target, or pass recessions as reference.")
-    target = past.final.slow[0] if target is None else target
+    target = next(iter(past.final.slow)) if target is None else target
     check.choice("target", target, past.final.frame.columns)
     return target
+
+
+def _add_stage(table: pd.DataFrame, nows: list[pd.Period], anchor: pd.Period) -> None:
+    """Say in which month of the target's period each origin lies; or week, if that is short."""
+    name, unit, days = ("month", "M", 1) if periods_per_year(anchor) < 12 else ("week", "D", 7)
+    starts = [period_holding(anchor, now).asfreq(unit, "start") for now in nows]
+    gaps = [(now.asfreq(unit, "end") - start).n for now, start in zip(nows, starts, strict=True)]
+    if periods_per_year(anchor) < 52:
+        table.insert(3, name, [gap // days + 1 for gap in gaps])
 
 
 def _collected(
@@ -201,8 +217,7 @@ def _collected(
     periods = {pair: target_period(past, pair[0], plan.target, pair[1]) for pair in set(pairs)}
     table.insert(3, "period", [periods[pair] for pair in pairs])
     if plan.target in past.final.slow:
-        ends = past.final.series(plan.target).index[0].asfreq("M", "end").month
-        table.insert(3, "month", [(now.month - ends - 1) % 3 + 1 for now in nows])
+        _add_stage(table, nows, past.final.slow[plan.target])
     if plan.reference is None:
         latest = {x: past.known(x).series(plan.target).index[-1] for x in table["origin"].unique()}
         table["last_release"] = [latest[x] for x in table["origin"]]

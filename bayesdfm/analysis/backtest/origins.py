@@ -28,7 +28,13 @@ from bayesdfm.core.dating import reference_indicator
 from bayesdfm.core.options import without_series
 from bayesdfm.core.prediction.forecast import Forecast, Spread, draws_of
 from bayesdfm.core.regressors import moving
-from bayesdfm.data.calendar.periods import future_index, periods_per_year
+from bayesdfm.data.calendar.periods import (
+    future_index,
+    holding,
+    is_daily,
+    period_holding,
+    periods_per_year,
+)
 from bayesdfm.data.frames import as_frame
 from bayesdfm.data.transforms import remove_outliers
 from bayesdfm.errors import SpecificationError, listed, quietly
@@ -94,9 +100,9 @@ def run_origins(model: Model | Baseline, past: History, origins: pd.Index, plan:
 def target_period(past: History, now: Any, target: Name, horizon: int) -> Any:
     """Return the period `horizon` of the target's own periods after the one that holds `now`."""
     if target in past.final.slow:
-        return now.asfreq(past.final.series(target).index[0].freq) + horizon
+        return period_holding(past.final.slow[target], now) + horizon
     index = past.final.frame.index
-    if getattr(index, "freqstr", "") != "D":
+    if not is_daily(index):
         return now + horizon
     return index.append(future_index(index, max(horizon, 1)))[index.searchsorted(now) + horizon]
 
@@ -121,14 +127,13 @@ def _narrowed(model: Any, absent: pd.Index) -> Any:
 
 
 def _fitted(model: Model, sample: Vintage, plan: Plan, origin: Any, earlier: Any) -> Any:
-    apart = "quarterly" in inspect.signature(fitter(model)).parameters
-    data, quarterly = sample.split() if apart else (sample.frame, None)
+    data, slow = sample.split(inspect.signature(fitter(model)).parameters)
     stream = [plan.seed, getattr(origin, "ordinal", origin) % 2**32]
     arguments = {
         **_cut(plan.arguments, sample),
         "seed": int(np.random.SeedSequence(stream).generate_state(1)[0]),
         "progress": False,
-        "quarterly": quarterly,
+        **slow,
     }
     if earlier is not None and sample.frame.columns.isin(earlier.data.columns).all():
         arguments["start"] = earlier
@@ -154,7 +159,7 @@ def _cut(arguments: Mapping[str, Any], sample: Vintage) -> dict[str, Any]:
     """Keep later covariates from a fit, and the regressors that have not moved so far."""
     out, dates = dict(arguments), sample.frame.index
     if out.get("covariates") is not None:
-        out["covariates"] = as_frame(out["covariates"]).loc[: dates[-1]]
+        out["covariates"] = as_frame(out["covariates"], dates).loc[: dates[-1]]
     if out.get("exog") is not None:
         out["exog"] = moving(out["exog"], dates)
     return out
@@ -202,7 +207,7 @@ def _forecast(fit: Any, target: Name, last: Any) -> Forecast:
     index = fit.data.index
     if isinstance(fit, Nowcasting):
         if getattr(last, "freqstr", None) != getattr(index, "freqstr", None):
-            index = index[-1:].asfreq(last.freq)
+            index = holding(last, index[-1:])
         return fit.nowcast(target, horizon=_steps(index, last))
     if not isinstance(fit, Forecasting):
         raise SpecificationError("This model does not forecast.")
@@ -210,7 +215,7 @@ def _forecast(fit: Any, target: Name, last: Any) -> Forecast:
 
 
 def _baseline(name: str, released: pd.Series, sample: pd.Series, last: Any) -> Forecast:
-    y = as_frame(released.loc[sample.index[0] :]).iloc[:, 0]
+    y = as_frame(released.loc[sample.index[0] :], released.index).iloc[:, 0]
     steps, most = max(1, _steps(y.index, last)), int(np.clip(periods_per_year(y.index), 2, 12))
     mean, sd = BASELINES[name](sample.reindex(y.index).to_numpy(), y.to_numpy(), steps, most)
     predicted = pd.Series(mean, future_index(y.index, steps), name=released.name)

@@ -5,12 +5,13 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from bayesdfm.data.calendar.periods import as_label
-from bayesdfm.data.frames import as_frame_like
+from bayesdfm.data.calendar.lookup import as_label
+from bayesdfm.data.calendar.periods import same_calendar
+from bayesdfm.data.frames import as_frame
 from bayesdfm.errors import DataError, SpecificationError
 
 Rivals: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, pd.Series]
-_SHARED = ["origin", "horizon", "month", "period", "actual", "last_release"]
+_SHARED = ["origin", "horizon", "month", "week", "period", "actual", "last_release"]
 
 
 def read_rivals(
@@ -59,12 +60,12 @@ def _forecasts(name: str, values: pd.Series, periods: pd.Index) -> pd.DataFrame:
     if not pd.api.types.is_numeric_dtype(values) or values.empty:
         raise DataError(f"Rival '{name}' must have numbers.")
     if values.index.nlevels == 2:
-        days, argument = pd.PeriodIndex([], freq="D"), f"A date of rival '{name}'"
+        days, argument = pd.PeriodIndex(["2000-01-01"], freq="D"), f"A date of rival '{name}'"
         made = [as_label(days, x, argument, "end").end_time for x, _ in values.index]
         labels = [as_label(periods, x, argument, "end") for _, x in values.index]
         return pd.DataFrame({"period": labels, "made": made, "mean": values.to_numpy(float)})
-    dated = as_frame_like(values, periods).iloc[:, 0].dropna()
-    if dated.index.dtype != periods.dtype:
+    dated = as_frame(values, periods).iloc[:, 0].dropna()
+    if not same_calendar(dated.index, periods):
         raise DataError(
             f"Rival '{name}' must be dated by the periods it predicts, like {periods[-1]}, "
             f"not like {dated.index[-1]}."

@@ -11,6 +11,7 @@ from bayesdfm.aliases import Name
 from bayesdfm.analysis.backtest.vintages import Vintage
 from bayesdfm.analysis.rules import SAHM_THRESHOLD, harding_pagan, sahm_rule
 from bayesdfm.core.dating import reference_indicator
+from bayesdfm.data.calendar.periods import period_holding
 from bayesdfm.data.frames import as_frame
 
 
@@ -28,7 +29,7 @@ class Rule(NamedTuple):
         else:
             calls = reference_indicator(harding_pagan(np.exp(level / 100)), level.index) == 1
         if isinstance(period, pd.Period):
-            period = period.asfreq(level.index[0].freq)
+            period = period_holding(level.index[0], period)
         return float(calls.loc[:period].iloc[-1])
 
 

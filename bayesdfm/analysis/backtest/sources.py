@@ -3,7 +3,7 @@
 import bisect
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -55,7 +55,7 @@ def transformed(data: Any, how: How | None) -> Any:
     return data if data is None or how is None else transforms.transform(data, how)
 
 
-def latest_by(vintages: Vintages, date: pd.Period) -> pd.Period | None:
+def latest_by(vintages: Iterable[pd.Period], date: pd.Period) -> pd.Period | None:
     """Return the date of the last vintage that is out by the end of a period."""
     dates = list(vintages)
     count = bisect.bisect_right(dates, date.end_time, key=lambda x: x.end_time)

@@ -11,7 +11,8 @@ from bayesdfm.aliases import Date, Name, Names
 from bayesdfm.analysis.backtest.scoring import diebold_mariano
 from bayesdfm.core import dating
 from bayesdfm.core.results.base import as_html
-from bayesdfm.data.calendar.periods import as_label
+from bayesdfm.data.calendar.lookup import as_label
+from bayesdfm.data.calendar.periods import period_holding, stride_of
 from bayesdfm.data.frames import as_names
 from bayesdfm.errors import Absent, SpecificationError
 
@@ -26,8 +27,8 @@ class Backtest:
     forecasts : DataFrame
         A row per ``model``, ``origin`` and ``horizon``: the target ``period``, ``mean``, ``actual``
         outcome, and whether the fit ``converged``. A series also has ``sd``, ``lower``,
-        ``upper``, ``crps``, ``log_score`` and the period of its ``last_release``; a quarterly one
-        has the origin's ``month``, 1 to 3. Rivals have only a ``mean``.
+        ``upper``, ``crps``, ``log_score`` and the period of its ``last_release``; a slower one has
+        the origin's ``month`` within its period, or its ``week``. Rivals have only a ``mean``.
     failures : DataFrame
         The ``model``, ``origin`` and ``error`` of each that failed.
     """
@@ -75,7 +76,7 @@ class Backtest:
             check.choice("baseline", baseline, names)
         elif "AR" in names:
             baseline = "AR"
-        rows, keys = {}, [x for x in ("horizon", "month") if x in table]
+        rows, keys = {}, [x for x in ("horizon", "month", "week") if x in table]
         for key, part in table.groupby(keys):
             shared = part.groupby("origin")["model"].transform("size") == part["model"].nunique()
             each = dict(list(part[shared].groupby("model", sort=False)))
@@ -199,4 +200,4 @@ def _squares(own: pd.DataFrame) -> np.ndarray:
 
 def _gap(origin: Any, peak: Any) -> int:
     dated = isinstance(peak, pd.Period)
-    return (origin.asfreq(peak.freq, "end") - peak).n if dated else origin - peak
+    return (period_holding(peak, origin) - peak).n // stride_of(peak) if dated else origin - peak

@@ -1,6 +1,6 @@
 """What was known at each origin of a backtest."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -8,35 +8,60 @@ import pandas as pd
 
 from bayesdfm import check
 from bayesdfm.aliases import Date, Name, Table
-from bayesdfm.analysis.backtest.sources import Vintages, latest_by, read_vintages, transformed
+from bayesdfm.analysis.backtest.sources import latest_by, read_vintages, transformed
 from bayesdfm.data import mixed
-from bayesdfm.data.calendar.periods import as_label, as_periods
+from bayesdfm.data.calendar.lookup import as_label
+from bayesdfm.data.calendar.nesting import nest, rows_per_period
+from bayesdfm.data.calendar.periods import (
+    holding,
+    is_daily,
+    period_holding,
+    periods_per_year,
+    unit_of,
+)
 from bayesdfm.data.frames import as_frame
 from bayesdfm.data.transforms import How
 from bayesdfm.errors import SpecificationError
 
+Releases = dict[pd.Period, list[pd.Series]]  # the vintages of some slower series, oldest first
+
 
 class Vintage(NamedTuple):
-    """One frame, with quarterly series in each quarter's last month."""
+    """One frame, with slower series in the rows that close their periods."""
 
     frame: pd.DataFrame
-    slow: list[Name]  # the quarterly series
+    slow: dict[Name, pd.Period]  # those series, each with an anchor of its calendar
 
-    def split(self) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-        """Return the `data` and `quarterly` arguments of a fit."""
-        slow = self.frame[self.slow].dropna(how="all")
-        quarterly = slow.set_axis(mixed.as_quarters(slow.index), axis=0) if len(slow) else None
-        return self.frame.drop(columns=self.slow), quarterly
+    def split(self, taken: Collection[str]) -> tuple[pd.DataFrame, dict[str, Any]]:
+        """Return the `data` of a fit, and its `quarterly` and `slower` as far as it takes them."""
+        if not {"quarterly", "slower"} & set(taken):
+            return self.frame, {}
+        series = [x for x in map(self.series, self.slow) if len(x)]
+        unit = next((unit_of(x.index) for x in series if unit_of(x.index)[0] == "Q"), "")
+        first = (
+            [x for x in series if x.index.dtype == f"period[{unit}]"]
+            if unit and "quarterly" in taken
+            else []
+        )
+        rest = [x for x in series if x.name not in {y.name for y in first}]
+        quarterly = pd.concat(first, axis=1).sort_index() if first else None
+        return self.frame.drop(columns=list(self.slow)), {
+            "quarterly": quarterly,
+            "slower": rest or None,
+        }
 
     def series(self, name: Name) -> pd.Series:
         """Return the released values of a series, dated at its own frequency."""
         values = self.frame[name].dropna()
-        return values.set_axis(mixed.as_quarters(values.index)) if name in self.slow else values
+        return (
+            values.set_axis(holding(self.slow[name], values.index)) if name in self.slow else values
+        )
 
     def part(self, first: Any, names: pd.Index) -> "Vintage":
         """Return some series from a date on, without blank rows at the end."""
         frame = self.frame.loc[first:].reindex(columns=names)
-        return Vintage(frame.loc[: frame.last_valid_index()], [x for x in self.slow if x in names])
+        slow = {name: x for name, x in self.slow.items() if name in names}
+        return Vintage(frame.loc[: frame.last_valid_index()], slow)
 
 
 class History(NamedTuple):
@@ -45,8 +70,8 @@ class History(NamedTuple):
     final: Vintage
     real: dict[pd.Period, Vintage]
     lags: np.ndarray  # (n,)
-    slow: Vintages  # of the quarterly series, if they have vintages of their own
-    unrevised: Sequence[Name] = ()  # quarterly series that real vintages take from the final data
+    slow: Sequence[Releases]  # of the slower series that have vintages of their own
+    unrevised: Sequence[Name] = ()  # slower series that real vintages take from the final data
 
     def origins(self, start: Date | None, end: Date | None) -> pd.Index:
         """Return the dates at which forecasts can be made."""
@@ -63,7 +88,7 @@ class History(NamedTuple):
 
     def period(self, origin: Any) -> Any:
         """Return the period of the data that an origin falls in."""
-        return origin.asfreq(self.final.frame.index[0].freq, "end") if self.real else origin
+        return period_holding(self.final.frame.index[0], origin) if self.real else origin
 
     def known(self, origin: Any) -> Vintage:
         """Return the data of an origin."""
@@ -72,10 +97,14 @@ class History(NamedTuple):
             return Vintage(frame.loc[: self.period(origin)], slow)
         frame = self.final.frame.loc[:origin]
         frame = frame.mask(np.arange(len(frame))[::-1, None] < self.lags)
-        if self.slow:
-            names, date = self.slow[max(self.slow)].columns, latest_by(self.slow, origin)
-            then = pd.DataFrame() if date is None else mixed.in_last_months(self.slow[date])
-            frame[names] = then.reindex(index=frame.index, columns=names).astype(float)
+        for releases in self.slow:
+            then = {
+                x.name: x for x in releases.get(cast(pd.Period, latest_by(releases, origin)), [])
+            }
+            for name in (x.name for x in releases[max(releases)]):
+                rows = nest(self.final.frame.index, self.final.slow[name])
+                values = then.get(name, pd.Series()).reindex(rows.labels).to_numpy(float)
+                frame[name] = np.where(rows.closes, values, np.nan)[: len(frame)]
         return Vintage(frame, self.final.slow)
 
     def outcomes(self, target: Name, release: int | None) -> pd.Series:
@@ -85,13 +114,11 @@ class History(NamedTuple):
         """
         if release is None:
             return self.final.series(target)
-        known = [x[target].dropna() for x in self.slow.values() if target in x]
-        if known:
-            known = [mixed.in_last_months(x).iloc[:, 0].dropna() for x in known]
-            known = [x.set_axis(mixed.as_quarters(x.index)) for x in known]
-        elif self.real and target not in self.unrevised:
+        each = (x for releases in self.slow for series in releases.values() for x in series)
+        known = [x.dropna() for x in each if x.name == target]
+        if not known and self.real and target not in self.unrevised:
             known = [x.series(target) for x in self.real.values() if target in x.frame]
-        else:
+        if not known:
             raise SpecificationError(f"release needs vintages of '{target}'.")
         table = pd.concat(known, axis=1).sort_index()
         chosen = table.notna() & (table.notna().cumsum(axis=1) == release)
@@ -99,58 +126,83 @@ class History(NamedTuple):
 
     def for_origins(self, origins: pd.Index) -> "History":
         """Keep just the vintages of some origins."""
-        slow: Vintages = {}
-        if self.slow and not self.real:
-            used = {max(self.slow), *(latest_by(self.slow, x) for x in origins)}
-            slow = {date: x for date, x in self.slow.items() if date in used}
+        slow = []
+        for releases in () if self.real else self.slow:
+            used = {max(releases), *(latest_by(releases, x) for x in origins)}
+            slow.append({date: x for date, x in releases.items() if date in used})
         return self._replace(real={x: self.real[x] for x in origins if x in self.real}, slow=slow)
 
 
 def history(
-    data: object, quarterly: object, publication_lags: object, transform: How | None, target: Name
+    data: object,
+    quarterly: object,
+    slower: Sequence[object],
+    publication_lags: object,
+    transform: How | None,
+    target: Name,
 ) -> History:
     """Read the arguments of `backtest`."""
     real = {} if isinstance(data, pd.DataFrame) else read_vintages(data, transform, target)
     others = real[max(real)].columns if real else getattr(data, "columns", ())
-    slow = read_vintages(quarterly, transform, None if target in others else target)
-    whole = slow[max(slow)] if slow else transformed(quarterly, transform)
+    sources = [(quarterly, True)] * (quarterly is not None) + [(x, False) for x in slower]
+    named = [*others, *(name for x, _ in sources for name in getattr(x, "columns", ()))]
+    slow, plain, whole = [], [], []
+    for k, (source, quarters) in enumerate(sources):
+        found = read_vintages(source, transform, None if target in named or k else target)
+        if found:
+            slow.append({date: _series(x, quarters) for date, x in found.items()})
+            whole += slow[-1][max(found)]
+        else:
+            plain += (series := _series(transformed(source, transform), quarters))
+            whole += series
     if not real:
         alone = slow and isinstance(transform, Mapping) and set(transform).isdisjoint(others)
         final = _joined(transformed(data, None if alone else transform), whole)
         return History(final, {}, _lags(final, publication_lags), slow)
-    lagged = quarterly is not None and not slow
-    if publication_lags is not None and not (lagged and isinstance(publication_lags, Mapping)):
+    if publication_lags is not None and not (plain and isinstance(publication_lags, Mapping)):
         raise SpecificationError(
-            "Real vintages have their own publication lags. A dict of them is for quarterly series "
-            "without vintages."
+            "Real vintages have their own publication lags. A dict of them is for quarterly or "
+            "slower series without vintages."
         )
-    vintages, whole = {}, as_frame(whole) if lagged else whole
+    final, names, vintages = _joined(real[max(real)], whole), [x.name for x in plain], {}
+    lags = _lags(final.part(None, pd.Index(names)), publication_lags) if plain else ()
     for date, frame in real.items():
-        part = slow.get(cast(pd.Period, latest_by(slow, date)))
-        if lagged:
-            lags = _lags(Vintage(whole, list(whole.columns)), publication_lags)
-            ended = (date.asfreq("D", "end") + 1).asfreq("M") - 1  # the last whole month
-            months = as_periods(whole.index).asfreq("M", "E").asi8
-            part = whole.mask(months[:, None] > ended.ordinal - lags)
-        vintages[date] = _joined(frame, part)
-    return History(
-        _joined(real[max(real)], whole), vintages, np.zeros(0), slow, list(whole) if lagged else ()
-    )
+        known = [x for each in slow for x in each.get(cast(pd.Period, latest_by(each, date)), [])]
+        ended = (
+            period_holding(frame.index[0], date.asfreq("D", "end") + 1) - 1
+        )  # the last whole one
+        for one, lag in zip(plain, lags, strict=True):
+            back = lag * 365 / periods_per_year(frame.index) if is_daily(ended) else lag
+            known += mixed.ended_by([one], pd.PeriodIndex([ended - round(back)]))
+        vintages[date] = _joined(frame, known)
+    return History(final, vintages, np.zeros(0), slow, names)
 
 
-def _joined(data: Table, quarterly: Table | None) -> Vintage:
-    panel = mixed.join(data, quarterly, "growth")
-    frame = panel.frame().loc[as_frame(data).index[0] :]
-    return Vintage(frame, list(frame.columns[list(panel.quarterly)]))
+def _series(table: Table, quarterly: bool) -> list[pd.Series]:
+    return list(mixed.slow_series(table, None) if quarterly else mixed.slow_series(None, table))
+
+
+def _joined(data: Table, slow: list[pd.Series]) -> Vintage:
+    frame = as_frame(data)
+    panel = mixed.with_slower(frame, [x for x in slow if len(x)])
+    anchors = {panel.columns[i]: x for i, x in panel.slower.items()}
+    return Vintage(panel.frame().loc[frame.index[0] :], anchors)
 
 
 def _lags(final: Vintage, lags: object) -> np.ndarray:
-    """Return each series' publication lag, in the data's periods."""
-    frame, slow = final.frame, final.frame.columns.isin(final.slow)
+    """Return each series' publication lag, in the data's periods.
+
+    By default a slower series takes a month, or one of its own periods if those are shorter.
+    """
+    frame, month = final.frame, periods_per_year(final.frame.index) / 12
+    out, slow = np.zeros(frame.shape[1], dtype=int), frame.columns.isin(list(final.slow))
+    for name, anchor in final.slow.items():
+        out[frame.columns.get_loc(name)] = max(
+            1, round(min(month, rows_per_period(frame.index, anchor)))
+        )
     if isinstance(lags, str):
         check.choice("publication_lags", lags, ["edge"])
-        return np.where(slow, 1, frame.notna().to_numpy()[::-1].argmax(axis=0))
-    out = slow.astype(int)
+        return np.where(slow, out, frame.notna().to_numpy()[::-1].argmax(axis=0))
     if isinstance(lags, Mapping | pd.Series):
         for name, lag in lags.items():
             check.choice("publication_lags", name, frame.columns)

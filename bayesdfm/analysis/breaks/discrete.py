@@ -11,7 +11,7 @@ from scipy import stats
 from bayesdfm import check, plots
 from bayesdfm.aliases import Date, Label, Table
 from bayesdfm.analysis.breaks import statistics
-from bayesdfm.data.calendar.periods import locate
+from bayesdfm.data.calendar.lookup import locate
 from bayesdfm.data.checks import as_panel, check_enough_series
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import SpecificationError

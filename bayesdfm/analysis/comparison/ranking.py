@@ -8,12 +8,12 @@ import pandas as pd
 from scipy import special
 
 from bayesdfm import check
-from bayesdfm.aliases import Table
+from bayesdfm.aliases import Table, Tables
 from bayesdfm.analysis.protocols import Model, check_models, fit_with
 from bayesdfm.core.regressors import moving
 from bayesdfm.core.results.base import state_of
 from bayesdfm.data.frames import as_frame
-from bayesdfm.data.mixed import quarters_until
+from bayesdfm.data.mixed import ended_by, slow_series
 from bayesdfm.errors import DataError, FitWarning, SpecificationError, ignoring, warn
 from bayesdfm.primitives.regression.variances import long_run_covariance
 
@@ -23,6 +23,7 @@ def rank_models(
     data: Table,
     *,
     quarterly: Table | None = None,
+    slower: Tables | None = None,
     holdout: float = 0.25,
     **fit_arguments: object,
 ) -> pd.DataFrame:
@@ -35,7 +36,8 @@ def rank_models(
     ----------
     models : dict from name to model
         State-space models of any kind, or functions such as ``BayesianDFM(2).fit_laplace``.
-    data, quarterly : DataFrame
+    data, quarterly, slower
+        As in `EM.fit`.
     holdout : float
         The share of periods, at the end, that are scored.
     **fit_arguments
@@ -53,7 +55,11 @@ def rank_models(
     early = frame.iloc[: max(1, round(len(frame) * (1 - holdout)))]
     arguments = dict(fit_arguments)
     if quarterly is not None:
-        arguments["quarterly"] = quarters_until(quarterly, early.index[-1])
+        arguments["quarterly"] = pd.concat(
+            ended_by(slow_series(quarterly, None), early.index), axis=1
+        )
+    if slower is not None:
+        arguments["slower"] = ended_by(slow_series(None, slower), early.index)
     if arguments.get("exog") is not None:
         arguments["exog"] = moving(cast(Table, arguments["exog"]), early.index)
     scores, converged = {}, {}
@@ -69,7 +75,11 @@ def rank_models(
                 "which understates it.",
                 FitWarning,
             )
-        known = {"quarterly": quarterly, "covariates": fit_arguments.get("covariates")}
+        known = {
+            "quarterly": quarterly,
+            "slower": slower,
+            "covariates": fit_arguments.get("covariates"),
+        }
         with ignoring(FitWarning, "It is time to refit"):
             draws = fit_with(fit.update, frame, known).log_densities()
         mixture = special.logsumexp(draws.to_numpy(), axis=0) - np.log(len(draws))

@@ -9,7 +9,8 @@ import xarray as xr
 from bayesdfm import check
 from bayesdfm.aliases import Date, Table
 from bayesdfm.core.structure import factor_names
-from bayesdfm.data.calendar.periods import future_index, locate
+from bayesdfm.data.calendar.lookup import locate
+from bayesdfm.data.calendar.periods import future_index
 from bayesdfm.data.checks import as_panel, check_enough_series, refuse_gaps
 from bayesdfm.errors import FitWarning, listed, warn
 from bayesdfm.limits import MOST_AHEAD

@@ -87,13 +87,13 @@ def sample_of(values: np.ndarray, window: int | None, kernel: str) -> Sample:
 
 
 def monthly_columns(fit: Result) -> np.ndarray:
-    """Return the positions of a fit's series that are not quarterly."""
+    """Return the positions of a fit's series that are not aggregated."""
     panel = state_of(fit).structure.panel
-    return np.delete(np.arange(len(panel.columns)), list(panel.quarterly))
+    return np.delete(np.arange(len(panel.columns)), panel.indirect)
 
 
 def implied(fit: Result, window: int | None, kernel: str) -> tuple[Source, Sample]:
-    """Return what a fit implies for its series that are not quarterly, and their data."""
+    """Return what a fit implies for its series that are not aggregated, and their data."""
     state, kept = state_of(fit), monthly_columns(fit)
     if not isinstance(state, Parametric):
         values, noise = fit.data.to_numpy()[:, kept], fit.idiosyncratic.to_numpy()[:, kept]

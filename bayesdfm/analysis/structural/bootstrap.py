@@ -1,7 +1,6 @@
 """Simulate panels from a frequentist fit, and estimate its parameters again."""
 
 import numpy as np
-from scipy import signal
 
 from bayesdfm.analysis.parallel import in_parallel
 from bayesdfm.analysis.structural.identification import Form, on_series
@@ -11,6 +10,7 @@ from bayesdfm.primitives.dynamics import var
 from bayesdfm.primitives.dynamics.var import run_ar, run_var
 from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.primitives.statespace.parameters import MAX_ROOT, scaled
+from bayesdfm.primitives.statespace.windows import as_matrix, windows_in
 
 _BURN, _PER_JOB = 100, 25
 
@@ -106,7 +106,10 @@ class Design:
         noise = run_ar(self.noise.noise_ar, noise)
         values = on_series(factors, self.fitted.loadings)[..., 0] + noise
         for i, weights in self.panel.sums.items():
-            values[:, i] = signal.lfilter(weights, 1, values[:, i])
+            matrix = as_matrix(weights, len(values) - _BURN)
+            values[_BURN:, i] = (
+                matrix @ np.pad(values[:, i], (matrix.shape[1], 0))[-matrix.shape[1] :]
+            )
         return np.where(np.isnan(self.panel.values), np.nan, values[_BURN:])
 
     def _estimate(self, values: np.ndarray) -> LinearParameters:
@@ -132,5 +135,7 @@ def _rescaled(residuals: np.ndarray, covariance: np.ndarray) -> np.ndarray:
 
 
 def _noise(form: Form, structure: Structure) -> np.ndarray:
-    """Return the residuals (T, n). Those of quarterly series are never in adjacent months."""
-    return structure.values() - on_series(form.factors[:, None], form.parameters.loadings)[..., 0]
+    """Return the residuals (T, n). Quarterly ones are never adjacent; cumulated sums have none."""
+    common = on_series(form.factors[:, None], form.parameters.loadings)[..., 0]
+    common[:, list(windows_in(structure.panel.sums))] = np.nan
+    return structure.values() - common

@@ -23,7 +23,7 @@ from bayesdfm.analysis.structural.identification import (
 from bayesdfm.analysis.structural.responses import Identified, ImpulseResponses
 from bayesdfm.core.protocols import Refittable, SampledVAR
 from bayesdfm.core.results.base import Result
-from bayesdfm.data.calendar.periods import locate
+from bayesdfm.data.calendar.lookup import locate
 from bayesdfm.data.frames import as_names
 from bayesdfm.data.panel import Panel
 from bayesdfm.data.transforms import How, steps_of

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import signal
 
 from bayesdfm import check, plots
 from bayesdfm.aliases import Names
@@ -39,7 +38,7 @@ class ImpulseResponses:
     """The effects of shocks of one standard deviation, in the input's units.
 
     Estimates are posterior means, or under sign restrictions means over the rotations kept. A
-    quarterly series responds month by month, before its months are aggregated.
+    slower series responds period by period, before those are added up.
     """
 
     def __init__(
@@ -138,8 +137,8 @@ class ImpulseResponses:
             moves = x.shocks()[..., None] * (x.impact @ x.rotation).T
             parameters = x.form.parameters
             total += on_series(run_var(parameters.coefficients, moves), parameters.loadings)
-        for i, weights in self._panel.sums.items():
-            total[:, i] = signal.lfilter(weights, 1, total[:, i], axis=0)
+        for i in self._panel.sums:
+            total[:, i] = self._panel.added_up(i, total[:, i])
         return total * self._scale / len(self._centre)
 
     def _bands(

@@ -1,6 +1,5 @@
 """Predictions with their uncertainty, in the input's units or in levels."""
 
-from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from statistics import NormalDist
 from typing import Generic, NamedTuple, TypeVar
@@ -11,50 +10,10 @@ from numpy.typing import ArrayLike
 
 from bayesdfm import check, plots
 from bayesdfm.aliases import Names, Table
-from bayesdfm.data import mixed
-from bayesdfm.data.calendar.periods import as_periods
-from bayesdfm.data.frames import as_frame, as_names
-from bayesdfm.data.transforms import How, steps_of, to_levels
-from bayesdfm.errors import DataError, SpecificationError, listed
-
-# Gives the data with every missing and future cell at its mean, and joint draws of its last rows.
-Joint = Callable[[], tuple[pd.DataFrame, np.ndarray]]
-
-
-def paths_in_levels(
-    mean: pd.DataFrame, released: pd.DataFrame, joint: Joint, levels: Table, how: How
-) -> tuple[pd.DataFrame, np.ndarray, pd.DataFrame]:
-    """Return the mean level in the rows of `mean`, its draws, and the known levels."""
-    known = as_frame(levels)
-    names = mean.columns.intersection(known.columns, sort=False)
-    if names.empty:
-        raise DataError(f"levels has none of the forecast's series, {listed(mean.columns)}.")
-    known = known[names]
-    if known.index.dtype != mean.index.dtype:
-        frequencies = [getattr(x.index, "freqstr", " ")[0] for x in (mean, known)]
-        if sorted(frequencies) not in (["M", "Q"], ["Q", "Q"]):
-            raise DataError(f"levels must be dated like {mean.index[0]}, not {known.index[0]}.")
-        known = mixed.in_last_months(known)
-        if frequencies[0] == "Q":
-            known = known.set_axis(mixed.as_quarters(known.index, as_periods(mean.index).freqstr))
-    whole, drawn = joint()
-    out, history = np.full((len(drawn), len(mean), len(names)), np.nan), {}
-    for k, name in enumerate(names):
-        column, level = whole[name], known[name].dropna()
-        paths = np.tile(column.to_numpy(), (len(drawn), 1))
-        paths[:, -drawn.shape[1] :] = drawn[..., whole.columns.get_loc(name)]
-        dates, paths = column.index[column.notna()], paths[:, column.notna()]
-        level = level.loc[: released[name].last_valid_index()]  # later ones would be outcomes
-        earlier = level.index[level.index < dates[0]][-2:]
-        paths = np.pad(paths, ((0, 0), (len(earlier), 0)), constant_values=np.nan)
-        dates = earlier.append(dates)
-        paths = to_levels(paths, level.reindex(dates).to_numpy(), steps_of(name, how))
-        if np.isnan(paths[:, -1]).any():
-            raise DataError(f"levels has too few values of series '{name}' to start from.")
-        places = dates.get_indexer(mean.index)
-        out[:, places >= 0, k], history[name] = paths[:, places[places >= 0]], level
-    return pd.DataFrame(out.mean(axis=0), mean.index, names), out, pd.DataFrame(history)
-
+from bayesdfm.core.prediction.levels import FORMS, Joint, restated
+from bayesdfm.data.frames import as_names
+from bayesdfm.data.transforms import How
+from bayesdfm.errors import SpecificationError
 
 _Ends = TypeVar("_Ends", np.ndarray, pd.DataFrame, pd.Series)
 _Mean = TypeVar("_Mean", pd.DataFrame, pd.Series)
@@ -139,10 +98,32 @@ class Forecast(Generic[_Mean]):
         how : name, FRED-MD code, or a mapping from series to one
             What was given to `transform`.
         """
+        return self._restated(levels, how, None)
+
+    def as_published(
+        self, form: str, how: How, *, levels: Table | None = None
+    ) -> "Forecast[_Mean]":
+        """Restate the prediction as statistical offices do, along joint simulated paths.
+
+        Parameters
+        ----------
+        form : {"annualised", "year-on-year", "annual-growth", "annual-average"}
+            Percent growth on the period before at an annual rate, or on a year before. The last
+            two have a row for each whole calendar year: the growth of its average level, and that
+            average.
+        how : name, FRED-MD code, or a mapping from series to one
+            What was given to `transform`.
+        levels : DataFrame or Series, optional
+            As in `in_levels`. Growth on the period before needs none to give other growth rates.
+        """
+        check.choice("form", form, FORMS)
+        return self._restated(levels, how, form)
+
+    def _restated(self, levels: Table | None, how: How, form: str | None) -> "Forecast[_Mean]":
         if self._joint is None:
             raise SpecificationError("This forecast is not of transformed data.")
         tables = pd.DataFrame(self.mean), pd.DataFrame(self._history)
-        mean, draws, history = paths_in_levels(*tables, self._joint, levels, how)
+        mean, draws, history = restated(*tables, self._joint, levels, how, form)
         if isinstance(self.mean, pd.Series):
             spread = Spread(draws=draws[..., 0])
             return Forecast(mean.iloc[:, 0], _spread=spread, _history=history.iloc[:, 0])

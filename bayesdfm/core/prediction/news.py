@@ -27,6 +27,7 @@ class News:
         A row per changed cell: its ``kind`` (``"release"``, ``"revision"`` or ``"withdrawal"``),
         ``series``, ``period``, ``expected`` (or unrevised) and ``actual`` values, ``weight``, and
         ``impact``, which is the weight times the surprise. A posterior gives the mean of each.
+        ``period`` is the cell's row in the data, and ``own_period`` its series' label for it.
         A cell's impact on a probability also has the effect of its being known at all.
     """
 

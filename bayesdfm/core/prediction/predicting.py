@@ -4,6 +4,7 @@ Where values are assumed, the engine has them in its panel, and `released` is th
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,8 +15,8 @@ from bayesdfm.core.prediction.forecast import Cells, Forecast, Spread
 from bayesdfm.core.prediction.impacts import by_arrival, by_differences
 from bayesdfm.core.prediction.news import News
 from bayesdfm.core.protocols import Engine, Exact, Projecting
-from bayesdfm.data import mixed
-from bayesdfm.data.calendar.periods import as_label, future_index, spanning
+from bayesdfm.data.calendar.lookup import as_label
+from bayesdfm.data.calendar.periods import future_index, spanning
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import SpecificationError
 
@@ -38,7 +39,7 @@ def forecast(engine: Engine, released: Panel, horizon: int) -> Forecast[pd.DataF
 
 def nowcast(engine: Engine, released: Panel, i: int, horizon: int) -> Forecast[pd.Series]:
     """Predict one series in all its own periods, to `horizon` after the released data's last."""
-    (rows, index), name = _own_periods(released, i, horizon), released.columns[i]
+    (rows, index), name = released.own_periods(i, horizon), released.columns[i]
     mean, spread = _predict(engine, rows, slice(i, i + 1))
 
     def joint() -> tuple[pd.DataFrame, np.ndarray]:
@@ -58,14 +59,25 @@ def news(
     row, label = locate(new, i, period)
     old, new = _aligned(engine.structure.panel, new, row + 1)
     if not path and isinstance(engine, Projecting):
-        return News(target, label, *engine.explain(old, new, (row, i)))
+        return _labelled(News(target, label, *engine.explain(old, new, (row, i))), new)
 
     def predict(x: Panel) -> float:
         if path:
             return path(x)[row]
         return engine.on(x).cells(np.array([row]), slice(i, i + 1), simulate=False).mean.item()
 
-    return News(target, label, *(by_arrival if path else by_differences)(engine, old, new, predict))
+    explained = (by_arrival if path else by_differences)(engine, old, new, predict)
+    return _labelled(News(target, label, *explained), new)
+
+
+def _labelled(found: News, panel: Panel) -> News:
+    """Add to the impacts each cell's period in its series' own calendar."""
+    table = found.impacts
+    labels = table["period"].astype(object) if panel.slower else table["period"]
+    for i in panel.slower:
+        if (own := table["series"] == panel.columns[i]).any():
+            labels[own] = list(panel.labels(i, pd.Index(table["period"][own])))
+    return replace(found, impacts=table.assign(own_period=labels))
 
 
 def _predict(engine: Engine, rows: np.ndarray, columns: slice) -> tuple[np.ndarray, Spread]:
@@ -82,22 +94,13 @@ def _joint_cells(engine: Engine, rows: np.ndarray, columns: slice, periods: int)
     return Cells(engine.cells(rows, columns, False).mean, engine.cells(late, columns).draws)
 
 
-def _own_periods(panel: Panel, i: int, horizon: int) -> tuple[np.ndarray, pd.Index]:
-    """Return the rows and labels of a series' periods, to `horizon` after the data's last."""
-    extra = 3 * horizon + 2 if i in panel.quarterly else horizon
-    index = panel.index.append(future_index(panel.index, extra))
-    if i not in panel.quarterly:
-        return np.arange(len(index)), index
-    rows = np.flatnonzero(~panel.between_quarters(extra)[:, i])
-    return rows, mixed.as_quarters(index[rows], panel.quarters.quarters)
-
-
 def locate(panel: Panel, i: int, period: Date | None) -> tuple[int, Label]:
     """Return the row and the label of one of a series' periods."""
-    rows, index = _own_periods(panel, i, 0)
+    rows, index = panel.own_periods(i)
     label = index[-1] if period is None else as_label(index, period, "period", "end")
     if label > index[-1]:
-        rows, index = _own_periods(panel, i, 400)
+        most = int(400 * max(1, panel.per_year / 12 / panel.lengths[i]))
+        rows, index = panel.own_periods(i, min(getattr(gap := label - index[-1], "n", gap), most))
     if label not in index:
         raise SpecificationError(f"period={period} is not between {index[0]} and {index[-1]}.")
     return int(rows[index.get_loc(label)]), label

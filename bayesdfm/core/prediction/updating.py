@@ -1,101 +1,156 @@
-"""Lay a new vintage, or assumed paths, over the data of a fit."""
+"""Lay a new vintage over the data of a fit."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from bayesdfm.aliases import Paths, Table
+from bayesdfm.aliases import Table, Tables
 from bayesdfm.data import mixed
-from bayesdfm.data.calendar.periods import as_label, as_periods, future_index, places, spanning
-from bayesdfm.data.frames import as_frame, as_frame_like
+from bayesdfm.data.calendar.nesting import closing_rows, covering, nest
+from bayesdfm.data.calendar.periods import (
+    frequency_name,
+    holding,
+    periods_per_year,
+    places,
+    same_calendar,
+    spanning,
+    unit_of,
+)
+from bayesdfm.data.frames import as_frame, labelled
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import DataError, DataWarning, SpecificationError, listed, suggest, warn
 
 
-def merged(old: Panel, data: Table | None, quarterly: Table | None) -> Panel:
+def merged(
+    old: Panel, data: Table | None, quarterly: Table | None = None, slower: Tables | None = None
+) -> Panel:
     """Return the panel that a fit has after an update."""
-    slow, parts = old.columns[list(old.quarterly)], []
-    if data is not None and quarterly is None and _is_quarterly(data, slow):
-        data, quarterly = None, data
-    if data is not None:
-        parts.append((_monthly_part(old, data), 0))
-    if quarterly is not None:
-        parts.append((_matched(mixed.in_last_months(quarterly), old.index, slow, "quarterly"), 2))
-    if not parts:
-        raise SpecificationError("There are no new data. Pass data, quarterly or both.")
-    new, before = _overlaid(old, parts)
+    tables: list[tuple[str, Table]] = [] if quarterly is None else [("quarterly", quarterly)]
+    tables += [("slower", x) for x in mixed.tables_in(slower)]
+    if data is not None and _is_slower(old, data):
+        tables.insert(0, ("data", data))
+        data = None
+    if data is None and not tables:
+        raise SpecificationError("There are no new data. Pass data, quarterly or slower.")
+    frame, slow = (None, []) if data is None else _base_part(old, data)
+    slow += [x for argument, table in tables for x in _slow_parts(old, table, argument)]
+    new, before = _overlaid(old, frame, slow)
     _warn_of_lost_cells(new, before)
     _warn_of_other_units(old, new.values, new.values != before)
-    for t, i in np.argwhere(new.between_quarters() & ~np.isnan(new.values)):
-        raise DataError(
-            f"Quarterly series '{old.columns[i]}' has a value in mid-quarter, at {new.index[t]}."
-        )
     return new
 
 
-def _is_quarterly(data: Table, slow: pd.Index) -> bool:
-    """Tell whether a table has just some of a fit's quarterly series, dated by quarter."""
-    if not len(slow) or not isinstance(data, pd.DataFrame | pd.Series):
+def _is_slower(old: Panel, data: Table) -> bool:
+    """Tell whether a table has just some of a fit's slower series, and dates that suit those."""
+    if not isinstance(data, pd.DataFrame | pd.Series):
         return False
     names = data.columns if isinstance(data, pd.DataFrame) else [data.name]
-    if not set(names) <= set(slow):
+    if not len(names) or not set(names) <= set(old.columns[list(old.slower)]):
         return False
-    # One or two time stamps have no spacing to tell their frequency by.
-    index = data.index if len(data) <= 2 else as_frame(data).index
-    return isinstance(index, pd.PeriodIndex) and index.freqstr.startswith("Q")
+    index = as_frame(data, old.index).index
+    return bool(unit_of(index)) and periods_per_year(index[0]) < periods_per_year(old.index[0])
 
 
-def _monthly_part(old: Panel, data: Table) -> Panel:
-    """Read `data`, with any quarterly series among them in their quarters' last months."""
-    frame = as_frame_like(data, old.index)
-    inside = [x for x in old.columns[list(old.quarterly)] if x in frame]
-    if inside and frame.index.dtype == old.index.dtype:
-        frame = mixed.at_quarter_ends(frame, inside, old.quarters.quarter_end)
-    part = _matched(frame, old.index, old.columns, "data")
+def _check_names(frame: pd.DataFrame, names: pd.Index, argument: str) -> None:
+    for name in (x for x in frame.columns.tolist() if x not in set(names)):
+        hint = suggest(name, names) if len(names) else "It has no slower series."
+        raise DataError(f"{argument} has series '{name}', which the fit lacks. {hint}")
+
+
+def _misdated(argument: str, wanted: object, found: pd.Index) -> DataError:
+    return DataError(
+        f"{argument} must be dated like the fit, which starts at {wanted}, not like {found[0]}."
+    )
+
+
+def _base_part(old: Panel, data: Table) -> tuple[pd.DataFrame, list[pd.Series]]:
+    """Read `data` from the fit's first period on, and take out the values of slower series."""
+    frame = as_frame(data, old.index)
+    _check_names(frame, old.columns, "data")
+    if not same_calendar(frame.index, old.index):
+        if len(frame) > 1 or not (unit_of(frame.index) and unit_of(old.index)):
+            raise _misdated("data", old.index[0], frame.index)
+        frame = frame.set_axis(holding(old.index[0], frame.index))
+    if frame.index[-1] < old.index[0]:
+        raise DataError(f"data ends at {frame.index[-1]}, before the fit starts.")
     if isinstance(data, np.ndarray | list) and len(data) < len(old.index):
         raise DataError(
             f"An array has no dates, so it must start where the fit does, but its {len(data)} rows "
             f"are fewer than the fit's {len(old.index)}. Pass all the rows, or a DataFrame."
         )
-    return part
+    anchors = {old.columns[i]: x for i, x in old.slower.items() if old.columns[i] in frame}
+    slow = {name: _by_own_period(frame[name], anchor) for name, anchor in anchors.items()}
+    slow = {name: x for name, x in slow.items() if len(x)}
+    mixed.warn_of_moves(frame, slow)
+    return frame.drop(columns=list(anchors)).loc[old.index[0] :], list(slow.values())
 
 
-def _matched(frame: pd.DataFrame, dates: pd.Index, names: pd.Index, argument: str) -> Panel:
-    """Check names and dates against the fitted ones, and drop rows from before them."""
-    index, known = frame.index, set(names)
-    for name in (x for x in frame.columns.tolist() if x not in known):
-        hint = suggest(name, names) if known else "It has no quarterly series."
-        raise DataError(f"{argument} has series '{name}', which the fit lacks. {hint}")
-    if index.dtype != dates.dtype:
-        if len(index) > 1 or not all(isinstance(x, pd.PeriodIndex) for x in (index, dates)):
-            raise DataError(
-                f"{argument} must be dated like the fit, which starts at {dates[0]}, "
-                f"not like {index[0]}."
-            )
-        index = as_periods(index).asfreq(as_periods(dates).freqstr)
-    if index[-1] < dates[0]:
-        raise DataError(f"{argument} ends at {index[-1]}, before the fit starts.")
-    first = index.searchsorted(dates[0])
-    return Panel(frame.to_numpy()[first:], index[first:], frame.columns)
+def _by_own_period(column: pd.Series, anchor: pd.Period) -> pd.Series:
+    """Date a slower series by the periods that its rows close, or in which they have a value."""
+    found, seen = nest(column.index, anchor), column.notna().to_numpy()
+    uneven = unit_of(column.index)[0] in "MQ" and len(set(found.position[seen])) > 1
+    if uneven or found.labels[seen].has_duplicates:
+        raise DataError(
+            f"{frequency_name(anchor).capitalize()} series '{column.name}' has a value in mid-"
+            f"{'quarter' if periods_per_year(anchor) == 4 else 'period'}, at "
+            f"{column.index[seen & ~found.closes][0]}."
+        )
+    return (
+        column[seen]
+        .set_axis(found.labels[seen])
+        .reindex(found.labels[seen | found.closes].unique())
+    )
 
 
-def _overlaid(old: Panel, parts: list[tuple[Panel, int]]) -> tuple[Panel, np.ndarray]:
+def _slow_parts(old: Panel, table: Table, argument: str) -> Iterator[pd.Series]:
+    """Give the series of a table, each dated by its own periods."""
+    whole = labelled(table)
+    mixed.refuse_repeated(list(whole.columns))
+    _check_names(whole, old.columns[list(old.slower)], argument)
+    for name in whole.columns:
+        anchor = old.slower[old.position(name, argument)]
+        own = holding(anchor, old.index[:1])
+        column = as_frame(whole[[name]], own).iloc[:, 0]
+        if not same_calendar(column.index, own):
+            if not unit_of(column.index) or periods_per_year(column.index) < 2 * periods_per_year(
+                anchor
+            ):
+                raise _misdated(f"Series '{name}' of {argument}", own[0], column.index)
+            column = _by_own_period(column, anchor)
+        if len(column) and column.index[-1] < own[0]:
+            raise DataError(f"{argument} ends at {column.index[-1]}, before the fit starts.")
+        yield column
+
+
+def _overlaid(
+    old: Panel, frame: pd.DataFrame | None, slow: list[pd.Series]
+) -> tuple[Panel, np.ndarray]:
     """Lay new data over the old, and return those on the new dates too.
 
-    Each part comes with the last row at which it may start, and still replace its series whole.
+    A part that starts with the fit's first period, or with its series' own, replaces them whole.
     """
-    index = spanning([old.index, *(part.index for part, _ in parts)])
+    index = spanning([old.index, *([] if frame is None else [frame.index])])
+    slow = [x.loc[holding(x.index[0], index[:1])[0] :] for x in slow if len(x)]
+    slow = [x for x in slow if len(x)]
+    closed = [old.series(i).index for i in old.slower if unit_of(index) == "D"]
+    index = covering(index, [*closed, *(x.index for x in slow)])
+    parts = (
+        [] if frame is None else [(frame, places(frame.index, index), frame.index[0] == index[0])]
+    )
+    for x in slow:
+        whole = x.index[0] == holding(x.index[0], index[:1])[0]
+        parts.append((x.to_frame(), closing_rows(index, x.index), whole))
     before, ends = old.at(index).values, np.full(len(old.columns), index.get_loc(old.index[-1]))
-    values = before.copy()
-    for part, start in parts:
-        rows, columns = places(part.index, index), old.columns.get_indexer(part.columns)
-        whole = rows[0] <= start
+    values, least = before.copy(), 0 if frame is None else int(parts[0][1][-1])
+    for part, rows, whole in parts:
+        columns = old.columns.get_indexer(part.columns)
         values[rows[0] : None if whole else rows[-1], columns] = np.nan
-        values[rows[:, None], columns] = part.values
+        values[rows[:, None], columns] = part.to_numpy()
         ends[columns] = rows[-1] if whole else np.maximum(rows[-1], ends[columns])
-    values, before = values[: ends.max() + 1], before[: ends.max() + 1]
+    last = max(ends.max(), least, np.flatnonzero(~np.isnan(values).all(axis=1)).max(initial=0))
+    values, before = values[: last + 1], before[: last + 1]
     values.flags.writeable = False
     return replace(old, values=values, index=index[: len(values)]), before
 
@@ -126,48 +181,3 @@ def _warn_of_other_units(old: Panel, values: np.ndarray, changed: np.ndarray) ->
             "fitted mean. Transform them as the fitted data were.",
             DataWarning,
         )
-
-
-_MOST_AHEAD = 3000  # periods
-
-
-def assumed(panel: Panel, given: Paths) -> Panel:
-    """Return the panel with the values of `given`, which is described in `forecast`."""
-    if isinstance(given, pd.Series) and given.name is not None:
-        given = given.to_frame()
-    if not isinstance(given, Mapping | pd.DataFrame):
-        raise SpecificationError("given must be a DataFrame, or a dict from series to values.")
-    index = panel.index.append(future_index(panel.index, _MOST_AHEAD))
-    values, closed = panel.padded(_MOST_AHEAD), panel.between_quarters(_MOST_AHEAD)
-    length = len(panel.index)
-    for name, path in given.items():
-        i = panel.position(name, "given")
-        if not isinstance(path, pd.Series | Mapping):
-            path = np.asarray(path).ravel()
-            ahead = index[len(panel.index) :][~closed[len(panel.index) :, i]]
-            path = pd.Series(path[: len(ahead)], ahead[: len(path)])
-        path = _dated(pd.Series(path, name=name), index, i in panel.quarterly)
-        rows = index.get_indexer(path.index)
-        for faulty, fault in [
-            (rows < 0, "which is outside the periods that can be assumed"),
-            (closed[rows, i], "in mid-quarter"),
-            (np.abs(values[rows, i] - path.to_numpy()) > 0, "which is released. Use update"),
-        ]:
-            if faulty.any():
-                raise DataError(f"given has '{name}' at {path.index[faulty][0]}, {fault}.")
-        values[rows, i], length = path, rows.max(initial=length - 1) + 1
-    return panel.holding(values[:length].copy())
-
-
-def _dated(path: pd.Series, index: pd.Index, quarterly: bool) -> pd.Series:
-    """Date the values that are not missing as the panel's rows are."""
-    if len(path) and not quarterly and not isinstance(path.index, pd.PeriodIndex):
-        path = path.set_axis([as_label(index, date, "given") for date in path.index])
-    frame = as_frame_like(path, pd.PeriodIndex([], freq="Q") if quarterly else index)
-    if quarterly and frame.index.dtype != index.dtype:
-        frame = mixed.in_last_months(frame)
-    if frame.index.dtype != index.dtype:
-        raise DataError(
-            f"given must date '{path.name}' like {index[0]}, not like {frame.index[0]}."
-        )
-    return frame.iloc[:, 0].dropna()

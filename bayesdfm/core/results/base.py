@@ -115,7 +115,7 @@ class Result:
     @property
     def common_component(self) -> pd.DataFrame:
         """The mean plus the part due to the factors, in the input's units, shape (T, n)."""
-        return self._panel.frame(self._state.common)
+        return self._as_common(self._state.common)
 
     @property
     def idiosyncratic(self) -> pd.DataFrame:
@@ -171,6 +171,9 @@ class Result:
 
     def _with(self, state: State) -> Self:
         return type(self)(state, self._warnings)
+
+    def _as_common(self, values: np.ndarray) -> pd.DataFrame:
+        return self._panel.frame(self._panel.finished(values))
 
     def _shares(self) -> np.ndarray:
         known = self._structure.regression()

@@ -111,7 +111,7 @@ class Posterior(StateSpaceResult):
         return {
             "factors": (structure.by_factor, lambda: [state.factor_draws()]),
             "loadings": (structure.by_loading, lambda: [state.loading_draws()]),
-            "common_component": (self._panel.frame, state.common_draws),
+            "common_component": (self._as_common, state.common_draws),
             "variance_explained": (shares, lambda: [state.share_draws()]),
         }
 

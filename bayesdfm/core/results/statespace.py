@@ -7,11 +7,12 @@ import pandas as pd
 import xarray as xr
 
 from bayesdfm import check, limits
-from bayesdfm.aliases import Date, Name, Paths, Table
+from bayesdfm.aliases import Date, Name, Paths, Table, Tables
 from bayesdfm.core.prediction import predicting
 from bayesdfm.core.prediction.forecast import Forecast
 from bayesdfm.core.prediction.news import News
-from bayesdfm.core.prediction.updating import assumed, merged
+from bayesdfm.core.prediction.scenarios import assumed
+from bayesdfm.core.prediction.updating import merged
 from bayesdfm.core.protocols import Engine, Extrapolating, State
 from bayesdfm.core.results.base import Result
 from bayesdfm.data.calendar.periods import future_index
@@ -29,7 +30,7 @@ class StateSpaceResult(Result):
     ) -> Forecast[pd.DataFrame]:
         """Forecast every series 1 to `horizon` periods after the data, in the input's units.
 
-        Quarterly series have values in the last month of each quarter. A posterior's intervals
+        Slower series have values in the last row of each of their periods. A posterior's intervals
         allow for uncertain parameters and for further drift; a point estimate's do not.
 
         Parameters
@@ -70,7 +71,7 @@ class StateSpaceResult(Result):
         Parameters
         ----------
         target : series name, optional
-            By default the only quarterly series.
+            By default the only slower series.
         horizon : int
             Further periods of the series' own frequency.
         given, exog : optional
@@ -85,6 +86,7 @@ class StateSpaceResult(Result):
         data: Table | None = None,
         *,
         quarterly: Table | None = None,
+        slower: Tables | None = None,
         exog: Table | None = None,
     ) -> Self:
         """Return this fit with new or revised data, keeping its parameters and scaling.
@@ -97,18 +99,21 @@ class StateSpaceResult(Result):
         ----------
         data : DataFrame, optional
             Some or all of the fitted series, transformed as they were.
-        quarterly : DataFrame, optional
-            The same for the quarterly series.
+        quarterly, slower : DataFrame, or for `slower` a list of them, optional
+            The same for the slower series.
         exog : DataFrame, optional
-            New or revised values of any regressors. Any one of the three may come alone.
+            New or revised values of any regressors. Any one input may come alone.
         """
-        return self._with(self._state.with_exog(exog).on(self._merged(data, quarterly, exog)))
+        return self._with(
+            self._state.with_exog(exog).on(self._merged(data, quarterly, slower, exog))
+        )
 
     def news(
         self,
         data: Table | None = None,
         *,
         quarterly: Table | None = None,
+        slower: Tables | None = None,
         target: Name = None,
         period: Date | None = None,
         exog: Table | None = None,
@@ -117,16 +122,16 @@ class StateSpaceResult(Result):
 
         Parameters
         ----------
-        data, quarterly : DataFrame
+        data, quarterly, slower : DataFrame
             The new vintage, as in `update`.
         target : series name, optional
-            By default the only quarterly series.
+            By default the only slower series.
         period : date, optional
             By default the target's period that holds the new data's last row.
         exog : DataFrame, optional
             As in `update`. The old prediction takes these values too.
         """
-        new, state = merged(self._panel, data, quarterly), self._state.with_exog(exog)
+        new, state = self._merged(data, quarterly, slower, exog), self._state.with_exog(exog)
         return predicting.news(state, new, new.columns[self._column(target)], period, None)
 
     def log_densities(self) -> xr.DataArray:
@@ -161,9 +166,16 @@ class StateSpaceResult(Result):
             raise Absent("exog_effects needs a fit with exog.")
         return pd.DataFrame(effects / exog.exog_moments[1], self._panel.columns, exog.exog_names)
 
-    def _merged(self, data: Table | None, quarterly: Table | None, *others: Table | None) -> Panel:
-        alone = data is None and quarterly is None and any(x is not None for x in others)
-        return self._panel if alone else merged(self._panel, data, quarterly)
+    def _merged(
+        self,
+        data: Table | None,
+        quarterly: Table | None,
+        slower: Tables | None,
+        *others: Table | None,
+    ) -> Panel:
+        none = data is None and quarterly is None and slower is None
+        alone = none and any(x is not None for x in others)
+        return self._panel if alone else merged(self._panel, data, quarterly, slower)
 
     def _with(self, state: State) -> Self:
         state.structure.regression()  # refuses regressors that end too soon
@@ -176,7 +188,7 @@ class StateSpaceResult(Result):
     def _column(self, target: Name) -> int:
         if target is not None:
             return self._panel.position(target, "target")
-        if len(slow := list(self._panel.quarterly)) != 1:
+        if len(slow := list(self._panel.slower)) != 1:
             choices = self._panel.columns[slow] if slow else self._panel.columns
             raise SpecificationError(f"Name the target: one of {listed(choices)}.")
         return slow[0]

@@ -11,15 +11,16 @@ import inspect
 import types
 import typing
 from collections.abc import Iterator, Sequence
-from dataclasses import field, replace
+from dataclasses import field
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from bayesdfm.core.saving.calendars import calendar_keys, with_calendar
 from bayesdfm.core.saving.netcdf import Stored
-from bayesdfm.data.panel import Panel, Quarters
+from bayesdfm.data.panel import Panel
 
 _State = TypeVar("_State")
 
@@ -44,7 +45,7 @@ def flatten(item: object, stored: Stored, pattern: str = "{}") -> None:
     for name, hint, form in _fields(type(item)):
         value, inside = getattr(item, name), pattern.replace("{}", form.key)
         if isinstance(value, Panel):
-            flatten(value.quarters, stored)
+            stored.settings.update(calendar_keys(value))
         elif isinstance(value, np.ndarray):
             _put(stored.arrays, inside.format(name), value)
         elif isinstance(value, xr.Dataset):
@@ -83,7 +84,7 @@ def _value(name: str, hint: Any, form: _Form, stored: Stored, inside: str) -> ob
                 return None if each is types.NoneType else _value(name, each, form, stored, inside)
         raise KeyError(name)
     if hint is Panel:
-        return replace(stored.panel, quarters=rebuild(Quarters, stored))
+        return with_calendar(stored.panel, stored.settings)
     if hint is np.ndarray:
         return stored.arrays[inside.format(name)]
     if hint is xr.Dataset:

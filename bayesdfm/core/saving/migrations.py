@@ -2,6 +2,7 @@
 
 from bayesdfm.core.saving.netcdf import Stored
 from bayesdfm.core.structure import factor_names
+from bayesdfm.data.calendar.periods import stride_of
 
 
 def migrate(stored: Stored) -> None:
@@ -22,8 +23,10 @@ def complete(stored: Stored) -> None:
 
 
 def version(stored: Stored) -> int:
-    """Return 2 for a fit that a reader of format 1 would open, and get wrong by ignoring keys."""
+    """Return the first format whose readers would not get a fit wrong by ignoring keys."""
     settings, linear = stored.settings, "blocks" in stored.settings
+    if settings.keys() & {"aggregated", "periods_per_year"} or stride_of(stored.panel.index) > 1:
+        return 3
     used = ["exog_names", "block_lags", "jumping", "trend_series", *["fat_tails"] * linear]
     if "posterior" in stored.samples:
         used += ["estimated_means", *["loading_lags"] * linear]

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from bayesdfm.data.calendar.periods import PER_YEAR
-from bayesdfm.data.calendar.spelling import is_date, parse_dates, periods_of
+from bayesdfm.data.calendar.periods import PER_YEAR, unit_of
+from bayesdfm.data.calendar.spelling import is_date, parse_dates
+from bayesdfm.data.calendar.stamps import periods_of
 from bayesdfm.errors import DataError
 
 DATE_NAMES = (
@@ -25,18 +26,31 @@ _PARTS = {
 
 
 def to_periods(index: pd.Index, dayfirst: bool | None = None) -> pd.Index:
-    """Return a PeriodIndex in the same order, or whole numbers unchanged."""
+    """Return a PeriodIndex in the same order, or row numbers unchanged."""
     if index.hasnans:
         raise DataError(f"Row {np.flatnonzero(index.isna())[0] + 1} has no date.")
-    if pd.api.types.is_integer_dtype(index):
+    if pd.api.types.is_float_dtype(index) and (index.to_numpy() % 1 == 0).all():
+        index = index.astype("int64")
+    if pd.api.types.is_integer_dtype(index) and not _are_dates(index.to_numpy(np.int64)):
         return index.astype("int64")
     if isinstance(index, pd.PeriodIndex):
-        if index.freqstr[0] in PER_YEAR:
+        if unit_of(index)[0] in PER_YEAR:
             return index
         index = index.to_timestamp()
     if not isinstance(index, pd.DatetimeIndex):
         return parse_dates([str(label) for label in index], dayfirst).rename(index.name)
     return periods_of(index)
+
+
+def _are_dates(numbers: np.ndarray) -> bool:
+    """Tell whether whole numbers all look like 1999, all like 199912, or all like 19991231."""
+    for digits, highest in [(0, []), (2, [12]), (4, [12, 31])]:
+        years, rest = np.divmod(numbers, 10**digits)
+        parts = np.divmod(rest, 100)[2 - len(highest) :]
+        pairs = zip([years, *parts], [1700, 1, 1], [2100, *highest], strict=False)
+        if len(numbers) and all(low <= x.min() and x.max() <= high for x, low, high in pairs):
+            return True
+    return False
 
 
 def joined_dates(table: pd.DataFrame) -> tuple[pd.Series, list[int]] | None:

@@ -1,4 +1,4 @@
-"""Dates written as text, and the frequency behind time stamps."""
+"""Dates written as text."""
 
 import re
 from collections.abc import Sequence
@@ -6,34 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from bayesdfm.data.calendar.stamps import WEEKDAYS, periods_of
 from bayesdfm.errors import DataError, DataWarning, warn
-
-
-def periods_of(index: pd.DatetimeIndex) -> pd.PeriodIndex:
-    """Return the days, weeks, months, quarters or years that the stamps stand for."""
-    days = index.tz_localize(None).normalize()
-    distinct = days.unique().sort_values()
-    step = np.median((distinct[1:] - distinct[:-1]).days) if len(distinct) > 1 else 30
-    if step < 5:
-        return days.to_period("D")
-    if step < 25:
-        usual = days[days.day_of_week == pd.Series(days.day_of_week).mode()[0]][0]
-        for shift in (0, 3):  # a holiday may put a date off by a day
-            last = (usual + pd.DateOffset(days=shift)).day_name()[:3].upper()
-            weeks = days.to_period(f"W-{last}")
-            if weeks.nunique() == len(distinct):
-                break
-        return weeks
-    late = index.is_month_end & (index.hour > 11) & (index.second == 0)
-    if str(index.tz) == "UTC" and late.all():
-        warn(
-            "Every date is late on the last day of a month, in UTC. If they are local starts of "
-            "months, convert them back with tz_convert.",
-            DataWarning,
-        )
-    months = np.gcd.reduce(np.diff(distinct.to_period("M").asi8), initial=0)
-    return days.to_period("M" if months == 0 or months % 3 else "Q" if months % 12 else "Y")
-
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 
@@ -50,6 +24,9 @@ _FORMS = [
         r"(?P<first>\d\d?)(?P<mark>[-/.])(?P<second>\d\d?)[-/.](?P<year>\d{4}|\d\d)" + _TIME,
         r"(?P<year>\d{4})[-: ]?Q(?P<quarter>[1-4])",
         r"Q(?P<quarter>[1-4])[-/ ]?(?P<year>\d{4})",
+        r"(?P<year>\d{4})[- ]?[HS](?P<half>[12])",
+        r"(?P<year>\d{4})[- ]?W(?P<week>\d\d?)",
+        r"\d{4}-\d\d-\d\d/(?P<year>\d{4})-(?P<month>\d\d)-(?P<day>\d\d)",  # a week, by its last day
         r"(?P<year>\d{4})(?:[-/]|[-: ]?M)(?P<month>\d\d?)",
         r"(?P<year>\d{4}):(?P<part>\d\d?)",
         r"(?P<month>\d\d?)[-/.](?P<year>\d{4})",
@@ -85,9 +62,14 @@ def parse_dates(texts: Sequence[str], dayfirst: bool | None = None) -> pd.Period
         if fields is None:
             raise DataError(f"'{text}' is not a date. Write dates like 2020-01-31 or 2020Q1.")
         rows.append(fields)
-    columns = ["year", "month", "day", "quarter", "part", "first", "second"]
+    columns = ["year", "month", "day", "quarter", "part", "first", "second", "half", "week"]
     table = pd.DataFrame(rows, columns=columns)
     table = table.astype(float)
+    if table["half"].notna().all():
+        months = 12 * (table["year"] - 1970) + 6 * (table["half"] - 1)
+        return pd.PeriodIndex.from_ordinals(months.to_numpy(np.int64), freq="6M")
+    if table["week"].notna().all():
+        return _iso_weeks(table, texts)
     quarters = table["quarter"].fillna(table["part"] if table["part"].max() <= 4 else np.nan)
     table["month"] = table["month"].fillna(3 * quarters).fillna(table["part"])
     if table["first"].notna().any():
@@ -108,7 +90,8 @@ def parse_dates(texts: Sequence[str], dayfirst: bool | None = None) -> pd.Period
         )
         quarters = table["month"] = 3 * table["month"]
     table["year"] = _full_years(table["year"].to_numpy())
-    days = pd.to_datetime(table[["year", "month", "day"]].fillna(1), errors="coerce")
+    parts = table[["year", "month", "day"]].fillna({"month": 1, "day": 15})
+    days = pd.to_datetime(parts, errors="coerce")
     if days.hasnans:
         raise DataError(f"'{texts[int(days.isna().argmax())]}' is not a date that exists.")
     if table["month"].isna().all() or quarters.notna().all():
@@ -121,9 +104,21 @@ def parse_date(text: str) -> pd.Period:
     if re.fullmatch(r"[12]\d{3}(Q[1-4]|-0[1-9]|-1[0-2])?", text):
         return pd.Period(text)
     fields, date = _fields(text) or {}, parse_dates([text])[0]
-    if day := fields.get("day"):
-        return pd.Period(year=date.year, month=date.month, day=int(day), freq="D")
+    if number := fields.get("day"):
+        day = pd.Period(year=date.year, month=date.month, day=int(number), freq="D")
+        return (
+            day.asfreq(f"W-{WEEKDAYS[day.day_of_week]}") if re.match(r"[\d-]{10}/", text) else day
+        )
     return date
+
+
+def _iso_weeks(table: pd.DataFrame, texts: Sequence[str]) -> pd.PeriodIndex:
+    """The first week of a year is the one with 4 January."""
+    fourths = pd.DatetimeIndex(pd.to_datetime(table[["year"]].assign(month=1, day=4)))
+    weeks = fourths.to_period("W-SUN") + (table["week"].to_numpy(np.int64) - 1)
+    for k in np.flatnonzero((weeks.asfreq("D", "S") + 3).year != table["year"]).tolist():
+        raise DataError(f"'{texts[k]}' is not a date that exists.")
+    return weeks
 
 
 def _fields(text: str) -> dict[str, str | None] | None:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesdfm import check, limits
 from bayesdfm.aliases import FilePath
-from bayesdfm.data.calendar.periods import as_periods
+from bayesdfm.data.calendar.periods import holding
 from bayesdfm.data.calendar.spelling import is_date, parse_dates
 from bayesdfm.data.files.layout import Table
 from bayesdfm.data.files.text import MISSING, is_number, parse_numbers
@@ -118,7 +118,7 @@ def _kind(name: str, cells: pd.Series, dates: pd.Index, first: bool) -> str:
 def _same_dates(cells: pd.Series, dates: pd.Index) -> bool:
     for dayfirst in (False, True):
         with contextlib.suppress(DataError):
-            if parse_dates(list(cells), dayfirst).asfreq(as_periods(dates).freqstr).equals(dates):
+            if holding(dates[0], parse_dates(list(cells), dayfirst)).equals(dates):
                 return True
     return False
 

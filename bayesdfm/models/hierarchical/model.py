@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdfm import check
-from bayesdfm.aliases import Groups, Table
+from bayesdfm.aliases import Groups, Table, Tables
 from bayesdfm.data import mixed
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import SpecificationError, suggest
@@ -77,6 +77,7 @@ class HierarchicalDFM(LinearBayes):
         data: Table,
         *,
         quarterly: Table | None = None,
+        slower: Tables | None = None,
         exog: Table | None = None,
         max_iter: int = 2000,
         progress: bool = True,
@@ -85,8 +86,15 @@ class HierarchicalDFM(LinearBayes):
 
         The nested structure is a special case of it. The arguments are those of `EM.fit`.
         """
-        model = self._qml(self._blocks(mixed.join(data, quarterly, self.aggregation)))
-        return model.fit(data, quarterly=quarterly, exog=exog, max_iter=max_iter, progress=progress)
+        model = self._qml(self._blocks(mixed.join(data, quarterly, slower, self.aggregation)))
+        return model.fit(
+            data,
+            quarterly=quarterly,
+            slower=slower,
+            exog=exog,
+            max_iter=max_iter,
+            progress=progress,
+        )
 
     def _counts(self) -> dict[str, int]:
         levels, given = [TOP, *self._table.columns], self.n_factors

@@ -6,21 +6,22 @@ import numpy as np
 
 from bayesdfm.core.structure import Adjusted
 from bayesdfm.models.linear.structure import Data, LinearStructure
-from bayesdfm.primitives.statespace.cells import common_part, within
+from bayesdfm.primitives.statespace.cells import common_part
 from bayesdfm.primitives.statespace.gaps import fill_noise
 from bayesdfm.primitives.statespace.linear import LinearModel, linear_model
 from bayesdfm.primitives.statespace.parameters import constant
 from bayesdfm.primitives.statespace.rows import VaryingData, VaryingParameters
 from bayesdfm.primitives.statespace.shifts import ShiftedData, shifted
 from bayesdfm.primitives.statespace.varying import varying_model
+from bayesdfm.primitives.statespace.windows import fixed_in
 
 
 class Path(NamedTuple):
     """One path of the state, or its mean, with what else turns it into cells."""
 
-    factors: np.ndarray  # (T, k) with the lags that quarterly sums need
+    factors: np.ndarray  # (T, k) with their lags and sums
     carried: np.ndarray  # (T, sums) the part of their noise that the state holds
-    noise: np.ndarray  # (T, months of all sums) that noise itself
+    noise: np.ndarray  # (T, months of all quarterly sums) that noise itself
     ar: np.ndarray  # (n, p) of the rest of the noise
     sd: np.ndarray  # (n,) of its shocks
 
@@ -38,12 +39,11 @@ def collapsed(data: Data | LinearModel, parameters: VaryingParameters) -> Linear
 
 def as_path(structure: LinearStructure, model: LinearModel, states: np.ndarray) -> Path:
     """Keep what matters of (T, m) states."""
-    sums = structure.panel.sums
-    months, end = max(map(len, sums.values()), default=1), len(model.design.T)
-    width = structure.stride * (months + structure.loading_lags)
-    start = end - sum(map(len, sums.values()))
-    carried = states[:, start:end] @ model.design[list(sums), start:].T
-    kept = states[:, :width].copy(), carried, states[:, start:end].copy()
+    stack, end = structure.stack(), len(model.design.T)
+    width = stack.width(structure.stride * (structure.loading_lags + 1))
+    carried = states[:, width:end] @ model.design[list(stack.sums), width:].T
+    months = sum(map(len, fixed_in(stack.sums).values()))
+    kept = states[:, :width].copy(), carried, states[:, end - months : end].copy()
     return Path(*kept, model.ar, np.sqrt(model.variance))
 
 
@@ -55,9 +55,8 @@ def common(
     shrinkage: np.ndarray | None = None,
 ) -> np.ndarray:
     """Return `common_part` for a run of columns, with their offsets."""
-    sums = within(structure.panel.sums, columns)
-    loadings = parameters.loadings[:, columns]
-    part = common_part(path.factors, loadings, structure.stride, sums, shrinkage)
+    stack = structure.stack(0 if shrinkage is None else len(shrinkage)).within(columns)
+    part = common_part(path.factors, parameters.loadings[:, columns], stack, shrinkage)
     return part + parameters.offsets[:, columns]
 
 

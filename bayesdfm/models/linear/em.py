@@ -1,7 +1,7 @@
 """EM, accelerated by SQUAREM (Varadhan and Roland, 2008).
 
-The missing data are the factors, and the monthly noise of quarterly series. Each directly observed
-series gets an exact conditional maximisation. The VAR and the quarterly noise also enter the
+The missing data are the factors, and the noise behind slower series. Each directly observed
+series gets an exact conditional maximisation. The VAR and that noise also enter the
 stationary start, where no closed form exists. They take the usual update, written in terms of the
 likelihood's exact gradient so that its fixed points are true maxima, and that part of the step is
 shortened if the likelihood would fall.
@@ -75,18 +75,16 @@ def _update_effects(problem: Problem, current: Point, new: Estimate, known: np.n
     net = problem.values - problem.offsets(old.effects)
     noise = net[:, series] - states @ model.design[series].T
     factors = np.tile(states[:, None, :span], (1, len(series), 1))
-    for j, i in enumerate(series.tolist()):
-        if weights := problem.structure.panel.sums.get(i):
-            months = (
-                states[:, k * current.data.n_factors :][:, :span] for k in range(len(weights))
-            )
-            factors[:, j] = sum(w * x for w, x in zip(weights, months, strict=True))
+    stack = problem.structure.stack()
+    for j in np.flatnonzero(np.isin(series, list(stack.sums))):
+        factors[:, j] = stack.summed(series[j], states, span)
     solve = partial(precision_times, ar=model.ar[series], sd=np.sqrt(model.variance[series]))
     both = np.dstack([factors, problem.design])
     solved = np.dstack([solve(x + 0 * noise) for x in problem.design.transpose(2, 0, 1)])
     information = np.zeros((len(series), *both.shape[2:] * 2))
     information[:, :span, :span] = known[series]
     information[:, span:] = solved.transpose(1, 2, 0) @ both.transpose(1, 0, 2)
+    information[:, span:] *= (model.variance / _unexplained(problem, current))[series, None, None]
     information[:, :span, span:] = information[:, span:, :span].mT
     # The loadings' own step has the same gradient, with the effects held.
     own = np.einsum("iab,ib->ia", known[series], (new.loadings - old.loadings)[series])
@@ -101,7 +99,7 @@ def _update_dynamics(
 ) -> Estimate:
     """Step along the gradient, scaled by the information that the complete data would have.
 
-    That of quarterly sums' loadings is written into `information`.
+    That of sums' loadings is written into `information`.
     """
     data, (old, model, _, smoothed, _) = current.data, current.run
     d_transition, d_shock = dynamics_gradient(model.state_space, smoothed)
@@ -120,16 +118,32 @@ def _update_dynamics(
         return new
 
     span, slope = old.loadings.shape[1], linear_gradient(data, old, model, smoothed)
-    for (i, first, months), weights in zip(data.summed, data.weights, strict=True):
-        summing = np.sum([weights[k] * np.eye(span, m, k * r) for k in range(months)], axis=0)
+    stack, unexplained = problem.structure.stack(), _unexplained(problem, current)
+    cumulated = problem.structure.panel.cumulates
+    for i, first in data.summed[:, :2]:
+        summing = stack.summed(i, np.eye(m), span).T
         moments = -2 * np.einsum("g,gab->ab", data.regular[:, i], smoothed.d_information[:, :m, :m])
-        information[i] = summing @ moments @ summing.T / model.variance[i]
+        information[i] = summing @ moments @ summing.T / unexplained[i]
         new.loadings[[i]] += masked_solve(information[[i]], slope.loadings[[i]], problem.free[[i]])
         variance = old.noise_variance[i]
-        count = periods + data.counts[i]
+        count = periods * (not cumulated) + data.counts[i]
         new.noise_variance[i] += 2 * variance**2 * slope.noise_variance[i] / count
         new.noise_ar[i] += variance * slope.noise_ar[i] / (1.5 * second[first, first])
     return new
+
+
+def _unexplained(problem: Problem, current: Point) -> np.ndarray:
+    """Return the variances (n,) that scale the steps of loadings and effects.
+
+    Cumulators leave so little noise to the measurement that EM's own steps would be tiny. Theirs
+    are scaled by all the noise in the sum.
+    """
+    old, out, x = current.parameters, current.run.model.variance.copy(), problem.structure
+    for i in current.data.summed[:, 0] if x.panel.cumulates else ():
+        persistence = old.noise_ar[i, :1].sum().clip(0)
+        lasting = min((1 + persistence) / (1 - persistence), (x.gain[i] / x.spread[i]) ** 2)
+        out[i] = old.noise_variance[i] * x.spread[i] ** 2 * lasting / (1 - persistence**2)
+    return out
 
 
 class Climb(NamedTuple):

@@ -16,7 +16,7 @@ from bayesdfm.core.structure import Adjusted
 from bayesdfm.data.panel import Panel
 from bayesdfm.models.linear import cells, filtering, means
 from bayesdfm.models.linear.em import iterate
-from bayesdfm.models.linear.polish import normalised, quasi_newton, standard_errors
+from bayesdfm.models.linear.polish import maximise, normalised, quasi_newton, standard_errors
 from bayesdfm.models.linear.problem import Estimate, Problem
 from bayesdfm.models.linear.smoother import Smoother, by_projection
 from bayesdfm.models.linear.structure import LinearStructure, mixable
@@ -53,10 +53,8 @@ class LinearEngine(Fitted):
 
     @property
     def common_weights(self) -> np.ndarray:
-        """The loadings on the stacked factors, with quarterly series summed over their months."""
-        structure = self.structure
-        months = max(map(len, structure.panel.quarterly.values()), default=1)
-        return self.run.model.design[:, : structure.n_factors * (structure.loading_lags + months)]
+        """The loadings on the stacked factors, and on their sums."""
+        return self.run.model.design[:, : self.structure.stack().width(self.loadings.shape[1])]
 
     @property
     def common(self) -> np.ndarray:
@@ -181,14 +179,10 @@ def estimate(
     progress: bool = False,
 ) -> EMEngine:
     """Climb by EM, and then by quasi-Newton steps if they are asked for or needed."""
-    problem, singular = Problem(structure), structure.rank < structure.n_factors
+    problem = Problem(structure)
     # The products are small, and BLAS threads would only wait for each other.
     with climbing(progress) as report, threadpool_limits(1):
-        # EM cannot move the part of a singular VAR that has no shocks; quasi-Newton steps can.
-        steps = min(max_iter, 50) if singular else max_iter
-        climb = iterate(problem, problem.begin(start), steps, tol, accelerate, report)
-        if polish or singular:
-            climb = quasi_newton(problem, climb, max_iter, tol / 100 if polish else tol, report)
+        climb = maximise(problem, problem.begin(start), max_iter, tol, accelerate, polish, report)
         found = normalised(problem, climb.parameters)
         errors = standard_errors(problem, found) if polish else None
     convergence = Convergence(np.array(climb.path), climb.converged, climb.reason)
@@ -208,7 +202,7 @@ def _by_em(
     problem = Problem(structure.holding(values))
     if (current := problem.evaluate(Estimate(*start, 0 * problem.free_effects))) is None:
         return _in_two_steps(structure, values, start)
-    climb = iterate(problem, current, 100, 1e-5, True, len)
-    if structure.rank < structure.n_factors:
+    climb = iterate(problem, current, 10 if structure.panel.cumulates else 100, 1e-5, True, len)
+    if structure.rank < structure.n_factors or structure.panel.cumulates:
         climb = quasi_newton(problem, climb, 150, 1e-5, len)
     return climb.parameters.linear

@@ -21,6 +21,8 @@ def to_estimate(panel: Panel, choice: str, standardize: bool) -> list[int]:
     if choice == "sample" or (choice == "auto" and not standardize):
         return []
     missing = np.isnan(panel.values)
+    for i in (i for i in panel.slower if panel.lengths[i] > 3):  # a value stands for all its rows
+        missing[:, i] = ~panel.labels(i, panel.index).isin(panel.series(i).index)
     lacking = ndimage.binary_opening(missing, np.ones((_STRETCH, 1), dtype=bool))
     shares = lacking[~missing.all(axis=1)].mean(axis=0)
     # The longest series keeps its sample mean, which settles the level of a persistent factor.

@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 import numpy as np
 
 from bayesdfm import check
-from bayesdfm.aliases import Aggregation, Lags, Names, Table
+from bayesdfm.aliases import Aggregation, Lags, Names, Table, Tables
 from bayesdfm.core.options import (
     check_gaps,
     check_state_size,
@@ -30,7 +30,7 @@ from bayesdfm.models.linear.two_step import centred, normalise, two_step_paramet
 from bayesdfm.primitives.regression.components import FILLS
 from bayesdfm.primitives.statespace.kalman import kalman_filter, kalman_smoother
 from bayesdfm.primitives.statespace.linear import LinearParameters, dynamics_gradient
-from bayesdfm.primitives.statespace.parameters import for_series, scaled, variance_floor
+from bayesdfm.primitives.statespace.parameters import for_series, scaled
 
 _MOST_POLISHED = 2000  # loadings and noise parameters
 
@@ -119,10 +119,15 @@ class TwoStep(LinearOptions):
     """
 
     def fit(
-        self, data: Table, *, quarterly: Table | None = None, exog: Table | None = None
+        self,
+        data: Table,
+        *,
+        quarterly: Table | None = None,
+        slower: Tables | None = None,
+        exog: Table | None = None,
     ) -> TwoStepResult:
         """Estimate the model. The arguments are as in `EM.fit`."""
-        panel = mixed.join(data, quarterly, self.aggregation)
+        panel = mixed.join(data, quarterly, slower, self.aggregation)
         structure = centred(set_up(self, panel, "Dynamic factor model in two steps", exog))
         parameters = normalise(structure, two_step_parameters(structure, fills=500))
         result = TwoStepResult(TwoStepEngine(structure, parameters))
@@ -142,7 +147,7 @@ class EM(LinearOptions):
     n_shocks : int, optional
         The rank of the VAR's shocks; by default that of the factors.
     idiosyncratic : str
-        ``"white"``, ``"ar1"``, ``"ar2"`` and so on. A quarterly series' noise is AR(1) at most.
+        ``"white"``, ``"ar1"``, ``"ar2"`` and so on. A slower series' noise is AR(1) at most.
     blocks : dict, Series or DataFrame, optional
         Each block's series (or ``"all"``), each series' block, or a table of 0 and 1 with a column
         per block. A block's factors load on its series only, and follow a VAR of their own.
@@ -150,9 +155,11 @@ class EM(LinearOptions):
         Further loadings to hold at zero, such as ``{"F2": ["INDPRO"]}``.
     loading_lags : int, or dict from series to int
         Lags of the factors that each series also loads on.
-    aggregation : {"growth", "average", "last"}, or dict from quarterly series to one
-        A quarterly value is the growth of a quarterly average (Mariano and Murasawa, 2003), the
-        mean of its three months, or its last month.
+    aggregation : {"growth", "average", "sum", "last", "year-on-year"}, or dict from series to one
+        A slower value is the growth of its period's average (Mariano and Murasawa, 2003), that
+        average, the total of a flow, a stock at the period's end, or the average's growth on a
+        year before. A dict may name series of the data's own frequency as year-on-year too, and
+        without slower series that word means them all.
     standardize : bool
         Centre and scale each series. False does neither.
     means : {"auto", "estimated", "sample"}
@@ -166,6 +173,7 @@ class EM(LinearOptions):
         data: Table,
         *,
         quarterly: Table | None = None,
+        slower: Tables | None = None,
         exog: Table | None = None,
         start: LinearResult | None = None,
         max_iter: int = 2000,
@@ -181,10 +189,13 @@ class EM(LinearOptions):
         data : DataFrame, shape (T, n)
             Stationary series, with NaN for missing cells.
         quarterly : DataFrame, optional
-            Quarterly series to go with monthly `data`. The fit spans the dates of both.
+            Quarterly series to go with faster `data`. The fit spans the dates of both.
+        slower : list of DataFrames, optional
+            The same for any frequencies that are at most half that of `data`. A row of `data`
+            belongs to the slower period that holds its last day.
         exog : DataFrame, shape (T or more, k), optional
             Regressors in every series' equation, such as dummies. Rows after the data are kept for
-            predictions. A quarterly series adds up their months as it does its own.
+            predictions. A slower series adds up their periods as it does its own.
         start : result, optional
             An earlier fit of the same model and series; by default the two-step estimate.
         max_iter : int
@@ -201,7 +212,7 @@ class EM(LinearOptions):
         check.between("tol", tol)
         for name, flag in [("accelerate", accelerate), ("polish", polish), ("progress", progress)]:
             check.flag(name, flag)
-        panel = mixed.join(data, quarterly, self.aggregation)
+        panel = mixed.join(data, quarterly, slower, self.aggregation)
         structure = centred(set_up(self, panel, "Dynamic factor model by EM", exog))
         size = int(structure.free_loadings.sum()) + 2 * len(panel.columns)
         size += int(means.free_effects(structure).sum())
@@ -214,7 +225,7 @@ class EM(LinearOptions):
         first, structure = scaled(first, structure.scale / scale), replace(structure, scale=scale)
         engine = estimate(structure, first, max_iter, tol, accelerate, polish, progress)
         faults = engine.convergence.faults() + duplicate_faults(panel)
-        floor = variance_floor(structure.values())
+        floor = structure.noise_floor()
         if (exact := engine.parameters.noise_variance < 2 * floor).any():
             faults.append(
                 f"The noise variance of series {listed(panel.columns[exact])} is at its floor: the "

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -13,12 +12,10 @@ from bayesdfm.core.prediction.forecast import Forecast, Spread
 from bayesdfm.core.prediction.predicting import locate
 from bayesdfm.core.protocols import Engine
 from bayesdfm.core.results.statespace import StateSpaceResult
-from bayesdfm.core.structure import Adjusted
 from bayesdfm.errors import SpecificationError
-from bayesdfm.models.linear.cells import Path, common, filled
+from bayesdfm.models.linear.latent import unfolding
 from bayesdfm.models.linear.smoother import Smoother
 from bayesdfm.models.linear.structure import LinearStructure
-from bayesdfm.primitives.statespace.cells import common_part
 from bayesdfm.primitives.statespace.rows import arrange_varying, cell_errors
 
 _PAIRS = 500  # of mirrored paths, at least
@@ -59,26 +56,28 @@ class KalmanResult(StateSpaceResult):
         return self._panel.frame(adjusted.scale * total / count)
 
     def monthly_path(self, target: Name = None) -> Forecast[pd.Series]:
-        """Estimate the monthly series behind a quarterly one, over the months of the data.
+        """Estimate the series behind a slower one in each of the data's months, weeks or days.
 
-        It adds up to every released quarter. Behind a growth rate it is growth on the month before,
-        so it is about a third as large (Mariano and Murasawa, 2003).
+        It adds up to every released value. Behind a growth rate it is growth on the period before,
+        so a month's is about a third of a quarter's (Mariano and Murasawa, 2003).
 
         Parameters
         ----------
         target : series name, optional
-            By default the only quarterly series.
+            By default the only slower series.
         """
         i, state, panel = self._column(target), self._state, self._panel
-        if i not in panel.quarterly:
-            raise SpecificationError(f"'{panel.columns[i]}' is not quarterly. Use nowcast.")
+        if i not in panel.indirect:
+            raise SpecificationError(
+                f"'{panel.columns[i]}' is not quarterly, nor otherwise slower. Use nowcast."
+            )
         adjusted, means, draws = self._structure.adjusted(), [], []
-        level = np.full(len(panel.index), state.effects[i, 0] / sum(panel.quarterly[i]))
+        level = np.full(len(panel.index), state.effects[i, 0] / panel.totals[i])
         if exog := self._structure.exog:
             level += exog.scaled(panel, len(level)) @ state.effects[i, 1:]
         (count, smoothers), rng = state.smoothers(adjusted.values), np.random.default_rng(0)
         for smoother in smoothers:
-            months = partial(_months, state.structure, adjusted, smoother, i, level)
+            months = unfolding(state.structure, adjusted, smoother.parameters, i, level)
             means.append(months(smoother.mean(), None))
             for _ in range(math.ceil(_PAIRS / count)):
                 path = months(smoother.draw(rng), rng)
@@ -120,32 +119,3 @@ class KalmanResult(StateSpaceResult):
 
     def _effects(self) -> np.ndarray:
         return self._state.effects[:, 1:]
-
-
-def _months(
-    structure: LinearStructure,
-    adjusted: Adjusted,
-    smoother: Smoother,
-    i: int,
-    level: np.ndarray,
-    path: Path,
-    rng: np.random.Generator | None,
-) -> np.ndarray:
-    """Return the months (T,) behind a quarterly series, in the input's units, around a `level`."""
-    panel, p, column = structure.panel, smoother.parameters, slice(i, i + 1)
-    if i not in panel.sums:
-        return filled(structure, adjusted, p, path, column, rng)[:, 0]
-    weights, stretch = np.array(panel.sums[i]), np.exp(p.noise_volatility[:, i])
-    first = sum(map(len, list(panel.sums.values())[: list(panel.sums).index(i)]))
-    noise, middle = path.noise[:, first : first + len(weights)], len(weights) // 2
-    signal = common_part(path.factors, p.loadings[:, column], structure.stride, {})[:, 0]
-    months = level + structure.scale[i] * (signal * adjusted.shrinkage + stretch * noise[:, 0])
-    # The state's middle month does not see its quarter, so it takes what that leaves over.
-    ends = np.flatnonzero(~np.isnan(panel.values[:, i]))
-    whole = common(structure, p, path, column)[:, 0] + stretch * (noise @ weights)
-    left = adjusted.scale[:, i] * (adjusted.values[:, i] - whole)
-    inside = ends[ends >= len(weights) - 1]  # the quarters whose months are all in the sample
-    left[inside] = panel.values[inside, i] - np.convolve(months, weights)[inside]
-    ends = ends[ends >= middle]
-    months[ends - middle] += np.nan_to_num(left[ends]) / weights[middle]
-    return months

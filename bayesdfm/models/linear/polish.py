@@ -4,9 +4,9 @@ import numpy as np
 from scipy import optimize
 
 from bayesdfm.core.progress import Report
-from bayesdfm.models.linear.em import Climb
+from bayesdfm.models.linear.em import Climb, iterate
 from bayesdfm.models.linear.noise_step import MAX_NOISE_AR
-from bayesdfm.models.linear.problem import Estimate, Problem
+from bayesdfm.models.linear.problem import Estimate, Point, Problem
 from bayesdfm.models.linear.two_step import normalise
 from bayesdfm.primitives.dynamics import var
 from bayesdfm.primitives.regression.variances import inverse_information
@@ -40,9 +40,12 @@ class Coordinates:
             np.log(centre.noise_variance),
         )
         origin = centre.loadings, ar, variance, centre.effects, centre.coefficients, impact
-        noise = centre.noise_variance.clip(1e3 * problem.floor) ** 0.5
-        steps = (share * noise)[:, None]
-        own = problem.free * steps, share[:, None] * problem.structure.free_ar
+        noise = centre.noise_variance.clip(problem.clear_of_floor) ** 0.5
+        steps = (share * noise * problem.structure.spread)[:, None]
+        own = (
+            problem.free * steps / problem.structure.gain[:, None],
+            share[:, None] * problem.structure.free_ar,
+        )
         scale = *own, 1.4 * share, problem.free_effects * steps, size * coupled, size * moving
         self.problem, self.shapes = problem, [x.shape for x in origin]
         self.origin, self.scale = (np.concatenate(x, axis=None) for x in (origin, scale))
@@ -92,6 +95,28 @@ class Coordinates:
 def normalised(problem: Problem, estimate: Estimate) -> Estimate:
     """Apply `normalise`, which leaves the effects as they are."""
     return Estimate(*normalise(problem.structure, estimate.linear), estimate.effects)
+
+
+def maximise(
+    problem: Problem,
+    first: Point,
+    max_iter: int,
+    tol: float,
+    accelerate: bool = True,
+    polish: bool = False,
+    report: Report = len,
+) -> Climb:
+    """Climb by EM, and then by quasi-Newton steps if they are asked for or needed.
+
+    EM cannot move the part of a singular VAR that has no shocks, and it crawls where most of the
+    periods behind the data are unseen.
+    """
+    x = problem.structure
+    most = 20 if x.panel.cumulates else 50 if x.rank < x.n_factors else None
+    climb = iterate(problem, first, min(max_iter, most or max_iter), tol, accelerate, report)
+    if polish or most:
+        climb = quasi_newton(problem, climb, max_iter, tol / 100 if polish else tol, report)
+    return climb
 
 
 def quasi_newton(

@@ -47,7 +47,10 @@ class Problem:
     def __init__(self, structure: LinearStructure) -> None:
         self.structure, self.data, self.blocks = structure, structure.data(), structure.spans()
         self.values = structure.values()
-        self.free, self.floor = structure.free_loadings, variance_floor(self.values)
+        self.free, self.floor = structure.free_loadings, structure.noise_floor()
+        self.clear_of_floor = np.maximum(
+            1e3 * variance_floor(self.values) / structure.spread**2, 10 * self.floor
+        )
         self.groups = Groups(self.data)
         self.cells, self.free_effects = self.groups.cells, means.free_effects(structure)
         self.shifted = structure.shifted

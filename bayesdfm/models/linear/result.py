@@ -22,8 +22,9 @@ class LinearResult(KalmanResult):
     """A linear dynamic factor model with Kalman-smoothed factors of unit variance.
 
     ``"factors"``, ``"filtered_factors"`` and ``"common_component"`` have standard errors, which
-    take the parameters as known. A quarterly series' common component is given in every month, for
-    the three months that end there. ``"filtered_factors"`` has a figure too.
+    take the parameters as known. A slower series has a common component where its periods end; if
+    all are quarterly and the data monthly, for any three months.
+    ``"filtered_factors"`` has a figure too.
     """
 
     _state: LinearEngine
@@ -60,7 +61,7 @@ class LinearResult(KalmanResult):
         state, structure = self._state, self._structure
         if name == "common_component":
             weights = structure.scale[:, None] * state.common_weights
-            return self._panel.frame(np.sqrt(state.variances(weights)))
+            return self._as_common(np.sqrt(state.variances(weights)))
         variances = state.variances(np.eye(structure.n_factors), name == "filtered_factors")
         return structure.by_factor(np.sqrt(variances))
 

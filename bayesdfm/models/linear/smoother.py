@@ -76,16 +76,15 @@ class Smoother:
     @cached_property
     def _design(self) -> np.ndarray:
         """The loadings (1 or T, n, k) of the cells on the leading entries of the state."""
-        loadings, sums = self.parameters.loadings, self.structure.panel.sums
+        loadings, stack = self.parameters.loadings, self.structure.stack()
         count, span = max(len(loadings), len(self._stretch)), loadings.shape[-1]
         design = self._stretch[..., None] * np.tile(self.model.design, (count, 1, 1))
-        for i, weights in sums.items():
-            design[:, i, : span + self.structure.stride * (len(weights) - 1)] = 0
-            for month, weight in enumerate(weights):
-                first = month * self.structure.stride
-                design[:, i, first : first + span] += weight * loadings[:, i]
-        monthly = np.delete(np.arange(design.shape[1]), list(sums))
-        design[:, monthly, :span] = loadings[:, monthly]
+        for i in stack.sums:
+            design[:, i, : stack.width(span)] = 0
+            for entries, weight in stack.terms(i, span):
+                design[:, i, entries] += weight * loadings[:, i]
+        direct = np.delete(np.arange(design.shape[1]), list(stack.sums))
+        design[:, direct, :span] = loadings[:, direct]
         return design
 
     def _solved(self, values: np.ndarray) -> np.ndarray:

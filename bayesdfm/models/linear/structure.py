@@ -12,9 +12,17 @@ from bayesdfm.data.checks import check_enough_series
 from bayesdfm.data.frames import as_names
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import SpecificationError, listed, suggest
-from bayesdfm.primitives.statespace.observations import Observations, arrange, core_size
+from bayesdfm.primitives.statespace.cells import Stack
+from bayesdfm.primitives.statespace.observations import (
+    Observations,
+    arrange,
+    core_size,
+    stacked_size,
+)
+from bayesdfm.primitives.statespace.parameters import variance_floor
 from bayesdfm.primitives.statespace.rows import VaryingData
 from bayesdfm.primitives.statespace.shifts import ShiftedData
+from bayesdfm.primitives.statespace.windows import windows_in
 
 Data = Observations | ShiftedData | VaryingData
 
@@ -38,9 +46,9 @@ class LinearStructure(Structure):
 
     @property
     def free_ar(self) -> np.ndarray:
-        """Ones (n, p) for the noise's terms. That of a quarterly series is AR(1) at most."""
+        """Ones (n, p) for the noise's terms. That of an aggregated series is AR(1) at most."""
         free = np.ones((len(self.mean), self.noise_order))
-        free[list(self.panel.quarterly), 1:] = 0
+        free[self.panel.indirect, 1:] = 0
         return free
 
     @property
@@ -53,9 +61,22 @@ class LinearStructure(Structure):
         """The series that have a mean or effects of regressors to estimate."""
         return np.arange(len(self.mean)) if self.exog else np.array(self.estimated_means, np.int64)
 
+    def noise_floor(self) -> np.ndarray:
+        """Return the least variances (n,) of the noise, which bound what measurements take."""
+        floor = variance_floor(self.values())
+        for i, window in windows_in(self.panel.sums).items():
+            floor[i] /= window.share
+        return floor
+
     @property
     def rank(self) -> int:
         return sum(shocks for _, _, shocks in self.blocks)
+
+    def stack(self, periods: int = 0) -> Stack:
+        """Say where the state holds the factors' sums, over the panel's or so many periods."""
+        r, sums = self.stride, self.panel.sums_over(periods or len(self.panel.index))
+        size = core_size(r, self.lags, self.loading_lags, self.noise_order)
+        return Stack(r, stacked_size(size, r, self.loading_lags, sums), sums)
 
     def data(self, horizon: int = 0) -> Observations:
         """Return the likelihood's data, followed by `horizon` blank rows."""
@@ -64,7 +85,7 @@ class LinearStructure(Structure):
     def arranged(self, values: np.ndarray) -> Observations:
         """Arrange (T, n) standardised values for this model."""
         r, loading_lags, order = self.stride, self.loading_lags, self.noise_order
-        size, sums = core_size(r, self.lags, loading_lags, order), self.panel.sums
+        size, sums = core_size(r, self.lags, loading_lags, order), self.panel.sums_over(len(values))
         return arrange(
             values,
             n_factors=r,
@@ -72,7 +93,7 @@ class LinearStructure(Structure):
             loading_lags=loading_lags,
             noise_order=order,
             sums=sums,
-            simple=self.panel.quarterly,
+            simple=self.panel.indirect,
         )
 
     def likelihood_data(self, values: np.ndarray) -> Data:

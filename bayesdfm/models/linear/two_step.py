@@ -3,9 +3,9 @@
 import itertools
 
 import numpy as np
-import pandas as pd
 from scipy import linalg
 
+from bayesdfm.data.spreading import spread_out
 from bayesdfm.models.linear.means import free_effects, moved
 from bayesdfm.models.linear.structure import LinearStructure
 from bayesdfm.primitives.dynamics import var
@@ -29,15 +29,18 @@ def two_step_parameters(
     factors = _components(structure, values, fills, variant)
     slopes, residuals = _regress(structure, values, factors, np.zeros(len(free)))
     loadings, variance = slopes[:, 1:].copy(), np.nanmean(residuals**2, axis=0)
-    for i, weights in structure.panel.quarterly.items():
-        variance[i] /= np.square(weights).sum()
-    variance = np.maximum(variance, 1000 * variance_floor(values))
+    panel = structure.panel
+    variance = np.maximum(
+        variance / panel.squares, 1000 * variance_floor(values) / structure.spread**2
+    )
+    variance = np.maximum(variance, structure.noise_floor())
     ar = np.zeros((len(variance), structure.noise_order))
     if ar.size:
         product = np.nansum(residuals[1:] * residuals[:-1], axis=0)
         ar[:, 0] = (product / (np.nansum(residuals**2, axis=0) + variance)).clip(-0.99, 0.99)
         # A series never seen twice in a row has a flat likelihood at zero.
-        ar[[i for i, weights in structure.panel.quarterly.items() if len(weights) == 1], 0] = 0.3
+        ar[panel.indirect, 0] = 0.3 ** (3 / panel.lengths[panel.indirect])
+        ar[list(panel.sums), 0] = 0
 
     coefficients, shock = np.zeros((r, r * structure.lags)), np.zeros((r, r))
     for block, columns, rank in structure.spans():
@@ -69,8 +72,8 @@ def _regress(
     lags, free = structure.loading_lags, np.c_[constant, structure.free_loadings]
     lagged, ones = var.lag_matrix(np.pad(factors, ((lags, 0), (0, 0))), lags), np.ones(len(values))
     slopes, residuals = regress(values, np.c_[ones, factors, lagged], free)
-    for i, weights in structure.panel.quarterly.items():
-        summed = np.apply_along_axis(np.convolve, 0, np.c_[factors, lagged], weights)[: len(values)]
+    for i in structure.panel.indirect:
+        summed = structure.panel.added_up(i, np.c_[factors, lagged])
         slopes[[i]], residuals[:, [i]] = regress(values[:, [i]], np.c_[ones, summed], free[[i]])
     return slopes, residuals
 
@@ -98,13 +101,14 @@ def _components(
     structure: LinearStructure, values: np.ndarray, fills: int, variant: int
 ) -> np.ndarray:
     """Take each run of factors with the same series from what the earlier runs left."""
-    free, left, found = structure.free_loadings > 0, values.copy(), []
-    quarterly = np.isin(np.arange(len(free)), list(structure.panel.quarterly))
-    left[:, quarterly] = pd.DataFrame(left[:, quarterly]).bfill(limit=2)
+    free, panel, found = structure.free_loadings > 0, structure.panel, []
+    left, indirect = spread_out(panel, values), np.isin(np.arange(len(free)), panel.indirect)
     for _, run in itertools.groupby(range(structure.n_factors), lambda k: free[:, k].tobytes()):
         ks = list(run)
         members = free[:, ks[0]]
-        used = members & ~quarterly if (members & ~quarterly).sum() >= len(ks) else members
+        # Beside many monthly series, one or two weekly ones are mostly their own noise.
+        enough = max(len(ks), (members & indirect).sum() * panel.cumulates)
+        used = members & ~indirect if (members & ~indirect).sum() >= enough else members
         count = min(len(ks) + min(variant, 3), used.sum(), len(left))
         factors = principal_components(left[:, used], count, fills).factors
         if count > len(ks):

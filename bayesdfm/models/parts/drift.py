@@ -6,7 +6,6 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from bayesdfm.aliases import Named, Tensor
-from bayesdfm.data.calendar.periods import periods_per_year
 from bayesdfm.data.panel import Panel
 from bayesdfm.models.parts.mean import Mean
 from bayesdfm.models.parts.tail import BOUND
@@ -31,8 +30,8 @@ class Drift:
     @classmethod
     def fitted(cls, panel: Panel, values: np.ndarray) -> Self:
         """Start each trend at the mean of its first years of scaled (T, n) values."""
-        window = max(2, round(TREND_YEARS * periods_per_year(panel.index)))
-        return cls(Mean(window).start(values.clip(-BOUND, BOUND), panel.quarterly))
+        window = max(2, round(TREND_YEARS * panel.per_year))
+        return cls(Mean(window).start(values.clip(-BOUND, BOUND), panel.lengths))
 
     def __bool__(self) -> bool:
         return self.trend_start is not None
@@ -40,7 +39,7 @@ class Drift:
     def data(self, panel: Panel, values: np.ndarray) -> DriftData:
         """Arrange scaled (T, n) values."""
         n = len(panel.columns)
-        steps = ~np.isnan(values) * np.where(np.isin(range(n), list(panel.quarterly)), 3.0, 1.0)
+        steps = ~np.isnan(values) * panel.lengths
         start = np.zeros(n) if self.trend_start is None else self.trend_start
         bounded = np.nan_to_num(values).clip(-BOUND, BOUND)
         return DriftData(bounded.T.copy(), steps.T.copy(), start.copy())
@@ -49,4 +48,4 @@ class Drift:
         """Return the share (1,) of the way that a trend moves in a period."""
         if not self:
             return np.zeros(1)
-        return np.ones(1) / (1 + periods_per_year(panel.index) * named["trend_years"])
+        return np.ones(1) / (1 + panel.per_year * named["trend_years"])

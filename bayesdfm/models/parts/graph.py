@@ -33,6 +33,11 @@ def part_parameters(parts: Parts) -> dict[str, Parameter]:
     return out
 
 
+def one_or_each(scales: np.ndarray) -> np.ndarray | float:
+    """Priors are set for a series as it is observed, so they shrink with the rows that it sums."""
+    return 1.0 if (scales == 1).all() else scales
+
+
 def _around(median: float) -> Callable[..., Tensor]:
     return partial(pm.LogNormal, mu=np.log(median), sigma=0.5)
 

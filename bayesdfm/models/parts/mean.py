@@ -1,6 +1,5 @@
 """The mean that each series moves around."""
 
-from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,15 +16,13 @@ def short_sample_errors(panel: Panel, values: np.ndarray, shortest: int) -> np.n
     on the first principal component of the others.
     """
     periods, n = values.shape
-    spans = (~np.isnan(values)).sum(axis=0) * np.where(
-        np.isin(range(n), list(panel.quarterly)), 3, 1
-    )
+    spans = (~np.isnan(values)).sum(axis=0) * panel.lengths
     short, out = spans < min(shortest, 0.9 * periods), np.zeros(n)
-    others = ~short & ~np.isin(range(n), list(panel.quarterly))
+    others = ~short & ~np.isin(range(n), panel.indirect)
     if short.any() and others.any():
         factor = principal_components(values[:, others].clip(-BOUND, BOUND), 1, FILLS).factors[:, 0]
         for i in np.flatnonzero(short).tolist():
-            x = np.convolve(factor - factor.mean(), panel.quarterly.get(i, [1.0]))[:periods]
+            x = panel.added_up(i, factor - factor.mean())
             x, y = (
                 x[~np.isnan(values[:, i])],
                 values[~np.isnan(values[:, i]), i].clip(-BOUND, BOUND),
@@ -40,22 +37,22 @@ class Mean:
 
     window: int | None = None
 
-    def start(self, values: np.ndarray, quarterly: Collection[int]) -> np.ndarray:
+    def start(self, values: np.ndarray, lengths: np.ndarray) -> np.ndarray:
         """Return the means (n,) that hold until a full window exists."""
         seen = (x[~np.isnan(x)] for x in values.T)
-        return np.array([x[: self._count(i in quarterly)].mean() for i, x in enumerate(seen)])
+        return np.array([x[: self._count(lengths[i])].mean() for i, x in enumerate(seen)])
 
-    def path(self, values: np.ndarray, start: np.ndarray, quarterly: Collection[int]) -> np.ndarray:
+    def path(self, values: np.ndarray, start: np.ndarray, lengths: np.ndarray) -> np.ndarray:
         """Return the means (T, n), each from earlier periods only."""
         mean = np.tile(start, (len(values), 1))
         for i, series in enumerate(values.T):
-            if window := self._count(i in quarterly):
+            if window := self._count(lengths[i]):
                 seen = ~np.isnan(series)
                 sums, earlier = np.r_[0, np.cumsum(series[seen])], np.cumsum(seen) - seen
                 full = earlier[earlier >= window]
                 mean[earlier >= window, i] = (sums[full] - sums[full - window]) / window
         return mean
 
-    def _count(self, quarterly: bool) -> int | None:
-        """Return the number of observations in a series' window."""
-        return max(2, self.window // 3) if self.window and quarterly else self.window
+    def _count(self, length: float) -> int | None:
+        """Return the number of observations in the window, of a series with so long periods."""
+        return max(2, int(self.window // length)) if self.window and length > 1 else self.window

@@ -37,7 +37,7 @@ class Parts:
         """Estimate the starting means, and the scales."""
         start, ones = panel.moments(standardize=False)
         if standardize or self.mean.window:
-            start = self.mean.start(self.tail.shrink(panel)[0], panel.quarterly)
+            start = self.mean.start(self.tail.shrink(panel)[0], panel.lengths)
         if not standardize:
             return Moments(start, ones)
         scale = np.nanstd(self.adjust(panel, Moments(start, ones)).values, axis=0, ddof=1)
@@ -52,7 +52,7 @@ class Parts:
     def adjust(self, panel: Panel, moments: Moments, horizon: int = 0) -> Adjusted:
         """Shrink extreme periods, subtract the mean and scale; then add `horizon` blank rows."""
         (shrunk, shrinkage), median = self.tail.shrink(panel, horizon), self.tail.median
-        mean = self.mean.path(shrunk, moments.mean, panel.quarterly)
+        mean = self.mean.path(shrunk, moments.mean, panel.lengths)
         stretch = np.where([i in panel.sums for i in range(len(median))], 1.0, shrinkage[:, None])
         location = median + stretch * (mean - median)
         values = (shrunk - mean) / moments.scale

@@ -9,6 +9,7 @@ from bayesdfm.data.panel import Moments, Panel
 _IQR_OF_NORMAL, _DECILES_OF_NORMAL = 1.3489795, 2.5631031
 BOUND = 2.5  # the most that a scaled value passes on to trends and to later periods
 _DF = 7
+_TOLERATED = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,21 +32,23 @@ class Tail:
     def shrink(self, panel: Panel, horizon: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """Return the values with extreme periods scaled down to the threshold, and each divisor.
 
-        A quarterly value has no one divisor, so it is left out if any of its months is extreme.
+        A sum has no one divisor, so it is left out if any of its months is extreme. One of
+        many weeks or days matters less, so there the mean divisor must be large.
         """
         values, median, spread = panel.padded(horizon), self.median, self.spread
         shrinkage = np.ones(len(values))
         if self.outlier_threshold is None:
             return values, shrinkage
-        scores = np.delete(np.abs(values - median) / spread, list(panel.quarterly), axis=1)
+        scores = np.delete(np.abs(values - median) / spread, panel.indirect, axis=1)
         filled = ~np.isnan(scores).all(axis=1)
         typical = np.nanquantile(scores[filled], self.outlier_quantile, axis=1)
         shrinkage[filled] = np.maximum(typical / self.outlier_threshold, 1.0)
         deviations = (values - median) / shrinkage[:, None]
         if self.outlier_blank is not None:
             deviations[np.abs(deviations) > self.outlier_blank * _IQR_OF_NORMAL * spread] = np.nan
-        for i, weights in panel.quarterly.items():
-            deviations[np.convolve(shrinkage > 1, weights)[: len(values)] > 0, i] = np.nan
+        for i in panel.indirect:
+            excess = panel.added_up(i, shrinkage - 1) / panel.totals[i]
+            deviations[excess > _TOLERATED * (panel.lengths[i] > 3 and i in panel.sums), i] = np.nan
         return median + deviations, shrinkage
 
 

@@ -34,8 +34,7 @@ class Trend:
         if not self:
             return x
         (r, lags, late), n = shape, len(panel.columns)
-        months = np.array([sum(panel.sums.get(i, [1])) for i in range(n)])
-        own = spread(named["trend_sd"], np.isin(range(n), self.trend_series), xp) / months
+        own = spread(named["trend_sd"], np.isin(range(n), self.trend_series), xp) / panel.totals
         blank = xp.zeros_like(x.loadings[:, :, :1])
         loadings = xp.concatenate([x.loadings, blank + own[:, None], blank], axis=2)
         order = np.c_[np.arange(r * (late + 1)).reshape(-1, r), [-2] + [-1] * late].ravel()

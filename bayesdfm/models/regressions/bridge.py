@@ -23,19 +23,21 @@ class BridgeEngine(LinearEngine):
 def fit_bridge(plain: LinearStructure) -> BridgeEngine:
     """Smooth the monthly factors in two steps, and regress each quarterly series on their sums."""
     structure, r, panel = BridgeStructure(**vars(plain)), plain.n_factors, plain.panel
-    if not panel.quarterly:
-        raise SpecificationError("A bridge equation needs quarterly series: pass quarterly=.")
-    check_enough_series(r, len(panel.columns) - len(panel.quarterly), "the monthly data")
+    if not panel.indirect:
+        raise SpecificationError(
+            "A bridge equation needs quarterly series: pass quarterly= or slower=."
+        )
+    check_enough_series(r, len(panel.columns) - len(panel.indirect), "the monthly data")
     fitted = two_step_parameters(plain, fills=500)
     states, mean = run(structure.data(), fitted).smoothed.means, plain.mean.copy()
-    for i, weights in panel.quarterly.items():
+    for i in panel.indirect:
         y = plain.values()[:, i]
-        x = states[~np.isnan(y), : r * len(weights)] @ np.kron(np.c_[list(weights)], np.eye(r))
+        x = structure.stack().summed(i, states[~np.isnan(y)], r)
         x, y = np.column_stack([x, np.ones(len(x))]), y[~np.isnan(y)]
         if len(y) < r + 3:
-            raise DataError(f"Series '{panel.columns[i]}' has too few quarters, {len(y)}.")
+            raise DataError(f"Series '{panel.columns[i]}' has too few values, {len(y)}.")
         slopes = np.linalg.lstsq(x, y, rcond=None)[0]
         variance = ((y - x @ slopes) ** 2).sum() / (len(y) - r - 1)
         fitted.loadings[i], mean[i] = slopes[:r], mean[i] + plain.scale[i] * slopes[r]
-        fitted.noise_variance[i] = max(variance, 1e-12 * y.var()) / np.square(weights).sum()
+        fitted.noise_variance[i] = max(variance, 1e-12 * y.var()) / panel.squares[i]
     return BridgeEngine(replace(structure, mean=mean), normalise(structure, fitted))

@@ -1,6 +1,6 @@
 """A small model of a target and of principal components (Brauning and Koopman, 2014)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NoReturn
 
 import numpy as np
@@ -92,15 +92,18 @@ def collapsed_panel(structure: Structure, i: int, loadings: np.ndarray) -> Panel
     components = (inverse @ (np.nan_to_num(values) @ loadings)[..., None])[..., 0]
     components[seen.sum(axis=1) < max(r, len(loadings) / 3)] = np.nan
     names = pd.Index([*(f"PC{k + 1}" for k in range(r)), "target"])
-    quarters = panel.quarters._replace(quarterly_columns=[r] * len(panel.quarterly))
-    return Panel(np.column_stack([components, panel.values[:, i]]), panel.index, names, quarters)
+    values = np.column_stack([components, panel.values[:, i]])
+    target = tuple(x._replace(column=r) for x in panel.aggregated)
+    return replace(panel, values=values, columns=names, aggregated=target)
 
 
 def fit_collapsed(structure: Structure, i: int, lags: int, max_iter: int) -> CollapsedEngine:
     """Take the components of all series but i, and maximise the small model's likelihood."""
     panel, r = structure.panel, structure.n_factors
-    if others := [k for k in panel.quarterly if k != i]:
-        raise DataError(f"Only the target may be quarterly, not {listed(panel.columns[others])}.")
+    if others := [k for k in panel.indirect if k != i]:
+        raise DataError(
+            f"Only the target may be quarterly or slower, not {listed(panel.columns[others])}."
+        )
     check_enough_series(r, len(panel.columns) - 1, "the predictors")
     values = np.delete(structure.values(), i, axis=1)
     found = principal_components(values, r, max_iter=100)

@@ -9,8 +9,9 @@ import pandas as pd
 
 from bayesdfm.aliases import Name
 from bayesdfm.core.balanced import BalancedStructure
+from bayesdfm.data.calendar.nesting import own_periods
+from bayesdfm.data.calendar.periods import frequency_name
 from bayesdfm.data.checks import check_enough_series
-from bayesdfm.data.mixed import quarterly_columns
 from bayesdfm.errors import DataError, SpecificationError, ignoring
 from bayesdfm.models.regressions.structure import DirectState
 from bayesdfm.primitives.regression.components import principal_components, signs
@@ -52,8 +53,11 @@ def fit_direct(
     i = panel.position(target, "target")
     check_enough_series(most.n_factors, len(panel.columns) - 1, "the predictors")
     y, predictors = structure.values()[:, i], np.delete(filled, i, axis=1)
-    if quarterly_columns(panel.frame())[i]:
-        raise DataError(f"Series '{target}' is quarterly. Use BridgeEquation or CollapsedDFM.")
+    if (slow := own_periods(panel.index, ~np.isnan(y))) is not None:
+        raise DataError(
+            f"Series '{target}' is {frequency_name(slow)}. Use BridgeEquation, CollapsedDFM or "
+            "FactorMIDAS."
+        )
     delay, late = int(np.isnan(y[::-1]).argmin()), _thin_rows(np.delete(panel.values, i, axis=1))
     aligned = np.pad(predictors, ((late, 0), (0, 0)))[: len(y)]
     own = _shifted(filled[:, i], range(delay, delay + most.own_lags))

@@ -2,8 +2,10 @@
 
 from dataclasses import KW_ONLY, dataclass, replace
 
-from bayesdfm import check
-from bayesdfm.aliases import Aggregation, Name, Names, Table
+import numpy as np
+
+from bayesdfm import check, limits
+from bayesdfm.aliases import Aggregation, Name, Names, Table, Tables
 from bayesdfm.core.balanced import balanced
 from bayesdfm.core.options import settle_options
 from bayesdfm.core.results.base import reported
@@ -12,9 +14,10 @@ from bayesdfm.data import mixed
 from bayesdfm.data.checks import check_enough_series, check_usable, duplicate_faults
 from bayesdfm.data.frames import as_frame, as_names
 from bayesdfm.data.panel import panel_of
-from bayesdfm.errors import SpecificationError, listed
+from bayesdfm.errors import SpecificationError, listed, quietly
+from bayesdfm.models.linear.engine import LinearEngine
 from bayesdfm.models.linear.model import TwoStep, set_up
-from bayesdfm.models.linear.two_step import centred
+from bayesdfm.models.linear.two_step import centred, normalise, two_step_parameters
 from bayesdfm.models.regressions.bridge import fit_bridge
 from bayesdfm.models.regressions.collapsed import fit_collapsed
 from bayesdfm.models.regressions.direct import (
@@ -26,13 +29,16 @@ from bayesdfm.models.regressions.direct import (
     three_pass_indexer,
 )
 from bayesdfm.models.regressions.favar import FAVAREngine, favar_parameters
+from bayesdfm.models.regressions.midas import Shape, fit_midas
 from bayesdfm.models.regressions.result import (
     BridgeResult,
     CollapsedResult,
     DirectResult,
     FAVARResult,
+    MIDASResult,
 )
 from bayesdfm.models.regressions.structure import FAVARStructure
+from bayesdfm.primitives.regression.least_squares import regress
 
 
 @dataclass(frozen=True)
@@ -165,11 +171,101 @@ class BridgeEquation:
     def __post_init__(self) -> None:
         object.__setattr__(self, "aggregation", TwoStep(**vars(self)).aggregation)
 
-    def fit(self, data: Table, *, quarterly: Table | None = None) -> BridgeResult:
-        """Estimate the model from monthly `data` and `quarterly` series, as in `EM.fit`."""
-        panel = mixed.join(data, quarterly, self.aggregation)
+    def fit(
+        self, data: Table, *, quarterly: Table | None = None, slower: Tables | None = None
+    ) -> BridgeResult:
+        """Estimate the model from `data` and the slower series, as in `EM.fit`."""
+        panel = mixed.join(data, quarterly, slower, self.aggregation)
         engine = fit_bridge(centred(set_up(TwoStep(**vars(self)), panel, "Bridge equation")))
         return reported(BridgeResult(engine), duplicate_faults(panel))
+
+
+@dataclass(frozen=True)
+class FactorMIDAS:
+    """Regress a slower series on lags of faster factors (Marcellino and Schumacher, 2010).
+
+    The factors are those of `TwoStep` on the series of the data's own frequency, so a ragged edge
+    counts as far as it goes. Intervals allow for estimated coefficients, and take the factors as
+    known.
+
+    Parameters
+    ----------
+    target : series name
+        A slower series.
+    n_factors : int
+    lags : int, optional
+        The latest values of each factor in an equation; by default those of two target periods.
+    weights : {"almon", "unrestricted"}
+        Exponential Almon weights, with three parameters a factor however many the lags; or a
+        slope for each lag, by least squares (Foroni, Marcellino and Schumacher, 2015).
+    own_lags : int
+        The target's latest released values in an equation.
+    horizon : int
+        Each of the target's periods, up to so many after the present one, has an equation.
+    standardize : bool
+        Centre and scale the predictors. False does neither.
+    """
+
+    target: Name
+    _: KW_ONLY
+    n_factors: int = 1
+    lags: int | None = None
+    weights: str = "almon"
+    own_lags: int = 1
+    horizon: int = 4
+    standardize: bool = True
+
+    def __post_init__(self) -> None:
+        check.count("n_factors", self.n_factors, 1)
+        check.count("lags", 1 if self.lags is None else self.lags, 1)
+        check.choice("weights", self.weights, ["almon", "unrestricted"])
+        check.count("own_lags", self.own_lags)
+        check.count("horizon", self.horizon, 0, limits.MOST_AHEAD)
+        settle_options(self)
+
+    def fit(
+        self, data: Table, *, quarterly: Table | None = None, slower: Tables | None = None
+    ) -> MIDASResult:
+        """Estimate the equations. The arguments are as in `EM.fit`; only the target is slower."""
+        panel = mixed.join(data, quarterly, slower, "growth")
+        if list(panel.slower) != [i := panel.position(self.target, "target")]:
+            slow = listed(panel.columns[list(panel.slower)]) or "none"
+            raise SpecificationError(
+                f"The target must be the only slower series, and those are {slow}. "
+                "For several frequencies use EM; for one, DiffusionIndex."
+            )
+        check_usable(panel, 10)
+        fast = replace(
+            panel,
+            values=np.delete(panel.values, i, 1),
+            columns=panel.columns.delete(i),
+            aggregated=(),
+        )
+        with quietly():
+            linear = centred(
+                set_up(TwoStep(self.n_factors, standardize=self.standardize), fast, "")
+            )
+        engine = LinearEngine(linear, normalise(linear, two_step_parameters(linear, fills=500)))
+        structure = structure_of(panel, "Factor-MIDAS", self.n_factors, self.standardize)
+        loadings = regress(
+            structure.values(), engine.factors, np.ones((len(panel.columns), self.n_factors))
+        )[0]
+        last = int(np.flatnonzero(~np.isnan(fast.values).all(axis=1))[-1])
+        shape = Shape(
+            self.lags or round(2 * panel.lengths[i]),
+            self.own_lags,
+            self.weights == "almon",
+            self.horizon,
+        )
+        state = fit_midas(
+            structure.with_scree(np.nan_to_num(linear.values())),
+            i,
+            engine.factors,
+            loadings,
+            last,
+            shape,
+        )
+        return reported(MIDASResult(state), duplicate_faults(panel))
 
 
 @dataclass(frozen=True)
@@ -182,7 +278,7 @@ class CollapsedDFM:
     Parameters
     ----------
     target : series name
-        It may be quarterly.
+        It may be slower than the others.
     n_factors : int
     lags : int
         Order of both autoregressions.
@@ -203,10 +299,15 @@ class CollapsedDFM:
         settle_options(self)
 
     def fit(
-        self, data: Table, *, quarterly: Table | None = None, max_iter: int = 2000
+        self,
+        data: Table,
+        *,
+        quarterly: Table | None = None,
+        slower: Tables | None = None,
+        max_iter: int = 2000,
     ) -> CollapsedResult:
         """Take the components, and maximise the small model's likelihood. See `EM.fit`."""
-        panel, r = mixed.join(data, quarterly, self.aggregation), self.n_factors
+        panel, r = mixed.join(data, quarterly, slower, self.aggregation), self.n_factors
         check_usable(panel, (r + 2) * (self.lags + 1) + 1)
         structure = structure_of(panel, "Collapsed dynamic factor model", r, self.standardize)
         i = panel.position(self.target, "target")

@@ -7,8 +7,9 @@ import pandas as pd
 
 from bayesdfm import check
 from bayesdfm.aliases import Name, Paths, Table
-from bayesdfm.core.prediction.forecast import Forecast, Joint, Spread
-from bayesdfm.core.prediction.updating import assumed
+from bayesdfm.core.prediction.forecast import Forecast, Spread
+from bayesdfm.core.prediction.levels import Joint
+from bayesdfm.core.prediction.scenarios import assumed
 from bayesdfm.core.protocols import Engine
 from bayesdfm.core.results.base import Result
 from bayesdfm.core.results.optimum import Optimum
@@ -17,6 +18,7 @@ from bayesdfm.models.linear.result import LinearResult
 from bayesdfm.models.regressions.bridge import BridgeEngine
 from bayesdfm.models.regressions.collapsed import CollapsedEngine
 from bayesdfm.models.regressions.favar import FAVAREngine
+from bayesdfm.models.regressions.midas import MIDASState
 from bayesdfm.models.regressions.structure import DirectState
 from bayesdfm.primitives.dynamics.var import leading_root
 
@@ -49,10 +51,10 @@ class DirectResult(Result, kind="direct"):
 
     def nowcast(self, target: Name = None, *, horizon: int = 0) -> Forecast[pd.Series]:
         """Return the target as released and then as predicted, to `horizon` after the data."""
-        check.count("horizon", horizon)
-        if target not in (None, self._target):
-            raise SpecificationError(f"This fit predicts only its target, '{self._target}'.")
-        (mean, sd, joint), history = self._predict(horizon), self.data.iloc[:, self._state.target]
+        (mean, sd, joint), history = (
+            self._predict(horizon, target),
+            self.data.iloc[:, self._state.target],
+        )
         spread = Spread(sd=sd[:, 0])
         return Forecast(mean.iloc[:, 0], _spread=spread, _history=history, _joint=joint)
 
@@ -64,29 +66,90 @@ class DirectResult(Result, kind="direct"):
     def _target(self) -> Name:
         return self._panel.columns[self._state.target]
 
-    def _predict(self, horizon: int) -> tuple[pd.DataFrame, np.ndarray, Joint]:
+    def _predict(self, horizon: int, target: Name = None) -> tuple[pd.DataFrame, np.ndarray, Joint]:
         """Return the target through `horizon` after the data, its sd, and its joint draws."""
         state, i, last = self._state, self._state.target, self._steps[-1]
-        if horizon > last:
-            raise SpecificationError(
-                f"horizon={horizon} is beyond the fit's {last}. Give the model horizon={horizon}."
-            )
-        whole = self._panel.holding(self._panel.padded(last)).frame().iloc[:, [i]]
-        ahead, scale = slice(-len(self._steps), None), self._structure.scale[i]
-        covariance, sd = scale**2 * state.prediction_covariance, np.zeros(whole.shape)
-        whole.iloc[ahead, 0] = self._structure.mean[i] + scale * state.prediction
-        sd[ahead, 0], stop = np.sqrt(np.diag(covariance)), len(self._panel.index) + horizon
-
-        def joint() -> tuple[pd.DataFrame, np.ndarray]:
-            shocks = np.random.default_rng(0).standard_normal((1000, len(covariance)))
-            errors = shocks @ leading_root(covariance, len(covariance)).T
-            return whole, whole.to_numpy()[ahead] + np.r_[errors, -errors][..., None]
-
+        _check_request(self._target, target, horizon, last)
+        known = self._panel.holding(self._panel.padded(last)).frame().iloc[:, [i]]
+        scale, stop = self._structure.scale[i], len(self._panel.index) + horizon
+        prediction = self._structure.mean[i] + scale * state.prediction
+        whole, sd, joint = _continued(known, prediction, scale**2 * state.prediction_covariance)
         return whole.iloc[:stop], sd[:stop], joint
 
     def _report(self) -> list[str]:
         table = self.equations.to_string(float_format="{:.3f}".format)
         return [f"Equations for {self._target}\n{table}"]
+
+
+class MIDASResult(Result, kind="midas"):
+    """Predictions of one slower series, with an equation for each of its unreleased periods."""
+
+    _state: MIDASState
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """A row per period: the ``constant``, the target's ``own_1`` and so on, and the factors'.
+
+        ``F1_lag0`` multiplies the factor ``lead`` rows before the period ends; see `equations`.
+        """
+        x, names = self._state, self._structure.factor_names
+        lags = (x.slopes.shape[1] - 1 - x.own_lags) // len(names)
+        own = (f"own_{k + 1}" for k in range(x.own_lags))
+        terms = ["constant", *own, *(f"{name}_lag{k}" for name in names for k in range(lags))]
+        return pd.DataFrame(x.slopes, self._periods, terms, copy=True)
+
+    @property
+    def equations(self) -> pd.DataFrame:
+        """Each period's ``horizon``, the ``lead`` in rows of the data, and ``r2``."""
+        x = self._state
+        return pd.DataFrame(
+            {"horizon": x.steps, "lead": x.leads, "r2": x.r2}, self._periods, copy=True
+        )
+
+    def nowcast(self, target: Name = None, *, horizon: int = 0) -> Forecast[pd.Series]:
+        """Return the target as released and then as predicted, to `horizon` after the present."""
+        x, panel, name = self._state, self._panel, self._panel.columns[self._state.target]
+        _check_request(name, target, horizon, int(x.steps.max(initial=0)))
+        (rows, index), ahead = panel.own_periods(x.target, horizon), x.steps <= horizon
+        known = pd.Series(panel.padded(panel.overrun(rows))[rows, x.target], index, name=name)
+        covariance = x.prediction_covariance[np.ix_(ahead, ahead)]
+        mean, sd, joint = _continued(known.to_frame(), x.prediction[ahead], covariance)
+        return Forecast(mean.iloc[:, 0], _spread=Spread(sd=sd[:, 0]), _history=known, _joint=joint)
+
+    @property
+    def _periods(self) -> pd.Index:
+        x = self._state
+        index = self._panel.own_periods(x.target, int(x.steps.max(initial=0)))[1]
+        return index[len(index) - len(x.steps) :]
+
+    def _report(self) -> list[str]:
+        table = self.equations.to_string(float_format="{:.3f}".format)
+        return [f"Equations for {self._panel.columns[self._state.target]}\n{table}"]
+
+
+def _check_request(own: Name, target: Name, horizon: int, last: int) -> None:
+    check.count("horizon", horizon)
+    if target not in (None, own):
+        raise SpecificationError(f"This fit predicts only its target, '{own}'.")
+    if horizon > last:
+        raise SpecificationError(
+            f"horizon={horizon} is beyond the fit's {last}. Give the model horizon={horizon}."
+        )
+
+
+def _continued(
+    known: pd.DataFrame, prediction: np.ndarray, covariance: np.ndarray
+) -> tuple[pd.DataFrame, np.ndarray, Joint]:
+    """Put normal predictions in the last rows of a column; give it with its sd and joint draws."""
+    whole, sd, first = known.copy(), np.zeros(known.shape), len(known) - len(prediction)
+    whole.iloc[first:, 0], sd[first:, 0] = prediction, np.sqrt(np.diag(covariance))
+
+    def joint() -> tuple[pd.DataFrame, np.ndarray]:
+        shocks = np.random.default_rng(0).standard_normal((1000, len(covariance)))
+        errors = np.pad(shocks @ leading_root(covariance, len(covariance)).T, ((0, 0), (1, 0)))
+        return whole, whole.to_numpy()[first - 1 :] + np.r_[errors, -errors][..., None]
+
+    return whole, sd, joint
 
 
 class BridgeResult(LinearResult, kind="bridge"):

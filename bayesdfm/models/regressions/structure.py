@@ -25,11 +25,11 @@ class DirectState(Fitted):
 
 
 class BridgeStructure(LinearStructure):
-    """A linear model whose filter does not see the quarterly series."""
+    """A linear model whose filter does not see the slower series."""
 
     def adjusted(self, horizon: int = 0) -> Adjusted:
         adjusted = super().adjusted(horizon)
-        adjusted.values[:, list(self.panel.quarterly)] = np.nan
+        adjusted.values[:, self.panel.indirect] = np.nan
         return adjusted
 
 

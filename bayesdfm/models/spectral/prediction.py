@@ -11,9 +11,9 @@ from bayesdfm.aliases import Name, Table
 from bayesdfm.core.balanced import BalancedStructure
 from bayesdfm.core.prediction.forecast import Forecast, Spread
 from bayesdfm.data import mixed
-from bayesdfm.data.calendar.periods import future_index
+from bayesdfm.data.aggregation import WEIGHTS
+from bayesdfm.data.calendar.periods import future_index, holding, same_calendar
 from bayesdfm.data.frames import as_frame
-from bayesdfm.data.panel import WEIGHTS
 from bayesdfm.errors import DataError
 from bayesdfm.models.spectral.structure import SpectralStructure
 from bayesdfm.primitives.spectral import spectra
@@ -74,12 +74,17 @@ def _target(
     if not isinstance(target, pd.Series | pd.DataFrame):
         i = structure.panel.position(target, "target")
         return structure.in_units(structure.fitted)[:, i], (1.0,)
-    frame, months = as_frame(target), WEIGHTS["last"]
-    if getattr(index, "freqstr", "") == "M" and (
-        frame.index.dtype != index.dtype
-        or (pd.PeriodIndex(frame.dropna().index).month % 3 == 0).all()
+    frame, months = as_frame(target, index), WEIGHTS["last"]
+    if (
+        getattr(index, "freqstr", "") == "M"
+        and frame.shape[1] == 1
+        and (
+            frame.index.dtype != index.dtype
+            or (pd.PeriodIndex(frame.dropna().index).month % 3 == 0).all()
+        )
     ):
-        frame, months = mixed.in_last_months(frame), WEIGHTS["growth"]
-    if frame.shape[1] != 1 or frame.index.dtype != index.dtype:
+        own, months = next(mixed.slow_series(frame, None)), WEIGHTS["growth"]
+        frame = own.set_axis(holding(index[0], own.index)).to_frame()
+    if frame.shape[1] != 1 or not same_calendar(frame.index, index):
         raise DataError("target must be one series, dated like the data or by quarter.")
     return frame.reindex(index).to_numpy()[:, 0], months

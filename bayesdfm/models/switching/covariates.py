@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayesdfm.aliases import Table
 from bayesdfm.core.saving.fields import saved_as
+from bayesdfm.data.calendar.periods import same_calendar
 from bayesdfm.data.frames import as_frame
 from bayesdfm.errors import DataError, listed
 
@@ -46,8 +47,8 @@ def fit_covariates(covariates: Table | None, index: pd.Index) -> Covariates:
 
 
 def _dated(covariates: Table, index: pd.Index) -> pd.DataFrame:
-    frame = as_frame(covariates).rename(columns=str)
-    if frame.index.dtype != index.dtype:
+    frame = as_frame(covariates, index).rename(columns=str)
+    if not same_calendar(frame.index, index):
         raise DataError(f"covariates must be dated like the data, which start at {index[0]}.")
     return frame.reindex(index)
 

@@ -66,7 +66,7 @@ class SwitchingEngine(Fitted):
         structure = self.structure
         total = self.loadings[:, :: structure.n_factors].sum(axis=1)
         spread = structure.scale if structure.standardize else structure.parts.tail.spread
-        weights = ~np.isin(range(len(spread)), list(structure.panel.quarterly)) / spread
+        weights = ~np.isin(range(len(spread)), structure.panel.indirect) / spread
         return np.sign(total) * weights / weights.sum()
 
     def regime_draws(self, kind: str) -> np.ndarray:

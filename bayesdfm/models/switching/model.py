@@ -5,11 +5,12 @@ from functools import partial
 from typing import Literal
 
 from bayesdfm import check
-from bayesdfm.aliases import Aggregation, Lags, Name, Priors, Seed, Table
+from bayesdfm.aliases import Aggregation, Lags, Name, Priors, Seed, Table, Tables
 from bayesdfm.core.options import noise_order, settle_options
 from bayesdfm.core.results.base import reported
 from bayesdfm.data import mixed
-from bayesdfm.data.panel import Panel
+from bayesdfm.data.frames import as_frame
+from bayesdfm.data.panel import Panel, panel_of
 from bayesdfm.errors import SpecificationError
 from bayesdfm.internals.ahead import compile_ahead
 from bayesdfm.models import fitting
@@ -91,8 +92,8 @@ class MarkovSwitchingDFM:
     outlier_threshold : float, None or "auto"
         A period whose median absolute z-score is above this is scaled down to it. In the textbook
         model "auto" is 3, or None with ``fat_tails=False``.
-    aggregation : {"growth", "average", "last"}, or dict from quarterly series to one
-        As in `EM`.
+    aggregation : str or dict
+        As in `EM`. Only the textbook model takes year-on-year rates.
     procyclical : series name, optional
         A series that falls in recessions. By default the series are taken to be procyclical on
         balance.
@@ -148,17 +149,21 @@ class MarkovSwitchingDFM:
         data: Table,
         *,
         quarterly: Table | None = None,
+        slower: Tables | None = None,
         covariates: Table | None = None,
         exog: Table | None = None,
     ) -> Graph:
         """Return the plain PyMC model, to extend or sample. The arguments are those of `fit`."""
-        return self._prepare(mixed.join(data, quarterly, self.aggregation), covariates, exog).graph
+        return self._prepare(
+            mixed.join(data, quarterly, slower, self.aggregation), covariates, exog
+        ).graph
 
     def fit(
         self,
         data: Table,
         *,
         quarterly: Table | None = None,
+        slower: Tables | None = None,
         covariates: Table | None = None,
         exog: Table | None = None,
         draws: int = 1000,
@@ -177,7 +182,9 @@ class MarkovSwitchingDFM:
         data : DataFrame, shape (T, n)
             Stationary series, with NaN for missing cells. Rows without dates count as months.
         quarterly : DataFrame, optional
-            Quarterly series to go with monthly `data`. The fit spans the dates of both.
+            Quarterly series to go with faster `data`. The fit spans the dates of both.
+        slower : list of DataFrames, optional
+            Series of any slower frequencies, as in `EM.fit`.
         covariates : DataFrame, shape (T, c), optional
             Their values in one period shift the odds of staying in each regime in the next.
         exog : DataFrame, optional
@@ -187,7 +194,7 @@ class MarkovSwitchingDFM:
             As in `BayesianDFM.fit`.
         """
         sampler = Sampler(draws, tune, chains, cores, target_accept, progress, thin)
-        panel = mixed.join(data, quarterly, self.aggregation)
+        panel = mixed.join(data, quarterly, slower, self.aggregation)
         return fitting.sample(
             partial(self._prepare, covariates=covariates, exog=exog), panel, sampler, seed
         )
@@ -197,6 +204,7 @@ class MarkovSwitchingDFM:
         data: Table,
         *,
         quarterly: Table | None = None,
+        slower: Tables | None = None,
         covariates: Table | None = None,
         exog: Table | None = None,
         draws: int = 200,
@@ -206,7 +214,7 @@ class MarkovSwitchingDFM:
 
         The result says that it is approximate. The arguments are those of `fit`.
         """
-        panel = mixed.join(data, quarterly, self.aggregation)
+        panel = mixed.join(data, quarterly, slower, self.aggregation)
         return fitting.laplace(
             partial(self._prepare, covariates=covariates, exog=exog), panel, draws, seed
         )
@@ -216,6 +224,7 @@ class MarkovSwitchingDFM:
         data: Table,
         *,
         quarterly: Table | None = None,
+        slower: Tables | None = None,
         covariates: Table | None = None,
         exog: Table | None = None,
         starts: int = 4,
@@ -229,7 +238,7 @@ class MarkovSwitchingDFM:
 
         Parameters
         ----------
-        data, quarterly, covariates, exog, seed
+        data, quarterly, slower, covariates, exog, seed
             As in `fit`.
         starts : int
             The likelihood has several peaks: climb from this many points, and keep the highest
@@ -239,7 +248,7 @@ class MarkovSwitchingDFM:
         """
         check.count("starts", starts, 1)
         check.count("max_iter", max_iter, 1)
-        panel = mixed.join(data, quarterly, self.aggregation)
+        panel = mixed.join(data, quarterly, slower, self.aggregation)
         structure = self._set_up(panel, covariates, exog, "Maximum-likelihood")
         if isinstance(structure, CycleStructure):
             search = cycle_search(structure)
@@ -271,7 +280,7 @@ class MarkovSwitchingDFM:
         if self.n_factors > 1 or self.loading_lags:
             raise SpecificationError("fit_two_step needs n_factors=1 and loading_lags=0.")
         self._refuse_parts("fit_two_step")
-        panel = mixed.join(data, None, self.aggregation, recognise=False)
+        panel = panel_of(as_frame(data))
         structure = set_up_textbook(
             replace(self, idiosyncratic="white"), panel, covariates, "Two-step", exog
         )

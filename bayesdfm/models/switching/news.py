@@ -42,7 +42,8 @@ def explain(
         mean, sd = known.covariate_moments[:, c]
         values = mean + sd * before[t, c], mean + sd * after[t, c]
         kind = "release" if t >= len(known.rows) else "revision"
-        rows.append((kind, known.names[c], new.index[t - 1], *values, np.nan, level - earlier))
+        date = new.index[t - 1]
+        rows.append((kind, known.names[c], date, *values, np.nan, level - earlier, date))
         level = earlier
     if not rows:
         return found

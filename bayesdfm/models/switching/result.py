@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesdfm import check, limits, plots
-from bayesdfm.aliases import Date, Labelled, Name, Table
+from bayesdfm.aliases import Date, Labelled, Name, Table, Tables
 from bayesdfm.core import dating
 from bayesdfm.core.prediction.forecast import Forecast, Spread, tails
 from bayesdfm.core.prediction.news import News
@@ -71,6 +71,7 @@ class SwitchingResult(StateSpaceResult):
         data: Table | None = None,
         *,
         quarterly: Table | None = None,
+        slower: Tables | None = None,
         covariates: Table | None = None,
         exog: Table | None = None,
     ) -> Self:
@@ -80,7 +81,7 @@ class SwitchingResult(StateSpaceResult):
         the series they name; data that start later replace their own span. A fit with
         `covariates` needs them for all the periods. Any one input may come alone.
         """
-        panel = self._merged(data, quarterly, covariates, exog)
+        panel = self._merged(data, quarterly, slower, covariates, exog)
         latest = self._state.structure.covariates.updated(covariates, panel.index)
         return self._with(self._state.with_covariates(latest).with_exog(exog).on(panel))
 
@@ -89,6 +90,7 @@ class SwitchingResult(StateSpaceResult):
         data: Table | None = None,
         *,
         quarterly: Table | None = None,
+        slower: Tables | None = None,
         target: Name = None,
         period: Date | None = None,
         covariates: Table | None = None,
@@ -101,14 +103,14 @@ class SwitchingResult(StateSpaceResult):
 
         Parameters
         ----------
-        data, quarterly, covariates, exog : DataFrame
+        data, quarterly, slower, covariates, exog : DataFrame
             The new vintage, as in `update`.
         target : series name or ``"recession_probability"``, optional
-            By default the only quarterly series.
+            By default the only slower series.
         period : date, optional
             By default the target's period that holds the new data's last row.
         """
-        new = self._merged(data, quarterly, covariates, exog)
+        new = self._merged(data, quarterly, slower, covariates, exog)
         if not (isinstance(target, str) and target == _RECESSION) or target in new.columns:
             target = new.columns[self._column(target)]
         return explain(self._state.with_exog(exog), new, covariates, target, period)
@@ -123,7 +125,7 @@ class SwitchingResult(StateSpaceResult):
         """The running sum of a weighted average of the common components.
 
         Each series weighs in by the inverse of its standard deviation, with the sign of its
-        loading; ``quarterly`` ones are left out. For growth rates in percent this is 100 times the
+        loading; slower ones are left out. For growth rates in percent this is 100 times the
         log of an index of activity that starts from zero.
         """
         growth = self._state.common @ self._state.index_weights()

@@ -8,7 +8,7 @@ from bayesdfm.aliases import Table
 from bayesdfm.core.options import check_gaps, check_state_size, lagged_loadings, noise_order
 from bayesdfm.core.regressors import fit_regressors
 from bayesdfm.core.structure import factor_names, net_of
-from bayesdfm.data.calendar.periods import periods_per_year
+from bayesdfm.data.aggregation import YEAR_ON_YEAR
 from bayesdfm.data.checks import check_usable
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import SpecificationError
@@ -38,6 +38,12 @@ def set_up_cycle(
     """Scale the series by their ordinary values, and measure their slow variation."""
     order, fat_tails = int(model.idiosyncratic == "ar1"), model.fat_tails in (None, True)
     check_usable(panel, 20 + order)
+    for x in (x for x in panel.aggregated if x.how == YEAR_ON_YEAR):
+        raise SpecificationError(
+            f"Series '{panel.columns[x.column]}' is {YEAR_ON_YEAR}, which the default switching "
+            "model cannot take. Use growth on the period before, or local_mean_years=10 for the "
+            "textbook model."
+        )
     if fat_tails and len(panel.columns) > MOST_SERIES:
         raise SpecificationError(
             f"fat_tails suits up to {MOST_SERIES} series, not {len(panel.columns)}. "
@@ -79,6 +85,7 @@ def set_up_textbook(
 ) -> SwitchingStructure:
     """Check a panel against a model's options, adjust the data, and fix the factors' signs."""
     r, n = model.n_factors, len(panel.columns)
+    panel = panel if model.standardize else panel.without_length_effects()
     years = _adjustment(model.local_mean_years, model.trend, 10)
     threshold = _adjustment(model.outlier_threshold, model.fat_tails, 3.0)
     order = noise_order(model.idiosyncratic)
@@ -88,7 +95,7 @@ def set_up_textbook(
         raise SpecificationError(
             f"n_factors={r} needs at least {2 * r + 1} series, and there are {n}."
         )
-    window = None if years is None else max(2, round(years * periods_per_year(panel.index)))
+    window = None if years is None else max(2, round(years * panel.per_year))
     regressors = (
         None if exog is None else fit_regressors(exog, panel, model.standardize, robust=True)
     )
@@ -97,7 +104,7 @@ def set_up_textbook(
     moments = parts.moments(net, model.standardize)
     values = parts.adjust(net, moments).values
     first = None if model.procyclical is None else panel.position(model.procyclical, "procyclical")
-    anchors = choose_anchors(values, r, first)
+    anchors = choose_anchors(panel, values, r, first)
     free = lagged_loadings(panel, model.loading_lags, r)
     for k in range(1, r):
         free[anchors[k], k + 1 : r] = 0  # fixes the rotation of the factors that do not switch
@@ -129,7 +136,7 @@ def set_up_textbook(
 def _mean_errors(model: "MarkovSwitchingDFM", panel: Panel, values: np.ndarray) -> np.ndarray:
     if model.means == "sample" or not model.standardize:
         return np.zeros(len(panel.columns))
-    return short_sample_errors(panel, values, round(TREND_YEARS * periods_per_year(panel.index)))
+    return short_sample_errors(panel, values, round(TREND_YEARS * panel.per_year))
 
 
 def _adjustment(value: float | str | None, wanted: bool | None, usual: float) -> float | None:

@@ -11,7 +11,7 @@ from bayesdfm.aliases import Date, Groups, Names
 from bayesdfm.core.prediction.forecast import tails
 from bayesdfm.core.results.base import Figures, refuse_series, series_figure
 from bayesdfm.core.results.posterior import Intervals, mean_of
-from bayesdfm.data.calendar.periods import locate
+from bayesdfm.data.calendar.lookup import locate
 from bayesdfm.models.linear.bayesian.result import LinearPosterior
 from bayesdfm.models.time_varying.structure import DriftEngine
 

@@ -26,11 +26,12 @@ from bayesdfm.primitives.adaptive.period import (
     settle,
     update_of,
 )
-from bayesdfm.primitives.adaptive.sums import ENTRIES, LEAD, cumulate, sum_row
+from bayesdfm.primitives.adaptive.sums import LEAD, cumulate, sum_row
 from bayesdfm.primitives.small import add, add_row, apply, clear, copy, dot, multiply, transpose
 from bayesdfm.primitives.statespace.rows import (
     period_rows,
 )
+from bayesdfm.primitives.statespace.timeline import feed
 
 LIMIT = 8.0  # of how far one error moves a series' own variance, in units of its gain
 
@@ -47,10 +48,18 @@ def adaptive_filter(data: AdaptiveData, parameters: AdaptiveParameters) -> Adapt
 
 
 @inlined
+def stage_at(x: Model, k: int) -> int:
+    """Return the stage of the cumulators in step k, for a panel that has any."""
+    line = x.data.panel.observations.timeline
+    return line.stage[k - LEAD] if k >= LEAD else line.cumulators.lead[k - LEAD - 1]
+
+
+@inlined
 def transition_at(x: Model, k: int) -> tuple[Floats, int, int]:
     """Return the matrix that leads into step k, with its numbers of rows and of columns."""
     line, t = x.data.panel.observations.timeline, max(k - LEAD, 0)
-    transition = x.moves.forward[x.moves.which[t]]
+    early = k < LEAD and line.cumulators.feeds
+    transition = x.moves.forward[stage_at(x, k) if early else x.moves.which[t]]
     cumulate(x.data.sums, x.parameters, x.noise, k - LEAD, transition)
     return transition, line.size[t], line.previous[t]
 
@@ -76,15 +85,19 @@ def run_forward(x: Model, out: Adapted, count: int, stop: int) -> None:
 @inlined
 def _predict(x: Model, k: int, now: Step, out: Adapted) -> int:
     """Return the size of the state."""
-    sums, root, shocks = x.data.sums, x.parameters.shock_root, len(now.scales.priors) - 1
+    root, shocks = x.parameters.shock_root, len(now.scales.priors) - 1
     (transition, size, before), covariance = transition_at(x, k), now.covariance
     transpose(transition, x.work[0], size, before)
     apply(out.means[k], x.work[0], now.mean, before, size)
     multiply(out.covariances[k], x.work[0], x.work[1], before, before, size)
     multiply(transition, x.work[1], covariance, size, before, size)
+    cumulators, side = x.data.panel.observations.timeline.cumulators, size + shocks
+    if cumulators.feeds:  # the shocks are fed to them before the rest is added again
+        copy(covariance, x.work[0], size, size)
+        clear(covariance, size, size)
     add(x.shock, 1.0, covariance, len(root), len(root))
-    for q in range(len(sums.series)):
-        i, entry = sums.series[q], sums.first + ENTRIES * q
+    for q in range(len(x.data.carried)):
+        i, entry = x.data.carried[q, 0], x.data.carried[q, 1]
         precision = dot(now.scales.priors[0], now.scales.grids[0, 2], len(x.data.start))
         out.carried[k, i] = math.exp(out.own[k, i]) / precision
         covariance[entry, entry] += out.carried[k, i] * x.shock[entry, entry]
@@ -92,6 +105,9 @@ def _predict(x: Model, k: int, now: Step, out: Adapted) -> int:
         for u in range(size + shocks):
             value = root[u, s] if u < len(root) else 1.0 * (u == size + s)
             covariance[u, size + s] = covariance[size + s, u] = value
+    if cumulators.feeds:
+        feed(cumulators, stage_at(x, k), covariance, side, side)
+        add(x.work[0], 1.0, covariance, size, size)
     return size
 
 

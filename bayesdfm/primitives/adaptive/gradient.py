@@ -10,7 +10,7 @@ import numpy as np
 
 from bayesdfm.internals.calls import differentiable
 from bayesdfm.internals.jit import Floats, inlined, inner
-from bayesdfm.primitives.adaptive.filter import LIMIT, run_forward, transition_at
+from bayesdfm.primitives.adaptive.filter import LIMIT, run_forward, stage_at, transition_at
 from bayesdfm.primitives.adaptive.model import (
     Adapted,
     AdaptiveData,
@@ -23,14 +23,12 @@ from bayesdfm.primitives.adaptive.model import (
 )
 from bayesdfm.primitives.adaptive.period import ROUNDS, Scales, settle_pullback
 from bayesdfm.primitives.adaptive.sums import (
-    ENTRIES,
     LEAD,
     cumulate_pullback,
     noise_weights_pullback,
     sum_row_pullback,
 )
 from bayesdfm.primitives.adaptive.update import Problem
-from bayesdfm.primitives.dynamics.var import stationary_covariance_pullback
 from bayesdfm.primitives.small import add, add_row, apply, clear, copy, dot, multiply
 from bayesdfm.primitives.statespace.rows import (
     VaryingParameters,
@@ -38,6 +36,8 @@ from bayesdfm.primitives.statespace.rows import (
     no_gradient,
     rows_pullback,
 )
+from bayesdfm.primitives.statespace.start import initial_pullback
+from bayesdfm.primitives.statespace.timeline import feed_back
 
 
 class _Slopes(NamedTuple):
@@ -81,7 +81,17 @@ def adaptive_loglikelihood(
     first, d_first, d_levels, g = np.empty((m, m)), np.empty((m, m)), np.empty(chains), d.parameters
     copy(out.covariances[0], first, m, m)
     copy(d.state, d_first, m, m)
-    stationary_covariance_pullback(x.fixed.transition, first, d_first, d.transition, d.shock)
+    cumulators = data.panel.observations.timeline.cumulators
+    initial_pullback(
+        cumulators,
+        len(cumulators.lead) - LEAD - 1,
+        x.fixed.transition,
+        x.shock,
+        first,
+        d_first,
+        d.transition,
+        d.shock,
+    )
     multiply(d.shock, parameters.shock_root, first, r, r, r)
     add(first, 2.0, g.shock_root, r, r)
     finish_gradient(data.panel, x.parameters, x.fixed, d.transition, d.shock, g)
@@ -186,19 +196,23 @@ def _predict_pullback(x: Model, k: int, now: Step, out: Adapted, d: _Slopes) -> 
             d_covariance[u, v] = d_covariance[v, u] = 0.5 * (
                 d_covariance[u, v] + d_covariance[v, u]
             )
-    add(d_covariance, 1.0, d.shock, r, r)
     multiply(d_covariance, transition, moved, size, size, before)
     multiply(moved, out.covariances[k], d_transition, len(x.shock), before, before)
     for u in range(len(x.shock)):
         add_row(1.0, d_transition, u, d_transition, u, len(x.shock))
         add_row(d_mean[u], out.means, k, d_transition, u, len(x.shock))
+    cumulators, side = x.data.panel.observations.timeline.cumulators, now.series[-1]
+    if cumulators.feeds:
+        feed_back(cumulators, stage_at(x, k), d_transition, len(x.shock), 0)
+        feed_back(cumulators, stage_at(x, k), d_covariance, side, side)
+    add(d_covariance, 1.0, d.shock, r, r)
     add(d_transition, 1.0, d.transition, r, len(x.shock))
     cumulate_pullback(sums, k - LEAD, d_transition, d.noise, d.parameters)
     for i in range(r):
         for s in range(len(d.probabilities) - 1):
             d.parameters.shock_root[i, s] += 2.0 * d_covariance[i, size + s]
-    for q in range(len(sums.series)):
-        i, e, priors = sums.series[q], sums.first + ENTRIES * q, now.scales.priors[0]
+    for q in range(len(x.data.carried)):
+        i, e, priors = x.data.carried[q, 0], x.data.carried[q, 1], now.scales.priors[0]
         d.transition[e, e] += d_transition[e, e]
         d.shock[e, e] += d_covariance[e, e] * out.carried[k, i]
         slope = d_covariance[e, e] * out.carried[k, i] * x.shock[e, e]

@@ -1,21 +1,20 @@
 """The data, the parameters and the working memory of the adaptive filter."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from bayesdfm.internals.jit import Floats, Floats1, Floats2, Floats3, Ints, inlined, kernel
+from bayesdfm.internals.jit import Floats, Floats1, Floats2, Floats3, Ints, Ints2, inlined, kernel
 from bayesdfm.primitives.adaptive.period import (
     Rounds,
     Scales,
     room_for_rounds,
     rounds_at,
 )
-from bayesdfm.primitives.adaptive.sums import ENTRIES, LEAD, Sums, noise_weights
+from bayesdfm.primitives.adaptive.sums import ENTRIES, LEAD, Quarters, noise_weights
 from bayesdfm.primitives.adaptive.update import Problem
-from bayesdfm.primitives.dynamics.var import stationary_covariance
 from bayesdfm.primitives.small import copy, dot
 from bayesdfm.primitives.statespace.observations import arrange, core_size
 from bayesdfm.primitives.statespace.rows import (
@@ -25,7 +24,9 @@ from bayesdfm.primitives.statespace.rows import (
     arrange_varying,
     prepare_rows,
 )
+from bayesdfm.primitives.statespace.start import initial_covariance
 from bayesdfm.primitives.statespace.timeline import Transitions, expand_transition
+from bayesdfm.primitives.statespace.windows import Sums, fixed_in, windows_in
 
 _ROOM = 5_000_000
 
@@ -33,8 +34,9 @@ _ROOM = 5_000_000
 class AdaptiveData(NamedTuple):
     """A panel, with the fixed parts of the scales' dynamics."""
 
-    panel: VaryingData  # in which the sums are missing
-    sums: Sums
+    panel: VaryingData  # in which the quarterly sums with fixed weights are missing
+    sums: Quarters
+    carried: Ints2  # (Q, 2) each series whose noise the state holds, and the entry of its shock
     moves: Floats2  # (K, K) from each scale to each
     backward: Floats2  # its transpose
     start: Floats1  # (K,) the scales' long-run shares
@@ -100,7 +102,7 @@ class Model(NamedTuple):
 def arrange_adaptive(
     values: Floats,
     shape: Sequence[int],
-    sums: Mapping[int, Sequence[float]],
+    given: Sums,
     wait: int,
     chain: tuple[Floats, Floats, float],
     fat: bool,
@@ -110,18 +112,21 @@ def arrange_adaptive(
 
     `shape` has the arguments of `core_size`, and `chain` the moves, the start and the memory.
     """
+    sums = fixed_in(given)
     (r, _, late, order), size, series = shape, core_size(*shape), np.array(list(sums), np.int64)
     monthly = np.where(np.isin(range(values.shape[1]), series), np.nan, values)
     seen = arrange(
         monthly, n_factors=r, size=size, loading_lags=late, noise_order=order,
-        extra=ENTRIES * len(sums), simple=simple,
+        sums=windows_in(given), extra=ENTRIES * len(sums), simple=simple,
     )  # fmt: skip
     weights = np.array([np.pad(x, (0, 7 - len(x))) for x in sums.values()]).reshape(-1, 7)
     middle = np.array([len(x) // 2 for x in sums.values()], np.int64)
-    summed = Sums(series, middle, weights, values[:, series].copy(), int(size), int(wait))
+    summed = Quarters(series, middle, weights, values[:, series].copy(), int(size), int(wait))
     moves, start, memory = chain
     dynamics = moves.copy(), moves.T.copy(), start.copy(), np.array([memory])
-    return AdaptiveData(arrange_varying(monthly, seen), summed, *dynamics, int(fat), _ROOM)
+    carried = np.r_[seen.summed[:, :2], np.c_[series, size + ENTRIES * np.arange(len(series))]]
+    panel = arrange_varying(monthly, seen)
+    return AdaptiveData(panel, summed, carried.copy(), *dynamics, int(fat), _ROOM)
 
 
 @kernel
@@ -150,12 +155,16 @@ def set_up(data: AdaptiveData, p: AdaptiveParameters, room: int) -> tuple[Model,
             inverse = math.exp(-p.levels[group, k])
             grids[group, 0, k], grids[group, 1, k] = p.levels[group, k], inverse
             grids[group, 2, k], out.probabilities[0, group, k] = inverse**2, data.start[k]
-    shock = np.zeros((seen.size, seen.size))
+    shock = fixed.carried.copy()
     noise = noise_weights(data.sums, parameters, fixed.transition, shock)
     for i in range(r):
         for j in range(r):
             shock[i, j] = dot(p.shock_root[i], p.shock_root[j], r)
-    copy(stationary_covariance(fixed.transition, shock), out.covariances[0], seen.size, seen.size)
+    cumulators = seen.timeline.cumulators
+    initial = initial_covariance(
+        cumulators, len(cumulators.lead) - LEAD - 1, fixed.transition, shock
+    )
+    copy(initial, out.covariances[0], seen.size, seen.size)
     slots = max(1, min(steps, room // (8 * side * (count + side))))
     work = Step(
         Scales(grids, np.empty((slots, groups, levels)), np.empty((slots, count)), data.fat),

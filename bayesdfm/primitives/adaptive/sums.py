@@ -1,6 +1,6 @@
 """Quarterly sums by cumulators, which keep the adaptive filter's state small.
 
-The model is that of `statespace.quarterly`. Each series adds three entries to the state: its
+The model is that of `statespace.sums`. Each series adds three entries to the state: its
 monthly noise, and what the months before this one have added to this quarter's sum and to the next.
 """
 
@@ -15,7 +15,7 @@ from bayesdfm.primitives.statespace.rows import VaryingParameters
 ENTRIES, LEAD = 3, 4  # of the state for each series; blank periods that fill the cumulators
 
 
-class Sums(NamedTuple):
+class Quarters(NamedTuple):
     """Q series of a panel."""
 
     series: Ints1  # (Q,)
@@ -27,7 +27,9 @@ class Sums(NamedTuple):
 
 
 @kernel
-def noise_weights(sums: Sums, p: VaryingParameters, transition: Floats2, shock: Floats2) -> Floats2:
+def noise_weights(
+    sums: Quarters, p: VaryingParameters, transition: Floats2, shock: Floats2
+) -> Floats2:
     """Write the noise into the state's equation, and return its weights (Q, 8) in the sums.
 
     The last column has one over the standard deviation of the measurement.
@@ -46,7 +48,7 @@ def noise_weights(sums: Sums, p: VaryingParameters, transition: Floats2, shock: 
 
 @kernel
 def noise_weights_pullback(
-    sums: Sums,
+    sums: Quarters,
     p: VaryingParameters,
     d_noise: Floats2,
     d_transition: Floats2,
@@ -70,7 +72,9 @@ def _loadings_row(p: VaryingParameters, t: int) -> int:
 
 
 @inlined
-def cumulate(sums: Sums, p: VaryingParameters, noise: Floats, t: int, transition: Floats) -> None:
+def cumulate(
+    sums: Quarters, p: VaryingParameters, noise: Floats, t: int, transition: Floats
+) -> None:
     """Write the cumulators' rows into period t. A sum has its last month's loadings."""
     wait = (sums.wait - t) % 3
     for q in range(len(sums.series)):
@@ -87,7 +91,7 @@ def cumulate(sums: Sums, p: VaryingParameters, noise: Floats, t: int, transition
 
 @inlined
 def cumulate_pullback(
-    sums: Sums, t: int, d_transition: Floats, d_noise: Floats, d: VaryingParameters
+    sums: Quarters, t: int, d_transition: Floats, d_noise: Floats, d: VaryingParameters
 ) -> None:
     """Pass on the derivatives for those rows."""
     for q in range(len(sums.series)):
@@ -101,7 +105,9 @@ def cumulate_pullback(
 
 
 @inlined
-def sum_row(sums: Sums, p: VaryingParameters, noise: Floats, t: int, q: int, row: Floats) -> float:
+def sum_row(
+    sums: Quarters, p: VaryingParameters, noise: Floats, t: int, q: int, row: Floats
+) -> float:
     """Fill a cleared row with a cell's regressors, for unit noise, and return its regressand."""
     i, entry, weight = sums.series[q], sums.first + ENTRIES * q, noise[q, 7]
     loadings = p.loadings[_loadings_row(p, t), i]
@@ -113,7 +119,7 @@ def sum_row(sums: Sums, p: VaryingParameters, noise: Floats, t: int, q: int, row
 
 @inlined
 def sum_row_pullback(
-    sums: Sums,
+    sums: Quarters,
     noise: Floats,
     t: int,
     q: int,

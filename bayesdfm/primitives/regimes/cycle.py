@@ -5,7 +5,7 @@ approaches as its regressors x do. Its residual is::
 
     v = z - m - sum_k slopes[k] * (x[k] - covered[k] * m)
 
-In a violent state it is z itself, on a wider scale; only a quarterly series keeps its regressors.
+In a violent state it is z itself, on a wider scale; only a slower series keeps its regressors.
 """
 
 import math
@@ -36,7 +36,7 @@ class CycleData(NamedTuple):
     seen: Floats2  # (n, T) one or zero
     regressors: Floats3  # (p, n, T)
     covered: Floats3  # (p, n, T) the share of each regressor that was observed
-    quarterly: Floats1  # (n,) one or zero
+    slower: Floats1  # (n,) one or zero
     bounded: Floats2  # (n, T) the values that the trends follow
     steps: Floats2  # (n, T) as in `drifting_means`
     start: Floats1  # (n,)
@@ -131,7 +131,7 @@ def _residuals(data: CycleData, x: CycleParameters, trends: Floats) -> tuple[Flo
             for t in range(periods):
                 mean = follows * trends[i, t] + level
                 out[j, i, t] = data.values[i, t] - carried[t] - response[i, t] * mean
-        kept = data.quarterly[i]
+        kept = data.slower[i]
         for t in range(periods if data.df else 0):
             out[calm, i, t] = (data.values[i, t] - kept * carried[t]) / VIOLENCE
     return response, out
@@ -163,7 +163,7 @@ def _residuals_pullback(
             d.levels[j] += d_level * x.loadings[i]
             d.follows[j] += d_follows
             d.gain[0] += d_gain * follows
-        kept = data.quarterly[i] / VIOLENCE
+        kept = data.slower[i] / VIOLENCE
         for t in range(periods if data.df else 0):
             d_carried[t] -= kept * d_residuals[calm, i, t]
         for k in range(len(data.regressors)):

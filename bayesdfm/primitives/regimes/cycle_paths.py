@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
+from scipy import signal, sparse
 
-from bayesdfm.internals.jit import Floats, Floats1, Floats2, Ints1, kernel
+from bayesdfm.internals.jit import Floats, Floats1, Floats2, Ints1, inner, kernel
 from bayesdfm.primitives.regimes.cycle import CycleData, CycleParameters
 
 
@@ -13,14 +13,25 @@ class Memory(NamedTuple):
     """How regressors follow from the series.
 
     A series has three, made of values kept within `bound`: its last value, an exponential average
-    of its earlier ones, and the last value of an index of all. A quarterly series has one, that
-    index without the bound, summed over its months.
+    of its earlier ones, and the last value of an index of all. A slower series has one, that
+    index without the bound, averaged over its periods.
     """
 
     bound: float
     decay: float  # of the average's weights, per period
     falls: Floats1  # (n,) each series' expected move for a unit of the index
-    months: Floats2  # (n, 5) a quarterly series' weights, latest first; zero for the others
+    # The weights of those averages, as a sparse matrix (n T, T) with a row for each cell.
+    starts: Ints1
+    periods: Ints1
+    weights: Floats1
+
+
+@inner
+def _average(memory: Memory, cell: int, index: Floats) -> float:
+    total = 0.0
+    for k in range(memory.starts[cell], memory.starts[cell + 1]):
+        total += memory.weights[k] * index[memory.periods[k]]
+    return total
 
 
 def regressors(memory: Memory, values: Floats, seen: Floats) -> tuple[Floats, Floats]:
@@ -28,16 +39,20 @@ def regressors(memory: Memory, values: Floats, seen: Floats) -> tuple[Floats, Fl
     both = np.zeros((2, 3, *values.shape))
     both[:, 0, :, 1:] = values.clip(-memory.bound, memory.bound)[:, :-1], seen[:, :-1]
     both[:, 1] = signal.lfilter([1 - memory.decay], [1, -memory.decay], both[:, 0])
-    quarterly = memory.months.any(axis=1)
-    weights = memory.falls * ~quarterly
+    n, periods = values.shape
+    slower = np.diff(memory.starts[::periods]) > 0
+    weights = memory.falls * ~slower
     total = weights**2 @ seen
     divisor = np.where(total > 0, total, 1)
     index = np.array([weights @ values / divisor, total > 0])
     both[0, 2, :, 1:] = np.outer(memory.falls, weights @ both[0, 0, :, 1:] / divisor[:-1])
     both[1, 2, :, 1:] = index[1, :-1]
-    for i in np.flatnonzero(quarterly):
-        summed = signal.lfilter(memory.months[i], [1], index)
-        both[:, 0, i], both[:, 1:, i] = summed * [[memory.falls[i]], [1]], 0
+    matrix = sparse.csr_array(
+        (memory.weights, memory.periods, memory.starts), (n * periods, periods)
+    )
+    summed = (matrix @ index.T).reshape(n, periods, 2)
+    for i in np.flatnonzero(slower):
+        both[:, 0, i], both[:, 1:, i] = summed[i].T * [[memory.falls[i]], [1]], 0
     return both[0], both[1]
 
 
@@ -52,41 +67,40 @@ def fill_cells(
     """
     (n, periods), out = data.values.shape, data.values.copy()
     last, recent, trend, index = np.zeros(n), np.zeros(n), data.start.copy(), np.zeros(periods)
-    ends, total = np.zeros(n), 1e-300
+    ends, moved, total = np.zeros(n), np.zeros(n), 1e-300
     for i in range(n):
-        total += memory.falls[i] ** 2 * (1.0 - data.quarterly[i])
+        total += memory.falls[i] ** 2 * (1.0 - data.slower[i])
         for t in range(periods):
             ends[i] = t if data.seen[i, t] else ends[i]
     for t in range(periods):
         calm = level = follows = before = 0.0
         for i in range(n):
-            before += (1.0 - data.quarterly[i]) * memory.falls[i] * last[i] / total
+            before += (1.0 - data.slower[i]) * memory.falls[i] * last[i] / total
         for j in range(len(weights)):
             calm += weights[j, t]
             level += weights[j, t] * x.levels[j]
             follows += weights[j, t] * x.follows[j]
-        for k in range(2 * n):  # the monthly series first, since they make the index
-            i, quarterly = k % n, k // n
-            if data.quarterly[i] != quarterly:
+        for k in range(2 * n):  # the others first, since they make the index
+            i, slower = k % n, k // n
+            if data.slower[i] != slower:
                 continue
             first, second, third = x.slopes[i, 0], x.slopes[i, 1], x.slopes[i, 2]
             carried = calm * (
                 first * last[i] + second * recent[i] + third * memory.falls[i] * before
             )
-            if quarterly:
-                carried = 0.0
-                for lag in range(min(t + 1, memory.months.shape[1])):
-                    carried += memory.months[i, lag] * index[t - lag]
-                carried *= first * memory.falls[i]
+            if slower:
+                cell = i * periods + t
+                if memory.starts[cell] == memory.starts[cell + 1]:
+                    continue
+                carried = first * memory.falls[i] * _average(memory, cell, index)
             if not data.seen[i, t]:
                 mean = follows * trend[i] + x.loadings[i] * level
                 out[i, t] = carried + (1.0 - first - second - third) * mean + noise[i, t]
-            index[t] += (1 - quarterly) * memory.falls[i] * out[i, t] / total
+            index[t] += (1 - slower) * memory.falls[i] * out[i, t] / total
             last[i] = min(max(out[i, t], -memory.bound), memory.bound)
             recent[i] += (1.0 - memory.decay) * (last[i] - recent[i])
-            trend[i] += (
-                x.gain[0] * (1.0 if t > ends[i] else data.steps[i, t]) * (last[i] - trend[i])
-            )
+            step, moved[i] = t - moved[i] if t > ends[i] else data.steps[i, t], t
+            trend[i] += x.gain[0] * step * (last[i] - trend[i])
     return out
 
 
@@ -104,20 +118,18 @@ def simulate_cells(
     for t in range(periods):
         total, bounded = 1e-300, 0.0
         for i in range(n):
-            total += data.seen[i, t] * (1.0 - data.quarterly[i]) * memory.falls[i] ** 2
-        for k in range(2 * n):  # the monthly series first, since they make the index
-            i, quarterly, state = k % n, k // n, states[t]
-            if data.quarterly[i] != quarterly:
+            total += data.seen[i, t] * (1.0 - data.slower[i]) * memory.falls[i] ** 2
+        for k in range(2 * n):  # the others first, since they make the index
+            i, slower, state = k % n, k // n, states[t]
+            if data.slower[i] != slower:
                 continue
             carried = x.slopes[i, 2] * memory.falls[i] * before
             carried += x.slopes[i, 0] * own[0, i] + x.slopes[i, 1] * own[1, i]
-            if quarterly:
-                carried = 0.0
-                for lag in range(min(t + 1, memory.months.shape[1])):
-                    carried += (
-                        x.slopes[i, 0] * memory.falls[i] * memory.months[i, lag] * index[t - lag]
-                    )
-            value = residuals[i, t] + (carried if quarterly or state < calm else 0.0)
+            if slower:
+                carried = (
+                    x.slopes[i, 0] * memory.falls[i] * _average(memory, i * periods + t, index)
+                )
+            value = residuals[i, t] + (carried if slower or state < calm else 0.0)
             if state < calm:
                 response = 1.0
                 for a in range(len(data.covered)):
@@ -127,7 +139,7 @@ def simulate_cells(
             own[0, i] = min(max(out[i, t], -memory.bound), memory.bound)
             own[1, i] += (1.0 - memory.decay) * (own[0, i] - own[1, i])
             trend[i] += x.gain[0] * data.steps[i, t] * (own[0, i] - trend[i])
-            index[t] += (1 - quarterly) * memory.falls[i] * out[i, t] / total
-            bounded += (1 - quarterly) * memory.falls[i] * own[0, i] / total
+            index[t] += (1 - slower) * memory.falls[i] * out[i, t] / total
+            bounded += (1 - slower) * memory.falls[i] * own[0, i] / total
         before = bounded
     return out

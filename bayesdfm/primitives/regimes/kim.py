@@ -21,11 +21,18 @@ from bayesdfm.internals.jit import (
     Floats5,
     Floats6,
     inlined,
+    inner,
     kernel,
     unrolled,
 )
 from bayesdfm.primitives.small import add, apply, copy, invert_plus_identity, multiply
-from bayesdfm.primitives.statespace.timeline import Timeline, Transitions, expand_transition
+from bayesdfm.primitives.statespace.timeline import (
+    Cumulators,
+    Timeline,
+    Transitions,
+    expand_transition,
+    feed,
+)
 
 
 class SwitchingStateSpace(NamedTuple):
@@ -73,27 +80,58 @@ def kim_filter(model: SwitchingStateSpace) -> SwitchingFiltered:
         out.log_probabilities[0, i] = model.initial_log_probabilities[i]
         copy(model.initial_covariances[i], out.covariances[0, i], m, m)
     moves = expand_transition(model.timeline, model.transition)
-    _run(model, moves, out, np.empty((3, full, full)), np.empty((4, full)))
+    fed = SwitchingStateSpace(
+        model.timeline, model.score, model.information, model.transition,
+        model.drifts.copy(), model.shocks.copy(), model.log_moves,
+        model.initial_log_probabilities, model.initial_means, model.initial_covariances,
+    )  # fmt: skip
+    _run(
+        fed, model.drifts, model.shocks, moves, out, np.empty((3, full, full)), np.empty((4, full))
+    )
     return out
 
 
 @unrolled
 def _run(
     model: SwitchingStateSpace,
+    drifts: Floats,
+    shocks: Floats,
     moves: Transitions,
     out: SwitchingFiltered,
     work: Floats,
     vectors: Floats,
 ) -> None:
+    """The model holds each period's `drifts` and `shocks`, as they reach any cumulators."""
     line, (regimes, m) = model.timeline, model.drifts.shape
     for t in range(len(model.score)):
         n, before = line.size[line.pattern[t]], line.previous[line.pattern[t]]
+        if line.cumulators.feeds:
+            _feed(
+                line.cumulators,
+                line.stage[line.pattern[t]],
+                drifts,
+                shocks,
+                model.drifts,
+                model.shocks,
+            )
         if regimes == m == n == before == 2:  # the usual model, compiled with known sizes
             _update(model, moves, out, work, vectors, t, 2, 2, 2, 2)
             _merge(out, t, 2, 2)
         else:
             _update(model, moves, out, work, vectors, t, regimes, m, n, before)
             _merge(out, t, regimes, n)
+
+
+@inner
+def _feed(
+    c: Cumulators, stage: int, drifts: Floats, shocks: Floats, fed_drifts: Floats, fed: Floats
+) -> None:
+    regimes, m = drifts.shape
+    copy(drifts, fed_drifts, regimes, m)
+    feed(c, stage, fed_drifts, 0, regimes)
+    for j in range(len(shocks)):
+        copy(shocks[j], fed[j], m, m)
+        feed(c, stage, fed[j], m, m)
 
 
 @inlined

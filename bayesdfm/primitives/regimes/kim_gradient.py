@@ -13,10 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdfm.internals.jit import Floats, inlined, kernel, unrolled
+from bayesdfm.internals.jit import Floats, inlined, inner, kernel, unrolled
 from bayesdfm.primitives.regimes.kim import SwitchingFiltered, SwitchingStateSpace
-from bayesdfm.primitives.small import add, apply, multiply
-from bayesdfm.primitives.statespace.timeline import Transitions, expand_transition
+from bayesdfm.primitives.small import add, apply, clear, multiply
+from bayesdfm.primitives.statespace.timeline import (
+    Cumulators,
+    Transitions,
+    expand_transition,
+    feed_back,
+)
 
 
 class SwitchingGradient(NamedTuple):
@@ -77,7 +82,13 @@ def kim_gradient(model: SwitchingStateSpace, filtered: SwitchingFiltered) -> Swi
     )
     moves = expand_transition(model.timeline, model.transition)
     d_pairs = np.empty((regimes, regimes, full + 1))
-    _run(model, moves, filtered, out, d_pairs, np.empty((5, full, full)), np.empty((3, full)))
+    totals = out.transition.copy(), out.drifts.copy(), out.shocks.copy()
+    work, vectors = np.empty((5, full, full)), np.empty((3, full))
+    _run(model, moves, filtered, out, totals, d_pairs, work, vectors)
+    if model.timeline.cumulators.feeds:
+        return SwitchingGradient(
+            out[0], out[1], totals[0], totals[1], totals[2], out[5], out[6], out[7], out[8]
+        )
     return out
 
 
@@ -87,6 +98,7 @@ def _run(
     moves: Transitions,
     filtered: SwitchingFiltered,
     out: SwitchingGradient,
+    totals: tuple[Floats, Floats, Floats],
     d_pairs: Floats,
     work: Floats,
     vectors: Floats,
@@ -100,6 +112,20 @@ def _run(
         else:
             _unmerge(filtered, out, d_pairs, t, regimes, n)
             _unupdate(model, moves, filtered, out, d_pairs, work, vectors, t, regimes, m, n, before)
+        if line.cumulators.feeds:
+            stage = line.stage[line.pattern[t]]
+            _move(line.cumulators, stage, out.transition, totals[0], m, 0)
+            _move(line.cumulators, stage, out.drifts, totals[1], 0, regimes)
+            for j in range(len(out.shocks)):
+                _move(line.cumulators, stage, out.shocks[j], totals[2][j], m, m)
+
+
+@inner
+def _move(c: Cumulators, stage: int, slope: Floats, total: Floats, columns: int, rows: int) -> None:
+    """Feed one period's derivative back, and move it to a total."""
+    feed_back(c, stage, slope, columns, rows)
+    add(slope, 1.0, total, len(slope), slope.shape[1])
+    clear(slope, len(slope), slope.shape[1])
 
 
 @inlined

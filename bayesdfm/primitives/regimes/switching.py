@@ -5,19 +5,17 @@ The first of r factors switches. With ``phi`` its autoregression and S the regim
 - switching intercept: ``f[t] = mean[S[t]] + phi(f[t-1], ...) + sd[S[t]] * shock``
 - switching mean: ``f[t] = mean[S[t]] + g[t]`` and ``g[t] = phi(g[t-1], ...) + sd[S[t]] * shock``
 
-The state stacks the factors and their lags, then the noise of any quarterly series, then, for a
+The state stacks the factors and their lags, then what any slower series need, then, for a
 switching mean, the lags of g.
 """
 
 import math
-from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from bayesdfm.internals.calls import differentiable
 from bayesdfm.internals.jit import Floats, Floats1, Floats2, Ints, kernel
-from bayesdfm.primitives.dynamics.var import stationary_covariance, stationary_covariance_pullback
 from bayesdfm.primitives.regimes.kim import SwitchingStateSpace, draw_regimes, kim_filter
 from bayesdfm.primitives.regimes.kim_gradient import SwitchingSmoothed, kim_gradient
 from bayesdfm.primitives.regimes.markov import (
@@ -29,8 +27,11 @@ from bayesdfm.primitives.small import copy
 from bayesdfm.primitives.statespace.collapse import collapse, collapse_pullback
 from bayesdfm.primitives.statespace.kalman import StateSpace
 from bayesdfm.primitives.statespace.observations import Observations, arrange, core_size
-from bayesdfm.primitives.statespace.quarterly import embed, embed_pullback
 from bayesdfm.primitives.statespace.simulation import draw_states
+from bayesdfm.primitives.statespace.start import held_level, initial_covariance, initial_pullback
+from bayesdfm.primitives.statespace.sums import embed, embed_pullback
+from bayesdfm.primitives.statespace.timeline import step_into
+from bayesdfm.primitives.statespace.windows import Sums
 
 
 class SwitchingData(NamedTuple):
@@ -39,6 +40,7 @@ class SwitchingData(NamedTuple):
     observations: Observations
     covariates: Floats2  # (T, c) row t bears on the move into period t
     deviations: int  # entries at the end of the core state that are lags of g
+    level: Floats1  # (m,) the state's first mean, for a first factor that has long been one
 
 
 class SwitchingParameters(NamedTuple):
@@ -54,6 +56,14 @@ class SwitchingParameters(NamedTuple):
     covariate_effect: Floats2  # (M, c) on the log odds of staying
 
 
+def switching_size(
+    n_factors: int, lags: int, loading_lags: int, noise_order: int, switching_mean: bool
+) -> int:
+    """Return `core_size`. A lone factor with a switching mean keeps its lags in g."""
+    own_lags = 0 if switching_mean and n_factors == 1 else lags
+    return core_size(n_factors, own_lags, loading_lags, noise_order)
+
+
 def arrange_switching(
     values: Floats,
     covariates: Floats | None = None,
@@ -63,12 +73,11 @@ def arrange_switching(
     loading_lags: int = 0,
     noise_order: int = 0,
     switching_mean: bool = True,
-    sums: Mapping[int, Sequence[float]] | None = None,
+    sums: Sums | None = None,
 ) -> SwitchingData:
     """Arrange (T, n) values, NaN where missing; `sums` is as in `arrange`."""
     deviations = lags if switching_mean else 0
-    own_lags = 0 if switching_mean and n_factors == 1 else lags
-    size = core_size(n_factors, own_lags, loading_lags, noise_order)
+    size = switching_size(n_factors, lags, loading_lags, noise_order, switching_mean)
     observations = arrange(
         values,
         n_factors=n_factors,
@@ -79,7 +88,9 @@ def arrange_switching(
         extra=deviations,
     )
     covariates = np.zeros((len(values), 0)) if covariates is None else covariates
-    return SwitchingData(observations, np.array(covariates, order="C"), deviations)
+    level = 1.0 * np.isin(range(observations.size), range(0, observations.stacked, n_factors))
+    level = held_level(observations.timeline.cumulators, level.astype(float))
+    return SwitchingData(observations, np.array(covariates, order="C"), deviations, level)
 
 
 @kernel
@@ -129,9 +140,15 @@ def switching_state_space(
     multiplier = _multiplier(data, parameters.factor_ar)
     for j in range(regimes):
         drifts[j, 0], log_probabilities[j] = parameters.regime_mean[j], math.log(probabilities[j])
-        for i in range(0, data.observations.stacked, r):
-            means[j, i] = multiplier * parameters.regime_mean[j]
-        copy(stationary_covariance(transition, shocks[min(j, kinds - 1)]), covariances[j], m, m)
+        for i in range(m):
+            means[j, i] = multiplier * parameters.regime_mean[j] * data.level[i]
+        shock, cumulators = shocks[min(j, kinds - 1)], data.observations.timeline.cumulators
+        copy(
+            initial_covariance(cumulators, len(cumulators.lead) - 1, transition, shock),
+            covariances[j],
+            m,
+            m,
+        )
     score, information, constant = collapse(data.observations, design, ar, variance)
     moves = log_moves(parameters.transition, parameters.covariate_effect, data.covariates)
     model = SwitchingStateSpace(
@@ -158,14 +175,15 @@ def switching_loglikelihood(
     d_regime_mean, d_initial = np.empty(regimes), np.empty((m, m))
     for j in range(regimes):
         d_regime_mean[j] = d.drifts[j, 0]
-        for i in range(0, data.observations.stacked, r):
-            d_regime_mean[j] += multiplier * d.means[0, j, i]
+        for i in range(m):
+            d_regime_mean[j] += multiplier * d.means[0, j, i] * data.level[i]
             d_persistence += multiplier * d.means[0, j, i] * model.initial_means[j, i]
         copy(d.covariances[0, j], d_initial, m, m)
-        d_shock = d.shocks[min(j, kinds - 1)]
-        stationary_covariance_pullback(
-            model.transition, model.initial_covariances[j], d_initial, d.transition, d_shock
-        )
+        kind, cumulators = min(j, kinds - 1), model.timeline.cumulators
+        initial_pullback(
+            cumulators, len(cumulators.lead) - 1, model.transition, model.shocks[kind],
+            model.initial_covariances[j], d_initial, d.transition, d.shocks[kind],
+        )  # fmt: skip
     d_factor_ar, d_regime_sd = np.empty((r, lags)), np.empty(kinds)
     for k in range(r):
         for lag in range(lags):
@@ -217,9 +235,11 @@ def draw_paths(
     path = draw_regimes(smoothed.probabilities[-1], smoothed.origins, uniforms)
     first, regimes, transition = path[0], path[1:], model.transition
     kind = np.minimum(regimes, len(model.shocks) - 1)
-    initial = transition @ model.initial_covariances[first] @ transition.T + model.shocks[kind[0]]
+    forward, feeding = step_into(model.timeline, 0, transition)
+    initial = forward @ model.initial_covariances[first] @ forward.T
+    initial += feeding @ model.shocks[kind[0]] @ feeding.T
     drift = model.drifts[regimes]
-    drift[0] += transition @ model.initial_means[first]
+    drift[0] = feeding @ drift[0] + forward @ model.initial_means[first]
     given = StateSpace(
         model.timeline, model.score, model.information, transition, model.shocks, kind, initial
     )

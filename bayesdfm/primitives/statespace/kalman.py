@@ -35,7 +35,13 @@ from bayesdfm.primitives.small import (
     symmetrise,
     transpose,
 )
-from bayesdfm.primitives.statespace.timeline import Timeline, Transitions, expand_transition
+from bayesdfm.primitives.statespace.timeline import (
+    Timeline,
+    Transitions,
+    expand_transition,
+    feed,
+    feed_back,
+)
 
 _CYCLES = (1, 3)  # three, for quarterly series in a monthly panel
 
@@ -126,7 +132,12 @@ def _filter_covariances(
             earlier = out.filtered_covariances[node[t - 1]]
             multiply(moves.forward[moves.which[g]], earlier, first, n, before, before)
             multiply(first, moves.backward[moves.which[g]], prior, n, before, n)
-            add(model.shocks[shock[t]], 1.0, prior, m, m)
+            fresh = model.shocks[shock[t]]
+            if line.cumulators.feeds:
+                copy(fresh, first, m, m)
+                feed(line.cumulators, line.stage[g], first, m, m)
+                fresh = first
+            add(fresh, 1.0, prior, m, m)
         for c in _CYCLES:
             alike = t >= c and node[t] < 0 and pattern[t - c] == g
             if alike and agree(prior, predicted[node[t - c]], n):
@@ -205,7 +216,7 @@ def kalman_smoother(model: StateSpace, filtered: Filtered) -> Smoothed:
     r, big_n, cross, work = means[1], covariances[1], covariances[2], np.empty((3, full, full))
     _smooth_means(model, moves, filtered, out.means, r, means[2], work)
     _smooth_covariances(model, moves, filtered, out, big_n, cross, work)
-    _sum_gradient(model, out, r, big_n, cross, work[0])
+    _sum_gradient(model, out, r, big_n, cross, work)
     return out
 
 
@@ -216,8 +227,11 @@ def smoothed_means(model: StateSpace, filtered: Filtered, score: Floats2) -> Flo
     The result is the states' joint covariance given the data, times the (T, K) score.
     """
     (periods, full), moves = score.shape, expand_transition(model.timeline, model.transition)
+    x = model.timeline  # a score may bear on cumulators where no data do
+    width = x.size if x.cumulators.feeds else x.width
+    line = Timeline(x.pattern, x.size, x.previous, width, x.source, x.stage, x.cumulators)
     model = StateSpace(
-        model.timeline, score, model.information,
+        line, score, model.information,
         model.transition, model.shocks, model.shock_index, model.initial,
     )  # fmt: skip
     means, work = np.zeros((6, periods, full)), np.empty((3, full, full))
@@ -300,6 +314,8 @@ def _smooth_covariances(
         following = big_n[node[min(t + 1, last)]]  # unread in the last period, where later is 0
         multiply(following, moves.forward[moves.which[after]], first, later, later, n)
         multiply(first, posterior, cross[new], later, n, n)
+        if line.cumulators.feeds and later:
+            feed_back(line.cumulators, line.stage[after], cross[new], n, 0)
         multiply(moves.backward[moves.which[after]], first, ahead, n, later, n)
         multiply(ahead, posterior, first, n, n, n)
         multiply(posterior, first, second, n, n, n)
@@ -314,10 +330,13 @@ def _smooth_covariances(
 
 @inner
 def _sum_gradient(
-    model: StateSpace, out: Smoothed, r: Floats, big_n: Floats, cross: Floats, product: Floats
+    model: StateSpace, out: Smoothed, r: Floats, big_n: Floats, cross: Floats, work: Floats
 ) -> None:
     """Add up the gradient, one run of periods with the same node and shock at a time."""
     line, m, periods, start = model.timeline, len(model.transition), len(r), 0
+    product = work[0]
+    for t in range(1, periods if line.cumulators.feeds else 0):
+        feed_back(line.cumulators, line.stage[line.pattern[t]], r[t:], 0, 1)
     multiply(r[1:].T, out.means, out.d_transition, m, periods - 1, m)
     while start < periods:
         node, shock, stop = out.node[start], model.shock_index[start], start + 1
@@ -330,7 +349,12 @@ def _sum_gradient(
         multiply(out.means[start:].T, out.means[start:], product, k, length, k)
         _accumulate(out.d_information[g], -0.5, product, length, out.covariances[node], k)
         multiply(r[start:].T, r[start:], product, m, length, m)
-        _accumulate(d_shock, 0.5, product, -length, big_n[node], m)
+        known = big_n[node]
+        if line.cumulators.feeds and start > 0:
+            copy(known, work[1], m, m)
+            feed_back(line.cumulators, line.stage[g], work[1], m, m)
+            known = work[1]
+        _accumulate(d_shock, 0.5, product, -length, known, m)
         if stop < periods:
             add(cross[node], -float(length), out.d_transition, m, m)
         start = stop

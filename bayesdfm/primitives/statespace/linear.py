@@ -7,7 +7,6 @@ import numpy as np
 
 from bayesdfm.internals.calls import differentiable, on_demand
 from bayesdfm.internals.jit import Floats, Floats1, Floats2, kernel
-from bayesdfm.primitives.dynamics.var import stationary_covariance, stationary_covariance_pullback
 from bayesdfm.primitives.small import copy
 from bayesdfm.primitives.statespace.collapse import collapse, collapse_pullback
 from bayesdfm.primitives.statespace.kalman import (
@@ -17,7 +16,8 @@ from bayesdfm.primitives.statespace.kalman import (
     kalman_smoother,
 )
 from bayesdfm.primitives.statespace.observations import Observations
-from bayesdfm.primitives.statespace.quarterly import embed, embed_pullback
+from bayesdfm.primitives.statespace.start import initial_covariance, initial_pullback
+from bayesdfm.primitives.statespace.sums import embed, embed_pullback
 
 _embed, _embed_pullback = on_demand(embed), on_demand(embed_pullback)
 
@@ -57,7 +57,8 @@ def linear_model(data: Observations, parameters: LinearParameters) -> LinearMode
         design, ar, variance = _embed((data, loadings, ar, variance, transition, shocks[0]))
     score, information, constant = collapse(data, design, ar, variance)
     index = np.zeros(len(score), dtype=np.int64)
-    initial = stationary_covariance(transition, shocks[0])
+    cumulators = data.timeline.cumulators
+    initial = initial_covariance(cumulators, len(cumulators.lead), transition, shocks[0])
     space = StateSpace(data.timeline, score, information, transition, shocks, index, initial)
     return LinearModel(space, constant, design, ar, variance)
 
@@ -66,9 +67,11 @@ def linear_model(data: Observations, parameters: LinearParameters) -> LinearMode
 def dynamics_gradient(space: StateSpace, smoothed: Smoothed) -> tuple[Floats, Floats]:
     """Return the derivatives (m, m) for the transition and the shocks, with the start's part."""
     d_transition, d_shocks = smoothed.d_transition.copy(), smoothed.d_shocks[0].copy()
-    stationary_covariance_pullback(
-        space.transition, space.initial, smoothed.d_initial, d_transition, d_shocks
-    )
+    cumulators = space.timeline.cumulators
+    initial_pullback(
+        cumulators, len(cumulators.lead), space.transition, space.shocks[0], space.initial,
+        smoothed.d_initial, d_transition, d_shocks,
+    )  # fmt: skip
     return d_transition, d_shocks
 
 

@@ -12,7 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesdfm.internals.jit import Floats, Floats1, Floats2, Floats3, Ints, Ints1, Ints2, Ints3
+from bayesdfm.primitives.statespace.cumulators import Layout, lay_out, no_cumulators, unique_rows
 from bayesdfm.primitives.statespace.timeline import Timeline
+from bayesdfm.primitives.statespace.windows import Sums, fixed_in, windows_in
 
 
 class Observations(NamedTuple):
@@ -29,8 +31,11 @@ class Observations(NamedTuple):
     cell_kind: Ints1  # (N,)
     cell_values: Floats2  # (N, L + 1) the data at those lags
     cell_entries: Ints3  # (N, L + 1, span) where the state holds the factors behind those data
-    summed: Ints2  # (quarterly series, 3) series, first entry of its noise in the state, months
-    weights: Floats2  # (quarterly series, 5) on its months, latest first
+    # For each of Q series that add up periods: its column; the first entry of its noise in the
+    # state, and their number; its months, and their factors' first entry. A cumulator counts as one
+    # month, and goes on with the entries of the noise's sum and of any `beside` term.
+    summed: Ints2  # (Q, 7)
+    weights: Floats2  # (Q, 5) on the months, latest first; or one, and the measurement's variance
     n_factors: int
     stacked: int  # entries of the core state that are factors and their lags
     size: int  # entries of the core state
@@ -41,6 +46,11 @@ def core_size(n_factors: int, lags: int, loading_lags: int, noise_order: int) ->
     return n_factors * max(lags, loading_lags + noise_order + 1)
 
 
+def stacked_size(size: int, n_factors: int, loading_lags: int, sums: Sums) -> int:
+    """Raise a `core_size` to hold the months of any sums with fixed weights."""
+    return max([size, *(n_factors * (len(x) + loading_lags) for x in fixed_in(sums).values())])
+
+
 def arrange(
     values: Floats,
     *,
@@ -48,24 +58,24 @@ def arrange(
     size: int,
     loading_lags: int = 0,
     noise_order: int = 0,
-    sums: Mapping[int, Sequence[float]] | None = None,
+    sums: Sums | None = None,
     extra: int = 0,
     simple: Collection[int] = (),
 ) -> Observations:
     """Arrange (T, n) values, NaN where missing, for a state of `size` stacked factors.
 
-    `sums` gives the weights of series that add up three or five months. The state grows to hold
-    those months of factors and of noise, and ends with `extra` entries that no data load on.
+    `sums` gives the weights of series that add up periods. The state grows to hold their months or
+    their cumulators, and ends with `extra` entries that no data load on.
     The noise of the `simple` series is AR(1) at most.
     """
     periods, n = values.shape
-    sums = sums or {}
-    summed, weights = np.zeros((len(sums), 3), dtype=np.int64), np.zeros((len(sums), 5))
-    for q, (i, months) in enumerate(sums.items()):
-        summed[q], weights[q, : len(months)] = (i, 0, len(months)), months
-        size = max(size, n_factors * (len(months) + loading_lags))
-    summed[:, 1] = size + np.cumsum(summed[:, 2]) - summed[:, 2]
-    extra += int(summed[:, 2].sum())
+    sums, span = sums or {}, n_factors * (loading_lags + 1)
+    size = stacked_size(size, n_factors, loading_lags, sums)
+    if windows := windows_in(sums):
+        summed, weights, cumulators, stage = lay_out(windows, size, span, noise_order > 0)
+    else:
+        summed, weights, cumulators, stage = _months_laid_out(fixed_in(sums), size, periods)
+    extra += int(summed[-1, 1:3].sum()) - size if sums else 0
     observed = ~np.isnan(values)
     regular = observed.copy()
     for lag in range(1, noise_order + 1):
@@ -78,27 +88,36 @@ def arrange(
     lagged[1:, :, summed[:, 0]] = 0
 
     period, series, lags = _irregular_cells(observed, regular, noise_order, simple)
-    kinds, kind = _unique_rows(np.column_stack([series, lags]))
+    kinds, kind = unique_rows(np.column_stack([series, lags]))
     used = lags >= 0
     cell_values = np.where(used, values[period[:, None] - lags * used, series[:, None]], 0.0)
     ages = (lags * used)[:, :, None] + np.arange(loading_lags + 1)
     blocks, held = _place(period, ages, periods, size // n_factors)
     entries = blocks[..., None] * n_factors + np.arange(n_factors)
     entries[entries >= size] += extra
-    entries = entries.reshape(len(period), lags.shape[1], n_factors * (loading_lags + 1))
+    entries = entries.reshape(len(period), lags.shape[1], span)
 
-    width = np.full(periods, size + extra if sums else n_factors * (loading_lags + noise_order + 1))
+    wide = observed[:, list(sums)].any(axis=1) if windows else np.full(periods, bool(sums))
+    width = np.where(wide, size + extra, span + n_factors * noise_order)
     np.maximum.at(width, period, entries.max(axis=(1, 2)) + 1)
     sizes, source = _copies(held, n_factors, size, extra)
     previous = np.r_[size + extra, sizes[:-1]]
     # Periods with irregular cells stand alone; the rest share by missing cells and layout.
     alone = np.zeros(periods, dtype=np.int64)
     alone[period] = period + 1
-    key = np.column_stack([alone, sizes, previous, source, np.packbits(regular, axis=1)])
-    _, pattern = _unique_rows(key)
+    key = np.column_stack([alone, sizes, previous, source, np.packbits(regular, axis=1), stage])
+    _, pattern = unique_rows(key)
     first = np.unique(pattern, return_index=True)[1]
     return Observations(
-        timeline=Timeline(pattern, sizes[first], previous[first], width[first], source[first]),
+        timeline=Timeline(
+            pattern,
+            sizes[first],
+            previous[first],
+            width[first],
+            source[first],
+            stage[first],
+            cumulators,
+        ),
         lagged=lagged,
         gram=np.ascontiguousarray(np.einsum("atn,btn->nab", lagged, lagged)),
         counts=regular.sum(axis=0).astype(float),
@@ -117,6 +136,15 @@ def arrange(
     )
 
 
+def _months_laid_out(sums: Mapping[int, Sequence[float]], stacked: int, periods: int) -> Layout:
+    """Give each sum an entry for each month of its noise."""
+    summed, weights = np.zeros((len(sums), 7), dtype=np.int64), np.zeros((len(sums), 5))
+    for q, (i, months) in enumerate(sums.items()):
+        summed[q, :4], weights[q, : len(months)] = (i, 0, len(months), len(months)), months
+    summed[:, 1] = stacked + np.cumsum(summed[:, 2]) - summed[:, 2]
+    return Layout(summed, weights, no_cumulators(), np.zeros(periods, dtype=np.int64))
+
+
 def _window_starts(dates: Ints, order: int) -> Ints:
     """For each observed date, and one more after the last, find where its predictors begin.
 
@@ -126,12 +154,6 @@ def _window_starts(dates: Ints, order: int) -> Ints:
     starts = np.zeros(len(dates) + 1, dtype=np.int64)
     starts[order:] = np.where(dates[first + order - 1] - dates[first] == order - 1, first, 0)
     return np.maximum.accumulate(starts)
-
-
-def _unique_rows(rows: Ints) -> tuple[Ints, Ints]:
-    as_bytes = np.ascontiguousarray(rows).view(f"V{rows.itemsize * rows.shape[1]}").ravel()
-    _, first, inverse = np.unique(as_bytes, return_index=True, return_inverse=True)
-    return rows[first], inverse.astype(np.int64)
 
 
 def _irregular_cells(
@@ -165,7 +187,7 @@ def _place(period: Ints, ages: Ints, periods: int, depth: int) -> tuple[Ints, li
     """Return the state block of each wanted lag, and the older dates held in each period."""
     wanted = np.broadcast_to(period[:, None, None], ages.shape)
     old = ages >= depth
-    pairs, inverse = _unique_rows(np.column_stack([(wanted - ages)[old], wanted[old]]))
+    pairs, inverse = unique_rows(np.column_stack([(wanted - ages)[old], wanted[old]]))
     needed_until: dict[int, int] = {}
     for date, t in pairs.tolist():
         needed_until[date] = max(t, needed_until.get(date, 0))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayesdfm.primitives.statespace.kalman import Filtered, StateSpace, kalman_filter
+from bayesdfm.primitives.statespace.timeline import step_into
 
 
 def resumed(model: StateSpace, earlier: StateSpace, filtered: Filtered, start: int) -> Filtered:
@@ -22,7 +23,9 @@ def resumed(model: StateSpace, earlier: StateSpace, filtered: Filtered, start: i
     if start < used:
         return kalman_filter(model)
     last = filtered.filtered_covariances[filtered.node[start - 1], :m, :m]
-    initial = model.transition @ last @ model.transition.T + model.shocks[model.shock_index[start]]
+    forward, feeding = step_into(line, start, model.transition)
+    shock = model.shocks[model.shock_index[start]]
+    initial = forward @ last @ forward.T + feeding @ shock @ feeding.T
     rest = model._replace(score=model.score[start:], shock_index=model.shock_index[start:])
     line = line._replace(pattern=line.pattern[start:])
     tail = kalman_filter(rest._replace(timeline=line, initial=initial))

@@ -23,8 +23,7 @@ from bayesdfm.internals.jit import (
 from bayesdfm.primitives.small import copy
 from bayesdfm.primitives.statespace.noise import noise_predictors
 from bayesdfm.primitives.statespace.observations import Observations
-from bayesdfm.primitives.statespace.quarterly import embed, embed_pullback
-from bayesdfm.primitives.statespace.timeline import Timeline
+from bayesdfm.primitives.statespace.sums import embed, embed_pullback
 
 
 class VaryingData(NamedTuple):
@@ -36,7 +35,7 @@ class VaryingData(NamedTuple):
     cell: Ints2  # (T, n) its place among the irregular cells, or -1
     kind_series: Ints1  # as in `observations`, after n kinds for the regular cells
     kind_lags: Ints2
-    summed: Ints1  # (n,) the row of a quarterly series in `observations.summed`, or -1
+    summed: Ints1  # (n,) the row of a sum in `observations.summed`, or -1
 
 
 class VaryingParameters(NamedTuple):
@@ -54,7 +53,7 @@ class VaryingParameters(NamedTuple):
     shock_volatility: Floats2  # (T, r) of each column of the root
     offsets: Floats2  # (T, n)
     cell_volatility: Floats2  # (T, n) of the shocks of e since the cell before
-    carried_volatility: Floats2  # (T, n) of those that the state holds, for quarterly sums
+    carried_volatility: Floats2  # (T, n) of those that the state holds, for sums
 
 
 class Rows(NamedTuple):
@@ -86,7 +85,8 @@ def arrange_varying(values: Floats, observations: Observations) -> VaryingData:
     kind, cell = np.where(np.isnan(values), -1, np.arange(n)), np.full(values.shape, -1)
     cells = observations.cell_period, observations.kind_series[observations.cell_kind]
     kind[cells], cell[cells] = n + observations.cell_kind, np.arange(len(cells[0]))
-    apart = Timeline(np.arange(len(values)), *(x[line.pattern] for x in line[1:]))
+    each = {name: getattr(line, name)[line.pattern] for name in line._fields[1:-1]}
+    apart = line._replace(pattern=np.arange(len(values)), **each)
     series, values = np.r_[np.arange(n), observations.kind_series], np.array(values, order="C")
     observations = observations._replace(timeline=apart)
     return VaryingData(observations, values, np.ascontiguousarray(kind), cell, series, lags, summed)
@@ -166,12 +166,14 @@ def period_rows(
             for u in range(span if q < 0 else 0):
                 entry = a * r + u if cell < 0 else seen.cell_entries[cell, a, u]
                 rows[i, entry] += scale * loadings[s * drifts, i, u]
-            for month in range(0 if q < 0 else seen.summed[q, 2]):
-                entry = seen.summed[q, 1] + month
+            if q < 0:
+                continue
+            for entry in range(seen.summed[q, 1], seen.summed[q, 1] + seen.summed[q, 2]):
                 rows[i, entry] = weight * x.design[i, entry]
+            for month in range(seen.summed[q, 3]):
+                share, first = scale * seen.weights[q, month], seen.summed[q, 4] + month * r
                 for u in range(span):
-                    share = scale * seen.weights[q, month]
-                    rows[i, month * r + u] += share * loadings[t * drifts, i, u]
+                    rows[i, first + u] += share * loadings[t * drifts, i, u]
     return total
 
 
@@ -208,12 +210,13 @@ def rows_pullback(
                 slope = d_rows[i, a * r + u if cell < 0 else seen.cell_entries[cell, a, u]]
                 d.loadings[s * drifts, i, u] += scale * slope
                 d_scale += loadings[s * drifts, i, u] * slope
-            for month in range(0 if q < 0 else seen.summed[q, 2]):
-                entry = seen.summed[q, 1] + month
+            for k in range(0 if q < 0 else seen.summed[q, 2]):
+                entry = seen.summed[q, 1] + k
                 x.d_design[i, entry] += weight * d_rows[i, entry]
                 d_log_weight += weight * x.design[i, entry] * d_rows[i, entry]
+            for month in range(0 if q < 0 else seen.summed[q, 3]):
                 for u in range(span):
-                    slope = seen.weights[q, month] * d_rows[i, month * r + u]
+                    slope = seen.weights[q, month] * d_rows[i, seen.summed[q, 4] + month * r + u]
                     d.loadings[t * drifts, i, u] += scale * slope
                     d_scale += loadings[t * drifts, i, u] * slope
             d.noise_volatility[s * swings, i] -= scale * d_scale

@@ -10,7 +10,7 @@ from bayesdfm.primitives.statespace.kalman import (
     kalman_filter,
     smoothed_means,
 )
-from bayesdfm.primitives.statespace.timeline import expand_transition
+from bayesdfm.primitives.statespace.timeline import expand_transition, feed
 
 
 def draw_states(
@@ -48,7 +48,10 @@ def _simulate(
     for g in range(len(noise_roots)):
         square_root(model.information[g].copy(), noise_roots[g], line.width[g])
     states, score = np.zeros(noise.shape), np.zeros(noise.shape)
-    _run(model, backward, which, shock_roots, noise_roots, drift, shocks, noise, states, score)
+    _run(
+        model, backward, which, shock_roots, noise_roots, drift, shocks, noise, states, score,
+        np.empty(noise.shape[1]),
+    )  # fmt: skip
     return states, score
 
 
@@ -64,17 +67,22 @@ def _run(
     noise: Floats,
     states: Floats,
     score: Floats,
+    carried: Floats,
 ) -> None:
     line, m = model.timeline, len(model.transition)
     for t in range(len(states)):
         g = line.pattern[t]
-        if t > 0:
-            apply(states[t - 1], backward[which[g]], states[t], line.previous[g], line.size[g])
         root = shock_roots[model.shock_index[t] if t > 0 else -1]
         for i in range(m):
             states[t, i] += drift[t, i]
             for j in range(m):
                 states[t, i] += root[i, j] * shocks[t, j]
+        if t > 0:
+            if line.cumulators.feeds:
+                feed(line.cumulators, line.stage[g], states[t:], 0, 1)
+            apply(states[t - 1], backward[which[g]], carried, line.previous[g], line.size[g])
+            for i in range(line.size[g]):
+                states[t, i] += carried[i]
         for i in range(line.width[g]):
             for j in range(line.width[g]):
                 score[t, i] += model.information[g, i, j] * states[t, j]

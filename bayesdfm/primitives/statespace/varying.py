@@ -9,7 +9,6 @@ import numpy as np
 
 from bayesdfm.internals.calls import differentiable
 from bayesdfm.internals.jit import Floats, kernel
-from bayesdfm.primitives.dynamics.var import stationary_covariance, stationary_covariance_pullback
 from bayesdfm.primitives.small import apply, multiply
 from bayesdfm.primitives.statespace.kalman import StateSpace, kalman_filter, kalman_smoother
 from bayesdfm.primitives.statespace.linear import LinearModel
@@ -23,6 +22,7 @@ from bayesdfm.primitives.statespace.rows import (
     prepare_rows,
     rows_pullback,
 )
+from bayesdfm.primitives.statespace.start import initial_covariance, initial_pullback
 from bayesdfm.primitives.statespace.timeline import Timeline
 
 HALF_LOG_2PI = 0.5 * math.log(2 * math.pi)
@@ -68,11 +68,12 @@ def collapse_rows(
         apply(values, rows, score[t], n, k)
         multiply(rows.T, rows, information[t], k, n, k)
         total += constants[t]
-    initial = stationary_covariance(x.transition, shocks[0])
-    pattern, size, previous, width, source = seen.timeline
+    pattern, size, previous, width, source, stage, cumulators = seen.timeline
+    initial = initial_covariance(cumulators, len(cumulators.lead), x.transition, shocks[0])
     line = Timeline(
-        pattern[:periods], size[start:], previous[start:], width[start:], source[start:]
-    )
+        pattern[:periods], size[start:], previous[start:], width[start:], source[start:],
+        stage[start:], cumulators,
+    )  # fmt: skip
     space = StateSpace(line, score, information, x.transition, shocks, index, initial)
     return LinearModel(space, total, x.design, x.ar, x.variance), constants
 
@@ -102,9 +103,11 @@ def varying_loglikelihood(
         rows_pullback(data, parameters, x, t, rows[1], values[1], d)
 
     d_transition, d_shocks = smoothed.d_transition, smoothed.d_shocks
-    stationary_covariance_pullback(
-        space.transition, space.initial, smoothed.d_initial, d_transition, d_shocks[0]
-    )
+    cumulators = space.timeline.cumulators
+    initial_pullback(
+        cumulators, len(cumulators.lead), space.transition, space.shocks[0], space.initial,
+        smoothed.d_initial, d_transition, d_shocks[0],
+    )  # fmt: skip
     root, d_carried = parameters.shock_root, np.zeros(x.carried.shape)
     for t in range(len(d_shocks)):
         row = t % len(d.shock_volatility)

@@ -17,6 +17,7 @@ GDP = quarterly(DATA["x7"])
 GROUPS = {name: "ab"[k % 2] for k, name in enumerate(DATA)}
 SWITCHING, SHORT = bd.MarkovSwitchingDFM(), {"draws": 20, "tune": 30, "chains": 1}
 MODELS = {
+    "FactorMIDAS": bd.FactorMIDAS("gdp"),
     "TwoStep": bd.TwoStep(),
     "EM": bd.EM(idiosyncratic="ar1"),
     "GeneralizedPCA": bd.GeneralizedPCA(missing="fill"),
@@ -52,7 +53,7 @@ def test_the_list_has_every_model_that_forecasts():
 @pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 def test_later_data_cannot_change_a_forecast(model):
     def run(data, gdp):
-        slow = {"quarterly": gdp} if isinstance(model, bd.BridgeEquation) else {}
+        slow = {"quarterly": gdp} if isinstance(model, bd.BridgeEquation | bd.FactorMIDAS) else {}
         result = bd.backtest(
             model, data, target="gdp" if slow else "x0", start="1989-05", end="1989-07",
             horizons=[1], publication_lags={"x1": 2}, remove_outliers=True, refit_every=2, **slow,

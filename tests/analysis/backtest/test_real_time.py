@@ -160,7 +160,12 @@ def test_the_philadelphia_feds_vintages_give_its_own_table_of_releases(reference
         "2026-03",
     ]
     past = history(
-        bd.datasets.us_coincident(), folder / "routputMvQd.xlsx", None, {"ROUTPUT": "growth"}, None
+        bd.datasets.us_coincident(),
+        folder / "routputMvQd.xlsx",
+        [],
+        None,
+        {"ROUTPUT": "growth"},
+        None,
     )
     published = bd.read_panel(folder / "gdp_releases.csv").loc["2000":"2024"]
     published = published.dropna()  # the table skips a release of 2003Q3 and of 2018Q4

@@ -17,6 +17,7 @@ EXPECTED = json.loads((FOLDER / "last_common_component.json").read_text())
 LATER = json.loads((FOLDER.with_name("format2") / "last_forecast.json").read_text())
 
 
+CALENDARS = json.loads((FOLDER.with_name("format3") / "last_nowcast.json").read_text())
 EXAMPLES = sorted({*result_classes(), *EXPECTED})  # a kind may have several
 
 
@@ -39,6 +40,13 @@ def test_format_2_gives_the_same_forecasts(kind):
     ahead = bd.load(path).forecast(3)
     np.testing.assert_allclose(ahead.mean.iloc[-1], LATER[kind], atol=1e-6)
     assert np.less(*ahead.interval()).iloc[-1].all()
+
+
+@pytest.mark.parametrize("kind", CALENDARS)
+def test_format_3_gives_the_same_nowcasts(kind):
+    ahead = bd.load(FOLDER.with_name("format3") / f"{kind}.nc").nowcast("y", horizon=1).mean
+    label, value = CALENDARS[kind]
+    assert (str(ahead.index[-1]), ahead.iloc[-1]) == (label, pytest.approx(value, abs=1e-6))
 
 
 def test_a_fit_takes_the_oldest_format_that_holds_it(tmp_path):

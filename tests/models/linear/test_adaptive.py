@@ -58,7 +58,7 @@ def test_smoothing_the_last_periods_alone_gives_the_same_means(fit):
         for x in sets.smoothers(adjusted.values)
     ]
     found = sets.cells(adjusted, rows, every, simulate=False).mean
-    shown = ~state.structure.panel.between_quarters(4)[rows]
+    shown = ~state.structure.panel.between(4)[rows]
     np.testing.assert_allclose(found[shown], np.mean(whole, axis=0)[rows][shown], atol=1e-6)
 
 

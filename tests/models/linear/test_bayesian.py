@@ -11,7 +11,7 @@ import xarray as xr
 
 import bayesdfm as bd
 from bayesdfm.core.results.base import state_of
-from bayesdfm.data.panel import WEIGHTS
+from bayesdfm.data.aggregation import WEIGHTS
 from bayesdfm.primitives.dynamics.var import spectral_radius
 from bayesdfm.sampling.density import NUMPY
 from bayesdfm.sampling.transforms import Stationary

@@ -225,7 +225,7 @@ def test_the_smallest_mixed_model_and_a_warm_start():
         ({"blocks": {"a": ["x0", "x1"]}}, "'x2'.* is in no block"),
         ({"blocks": {"a": "all", "b": ["x0"]}, "n_factors": {"b": 2}}, "block 'b'"),
         ({"zeros": {"F2": ["x0"]}}, "not a factor"),
-        ({"aggregation": "sum"}, "aggregation"),
+        ({"aggregation": "median"}, "aggregation"),
     ],
 )
 def test_bad_options_are_named(options, message):

@@ -5,7 +5,7 @@ import pytest
 
 import bayesdfm as bd
 from bayesdfm.core.results.base import state_of
-from bayesdfm.data.panel import WEIGHTS
+from bayesdfm.data.aggregation import WEIGHTS
 from bayesdfm.primitives.statespace.parameters import as_varying
 from tests import dense
 from tests.simulated import business_cycle, factor_panel, quarterly

@@ -3,6 +3,8 @@
 import numpy as np
 from scipy import stats
 
+from bayesdfm.data.aggregation import WEIGHTS
+
 DEPTHS, REGIMES = (0, 1, 2), (1, 0, 0, 0, 1)
 
 
@@ -19,7 +21,7 @@ def density(v, scale, fat_tails):
 
 
 def scale_matrix(structure, p):
-    monthly = np.array([i not in structure.panel.quarterly for i in range(len(p["noise_sd"]))])
+    monthly = np.array([i not in structure.panel.indirect for i in range(len(p["noise_sd"]))])
     ratio = p["shared_noise"] * monthly
     own = p["noise_sd"] / np.sqrt(1 + ratio**2)
     shocks = np.c_[p["loadings"][:, 0] * monthly, ratio * own]
@@ -28,7 +30,10 @@ def scale_matrix(structure, p):
 
 def predictions(structure, p):
     """Return the means (T, 4, n) in the three calm states, and then in a violent one."""
-    z, quarterly = structure.values(), structure.panel.quarterly
+    z, quarterly = (
+        structure.values(),
+        {x.column: WEIGHTS[x.how] for x in structure.panel.aggregated},
+    )
     (periods, n), falls = z.shape, structure.calibration.falls
     seen, bounded = ~np.isnan(z), np.nan_to_num(z).clip(-2.5, 2.5)
     trend, out = np.zeros(n), np.zeros((periods, 4, n))

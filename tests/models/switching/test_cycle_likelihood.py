@@ -25,7 +25,7 @@ def example(periods=48, extras=True, **options):
     data.iloc[7] = data.iloc[[3, 4, -1], 1] = np.nan
     data.iloc[20] -= 12
     data.iloc[30, 2] += 9
-    panel = mixed.join(data, gdp if extras else None, "growth")
+    panel = mixed.join(data, gdp if extras else None, None, "growth")
     structure = set_up_cycle(bd.MarkovSwitchingDFM(**options), panel, lead if extras else None, "")
     rng = np.random.default_rng(0)
     values = {k: x + 0.1 * rng.normal(size=x.shape) for k, x in starting_values(structure).items()}

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayesdfm.data.panel import WEIGHTS
+from bayesdfm.data.aggregation import WEIGHTS
 from bayesdfm.primitives.dynamics.var import ar_from_partial
 from bayesdfm.primitives.regimes.kim import kim_filter
 from bayesdfm.primitives.regimes.kim_gradient import kim_smoother

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayesdfm.data.panel import WEIGHTS
+from bayesdfm.data.aggregation import WEIGHTS
 from bayesdfm.primitives.dynamics.roots import Polynomial, explosive_root
 from bayesdfm.primitives.dynamics.var import spectral_radius
 from bayesdfm.primitives.statespace.collapse import period_constants

@@ -15,6 +15,7 @@ from bayesdfm.primitives.adaptive.sums import ENTRIES
 from bayesdfm.primitives.statespace.linear import LinearModel
 from bayesdfm.primitives.statespace.parameters import steady
 from bayesdfm.primitives.statespace.rows import VaryingParameters, arrange_varying, prepare_rows
+from bayesdfm.primitives.statespace.timeline import step_into
 from bayesdfm.primitives.statespace.varying import collapse_rows
 
 
@@ -116,8 +117,10 @@ class Pass:
             return model
         plain = model(self.given)
         space, kept = plain.state_space, self.data.panel.observations.size
-        lift = space.transition @ self._lift(plain, start)
-        initial = lift @ self.found.covariances[start, :kept, :kept] @ lift.T + space.shocks[0]
+        forward, feeding = step_into(space.timeline, 0, space.transition)
+        lift = forward @ self._lift(plain, start) if len(self.data.sums.series) else forward
+        initial = lift @ self.found.covariances[start, :kept, :kept] @ lift.T
+        initial += feeding @ space.shocks[0] @ feeding.T
         # The smoother starts from a mean of zero, so the true one enters as a score.
         score = np.linalg.lstsq(initial, lift @ self.found.means[start, :kept], rcond=1e-13)[0]
         line = space.timeline._replace(width=np.r_[m, space.timeline.width[1:]])
@@ -137,7 +140,7 @@ class Pass:
         seen, sums, loadings = self.gaps.panel.observations, self.data.sums, self.given.loadings
         out = np.zeros((seen.size, self.data.panel.observations.size))
         out[: sums.first, : sums.first] = np.eye(sums.first)
-        for q, (i, first, months) in enumerate(seen.summed):
+        for q, (i, first, months) in enumerate(seen.summed[:, :3]):
             entry, own = sums.first + ENTRIES * q, loadings[min(start + 1, len(loadings) - 1), i]
             out[first, entry] = 1.0
             if months > 3:

@@ -245,5 +245,5 @@ class PosteriorEngine(Fitted):
                 common += rng.normal(0, sd / np.sqrt(counts * (1 - rho) ** 2 + 1 - rho**2))
             draw[:] = adjusted.location[:, columns] + adjusted.scale[:, columns] * common
         if imputed:
-            out[:, structure.panel.between_quarters()[:, columns]] = np.nan
+            out[:, structure.panel.between()[:, columns]] = np.nan
         return out

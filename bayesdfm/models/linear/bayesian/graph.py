@@ -12,7 +12,7 @@ from bayesdfm.models.linear.bayesian.law import LinearLaw
 from bayesdfm.models.linear.bayesian.start import Start, directions, loading_steps, residuals
 from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
 from bayesdfm.models.linear.structure import LinearStructure
-from bayesdfm.models.parts.graph import add_paths, part_parameters
+from bayesdfm.models.parts.graph import add_paths, one_or_each, part_parameters
 from bayesdfm.primitives.dynamics import var
 from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.sampling.observed import observe
@@ -62,7 +62,7 @@ def shared_parameters(
     structure: PosteriorStructure, start: LinearParameters
 ) -> dict[str, Parameter]:
     """Return the parameters of the noise, of lagged loadings, of the means and of the parts."""
-    noise_sd = partial(pm.InverseGamma, alpha=2.0, beta=0.5)
+    noise_sd = partial(pm.InverseGamma, alpha=2.0, beta=0.5 / one_or_each(structure.spread))
     out = {"noise_sd": Parameter(("series",), noise_sd, np.sqrt(start.noise_variance))}
     ar = partial(pm.TruncatedNormal, mu=0.0, sigma=0.5, lower=-1.0, upper=1.0)
     if structure.noise_order == 1:
@@ -72,8 +72,9 @@ def shared_parameters(
             ("series", "noise_lag"), ar, var.partial_from_ar(start.noise_ar)
         )
     if structure.free_lags is not None:
-        lag = 1 + np.argwhere(structure.free_lags)[:, 1] // structure.n_factors
-        prior = partial(pm.Normal, mu=0.0, sigma=0.3 / lag)
+        series, terms = np.nonzero(structure.free_lags)
+        lag = 1 + terms // structure.n_factors
+        prior = partial(pm.Normal, mu=0.0, sigma=0.3 / lag / structure.gain[series])
         out["lagged_loadings"] = Parameter(("lagged_loading",), prior, 0.0)
     wide = partial(pm.Normal, mu=0.0, sigma=2.0)
     if structure.estimated_means:
@@ -139,9 +140,10 @@ def _factor_parameters(
     structure: PosteriorStructure, start: LinearParameters, sparse: bool
 ) -> dict[str, Parameter]:
     r, lags, first = structure.n_factors, structure.lags, structure.named(start)
-    loadings = partial(pm.Normal, mu=0.0, sigma=1.0)
+    gain = one_or_each(structure.gain[:, None] * np.ones(r))
+    loadings = partial(pm.Normal, mu=0.0, sigma=1.0 / gain)
     if sparse:
-        loadings = partial(pm.StudentT, nu=1.5, mu=0.0, sigma=0.04)
+        loadings = partial(pm.StudentT, nu=1.5, mu=0.0, sigma=0.04 / gain)
     out = {
         "loadings": Parameter(("series", "factor"), loadings, start.loadings),
         "shock_sd": Parameter(

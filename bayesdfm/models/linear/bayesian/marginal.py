@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pytensor.tensor as pt
 
-from bayesdfm.aliases import Aggregation, Table, Tensor
+from bayesdfm.aliases import Aggregation, Table, Tables, Tensor
 from bayesdfm.core.options import check_option
 from bayesdfm.core.structure import factor_names
 from bayesdfm.data import mixed
@@ -26,6 +26,7 @@ def marginal_loglikelihood(
     shock_covariance: Tensor = None,
     noise_ar: Tensor = None,
     quarterly: Table | None = None,
+    slower: Tables | None = None,
     aggregation: Aggregation = "growth",
 ) -> Tensor:
     """Return the log-likelihood with the factors integrated out, for ``pm.Potential``.
@@ -38,7 +39,7 @@ def marginal_loglikelihood(
     data : DataFrame or array, shape (T, n)
         NaN marks missing cells. The model has mean zero, and nothing is standardised.
     loadings : shape (n, r)
-        Rows follow the columns of `data`, and then those of `quarterly`.
+        Rows follow the columns of `data`, and then those of `quarterly` and `slower`.
     noise_sd : shape (n,)
         Of the noise's shocks.
     var_coefficients : shape (r, r * lags), optional
@@ -47,7 +48,7 @@ def marginal_loglikelihood(
         By default the identity. It may be singular.
     noise_ar : shape (n,), optional
         By default the noise is white.
-    quarterly, aggregation
+    quarterly, slower, aggregation
         As in `EM`.
     """
     law, parameters = _law(
@@ -58,6 +59,7 @@ def marginal_loglikelihood(
         shock_covariance,
         noise_ar,
         quarterly,
+        slower,
         aggregation,
     )
     return loglikelihood(law.kernel, law.data(law.structure.panel.values), parameters)
@@ -73,6 +75,7 @@ def marginal_distribution(
     shock_covariance: Tensor = None,
     noise_ar: Tensor = None,
     quarterly: Table | None = None,
+    slower: Tables | None = None,
     aggregation: Aggregation = "growth",
     dims: Sequence[str] | None = None,
 ) -> Tensor:
@@ -85,8 +88,10 @@ def marginal_distribution(
     Parameters
     ----------
     name : str
-    data, loadings, noise_sd, var_coefficients, shock_covariance, noise_ar, quarterly, aggregation
+    data, loadings, noise_sd, var_coefficients, shock_covariance, noise_ar
         As in `marginal_loglikelihood`.
+    quarterly, slower, aggregation
+        As in `EM`.
     dims : two names, optional
         The model's dimensions of the periods and of the series.
     """
@@ -98,6 +103,7 @@ def marginal_distribution(
         shock_covariance,
         noise_ar,
         quarterly,
+        slower,
         aggregation,
     )
     return observed(law, parameters, name, dims)
@@ -111,10 +117,11 @@ def _law(
     shock_covariance: Tensor,
     noise_ar: Tensor,
     quarterly: Table | None,
+    slower: Tables | None,
     aggregation: Aggregation,
 ) -> tuple[LinearLaw, LinearParameters]:
     check_option("aggregation", aggregation)
-    panel = mixed.join(data, quarterly, aggregation)
+    panel = mixed.join(data, quarterly, slower, aggregation).without_length_effects()
     n = len(panel.columns)
     loadings = _shaped("loadings", loadings, (n, None))
     r = loadings.type.shape[1]

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from bayesdfm import check, limits
-from bayesdfm.aliases import Aggregation, Lags, Names, Priors, Seed, Table
+from bayesdfm.aliases import Aggregation, Lags, Names, Priors, Seed, Table, Tables
 from bayesdfm.core.draws import one_by_one
 from bayesdfm.core.options import noise_order, settle_options
 from bayesdfm.core.results.base import state_of
@@ -89,16 +89,22 @@ class LinearBayes:
         settle_options(self)
 
     def build(
-        self, data: Table, *, quarterly: Table | None = None, exog: Table | None = None
+        self,
+        data: Table,
+        *,
+        quarterly: Table | None = None,
+        slower: Tables | None = None,
+        exog: Table | None = None,
     ) -> Graph:
         """Return the plain PyMC model, to extend or sample. The arguments are those of `fit`."""
-        return self._unchecked(mixed.join(data, quarterly, self.aggregation), exog).graph
+        return self._unchecked(mixed.join(data, quarterly, slower, self.aggregation), exog).graph
 
     def fit(
         self: _Model[_Result],
         data: Table,
         *,
         quarterly: Table | None = None,
+        slower: Tables | None = None,
         exog: Table | None = None,
         draws: int = 1000,
         tune: int = 200,
@@ -116,7 +122,9 @@ class LinearBayes:
         data : DataFrame, shape (T, n)
             Stationary series, with NaN for missing cells.
         quarterly : DataFrame, optional
-            Quarterly series to go with monthly `data`. The fit spans the dates of both.
+            Quarterly series to go with faster `data`. The fit spans the dates of both.
+        slower : list of DataFrames, optional
+            Series of any slower frequencies, as in `EM.fit`.
         exog : DataFrame, optional
             Regressors in every series' equation, as in `EM.fit`.
         draws, tune, chains : int
@@ -134,7 +142,7 @@ class LinearBayes:
             Show a progress bar.
         """
         sampler = Sampler(draws, tune, chains, cores, target_accept, progress, thin)
-        panel = mixed.join(data, quarterly, self.aggregation)
+        panel = mixed.join(data, quarterly, slower, self.aggregation)
         return fitting.sample(partial(self._prepare, exog=exog), panel, sampler, seed)
 
     def fit_laplace(
@@ -142,6 +150,7 @@ class LinearBayes:
         data: Table,
         *,
         quarterly: Table | None = None,
+        slower: Tables | None = None,
         exog: Table | None = None,
         draws: int = 1000,
         seed: Seed = None,
@@ -150,7 +159,7 @@ class LinearBayes:
 
         The result says that it is approximate. The arguments are those of `fit`.
         """
-        panel = mixed.join(data, quarterly, self.aggregation)
+        panel = mixed.join(data, quarterly, slower, self.aggregation)
         keep = _stationary if self.priors else None  # the default priors keep every draw stationary
         return fitting.laplace(partial(self._prepare, exog=exog), panel, draws, seed, keep)
 
@@ -159,6 +168,7 @@ class LinearBayes:
         data: Table,
         *,
         quarterly: Table | None = None,
+        slower: Tables | None = None,
         exog: Table | None = None,
         draws: int = 100,
         seed: Seed = None,
@@ -172,7 +182,7 @@ class LinearBayes:
             ``observed_data`` and the parameters in ``prior``.
         """
         check.count("draws", draws, 1)
-        panel, seed = mixed.join(data, quarterly, self.aggregation), check.seed(seed)
+        panel, seed = mixed.join(data, quarterly, slower, self.aggregation), check.seed(seed)
         limits.check_draws(draws, panel.values.size, "Lower draws.")
         prepared = self._unchecked(panel, exog)
         from bayesdfm.sampling.variables import draw_priors
@@ -245,7 +255,7 @@ class BayesianDFM(LinearBayes):
         Shrink small loadings to near zero, in the varimax rotation.
     trend : bool or list of series
         Give these series one drifting long-run mean, which moves them all the same way. True means
-        the quarterly series, or all if there are none (Antolin-Diaz, Drechsel and Petrella).
+        the slower series, or all if there are none (Antolin-Diaz, Drechsel and Petrella).
     fat_tails : bool
         Let the factors' shocks and each cell's noise be Student-t, with five degrees of freedom.
     stochastic_volatility : bool, "factors" or "noise"

@@ -98,7 +98,6 @@ class Sets(NamedTuple):
         """Draw how far (D, n) the sample means of the scaled series are from the true ones."""
         x, out = self.structure, []
         (periods, n), r, sampled = x.panel.values.shape, x.n_factors, x.sample_means
-        months = np.array([sum(x.panel.sums.get(i, [1])) for i in range(n)])
         for p in map(frozen, self.parameters()):
             total = np.eye(r) - p.coefficients.reshape(r, -1, r).sum(axis=1)
             factors = np.linalg.solve(total, np.linalg.cholesky(p.shock) @ rng.standard_normal(r))
@@ -106,7 +105,7 @@ class Sets(NamedTuple):
             factors *= min(1.0, np.sqrt(periods * np.linalg.svd(total)[1][-1] / 2))
             noise = rng.normal(0, np.sqrt(p.noise_variance) / (1 - p.noise_ar.sum(axis=1)))
             common = p.loadings.reshape(n, -1, r).sum(axis=1) @ factors * sampled.any()
-            out.append(months * (common + noise * sampled) / np.sqrt(periods))
+            out.append(x.panel.totals * (common + noise * sampled) / np.sqrt(periods))
         return np.array(out)
 
     def replicates(self, stream: int) -> np.ndarray:
@@ -142,10 +141,10 @@ class Sets(NamedTuple):
             np.random.default_rng([self.seed, 2]),
         )
         panel = self.structure.panel
-        unknown = np.isnan(panel.padded(panel.overrun(rows))) & ~panel.between_quarters(
-            panel.overrun(rows)
-        )
+        unknown = np.isnan(panel.padded(panel.overrun(rows))) & ~panel.between(panel.overrun(rows))
         start = gaps.start(rows, columns, unknown[rows, columns])
+        if panel.cumulates and (adjusted.shrinkage > 1).any():
+            start = 0  # the shrunk periods in a window are regrown from the whole path
         each = math.ceil(_SCENARIOS / self.size) * simulate
         late, wanted = Adjusted(*(x[start:] for x in adjusted)), rows >= start
         means = np.zeros((self.size, 1, len(rows), columns.stop - columns.start))

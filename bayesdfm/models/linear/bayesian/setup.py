@@ -8,7 +8,6 @@ import numpy as np
 
 from bayesdfm.aliases import Table
 from bayesdfm.core.structure import net_of
-from bayesdfm.data.calendar.periods import periods_per_year
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import SpecificationError
 from bayesdfm.internals.ahead import compile_ahead
@@ -43,7 +42,7 @@ def set_up_posterior(
     compile_ahead(*[adaptive_loglikelihood] * adaptive, collapse_pullback, explosive_root)
     if model.n_basis is not None and model.n_basis >= periods:
         raise SpecificationError(f"n_basis must be below the {periods} periods of the data.")
-    net, yearly, r = net_of(plain.exog, panel), periods_per_year(panel.index), plain.n_factors
+    net, yearly, r = net_of(plain.exog, plain.panel), panel.per_year, plain.n_factors
     parts = Parts(
         Mean(),
         Tail(
@@ -76,4 +75,4 @@ def set_up_posterior(
 def _trending(model: "LinearBayes", panel: Panel) -> list[int]:
     if isinstance(model.trend, tuple):
         return sorted({panel.position(name, "trend") for name in model.trend})
-    return list(panel.quarterly or range(len(panel.columns))) * bool(model.trend)
+    return list(panel.slower or range(len(panel.columns))) * bool(model.trend)

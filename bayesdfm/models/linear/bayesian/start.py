@@ -8,8 +8,8 @@ from threadpoolctl import threadpool_limits
 
 from bayesdfm.aliases import Name
 from bayesdfm.errors import SpecificationError, listed
-from bayesdfm.models.linear.em import iterate
 from bayesdfm.models.linear.filtering import run
+from bayesdfm.models.linear.polish import maximise
 from bayesdfm.models.linear.problem import Problem
 from bayesdfm.models.linear.structure import LinearStructure, mixable
 from bayesdfm.models.linear.two_step import normalise, two_step_parameters
@@ -44,7 +44,7 @@ def identified_start(
 def residuals(structure: LinearStructure, start: LinearParameters) -> tuple[np.ndarray, np.ndarray]:
     """Return the noise (T, n) and the factors (T, r) that the smoother finds at the start."""
     r, states = structure.n_factors, run(structure.data(), start).smoothed.means
-    common = common_part(states, start.loadings, r, structure.panel.sums)
+    common = common_part(states, start.loadings, structure.stack())
     return structure.values() - common, states[:, :r]
 
 
@@ -53,12 +53,12 @@ def qml_start(structure: LinearStructure, variant: int = 0) -> LinearParameters:
     problem = Problem(structure)
     with threadpool_limits(1):
         first = problem.begin(two_step_parameters(structure, FILLS, variant))
-        found = iterate(problem, first, 300, 1e-6, True, len).parameters.linear
+        found = maximise(problem, first, 300, 1e-6).parameters.linear
     limit = max(1 - 3 / len(structure.panel.index), 0.8)
     found = normalise(structure, found._replace(coefficients=damped(found.coefficients, limit)))
     return found._replace(
         noise_ar=ar_rows(partial_from_ar(found.noise_ar).clip(-0.995, 0.995)),
-        noise_variance=np.maximum(found.noise_variance, 1000 * problem.floor),
+        noise_variance=np.maximum(found.noise_variance, problem.clear_of_floor),
         shock=found.shock + 1e-4 * np.diag(np.diag(found.shock) + 1e-2),
     )
 
@@ -104,8 +104,9 @@ def anchored(
 def loading_steps(structure: LinearStructure, start: LinearParameters) -> np.ndarray:
     """Return roughly the standard error (n,) of a series' loading on a factor of unit variance."""
     values = structure.values()
-    variance = np.maximum(start.noise_variance, 0.01 * np.nanmean(values**2, axis=0))
-    return np.sqrt(variance / (~np.isnan(values)).sum(axis=0))
+    variance = start.noise_variance * structure.spread**2
+    variance = np.maximum(variance, 0.01 * np.nanmean(values**2, axis=0))
+    return np.sqrt(variance / (~np.isnan(values)).sum(axis=0)) / structure.gain
 
 
 def directions(structure: LinearStructure, start: LinearParameters) -> np.ndarray:

@@ -21,6 +21,7 @@ from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.primitives.statespace.parameters import steady
 from bayesdfm.primitives.statespace.rows import VaryingParameters, arrange_varying
 from bayesdfm.primitives.statespace.shifts import ShiftedData
+from bayesdfm.primitives.statespace.windows import fixed_in
 
 _CLIP = 4.0  # ordinary standard deviations
 
@@ -80,9 +81,11 @@ class PosteriorStructure(LinearStructure):
         """Arrange them for the adaptive filter."""
         panel, scales, fat = self.panel, self.parts.scales, self.parts.tail.fat_tails
         shape = self.stride, self.lags, self.loading_lags, self.noise_order
-        wait = int(panel.between_quarters(2).any(axis=1).argmin())
+        wait = int(panel.between(2)[:, list(fixed_in(panel.sums))].any(axis=1).argmin())
         chain = *scales.chain(), scales.memory
-        return arrange_adaptive(values, shape, panel.sums, wait, chain, fat, panel.quarterly)
+        return arrange_adaptive(
+            values, shape, panel.sums_over(len(values)), wait, chain, fat, panel.indirect
+        )
 
     def coords(self) -> dict[str, Sequence[Name]]:
         """Return the labels of every dimension that a parameter can have."""

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesdfm.data.calendar.periods import periods_per_year
 from bayesdfm.data.panel import Panel
 from bayesdfm.models.parts.tail import BOUND
 
@@ -33,9 +32,9 @@ class Calibration(NamedTuple):
 
 def calibrate(panel: Panel, values: np.ndarray, procyclical: int | None) -> Calibration:
     """Measure the slow variation of scaled (T, n) values, and its first principal component."""
-    per_year, n = periods_per_year(panel.index), values.shape[1]
+    per_year, n = panel.per_year, values.shape[1]
     window = max(1, min(round(_SLOW_YEARS * per_year), len(values) // 5))
-    counts = np.where(np.isin(range(n), list(panel.quarterly)), max(1, window // 3), window)
+    counts = np.maximum(1, window // panel.lengths)
     bounded = pd.DataFrame(values.clip(-BOUND, BOUND))
     long = bounded.rolling(max(8, round(_LONG_YEARS * per_year)), 1, center=True).mean()
     rolling = (bounded - long).rolling(window, 1)

@@ -130,13 +130,9 @@ class CycleFilter(NamedTuple):
         return np.hstack([self._summed(factor * x, i) for i, x in enumerate(loadings)])
 
     def _summed(self, path: np.ndarray, i: int) -> np.ndarray:
-        """Average a path (T, 1) over the months of series i, if it is quarterly."""
-        if self.structure.monthly[i]:
-            return path
-        months = self.structure.memory.months[i]
-        return np.convolve(np.r_[path[0].repeat(len(months) - 1), path[:, 0]], months, "valid")[
-            :, None
-        ]
+        """Average a path (T, 1) over the periods of series i, if it is slower."""
+        panel = self.structure.panel
+        return panel.added_up(i, path, held=True) / panel.totals[i]
 
     def _passes(self, horizon: int = 0) -> Iterator[Hindsight]:
         data = self.structure.data(horizon)

@@ -12,7 +12,7 @@ import numpy as np
 
 from bayesdfm.models.switching.cycle.structure import CycleStructure
 from bayesdfm.primitives.regimes.cycle import VIOLENCE, CycleData, CycleParameters, CycleRun
-from bayesdfm.primitives.regimes.cycle_paths import fill_cells
+from bayesdfm.primitives.regimes.cycle_paths import Memory, fill_cells
 from bayesdfm.primitives.regimes.kim import draw_regimes
 from bayesdfm.primitives.tail_shocks import draw_noise, draw_shocks, shock_means, solved_loadings
 
@@ -40,7 +40,7 @@ class Hindsight:
             size = math.sqrt(df / math.pi) * math.gamma((df - 1) / 2) / math.gamma(df / 2)
             balance = self._blank * (weights[-1] - weights[-2])
             noise += np.outer(VIOLENCE * size * along / math.sqrt(upward @ along), balance)
-        return fill_cells(self.data, self.x, self.structure.memory, weights[: self._calm], noise).T
+        return fill_cells(self.data, self.x, self._memory, weights[: self._calm], noise).T
 
     def draw_factor(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Draw the states (T,), and the factor (T,) given them."""
@@ -58,7 +58,11 @@ class Hindsight:
         wrong = self._blank[first:] & (side * (drawn @ self.structure.upward) < 0)
         noise[:, first:] = np.where(wrong, -drawn.T, drawn.T)
         weights = 1.0 * (np.arange(self._calm)[:, None] == states)
-        return fill_cells(self.data, self.x, self.structure.memory, weights, noise).T
+        return fill_cells(self.data, self.x, self._memory, weights, noise).T
+
+    @property
+    def _memory(self) -> Memory:
+        return self.structure.memory(self.data.values.shape[1])
 
     @property
     def _calm(self) -> int:

@@ -46,7 +46,7 @@ class CycleLaw:
         violent, side = states >= len(x.levels), 2 * data.groups[states] - 1
         turned = np.where(side * (self.structure.upward @ noise) < 0, -VIOLENCE, VIOLENCE)
         noise *= np.where(violent, turned, 1.0)
-        values = simulate_cells(data, x, self.structure.memory, states, noise)
+        values = simulate_cells(data, x, self.structure.memory(periods), states, noise)
         return self.structure.in_units(values.T)
 
     @cached_property

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdfm.data.calendar.periods import periods_per_year
 from bayesdfm.models.parts.drift import TREND_YEARS
 from bayesdfm.models.switching.cycle.calibration import shared_noise_guess
 from bayesdfm.models.switching.cycle.structure import CycleStructure
@@ -32,10 +31,13 @@ class Beliefs(NamedTuple):
 
 def beliefs(structure: CycleStructure) -> Beliefs:
     """Return those for a panel's series and frequency."""
-    per_year, found = periods_per_year(structure.panel.index), structure.calibration
+    per_year, found = structure.panel.per_year, structure.calibration
     doubt = found.full_fall * (0.3 - 0.2 * np.abs(found.cyclical))
     return Beliefs(
-        Belief((found.falls / structure.spans)[:, None], (doubt / structure.spans)[:, None]),
+        Belief(
+            (found.falls / structure.panel.totals)[:, None],
+            (doubt / structure.panel.totals)[:, None],
+        ),
         Belief(np.array(EXPANSION), np.array(0.05)),
         Belief(0.2 * found.sluggish * structure.monthly, np.full(len(doubt), 0.04)),
         3.0 * (12 / max(per_year, 4)) ** 0.25,

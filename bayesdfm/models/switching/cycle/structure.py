@@ -6,15 +6,16 @@ from functools import cached_property
 from types import ModuleType
 
 import numpy as np
+from scipy import sparse
 
 from bayesdfm.aliases import Name, Named
-from bayesdfm.data.calendar.periods import periods_per_year
 from bayesdfm.models.parts.tail import BOUND
 from bayesdfm.models.switching.cycle.calibration import Calibration
 from bayesdfm.models.switching.cycle.chain import DEPTHS, States, states
 from bayesdfm.models.switching.structure import RegimeStructure
 from bayesdfm.primitives.regimes.cycle import VIOLENCE, CycleData, CycleParameters
 from bayesdfm.primitives.regimes.cycle_paths import Memory, regressors
+from bayesdfm.primitives.statespace.windows import as_matrix
 
 _DECAY = 0.6  # per month, of the weights in a series' recent average
 
@@ -44,26 +45,25 @@ class CycleStructure(RegimeStructure):
     @cached_property
     def states(self) -> States:
         """The chain behind the regimes."""
-        return states(periods_per_year(self.panel.index), self.parts.tail.fat_tails)
+        return states(self.panel.per_year, self.parts.tail.fat_tails)
 
-    @cached_property
-    def memory(self) -> Memory:
-        """How the regressors are made."""
-        months = np.zeros((len(self.panel.columns), 5))
-        for i, weights in self.panel.quarterly.items():
-            months[i, : len(weights)] = np.divide(weights, sum(weights))
-        decay = _DECAY ** (12 / periods_per_year(self.panel.index))
-        return Memory(BOUND, decay, self.calibration.falls, months)
+    def memory(self, periods: int) -> Memory:
+        """Say how the regressors are made, over so many periods."""
+        known, panel = vars(self).setdefault("_memory", {}), self.panel
+        if periods not in known:
+            blocks = [sparse.csr_array((periods, periods))] * len(panel.columns)
+            for i in panel.indirect:
+                weights = as_matrix(panel.sums_over(periods).get(i, [1.0]), periods)
+                blocks[i] = weights[:, -periods:] / panel.totals[i]
+            x, decay = sparse.vstack(blocks, format="csr"), _DECAY ** (12 / panel.per_year)
+            places = x.indptr.astype(np.int64), x.indices.astype(np.int64)
+            known[periods] = Memory(BOUND, decay, self.calibration.falls, *places, x.data)
+        return known[periods]
 
     @cached_property
     def monthly(self) -> np.ndarray:
-        """One for each series (n,) at the panel's own frequency, and zero for the quarterly."""
-        return np.where(self.memory.months.any(axis=1), 0.0, 1.0)
-
-    @cached_property
-    def spans(self) -> np.ndarray:
-        """The sum (n,) of each series' weights on the factor's months."""
-        return np.array([sum(self.panel.quarterly.get(i, [1.0])) for i in range(len(self.monthly))])
+        """One for each series (n,) at the panel's own frequency, and zero for the slower."""
+        return 1.0 - np.isin(range(len(self.mean)), self.panel.indirect)
 
     @property
     def upward(self) -> np.ndarray:
@@ -83,14 +83,14 @@ class CycleStructure(RegimeStructure):
         tilt[len(DEPTHS) :] = 1 + sides * np.sign(self.upward @ values)
         tilt[len(DEPTHS) :] *= VIOLENCE ** -seen.sum(axis=0)
         return CycleData(
-            values, seen, *regressors(self.memory, values, seen), 1 - self.monthly,
+            values, seen, *regressors(self.memory(len(given)), values, seen), 1 - self.monthly,
             *self.parts.drift.data(self.panel, given), tilt, regimes,
             np.array(self.covariates.held(len(given)), order="C"), self.parts.tail.df,
         )  # fmt: skip
 
     def coords(self) -> dict[str, Sequence[Name]]:
-        quarterly = [str(self.panel.columns[i]) for i in self.panel.quarterly]
-        return super().coords() | {"quarterly_series": quarterly}
+        slower = [str(self.panel.columns[i]) for i in self.panel.indirect]
+        return super().coords() | {"quarterly_series": slower}
 
     def free_dims(self) -> dict[str, tuple[str, ...]]:
         absent = {
@@ -98,7 +98,7 @@ class CycleStructure(RegimeStructure):
             "noise_pacf": not self.noise_order,
             "inertia": not self.noise_order,
             "reversal": not self.noise_order or self.monthly.sum() < 2,
-            "pass_through": not self.panel.quarterly,
+            "pass_through": not self.panel.indirect,
             "covariate_effect": not self.covariates.names,
             "trend_years": not self.parts.drift,
             "trend_share": not self.parts.drift,
@@ -116,8 +116,8 @@ class CycleStructure(RegimeStructure):
             slopes = (
                 slopes + free["noise_pacf"][:, 0, None] * last + free["inertia"][:, None] * recent
             )
-        if self.panel.quarterly:
-            places = np.eye(n)[:, list(self.panel.quarterly), None] * np.eye(3)[0]
+        if self.panel.indirect:
+            places = np.eye(n)[:, self.panel.indirect, None] * np.eye(3)[0]
             slopes = slopes + (places * free["pass_through"][:, None]).sum(axis=1)
         shared = free.get("shared_noise", np.zeros(n)) * self.monthly
         own = free["noise_sd"] / xp.sqrt(1 + shared * shared)
@@ -127,7 +127,7 @@ class CycleStructure(RegimeStructure):
             effect = (regime[..., None] * free["covariate_effect"]).sum(axis=1)
         leave_other = ((1 - regime) * (1 - stay)).sum(axis=1)
         return CycleParameters(
-            loadings=free["loadings"][:, 0] * self.spans,
+            loadings=free["loadings"][:, 0] * self.panel.totals,
             shocks=free["loadings"][:, 0, None] * first + (shared * own)[:, None] * second,
             variance=own * own,
             slopes=slopes,

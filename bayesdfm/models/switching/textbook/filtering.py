@@ -23,7 +23,7 @@ from bayesdfm.primitives.regimes.switching import (
     switching_state_space,
 )
 from bayesdfm.primitives.regression.least_squares import variance_shares
-from bayesdfm.primitives.statespace.cells import common_part, within
+from bayesdfm.primitives.statespace.cells import common_part
 
 
 class Filter(NamedTuple):
@@ -60,7 +60,8 @@ class Filter(NamedTuple):
     def state_draws(self) -> tuple[np.ndarray, np.ndarray]:
         """Draw for each set a path of regimes (D, T) and of factors with lags (D, T, span)."""
         rng = np.random.default_rng([self.seed, 1])
-        span = self.structure.data().observations.stacked
+        stack = self.structure.stack()
+        span = max(stack.stacked, stack.width(self.structure.free_loadings.shape[1]))
         paths = [draw_paths(x, kim_smoother(x, run), rng) for _, x, run in self._filters()]
         return np.array([path[0] for path in paths]), np.array(
             [path[1][:, :span] for path in paths]
@@ -70,9 +71,9 @@ class Filter(NamedTuple):
         """Give each series' common component (D, T, 1) in its units, along `state_draws`."""
         structure, adjusted = self.structure, self.structure.adjusted()
         for columns in (slice(i, i + 1) for i in range(len(structure.panel.columns))):
-            r, sums = structure.n_factors, within(structure.panel.sums, columns)
+            stack = structure.stack().within(columns)
             pairs = zip(paths, (x.loadings[columns] for x in self.sets), strict=True)
-            common = [common_part(*pair, r, sums, adjusted.shrinkage) for pair in pairs]
+            common = [common_part(*pair, stack, adjusted.shrinkage) for pair in pairs]
             yield adjusted.location[:, columns] + adjusted.scale[:, columns] * common
 
     def share_draws(self, paths: np.ndarray) -> np.ndarray:
@@ -125,8 +126,7 @@ class Filter(NamedTuple):
         shrinkage: np.ndarray | None = None,
     ) -> np.ndarray:
         """Return `common_part` for one path of the state."""
-        r, sums = self.structure.n_factors, self.structure.panel.sums
-        return common_part(states, parameters.loadings, r, sums, shrinkage)
+        return common_part(states, parameters.loadings, self.structure.stack(), shrinkage)
 
     def _filters(
         self, horizon: int = 0

@@ -8,7 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayesdfm.aliases import Priors, Tensor
-from bayesdfm.models.parts.graph import add_paths, part_parameters
+from bayesdfm.models.parts.graph import add_paths, one_or_each, part_parameters
 from bayesdfm.models.switching.graph import add_guards, shared_priors
 from bayesdfm.models.switching.textbook.law import TextbookLaw
 from bayesdfm.models.switching.textbook.start import starting_values, typical_cycle
@@ -19,9 +19,10 @@ from bayesdfm.sampling.variables import Parameter, add_variables, new_model
 
 def default_priors(structure: SwitchingStructure) -> dict[str, Callable[..., Tensor]]:
     """Return the priors for standardised data at the panel's frequency."""
+    gain = structure.gain[:, None] * np.ones(structure.free_loadings.shape)
     return shared_priors(*typical_cycle(structure)) | {
-        "loadings": partial(pm.Normal, mu=0.0, sigma=1.0),
-        "noise_sd": partial(pm.Gamma, alpha=3.0, beta=4.0),
+        "loadings": partial(pm.Normal, mu=0.0, sigma=1.0 / one_or_each(gain)),
+        "noise_sd": partial(pm.Gamma, alpha=3.0, beta=4.0 * one_or_each(structure.spread)),
         "factor_pacf": partial(pm.TruncatedNormal, mu=0.0, sigma=0.3, lower=-1.0, upper=1.0),
         "expansion_mean": partial(pm.Normal, mu=0.3, sigma=0.5),
         "relative_sd": partial(pm.LogNormal, mu=0.0, sigma=0.25),

@@ -60,7 +60,7 @@ class TextbookLaw:
         design, ar, variance = _measurement(data, parameters)
         known = states[:, : design.shape[1]] @ design.T
         noise = fill_noise(adjusted.values - known, ar, np.sqrt(variance), rng, first)
-        given = states, parameters.loadings, self.structure.n_factors, self.structure.panel.sums
+        given = states, parameters.loadings, self.structure.stack(len(states))
         regrown = common_part(*given, adjusted.shrinkage) - common_part(*given)
         return adjusted.location + adjusted.scale * (known + regrown + noise)
 

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import linalg
 
-from bayesdfm.data.calendar.periods import periods_per_year
+from bayesdfm.data.panel import Panel
+from bayesdfm.data.spreading import spread_out
 from bayesdfm.models.switching.search import Search, widest
 from bayesdfm.models.switching.textbook.structure import SwitchingStructure
 from bayesdfm.primitives.regimes.switching import switching_loglikelihood
@@ -11,9 +12,11 @@ from bayesdfm.primitives.regimes.switching import switching_loglikelihood
 _RECESSION_YEARS, _EXPANSION_YEARS = 10 / 12, 5.0
 
 
-def choose_anchors(values: np.ndarray, n_factors: int, procyclical: int | None) -> list[int]:
+def choose_anchors(
+    panel: Panel, values: np.ndarray, n_factors: int, procyclical: int | None
+) -> list[int]:
     """Return a series for each factor, of adjusted (T, n) values."""
-    components = _components(values, n_factors)
+    components = _components(panel, values, n_factors)
     first = int(np.argmax(components[:, 0])) if procyclical is None else procyclical
     own = components[first]
     rest = components - np.outer(components @ own, own) / (own**2).sum()
@@ -26,7 +29,7 @@ def typical_cycle(structure: SwitchingStructure) -> tuple[np.ndarray, float]:
     The step is in standard deviations of the factor's shock. Averaging over longer periods
     cancels part of the shocks, so the step grows as the frequency falls, up to a quarter.
     """
-    per_year, count = periods_per_year(structure.panel.index), structure.n_regimes
+    per_year, count = structure.panel.per_year, structure.n_regimes
     durations = per_year * np.geomspace(_RECESSION_YEARS, _EXPANSION_YEARS, count)
     step = 2.0 * (12 / max(per_year, 4)) ** 0.25 / np.sqrt(count - 1)
     return np.maximum(durations, 1.5), float(step)
@@ -35,7 +38,7 @@ def typical_cycle(structure: SwitchingStructure) -> tuple[np.ndarray, float]:
 def starting_values(structure: SwitchingStructure) -> dict[str, np.ndarray]:
     """Return parameters from principal components and a typical cycle."""
     values, r, anchors = structure.adjusted().values, structure.n_factors, structure.anchors
-    components, coords = _components(values, r), structure.coords()
+    components, coords = _components(structure.panel, values, r), structure.coords()
     if r > 2:
         components[:, 1:] = components[:, 1:] @ linalg.qr(components[anchors[1:], 1:].T)[0]
     components *= np.where(components[anchors, range(r)] < 0, -1, 1)
@@ -46,8 +49,10 @@ def starting_values(structure: SwitchingStructure) -> dict[str, np.ndarray]:
     loadings[:, :r] = 0.6 * sd[:, None] * components
     loadings[anchors, range(r)] = np.maximum(loadings[anchors, range(r)], 0.1 * sd[anchors])
     start = {
-        "loadings": loadings,
-        "noise_sd": sd * np.sqrt(1 - 0.7 * (components**2).sum(axis=1).clip(max=1)),
+        "loadings": loadings / structure.gain[:, None],
+        "noise_sd": sd
+        / structure.spread
+        * np.sqrt(1 - 0.7 * (components**2).sum(axis=1).clip(max=1)),
         "expansion_mean": 0.3,
         "regime_gap": step,
         "relative_sd": 1.0,
@@ -72,8 +77,9 @@ def textbook_search(structure: SwitchingStructure, noiseless: bool = False) -> S
     return Search(start, lower, upper, switching_loglikelihood, 3)
 
 
-def _components(values: np.ndarray, count: int) -> np.ndarray:
+def _components(panel: Panel, values: np.ndarray, count: int) -> np.ndarray:
     """Return correlations with the leading principal components; most are positive on the first."""
+    values = spread_out(panel, values) if panel.cumulates else values
     scores = np.nan_to_num((values - np.nanmean(values, axis=0)) / np.nanstd(values, axis=0))
     _, singular, vectors = np.linalg.svd(scores, full_matrices=False)
     components = vectors[:count].T * singular[:count] / np.sqrt(len(values))

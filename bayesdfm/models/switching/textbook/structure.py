@@ -10,7 +10,6 @@ import pandas as pd
 
 from bayesdfm.aliases import Name, Named, Tensor
 from bayesdfm.core.structure import with_lags
-from bayesdfm.data.panel import Panel
 from bayesdfm.models.parts.mean import Mean
 from bayesdfm.models.parts.structure import Parts
 from bayesdfm.models.parts.tail import Tail
@@ -20,7 +19,10 @@ from bayesdfm.primitives.regimes.switching import (
     SwitchingData,
     SwitchingParameters,
     arrange_switching,
+    switching_size,
 )
+from bayesdfm.primitives.statespace.cells import Stack
+from bayesdfm.primitives.statespace.observations import stacked_size
 
 # The dimensions of every parameter that may be estimated.
 FREE_DIMS: dict[str, tuple[str, ...]] = {
@@ -47,10 +49,18 @@ class SwitchingStructure(RegimeStructure):
     free_loadings: np.ndarray  # (n, r * (loading_lags + 1)) of 0 and 1
 
     def free_noise(self) -> np.ndarray:
-        """Return one for each noise term (n, p) in use: a quarterly sum has one lag at most."""
+        """Return one for each noise term (n, p) in use: a sum has one lag at most."""
         free = np.ones((len(self.panel.columns), self.noise_order))
         free[list(self.panel.sums), 1:] = 0
         return free
+
+    def stack(self, periods: int = 0) -> Stack:
+        """Say where the state holds the factors' sums, over the panel's or so many periods."""
+        r, sums = self.n_factors, self.panel.sums_over(periods or len(self.panel.index))
+        size = switching_size(
+            r, self.lags, self.loading_lags, self.noise_order, self.switching == "mean"
+        )
+        return Stack(r, stacked_size(size, r, self.loading_lags, sums), sums)
 
     def data(self, horizon: int = 0) -> SwitchingData:
         """Return the likelihood's data, followed by `horizon` blank rows."""
@@ -66,12 +76,12 @@ class SwitchingStructure(RegimeStructure):
             loading_lags=self.loading_lags,
             noise_order=self.noise_order,
             switching_mean=self.switching == "mean",
-            sums=self.panel.sums,
+            sums=self.panel.sums_over(len(values)),
         )
 
     def of_component(self, component: np.ndarray) -> Self:
         """Return the structure of one principal component (T, 1), which needs no adjustment."""
-        panel = Panel(component, self.panel.index, pd.Index(["F1"]))
+        panel = replace(self.panel, values=component, columns=pd.Index(["F1"]))
         zero, one = panel.moments(standardize=False)
         parts = Parts(Mean(), Tail(zero, one))
         plain = replace(self, panel=panel, mean=zero, scale=one, parts=parts)

@@ -1,9 +1,12 @@
-"""Quarterly series that are weighted sums of unobserved monthly ones.
+"""Series that are weighted sums of unobserved faster ones.
 
-The monthly noise e, white or AR(1), is carried in the state. The middle month of a sum enters no
-other quarter, so it is replaced by its regression on its two neighbours, and the remainder acts
-as measurement noise. That is exact, and gives the information form the positive variance it needs.
+The faster noise e, white or AR(1), is carried in the state. The middle month of a quarterly sum
+enters no other quarter, so it is replaced by its regression on its two neighbours, and the
+remainder acts as measurement noise. That is exact, and gives the information form the positive
+variance it needs. `cumulators` does the like for other calendars.
 """
+
+import math
 
 import numpy as np
 
@@ -27,11 +30,23 @@ def embed(
     copy(loadings, design, n, span)
     direct_ar, direct_variance = ar.copy(), variance.copy()
     for q in range(len(data.summed)):
-        i, first, months = data.summed[q, 0], data.summed[q, 1], data.summed[q, 2]
+        i, first, months = data.summed[q, 0], data.summed[q, 1], data.summed[q, 3]
         rho, middle = ar[i, 0] if ar.shape[1] else 0.0, months // 2
         transition[first, first], shock[first, first] = rho, variance[i]
         for u in range(span):
             design[i, u] = 0.0
+        for lag in range(ar.shape[1]):
+            direct_ar[i, lag] = 0.0
+        if months == 1:
+            at, total, beside = data.summed[q, 4], data.summed[q, 5], data.summed[q, 6]
+            for u in range(span):
+                design[i, at + u] = loadings[i, u]
+            design[i, total] = 1.0
+            direct_variance[i] *= data.weights[q, 1]
+            if beside:
+                design[i, beside] = rho / (1.0 + rho**2)
+                direct_variance[i] /= 1.0 + rho**2
+            continue
         for month in range(months):
             if month > 0:
                 transition[first + month, first + month - 1] = 1.0
@@ -42,8 +57,6 @@ def embed(
         design[i, first + middle - 1] += share * rho
         design[i, first + middle + 1] += share * rho
         direct_variance[i] *= share * data.weights[q, middle]
-        for lag in range(ar.shape[1]):
-            direct_ar[i, lag] = 0.0
     return design, direct_ar, direct_variance
 
 
@@ -63,14 +76,22 @@ def embed_pullback(
     d_loadings = np.empty((n, span))
     copy(d_design, d_loadings, n, span)
     for q in range(len(data.summed)):
-        i, first, months = data.summed[q, 0], data.summed[q, 1], data.summed[q, 2]
+        i, first, months = data.summed[q, 0], data.summed[q, 1], data.summed[q, 3]
         rho, middle = ar[i, 0] if ar.shape[1] else 0.0, months // 2
         for u in range(span):
             d_loadings[i, u] = 0.0
             for month in range(months):
-                d_loadings[i, u] += data.weights[q, month] * d_design[i, month * r + u]
+                d_loadings[i, u] += (
+                    data.weights[q, month] * d_design[i, data.summed[q, 4] + month * r + u]
+                )
         weight, scale = data.weights[q, middle], 1.0 / (1.0 + rho**2)
-        beside = d_design[i, first + middle - 1] + d_design[i, first + middle + 1]
+        if months > 1:
+            beside = d_design[i, first + middle - 1] + d_design[i, first + middle + 1]
+        else:
+            weight, entry = math.sqrt(data.weights[q, 1]), data.summed[q, 6]
+            beside = d_design[i, entry] / weight if entry else 0.0
+            if not entry:
+                rho, scale = 0.0, 1.0
         d_rho = beside * (1.0 - rho**2) - 2.0 * rho * weight * variance[i] * d_variance[i]
         for lag in range(ar.shape[1]):
             d_ar[i, lag] = 0.0 if lag else weight * scale**2 * d_rho + d_transition[first, first]

@@ -1,0 +1,147 @@
+"""Undo a transformation along joint paths, and state the levels as statistical offices do."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesdfm.aliases import Name, Table
+from bayesdfm.data.calendar.nesting import nest, own_periods
+from bayesdfm.data.calendar.periods import days_of, holding, periods_per_year, unit_of, widened
+from bayesdfm.data.frames import as_frame
+from bayesdfm.data.transforms import How, Steps, growth_rates, steps_of, to_levels
+from bayesdfm.errors import DataError, SpecificationError, listed
+
+# Gives the data with every missing and future cell at its mean, and joint draws of its last rows.
+Joint = Callable[[], tuple[pd.DataFrame, np.ndarray]]
+FORMS = ("annualised", "year-on-year", "annual-growth", "annual-average")
+_YEARS = pd.Period("2000", "Y")
+
+
+class Restated(NamedTuple):
+    """A prediction in other terms."""
+
+    mean: pd.DataFrame
+    draws: np.ndarray  # (D, rows, columns)
+    released: pd.DataFrame
+
+
+class _Paths(NamedTuple):
+    """One series, by its own periods."""
+
+    values: np.ndarray  # (D, periods)
+    dates: pd.Index
+    released: int  # so many of them are known
+
+
+def restated(
+    mean: pd.DataFrame,
+    released: pd.DataFrame,
+    joint: Joint,
+    levels: Table | None,
+    how: How,
+    form: str | None,
+) -> Restated:
+    """Return a prediction in one of the `FORMS`, or else in levels."""
+    known = (
+        None if levels is None else as_frame(levels, None if unit_of(mean.index) else mean.index)
+    )
+    names = mean.columns if known is None else mean.columns.intersection(known.columns, sort=False)
+    if names.empty:
+        raise DataError(f"levels has none of the forecast's series, {listed(mean.columns)}.")
+    (whole, drawn), found, history = joint(), {}, {}
+    yearly = form in FORMS[2:]
+    for name in names:
+        column, steps = whole[name], steps_of(name, how)
+        paths = np.tile(column.to_numpy(), (len(drawn), 1))
+        paths[:, -drawn.shape[1] :] = drawn[..., whole.columns.get_loc(name)]
+        rows, level = column.dropna().index, None if known is None else known[name].dropna()
+        dates, level = _on_one_calendar(column, level)
+        last = released[name].last_valid_index()
+        x = _Paths(
+            paths[:, column.notna()], dates, 0 if last is None else int((rows <= last).sum())
+        )
+        if level is not None or (form, steps[0]) != ("year-on-year", "year"):
+            x = _in_form(_in_levels(x, _start(name, x, level, steps, form), steps), form)
+        labels = x.dates
+        if not yearly and dates.dtype != rows.dtype:  # back in the rows that close its periods
+            labels = holding(rows[0], labels[: len(labels) - len(rows)]).append(rows)
+        found[name] = pd.DataFrame(x.values.T, labels)
+        history[name] = found[name].iloc[: x.released, 0].dropna()
+    index = _years(mean, found) if yearly else mean.index
+    draws = np.dstack([x.reindex(index).to_numpy().T for x in found.values()])
+    return Restated(pd.DataFrame(draws.mean(axis=0), index, names), draws, pd.DataFrame(history))
+
+
+def _on_one_calendar(
+    column: pd.Series, level: pd.Series | None
+) -> tuple[pd.Index, pd.Series | None]:
+    """Return the series' own periods at the column's values, and its levels dated by such."""
+    rows, own = column.dropna().index, own_periods(column.index, column.notna().to_numpy())
+    if level is None or level.empty:
+        return rows if own is None else own, level
+    if own is None and rows.dtype == level.index.dtype:
+        return rows, level
+    if unit_of(rows) and unit_of(level.index):
+        dates = rows if own is None else own
+        ratio = periods_per_year(level.index) / periods_per_year(dates)
+        if own is not None and ratio == 1:  # the levels know of any fiscal year
+            dates = holding(level.index[0], rows)
+        labels = holding(dates[0], level.index)
+        alike = ratio > 1 or days_of(labels).equals(days_of(level.index))
+        if ratio >= 1 and labels.is_unique and (alike or unit_of(labels)[0] == "W"):
+            return dates, level.set_axis(labels)
+    raise DataError(
+        f"levels must be dated like {(rows if own is None else own)[0]}, not {level.index[0]}."
+    )
+
+
+def _start(
+    name: Name, x: _Paths, level: pd.Series | None, steps: Steps, form: str | None
+) -> pd.Series:
+    """Return the known levels. Growth that is made from growth can start anywhere."""
+    if level is not None:  # later ones would be outcomes
+        return (
+            level.loc[: x.dates[x.released - 1]] if x.released else level[level.index < x.dates[0]]
+        )
+    if steps[:2] in (("log", 1), ("annual", 0)) and form != "annual-average":
+        before = widened(x.dates, 1, 0)[:1] if unit_of(x.dates) else x.dates[:1] - 1
+        return pd.Series(100.0, before, name=name)
+    if steps[:2] not in ((None, 0), ("log", 0)):
+        raise SpecificationError(f"That form of series '{name}' needs its levels. Pass levels.")
+    return pd.Series([], x.dates[:0], dtype=float, name=name)
+
+
+def _in_levels(x: _Paths, level: pd.Series, steps: Steps) -> _Paths:
+    earlier = level.index[level.index < x.dates[0]]
+    dates = earlier.append(x.dates)
+    values = np.pad(x.values, ((0, 0), (len(earlier), 0)), constant_values=np.nan)
+    values = to_levels(values, level.reindex(dates).to_numpy(), steps, dates)
+    if np.isnan(values[:, -1]).any():
+        raise DataError(f"levels has too few values of series '{level.name}' to start from.")
+    return _Paths(values, dates, len(earlier) + x.released)
+
+
+def _in_form(x: _Paths, form: str | None) -> _Paths:
+    if form in FORMS[2:]:
+        if not unit_of(x.dates) or periods_per_year(x.dates) < 1:
+            raise SpecificationError("Calendar years need data with dates, at least once a year.")
+        years = nest(x.dates, _YEARS)
+        ends = np.flatnonzero(years.closes & (years.position <= np.arange(len(x.dates))))
+        if not len(ends):
+            raise SpecificationError("The prediction covers no whole year. Raise horizon.")
+        means = [x.values[:, t - years.position[t] : t + 1].mean(axis=1) for t in ends]
+        x = _Paths(np.column_stack(means), years.labels[ends], int((ends < x.released).sum()))
+    if form in (None, "annual-average"):
+        return x
+    rates = growth_rates(x.values, x.dates, "annual" if form == "annualised" else "year")
+    return x._replace(values=100 * rates)
+
+
+def _years(mean: pd.DataFrame, found: dict[str, pd.DataFrame]) -> pd.Index:
+    """Return the whole years that have a row of the prediction."""
+    years = pd.concat([x[0] for x in found.values()], axis=1).dropna(how="all").sort_index().index
+    if (years := years[years.isin(holding(_YEARS, mean.index))]).empty:
+        raise SpecificationError("The prediction ends no calendar year. Raise horizon.")
+    return years
