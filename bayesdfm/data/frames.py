@@ -9,12 +9,16 @@ import pandas as pd
 
 from bayesdfm import limits
 from bayesdfm.aliases import Name, Names, Table
-from bayesdfm.data.calendar.evening import dated, even_out
+from bayesdfm.data.calendar.evening import dated, even_out, merge_stamps
 from bayesdfm.data.calendar.labels import DATE_NAMES, joined_dates
 from bayesdfm.data.calendar.periods import is_daily, unit_of
 from bayesdfm.data.calendar.spelling import is_calendar
 from bayesdfm.data.files.text import plainly_a_date
 from bayesdfm.errors import DataError, listed
+
+# Keys of a frame's attrs. A file's only date may be that of a month, a week or a day; and a part of
+# a long run of row numbers may look like years.
+ONE_DATE, NUMBERED = "date", "numbered"
 
 
 def labelled(data: Table) -> pd.DataFrame:
@@ -125,7 +129,11 @@ def as_frame(data: Table, like: pd.Index | None = None) -> pd.DataFrame:
     """
     frame = labelled(data)
     refuse_repeated(frame.columns.tolist())
-    index = dated(frame.index, like)
+    if like is not None:
+        if len(frame) == 1 and ONE_DATE in frame.attrs:
+            frame = frame.set_axis(pd.DatetimeIndex([frame.attrs[ONE_DATE]]))
+        frame = merge_stamps(frame, like)
+    index = dated(frame.index, pd.RangeIndex(1) if frame.attrs.get(NUMBERED) else like)
     frame = _without_date_parts(frame, index)
     values = frame.to_numpy(copy=True)
     if values.dtype != np.float64:

@@ -179,3 +179,74 @@ def test_a_week_of_holidays_still_closes():
     fit = bd.TwoStep(idiosyncratic="ar1", aggregation="average").fit(daily, slower=weekly)
     assert fit.nowcast().mean.to_numpy() == pytest.approx(weekly.iloc[:, 0].to_numpy())
     assert np.isfinite(fit.loglikelihood)
+
+
+WEEKS = factor_panel(2, periods=300, n=3)[0].set_axis(
+    pd.date_range("2014-02-01", periods=300, freq="W-SAT")
+)
+QUARTERS = frame(pd.date_range("2014-03-31", "2019-09-30", freq="QE")).iloc[:, 3:]
+
+
+def test_quarters_dated_by_their_last_month_stay_calendar_quarters():
+    quarters = pd.period_range("2001Q1", periods=20, freq="Q")
+    with pytest.warns(bd.DataWarning, match="dated by their last month"):
+        assert as_frame(frame(pd.date_range("2001-03", periods=20, freq="QS-MAR"))).index.equals(
+            quarters
+        )
+
+
+def test_a_short_update_lands_in_its_own_period_and_removes_nothing(tmp_path):
+    whole, early = (
+        bd.TwoStep().fit(WEEKS[:k], slower=QUARTERS[:j]) for k, j in [(300, 23), (299, 22)]
+    )
+    WEEKS[-1:].to_csv(tmp_path / "week.csv")
+    for new in [
+        early.update(bd.read_panel(tmp_path / "week.csv")).update(QUARTERS[-1:]),
+        early.update(pd.concat([WEEKS[-6:], QUARTERS[-1:]], axis=1, sort=True)),
+        whole.update(WEEKS[-5:-4].assign(x3=np.nan).to_period("W-SAT")),
+    ]:
+        pd.testing.assert_frame_equal(new.data, whole.data)
+    fridays = WEEKS[-2:].iloc[:, :1].shift(-1, freq="D")
+    joined = pd.concat([fridays, WEEKS[-2:].iloc[:, 1:]], axis=1, sort=True)
+    assert early.update(joined).data.iloc[-1, :3].equals(whole.data.iloc[-1, :3])
+
+
+def test_predictions_are_restated_in_a_series_own_calendar():
+    halves = frame(pd.date_range("2014-07", "2019-01", freq="6MS")).iloc[:, 3:]
+    fit, levels = bd.TwoStep().fit(WEEKS, slower=halves), 100 * np.exp(halves.cumsum() / 100)
+    for restate in (
+        lambda x: x.as_published("annualised", "growth"),
+        lambda x: x.in_levels(levels[-1:], "growth"),
+    ):
+        found, alone = (
+            restate(fit.forecast(40)).mean["x3"].dropna(),
+            restate(fit.nowcast(horizon=1)).mean,
+        )
+        np.testing.assert_allclose(found, alone[-2:], atol=0.05)
+    with pytest.raises(bd.DataError, match="too few values"):
+        fit.nowcast().as_published("year-on-year", "growth", levels=levels[-1:])
+
+
+def test_vintages_predict_the_period_of_their_own_date():
+    vintages = {x: WEEKS.loc[:x] for x in ("2019-03", "2019-06")}
+    table = bd.backtest(bd.TwoStep(), vintages, slower=[QUARTERS], baselines=False).forecasts
+    assert table[["period", "month"]].astype(str).to_numpy().tolist() == [
+        ["2019Q1", "3"],
+        ["2019Q2", "3"],
+    ]
+    days = WEEKS.set_axis(pd.bdate_range(end="2019-07-02", periods=300))
+    assert bd.backtest(bd.TwoStep(), {"2019-07-05": days}, target="x0").failures.empty
+
+
+def test_fortnights_read_back_from_a_file(tmp_path):
+    table = as_frame(frame(pd.date_range("2019-01-05", periods=20, freq="2W-SAT")))
+    table.to_csv(tmp_path / "x.csv")
+    assert bd.read_panel(tmp_path / "x.csv").index.equals(table.index)
+
+
+def test_late_row_numbers_do_not_turn_into_years():
+    data = factor_panel(0, periods=2000, n=3)[0].reset_index(drop=True)
+    assert bd.backtest(bd.TwoStep(), data, target="x0", start=1998, window=100).failures.empty
+    fit = bd.TwoStep().fit(data[:1900])
+    assert bd.compare(fit, data["x0"][1750:1900]).aligned.index[0] == 1750
+    assert fit.update(data[1900:1950]).data.index[-1] == 1949

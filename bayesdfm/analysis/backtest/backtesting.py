@@ -212,7 +212,7 @@ def _collected(
             if failed
             else f"'{plan.target}' is already released at those horizons. Set publication_lags."
         )
-    nows = [past.period(x) for x in table["origin"]]
+    nows = list(table["origin"])
     pairs = list(zip(nows, table["horizon"], strict=True))
     periods = {pair: target_period(past, pair[0], plan.target, pair[1]) for pair in set(pairs)}
     table.insert(3, "period", [periods[pair] for pair in pairs])

@@ -87,7 +87,7 @@ def run_origins(model: Model | Baseline, past: History, origins: pd.Index, plan:
                     reusable = _can_update(fit, sample)
                     given_back = reusable and plan.remove_outliers
                     current = _updated(fit, known, plan) if given_back else fit
-                found = list(_predictions(current, known, past, past.period(origin), plan))
+                found = list(_predictions(current, known, past, origin, plan))
             converged = bool(getattr(fit, "converged", True))
             rows += [{"origin": k, **row, "converged": converged} for row in found]
         except Exception as error:  # any one origin may fail, for any reason
@@ -97,14 +97,15 @@ def run_origins(model: Model | Baseline, past: History, origins: pd.Index, plan:
     return rows
 
 
-def target_period(past: History, now: Any, target: Name, horizon: int) -> Any:
-    """Return the period `horizon` of the target's own periods after the one that holds `now`."""
+def target_period(past: History, origin: Any, target: Name, horizon: int) -> Any:
+    """Return the target's period that is `horizon` after the one that holds an origin."""
     if target in past.final.slow:
-        return period_holding(past.final.slow[target], now) + horizon
-    index = past.final.frame.index
+        return period_holding(past.final.slow[target], origin) + horizon
+    index, now = past.final.frame.index, past.period(origin)
     if not is_daily(index):
         return now + horizon
-    return index.append(future_index(index, max(horizon, 1)))[index.searchsorted(now) + horizon]
+    index = index.append(future_index(index, max(horizon, 1) + max((now - index[-1]).n, 0)))
+    return index[index.searchsorted(now) + horizon]
 
 
 def _sample(known: Vintage, plan: Plan) -> Vintage:
@@ -166,9 +167,9 @@ def _cut(arguments: Mapping[str, Any], sample: Vintage) -> dict[str, Any]:
 
 
 def _predictions(
-    fit: Any, known: Vintage, past: History, now: Any, plan: Plan
+    fit: Any, known: Vintage, past: History, origin: Any, plan: Plan
 ) -> Iterator[dict[str, float]]:
-    periods = {h: target_period(past, now, plan.target, h) for h in plan.horizons}
+    periods = {h: target_period(past, origin, plan.target, h) for h in plan.horizons}
     if plan.reference is not None and isinstance(fit, Rule):
         for horizon, period in periods.items():
             actual = reference_indicator(plan.reference, pd.Index([period])).item()

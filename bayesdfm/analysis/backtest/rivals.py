@@ -6,7 +6,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from bayesdfm.data.calendar.lookup import as_label
-from bayesdfm.data.calendar.periods import same_calendar
+from bayesdfm.data.calendar.periods import same_calendar, stride_of
 from bayesdfm.data.frames import as_frame
 from bayesdfm.errors import DataError, SpecificationError
 
@@ -64,6 +64,10 @@ def _forecasts(name: str, values: pd.Series, periods: pd.Index) -> pd.DataFrame:
         made = [as_label(days, x, argument, "end").end_time for x, _ in values.index]
         labels = [as_label(periods, x, argument, "end") for _, x in values.index]
         return pd.DataFrame({"period": labels, "made": made, "mean": values.to_numpy(float)})
+    if values.index.dtype.kind in "OU" and stride_of(periods) > 1:  # printed by their first part
+        values = values.set_axis(
+            pd.Index([as_label(periods, x, f"A date of rival '{name}'") for x in values.index])
+        )
     dated = as_frame(values, periods).iloc[:, 0].dropna()
     if not same_calendar(dated.index, periods):
         raise DataError(

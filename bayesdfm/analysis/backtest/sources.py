@@ -38,7 +38,10 @@ def read_vintages(source: object, how: How | None, name: Name = None) -> Vintage
     elif isinstance(source, str | os.PathLike):
         found = [(date, _one(*read_table(x), how)) for date, x in vintage_files(Path(source))]
     elif isinstance(source, Mapping) and all(isinstance(x, pd.DataFrame) for x in source.values()):
-        found = [(_date_in(str(date)), _one(x, None, how)) for date, x in source.items()]
+        found = [
+            (date if isinstance(date, pd.Period) else _date_in(str(date)), _one(x, None, how))
+            for date, x in source.items()
+        ]
     else:
         found = _by_column(source, how, name) if isinstance(source, pd.DataFrame) else []
     if len({date.freqstr for date, _ in found}) > 1 or len(dict(found)) < len(found):

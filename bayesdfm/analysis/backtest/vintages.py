@@ -19,7 +19,7 @@ from bayesdfm.data.calendar.periods import (
     periods_per_year,
     unit_of,
 )
-from bayesdfm.data.frames import as_frame
+from bayesdfm.data.frames import NUMBERED, as_frame
 from bayesdfm.data.transforms import How
 from bayesdfm.errors import SpecificationError
 
@@ -87,8 +87,15 @@ class History(NamedTuple):
         return chosen
 
     def period(self, origin: Any) -> Any:
-        """Return the period of the data that an origin falls in."""
-        return period_holding(self.final.frame.index[0], origin) if self.real else origin
+        """Return the period of the data that an origin falls in, or the last that ends in it."""
+        if not self.real:
+            return origin
+        now = period_holding(self.final.frame.index[0], origin)
+        return (
+            now - 1
+            if origin.start_time < now.start_time and now.end_time > origin.end_time
+            else now
+        )
 
     def known(self, origin: Any) -> Vintage:
         """Return the data of an origin."""
@@ -186,7 +193,9 @@ def _joined(data: Table, slow: list[pd.Series]) -> Vintage:
     frame = as_frame(data)
     panel = mixed.with_slower(frame, [x for x in slow if len(x)])
     anchors = {panel.columns[i]: x for i, x in panel.slower.items()}
-    return Vintage(panel.frame().loc[frame.index[0] :], anchors)
+    whole = panel.frame().loc[frame.index[0] :]
+    whole.attrs[NUMBERED] = not unit_of(whole.index)
+    return Vintage(whole, anchors)
 
 
 def _lags(final: Vintage, lags: object) -> np.ndarray:

@@ -124,7 +124,7 @@ def _factors(x: Result | Table, other: Result | Table) -> pd.DataFrame:
         return x.factors
     if hasattr(x, "fit"):
         raise SpecificationError("compare takes results, not models. Call fit first.")
-    frame = as_frame(x)
+    frame = as_frame(x, other.factors.index if isinstance(other, Result) else None)
     if isinstance(x, np.ndarray | list) and isinstance(other, Result):
         if len(frame) != len(other.factors):
             raise DataError(

@@ -1,6 +1,7 @@
 """Predictions with their uncertainty, in the input's units or in levels."""
 
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
 from statistics import NormalDist
 from typing import Generic, NamedTuple, TypeVar
 
@@ -9,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesdfm import check, plots
-from bayesdfm.aliases import Names, Table
+from bayesdfm.aliases import Name, Names, Table
 from bayesdfm.core.prediction.levels import FORMS, Joint, restated
 from bayesdfm.data.frames import as_names
 from bayesdfm.data.transforms import How
@@ -80,6 +81,7 @@ class Forecast(Generic[_Mean]):
     _spread: Spread
     _history: _Mean  # what has been released
     _joint: Joint | None = None
+    _slower: Mapping[Name, pd.Period] = field(default_factory=dict)  # anchors of such columns
 
     def interval(self, prob: float = 0.9) -> tuple[_Mean, _Mean]:
         """Return the lower and upper ends of the equal-tailed interval, shaped like `mean`."""
@@ -123,7 +125,7 @@ class Forecast(Generic[_Mean]):
         if self._joint is None:
             raise SpecificationError("This forecast is not of transformed data.")
         tables = pd.DataFrame(self.mean), pd.DataFrame(self._history)
-        mean, draws, history = restated(*tables, self._joint, levels, how, form)
+        mean, draws, history = restated(*tables, self._joint, self._slower, levels, how, form)
         if isinstance(self.mean, pd.Series):
             spread = Spread(draws=draws[..., 0])
             return Forecast(mean.iloc[:, 0], _spread=spread, _history=history.iloc[:, 0])

@@ -1,15 +1,21 @@
 """Undo a transformation along joint paths, and state the levels as statistical offices do."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayesdfm.aliases import Name, Table
-from bayesdfm.data.calendar.nesting import nest, own_periods
-from bayesdfm.data.calendar.periods import days_of, holding, periods_per_year, unit_of, widened
-from bayesdfm.data.frames import as_frame
+from bayesdfm.data.calendar.nesting import nest
+from bayesdfm.data.calendar.periods import (
+    holding,
+    periods_per_year,
+    same_calendar,
+    unit_of,
+    widened,
+)
+from bayesdfm.data.frames import as_frame, labelled
 from bayesdfm.data.transforms import How, Steps, growth_rates, steps_of, to_levels
 from bayesdfm.errors import DataError, SpecificationError, listed
 
@@ -39,14 +45,13 @@ def restated(
     mean: pd.DataFrame,
     released: pd.DataFrame,
     joint: Joint,
+    slower: Mapping[Name, pd.Period],
     levels: Table | None,
     how: How,
     form: str | None,
 ) -> Restated:
     """Return a prediction in one of the `FORMS`, or else in levels."""
-    known = (
-        None if levels is None else as_frame(levels, None if unit_of(mean.index) else mean.index)
-    )
+    known = None if levels is None else labelled(levels)
     names = mean.columns if known is None else mean.columns.intersection(known.columns, sort=False)
     if names.empty:
         raise DataError(f"levels has none of the forecast's series, {listed(mean.columns)}.")
@@ -56,14 +61,17 @@ def restated(
         column, steps = whole[name], steps_of(name, how)
         paths = np.tile(column.to_numpy(), (len(drawn), 1))
         paths[:, -drawn.shape[1] :] = drawn[..., whole.columns.get_loc(name)]
-        rows, level = column.dropna().index, None if known is None else known[name].dropna()
-        dates, level = _on_one_calendar(column, level)
+        rows = column.dropna().index
+        dates = holding(slower[name], rows) if name in slower else rows
+        level = None if known is None else _dated_like(known[[name]], dates)
         last = released[name].last_valid_index()
         x = _Paths(
             paths[:, column.notna()], dates, 0 if last is None else int((rows <= last).sum())
         )
         if level is not None or (form, steps[0]) != ("year-on-year", "year"):
             x = _in_form(_in_levels(x, _start(name, x, level, steps, form), steps), form)
+        if np.isnan(x.values[:, -1]).any():
+            raise DataError(f"levels has too few values of series '{name}' to start from.")
         labels = x.dates
         if not yearly and dates.dtype != rows.dtype:  # back in the rows that close its periods
             labels = holding(rows[0], labels[: len(labels) - len(rows)]).append(rows)
@@ -74,27 +82,17 @@ def restated(
     return Restated(pd.DataFrame(draws.mean(axis=0), index, names), draws, pd.DataFrame(history))
 
 
-def _on_one_calendar(
-    column: pd.Series, level: pd.Series | None
-) -> tuple[pd.Index, pd.Series | None]:
-    """Return the series' own periods at the column's values, and its levels dated by such."""
-    rows, own = column.dropna().index, own_periods(column.index, column.notna().to_numpy())
-    if level is None or level.empty:
-        return rows if own is None else own, level
-    if own is None and rows.dtype == level.index.dtype:
-        return rows, level
-    if unit_of(rows) and unit_of(level.index):
-        dates = rows if own is None else own
-        ratio = periods_per_year(level.index) / periods_per_year(dates)
-        if own is not None and ratio == 1:  # the levels know of any fiscal year
-            dates = holding(level.index[0], rows)
-        labels = holding(dates[0], level.index)
-        alike = ratio > 1 or days_of(labels).equals(days_of(level.index))
-        if ratio >= 1 and labels.is_unique and (alike or unit_of(labels)[0] == "W"):
-            return dates, level.set_axis(labels)
-    raise DataError(
-        f"levels must be dated like {(rows if own is None else own)[0]}, not {level.index[0]}."
-    )
+def _dated_like(levels: pd.DataFrame, dates: pd.Index) -> pd.Series:
+    """Return a column's values by a series' own periods. It may come from a faster table."""
+    level = as_frame(levels, dates).iloc[:, 0]
+    if same_calendar(level.index, dates):
+        return level.dropna()
+    if unit_of(dates) and unit_of(level.index):
+        labels = holding(dates[0], level.dropna().index)
+        faster = periods_per_year(level.index) > periods_per_year(dates)
+        if labels.is_unique and (faster or unit_of(dates)[0] == unit_of(level.index)[0] == "W"):
+            return level.dropna().set_axis(labels)
+    raise DataError(f"levels must be dated like {dates[0]}, not {level.index[0]}.")
 
 
 def _start(
@@ -118,8 +116,6 @@ def _in_levels(x: _Paths, level: pd.Series, steps: Steps) -> _Paths:
     dates = earlier.append(x.dates)
     values = np.pad(x.values, ((0, 0), (len(earlier), 0)), constant_values=np.nan)
     values = to_levels(values, level.reindex(dates).to_numpy(), steps, dates)
-    if np.isnan(values[:, -1]).any():
-        raise DataError(f"levels has too few values of series '{level.name}' to start from.")
     return _Paths(values, dates, len(earlier) + x.released)
 
 

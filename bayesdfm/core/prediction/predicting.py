@@ -34,7 +34,8 @@ def forecast(engine: Engine, released: Panel, horizon: int) -> Forecast[pd.DataF
         return released.holding(means).frame(), draws
 
     frame = pd.DataFrame(mean, future_index(released.index, horizon), released.columns)
-    return Forecast(frame, _spread=spread, _history=released.frame(), _joint=joint)
+    slower = {released.columns[i]: anchor for i, anchor in released.slower.items()}
+    return Forecast(frame, _spread=spread, _history=released.frame(), _joint=joint, _slower=slower)
 
 
 def nowcast(engine: Engine, released: Panel, i: int, horizon: int) -> Forecast[pd.Series]:

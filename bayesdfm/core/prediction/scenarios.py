@@ -8,7 +8,6 @@ import pandas as pd
 from bayesdfm.aliases import Paths
 from bayesdfm.data.calendar.lookup import as_label, as_period
 from bayesdfm.data.calendar.periods import (
-    as_periods,
     frequency_name,
     future_index,
     periods_per_year,
@@ -63,11 +62,8 @@ def _dated(path: pd.Series, index: pd.Index, own: pd.Index) -> pd.Series:
         like = own
         if own.dtype != index.dtype:  # slower, and so not to be dated by anything slower still
             named = as_period(path.index[0], "given", unit_of(own))
-            like = (
-                index
-                if named.freqstr == as_periods(index).freqstr and unit_of(named) != "D"
-                else own
-            )
+            by_row = unit_of(named) == unit_of(index) not in ("D", unit_of(own))
+            like = index if by_row else own
             if periods_per_year(named) < periods_per_year(own):
                 raise DataError(
                     f"given dates '{path.name}' by {named}, but it is {frequency_name(own)}."

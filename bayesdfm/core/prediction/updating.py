@@ -22,6 +22,8 @@ from bayesdfm.data.frames import as_frame, labelled
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import DataError, DataWarning, SpecificationError, listed, suggest, warn
 
+_FEW = 30  # rows; so few do not show each series' spacing
+
 
 def merged(
     old: Panel, data: Table | None, quarterly: Table | None = None, slower: Tables | None = None
@@ -29,9 +31,9 @@ def merged(
     """Return the panel that a fit has after an update."""
     tables: list[tuple[str, Table]] = [] if quarterly is None else [("quarterly", quarterly)]
     tables += [("slower", x) for x in mixed.tables_in(slower)]
-    if data is not None and _is_slower(old, data):
-        tables.insert(0, ("data", data))
-        data = None
+    if data is not None:
+        data, apart = _split(old, data)
+        tables = [("data", x) for x in apart] + tables
     if data is None and not tables:
         raise SpecificationError("There are no new data. Pass data, quarterly or slower.")
     frame, slow = (None, []) if data is None else _base_part(old, data)
@@ -42,15 +44,23 @@ def merged(
     return new
 
 
-def _is_slower(old: Panel, data: Table) -> bool:
-    """Tell whether a table has just some of a fit's slower series, and dates that suit those."""
-    if not isinstance(data, pd.DataFrame | pd.Series):
-        return False
-    names = data.columns if isinstance(data, pd.DataFrame) else [data.name]
-    if not len(names) or not set(names) <= set(old.columns[list(old.slower)]):
-        return False
-    index = as_frame(data, old.index).index
-    return bool(unit_of(index)) and periods_per_year(index[0]) < periods_per_year(old.index[0])
+def _split(old: Panel, data: Table) -> tuple[Table | None, list[Table]]:
+    """Take out of a table those slower series that the fit's own periods would misplace."""
+    if not old.slower or not isinstance(data, pd.DataFrame | pd.Series):
+        return data, []
+    frame = labelled(data)
+    slow = frame.columns.isin(old.columns[list(old.slower)])
+    stamped = isinstance(frame.index, pd.DatetimeIndex)
+    if slow.all():
+        index = as_frame(frame, old.index).index
+        longer = unit_of(index) and periods_per_year(index[0]) < periods_per_year(old.index[0])
+        return (None, [frame]) if stamped or longer else (frame, [])
+    if not stamped or not slow.any() or len(frame) > _FEW:
+        return frame, []
+    apart = [x.dropna() for _, x in frame.loc[:, slow].items() if x.count()]
+    rest = frame.loc[:, ~slow]
+    rest = rest[rest.notna().any(axis=1) | frame.isna().all(axis=1)]
+    return rest if len(rest) else None, [*apart]
 
 
 def _check_names(frame: pd.DataFrame, names: pd.Index, argument: str) -> None:
@@ -72,6 +82,8 @@ def _base_part(old: Panel, data: Table) -> tuple[pd.DataFrame, list[pd.Series]]:
     if not same_calendar(frame.index, old.index):
         if len(frame) > 1 or not (unit_of(frame.index) and unit_of(old.index)):
             raise _misdated("data", old.index[0], frame.index)
+        if periods_per_year(old.index) > 12 >= periods_per_year(frame.index):
+            raise _misdated("data", old.index[0], frame.index)
         frame = frame.set_axis(holding(old.index[0], frame.index))
     if frame.index[-1] < old.index[0]:
         raise DataError(f"data ends at {frame.index[-1]}, before the fit starts.")
@@ -81,15 +93,23 @@ def _base_part(old: Panel, data: Table) -> tuple[pd.DataFrame, list[pd.Series]]:
             f"are fewer than the fit's {len(old.index)}. Pass all the rows, or a DataFrame."
         )
     anchors = {old.columns[i]: x for i, x in old.slower.items() if old.columns[i] in frame}
-    slow = {name: _by_own_period(frame[name], anchor) for name, anchor in anchors.items()}
+    slow = {
+        name: _by_own_period(frame[name], anchor, old.index[0]) for name, anchor in anchors.items()
+    }
     slow = {name: x for name, x in slow.items() if len(x)}
     mixed.warn_of_moves(frame, slow)
     return frame.drop(columns=list(anchors)).loc[old.index[0] :], list(slow.values())
 
 
-def _by_own_period(column: pd.Series, anchor: pd.Period) -> pd.Series:
-    """Date a slower series by the periods that its rows close, or in which they have a value."""
+def _by_own_period(column: pd.Series, anchor: pd.Period, first: pd.Period) -> pd.Series:
+    """Date a slower series by the periods in which it has a value, or that its rows span whole.
+
+    Rows from the fit's `first` period on span all that the fit knows of theirs.
+    """
     found, seen = nest(column.index, anchor), column.notna().to_numpy()
+    whole = (found.position <= np.arange(len(seen))) | (
+        column.index[0].start_time <= first.start_time
+    )
     uneven = unit_of(column.index)[0] in "MQ" and len(set(found.position[seen])) > 1
     if uneven or found.labels[seen].has_duplicates:
         raise DataError(
@@ -100,7 +120,7 @@ def _by_own_period(column: pd.Series, anchor: pd.Period) -> pd.Series:
     return (
         column[seen]
         .set_axis(found.labels[seen])
-        .reindex(found.labels[seen | found.closes].unique())
+        .reindex(found.labels[seen | (found.closes & whole)].unique())
     )
 
 
@@ -118,7 +138,7 @@ def _slow_parts(old: Panel, table: Table, argument: str) -> Iterator[pd.Series]:
                 anchor
             ):
                 raise _misdated(f"Series '{name}' of {argument}", own[0], column.index)
-            column = _by_own_period(column, anchor)
+            column = _by_own_period(column, anchor, old.index[0])
         if len(column) and column.index[-1] < own[0]:
             raise DataError(f"{argument} ends at {column.index[-1]}, before the fit starts.")
         yield column

@@ -40,12 +40,30 @@ def dated(index: pd.Index, like: pd.Index | None = None) -> pd.Index:
     if len(gaps) < FEW or np.median(gaps) == 1 or stride_of(periods) > 1:
         return periods
     # The periods are longer than their labels say. The middle of a month means a calendar period.
-    days = days_of(periods)
+    days, step = days_of(periods), int(np.gcd.reduce(gaps))
+    if unit_of(periods)[0] == "W" and np.median(gaps) == step:  # several are named by their first
+        return pd.PeriodIndex.from_ordinals(
+            periods.asi8, freq=f"{step}{periods.freqstr}", name=index.name
+        )
     middle = unit_of(periods) == "M" or (unit_of(periods)[0] == "Q" and days[0].month % 3 == 0)
     found = periods_of((days - 14 * middle).to_timestamp())
     if is_daily(found) and not is_daily(periods):
         raise irregular(days)
     return periods if periods_per_year(found[0]) >= periods_per_year(periods[0]) else found
+
+
+def merge_stamps(frame: pd.DataFrame, like: pd.Index) -> pd.DataFrame:
+    """Merge the few rows of series that are stamped on different days of a known period."""
+    if (
+        not isinstance(frame.index, pd.DatetimeIndex)
+        or not unit_of(like)
+        or len(frame) > 2 * _SHORT
+    ):
+        return frame
+    periods = holding(like[0], frame.index.tz_localize(None).to_period("D"))
+    if periods.is_unique or frame.groupby(periods).count().to_numpy().max() > 1:
+        return frame
+    return frame.groupby(periods).first()
 
 
 def _like(index: pd.Index, periods: pd.PeriodIndex, like: pd.PeriodIndex) -> pd.Index | None:

@@ -15,6 +15,7 @@ _GERMAN = {"mär": "mar", "mrz": "mar", "mai": "may", "okt": "oct", "dez": "dec"
 
 _TIME = r"(?:[ T]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)?(?:Z|[+-]\d\d:?\d\d)?)?"
 
+_WEEK = re.compile(r"[\d-]{10}/")  # as pandas writes one
 _NAME = r"(?P<name>[a-zä]{3,9})\.?"
 
 _FORMS = [
@@ -68,6 +69,10 @@ def parse_dates(texts: Sequence[str], dayfirst: bool | None = None) -> pd.Period
     if table["half"].notna().all():
         months = 12 * (table["year"] - 1970) + 6 * (table["half"] - 1)
         return pd.PeriodIndex.from_ordinals(months.to_numpy(np.int64), freq="6M")
+    if all(map(_WEEK.match, texts)):
+        ends = pd.PeriodIndex([text[11:] for text in texts], freq="D")
+        if ends.day_of_week.nunique() == 1:
+            return ends.asfreq(f"W-{WEEKDAYS[ends[0].day_of_week]}")
     if table["week"].notna().all():
         return _iso_weeks(table, texts)
     quarters = table["quarter"].fillna(table["part"] if table["part"].max() <= 4 else np.nan)
@@ -104,11 +109,8 @@ def parse_date(text: str) -> pd.Period:
     if re.fullmatch(r"[12]\d{3}(Q[1-4]|-0[1-9]|-1[0-2])?", text):
         return pd.Period(text)
     fields, date = _fields(text) or {}, parse_dates([text])[0]
-    if number := fields.get("day"):
-        day = pd.Period(year=date.year, month=date.month, day=int(number), freq="D")
-        return (
-            day.asfreq(f"W-{WEEKDAYS[day.day_of_week]}") if re.match(r"[\d-]{10}/", text) else day
-        )
+    if (number := fields.get("day")) and not _WEEK.match(text):
+        return pd.Period(year=date.year, month=date.month, day=int(number), freq="D")
     return date
 
 

@@ -86,19 +86,23 @@ def _as_months(days: pd.PeriodIndex, declared: str) -> pd.PeriodIndex | None:
 
 def _anchor(month: int, step: int, day: float, declared: str) -> pd.Period:
     """Return the period of `step` months that is stamped on some day of a month."""
-    last = month + (-1 - month) % min(step, 12) if 12 % step == 0 or step % 12 == 0 else month
+    usual = 12 % step == 0 or step % 12 == 0  # whether the calendar year has such periods
+    last = month + (-1 - month) % min(step, 12) if usual else month
     kind, _, named = declared.removeprefix("B").partition("-")
     if day > 21:
-        last = month
-    elif day <= 7 and (last != month or kind in ("QS", "YS") or (12 % step and step % 12)):
-        first, last = last, month + (12 if step % 12 == 0 else step) - 1
-        if step == 3 and last != first and kind != "QS":
-            warn(
-                "The quarters are taken to begin on their dates, in February, May, August and "
-                "November. If they are calendar quarters, pass the index through to_period('Q').",
-                DataWarning,
-            )
-    return ending(last, step, named if kind == "QE" else "")
+        return ending(month, step, named if kind == "QE" else "")
+    if day > 7:
+        return ending(last, step)
+    # pandas declares QS of its own accord, so that settles nothing.
+    if step == 3 and (last == month + 1 or (last == month and kind == "QS")):
+        reading = "to begin on their dates" if last > month else "as dated by their last month"
+        warn(
+            f"The quarters are taken {reading}, as in 1 {MONTHS[month % 12].title()}. To be sure, "
+            "date them by periods, as in to_period('Q') or to_period('Q-JAN').",
+            DataWarning,
+        )
+    begins = last != month or not usual
+    return ending(month + (12 if step % 12 == 0 else step) - 1 if begins else last, step)
 
 
 def ending(month: int, step: int, year_end: str = "") -> pd.Period:

@@ -27,6 +27,7 @@ class Table(NamedTuple):
     dates: pd.PeriodIndex
     after_a_column: bool  # whether the dates were not first, so that rows may be numbered
     codes: pd.DataFrame  # the row of FRED's transformation codes, or no row
+    first: str  # date, as it is written
 
 
 def find_table(
@@ -63,7 +64,7 @@ def find_table(
     after = cells.columns[0] == opening
     cells = cells.set_axis([_as_name(str(x)) for x in cells.loc[header]], axis=1)
     index = pd.PeriodIndex(dates[labels[dated]])
-    return Table(cells[dated], index, after, cells[lowered == "transform"])
+    return Table(cells[dated], index, after, cells[lowered == "transform"], labels[dated].iloc[0])
 
 
 def _dated_rows(labels: pd.Series, cells: pd.DataFrame) -> pd.Series:

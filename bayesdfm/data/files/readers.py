@@ -4,10 +4,12 @@ import pandas as pd
 
 from bayesdfm.aliases import FilePath, Names
 from bayesdfm.data import transforms
+from bayesdfm.data.calendar.periods import is_daily
+from bayesdfm.data.calendar.spelling import parse_date
 from bayesdfm.data.files.columns import as_series
 from bayesdfm.data.files.layout import find_table
 from bayesdfm.data.files.text import parse_numbers, read_rows
-from bayesdfm.data.frames import as_frame
+from bayesdfm.data.frames import ONE_DATE, as_frame
 from bayesdfm.errors import DataError
 
 
@@ -97,6 +99,8 @@ def read_table(
     table = find_table(rows, path, date_column, dayfirst)
     marks, dated = (delimiter, decimal), date_column is not None
     frame = as_frame(as_series(table, path, marks, series_column, value_column, dated))
+    if len(frame) == 1 and is_daily(day := parse_date(table.first)):
+        frame.attrs[ONE_DATE] = str(day)
     if table.codes.empty:
         return frame, None
     codes = table.codes.loc[:, table.codes.columns.isin(frame.columns)]
