@@ -18,6 +18,15 @@ def check_file(path: object, size: int) -> None:
         )
 
 
+def check_cells(name: object, count: int) -> None:
+    """Refuse a file with so many cells, before they are made. Each takes about 80 bytes as text."""
+    if count > MOST_CELLS:
+        raise DataError(
+            f"'{name}' has {count:,} cells, over the limit of {MOST_CELLS:,} cells. Reading it "
+            f"would need about {_memory(80 * count)} of memory. Keep fewer series."
+        )
+
+
 def check_panel(periods: int, n: int) -> None:
     """Refuse a panel of this shape. A fit holds about eight copies."""
     if periods * n > MOST_CELLS:

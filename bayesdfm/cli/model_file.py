@@ -12,7 +12,8 @@ from bayesdfm.cli import files
 from bayesdfm.errors import DataError, SpecificationError, suggest
 
 _COLUMNS = ("date_column", "series_column", "value_column")
-_READING = ("dayfirst", "decimal", "encoding", "sheet", *_COLUMNS)
+_ROWS = ("layout", "header_row", "first_row", "last_row")
+_READING = ("dayfirst", "decimal", "encoding", "sheet", *_COLUMNS, *_ROWS, "missing", "timeout")
 _SOURCE_KEYS = ("dataset", "file", "series", "transform", "start", "end", "remove_outliers")
 SIDE_TABLES = (
     "quarterly",
@@ -143,6 +144,13 @@ def check_keys(table: Mapping[str, Any], known: Collection[str], where: str) -> 
             )
 
 
+def beside(folder: Path, file: object) -> Path | str:
+    """Return a web address as it is, and a path from a model file's folder."""
+    from bayesdfm.data.files.sources import address_of
+
+    return address_of(str(file)) or folder / str(file)
+
+
 def span_of(source: Mapping[str, Any], frame: Any) -> Any:
     """Return the rows from a table's ``start`` to its ``end``."""
     return files.between(frame, *(source.get(x) and str(source[x]) for x in ("start", "end")))
@@ -150,6 +158,7 @@ def span_of(source: Mapping[str, Any], frame: Any) -> Any:
 
 def load_data(content: Mapping[str, Any], name: str, folder: Path, file: Path | None = None) -> Any:
     """Read the data that a table describes, from `file` if that is given."""
+    from bayesdfm.data.files.grid import Hints
     from bayesdfm.data.files.readers import read_table
 
     source = table_in(content, name)
@@ -161,7 +170,7 @@ def load_data(content: Mapping[str, Any], name: str, folder: Path, file: Path | 
         )
     if file is not None or "file" in source:
         reading = {key: source[key] for key in _READING if key in source}
-        frame, how = read_table(file or folder / str(source["file"]), **reading)
+        frame, how = read_table(file or beside(folder, source["file"]), Hints(**reading))
     else:
         check.choice("dataset", source["dataset"], ["fred_md", "us_indicators", "us_gdp"])
         frame = getattr(bd.datasets, source["dataset"])(transform=False)

@@ -74,6 +74,7 @@ def recession(
     """Estimate recession probabilities with a Bayesian Markov-switching factor model."""
     from bayesdfm.core.dating import reference_indicator
     from bayesdfm.data.files.chronology import read_reference
+    from bayesdfm.data.files.grid import Hints
     from bayesdfm.data.files.readers import read_table
 
     if nber and reference is not None:
@@ -83,11 +84,11 @@ def recession(
         levels = bd.datasets.fred_md(transform=False)
     else:
         columns = date_column, series_column, value_column
-        levels = read_table(file, dayfirst, decimal, encoding, sheet, *columns)[0]
+        levels = read_table(file, Hints(dayfirst, decimal, encoding, sheet, *columns))[0]
     american = set(bd.datasets.us_coincident().columns) <= set(levels.columns)
     tables = [files.select(levels, _chosen(levels.columns, series, american))]
     for path in [*[quarterly] * (quarterly is not None), *(slower or ())]:
-        tables.append(read_table(cast(Path, path), dayfirst, decimal, encoding)[0])
+        tables.append(read_table(cast(Path, path), Hints(dayfirst, decimal, encoding))[0])
     how = _transformations(tables, transform or [])
     data, *slow = (files.between(bd.transform(x, how), start, end) for x in tables)
     if slow and end is not None:  # a period that runs on after the end would look ahead

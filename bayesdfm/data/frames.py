@@ -13,7 +13,8 @@ from bayesdfm.data.calendar.evening import dated, even_out, merge_stamps
 from bayesdfm.data.calendar.labels import DATE_NAMES, joined_dates
 from bayesdfm.data.calendar.periods import is_daily, unit_of
 from bayesdfm.data.calendar.spelling import is_calendar
-from bayesdfm.data.files.text import plainly_a_date
+from bayesdfm.data.files.numbers import plainly_a_date
+from bayesdfm.data.long import widened_if_long
 from bayesdfm.errors import DataError, listed
 
 # Keys of a frame's attrs. A file's only date may be that of a month, a week or a day; and a part of
@@ -43,12 +44,15 @@ def labelled(data: Table) -> pd.DataFrame:
     limits.check_panel(*data.shape)
     if data.shape[0] == 0 and data.shape[1]:
         raise DataError("Too few rows: the data have none.")
-    if data.index.nlevels > 1 or data.columns.nlevels > 1:
-        raise DataError(
-            "Data must have one row per date and one column per series, not a MultiIndex."
-        )
+    if data.index.nlevels > 1 and data.columns.nlevels == 1:
+        data = data.reset_index(allow_duplicates=True)
+        if pd.api.types.is_integer_dtype((data := _dated_by_columns(data)).index):
+            raise DataError("The data have a MultiIndex, and none of its levels holds dates.")
+    if data.columns.nlevels > 1:
+        raise DataError("Data must have one name for each column, not a MultiIndex.")
     if pd.api.types.is_integer_dtype(data.index):
         data = _dated_by_columns(data)
+    data = widened_if_long(data)
     if data.shape[1] == 0:
         raise DataError("The data have no series.")
     return data
@@ -71,12 +75,18 @@ def _dated_by_columns(data: pd.DataFrame) -> pd.DataFrame:
 def _holds_dates(name: Any, kind: Any, data: pd.DataFrame, k: int) -> bool:
     if kind.kind == "M" or isinstance(kind, pd.PeriodDtype) or str(name).lower() == "date":
         return True
-    if str(name).lower() in DATE_NAMES and data.iloc[:, k].is_unique:
+    if str(name).lower() in DATE_NAMES and (data.iloc[:, k].is_unique or _has_labels(data)):
         texts = [str(x).removesuffix(".0") for x in data.iloc[:, k]]
         if all(map(str.isdigit, texts)):
             return is_calendar(texts)
     first = data.iloc[0, k] if kind.kind in "OU" else None
     return isinstance(first, datetime.date) or (isinstance(first, str) and plainly_a_date(first))
+
+
+def _has_labels(data: pd.DataFrame) -> bool:
+    """Tell whether a column of text may name the series of a long table."""
+    texts = [x for x in data.iloc[0] if isinstance(x, str)]
+    return bool(texts) and not any(map(plainly_a_date, texts))
 
 
 def _from_xarray(data: Any) -> Any:

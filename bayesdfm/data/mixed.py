@@ -57,10 +57,10 @@ def with_slower(frame: pd.DataFrame, added: list[pd.Series]) -> Panel:
             if periods_per_year(x.index) == 4:
                 inside[name] = x.set_axis(holding(quarters, frame[name].dropna().index))
     warn_of_moves(frame, inside)
-    return _laid_over(frame, inside | {x.name: x for x in added})
+    return laid_over(frame, inside | {x.name: x for x in added})
 
 
-def _laid_over(frame: pd.DataFrame, slow: Slow) -> Panel:
+def laid_over(frame: pd.DataFrame, slow: Slow) -> Panel:
     """Return a frame as a panel with slower series, in their columns if it has them."""
     if not slow:
         return panel_of(frame)

@@ -1,7 +1,7 @@
 """Transformations to stationarity, and the removal of outliers."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any, TypeAlias, cast
+from collections.abc import Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -38,6 +38,8 @@ _STEPS: dict[str, "Steps"] = {
 }
 TRANSFORMATIONS = tuple(_STEPS)
 _CODES: dict[object, str] = dict(enumerate(TRANSFORMATIONS[:7], start=1))
+# Distances that revisions seldom reach: where another transformation fits, and where none does.
+_UNLIKE, _CONTRADICTS = 0.25, 1.5
 
 Steps: TypeAlias = tuple[str | None, int, int]
 How: TypeAlias = str | int | Mapping[Any, str | int] | pd.Series
@@ -58,20 +60,21 @@ def transform(data: Table, how: How) -> pd.DataFrame:
         period before, compounded over a year), or ``"year-on-year"`` (that on a year before).
     """
     frame = as_frame(data)
+    values, slow = np.asfortranarray(frame), slow_columns(frame)
     out, lost = np.full(frame.shape, np.nan), 0
-    for i, (name, column, rows) in enumerate(_at_own_frequency(frame)):
+    how = dict(how.items()) if isinstance(how, pd.Series) else how
+    for i, name in enumerate(frame.columns):
         function, differences, _ = steps = steps_of(name, how)
-        found = _transformed(column, steps)
-        if found.count() < column.count() - 7:
-            _warn_of_sparse_part(column, found, not isinstance(_chosen(name, how), str))
-        out[rows, i] = found if len(rows) == len(found) else found.reindex(rows.index)
-        lost = max(
-            lost,
-            len(frame) if function == "year" else differences + (function in ("change", "annual")),
-        )
-    result = pd.DataFrame(out, frame.index, frame.columns)
-    empty = int(result.iloc[:lost].isna().all(axis=1).cumprod().sum())
-    return result.iloc[empty:]
+        levels, dates, rows, own = _at_own_frequency(values[:, i], frame.index, slow.get(name))
+        found = _transformed(levels, dates, name, steps)
+        if np.isnan(found).sum() > np.isnan(levels).sum() + 7:
+            coded = not isinstance(_chosen(name, how), str)
+            _warn_of_sparse_part(pd.Series(levels, dates, name=name), found, coded)
+        out[rows, i] = found[own]
+        first = differences + (function in ("change", "annual"))
+        lost = max(lost, len(frame) if function == "year" else first)
+    empty = int(np.isnan(out[:lost]).all(axis=1).cumprod().sum())
+    return pd.DataFrame(out, frame.index, frame.columns).iloc[empty:]
 
 
 def untransform(data: Table, how: How, *, levels: Table) -> pd.DataFrame:
@@ -93,12 +96,13 @@ def untransform(data: Table, how: How, *, levels: Table) -> pd.DataFrame:
         raise DataError(f"levels must be dated like {frame.index[0]}, not like {known.index[0]}.")
     index = spanning([frame.index, known.index])
     out, changes = known[frame.columns].reindex(index), frame.reindex(index)
-    for i, (name, column, rows) in enumerate(_at_own_frequency(out.fillna(changes))):
-        steps, given = (
-            x.iloc[rows, i].set_axis(rows.index).reindex(column.index) for x in (changes, out)
-        )
-        level = to_levels(steps.to_numpy(), given.to_numpy(), steps_of(name, how), column.index)
-        out.iloc[rows.to_numpy(), i] = level[column.index.get_indexer(rows.index)]
+    slow = slow_columns(either := out.fillna(changes))
+    for i, name in enumerate(frame.columns):
+        _, dates, rows, own = _at_own_frequency(either[name].to_numpy(), index, slow.get(name))
+        moves, given = np.full((2, len(dates)), np.nan)
+        moves[own], given[own] = changes[name].to_numpy()[rows], out[name].to_numpy()[rows]
+        check_undoes(name, moves, given, dates, how)
+        out.iloc[rows, i] = to_levels(moves, given, steps_of(name, how), dates)[own]
     return out
 
 
@@ -151,36 +155,71 @@ def remove_outliers(data: Table, *, threshold: float = 10.0) -> pd.DataFrame:
     return frame.mask((frame - frame.median()).abs() > threshold * spread.where(spread > 0))
 
 
-def _at_own_frequency(frame: pd.DataFrame) -> Iterator[tuple[Name, pd.Series, pd.Series]]:
-    """Give each series by its own periods, and the row of the frame that each of those has."""
-    slow, rows = slow_columns(frame), pd.Series(np.arange(len(frame)), frame.index)
-    for name, column in frame.items():
-        if name in slow:
-            own = rows[column.notna()].set_axis(slow[name].index)
-            yield name, even_out(slow[name].to_frame()).iloc[:, 0], own
-        else:
-            yield name, column, rows
+def _at_own_frequency(
+    values: np.ndarray, index: pd.Index, slow: pd.Series | None
+) -> tuple[np.ndarray, pd.Index, np.ndarray, np.ndarray]:
+    """Return a column by its own periods, and those; then its cells' rows in either index."""
+    if slow is None:
+        return values, index, np.arange(len(index)), np.arange(len(index))
+    even = even_out(slow.to_frame()).iloc[:, 0]
+    rows = np.flatnonzero(~np.isnan(values))
+    return even.to_numpy(), even.index, rows, even.index.get_indexer(slow.index)
 
 
-def _transformed(levels: pd.Series, steps: Steps) -> pd.Series:
+def _transformed(levels: np.ndarray, dates: pd.Index, name: Name, steps: Steps) -> np.ndarray:
     function, differences, multiplier = steps
-    divides = function in ("change", "year")
-    bad = (levels == 0) & levels.shift(-1).notna() if divides else levels <= 0
-    if function and len(invalid := levels[bad]):
+    if function in ("change", "year"):
+        bad = np.flatnonzero((levels[:-1] == 0) & ~np.isnan(levels[1:]))
+    else:
+        bad = np.flatnonzero(levels <= 0)
+    for t in bad[:1] if function else ():
         raise DataError(
-            f"Series '{levels.name}' is {invalid.iloc[0]:g} at {invalid.index[0]}, so its "
+            f"Series '{name}' is {levels[t]:g} at {dates[t]}, so its "
             f"{'logarithm' if function == 'log' else 'rate of change'} is undefined. "
             "Use 'diff', or 'level' if it is already a growth rate."
         )
     if function in ("year", "annual"):
-        levels = pd.Series(growth_rates(levels.to_numpy(), levels.index, function), levels.index)
+        levels = growth_rates(levels, dates, function)
     elif function:
-        levels = (
-            cast(pd.Series, np.log(levels)) if function == "log" else levels / levels.shift() - 1
-        )
+        levels = np.log(levels) if function == "log" else levels / _lagged(levels) - 1
     for _ in range(differences):
-        levels = levels.diff()
+        levels = levels - _lagged(levels)
     return multiplier * levels
+
+
+def _lagged(values: np.ndarray) -> np.ndarray:
+    return np.concatenate(([np.nan], values[:-1]))
+
+
+def check_undoes(
+    name: Name, values: np.ndarray, levels: np.ndarray, dates: pd.Index, how: How
+) -> None:
+    """Warn if `how` does not make a series' `values` of its `levels`, where both (T,) are known."""
+    distances = {x: _distance(values, levels, dates, steps) for x, steps in _STEPS.items()}
+    found = _distance(values, levels, dates, steps_of(name, how))
+    near = [x for x, distance in distances.items() if distance < min(found / 5, _UNLIKE)]
+    if found > (_UNLIKE if near else _CONTRADICTS):
+        best = min(near, key=distances.__getitem__, default=None)
+        warn(
+            f"Where they overlap, the levels of '{name}' under how={_chosen(name, how)!r} are "
+            "unlike its transformed values, so the levels that follow will be wrong. "
+            + (f"They match how='{best}'." if best else "Check the transformation and the units."),
+            DataWarning,
+        )
+
+
+def _distance(values: np.ndarray, levels: np.ndarray, dates: pd.Index, steps: Steps) -> float:
+    """Return the mean difference from the transformed levels, over the lesser mean size; or NaN."""
+    try:
+        made = _transformed(levels, dates, None, steps)
+    except DataError:
+        return np.nan
+    if not (both := np.isfinite(made + values)).any():
+        return np.nan
+    size = min(np.abs(made[both]).mean(), np.abs(values[both]).mean())
+    if both.sum() < 8:  # a few values may be near zero by chance
+        size = max(size, np.nanmean(np.abs(values)) / 3)
+    return float(np.abs(made - values)[both].mean() / size) if size else np.nan
 
 
 def growth_rates(levels: np.ndarray, dates: pd.Index, function: str) -> np.ndarray:
@@ -206,12 +245,11 @@ def _compared_with(dates: pd.Index, function: str) -> tuple[np.ndarray, float]:
     ), 1.0
 
 
-def _warn_of_sparse_part(levels: pd.Series, out: pd.Series, coded: bool) -> None:
+def _warn_of_sparse_part(levels: pd.Series, out: np.ndarray, coded: bool) -> None:
     """FRED-MD's codes are meant to blank the years in which a series was quarterly."""
     seen = levels.notna()
-    alone = (seen & ~seen.shift(fill_value=False) & ~seen.shift(-1, fill_value=False) & out.isna())[
-        seen
-    ]
+    beside = seen.shift(fill_value=False) | seen.shift(-1, fill_value=False)
+    alone = (~beside & np.isnan(out))[seen]
     if alone.rolling(8).sum().max() == 8 and (not coded or alone.mean() > 0.5):
         warn(
             f"Series '{levels.name}' has no value next to {alone.sum()} of its values, from "

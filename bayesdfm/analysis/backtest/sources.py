@@ -11,6 +11,7 @@ import pandas as pd
 
 from bayesdfm.aliases import Name
 from bayesdfm.data import transforms
+from bayesdfm.data.files.grid import Hints
 from bayesdfm.data.files.readers import read_table
 from bayesdfm.data.frames import as_frame
 from bayesdfm.data.transforms import How
@@ -30,13 +31,15 @@ def read_vintages(source: object, how: How | None, name: Name = None) -> Vintage
     `name` is for the series of a table with a column for each vintage, in place of its own.
     """
     if isinstance(source, str | os.PathLike) and Path(source).is_file():
-        if not (found := _by_column(read_table(Path(source))[0], how, name)):
+        if not (found := _by_column(read_table(source, Hints(), doubting=False)[0], how, name)):
             raise DataError(
                 f"'{source}' is not a folder of vintages, nor a table with a column for each, "
                 "named like GDP_20200130 or GDP20M1. Read other files with read_panel."
             )
     elif isinstance(source, str | os.PathLike):
-        found = [(date, _one(*read_table(x), how)) for date, x in vintage_files(Path(source))]
+        found = [
+            (date, _one(*read_table(x, Hints()), how)) for date, x in vintage_files(Path(source))
+        ]
     elif isinstance(source, Mapping) and all(isinstance(x, pd.DataFrame) for x in source.values()):
         found = [
             (date if isinstance(date, pd.Period) else _date_in(str(date)), _one(x, None, how))

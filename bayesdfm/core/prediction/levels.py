@@ -16,7 +16,7 @@ from bayesdfm.data.calendar.periods import (
     widened,
 )
 from bayesdfm.data.frames import as_frame, labelled
-from bayesdfm.data.transforms import How, Steps, growth_rates, steps_of, to_levels
+from bayesdfm.data.transforms import How, Steps, check_undoes, growth_rates, steps_of, to_levels
 from bayesdfm.errors import DataError, SpecificationError, listed
 
 # Gives the data with every missing and future cell at its mean, and joint draws of its last rows.
@@ -68,6 +68,9 @@ def restated(
         x = _Paths(
             paths[:, column.notna()], dates, 0 if last is None else int((rows <= last).sum())
         )
+        if level is not None:
+            fitted = released[name].reindex(rows).to_numpy()
+            check_undoes(name, fitted, level.reindex(dates).to_numpy(), dates, how)
         if level is not None or (form, steps[0]) != ("year-on-year", "year"):
             x = _in_form(_in_levels(x, _start(name, x, level, steps, form), steps), form)
         if np.isnan(x.values[:, -1]).any():

@@ -10,7 +10,8 @@ from bayesdfm.errors import DataError
 
 DATE_NAMES = (
     "date", "dates", "sasdate", "observation_date", "time", "time_period", "time period", "period",
-    "year", "quarter", "month", "week", "day", "datum", "zeit", "fecha",
+    "year", "quarter", "month", "week", "day", "datum", "zeit", "fecha", "ref_date", "periodo",
+    "période", "perioden",
 )  # fmt: skip
 
 _PARTS = {
@@ -72,7 +73,7 @@ def joined_dates(table: pd.DataFrame) -> tuple[pd.Series, list[int]] | None:
         texts = year + "-" + within + "-" + parts["D"]
     else:
         texts = year + "-" + within.str.replace(r"^M(?=\d)", "", regex=True)
-    texts = texts.where(within != "", parts["Y"])
+    texts = texts.where(~within.isin(["", "M13", "Q05"]), parts["Y"])  # those two are years
     if len(dates := texts[(within != "") & texts.map(is_date)]) <= (texts != "").sum() / 2:
         return None
     if (parts["Y"][dates.index] == "").any() and not _in_order(parse_dates(list(dates))):

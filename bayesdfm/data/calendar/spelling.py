@@ -2,21 +2,19 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 
 from bayesdfm.data.calendar.stamps import WEEKDAYS, periods_of
+from bayesdfm.data.calendar.words import month_number, part_of_year
 from bayesdfm.errors import DataError, DataWarning, warn
-
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-
-_GERMAN = {"mär": "mar", "mrz": "mar", "mai": "may", "okt": "oct", "dez": "dec"}
 
 _TIME = r"(?:[ T]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)?(?:Z|[+-]\d\d:?\d\d)?)?"
 
 _WEEK = re.compile(r"[\d-]{10}/")  # as pandas writes one
-_NAME = r"(?P<name>[a-zä]{3,9})\.?"
+_NAME = r"(?P<name>[^\W\d_]{3,12})\.?"
 
 _FORMS = [
     re.compile(form, re.IGNORECASE)
@@ -28,15 +26,29 @@ _FORMS = [
         r"(?P<year>\d{4})[- ]?[HS](?P<half>[12])",
         r"(?P<year>\d{4})[- ]?W(?P<week>\d\d?)",
         r"\d{4}-\d\d-\d\d/(?P<year>\d{4})-(?P<month>\d\d)-(?P<day>\d\d)",  # a week, by its last day
-        r"(?P<year>\d{4})(?:[-/]|[-: ]?M)(?P<month>\d\d?)",
+        r"(?P<year>\d{4})(?:[-/]|[-: ]?M(?!13))(?P<month>\d\d?)",
         r"(?P<year>\d{4}):(?P<part>\d\d?)",
         r"(?P<month>\d\d?)[-/.](?P<year>\d{4})",
         r"(?P<year>\d{4})(?:(?P<month>\d\d)(?P<day>\d\d)?)?",
-        rf"(?P<year>\d{{4}})[- ]?{_NAME}",
-        rf"(?:(?P<day>\d\d?)\.?[- ]?)?{_NAME}[- ]?(?P<year>\d{{4}}|\d\d)",
+        rf"(?P<year>\d{{4}})[-/ ]?{_NAME}(?:[- ](?P<day>\d\d?))?",
+        r"(?P<year>\d{4})[年년] ?(?P<month>\d\d?)[月월] ?(?P<day>\d\d?)[日일]",
+        r"(?P<quarter>[1-4])[QT](?P<year>\d\d)",
+        r"Q(?P<quarter>[1-4])[- ]'?(?P<year>\d\d)",
+        rf"(?:(?P<day>\d\d?)\.?(?:[-/ ]| de )?)?{_NAME}(?:[-/ ]|, | de )?(?P<year>\d{{4}}|\d\d)",
         rf"{_NAME} (?P<day>\d\d?),? (?P<year>\d{{4}})",
     )
 ]
+
+
+_WORDED = [
+    re.compile(r"(?P<year>[12]\d{3})[-/:. 年년]*(?P<part>.+)"),
+    re.compile(r"(?P<part>.+?)(?:[-/,. ]*| de )(?P<year>[12]\d{3})"),
+]
+_FLAG = re.compile(
+    r"(?<=[^\W_])(?:\s*(?:\*+|\(\w\)|\[\w+\]|[年년])|\s\d\)|\s[pr])$"
+)  # as in 2020-01 (p)
+_PARTS = ["year", "month", "day", "quarter", "part", "first", "second", "half", "week"]
+RESOLUTIONS = ("M", "Q", "H", "Y")  # the finest first
 
 
 def is_date(text: str) -> bool:
@@ -54,18 +66,10 @@ def is_calendar(texts: Sequence[str]) -> bool:
 
 def parse_dates(texts: Sequence[str], dayfirst: bool | None = None) -> pd.PeriodIndex:
     """Read dates in the usual spellings. `dayfirst` settles 01/02/2020 where the data do not."""
-    spans = [re.fullmatch(r"(\d{4})[-/](\d\d)", text) for text in texts]
+    spans = (re.fullmatch(r"(\d{4})[-/](\d\d)", text) for text in texts)
     if len(texts) > 1 and all(x and (int(x[1]) + 1) % 100 == int(x[2]) for x in spans):
         texts = [text[:4] for text in texts]  # fiscal years, such as 2001/02
-    rows = []
-    for text in texts:
-        fields = _fields(text)
-        if fields is None:
-            raise DataError(f"'{text}' is not a date. Write dates like 2020-01-31 or 2020Q1.")
-        rows.append(fields)
-    columns = ["year", "month", "day", "quarter", "part", "first", "second", "half", "week"]
-    table = pd.DataFrame(rows, columns=columns)
-    table = table.astype(float)
+    table = pd.DataFrame(np.reshape(list(map(_numbers, texts)), (-1, len(_PARTS))), columns=_PARTS)
     if table["half"].notna().all():
         months = 12 * (table["year"] - 1970) + 6 * (table["half"] - 1)
         return pd.PeriodIndex.from_ordinals(months.to_numpy(np.int64), freq="6M")
@@ -79,7 +83,8 @@ def parse_dates(texts: Sequence[str], dayfirst: bool | None = None) -> pd.Period
     table["month"] = table["month"].fillna(3 * quarters).fillna(table["part"])
     if table["first"].notna().any():
         if dayfirst is None:
-            dayfirst = _day_comes_first(table.dropna(subset="first"), rows[0].get("mark"), texts[0])
+            mark = (_fields(texts[0]) or {}).get("mark")
+            dayfirst = _day_comes_first(table.dropna(subset="first"), mark, texts[0])
         table["day"] = table["day"].fillna(table["first" if dayfirst else "second"])
         table["month"] = table["month"].fillna(table["second" if dayfirst else "first"])
     if (bare := table["month"].isna()).any() and not bare.all():
@@ -104,6 +109,13 @@ def parse_dates(texts: Sequence[str], dayfirst: bool | None = None) -> pd.Period
     return periods_of(pd.DatetimeIndex(days))
 
 
+@lru_cache(maxsize=1 << 16)
+def _numbers(text: str) -> tuple[float, ...]:
+    if (fields := _fields(text)) is None:
+        raise DataError(f"'{text}' is not a date. Write dates like 2020-01-31 or 2020Q1.")
+    return tuple(float(fields.get(x) or "nan") for x in _PARTS)
+
+
 def parse_date(text: str) -> pd.Period:
     """Read one date as the day, month, quarter or year that it names."""
     if re.fullmatch(r"[12]\d{3}(Q[1-4]|-0[1-9]|-1[0-2])?", text):
@@ -123,16 +135,39 @@ def _iso_weeks(table: pd.DataFrame, texts: Sequence[str]) -> pd.PeriodIndex:
     return weeks
 
 
+@lru_cache(maxsize=1 << 16)
+def resolution(text: str) -> str:
+    """Tell whether a date names a year, a half, a quarter or anything shorter."""
+    fields = {name for name, value in (_fields(text) or {}).items() if value}
+    return (
+        "Y"
+        if fields == {"year"}
+        else "H"
+        if "half" in fields
+        else "Q"
+        if "quarter" in fields
+        else "M"
+    )
+
+
+@lru_cache(maxsize=1 << 16)
 def _fields(text: str) -> dict[str, str | None] | None:
+    """The result is shared, and must not be changed."""
+    if not 3 < len(text := text.strip()) < 40:
+        return None
     for form in _FORMS:
-        if match := form.fullmatch(text.strip()):
+        if match := form.fullmatch(text):
             fields = match.groupdict()
             if name := fields.pop("name", None):
-                if (short := _GERMAN.get(name[:3].lower(), name[:3].lower())) not in _MONTHS:
-                    return None
-                fields["month"] = str(_MONTHS.index(short) + 1)
+                if not (number := month_number(name)):
+                    continue
+                fields["month"] = str(number)
             return fields
-    return None
+    for form in _WORDED:
+        if (match := form.fullmatch(text)) and (part := part_of_year(match["part"])):
+            return _fields(part.of(int(match["year"])))
+    bare = _FLAG.sub("", text)
+    return _fields(bare) if bare != text else None
 
 
 def _day_comes_first(table: pd.DataFrame, mark: str | None, example: str) -> bool:

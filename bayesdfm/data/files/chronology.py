@@ -4,8 +4,9 @@ import pandas as pd
 
 from bayesdfm.aliases import FilePath
 from bayesdfm.data.calendar.spelling import parse_dates
+from bayesdfm.data.files.content import as_rows, read_content
+from bayesdfm.data.files.grid import Hints
 from bayesdfm.data.files.readers import read_table
-from bayesdfm.data.files.text import read_rows
 from bayesdfm.errors import DataError
 
 _ENDS, _BLANKS = ("peak", "trough"), {"", "-", "na", "n/a", "nan", "nat"}
@@ -18,7 +19,7 @@ def read_reference(
 
     The first peak and the last trough may be blank.
     """
-    rows = read_rows(path, encoding, None)[0]
+    rows = as_rows(read_content(path, Hints(encoding=encoding))[0])
     names = {line: [x.lower() for x in cells] for line, cells in rows.items()}
     header = next((line for line, cells in names.items() if {*_ENDS} <= {*cells}), None)
     if header is None:
@@ -55,7 +56,7 @@ def read_reference(
 
 def _indicator(path: FilePath, dayfirst: bool | None, encoding: str | None) -> pd.DataFrame:
     try:
-        return read_table(path, dayfirst, None, encoding)[0]
+        return read_table(path, Hints(dayfirst, None, encoding))[0]
     except DataError as error:
         raise DataError(
             f"'{path}' has no columns named peak and trough, and is no dated series either. {error}"

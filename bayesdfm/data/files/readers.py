@@ -1,20 +1,26 @@
 """Readers for dated tables and for the FRED-MD and FRED-QD files."""
 
+from collections.abc import Collection
+
+import numpy as np
 import pandas as pd
 
-from bayesdfm.aliases import FilePath, Names
+from bayesdfm.aliases import Names
 from bayesdfm.data import transforms
 from bayesdfm.data.calendar.periods import is_daily
 from bayesdfm.data.calendar.spelling import parse_date
-from bayesdfm.data.files.columns import as_series
-from bayesdfm.data.files.layout import find_table
-from bayesdfm.data.files.text import parse_numbers, read_rows
+from bayesdfm.data.files.content import as_rows, read_content
+from bayesdfm.data.files.grid import Hints, as_grid
+from bayesdfm.data.files.layouts.choice import find_table
+from bayesdfm.data.files.numbers import parse_numbers
+from bayesdfm.data.files.sources import Source, name_of
+from bayesdfm.data.files.table import as_series, warn_if_implausible
 from bayesdfm.data.frames import ONE_DATE, as_frame
 from bayesdfm.errors import DataError
 
 
 def read_panel(
-    path: FilePath,
+    path: Source | pd.DataFrame,
     *,
     dayfirst: bool | None = None,
     decimal: str | None = None,
@@ -23,56 +29,75 @@ def read_panel(
     date_column: str | None = None,
     series_column: Names | None = None,
     value_column: str | None = None,
+    layout: str | None = None,
+    header_row: int | None = None,
+    first_row: int | None = None,
+    last_row: int | None = None,
+    missing: Collection[str | float] | str | float = (),
+    timeout: float = 60.0,
 ) -> pd.DataFrame:
-    """Read a dated table, wide or long, from delimited text or a workbook.
+    """Read a dated table from delimited text, a workbook, or a Stata or Parquet file.
 
     The arguments after `path` are needed only when the file leaves them in doubt, and the error
     then says which to pass. Flags and labels that are left out are named in a warning.
 
     Parameters
     ----------
-    path : str or path
+    path : path, http(s) address, open file or DataFrame
+        The file may be packed by gzip or zip.
     dayfirst : bool, optional
         How to read 01/02/2020.
     decimal : {".", ","}, optional
     encoding : str, optional
         Such as ``"cp1252"``, for text that is not Unicode.
     sheet : name, or position from zero, optional
+        Or the name of a file in a zip archive.
     date_column, series_column, value_column : name, optional
         The last two are for a long layout. `series_column` may be a list.
+    layout : {"wide", "long", "rows", "years"}, optional
+        A column for each series; a row for each series and date; a row for each series; or years
+        by months or quarters.
+    header_row, first_row, last_row : int, optional
+        The lines of the columns' names, and of the first and last data; counted from one.
+    missing : text or number, or a list of them, optional
+        Further marks of a missing value.
+    timeout : float
+        The seconds that a download may take.
 
     Returns
     -------
     DataFrame, shape (T, n)
         Floats under a PeriodIndex, oldest first, with blank rows for absent periods.
     """
-    columns = date_column, series_column, value_column
-    return read_table(path, dayfirst, decimal, encoding, sheet, *columns)[0]
+    columns, rows = (date_column, series_column, value_column), (header_row, first_row, last_row)
+    hints = Hints(dayfirst, decimal, encoding, sheet, *columns, layout, *rows, missing, timeout)
+    return read_table(path, hints)[0]
 
 
 def read_fred(
-    path: FilePath,
+    path: Source,
     *,
     transform: bool = True,
     dayfirst: bool | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
+    timeout: float = 60.0,
 ) -> pd.DataFrame:
     """Read an official FRED-MD or FRED-QD file (McCracken and Ng, 2016 and 2020).
 
     Parameters
     ----------
-    path : str or path
+    path : path, http(s) address or open file
     transform : bool
         Apply each series' transformation code, as `bayesdfm.transform` does; False gives levels.
-    dayfirst, decimal, encoding, sheet : optional
+    dayfirst, decimal, encoding, sheet, timeout : optional
         As in `read_panel`.
     """
-    levels, codes = read_table(path, dayfirst, decimal, encoding, sheet)
+    levels, codes = read_table(path, Hints(dayfirst, decimal, encoding, sheet, timeout=timeout))
     if codes is None:
         raise DataError(
-            f"'{path}' has no 'Transform:' row, so it is not a FRED-MD or FRED-QD file. "
+            f"'{name_of(path)}' has no 'Transform:' row, so it is not a FRED-MD or FRED-QD file. "
             "Use read_panel."
         )
     if not transform:
@@ -85,23 +110,33 @@ def read_fred(
 
 
 def read_table(
-    path: FilePath,
-    dayfirst: bool | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: str | int | None = None,
-    date_column: str | None = None,
-    series_column: Names | None = None,
-    value_column: str | None = None,
+    source: Source | pd.DataFrame, hints: Hints, doubting: bool = True
 ) -> tuple[pd.DataFrame, pd.Series | None]:
-    """Return the table, and its row of transformation codes if it has one."""
-    rows, delimiter = read_rows(path, encoding, sheet)
-    table = find_table(rows, path, date_column, dayfirst)
-    marks, dated = (delimiter, decimal), date_column is not None
-    frame = as_frame(as_series(table, path, marks, series_column, value_column, dated))
-    if len(frame) == 1 and is_daily(day := parse_date(table.first)):
+    """Return the table and any row of transformation codes. If `doubting`, warn of an odd shape."""
+    name = name_of(source)
+    try:
+        content, delimiter = read_content(source, hints)
+        if isinstance(content, pd.DataFrame) and _is_panel(content) and not hints.reshape():
+            return as_frame(content), None
+        table = find_table(as_grid(as_rows(content), name), hints)
+        frame = as_series(table, delimiter, hints, name)
+    except MemoryError:
+        raise DataError(
+            f"'{name}' is too large for the memory that is free. Keep fewer series."
+        ) from None
+    if doubting and hints.layout is None:
+        warn_if_implausible(frame, name)
+    if len(frame) == 1 and is_daily(day := parse_date(table.dates[0])):
         frame.attrs[ONE_DATE] = str(day)
-    if table.codes.empty:
+    if table.codes is None:
         return frame, None
-    codes = table.codes.loc[:, table.codes.columns.isin(frame.columns)]
-    return frame, parse_numbers(codes, delimiter, decimal).iloc[0]
+    names = [x for x in table.codes if x in frame.columns]
+    cells = np.array([[table.codes[x] for x in names]], dtype=object)
+    codes = parse_numbers(cells, ",", ".", (), lambda _, k: (names[k], "the row of codes"))
+    return frame, pd.Series(codes[0], names)
+
+
+def _is_panel(frame: pd.DataFrame) -> bool:
+    """Tell whether a DataFrame has dates in its index already, and only numbers."""
+    dated = isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex)
+    return dated and all(kind.kind in "iuf" for kind in frame.dtypes)

@@ -3,7 +3,6 @@
 import datetime
 import io
 import math
-import zipfile
 from decimal import Decimal
 from typing import Any
 
@@ -11,17 +10,23 @@ from bayesdfm import limits
 from bayesdfm.data.calendar.spelling import is_date
 from bayesdfm.errors import DataError, DataWarning, SpecificationError, listed, suggest, warn
 
-SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # of .xlsx and .ods, and of .xls
 
+def sheet_rows(
+    content: bytes, sheet: str | int | None, path: object, stray: dict[str, str]
+) -> dict[int, list[str]]:
+    """Return the non-empty rows, by number, of a sheet; by default of the only one with data.
 
-def sheet_rows(content: bytes, sheet: str | int | None, path: object) -> dict[int, list[str]]:
-    """Return the non-empty rows, by number, of a sheet; by default of the only one with data."""
+    `stray` has the sheets that must not be opened, each with its far cell.
+    """
     from python_calamine import CalamineError, CalamineWorkbook
 
+    for name, cell in stray.items():
+        if sheet in (None, name) or str(sheet).isdigit() or b"opendocument" in content[:100]:
+            raise DataError(
+                f"Sheet '{name}' of '{path}' has a stray cell at {cell}, far from the others, and "
+                "the space between would fill the memory. Clear that cell, or choose another sheet."
+            )
     try:
-        if content.startswith(SIGNATURES[0]):
-            members = zipfile.ZipFile(io.BytesIO(content)).filelist
-            limits.check_file(path, sum(x.file_size for x in members))
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         names = book.sheet_names
         if sheet not in names and str(sheet).isdigit() and int(str(sheet)) < len(names):
@@ -29,7 +34,7 @@ def sheet_rows(content: bytes, sheet: str | int | None, path: object) -> dict[in
         if sheet is not None and sheet not in names:
             raise SpecificationError(f"'{path}' has no sheet '{sheet}'. {suggest(sheet, names)}")
         found = {x: _rows(book.get_sheet_by_name(x)) for x in names if sheet in (None, x)}
-    except (CalamineError, zipfile.BadZipFile, NotImplementedError) as error:
+    except CalamineError as error:
         raise DataError(f"'{path}' is damaged, or is not a workbook: {error}.") from None
     counts = {name: _dated_rows(rows) for name, rows in found.items()}
     most = max(counts.values(), default=0)
@@ -46,12 +51,13 @@ def sheet_rows(content: bytes, sheet: str | int | None, path: object) -> dict[in
 
 
 def _rows(sheet: Any) -> dict[int, list[str]]:
-    limits.check_panel(sheet.total_height, sheet.total_width)
-    rows = ([_text(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False))
-    return {line: row for line, row in enumerate(rows, 1) if any(row)}
+    limits.check_cells(sheet.name, sheet.total_height * sheet.total_width)
+    lines = enumerate(sheet.to_python(skip_empty_area=False), 1)
+    rows = ((line, list(map(as_text, row))) for line, row in lines if row.count("") < len(row))
+    return {line: row for line, row in rows if any(row)}
 
 
-def _text(cell: Any) -> str:
+def as_text(cell: Any) -> str:
     """Write a cell so that it reads the same under any decimal mark."""
     if isinstance(cell, datetime.date):
         return cell.isoformat()

@@ -1,0 +1,158 @@
+"""Find the dates that run down a grid: in one column, or in one of years and one of months."""
+
+import re
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesdfm.data.calendar.labels import DATE_NAMES, joined_dates
+from bayesdfm.data.calendar.spelling import is_calendar, is_date
+from bayesdfm.data.calendar.words import part_of_year, year_number
+from bayesdfm.data.files.grid import Grid
+from bayesdfm.data.files.numbers import plainly_a_date
+from bayesdfm.data.long import plain_name
+from bayesdfm.errors import DataError, SpecificationError, suggest
+
+PLAIN, NUMERIC, DOUBTFUL = 3.0, 2.0, 1.0  # how surely labels are dates
+_TOP = 100  # rows that may hold a column's name
+
+
+class Axis(NamedTuple):
+    """The label of each row. One that names the dates reads "date"."""
+
+    labels: list[str]
+    columns: list[int]  # that they were made from
+    evidence: float
+
+
+def find_axis(grid: Grid, name: str | None = None) -> Axis:
+    """Return the likeliest dates, or those of a column that is named."""
+    cells, top = grid.cells, grid.cells[:_TOP]
+    if name is not None:
+        if not (hits := (top == name).any(axis=0)).any():
+            raise SpecificationError(
+                f"'{grid.name}' has no column '{name}'. {suggest(name, top[:10][top[:10] != ''])}"
+            )
+        labels = ["date" if x == name else x for x in cells[:, hits.argmax()]]
+        return Axis(_completed(labels, grid, sure=True), [int(hits.argmax())], PLAIN + 2)
+    rows = np.unique(
+        np.r_[np.linspace(1, len(cells) - 1, 30), len(cells) - np.arange(1, 31)].astype(int)
+    )
+    sample = cells[rows[(rows > 0) & (rows < len(cells))]]
+
+    @cache
+    def plain(k: int) -> bool:
+        dates = [x for x in sample[:, k] if plainly_a_date(x)]
+        return len(dates) > len(sample) / 4 and len(set(dates)) > min(1, len(sample) - 1)
+
+    words = {x for x in top.ravel().tolist() if x >= "A" and plain_name(x) in DATE_NAMES}
+    called = [k for k in range(cells.shape[1]) if words and not words.isdisjoint(top[:, k])]
+    if not (first := [k for k in called if plain(k)]) and (split := _by_names(grid)):
+        return split
+    if column := first or [0] * plain(0):
+        return Axis(_completed(list(cells[:, column[0]]), grid), column[:1], PLAIN)
+    others = [k for k in range(cells.shape[1]) if plain(k)]
+    if not others and (split := by_words(grid, sample)):
+        return split
+    for k in dict.fromkeys([0, *called]):
+        labels = _completed(list(cells[:, k]), grid, sure=k in called)
+        dates = [x for x in labels if is_date(x)]
+        if labels != list(cells[:, k]) or is_calendar(dates) or (dates and k in called):
+            sure = k in called or any(map(plainly_a_date, dates))
+            return Axis(labels, [k], PLAIN if sure and len(dates) > 1 else NUMERIC)
+    return Axis(list(cells[:, k := (others or [0])[0]]), [k], NUMERIC if others else DOUBTFUL)
+
+
+def _by_names(grid: Grid) -> Axis | None:
+    """Join columns that are named year and month, or the like."""
+    for line, row in enumerate(grid.cells[:_TOP]):
+        if {"year", "yr", "jahr"}.isdisjoint(names := [x.lower() for x in row]):
+            continue
+        if found := joined_dates(pd.DataFrame(grid.cells[line + 1 :], columns=names)):
+            return Axis([*[""] * line, "date", *found[0]], found[1], PLAIN)
+    return None
+
+
+def by_words(grid: Grid, sample: np.ndarray) -> Axis | None:
+    """Join a column of words such as March or Q1 to the nearest of years, which may have blanks."""
+    cells, every = grid.cells, range(grid.cells.shape[1])
+    wordy = [
+        k
+        for k in every
+        if sum(map(bool, map(part_of_year, sample[:, k]))) > max(1, len(sample) / 4)
+    ]
+    for k in wordy[:1]:
+        parts = list(map(part_of_year, cells[:, k]))
+        rows = [t for t, part in enumerate(parts) if part]
+        for j in sorted(every, key=lambda j: (j > k, abs(j - k))):
+            given = [x for x in cells[max(rows[0] - 1, 0) : rows[-1] + 1, j] if x]
+            if j not in wordy and 2 * sum(map(bool, map(year_number, given))) >= max(len(given), 1):
+                labels = [
+                    x if part else x or year
+                    for x, part, year in zip(cells[:, k], parts, cells[:, j], strict=True)
+                ]
+                labels = _with_years(labels, list(map(year_number, cells[:, j])), grid)
+                same = [
+                    x for x in wordy if all(part_of_year(cells[t, x]) == parts[t] for t in rows)
+                ]
+                return Axis(labels, [j, *same], PLAIN)
+    return None
+
+
+def _with_years(labels: list[str], years: Sequence[int | None], grid: Grid) -> list[str]:
+    """Give each part of a year the last year above it. Those that borrow one must be in order."""
+    out, year, seen = list(labels), None, set[object]()
+    for t, (label, given) in enumerate(zip(labels, years, strict=True)):
+        if given:
+            year, seen = given, set()
+        if year and (part := part_of_year(label)):
+            out[t] = part.of(year)
+            if part in seen and part_of_year(labels[t - 1]) != part:
+                raise DataError(f"{grid.line(t)} lacks its year, and it is not {year}. Fill it in.")
+            seen.add(part)
+    return out
+
+
+def _completed(labels: list[str], grid: Grid, sure: bool = False) -> list[str]:
+    """Write out months that lack their year, and dates that are numbers of another kind."""
+    if sum(map(bool, map(part_of_year, labels[-200:]))) > min(len(labels), 200) / 4:
+        found = [is_date(x) and re.search(r"\d{4}", x) for x in labels]
+        return _with_years(labels, [int(x[0]) if x else None for x in found], grid)
+    rows = [t for t, x in enumerate(labels) if re.fullmatch(r"\d+([.,]\d+|e-\d+)?", x)]
+    if len(rows) < max(2, len(labels) / 3):
+        return labels
+    texts = numeric_dates(np.array([float(labels[t].replace(",", ".")) for t in rows]), sure)
+    written = dict(zip(rows, texts, strict=False))
+    return [written.get(t, x) for t, x in enumerate(labels)]
+
+
+def numeric_dates(numbers: np.ndarray, sure: bool) -> list[str]:
+    """Write a spreadsheet's serial days, or years with a fraction, as dates; or else nothing."""
+    steps = np.diff(np.unique(numbers))
+    ordered = sure or (np.diff(numbers) >= 0).all() or (np.diff(numbers) <= 0).all()
+    if not len(steps) or not ordered:
+        return []
+    if numbers.min() > 2200 and numbers.max() < 80_000:
+        usual = any(
+            ((steps >= a) & (steps <= b)).all() for a, b in [(7, 7), (28, 31), (89, 92), (365, 366)]
+        )
+        days = np.datetime64("1899-12-30") + numbers.astype(int)
+        return days.astype(str).tolist() if sure or (usual and len(steps) > 1) else []
+    years, rest = np.divmod(numbers + 1e-9, 1)
+    if years.min() < 1700 or years.max() > 2200 or rest.max() < 1e-6:
+        return []
+    # 2020.1 is a quarter, unless there are months such as 2020.01; 2020.25 is a quarter's start.
+    for scale, first, unit, most in [
+        (10, 1, "Q", 4),
+        (100, 1, "-", 12),
+        (4, 0, "Q", 4),
+        (12, 0, "-", 12),
+    ]:
+        parts = np.round(rest * scale) + 1 - first
+        exact = np.abs(rest * scale - np.round(rest * scale)).max() < (1e-4 if first else 0.07)
+        if exact and parts.min() >= 1 and parts.max() <= most:
+            return [f"{year:.0f}{unit}{part:.0f}" for year, part in zip(years, parts, strict=True)]
+    return []
