@@ -34,6 +34,7 @@ from .core.prediction.forecast import Forecast as Forecast
 from .core.prediction.news import News as News
 from .core.results.base import Result as Result
 from .data import datasets as datasets, simulate as simulate
+from .data.checks.report import check_data as check_data
 from .data.files.readers import read_fred as read_fred, read_panel as read_panel
 from .data.simulate.designs import Simulation as Simulation
 from .data.transforms import (

@@ -43,6 +43,11 @@ def warn(message: str, category: type[Warning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+def is_quiet() -> bool:
+    """Tell whether warnings are hidden, so that the work behind them can be saved."""
+    return _QUIET.get()
+
+
 @contextmanager
 def quietly() -> Iterator[None]:
     """Hide this thread's warnings about fits that the user did not ask for one by one."""

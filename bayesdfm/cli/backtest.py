@@ -13,13 +13,16 @@ from bayesdfm.cli.model_file import (
     SIDE_TABLES,
     TRANSFORMS,
     as_job,
+    beside,
     check_keys,
     load_data,
     read_file,
+    say_vintage,
     span_of,
     table_in,
     with_outliers,
 )
+from bayesdfm.cli.places import pointing_into
 from bayesdfm.errors import DataWarning, SpecificationError, warn
 
 _OUTPUT = ("forecasts.csv", "scores.csv", "failures.csv", "calls.csv", "backtest.png")
@@ -62,7 +65,8 @@ def backtest(
     first, cleaned = contents[0]
     options: dict[str, Any] = {"remove_outliers": cleaned} | table_in(first, "backtest")
     known = inspect.signature(bd.backtest).parameters.keys() - _NOT_IN_FILES
-    check_keys(options, known, "[backtest]")
+    with pointing_into(models[0]):
+        check_keys(options, known, "[backtest]")
     given = {"target": target, "start": start, "end": end, "n_jobs": n_jobs}
     options |= {name: x for name, x in given.items() if x is not None}
     options |= {name: str(options[name]) for name in ("start", "end") if options.get(name)}
@@ -71,16 +75,18 @@ def backtest(
     elif reference is not None:
         options["reference"] = read_reference(models[0].parent / str(reference))
     if "rivals" in options:
-        options["rivals"] = bd.read_panel(models[0].parent / str(options["rivals"]))
+        options["rivals"] = bd.read_panel(beside(models[0].parent, options["rivals"]))
     sources = {name: first[name] for name in ("data", *SIDE_TABLES) if name in first}
     paths, methods = {"data": data, "quarterly": quarterly, "slower": slower}, {}
     for path, (content, _) in zip(models, contents, strict=True):
         if any(content.get(name, table) != table for name, table in sources.items()):
             warn(f"'{path}' has other data than '{models[0]}', whose data are used.", DataWarning)
         own = {key: x for key, x in content.items() if key in ("model", "options", "fit")}
-        method, panel, arguments = as_job(own | sources, models[0].parent, paths, quick)
+        with pointing_into(path):
+            method, panel, arguments = as_job(own | sources, models[0].parent, paths, quick)
         options |= {x: arguments.pop(x) for x in SIDE_TABLES if x in arguments}
         methods[path.stem] = partial(method, **arguments)
+    say_vintage(first, paths | {"quarterly": quarterly or quarterly_vintages})
     if vintages is not None:
         panel = {date: load_data(first, "data", Path(), x) for date, x in vintage_files(vintages)}
         if not isinstance(options.get("publication_lags"), dict):

@@ -32,6 +32,11 @@ Encoding = Annotated[str | None, typer.Option(help="The file's encoding, if not 
 Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook, if in doubt.")]
 
 Column = Annotated[str | None, typer.Option(metavar="NAME", help="That column, if in doubt.")]
+Layout = Annotated[str | None, typer.Option(help="wide, long, rows or years, if in doubt.")]
+Line = Annotated[int | None, typer.Option(metavar="LINE", help="That row, counted from one.")]
+Missing = Annotated[
+    list[str] | None, typer.Option(metavar="MARK", help="A mark of missing values; repeat it.")
+]
 
 QUICK_SAMPLING = {"draws": 100, "tune": 100, "chains": 2}
 
@@ -48,6 +53,22 @@ def check_output(folder: Path, names: Iterable[str], overwrite: bool) -> None:
             raise SpecificationError(
                 f"'{folder / name}' exists. Pass --overwrite, or another --out."
             )
+
+
+def say_vintage(datasets: Iterable[str], monthly: str = "--data") -> None:
+    """Say how old the bundled data are, if any are used, and how to replace them."""
+    from bayesdfm.data import datasets as bundled
+
+    if (used := set(datasets)) & {"fred_md", "us_indicators"}:
+        print(
+            f"Bundled data: FRED-MD, vintage {bundled.VINTAGE}. For a newer one, pass the St. "
+            f"Louis Fed's file or its web address as {monthly}."
+        )
+    if "us_gdp" in used:
+        print(
+            f"Bundled data: US GDP to {bundled.us_gdp().index[-1]}. For newer ones, pass FRED's "
+            "file of GDPC1 as --quarterly."
+        )
 
 
 def select(frame: Any, names: list[str]) -> Any:

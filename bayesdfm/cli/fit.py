@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from bayesdfm.cli import files
-from bayesdfm.cli.model_file import as_job, read_file
+from bayesdfm.cli.model_file import as_job, read_file, say_vintage
+from bayesdfm.cli.places import pointing_into
 
 _OUTPUT = ("fit.nc", "summary.txt", "factors.csv", "loadings.csv", "probabilities.csv", "chart.png")
 
@@ -25,8 +26,11 @@ def fit(
 
     files.check_output(out, _OUTPUT, overwrite)
     paths = {"data": data, "quarterly": quarterly, "slower": slower}
-    method, panel, arguments = as_job(read_file(model), model.parent, paths, quick)
-    result = method(panel, **arguments)
+    content = read_file(model)
+    with pointing_into(model):
+        method, panel, arguments = as_job(content, model.parent, paths, quick)
+        say_vintage(content, paths)
+        result = method(panel, **arguments)
     result.save(out / "fit.nc", overwrite=True)
     with replacing(out / "summary.txt", overwrite=True) as temporary:
         temporary.write_text(result.summary() + "\n", encoding="utf-8")

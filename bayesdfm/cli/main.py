@@ -10,6 +10,7 @@ import typer
 
 import bayesdfm
 from bayesdfm.cli.backtest import backtest
+from bayesdfm.cli.check import check
 from bayesdfm.cli.compare import compare
 from bayesdfm.cli.fit import fit
 from bayesdfm.cli.nowcast import nowcast
@@ -19,6 +20,7 @@ from bayesdfm.errors import DataError, DataWarning, FitWarning, SpecificationErr
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(recession)
+app.command()(check)
 app.command()(fit)
 app.command()(nowcast)
 app.command()(backtest)

@@ -1,6 +1,7 @@
 """Model files: a model, its data and its fit, in TOML. The format is in docs/command-line.md."""
 
 import inspect
+import re
 import tomllib
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any, NamedTuple
 import bayesdfm as bd
 from bayesdfm import check
 from bayesdfm.cli import files
+from bayesdfm.cli.places import pointing_into, text_of
 from bayesdfm.errors import DataError, SpecificationError, suggest
 
 _COLUMNS = ("date_column", "series_column", "value_column")
@@ -37,12 +39,29 @@ class Job(NamedTuple):
 def read_file(path: Path) -> dict[str, Any]:
     """Return the tables of a model file."""
     try:
-        content = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise SpecificationError(f"'{path}' is not valid TOML: {error}.") from None
-    known = ["model", "options", "fit", "data", "backtest", *SIDE_TABLES]
-    check_keys(content, known, f"'{path}'")
+        content = tomllib.loads(text := text_of(path))
+    except tomllib.TOMLDecodeError as error:
+        end = f"line {text.rstrip().count(chr(10)) + 1}, the last"
+        hint = " Quotation marks must be straight." * bool(re.search("[\u2018-\u201e]", text))
+        hint += " Write paths with / or in single quotes." * bool(re.search(r'= *"[^"\n]*\\', text))
+        cause = str(error).replace("end of document", end)
+        raise SpecificationError(f"'{path}' is not valid TOML: {cause}.{hint}") from None
+    with pointing_into(path):
+        check_keys(
+            content, ["model", "options", "fit", "data", "backtest", *SIDE_TABLES], f"'{path}'"
+        )
     return content
+
+
+def say_vintage(content: Mapping[str, Any], replaced: Mapping[str, Any]) -> None:
+    """Say which bundled data the tables use, of those that no file replaces."""
+    names = [x for x in ("data", *SIDE_TABLES) if not replaced.get(x)]
+    tables = [
+        y
+        for x in names
+        for y in (_slower_tables(content) if x == "slower" else [table_in(content, x)])
+    ]
+    files.say_vintage(str(x.get("dataset")) for x in tables)
 
 
 def as_job(
@@ -171,6 +190,8 @@ def load_data(content: Mapping[str, Any], name: str, folder: Path, file: Path | 
     if file is not None or "file" in source:
         reading = {key: source[key] for key in _READING if key in source}
         frame, how = read_table(file or beside(folder, source["file"]), Hints(**reading))
+        if how is None and source.get("dataset") in TRANSFORMS and frame.min().min() > 20:
+            how = TRANSFORMS[source["dataset"]]  # newer levels, in the dataset's place
     else:
         check.choice("dataset", source["dataset"], ["fred_md", "us_indicators", "us_gdp"])
         frame = getattr(bd.datasets, source["dataset"])(transform=False)

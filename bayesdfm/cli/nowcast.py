@@ -7,7 +7,8 @@ import typer
 
 import bayesdfm as bd
 from bayesdfm.cli import files
-from bayesdfm.cli.model_file import as_job, load_data, read_file, with_outliers
+from bayesdfm.cli.model_file import as_job, load_data, read_file, say_vintage, with_outliers
+from bayesdfm.cli.places import pointing_into
 from bayesdfm.errors import SpecificationError
 
 _OUTPUT = ("nowcast.csv", "nowcast.png", "fit.nc", "news.csv", "news.png")
@@ -80,8 +81,10 @@ def nowcast(
 def _fitted(model: Path | None, paths: dict[str, Any], quick: bool) -> Any:
     """Estimate as the file says, and then give back any outliers, since they are news too."""
     content, folder = (read_file(model), model.parent) if model else (US_GDP, Path())
-    method, panel, arguments = as_job(content, folder, paths, quick)
-    fit, (whole, cleaned) = method(panel, **arguments), with_outliers(content)
+    with pointing_into(model):
+        method, panel, arguments = as_job(content, folder, paths, quick)
+        say_vintage(content, paths)
+        fit, (whole, cleaned) = method(panel, **arguments), with_outliers(content)
     if not (cleaned and hasattr(fit, "news")):
         return fit
     _, panel, arguments = as_job(whole, folder, paths, quick)

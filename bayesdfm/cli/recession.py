@@ -70,6 +70,11 @@ def recession(
     date_column: files.Column = None,
     series_column: files.Column = None,
     value_column: files.Column = None,
+    layout: files.Layout = None,
+    header_row: files.Line = None,
+    first_row: files.Line = None,
+    last_row: files.Line = None,
+    missing: files.Missing = None,
 ) -> None:
     """Estimate recession probabilities with a Bayesian Markov-switching factor model."""
     from bayesdfm.core.dating import reference_indicator
@@ -82,13 +87,24 @@ def recession(
     files.check_output(out, [_TABLE, _CHART, _FIT], overwrite)
     if file is None:
         levels = bd.datasets.fred_md(transform=False)
+        files.say_vintage(["fred_md"], "FILE")
     else:
-        columns = date_column, series_column, value_column
-        levels = read_table(file, Hints(dayfirst, decimal, encoding, sheet, *columns))[0]
+        where = (
+            sheet,
+            date_column,
+            series_column,
+            value_column,
+            layout,
+            header_row,
+            first_row,
+            last_row,
+        )
+        levels = read_table(file, Hints(dayfirst, decimal, encoding, *where, missing or ()))[0]
     american = set(bd.datasets.us_coincident().columns) <= set(levels.columns)
     tables = [files.select(levels, _chosen(levels.columns, series, american))]
     for path in [*[quarterly] * (quarterly is not None), *(slower or ())]:
-        tables.append(read_table(cast(Path, path), Hints(dayfirst, decimal, encoding))[0])
+        hints = Hints(dayfirst, decimal, encoding, missing=missing or ())
+        tables.append(read_table(cast(Path, path), hints)[0])
     how = _transformations(tables, transform or [])
     data, *slow = (files.between(bd.transform(x, how), start, end) for x in tables)
     if slow and end is not None:  # a period that runs on after the end would look ahead
@@ -145,7 +161,7 @@ def _chosen(columns: Any, series: list[str] | None, american: bool) -> list[str]
 
 
 def _transformations(tables: list[Any], texts: list[str]) -> dict[str, str]:
-    from bayesdfm.data.units import growth_or_difference
+    from bayesdfm.data.checks.suggestion import growth_or_difference
 
     pairs = {name: how for name, _, how in (text.rpartition("=") for text in texts)}
     default = pairs.pop("", None)

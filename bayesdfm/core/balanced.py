@@ -8,8 +8,8 @@ import numpy as np
 
 from bayesdfm.aliases import Table
 from bayesdfm.core.structure import Structure, structure_of
-from bayesdfm.data.checks import as_panel, refuse_gaps
-from bayesdfm.data.panel import Panel
+from bayesdfm.data.checks.usable import as_panel, check_usable, refuse_gaps
+from bayesdfm.data.panel import Panel, panel_of
 from bayesdfm.errors import DataError, SpecificationError
 from bayesdfm.primitives.regression.components import principal_components
 
@@ -61,7 +61,7 @@ def balanced(
 ) -> BalancedStructure:
     """Check a table. `counts` are the numbers of factors and shocks, by their arguments' names."""
     most = max(counts.values())
-    panel = as_panel(data, min_periods=2 * most + 6)
+    panel = as_panel(data, min_periods=2 * most + 6, n_factors=most)
     for name, count in counts.items():
         if count > len(panel.columns):
             raise SpecificationError(
@@ -85,4 +85,5 @@ def _longest_complete(panel: Panel, least: int) -> Panel:
     rows = panel.frame().iloc[breaks[best] + 1 : breaks[best + 1]]
     if len(rows) < least:
         raise DataError(f"The longest run of complete periods has {len(rows)}. Use missing='fill'.")
-    return as_panel(rows)
+    check_usable(panel := panel_of(rows), least)
+    return panel

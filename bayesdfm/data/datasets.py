@@ -16,6 +16,7 @@ __all__ = [
     "us_indicators",
 ]
 
+VINTAGE = "2026-08"  # of FRED-MD
 _INDICATORS = [
     "INDPRO", "IPMANSICS", "CUMFNS", "W875RX1", "DPCERA3M086SBEA", "CMRMTSPLx", "RETAILx",
     "PAYEMS", "CE16OV", "UNRATE", "CLAIMSx", "AWHMAN", "HOUST", "PERMIT", "AMDMNOx", "BUSINVx",

@@ -3,7 +3,7 @@ import pytest
 
 import bayesdfm as bd
 from bayesdfm.core.dating import turning_points
-from bayesdfm.data.units import growth_or_difference
+from bayesdfm.data.checks.suggestion import growth_or_difference
 from tests.simulated import business_cycle, plain_cycle, quarterly
 
 GROWTH, TRUTH = business_cycle(0, periods=200)

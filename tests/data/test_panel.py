@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import bayesdfm as bd
-from bayesdfm.data.checks import as_panel
+from bayesdfm.data.checks.usable import as_panel
 from tests.simulated import monthly
 
 

@@ -18,6 +18,7 @@ from bayesdfm.analysis.backtest.origins import (
     takes_start,
     target_period,
 )
+from bayesdfm.analysis.backtest.preparing import check_origin, heads
 from bayesdfm.analysis.backtest.rivals import Rivals, read_rivals, rival_rows
 from bayesdfm.analysis.backtest.rule_baselines import rules_for
 from bayesdfm.analysis.backtest.scoring import BASELINES
@@ -92,7 +93,8 @@ def backtest(
     remove_outliers : bool
         Estimate without each origin's outliers. A fit that can `update` then gets them back.
     refit_every : int
-        Origins per estimate, for fits that can `update`. EM starts from the estimate before.
+        Origins per estimate, for fits that can `update`. A model whose `fit` takes `start`, such as
+        EM, starts from an earlier estimate, and keeps its factors' signs and order.
     baselines : bool, or dict from rule to series
         Add an autoregression and a random walk for a series. For recessions, name the series in
         `data` whose changes a rule adds up: ``{"Sahm": "UNRATE", "Harding-Pagan": "INDPRO"}``.
@@ -150,14 +152,15 @@ def backtest(
         }
     outside, names, jobs = read_rivals(rivals, outcomes.index, methods), [], []
     for name, model in methods.items():
-        # Jobs do not depend on each other, so warm starts run in chains of a few estimates.
-        refits = max(2, math.ceil(12 / refit_every)) if takes_start(model) else 1
+        # Warm starts run in chains of a few estimates, so that jobs can run side by side.
+        refits = max(2, math.ceil(12 / refit_every / step)) if takes_start(model) else 1
         length = 24 if isinstance(model, Baseline) else refit_every * refits
         for first in range(0, len(origins), length):
             some = origins[first : first + length]
             names.append(name)
             jobs.append((model, past.for_origins(some), some, plan))
-    found = resumable(run_origins, jobs, checkpoint, n_jobs, progress)
+    check_origin(models.values(), past, origins[-1], plan)
+    found = resumable(run_origins, jobs, checkpoint, n_jobs, progress, heads(names, jobs))
     rows = []
     for name, job, each in zip(names, jobs, found, strict=True):
         rows += [{"model": name, **row, "origin": job[2][row["origin"]]} for row in each]

@@ -20,10 +20,15 @@ def resumable(
     folder: FilePath | None,
     n_jobs: int | None,
     progress: bool,
+    extra: Callable[[int], tuple[object, ...]] = lambda _: (),
 ) -> list[Rows]:
-    """Return each job's rows, from the folder if they are there. Jobs with errors are not kept."""
+    """Return each job's rows, from the folder if they are there. Jobs with errors are not kept.
+
+    `extra` gives a job's further arguments by its number, and is asked only if it must run.
+    """
     if folder is None:
-        return list(in_parallel(function, jobs, n_jobs, progress))
+        whole = [(*job, *extra(k)) for k, job in enumerate(jobs)]
+        return list(in_parallel(function, whole, n_jobs, progress))
     if Path(folder).expanduser().is_file():
         raise SpecificationError(f"checkpoint must be a folder, and '{folder}' is a file.")
     Path(folder).expanduser().mkdir(parents=True, exist_ok=True)
@@ -31,7 +36,7 @@ def resumable(
     paths = [Path(folder).expanduser() / f"{fingerprint(job)}.json" for job in jobs]
     found = {k: rows for k, path in enumerate(paths) if (rows := _read(path)) is not None}
     left = [k for k in range(len(jobs)) if k not in found]
-    numbered = [(k, function, jobs[k]) for k in left]
+    numbered = [(k, function, (*jobs[k], *extra(k))) for k in left]
     for k, rows in in_parallel(_numbered, numbered, n_jobs, progress, ordered=False):
         found[k] = rows
         if not any("error" in row for row in rows):

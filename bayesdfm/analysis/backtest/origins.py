@@ -67,8 +67,13 @@ def takes_start(model: Model | Baseline) -> bool:
     )
 
 
-def run_origins(model: Model | Baseline, past: History, origins: pd.Index, plan: Plan) -> Rows:
-    """Return a row per forecast or failure, with ``origin`` as a position in `origins`."""
+def run_origins(
+    model: Model | Baseline, past: History, origins: pd.Index, plan: Plan, first: Any
+) -> Rows:
+    """Return a row per forecast or failure, with ``origin`` as a position in `origins`.
+
+    `first` is the first origin's fit, if it has been made.
+    """
     rows: Rows = []
     fit, age, reusable = None, 0, False
     for k, origin in enumerate(origins):
@@ -80,11 +85,11 @@ def run_origins(model: Model | Baseline, past: History, origins: pd.Index, plan:
                 elif reusable and k % plan.refit_every and age < plan.refit_every:
                     current = _updated(fit, known, plan)
                 else:
-                    sample = _sample(known, plan)
+                    sample = sample_of(known, plan)
                     left_out = listed(known.frame.columns.difference(sample.frame.columns))
-                    absent = past.final.frame.columns.difference(sample.frame.columns)
-                    fit, age = _fitted(_narrowed(model, absent), sample, plan, origin, fit), 0
-                    reusable = _can_update(fit, sample)
+                    made = first is not None and not k
+                    fit = first if made else fitted(model, sample, past, plan, origin, fit)
+                    reusable, age = _can_update(fit, sample), 0
                     given_back = reusable and plan.remove_outliers
                     current = _updated(fit, known, plan) if given_back else fit
                 found = list(_predictions(current, known, past, origin, plan))
@@ -108,7 +113,7 @@ def target_period(past: History, origin: Any, target: Name, horizon: int) -> Any
     return index[index.searchsorted(now) + horizon]
 
 
-def _sample(known: Vintage, plan: Plan) -> Vintage:
+def sample_of(known: Vintage, plan: Plan) -> Vintage:
     """Cut the window, and drop series that are too short or constant so far."""
     frame = known.frame.iloc[-(plan.window or 0) :]
     if plan.remove_outliers:
@@ -127,11 +132,15 @@ def _narrowed(model: Any, absent: pd.Index) -> Any:
     return without_series(model, absent) if ours and len(absent) else model
 
 
-def _fitted(model: Model, sample: Vintage, plan: Plan, origin: Any, earlier: Any) -> Any:
+def fitted(
+    model: Model, sample: Vintage, past: History, plan: Plan, origin: Any, earlier: Any
+) -> Any:
+    """Fit with the origin's own seed, from any `earlier` fit that has all the series."""
+    model = _narrowed(model, past.final.frame.columns.difference(sample.frame.columns))
     data, slow = sample.split(inspect.signature(fitter(model)).parameters)
     stream = [plan.seed, getattr(origin, "ordinal", origin) % 2**32]
     arguments = {
-        **_cut(plan.arguments, sample),
+        **cut(plan.arguments, sample),
         "seed": int(np.random.SeedSequence(stream).generate_state(1)[0]),
         "progress": False,
         **slow,
@@ -152,11 +161,11 @@ def _can_update(fit: Any, sample: Vintage) -> bool:
 
 def _updated(fit: Any, known: Vintage, plan: Plan) -> Any:
     sample = known.part(fit.data.index[0], fit.data.columns)
-    covariates = _cut(plan.arguments, sample).get("covariates")
+    covariates = cut(plan.arguments, sample).get("covariates")
     return fit_with(fit.update, sample.frame, {"covariates": covariates})
 
 
-def _cut(arguments: Mapping[str, Any], sample: Vintage) -> dict[str, Any]:
+def cut(arguments: Mapping[str, Any], sample: Vintage) -> dict[str, Any]:
     """Keep later covariates from a fit, and the regressors that have not moved so far."""
     out, dates = dict(arguments), sample.frame.index
     if out.get("covariates") is not None:
@@ -183,7 +192,7 @@ def _predictions(
     if not periods:
         return
     if isinstance(fit, str):
-        history = _sample(known, plan).series(plan.target)
+        history = sample_of(known, plan).series(plan.target)
         forecast = _baseline(fit, released, history, max(periods.values()))
     else:
         forecast = _forecast(fit, plan.target, max(periods.values()))

@@ -12,7 +12,7 @@ from bayesdfm import check, plots
 from bayesdfm.aliases import Date, Label, Table
 from bayesdfm.analysis.breaks import statistics
 from bayesdfm.data.calendar.lookup import locate
-from bayesdfm.data.checks import as_panel, check_enough_series
+from bayesdfm.data.checks.usable import as_panel, check_enough_series
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import SpecificationError
 from bayesdfm.models.components.selection import default_factors

@@ -10,7 +10,7 @@ from scipy import linalg, optimize
 from bayesdfm import check, limits
 from bayesdfm.aliases import Table
 from bayesdfm.core.results.base import Result
-from bayesdfm.data.checks import as_panel, check_enough_series
+from bayesdfm.data.checks.usable import as_panel, check_enough_series
 from bayesdfm.errors import DataError, FitWarning, SpecificationError, ignoring, listed, warn
 from bayesdfm.models.components.selection import default_factors
 from bayesdfm.primitives.regression.components import principal_components

@@ -11,7 +11,7 @@ from bayesdfm.aliases import Date, Table
 from bayesdfm.core.structure import factor_names
 from bayesdfm.data.calendar.lookup import locate
 from bayesdfm.data.calendar.periods import future_index
-from bayesdfm.data.checks import as_panel, check_enough_series, refuse_gaps
+from bayesdfm.data.checks.usable import as_panel, check_enough_series, refuse_gaps
 from bayesdfm.errors import FitWarning, listed, warn
 from bayesdfm.limits import MOST_AHEAD
 from bayesdfm.primitives.regression.components import principal_components

@@ -19,7 +19,7 @@ from bayesdfm.analysis.spectra.implied import (
 )
 from bayesdfm.core.prediction.forecast import normal_interval, tails
 from bayesdfm.core.results.base import Result, as_html
-from bayesdfm.data.checks import as_panel
+from bayesdfm.data.checks.usable import as_panel
 from bayesdfm.data.frames import as_names
 from bayesdfm.errors import Absent, SpecificationError, suggest
 

@@ -14,6 +14,7 @@ from bayesdfm.data.calendar.periods import (
     same_calendar,
     unit_of,
 )
+from bayesdfm.data.checks.units import warn_of_new_units
 from bayesdfm.data.frames import as_frame
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import DataError, SpecificationError
@@ -53,7 +54,9 @@ def assumed(panel: Panel, given: Paths) -> Panel:
             if faulty.any():
                 raise DataError(f"given has '{name}' at {path.index[faulty][0]}, {fault}.")
         values[rows, i], length = path, rows.max(initial=length - 1) + 1
-    return panel.holding(values[:length].copy())
+    out = panel.holding(values[:length].copy())
+    warn_of_new_units(out, panel.padded(length - len(panel.index)), panel.values)
+    return out
 
 
 def _dated(path: pd.Series, index: pd.Index, own: pd.Index) -> pd.Series:

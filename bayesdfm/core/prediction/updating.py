@@ -18,6 +18,7 @@ from bayesdfm.data.calendar.periods import (
     spanning,
     unit_of,
 )
+from bayesdfm.data.checks.units import warn_of_new_units
 from bayesdfm.data.frames import as_frame, labelled
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import DataError, DataWarning, SpecificationError, listed, suggest, warn
@@ -40,7 +41,7 @@ def merged(
     slow += [x for argument, table in tables for x in _slow_parts(old, table, argument)]
     new, before = _overlaid(old, frame, slow)
     _warn_of_lost_cells(new, before)
-    _warn_of_other_units(old, new.values, new.values != before)
+    warn_of_new_units(new, before, old.values)
     return new
 
 
@@ -183,21 +184,5 @@ def _warn_of_lost_cells(new: Panel, before: np.ndarray) -> None:
             f"The new data lack {lost.sum()} cells that the fit had, from "
             f"{new.index[lost.any(axis=1).argmax()]} in series "
             f"{listed(new.columns[lost.any(axis=0)])}. They now count as missing.",
-            DataWarning,
-        )
-
-
-def _warn_of_other_units(old: Panel, values: np.ndarray, changed: np.ndarray) -> None:
-    """One month can be anything, but a year of values far from the fitted ones is a mistake."""
-    changed, names = changed & ~np.isnan(values), []
-    for i in np.flatnonzero(changed.sum(axis=0) >= 12).tolist():
-        fitted = old.values[~np.isnan(old.values[:, i]), i]
-        new = values[changed[:, i], i]
-        if len(fitted) and np.median(np.abs(new - fitted.mean())) > 10 * fitted.std():
-            names.append(old.columns[i])
-    if names:
-        warn(
-            f"Most new values of series {listed(names)} are over ten standard deviations from the "
-            "fitted mean. Transform them as the fitted data were.",
             DataWarning,
         )

@@ -15,6 +15,7 @@ from bayesdfm.core.saving import migrations, netcdf
 from bayesdfm.core.saving.fields import flatten, rebuild
 from bayesdfm.core.saving.netcdf import Stored
 from bayesdfm.core.structure import Structure
+from bayesdfm.data.checks.twins import duplicate_faults
 from bayesdfm.data.frames import as_names
 from bayesdfm.errors import FitWarning, SpecificationError, counted, listed, warn
 from bayesdfm.primitives.regression.least_squares import variance_shares
@@ -224,9 +225,9 @@ def state_of(result: Result) -> State:
     return result._state
 
 
-def reported(result: _Result, faults: Sequence[str]) -> _Result:
-    """Warn about a new result's faults, and return it with them."""
-    for fault in faults:
+def reported(result: _Result, faults: Sequence[str] = ()) -> _Result:
+    """Warn about a new result's faults and any duplicate series, and return it with them."""
+    for fault in (faults := [*faults, *duplicate_faults(result._state.structure.panel)]):
         warn(fault, FitWarning)
     return type(result)(result._state, faults)
 

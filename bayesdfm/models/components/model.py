@@ -7,9 +7,10 @@ import numpy as np
 from bayesdfm import check
 from bayesdfm.aliases import Table
 from bayesdfm.core.options import settle_options
-from bayesdfm.core.results.base import reported
+from bayesdfm.core.orientation import oriented
+from bayesdfm.core.results.base import Result, reported
 from bayesdfm.core.structure import structure_of
-from bayesdfm.data.checks import as_panel, check_enough_series, duplicate_faults
+from bayesdfm.data.checks.usable import as_panel, check_enough_series
 from bayesdfm.models.components.result import LocalPCAResult, PCAResult
 from bayesdfm.models.components.structure import (
     LocalState,
@@ -19,8 +20,6 @@ from bayesdfm.models.components.structure import (
 )
 from bayesdfm.primitives.regression.components import (
     principal_components,
-    signs,
-    varimax,
     within_range,
 )
 
@@ -59,10 +58,13 @@ class PCA:
         check.flag("weighted", self.weighted)
         settle_options(self)
 
-    def fit(self, data: Table) -> PCAResult:
-        """Take the components of (T, n) data, with NaN for missing cells."""
+    def fit(self, data: Table, *, start: Result | None = None) -> PCAResult:
+        """Take the components of (T, n) data, with NaN for missing cells.
+
+        The factors keep the signs and the order of those in an earlier fit `start`.
+        """
         r = self.n_factors
-        panel = as_panel(data, min_periods=r + 2)
+        panel = as_panel(data, min_periods=r + 2, n_factors=r)
         check_enough_series(r, len(panel.columns))
         structure = structure_of(panel, "Principal components", r, self.standardize)
         values = structure.values()
@@ -77,9 +79,8 @@ class PCA:
         size = singular if self.normalization == "factors" else np.sqrt(len(left))
         factors = found.factors @ right.T * (singular / size)
         loadings = left * size
-        turn = varimax(loadings) if self.rotation else np.eye(r)
-        turn = turn * signs(loadings @ turn)
-        faults = duplicate_faults(panel)
+        turn = oriented(structure, self.rotation, start).turn(loadings, [np.arange(r)])
+        faults = []
         if not found.converged:
             faults.append(
                 "The filling of gaps did not converge. Use fewer factors, or drop sparse series."
@@ -116,7 +117,7 @@ class LocalPCA:
     def fit(self, data: Table) -> LocalPCAResult:
         """Estimate from (T, n) data. Gaps are filled by components with constant loadings."""
         r = self.n_factors
-        panel = as_panel(data, min_periods=5 * (r + 1))
+        panel = as_panel(data, min_periods=5 * (r + 1), n_factors=r)
         check_enough_series(r, len(panel.columns))
         structure = structure_of(panel, "Local principal components", r, self.standardize)
         values = structure.values()
@@ -124,4 +125,4 @@ class LocalPCA:
         bandwidth = self.bandwidth or default_bandwidth(*values.shape)
         factors, loadings = local_components(filled, r, bandwidth)
         state = LocalState(structure.with_scree(filled), factors, loadings, bandwidth)
-        return LocalPCAResult(state)
+        return reported(LocalPCAResult(state))

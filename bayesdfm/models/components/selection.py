@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayesdfm import check
 from bayesdfm.aliases import Table
-from bayesdfm.data.checks import as_panel, check_enough_series
+from bayesdfm.data.checks.usable import as_panel, check_enough_series
 from bayesdfm.errors import FitWarning, SpecificationError, listed, warn
 from bayesdfm.models.components.result import Selection
 from bayesdfm.primitives.dynamics import var

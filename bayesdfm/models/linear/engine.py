@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from bayesdfm.core.orientation import Orientation
 from bayesdfm.core.prediction.forecast import Cells, Spread, normal_widths
 from bayesdfm.core.progress import climbing
 from bayesdfm.core.protocols import Explained, Fitted, Refit
@@ -177,14 +178,16 @@ def estimate(
     accelerate: bool = True,
     polish: bool = False,
     progress: bool = False,
+    orientation: Orientation | None = None,
 ) -> EMEngine:
     """Climb by EM, and then by quasi-Newton steps if they are asked for or needed."""
     problem = Problem(structure)
     # The products are small, and BLAS threads would only wait for each other.
     with climbing(progress) as report, threadpool_limits(1):
         climb = maximise(problem, problem.begin(start), max_iter, tol, accelerate, polish, report)
-        found = normalised(problem, climb.parameters)
-        errors = standard_errors(problem, found) if polish else None
+        found = normalised(problem, climb.parameters, orientation)
+        varimax = orientation is not None and orientation.varimax
+        errors = standard_errors(problem, found, varimax) if polish else None
     convergence = Convergence(np.array(climb.path), climb.converged, climb.reason)
     structure = means.moved(structure, found.effects)
     if errors is None:

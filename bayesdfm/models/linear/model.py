@@ -14,11 +14,13 @@ from bayesdfm.core.options import (
     noise_order,
     settle_options,
 )
+from bayesdfm.core.orientation import oriented
 from bayesdfm.core.regressors import fit_regressors
 from bayesdfm.core.results.base import Result, reported, state_of
-from bayesdfm.core.structure import structure_of
+from bayesdfm.core.structure import net_of, structure_of
 from bayesdfm.data import mixed
-from bayesdfm.data.checks import check_usable, duplicate_faults
+from bayesdfm.data.checks.faults import warn_of_faults
+from bayesdfm.data.checks.usable import check_usable
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import SpecificationError, listed, suggest
 from bayesdfm.internals.ahead import compile_ahead
@@ -26,7 +28,7 @@ from bayesdfm.models.linear import means
 from bayesdfm.models.linear.engine import LinearEngine, TwoStepEngine, estimate
 from bayesdfm.models.linear.result import EMResult, LinearResult, TwoStepResult
 from bayesdfm.models.linear.structure import Blocks, LinearStructure, as_blocks, factor_layout
-from bayesdfm.models.linear.two_step import centred, normalise, two_step_parameters
+from bayesdfm.models.linear.two_step import centred, normalise, rotatable, two_step_parameters
 from bayesdfm.primitives.regression.components import FILLS
 from bayesdfm.primitives.statespace.kalman import kalman_filter, kalman_smoother
 from bayesdfm.primitives.statespace.linear import LinearParameters, dynamics_gradient
@@ -50,6 +52,7 @@ class LinearOptions:
     aggregation: Aggregation = "growth"
     standardize: bool = True
     means: str = "auto"
+    rotation: str | None = None
 
     def __post_init__(self) -> None:
         blocks = None if self.blocks is None else as_blocks(self.blocks)
@@ -71,6 +74,7 @@ class LinearOptions:
         if not isinstance(self.zeros, Mapping | None):
             raise SpecificationError("zeros must be a dict from factor names to series.")
         noise_order(self.idiosyncratic)
+        check.choice("rotation", self.rotation, [None, "varimax"])
         check.choice("means", self.means, means.CHOICES)
         settle_options(self)
 
@@ -105,6 +109,11 @@ def set_up(
         block_lags=lags * (min(lags) < max(lags)),
         estimated_means=means.to_estimate(panel, model.means, model.standardize),
     )
+    if model.rotation and len(rotatable(structure)) < len(sizes):
+        raise SpecificationError("rotation cannot be combined with zeros, which fix the factors.")
+    slopes = 0 if regressors is None else regressors.exog_free.sum(axis=1)
+    parameters = structure.free_loadings.sum(axis=1) + slopes + order + 2
+    warn_of_faults(net_of(regressors, panel), parameters)
     if order > 1:
         check_gaps(panel, structure.data())
     return structure
@@ -125,13 +134,15 @@ class TwoStep(LinearOptions):
         quarterly: Table | None = None,
         slower: Tables | None = None,
         exog: Table | None = None,
+        start: Result | None = None,
     ) -> TwoStepResult:
-        """Estimate the model. The arguments are as in `EM.fit`."""
+        """Estimate the model. The arguments are as in `EM.fit`; `start` sets signs and order."""
         panel = mixed.join(data, quarterly, slower, self.aggregation)
         structure = centred(set_up(self, panel, "Dynamic factor model in two steps", exog))
-        parameters = normalise(structure, two_step_parameters(structure, fills=500))
+        orientation = oriented(structure, self.rotation, start)
+        parameters = normalise(structure, two_step_parameters(structure, fills=500), orientation)
         result = TwoStepResult(TwoStepEngine(structure, parameters))
-        return reported(result, duplicate_faults(panel))
+        return reported(result)
 
 
 @dataclass(frozen=True)
@@ -166,6 +177,8 @@ class EM(LinearOptions):
         Whether each series' mean is estimated with its loadings, or taken from its own sample. By
         default it is estimated if the series is centred, and long gaps, such as a late start,
         make up over a tenth of the panel.
+    rotation : {None, "varimax"}
+        Each block's factors are uncorrelated, with orthogonal loadings or else Kaiser's (1958).
     """
 
     def fit(
@@ -197,7 +210,8 @@ class EM(LinearOptions):
             Regressors in every series' equation, such as dummies. Rows after the data are kept for
             predictions. A slower series adds up their periods as it does its own.
         start : result, optional
-            An earlier fit of the same model and series; by default the two-step estimate.
+            An earlier fit of the same model and series, whose factors' signs and order are kept. By
+            default EM starts from the two-step estimate.
         max_iter : int
         tol : float
             Stop when three iterations gain less log-likelihood than this per observed cell.
@@ -223,15 +237,35 @@ class EM(LinearOptions):
         # The scale is that of the data as given, so that fits with other regressors compare.
         first, scale = _start(structure, start), panel.moments(self.standardize).scale
         first, structure = scaled(first, structure.scale / scale), replace(structure, scale=scale)
-        engine = estimate(structure, first, max_iter, tol, accelerate, polish, progress)
-        faults = engine.convergence.faults() + duplicate_faults(panel)
-        floor = structure.noise_floor()
-        if (exact := engine.parameters.noise_variance < 2 * floor).any():
-            faults.append(
-                f"The noise variance of series {listed(panel.columns[exact])} is at its floor: the "
-                "factors reproduce it. Check for identities among the series, or use fewer factors."
-            )
-        return reported(EMResult(engine), faults)
+        steps, orientation = (
+            (max_iter, tol, accelerate, polish),
+            oriented(structure, self.rotation, start),
+        )
+        engine = estimate(structure, first, *steps, progress, orientation)
+        return reported(EMResult(engine), engine.convergence.faults() + _noise_faults(engine))
+
+
+def _noise_faults(engine: LinearEngine) -> list[str]:
+    """Name the series that the factors reproduce."""
+    x, variance = engine.structure, engine.parameters.noise_variance
+    if (exact := variance < 2 * x.noise_floor()).any():
+        return [
+            f"The noise variance of series {listed(x.panel.columns[exact])} is at its floor: the "
+            "factors reproduce it. Check for identities among the series, or use fewer factors."
+        ]
+    shares = variance / np.nanmean(x.values() ** 2, axis=0)
+    shares[x.panel.indirect] = np.nan
+    if (
+        x.n_factors == 1
+        and not x.noise_order
+        and (alone := shares < 1e-3).sum() == 1
+        and (shares > 0.1).sum() > 1
+    ):
+        return [
+            f"The factor is just series {listed(x.panel.columns[alone])}, which has next to no "
+            "noise. Other series may nearly duplicate it, or be its parts: if so, drop them."
+        ]
+    return []
 
 
 def _start(new: LinearStructure, start: LinearResult | None) -> LinearParameters:

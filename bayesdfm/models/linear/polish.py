@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import optimize
 
+from bayesdfm.core.orientation import Orientation
 from bayesdfm.core.progress import Report
 from bayesdfm.models.linear.em import Climb, iterate
 from bayesdfm.models.linear.noise_step import MAX_NOISE_AR
@@ -92,9 +93,11 @@ class Coordinates:
         return value, Estimate(*d[:5], effects)
 
 
-def normalised(problem: Problem, estimate: Estimate) -> Estimate:
+def normalised(
+    problem: Problem, estimate: Estimate, orientation: Orientation | None = None
+) -> Estimate:
     """Apply `normalise`, which leaves the effects as they are."""
-    return Estimate(*normalise(problem.structure, estimate.linear), estimate.effects)
+    return Estimate(*normalise(problem.structure, estimate.linear, orientation), estimate.effects)
 
 
 def maximise(
@@ -175,7 +178,7 @@ def _round(problem: Problem, climb: Climb, steps: int, tol: float, report: Repor
     return Climb(estimate, path, converged, reason)
 
 
-def standard_errors(problem: Problem, estimate: Estimate) -> Estimate:
+def standard_errors(problem: Problem, estimate: Estimate, varimax: bool) -> Estimate:
     """Return errors of the normalised parameters, by the delta method from the curvature."""
     space = Coordinates(problem, estimate)
     zero = np.zeros(space.free.sum())
@@ -183,7 +186,11 @@ def standard_errors(problem: Problem, estimate: Estimate) -> Estimate:
     # Rescaling or rotating the factors leaves the likelihood flat, and the normalised values alone.
     covariance = inverse_information(lambda x: -space.objective(x)[1], zero, inside, flat=1e-4)
     steps = 1e-4 * np.eye(len(zero))
-    ends = [[normalised(problem, space.parameters(x)[0]) for x in side] for side in (steps, -steps)]
+    same = Orientation(varimax, estimate.loadings[:, : problem.structure.n_factors])
+    ends = [
+        [normalised(problem, space.parameters(x)[0], same) for x in side]
+        for side in (steps, -steps)
+    ]
     errors = []
     for which, value in enumerate(estimate):
         pairs = zip(*ends, strict=True)

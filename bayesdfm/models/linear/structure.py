@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesdfm.aliases import Names
 from bayesdfm.core.structure import Structure, factor_names, with_lags
-from bayesdfm.data.checks import check_enough_series
+from bayesdfm.data.checks.usable import check_enough_series
 from bayesdfm.data.frames import as_names
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import SpecificationError, listed, suggest

@@ -5,11 +5,12 @@ import itertools
 import numpy as np
 from scipy import linalg
 
+from bayesdfm.core.orientation import Orientation
 from bayesdfm.data.spreading import spread_out
 from bayesdfm.models.linear.means import free_effects, moved
 from bayesdfm.models.linear.structure import LinearStructure
 from bayesdfm.primitives.dynamics import var
-from bayesdfm.primitives.regression.components import FILLS, principal_components, signs
+from bayesdfm.primitives.regression.components import FILLS, principal_components
 from bayesdfm.primitives.regression.least_squares import regress
 from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.primitives.statespace.parameters import rotated, variance_floor
@@ -78,23 +79,32 @@ def _regress(
     return slopes, residuals
 
 
-def normalise(structure: LinearStructure, parameters: LinearParameters) -> LinearParameters:
+def normalise(
+    structure: LinearStructure, parameters: LinearParameters, orientation: Orientation | None = None
+) -> LinearParameters:
     """Give the factors unit variance and a sign, and where no zeros forbid it a rotation.
 
-    Rotated factors are uncorrelated, with orthogonal loadings of decreasing size.
+    Rotated factors are uncorrelated; by default with orthogonal loadings of decreasing size.
     """
-    r, free = structure.n_factors, structure.free_loadings
+    r, blocks = structure.n_factors, rotatable(structure)
     transition = var.companion(parameters.coefficients)
     shocks = np.pad(parameters.shock, (0, len(transition) - r))
     covariance = var.stationary_covariance(transition, shocks)
     basis = np.diag(np.diag(covariance)[:r] ** 0.5)
-    for block, _, _ in structure.spans():
-        if (free[:, block] == free[:, block][:, :1]).all():
-            values, vectors = np.linalg.eigh(covariance[block, block])
-            root = vectors * np.sqrt(values.clip(1e-12 * values.max()))
-            turn = np.linalg.svd(parameters.loadings[:, block] @ root, full_matrices=False)[2]
-            basis[block, block] = root @ turn.T
-    return rotated(parameters, basis * signs(parameters.loadings[:, :r] @ basis))
+    for block in blocks:
+        values, vectors = np.linalg.eigh(covariance[block, block])
+        root = vectors * np.sqrt(values.clip(1e-12 * values.max()))
+        turn = np.linalg.svd(parameters.loadings[:, block] @ root, full_matrices=False)[2]
+        basis[block, block] = root @ turn.T
+    groups = [np.arange(r)[block] for block in blocks]
+    turn = (orientation or Orientation()).turn(parameters.loadings[:, :r] @ basis, groups)
+    return rotated(parameters, basis @ turn)
+
+
+def rotatable(structure: LinearStructure) -> list[slice]:
+    """Return the blocks whose factors all load on the same series."""
+    free = structure.free_loadings
+    return [x for x, _, _ in structure.spans() if (free[:, x] == free[:, x][:, :1]).all()]
 
 
 def _components(

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayesdfm.data.checks import check_enough_series
+from bayesdfm.data.checks.usable import check_enough_series
 from bayesdfm.errors import DataError, SpecificationError
 from bayesdfm.models.linear.engine import LinearEngine
 from bayesdfm.models.linear.filtering import run

@@ -12,7 +12,7 @@ from bayesdfm.core.protocols import Fitted
 from bayesdfm.core.results.optimum import Convergence
 from bayesdfm.core.saving.fields import saved_as
 from bayesdfm.core.structure import Structure
-from bayesdfm.data.checks import check_enough_series
+from bayesdfm.data.checks.usable import check_enough_series
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import Absent, DataError, listed, quietly
 from bayesdfm.models.linear.engine import EMEngine, LinearEngine, estimate

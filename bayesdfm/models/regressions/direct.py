@@ -11,7 +11,7 @@ from bayesdfm.aliases import Name
 from bayesdfm.core.balanced import BalancedStructure
 from bayesdfm.data.calendar.nesting import own_periods
 from bayesdfm.data.calendar.periods import frequency_name
-from bayesdfm.data.checks import check_enough_series
+from bayesdfm.data.checks.usable import check_enough_series
 from bayesdfm.errors import DataError, SpecificationError, ignoring
 from bayesdfm.models.regressions.structure import DirectState
 from bayesdfm.primitives.regression.components import principal_components, signs

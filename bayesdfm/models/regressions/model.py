@@ -11,7 +11,8 @@ from bayesdfm.core.options import settle_options
 from bayesdfm.core.results.base import reported
 from bayesdfm.core.structure import factor_names, structure_of
 from bayesdfm.data import mixed
-from bayesdfm.data.checks import check_enough_series, check_usable, duplicate_faults
+from bayesdfm.data.checks.faults import warn_of_faults
+from bayesdfm.data.checks.usable import check_enough_series, check_usable
 from bayesdfm.data.frames import as_frame, as_names
 from bayesdfm.data.panel import panel_of
 from bayesdfm.errors import SpecificationError, listed, quietly
@@ -61,7 +62,7 @@ class _Direct:
     def _fit(self, data: Table, title: str, indexer: Indexer, sizes: list[Orders]) -> DirectResult:
         structure = balanced(data, title, {"n_factors": self.n_factors}, "fill", self.standardize)
         state = fit_direct(structure, self.target, self.horizon, indexer, sizes)
-        return reported(DirectResult(state), duplicate_faults(structure.panel))
+        return reported(DirectResult(state))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -177,7 +178,7 @@ class BridgeEquation:
         """Estimate the model from `data` and the slower series, as in `EM.fit`."""
         panel = mixed.join(data, quarterly, slower, self.aggregation)
         engine = fit_bridge(centred(set_up(TwoStep(**vars(self)), panel, "Bridge equation")))
-        return reported(BridgeResult(engine), duplicate_faults(panel))
+        return reported(BridgeResult(engine))
 
 
 @dataclass(frozen=True)
@@ -235,6 +236,7 @@ class FactorMIDAS:
                 "For several frequencies use EM; for one, DiffusionIndex."
             )
         check_usable(panel, 10)
+        warn_of_faults(panel, self.n_factors + 2)
         fast = replace(
             panel,
             values=np.delete(panel.values, i, 1),
@@ -265,7 +267,7 @@ class FactorMIDAS:
             last,
             shape,
         )
-        return reported(MIDASResult(state), duplicate_faults(panel))
+        return reported(MIDASResult(state))
 
 
 @dataclass(frozen=True)
@@ -309,10 +311,11 @@ class CollapsedDFM:
         """Take the components, and maximise the small model's likelihood. See `EM.fit`."""
         panel, r = mixed.join(data, quarterly, slower, self.aggregation), self.n_factors
         check_usable(panel, (r + 2) * (self.lags + 1) + 1)
+        warn_of_faults(panel, r + 2)
         structure = structure_of(panel, "Collapsed dynamic factor model", r, self.standardize)
         i = panel.position(self.target, "target")
         engine = fit_collapsed(structure, i, self.lags, max_iter)
-        faults = engine.convergence.faults() + duplicate_faults(panel)
+        faults = engine.convergence.faults()
         return reported(CollapsedResult(engine), faults)
 
 
@@ -372,4 +375,4 @@ class FAVAR:
         if slow:
             check_enough_series(self.n_factors, len(slow), "slow")
         engine = FAVAREngine(structure, favar_parameters(structure, 500))
-        return reported(FAVARResult(engine), duplicate_faults(panel))
+        return reported(FAVARResult(engine))

@@ -11,6 +11,7 @@ from bayesdfm import check
 from bayesdfm.aliases import Seed, Table
 from bayesdfm.core.balanced import balanced
 from bayesdfm.core.options import settle_options
+from bayesdfm.core.results.base import reported
 from bayesdfm.errors import SpecificationError
 from bayesdfm.models.spectral.distributed_lag import regress_on_lags
 from bayesdfm.models.spectral.result import (
@@ -115,7 +116,9 @@ class DynamicPCA(_Spectral):
             for name, weight in self.index_weights.items():
                 weights[panel.position(name, "index_weights")] = weight
         weights /= np.abs(weights).sum()
-        return DynamicPCAResult(TwoSidedState(structure, factors, loadings, weights, common))
+        return reported(
+            DynamicPCAResult(TwoSidedState(structure, factors, loadings, weights, common))
+        )
 
 
 @dataclass(frozen=True)
@@ -155,7 +158,9 @@ class GeneralizedPCA(_Spectral):
             )
         loadings = spectra.common_covariance(*pairs, rule, 0, weights)
         flip = signs(loadings)
-        return GeneralizedPCAResult(GeneralizedState(structure, weights * flip, loadings * flip))
+        return reported(
+            GeneralizedPCAResult(GeneralizedState(structure, weights * flip, loadings * flip))
+        )
 
 
 @dataclass(frozen=True)
@@ -200,7 +205,7 @@ class OneSidedGDFM(_Spectral):
         orders = [rng.permutation(by_name) for _ in range(self.n_orderings)]
         pairs, values = structure.eigenpairs(rule), structure.fitted
         filters, responses = one_sided_filters(values, *pairs, rule, self.lags, orders)
-        return OneSidedResult(OneSidedState(structure, filters, responses, responses[0]))
+        return reported(OneSidedResult(OneSidedState(structure, filters, responses, responses[0])))
 
 
 @dataclass(frozen=True)
@@ -238,4 +243,4 @@ class DistributedLagDFM:
         title, counts = "Distributed-lag dynamic factor model", {"n_factors": self.n_factors}
         structure = balanced(data, title, counts, self.missing, self.standardize)
         state = regress_on_lags(structure, self.lags, self.selection == "lasso")
-        return DistributedLagResult(state)
+        return reported(DistributedLagResult(state))

@@ -9,7 +9,8 @@ from bayesdfm.core.options import check_gaps, check_state_size, lagged_loadings,
 from bayesdfm.core.regressors import fit_regressors
 from bayesdfm.core.structure import factor_names, net_of
 from bayesdfm.data.aggregation import YEAR_ON_YEAR
-from bayesdfm.data.checks import check_usable
+from bayesdfm.data.checks.faults import warn_of_faults
+from bayesdfm.data.checks.usable import check_usable
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import SpecificationError
 from bayesdfm.models.parts.drift import TREND_YEARS, Drift
@@ -51,6 +52,7 @@ def set_up_cycle(
         )
     regressors = None if exog is None else fit_regressors(exog, panel, centred=True, robust=True)
     net = net_of(regressors, panel)
+    warn_of_faults(net, order + 4)
     mean, scale = ordinary_moments(net.values, panel.values)
     values = (net.values - mean) / scale
     drift = Drift.fitted(panel, values) if model.trend in (None, True) else Drift()
@@ -100,6 +102,7 @@ def set_up_textbook(
         None if exog is None else fit_regressors(exog, panel, model.standardize, robust=True)
     )
     net = net_of(regressors, panel)
+    warn_of_faults(net, r + order + 2)
     parts = Parts(Mean(window), Tail(*robust_moments(net.values, panel.values), threshold))
     moments = parts.moments(net, model.standardize)
     values = parts.adjust(net, moments).values

@@ -8,7 +8,7 @@ import xarray as xr
 
 import bayesdfm as bd
 from bayesdfm.core.saving import netcdf
-from bayesdfm.data.checks import as_panel
+from bayesdfm.data.checks.usable import as_panel
 from tests.simulated import monthly
 
 

@@ -4,7 +4,7 @@ import pytest
 
 import bayesdfm as bd
 from bayesdfm.core.results.base import state_of
-from bayesdfm.data.checks import as_panel
+from bayesdfm.data.checks.usable import as_panel
 from tests import dense
 from tests.graphs import at_random_point, standardised, walk
 from tests.simulated import factor_panel

@@ -1,6 +1,6 @@
 import numpy as np
 
-from bayesdfm.data.checks import as_panel
+from bayesdfm.data.checks.usable import as_panel
 from bayesdfm.models.parts.mean import Mean
 from bayesdfm.models.parts.structure import Parts
 from bayesdfm.models.parts.tail import Tail, robust_moments

@@ -8,7 +8,7 @@ from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 
 import bayesdfm as bd
 from bayesdfm.core.results.base import state_of
-from bayesdfm.data.checks import as_panel
+from bayesdfm.data.checks.usable import as_panel
 from tests.simulated import business_cycle
 
 RAW = {"local_mean_years": None, "outlier_threshold": None, "standardize": False}

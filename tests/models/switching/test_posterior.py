@@ -11,7 +11,7 @@ import xarray as xr
 from pymc.distributions.distribution import support_point
 
 import bayesdfm as bd
-from bayesdfm.data.checks import as_panel
+from bayesdfm.data.checks.usable import as_panel
 from bayesdfm.models.switching.setup import set_up_textbook
 from bayesdfm.models.switching.textbook.graph import default_priors
 from bayesdfm.sampling.density import compile_density, without_c

@@ -31,7 +31,7 @@ def _parts(row: np.ndarray, bare: bool) -> dict[int, Part]:
     if not bare and row[len(row) // 2][-1:].isdigit() and row[len(row) // 2][0] in "-0123456789":
         return {}
     found = {k: part for k, x in enumerate(row) if (part := part_of_year(x))}
-    if bare and not found:
+    if bare and len(found) < 4:
         counted = [k for k, x in enumerate(row) if x.isdigit() and int(x) <= 12]
         found = {k: Part("Q" if len(counted) == 4 else "M", int(row[k])) for k in counted}
     for unit, least in [("M", 5), ("Q", 4)]:

@@ -15,7 +15,6 @@ from bayesdfm.core.options import noise_order, settle_options
 from bayesdfm.core.results.base import state_of
 from bayesdfm.core.results.posterior import predictive_tree
 from bayesdfm.data import mixed
-from bayesdfm.data.checks import duplicate_faults
 from bayesdfm.data.frames import as_names
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import SpecificationError
@@ -219,15 +218,14 @@ def prepared_linear(
     result: type[_Result],
     peaks: Peaks | None = None,
 ) -> Prepared[PosteriorStructure, _Result]:
-    """Add the faults of the data, and what any search for other peaks found."""
-    of_data = duplicate_faults(structure.panel)
-    plain = Prepared(structure, graph, engine, result, lambda _: of_data, costly=structure.adaptive)
+    """Add what any search for other peaks found."""
+    plain = Prepared(structure, graph, engine, result, lambda _: [], costly=structure.adaptive)
     if peaks is None:
         return plain
 
     def faults(fit: LinearPosterior) -> list[str]:
         loadings = cast(PosteriorEngine, state_of(fit)).draws.posterior["loadings"]
-        return of_data + peaks.faults(structure.calm(), loadings.to_numpy().mean(axis=1))
+        return peaks.faults(structure.calm(), loadings.to_numpy().mean(axis=1))
 
     return replace(plain, faults=faults, rivals=peaks.rivals(structure))
 
