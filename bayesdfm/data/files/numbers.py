@@ -23,6 +23,7 @@ _FLAG = re.compile(
 )
 _BARE = re.compile(r"[-+]?(inf|[.,]?\d[\d\s.,'\u2019]*(e[-+]?\d+)?)", re.I)
 _DOUBTFUL = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_WIDE = {0xFF01 + k: 0x21 + k for k in range(94)}  # the full-width forms of East Asian text
 _STANDING_IN = (-99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0, 9999.0, 99999.0, 999999.0)
 
 
@@ -33,9 +34,11 @@ def is_missing(text: str) -> bool:
 
 def _bare(text: str) -> str:
     """Take off flags and signs of percent and currency, and write a negative with a hyphen."""
-    text = _FLAG.sub("", text).strip("%$€£¥ \u00a0\u202f")
+    text = _FLAG.sub("", text.translate(_WIDE)).strip("%$€£¥ \u00a0\u202f")
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1].strip("%$€£¥ ")
+    if re.fullmatch(r"[\d.,]+[.,]\d+-", text):
+        text = "-" + text[:-1]
     return re.sub(r"^[-\u2212\u2013△▲]\s*[$€£¥]?", "-", text)
 
 

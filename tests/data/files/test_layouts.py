@@ -153,6 +153,13 @@ def test_what_is_left_out_is_named():
     assert "flags" in read(BOTH["flags"])[1]
 
 
+def test_full_width_digits_and_a_trailing_minus():
+    assert read("date,a\n2020-01,\uff11\uff0e\uff15\n2020-02,0.5-\n")[0]["a"].tolist() == [
+        1.5,
+        -0.5,
+    ]
+
+
 def test_negatives_in_brackets():
     found = read('date,a\n2020-01,(1.5)\n2020-02,"(1,200.25)"\n2020-03,(3%)\n2020-04,\u22124\n')[0]
     assert found["a"].tolist() == [-1.5, -1200.25, -3, -4]
