@@ -38,17 +38,35 @@ def repeats_often(dates: Sequence[object] | pd.Index) -> bool:
 def fewest_keys(
     labels: Sequence[np.ndarray], dates: Sequence[object] | np.ndarray | pd.Index
 ) -> list[int]:
-    """Return the places of the fewest columns of labels that, with the date, tell rows apart."""
-    codes = [pd.factorize(x, use_na_sentinel=False)[0] for x in labels]
-    groups = pd.factorize(np.asarray(dates))[0]
+    """Return the places of the fewest columns of labels that, with the date, tell rows apart.
+
+    Labels that last through the dates go first: a row's number or standard error names no series.
+    """
+    codes = {k: pd.factorize(x, use_na_sentinel=False)[0] for k, x in enumerate(labels)}
+    when = pd.factorize(np.asarray(dates))[0]
+    lasting = {
+        k: x
+        for k, x in codes.items()
+        if 3 * (_crossed(when, x).max() + 1) > (when.max() + 1) * (x.max() + 1)
+    }
+    keys, enough = _chosen(lasting, when)
+    return keys if keys and enough else _chosen(codes, when)[0]
+
+
+def _crossed(groups: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    return pd.factorize(groups * (codes.max() + 1) + codes)[0]
+
+
+def _chosen(codes: dict[int, np.ndarray], groups: np.ndarray) -> tuple[list[int], bool]:
+    """Add the labels that split the groups most, and tell whether every row is then alone."""
     keys: list[int] = []
     while codes and (not keys or groups.max() + 1 < len(groups)):
-        finer = [pd.factorize(groups * (x.max() + 1) + x)[0] for x in codes]
-        best = min(range(len(codes)), key=lambda k: (-finer[k].max(), codes[k].max()))
+        finer = {k: _crossed(groups, x) for k, x in codes.items()}
+        best = min(codes, key=lambda k: (-finer[k].max(), codes[k].max()))
         if keys and finer[best].max() == groups.max():
             break
         keys, groups = [*keys, best], finer[best]
-    return sorted(keys)
+    return sorted(keys), groups.max(initial=-1) + 1 == len(groups)
 
 
 def joined(labels: Sequence[np.ndarray]) -> list[str]:

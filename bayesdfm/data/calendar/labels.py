@@ -11,18 +11,19 @@ from bayesdfm.errors import DataError
 DATE_NAMES = (
     "date", "dates", "sasdate", "observation_date", "time", "time_period", "time period", "period",
     "year", "quarter", "month", "week", "day", "datum", "zeit", "fecha", "ref_date", "periodo",
-    "période", "perioden",
+    "période", "perioden", "yyyymm",
 )  # fmt: skip
 
+YEAR_NAMES = {"year", "yr", "yyyy", "jahr", "année", "annee", "año", "ano", "anno", "jaar"}
 _PARTS = {
-    "year": "Y",
-    "yr": "Y",
-    "jahr": "Y",
-    "month": "M",
-    "monat": "M",
-    "quarter": "Q",
-    "qtr": "Q",
-    "day": "D",
+    name: part
+    for part, names in {
+        "Y": YEAR_NAMES,
+        "M": {"month", "mon", "mth", "monat", "mois", "mes", "mês", "mese", "maand"},
+        "Q": {"quarter", "qtr", "quartal", "trimestre", "kwartaal"},
+        "D": {"day", "jour", "día", "dia", "giorno", "dag"},
+    }.items()
+    for name in names
 }
 
 
@@ -64,7 +65,9 @@ def joined_dates(table: pd.DataFrame) -> tuple[pd.Series, list[int]] | None:
     if "Y" not in places or not places.keys() & {"M", "Q"}:
         return None
     columns = {part: table.iloc[:, k].astype(str) for part, k in places.items()}
-    parts = {part: x.fillna("").str.removesuffix(".0") for part, x in columns.items()}
+    parts = {
+        part: x.fillna("").str.replace(r"\.0+$", "", regex=True) for part, x in columns.items()
+    }
     within = parts.get("M", parts.get("Q", pd.Series()))
     year = parts["Y"].mask((parts["Y"] == "") & (within != "")).ffill().fillna("")  # given once
     if "M" not in parts:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdfm.data.calendar.stamps import WEEKDAYS, periods_of
-from bayesdfm.data.calendar.words import month_number, part_of_year
+from bayesdfm.data.calendar.words import last_of_three, month_number, part_of_year, without_era
 from bayesdfm.errors import DataError, DataWarning, warn
 
 _TIME = r"(?:[ T]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)?(?:Z|[+-]\d\d:?\d\d)?)?"
@@ -19,7 +19,7 @@ _NAME = r"(?P<name>[^\W\d_]{3,12})\.?"
 _FORMS = [
     re.compile(form, re.IGNORECASE)
     for form in (
-        r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)" + _TIME,
+        r"(?P<year>\d{4})[-/.:](?P<month>\d\d?)[-/.:](?P<day>\d\d?)" + _TIME,
         r"(?P<first>\d\d?)(?P<mark>[-/.])(?P<second>\d\d?)[-/.](?P<year>\d{4}|\d\d)" + _TIME,
         r"(?P<year>\d{4})[-: ]?Q(?P<quarter>[1-4])",
         r"Q(?P<quarter>[1-4])[-/ ]?(?P<year>\d{4})",
@@ -32,6 +32,8 @@ _FORMS = [
         r"(?P<year>\d{4})(?:(?P<month>\d\d)(?P<day>\d\d)?)?",
         rf"(?P<year>\d{{4}})[-/ ]?{_NAME}(?:[- ](?P<day>\d\d?))?",
         r"(?P<year>\d{4})[年년] ?(?P<month>\d\d?)[月월] ?(?P<day>\d\d?)[日일]",
+        r"YR(?P<year>\d{4})",
+        r"(?P<year>\d{4})(?P<fiscal>年度)",
         r"(?P<quarter>[1-4])[QT](?P<year>\d\d)",
         r"Q(?P<quarter>[1-4])[- ]'?(?P<year>\d\d)",
         rf"(?:(?P<day>\d\d?)\.?(?:[-/ ]| de )?)?{_NAME}(?:[-/ ]|, | de )?(?P<year>\d{{4}}|\d\d)",
@@ -45,10 +47,10 @@ _WORDED = [
     re.compile(r"(?P<part>.+?)(?:[-/,. ]*| de )(?P<year>[12]\d{3})"),
 ]
 _FLAG = re.compile(
-    r"(?<=[^\W_])(?:\s*(?:\*+|\(\w\)|\[\w+\]|[年년])|\s\d\)|\s[pr])$"
+    r"(?<=[^\W_])(?:\s*(?:\*+|\(\w\)|\[\w+\]|[年년])|\s\d\)|\s[pr]|(?:\s/[a-z]\d?)+)$"
 )  # as in 2020-01 (p)
 _PARTS = ["year", "month", "day", "quarter", "part", "first", "second", "half", "week"]
-RESOLUTIONS = ("M", "Q", "H", "Y")  # the finest first
+RESOLUTIONS = ("M", "Q", "H", "Y", "F")  # the finest first, and fiscal years after others
 
 
 def is_date(text: str) -> bool:
@@ -139,21 +141,14 @@ def _iso_weeks(table: pd.DataFrame, texts: Sequence[str]) -> pd.PeriodIndex:
 def resolution(text: str) -> str:
     """Tell whether a date names a year, a half, a quarter or anything shorter."""
     fields = {name for name, value in (_fields(text) or {}).items() if value}
-    return (
-        "Y"
-        if fields == {"year"}
-        else "H"
-        if "half" in fields
-        else "Q"
-        if "quarter" in fields
-        else "M"
-    )
+    named = [x[0].upper() for x in ("quarter", "half", "fiscal") if x in fields]
+    return "Y" if fields == {"year"} else named[0] if named else "M"
 
 
 @lru_cache(maxsize=1 << 16)
 def _fields(text: str) -> dict[str, str | None] | None:
     """The result is shared, and must not be changed."""
-    if not 3 < len(text := text.strip()) < 40:
+    if not 3 < len(text := " ".join(text.split())) < 40:
         return None
     for form in _FORMS:
         if match := form.fullmatch(text):
@@ -166,7 +161,9 @@ def _fields(text: str) -> dict[str, str | None] | None:
     for form in _WORDED:
         if (match := form.fullmatch(text)) and (part := part_of_year(match["part"])):
             return _fields(part.of(int(match["year"])))
-    bare = _FLAG.sub("", text)
+    if (match := _WORDED[1].fullmatch(text)) and (number := last_of_three(match["part"])):
+        return _fields(f"{match['year']}-{number:02}")
+    bare = _FLAG.sub("", without_era(text))
     return _fields(bare) if bare != text else None
 
 

@@ -36,8 +36,9 @@ _PARTS = [
     }.items()
     for form in forms
 ]
-_WHOLE_YEAR = {"m13", "a01", "q05", "s03", "annual", "year", "jahr", "annee", "ano", "anno"}
-_ERAS = {"令和": 2018, "平成": 1988, "昭和": 1925}  # the year before each
+_WHOLE_YEAR = {"m13", "a01", "jj00", "q05", "s03", "annual", "year", "jahr", "annee", "ano", "anno"}
+_QUARTERS = {"1-3": 1, "4-6": 2, "7-9": 3, "10-12": 4}  # by their months
+_ERAS = {"令和": 2018, "平成": 1988, "昭和": 1925, "R": 2018, "H": 1988, "S": 1925}  # their year 0
 
 
 class Part(NamedTuple):
@@ -76,11 +77,25 @@ def part_of_year(text: str) -> Part | None:
         return Part("M", number)
     if text in _WHOLE_YEAR:
         return Part("Y", 1)
+    if span := re.fullmatch(r"(\d\d?) ?[-~〜] ?(\d\d?)(?:\.|月期?)", text):
+        return Part("Q", number) if (number := _QUARTERS.get(f"{span[1]}-{span[2]}")) else None
     for unit, form in _PARTS:
         if match := form.fullmatch(text):
             number = _ROMAN.index(match[1]) + 1 if match[1] in _ROMAN else int(match[1])
             return Part(unit, number) if 1 <= number <= 12 else None
     return None
+
+
+def last_of_three(text: str) -> int | None:
+    """Return the month that ends a span of three, such as "Nov-Jan" or "nov-dez-jan"."""
+    months = [month_number(x) or 0 for x in text.split("-")]
+    return months[-1] if all(months) and (months[-1] - months[0]) % 12 == 2 else None
+
+
+def without_era(text: str) -> str:
+    """Write a Japanese date, such as R2.1.31 or 令和2年1月, with its Western year."""
+    match = re.fullmatch(r"(令和|平成|昭和|[RHS])(\d\d?|元)(年.*|\.\d\d?\.\d\d?)", text)
+    return f"{_ERAS[match[1]] + int(match[2].replace('元', '1'))}{match[3]}" if match else text
 
 
 def year_number(text: str) -> int | None:

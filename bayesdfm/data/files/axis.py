@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesdfm.data.calendar.labels import DATE_NAMES, joined_dates
+from bayesdfm.data.calendar.labels import DATE_NAMES, YEAR_NAMES, joined_dates
 from bayesdfm.data.calendar.spelling import is_calendar, is_date
-from bayesdfm.data.calendar.words import part_of_year, year_number
+from bayesdfm.data.calendar.words import Part, part_of_year, year_number
 from bayesdfm.data.files.grid import Grid
 from bayesdfm.data.files.numbers import plainly_a_date
 from bayesdfm.data.long import plain_name
@@ -55,7 +55,7 @@ def find_axis(grid: Grid, name: str | None = None) -> Axis:
     if column := first or [0] * plain(0):
         return Axis(_completed(list(cells[:, column[0]]), grid), column[:1], PLAIN)
     others = [k for k in range(cells.shape[1]) if plain(k)]
-    if not others and (split := by_words(grid, sample)):
+    if not others and (split := by_words(grid, sample) or _by_numbers(grid)):
         return split
     for k in dict.fromkeys([0, *called]):
         labels = _completed(list(cells[:, k]), grid, sure=k in called)
@@ -68,12 +68,31 @@ def find_axis(grid: Grid, name: str | None = None) -> Axis:
 
 def _by_names(grid: Grid) -> Axis | None:
     """Join columns that are named year and month, or the like."""
-    for line, row in enumerate(grid.cells[:_TOP]):
-        if {"year", "yr", "jahr"}.isdisjoint(names := [x.lower() for x in row]):
+    for line, row in enumerate(grid.cells[: min(_TOP, len(grid.cells) - 1)]):
+        if YEAR_NAMES.isdisjoint(names := [x.lower() for x in row]):
             continue
+        if not YEAR_NAMES.isdisjoint(x.lower() for x in grid.cells[line + 1]):
+            continue  # the word is a label in every row
         if found := joined_dates(pd.DataFrame(grid.cells[line + 1 :], columns=names)):
             return Axis([*[""] * line, "date", *found[0]], found[1], PLAIN)
     return None
+
+
+def _by_numbers(grid: Grid) -> Axis | None:
+    """Join a first column of years to an unnamed one that counts their months or quarters."""
+    years, parts = grid.cells[:, 0], grid.cells[:, 1]
+    rows = [t for t, x in enumerate(parts) if x.isdecimal() and year_number(years[t])]
+    if len(rows) < 5 or parts[: rows[0]].any():
+        return None
+    each = max(int(parts[t]) for t in rows)
+    steps = np.diff([each * (year_number(years[t]) or 0) + int(parts[t]) for t in rows])
+    if each not in (4, 12) or set(steps) not in ({1}, {-1}) or min(map(int, parts[rows])) < 1:
+        return None
+    written = {t: Part("Q" if each == 4 else "M", int(parts[t])) for t in rows}
+    labels = [
+        written[t].of(year_number(x) or 0) if t in written else x for t, x in enumerate(years)
+    ]
+    return Axis(labels, [0, 1], PLAIN)
 
 
 def by_words(grid: Grid, sample: np.ndarray) -> Axis | None:
@@ -82,7 +101,8 @@ def by_words(grid: Grid, sample: np.ndarray) -> Axis | None:
     wordy = [
         k
         for k in every
-        if sum(map(bool, map(part_of_year, sample[:, k]))) > max(1, len(sample) / 4)
+        if len(found := [x for x in map(part_of_year, sample[:, k]) if x]) > max(1, len(sample) / 4)
+        and any(x.unit != "Y" for x in found)  # "Annual" alone is a label
     ]
     for k in wordy[:1]:
         parts = list(map(part_of_year, cells[:, k]))
@@ -121,6 +141,8 @@ def _completed(labels: list[str], grid: Grid, sure: bool = False) -> list[str]:
     if sum(map(bool, map(part_of_year, labels[-200:]))) > min(len(labels), 200) / 4:
         found = [is_date(x) and re.search(r"\d{4}", x) for x in labels]
         return _with_years(labels, [int(x[0]) if x else None for x in found], grid)
+    if sure and any(re.fullmatch(r"\d{4}12", x) for x in labels):  # a 13th month is the year
+        labels = [re.sub(r"^(\d{4})13$", r"\1", x) for x in labels]
     rows = [t for t, x in enumerate(labels) if re.fullmatch(r"\d+([.,]\d+|e-\d+)?", x)]
     if len(rows) < max(2, len(labels) / 3):
         return labels

@@ -15,7 +15,7 @@ from bayesdfm.errors import DataError, DataWarning, listed, warn
 
 _FRED_ROWS = ("transform", "factors")
 _DESCRIBES = re.compile(
-    r"unit|decimal|multipl|scale|base|code|\bid|id\b|key|update|einheit|dimension|obs\b|month|period"
+    r"unit|de[cz]imal|multipl|scale|base|code|\bid|id\b|key|update|einheit|dimension|obs\b|month|period"
     r"|start|end\b|date",
     re.I,
 )

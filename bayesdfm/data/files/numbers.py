@@ -12,13 +12,13 @@ from bayesdfm.data.calendar.spelling import is_date
 from bayesdfm.errors import DataError, DataWarning, warn
 
 _MISSING = re.compile(
-    r"[.\u2026]*|[-\u2013\u2014]+|:(?:\s*\(?[a-z|@]{1,4}\)?)?|\.[a-z]|[/*]|nan|null|none|<na>|-\(\d\)"
+    r"[.\u2026]*|[-\u2013\u2014]+|:(?:\s*\(?[a-z|@]{1,4}\)?)?|\.[a-z]|/|\*+|nan|null|none|<na>|-\(\d\)"
     r"|[(\[]?n\.?[/ ]?[ade]\.?[)\]]?|\([dsxlcz]\)|\[[cuxz]\]|x|#n/?a|#(?:value|div/0|num|ref)!",
     re.I,
 )
-# As in "1.5 p", "1.5r", "1.5(P)" and "1.5*"; but "2m" and "5 bn" are units.
+# As in "1.5 p", "1.5r", "1.5(P)" and "1.5*"; but "2m", "5B" and "5 bn" are units.
 _FLAG = re.compile(
-    r"(?<=[\d%)])(?:\s+(?!bn)[bcdefinprsuz]{1,3}|\s+[A-FPR]|[pPrR]|\s*[(\[][A-Za-z]{1,3}[)\]]"
+    r"(?<=[\d%)])(?:\s+(?!bn)[bcdefinprsuz]{1,3}|\s+[A-FPR]|[pPrR]|(?<=[.\d]\d)[AC-F]|\s*[(\[][A-Za-z]{1,3}[)\]]"
     r"|\s*[*\u2020]+)$"
 )
 _BARE = re.compile(r"[-+]?(inf|[.,]?\d[\d\s.,'\u2019]*(e[-+]?\d+)?)", re.I)
@@ -46,7 +46,7 @@ def is_number(text: str) -> bool:
     """Tell whether a text looks like a number, under either decimal mark."""
     if not text or not (_BARE.fullmatch(text) or _BARE.fullmatch(_bare(text))):
         return False
-    return not re.fullmatch(r"\d\d?\.\d\d?\.\d{2,4}|\d{4}\.\d\d\.\d\d", text)
+    return not re.fullmatch(r"\d+\.\d\d?(\.\d+)+", text)  # a date, or a code such as 01.1.2
 
 
 def plainly_a_date(text: str) -> bool:

@@ -150,4 +150,5 @@ def _evenness(text: str, delimiter: str) -> tuple[bool, int]:
         dated = sum(is_date(x[0]) and all(map(is_number, filter(None, x[1:]))) for x in rows[:200])
     else:
         dated = sum(any(map(plainly_a_date, row[:8])) for row in rows[:200])
-    return dated > min(200, len(rows)) / 2, max(Counter(map(len, rows)).values(), default=0)
+    least = max(min(200, len(rows)) / 2, text.count("\n") > 2)  # a footnote may end in a date
+    return dated > least, max(Counter(map(len, rows)).values(), default=0)

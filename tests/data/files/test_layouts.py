@@ -109,6 +109,45 @@ BOTH = {
     "shiller": "Date,a,b\n" + lines("{t.year}.{t.month:02},{a},{b}"),
     "percent": "date,a,b\n" + lines("{t},{a}%,{b} %"),
     "flags": "date,a,b\n" + lines("{t},{a}(p),{b}*"),
+    "flat, with a word for the year": "Table_Code;Kind;Zeit;Part;Part_Code;Part_Label;a;b\n"
+    + lines("777;Jahr;{t.year};MONAT;MONAT{t.month:02};{m};{a};{b}", m=LANGUAGES["German"]),
+    "flat, with units and numbered items": "time;item;unit;label;value\n"
+    + lines("{t};01;%;a;{a}\n{t};02;EUR;b;{b}"),
+    "codes with dots": "item;class;Perioden;Count_1\n"
+    + lines("a;1.1.1;{t.year}MM{t.month:02};{a}\nb;1.2.1;{t.year}MM{t.month:02};{b}")
+    + "a;1.1.1;2019JJ00;7\n",
+    "numbered rows": "ID,date,a,b\n" + lines("{t.ordinal},{t},{a},{b}"),
+    "calendar and fiscal years too": "item,time,value\n"
+    + lines("a,{t.year}年{t.month}月,{a}\nb,{t.year}年{t.month}月,{b}")
+    + "a,2019年度,1\na,2019年,2\n",
+    "a thirteenth month": "YYYYMM,a,b\n" + lines("{t.year}{t.month:02},{a},{b}") + "202113,1,2\n",
+    "short names of year and month": " YR MON a b\n" + lines("{t.year}  {t.month}  {a} {b}"),
+    "spanish year and month": "Año;Mes;a;b\n" + lines("{t.year};{t.month};{a};{b}"),
+    "year and month with decimals": "YEAR,MONTH,a,b\n"
+    + lines("{t.year}.000,{t.month}.000,{a},{b}"),
+    "unnamed year and month": ",,a,b\n" + lines("{t.year},{t.month},{a},{b}"),
+    "notes on dates": "Periodos,a,b\n" + lines("{t.year}/{t.month:02} /p1,{a},{b}"),
+    "colons": "date,a,b\n" + lines("{t.year}:{t.month:02}:01,{a},{b}"),
+    "era": "day,a,b\n" + lines("R{t.year}.{t.month}.1,{a},{b}").replace("R2019", "H31")
+    .replace("R2020", "R2").replace("R2021", "R3"),
+    "three months to": "Period,a,b\n"
+    + lines("{f}-{m} {t.year},{a},{b}", m=ENGLISH, f=f"Nov Dec {ENGLISH}"),
+    "grades": "date,a,b\n" + lines("{t},{a}A,{b}E"),
+    "headings on two lines": "id," + across('"{t.year}\nM{t.month:02}"')
+    + f"\na,{across('{a}')}\nb,{across('{b}')}\n",
+    "decimal dates across": f"area,{across('{t.year}.{t.month:02}')}\n"
+    f"a,{across('{a}')}\nb,{across('{b}')}\n",
+    "a label that says annual": f"id,basis,first year,{across('{t}')}\n"
+    f"a,Annual,2001,{across('{a}')}\nb,Annual,2002,{across('{b}')}\n",
+    "rows of flags": f"name,{across('{t}')}\na,{across('{a}')}\nCodes,{across('A')}\n"
+    f"b,{across('{b}')}\nCodes,{across('P')}\n",
+    "one variable in the headings": f"sector,{across('Index {t}')}\n"
+    f"a,{across('{a}')}\nb,{across('{b}')}\n",
+    "two variables in the headings": f"sector,{across('a {t}')},{across('b {t}')}\n"
+    f"all,{across('{a}')},{across('{b}')}\n",
+    "variables over dates": f",a{',' * 36}b\n,{across('{t}')},{across('{t}')}\n"
+    f"all,{across('{a}')},{across('{b}')}\n",
+    "dates over variables": f",{across('{t},')}\n,{across('a,b')}\nall,{across('{a},{b}')}\n",
     **{k: "mes;a;b\n" + lines("{m} {t.year};{a};{b}", m=x) for k, x in LANGUAGES.items()},
 }  # fmt: skip
 
@@ -151,6 +190,8 @@ def test_what_is_left_out_is_named():
     assert "another table" in read(BOTH["second block"])[1]
     assert "several frequencies" in read(BOTH["ons"])[1]
     assert "flags" in read(BOTH["flags"])[1]
+    assert "Line 3 of 'the data' holds flags" in read(BOTH["rows of flags"])[1]
+    assert "numbers without a date" in read("id,2020-01,mean,2020-02\na,1,7,2\n")[1]
 
 
 def test_full_width_digits_and_a_trailing_minus():
@@ -210,3 +251,59 @@ def test_long_frames_are_read_and_fitted():
     for table in (long, stamped, stamped.set_index(["id", "date"]), long.set_index("date")):
         pd.testing.assert_frame_equal(bd.read_panel(table), TWO, check_names=False)
         np.testing.assert_array_equal(bd.transform(table, "level"), VALUES)
+
+
+YEARS = TWO.iloc[:6].set_axis(pd.period_range("2010", periods=6, freq="Y"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Title,a,b\nRelease Date,30-09-2022,13-10-2022\n" + lines("{t},{a},{b}", YEARS),
+        "Time,Time Code,a,b\n" + lines("{t},YR{t},{a},{b}", YEARS),
+        "".join(f"{x}\t{across('{' + x + '}', chr(9), YEARS)}\n" for x in "tab")
+        + "\nAn office, its outlook, April 2024\n",
+    ],
+)  # fmt: skip
+def test_years_among_other_dates(text):
+    pd.testing.assert_frame_equal(read(text)[0], YEARS)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["2019/ 1- 3.", "4- 6.", "7- 9.", "10-12.", "2020/ 1- 3."],
+        ["Jan-Mar 2019", "Apr-Jun 2019", "Jul-Sep 2019", "Oct-Dec 2019", "Jan-Mar 2020"],
+    ],
+)
+def test_quarters_named_by_their_months(labels):
+    assert read(",a\n" + "".join(f"{x},1.5\n" for x in labels))[0].index.equals(QUARTERS.index[:5])
+
+
+def test_what_differs_in_every_row_names_no_series():
+    rows = ["north,men,{t},{a},{a}1", "north,women,{t},{b},{b}2", "south,men,{t},{a},{a}3"]
+    found = read("area,sex,date,value,error\n" + "".join(map(lines, rows)))[0]
+    assert list(found) == ["north / men", "north / women", "south / men"]
+
+
+def test_line_numbers_only_tell_like_labels_apart():
+    rows = [f"{x},{across('{a}')}\n" for x in ("1,Total", "2,Goods", "3,Goods")]
+    found = read(f"Line,,{across('{t}')}\n" + "".join(rows))[0]
+    assert list(found) == ["Total", "Goods / 2", "Goods / 3"]
+
+
+def test_stars_are_missing():
+    assert read("date,a\n2020-01,***\n2020-02,1\n")[0]["a"].count() == 1
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "area,Output 2019,People 2020\nnorth,1.5,2\nsouth,3,4\n",
+        "area,kevät 2019,syksy 2019,kevät 2020,syksy 2020\nnorth,1.5,2,3,4\n",
+        f"area{',2019' * 4}{',2020' * 4}\n{',w,x,y,z' * 2}\nnorth{',1.5' * 8}\n",
+    ],
+)
+def test_unknown_words_by_years_are_not_taken_for_variables(text):
+    with pytest.raises(bd.DataError, match="date_column="):
+        read(text)

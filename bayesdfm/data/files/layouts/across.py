@@ -1,21 +1,32 @@
 """Tables with a series in each row, under a row of dates."""
 
+import re
+from collections import Counter
 from functools import partial
 
 import numpy as np
 
 from bayesdfm import check
 from bayesdfm.data.calendar.spelling import is_calendar, is_date
-from bayesdfm.data.files.axis import NUMERIC, PLAIN, Axis, by_words, numeric_dates
+from bayesdfm.data.files.axis import NUMERIC, PLAIN, Axis, by_words
 from bayesdfm.data.files.body import as_name
 from bayesdfm.data.files.grid import Grid, Hints
+from bayesdfm.data.files.layouts.headings import (
+    beside_words,
+    decimal,
+    repeated,
+    serial,
+    spanning,
+    variables,
+)
 from bayesdfm.data.files.numbers import is_missing, is_number, plainly_a_date
 from bayesdfm.data.files.table import Claim, Table
 from bayesdfm.data.frames import as_names
 from bayesdfm.data.long import fewest_keys, joined
-from bayesdfm.errors import DataError, DataWarning, warn
+from bayesdfm.errors import DataError, DataWarning, listed, warn
 
 _TOP = 40  # rows that may hold the dates
+_ABOUT = re.compile(r"update|release|publi|start|end\b|stand\b", re.I)  # dates that describe series
 
 
 def claim(grid: Grid, down: Axis, hints: Hints) -> Claim | None:
@@ -25,22 +36,25 @@ def claim(grid: Grid, down: Axis, hints: Hints) -> Claim | None:
     count = min(_TOP, len(grid.cells) - 1)
     top = grid._replace(cells=grid.cells[:count], filled=grid.filled[:count]).turn()
     if (axis := by_words(top, top.cells[1:]) if top.cells.size else None) is None:
-        axis = next(
-            filter(None, (_in_row(grid, t, hints) for t in range(top.cells.shape[1]))), None
+        alone = down.evidence < NUMERIC or bool(hints.layout)  # no dates seem to run down
+        rows = [t for t in range(count) if alone or not _ABOUT.search(grid.cells[t, 0])]
+        found = (
+            _in_row(grid, t, spelled(list(grid.cells[t])), hints)
+            for spelled in [serial, *[decimal, beside_words] * alone]
+            for t in rows
         )
+        axis = next(filter(None, found), None)
     if axis is None:
         return None
     return Claim(min(axis.evidence, PLAIN - 0.5), partial(_read, grid, axis, hints))
 
 
-def _in_row(grid: Grid, t: int, hints: Hints) -> Axis | None:
-    labels = list(grid.cells[t])
-    if len(serial := [x for x in labels[1:] if len(x) == 5 and x.isdigit()]) > 2:
-        written = dict(zip(serial, numeric_dates(np.array(serial, float), False), strict=False))
-        labels = [written.get(x, x) for x in labels]
+def _in_row(grid: Grid, t: int, labels: list[str], hints: Hints) -> Axis | None:
     places = [k for k, x in enumerate(labels) if is_date(x)]
     dates = [labels[k] for k in places]
-    if len(set(dates)) < max(len(dates), 1 if hints.layout else 2) or not places[0]:
+    if len(set(dates)) < (1 if hints.layout else 2) or not places[0]:
+        return None
+    if len(set(dates)) < len(dates) and not variables(grid, Axis(labels, [t], PLAIN)):
         return None
     if 2 * len(dates) < sum(map(bool, labels[places[0] : places[-1]])):
         return None
@@ -55,12 +69,19 @@ def _in_row(grid: Grid, t: int, hints: Hints) -> Axis | None:
 
 
 def _read(grid: Grid, axis: Axis, hints: Hints) -> Table:
+    axis = spanning(grid, axis)
     columns, header = np.flatnonzero(list(map(is_date, axis.labels))), max(axis.columns)
     rows = _series_rows(grid, header, columns, hints.first_row or 0)
     if not len(rows):
         raise DataError(f"'{grid.name}' has no row of numbers under its dates.")
     rest = np.setdiff1d(np.arange(columns[0], grid.cells.shape[1]), columns)
-    if (grid.cells[rows][:, rest] != "").any():
+    if numeric := [k for k in rest[rest < columns[-1]] if any(map(is_number, grid.cells[rows, k]))]:
+        warn(
+            f"'{grid.name}' has numbers without a date in column {listed(grid.columns[numeric])}: "
+            "not read.",
+            DataWarning,
+        )
+    elif (grid.cells[rows][:, rest] != "").any():
         warn(
             f"'{grid.name}' has flags or labels in columns without a date, which are not read.",
             DataWarning,
@@ -68,7 +89,11 @@ def _read(grid: Grid, axis: Axis, hints: Hints) -> Table:
     names = _names(grid.cells[rows, : columns[0]], list(grid.cells[header, : columns[0]]), hints)
     dates = [axis.labels[k] for k in columns]
     return Table(
-        grid.cells[rows][:, columns].T, dates, names, lambda t, k: grid.place(rows[k], columns[t])
+        grid.cells[rows][:, columns].T,
+        dates,
+        names,
+        lambda t, k: grid.place(rows[k], columns[t]),
+        variables(grid, axis),
     )
 
 
@@ -89,11 +114,16 @@ def _series_rows(grid: Grid, header: int, columns: np.ndarray, first: int) -> np
     if not numeric:
         return later[:0]
     usual, ends, kept = labelled[numeric].all(axis=0), [*numeric, *marked], set(numeric + marked)
+    flags = []
     for t in later[(later > min(ends)) & (later < max(ends))]:
         words = [x for x in values[t] if not is_missing(x)]
         heading = not labelled[t, usual].all() or grid.cells[t, labelled[t].argmax()].endswith(":")
-        if len(words) > 1 or not (words or heading):  # a series gone wrong, or an empty one
+        if len(words) > 1 and all(len(x) == 1 and x.isalpha() for x in words):
+            flags.append(t)
+        elif len(words) > 1 or not (words or heading):  # a series gone wrong, or an empty one
             kept.add(t)
+    for t in flags[:1]:
+        warn(f"{grid.line(t)} holds flags. Such rows are not read.", DataWarning)
     return np.array(sorted(kept))
 
 
@@ -109,7 +139,7 @@ def _names(labels: np.ndarray, titles: list[str], hints: Hints) -> list[str]:
         return list(column)
     if all(x.all() for x in texts) and len(set(names := joined(texts))) == len(names):
         return names
-    filled = [x[np.maximum.accumulate(np.where(x != "", range(len(x)), 0))] for x in columns]
+    filled = list(map(repeated, columns))
     choices = (
         [x for x in texts if x.all()],
         [x for x in filled if x.all() and not all(map(is_number, x))],
@@ -119,4 +149,7 @@ def _names(labels: np.ndarray, titles: list[str], hints: Hints) -> list[str]:
         names = joined([usable[k] for k in fewest_keys(usable, [0] * len(labels))])
         if len(set(names)) == len(names):
             break
+    if all(map(is_number, names)) and texts[0].all() and not all(map(is_number, texts[0])):
+        counts = Counter(texts[0])  # a line's number is added only to labels that come again
+        return [x if counts[x] == 1 else f"{x} / {n}" for x, n in zip(texts[0], names, strict=True)]
     return names

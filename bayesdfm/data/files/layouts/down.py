@@ -63,7 +63,8 @@ def _read(grid: Grid, axis: Axis, hints: Hints, is_long: bool) -> Table:
         labels = {
             int(k): _filled_down(cells[:, k]) for k in np.flatnonzero(np.isin(kinds, _LABELS))
         }
-        chosen = asked or [list(labels)[k] for k in fewest_keys(list(labels.values()), dates)]
+        order = sorted(labels, key=lambda k: is_number(labels[k][0]) or "unit" in names[k].lower())
+        chosen = asked or sorted(order[k] for k in fewest_keys([labels[k] for k in order], dates))
         keys = joined([labels[k] for k in chosen])
         unused = np.array(
             [
@@ -147,6 +148,11 @@ def _kind(name: str, cells: np.ndarray, dates: list[str], first: bool) -> str:
     """Tell numbers from text, marks, flags, and what repeats the dates or counts the rows."""
     if not name and first and all(map(str.isdigit, cells)) and len(set(cells)) == len(cells):
         return "counter"
+    if names_attribute(name) and all(map(str.isdigit, cells)):
+        if len(set(cells)) == 1 < len(cells):
+            return "text"
+        if name.lower() == "id" and len(set(cells)) == len(cells) > 2 and first:
+            return "counter"
     if len(some := [x for x in cells[:: 1 + len(cells) // 8] if x]) > 2 and all(
         map(is_number, some)
     ):
