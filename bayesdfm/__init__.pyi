@@ -4,21 +4,21 @@ from .analysis.breaks.constancy import (
     ConstancyTest as ConstancyTest,
     constancy_test as constancy_test,
 )
-from .analysis.breaks.discrete import (
-    BreakTest as BreakTest,
+from .analysis.breaks.dating import (
+    Breaks as Breaks,
     break_date as break_date,
-    break_test as break_test,
-    series_break_tests as series_break_tests,
+    break_dates as break_dates,
 )
+from .analysis.breaks.forecasts import split_sample_forecasts as split_sample_forecasts
+from .analysis.breaks.joint import BreakTest as BreakTest, break_test as break_test
+from .analysis.breaks.series import series_break_tests as series_break_tests
 from .analysis.comparison.factors import Comparison as Comparison, compare as compare
 from .analysis.comparison.monte_carlo import monte_carlo as monte_carlo
 from .analysis.comparison.ranking import rank_models as rank_models
-from .analysis.finance.covariances import (
-    idiosyncratic_network as idiosyncratic_network,
-    minimum_variance as minimum_variance,
-    poet as poet,
-)
+from .analysis.finance.covariances import poet as poet
 from .analysis.finance.garch import FactorGARCH as FactorGARCH, factor_garch as factor_garch
+from .analysis.finance.networks import idiosyncratic_network as idiosyncratic_network
+from .analysis.finance.portfolios import minimum_variance as minimum_variance
 from .analysis.rules import harding_pagan as harding_pagan, sahm_rule as sahm_rule
 from .analysis.spectra.densities import (
     Spectrum as Spectrum,
@@ -87,12 +87,14 @@ from .models.regressions.result import (
 )
 from .models.spectral.model import (
     DistributedLagDFM as DistributedLagDFM,
+    DynamicComponents as DynamicComponents,
     DynamicPCA as DynamicPCA,
     GeneralizedPCA as GeneralizedPCA,
     OneSidedGDFM as OneSidedGDFM,
 )
 from .models.spectral.result import (
     DistributedLagResult as DistributedLagResult,
+    DynamicComponentsResult as DynamicComponentsResult,
     DynamicPCAResult as DynamicPCAResult,
     GeneralizedPCAResult as GeneralizedPCAResult,
     OneSidedResult as OneSidedResult,

@@ -1,10 +1,11 @@
-"""Size and power of the break tests at 5%, and their verdicts on the Stock-Watson panel.
+"""Size and power of every test at 5% with its defaults, and verdicts on real panels.
 
 Su and Wang's test is run with one bootstrap draw per panel, and those draws are pooled for its
 critical value (the warp-speed method).
 """
 
 import sys
+import warnings
 
 import joblib
 import numpy as np
@@ -15,61 +16,91 @@ from benchmarks.timing import print_table
 from tests.real_panels import REFERENCE_DATA, stock_watson
 from tests.simulated import broken
 
+PERSISTENT = {"factor_ar": 0.7, "noise_ar": 0.3}
 DESIGNS = {
-    "Size": {},
-    "Size, persistent": {"factor_ar": 0.7, "noise_ar": 0.3},
-    "Power, shift 1": {"size": 1.0},
-    "Power, shift 2": {"size": 2.0},
+    "None, white": {},
+    "None, persistent": PERSISTENT,
+    "None, small": {**PERSISTENT, "n": 60, "r": 3},
+    "All, white": {"size": 1.0},
+    "All, persistent": {"size": 1.0, **PERSISTENT},
+    "All, small": {"size": 1.0, **PERSISTENT, "n": 60, "r": 3},
+    "Half, white": {"size": 2.0, "share": 0.5},
+    "Half, persistent": {"size": 2.0, "share": 0.5, **PERSISTENT},
 }
-JOINT = ["chen-dolado-gonzalo", "han-inoue"]
-SINGLE = ["breitung-eickmeier", "yamamoto-tanaka"]
+JOINT = ["chen-dolado-gonzalo", "han-inoue", "bai-duan-han"]
+SINGLE = ["breitung-eickmeier", "yamamoto-tanaka", "stock-watson"]
 
 
-def rejections(seed, design):
-    data, out = broken(seed, **design), {}
-    chosen = max(2, bd.select_factors(data).choices["IC2"])
+def with_warnings(function, *arguments, **more):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        found = function(*arguments, **more)
+    return found, any(x.category is bd.FitWarning for x in caught)
+
+
+def rejections(seed, design, singles):
+    """Rows of test, date, the shares rejected among stable and broken, and whether it warned."""
+    data, rows = broken(seed, **design), []
+    moved = np.arange(data.shape[1]) < design.get("share", "size" in design) * data.shape[1]
     for when, date in [("known", data.index[100]), ("unknown", None)]:
         for method in JOINT:
-            found = bd.break_test(data, method=method, n_factors=chosen, date=date)
-            out[method, when] = found.p_value < 0.05
-        for method in SINGLE * (seed < 100):
-            table = bd.series_break_tests(data, method=method, n_factors=2, date=date)
-            out[method, when] = (table["p_value"] < 0.05).mean()
-    smooth = bd.constancy_test(data, n_factors=2, draws=1, seed=seed)
-    error = abs((bd.break_date(data, n_factors=chosen) - data.index[100]).n)
-    return out, smooth.statistic, smooth.draws[0], error
+            found, warned = with_warnings(bd.break_test, data, method=method, date=date)
+            shares = [np.nan, found.p_value < 0.05][:: 1 if moved.any() else -1]
+            rows.append((method, when, *shares, warned))
+        for method in SINGLE * singles:
+            table, warned = with_warnings(bd.series_break_tests, data, method=method, date=date)
+            rejected = table["p_value"] < 0.05
+            rows.append((method, when, rejected[~moved].mean(), rejected[moved].mean(), warned))
+    smooth, dates = bd.constancy_test(data, draws=1, seed=seed), bd.break_dates(data).dates
+    right = len(dates) == 1 and abs((dates[0] - data.index[100]).n) <= 2
+    rows.append(
+        ("break_dates", "", *([np.nan, right] if moved.any() else [len(dates) > 0, np.nan]), 0)
+    )
+    return rows, smooth.statistic, smooth.draws[0]
+
+
+def cell(row):
+    shares = ", ".join(
+        f"{x:.1%}" if k == "stable" else f"{x:.0%}" for k, x in row[:2].dropna().items()
+    )
+    return shares + " w" * bool(row["warned"] > 0.5)
 
 
 def simulations(count):
     table = {}
     for name, design in DESIGNS.items():
-        jobs = (
-            joblib.delayed(rejections)(k, design)
-            for k in range(count // (4 if "size" in design else 1))
+        panels = count // (6 if "size" in design else 1)
+        jobs = (joblib.delayed(rejections)(k, design, k < count // 20) for k in range(panels))
+        rows, statistics, draws = zip(*joblib.Parallel(2)(jobs), strict=True)
+        rows = [row for each in rows for row in each]
+        share = np.mean(statistics > np.quantile(draws, 0.95))
+        rows.append(("su-wang", "", *[np.nan, share][:: 1 if "size" in design else -1], 0))
+        found = pd.DataFrame(rows, columns=["Test", "Date", "stable", "broken", "warned"])
+        table[name] = (
+            found.set_index(["Test", "Date"])
+            .astype(float)
+            .groupby(level=[0, 1])
+            .mean()
+            .apply(cell, axis=1)
         )
-        rows, statistics, draws, errors = zip(*joblib.Parallel(2)(jobs), strict=True)
-        table[name] = pd.DataFrame(list(rows)).astype(float).mean().to_dict()
-        table[name]["su-wang", "none"] = np.mean(statistics > np.quantile(draws, 0.95))
-    shown = pd.DataFrame(table).map("{:.1%}".format).rename_axis(["Test", "Date"]).sort_index()
-    print_table(shown.reset_index().to_dict("records"))
-    print(f"break_date is within two periods in {np.mean(np.array(errors) <= 2):.0%}")
+    print_table(pd.DataFrame(table).reset_index().to_dict("records"))
 
 
 def real():
     data = stock_watson(REFERENCE_DATA)
-    for r in (4, 5, 6):
-        for method in SINGLE:
-            table = bd.series_break_tests(data, method=method, n_factors=r, date="1984Q1")
-            print(r, method, f"{(table['p_value'] < 0.05).mean():.0%} reject at 1984Q1")
-        plain = bd.series_break_tests(data, n_factors=r, date="1984Q1", lags=0)
-        print(r, f"{(plain['p_value'] < 0.05).mean():.0%} without GLS")
-        for method in JOINT:
-            print(bd.break_test(data, method=method, n_factors=r))
-        print("middle 40%", bd.break_test(data, n_factors=r, trim=0.3))
-        print("break_date", bd.break_date(data, n_factors=r))
-    print(bd.constancy_test(data, n_factors=4, n_jobs=2))
+    for method in SINGLE:
+        table = bd.series_break_tests(data, method=method, n_factors=4, date="1984Q1")
+        print(method, f"{(table['p_value'] < 0.05).mean():.0%} reject at 1984Q1")
+    table = bd.series_break_tests(data, method="stock-watson", n_factors=4, date="1984Q1", lags=4)
+    print(f"as published, {(table['p_value'] < 0.05).mean():.0%}")
+    for method in JOINT:
+        print(bd.break_test(data, method=method))
+    print(bd.break_date(data), bd.break_dates(data), bd.constancy_test(data, n_jobs=2), sep="\n")
+    print(bd.split_sample_forecasts(data, date="1984Q1", n_factors=4).median())
+    print(bd.break_dates(bd.remove_outliers(bd.read_fred(REFERENCE_DATA / "fred/2026-03-MD.csv"))))
 
 
 if __name__ == "__main__":
-    simulations(int(sys.argv[1]) if sys.argv[1:] else 450)
+    warnings.simplefilter("ignore")
+    simulations(int(sys.argv[1]) if sys.argv[1:] else 400)
     real()

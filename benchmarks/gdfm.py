@@ -35,21 +35,6 @@ def table():
     print_table(rows)
 
 
-def chosen(_, selection):
-    return {name: selection.choices[name] == 2 for name in ("HL", "share")}
-
-
-def shocks():
-    rows = []
-    for model in PUBLISHED:
-        simulator = partial(bd.simulate.forni, model)
-        found = bd.monte_carlo(
-            simulator, {"": bd.select_shocks}, score=chosen, replications=50, seed=0, n_jobs=2
-        )
-        rows.append({"Model": model, **found[["HL", "share"]].mean().map("{:.0%}".format)})
-    print_table(rows)
-
-
 def weak():
     data = bd.remove_outliers(bd.read_fred(REFERENCE_DATA / "fred/2023-10.csv")).loc["1960-02":]
     fit = bd.DistributedLagDFM(8, lags=24, missing="fill").fit(data)
@@ -83,6 +68,6 @@ def speed():
 
 
 if __name__ == "__main__":
-    parts = {x.__name__: x for x in (table, shocks, weak, speed)}
+    parts = {x.__name__: x for x in (table, weak, speed)}
     for name in sys.argv[1:] or parts:
         parts[name]()

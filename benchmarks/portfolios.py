@@ -13,6 +13,7 @@ from tests.real_panels import REFERENCE_DATA, industries
 ESTIMATORS = {
     "POET": bd.poet,
     "POET, three factors": lambda x: bd.poet(x, n_factors=3),
+    "Bai and Liao, three factors": lambda x: bd.poet(x, n_factors=3, method="bai-liao"),
     "Ledoit-Wolf": lambda x: ledoit_wolf(x)[0],
     "Sample covariance": pd.DataFrame.cov,
     "Equal weights": lambda x: np.eye(x.shape[1]),

@@ -98,10 +98,11 @@ def structural(seed, scheme, periods=200, n=50, noise_ar=0.3, horizon=12):
     return monthly((factors @ loadings.T + noise)[100:]), truth, {scheme: names}
 
 
-def broken(seed, size=0.0, periods=200, n=100, factor_ar=0.0, noise_ar=0.0):
-    """Two factors whose loadings all shift halfway, by `size` standard deviations on average."""
-    data, factors, _ = factor_panel(seed, periods, n, (factor_ar,) * 2, noise_ar, noise_sd=1.0)
-    shift = size * np.random.default_rng([seed, 1]).normal(size=(n, 2))
+def broken(seed, size=0.0, periods=200, n=100, factor_ar=0.0, noise_ar=0.0, share=1.0, r=2):
+    """The loadings of the first `share` of the series shift halfway, by `size` on average."""
+    data, factors, _ = factor_panel(seed, periods, n, (factor_ar,) * r, noise_ar, noise_sd=1.0)
+    shift = size * np.random.default_rng([seed, 1]).normal(size=(n, r))
+    shift[round(share * n) :] = 0
     data.iloc[periods // 2 :] += factors[periods // 2 :] @ shift.T
     return data
 
@@ -124,3 +125,21 @@ def turbulent(seed, periods=360, n=8, fat=False):
         data=data.iloc[:, :-1], gdp=quarterly(data.iloc[:, -1]), trend=trend, volatility=volatility,
         outliers=outliers, factor=factor, loadings=loadings,
     )  # fmt: skip
+
+
+def weakly_lagged(seed, size=0.0, periods=300, n=60, factor_ar=0.0, noise_ar=0.0):
+    """Two factors. The first three series also load on the first factor's third lag, by `size`."""
+    data, factors, _ = factor_panel(seed, periods, n, (factor_ar,) * 2, noise_ar, noise_sd=1.0)
+    data.iloc[3:, :3] += size * factors[:-3, :1]
+    return data
+
+
+def moving_average(seed, periods=300, n=60, horizon=8):
+    """Two shocks, through an AR(1) of each series' own. Return a panel and recursive responses."""
+    rng = np.random.default_rng(seed)
+    impact, roots = rng.normal(size=(n, 2)), rng.uniform(0.1, 0.7, (n, 2))
+    impact[:2] = [[1.0, 0.0], [0.5, 1.0]]
+    responses = impact * roots ** np.arange(60)[:, None, None]
+    shocks = rng.normal(size=(periods + 60, 2))
+    common = sum(shocks[60 - h : len(shocks) - h] @ x.T for h, x in enumerate(responses))
+    return monthly(common + 0.7 * rng.normal(size=(periods, n))), responses[: horizon + 1]

@@ -141,6 +141,14 @@ class Refittable(Protocol):
 
 
 @runtime_checkable
+class MovingAverage(Protocol):
+    """A point estimate whose factors are its shocks."""
+
+    def moving_average(self) -> LinearParameters:
+        """Return it as a VAR without lags, whose loadings are the responses at each horizon."""
+
+
+@runtime_checkable
 class SelfIdentified(Protocol):
     """A state whose model may identify shocks itself."""
 

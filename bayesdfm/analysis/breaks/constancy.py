@@ -1,13 +1,15 @@
 """Su and Wang's test of constant loadings against ones that change smoothly."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import linalg
+from threadpoolctl import threadpool_limits
 
 from bayesdfm import check
 from bayesdfm.aliases import Seed, Table
-from bayesdfm.analysis.breaks.discrete import components
+from bayesdfm.analysis.breaks.common import components, with_factors
 from bayesdfm.analysis.parallel import in_parallel
 from bayesdfm.models.components.structure import default_bandwidth, kernel_weights, local_components
 from bayesdfm.primitives.dynamics.var import leading_root
@@ -42,8 +44,11 @@ def constancy_test(
 
     Parameters
     ----------
-    data, n_factors
+    data : DataFrame, shape (T, n)
         As in `break_test`.
+    n_factors : int, optional
+        By default the choice of their criterion for local components. The whole sample's extra
+        factors would absorb any change.
     bandwidth : float, optional
         As in `LocalPCA`.
     idiosyncratic : {"ar1", "white"}
@@ -55,10 +60,12 @@ def constancy_test(
     """
     check.count("draws", draws, 1)
     check.choice("idiosyncratic", idiosyncratic, ["ar1", "white"])
-    _, values, factors = components(data, n_factors)
+    panel, values, factors = components(data, n_factors)
     (periods, n), r = values.shape, factors.shape[1]
     bandwidth = default_bandwidth(periods, n) if bandwidth is None else bandwidth
     check.between("bandwidth", bandwidth)
+    if n_factors is None:
+        _, values, factors = with_factors(panel, r := local_count(values, r, bandwidth))
     statistic, residuals = su_wang(values, r, bandwidth)
     common, rho = factors @ factors.T @ values / periods, np.zeros(n)
     if idiosyncratic == "ar1":
@@ -72,6 +79,22 @@ def constancy_test(
     found = np.array(list(in_parallel(_replicate, jobs, n_jobs, progress)))
     p_value = float((1 + (found >= statistic).sum()) / (1 + draws))
     return ConstancyTest(statistic, p_value, r, float(bandwidth), found)
+
+
+def local_count(values: np.ndarray, most: int, bandwidth: float) -> int:
+    """Return the number of factors, from one to `most`, that the local criterion picks."""
+    (periods, n), most = values.shape, min(most, math.ceil(len(values) * bandwidth) - 1)
+    if most <= 1:
+        return 1
+    left = np.zeros(most)
+    with threadpool_limits(1):
+        for row, weights in zip(values, kernel_weights(periods, bandwidth), strict=True):
+            near = weights > 0
+            local = principal_components(values[near] * np.sqrt(weights[near, None]), most).loadings
+            left += row @ row - np.cumsum((row @ local / np.linalg.norm(local, axis=0)) ** 2)
+    window = periods * bandwidth
+    penalty = (n + window) / (n * window) * np.log(min(n, window))
+    return 1 + int(np.argmin(np.log(left.clip(1e-300)) + penalty * np.arange(most)))
 
 
 def su_wang(values: np.ndarray, count: int, bandwidth: float) -> tuple[float, np.ndarray]:

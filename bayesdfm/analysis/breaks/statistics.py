@@ -50,12 +50,51 @@ def yamamoto_tanaka(y: np.ndarray, factors: np.ndarray, rows: np.ndarray, lags: 
     sides = zip((before, ~before), squares, strict=True)
     slopes = [(f * y * side).sum(axis=2, keepdims=True) / x for side, x in sides]
     terms = f * (y - f * np.where(before, *slopes))
-    rho = (terms[..., 1:] * terms[..., :-1]).sum(axis=2) / (terms**2).sum(axis=2).clip(1e-300)
+    variance = _prewhitened(terms, lags) / (squares[0] * squares[1])[..., 0]
+    return ((slopes[0] - slopes[1])[..., 0] ** 2 / variance.clip(1e-300)).max(axis=1)
+
+
+def yamamoto_tanaka_score(
+    y: np.ndarray, factors: np.ndarray, rows: np.ndarray, lags: int
+) -> np.ndarray:
+    """Return the same in its score form, from the residuals of regressions without a break."""
+    return single_scores(np.nan_to_num(y), factors.T * ~np.isnan(y), rows, lags).max(axis=0)
+
+
+def single_scores(y: np.ndarray, f: np.ndarray, rows: np.ndarray, lags: int) -> np.ndarray:
+    """Return those (k, rows) for each of k regressors (k, T), of one series or of one for each."""
+    squares = (f**2).sum(axis=1, keepdims=True).clip(1e-300)
+    terms = f * (y - f * (f * y).sum(axis=1, keepdims=True) / squares)
+    share = ((f**2).cumsum(axis=1)[:, rows - 1] / squares).clip(1e-12, 1 - 1e-12)
+    variance = _prewhitened(terms, lags)[:, None] * share * (1 - share)
+    return terms.cumsum(axis=1)[:, rows - 1] ** 2 / variance.clip(1e-300)
+
+
+def _prewhitened(terms: np.ndarray, lags: int) -> np.ndarray:
+    """Return the variance of the sum of (..., T) terms, by Newey and West after an AR(1)."""
+    rho = (terms[..., 1:] * terms[..., :-1]).sum(axis=-1) / (terms**2).sum(axis=-1).clip(1e-300)
     rho = rho.clip(-0.97, 0.97)
     white = terms[..., 1:] - rho[..., None] * terms[..., :-1]
-    spread = long_run_covariance(white[..., None], lags)[..., 0, 0] / (1 - rho) ** 2
-    variance = spread * (len(y) - 1) / (squares[0] * squares[1])[..., 0]
-    return ((slopes[0] - slopes[1])[..., 0] ** 2 / variance.clip(1e-300)).max(axis=1)
+    return white.shape[-1] * long_run_covariance(white[..., None], lags)[..., 0, 0] / (1 - rho) ** 2
+
+
+def stock_watson(y: np.ndarray, factors: np.ndarray, rows: np.ndarray, lags: int) -> np.ndarray:
+    """Return the Newey-West Wald statistic for the slopes of (T,) or of (T, k) like series.
+
+    Each side has a constant of its own, which is not tested.
+    """
+    seen, r = ~np.isnan(y.reshape(len(y), -1)[:, :1]), factors.shape[1]
+    x, values = np.c_[np.ones(len(y)), factors] * seen, np.nan_to_num(y).reshape(len(y), -1)
+    found = []
+    for some in np.array_split(rows, 1 + len(rows) * values.size * r // 2_000_000):
+        later = (np.arange(len(y)) >= some[:, None])[..., None]
+        design = np.concatenate([x + 0 * later, x * later], axis=2)
+        solver = np.linalg.pinv(design.mT @ design, hermitian=True) @ design.mT
+        slopes = solver @ values
+        terms = solver[:, None, -r:].mT * (values - design @ slopes).mT[..., None]
+        covariance = len(y) * long_run_covariance(terms, lags)
+        found.append(_quadratic(slopes[:, -r:].mT, covariance))
+    return np.concatenate(found).reshape(len(rows), *y.shape[1:])
 
 
 def chen_dolado_gonzalo(factors: np.ndarray, rows: np.ndarray, lags: int) -> np.ndarray:
@@ -83,13 +122,15 @@ def baltagi_kao_wang(factors: np.ndarray, rows: np.ndarray) -> np.ndarray:
 
 
 @lru_cache(maxsize=32)
-def sup_distribution(freedom: int, periods: int, first: int, last: int) -> np.ndarray:
+def sup_distribution(
+    freedom: int, periods: int, first: int, last: int, most: int = 400
+) -> np.ndarray:
     """Return sorted draws of the largest statistic from row `first` to `last`, with no break.
 
     In the limit the statistics are the squared length of a standardised Brownian bridge (Andrews,
     1993), a Markov process with non-central chi-squared steps.
     """
-    shares = np.linspace(first, last, min(last - first + 1, 400)) / periods
+    shares = np.linspace(first, last, min(last - first + 1, most)) / periods
     odds, rng = shares / (1 - shares), np.random.default_rng(0)
     largest = current = rng.chisquare(freedom, _PATHS)
     for kept in odds[:-1] / odds[1:]:
@@ -115,4 +156,4 @@ def _split(x: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _quadratic(x: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    return (x[:, None] @ np.linalg.pinv(covariance, hermitian=True) @ x[..., None])[:, 0, 0]
+    return (x[..., None, :] @ np.linalg.pinv(covariance, hermitian=True) @ x[..., None])[..., 0, 0]

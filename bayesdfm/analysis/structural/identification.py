@@ -8,7 +8,14 @@ import numpy as np
 
 from bayesdfm import check
 from bayesdfm.aliases import Date, Names
-from bayesdfm.core.protocols import Parametric, Refittable, SampledVAR, SelfIdentified, State
+from bayesdfm.core.protocols import (
+    MovingAverage,
+    Parametric,
+    Refittable,
+    SampledVAR,
+    SelfIdentified,
+    State,
+)
 from bayesdfm.core.results.base import Result, state_of
 from bayesdfm.data.frames import as_names
 from bayesdfm.data.panel import Panel
@@ -53,6 +60,8 @@ def point_form(state: State, lags: int | None) -> Form:
     """Return the form of a point estimate, fitting a VAR of order `lags` if it has none."""
     if isinstance(state, Parametric):
         return Form(state.constant_sets(1)[0], state.factors)
+    if isinstance(state, MovingAverage):
+        return Form(state.moving_average(), state.factors)
     if lags is None:
         raise SpecificationError("A PCA fit has no VAR, so lags must give its order.")
     periods, r = state.factors.shape
@@ -64,11 +73,11 @@ def checked_state(fit: Result, lags: int | None, date: Date | None) -> State:
     """Refuse what has no linear VAR, and arguments that do not suit the fit."""
     if not isinstance(fit, Result) or not isinstance(state_of(fit), Refittable | SampledVAR):
         raise SpecificationError(
-            "fit must be a result of PCA, TwoStep, EM, FAVAR or a linear Bayesian model, not "
-            f"{type(fit).__name__}."
+            "fit must be a result of PCA, TwoStep, EM, FAVAR, OneSidedGDFM or a linear Bayesian "
+            f"model, not {type(fit).__name__}."
         )
     state = state_of(fit)
-    if lags is not None and isinstance(state, Parametric):
+    if lags is not None and isinstance(state, Parametric | MovingAverage):
         raise SpecificationError("lags is for PCA. This fit has a VAR of its own.")
     if date is not None and not state.structure.varies:
         raise SpecificationError("date is for fits whose loadings or volatility change.")
@@ -138,7 +147,7 @@ def on_series(paths: np.ndarray, loadings: np.ndarray) -> np.ndarray:
     """Turn paths (T, q, r) of the factors into those (T, n, q) of the series."""
     r = paths.shape[2]
     out = loadings[:, :r] @ paths.mT
-    for lag in range(1, loadings.shape[1] // r):
+    for lag in range(1, min(loadings.shape[1] // r, len(paths))):
         out[lag:] += loadings[:, lag * r :][:, :r] @ paths[:-lag].mT
     return out
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesdfm import check, limits
 from bayesdfm.aliases import Date, Names, Seed
-from bayesdfm.analysis.structural.bootstrap import bootstrap_forms, with_noise_ar
+from bayesdfm.analysis.structural.bootstrap import bootstrap_forms, unshrunk, with_noise_ar
 from bayesdfm.analysis.structural.identification import (
     Form,
     Scheme,
@@ -21,7 +21,7 @@ from bayesdfm.analysis.structural.identification import (
     sign_rotations,
 )
 from bayesdfm.analysis.structural.responses import Identified, ImpulseResponses
-from bayesdfm.core.protocols import Refittable, SampledVAR
+from bayesdfm.core.protocols import MovingAverage, Refittable, SampledVAR
 from bayesdfm.core.results.base import Result
 from bayesdfm.data.calendar.lookup import locate
 from bayesdfm.data.frames import as_names
@@ -52,7 +52,7 @@ def impulse_responses(
 
     Parameters
     ----------
-    fit : result of PCA, TwoStep, EM, FAVAR or a linear Bayesian model
+    fit : result of PCA, TwoStep, EM, FAVAR, OneSidedGDFM or a linear Bayesian model
         A FAVAR with ``slow`` series needs none of the next three arguments.
     recursive : list of series
         Each names a shock, which raises it on impact and leaves those before it unmoved.
@@ -108,7 +108,7 @@ def impulse_responses(
         centre = identify([with_noise_ar(form, structure)], 200)
         run = partial(bootstrap_forms, structure, refit, form, draws, seed, n_jobs, progress)
         forms = run() if draws else []
-        drawn = identify(forms, 1)
+        drawn = identify(unshrunk(forms, form) if isinstance(state, MovingAverage) else forms, 1)
     return ImpulseResponses(fit, scheme.names, horizon, differences, centre, drawn)
 
 

@@ -25,6 +25,9 @@ def complete(stored: Stored) -> None:
 def version(stored: Stored) -> int:
     """Return the first format whose readers would not get a fit wrong by ignoring keys."""
     settings, linear = stored.settings, "blocks" in stored.settings
+    chained = settings.get("ageing") or settings.get("second_switches")
+    if chained or "pattern" in stored.arrays:
+        return 4
     if settings.keys() & {"aggregated", "periods_per_year"} or stride_of(stored.panel.index) > 1:
         return 3
     used = ["exog_names", "block_lags", "jumping", "trend_series", *["fat_tails"] * linear]

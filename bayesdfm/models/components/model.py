@@ -1,24 +1,36 @@
 """Principal components as models."""
 
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
 from bayesdfm import check
 from bayesdfm.aliases import Table
-from bayesdfm.core.options import settle_options
+from bayesdfm.core.blocks import Blocks, as_blocks, check_counts, factor_layout
+from bayesdfm.core.options import noise_order, settle_options
 from bayesdfm.core.orientation import oriented
 from bayesdfm.core.results.base import Result, reported
 from bayesdfm.core.structure import structure_of
 from bayesdfm.data.checks.usable import as_panel, check_enough_series
+from bayesdfm.models.components.least_squares import (
+    Solution,
+    alternate,
+    groups_of,
+    noise_weights,
+    separated,
+)
 from bayesdfm.models.components.result import LocalPCAResult, PCAResult
 from bayesdfm.models.components.structure import (
     LocalState,
     PCAState,
+    Restrictions,
     default_bandwidth,
     local_components,
 )
 from bayesdfm.primitives.regression.components import (
+    FILLS,
+    Components,
     principal_components,
     within_range,
 )
@@ -33,7 +45,7 @@ class PCA:
 
     Parameters
     ----------
-    n_factors : int
+    n_factors : int, or dict from block to int
     normalization : {"factors", "loadings"}
         Which of ``F'F / T`` and ``L'L / n`` is the identity; the other is diagonal.
     weighted : bool
@@ -42,17 +54,27 @@ class PCA:
     rotation : {None, "varimax"}
     standardize : bool
         Centre and scale each series. False does neither.
+    idiosyncratic : str
+        ``"ar1"``, ``"ar2"`` and so on estimate the loadings after filtering out such noise, and
+        the factors as `weighted` does (Breitung and Tenhofen, 2011).
+    blocks : optional
+        As in `EM`, for multi-level least squares (Breitung and Eickmeier, 2016). A block's factors
+        are uncorrelated with those of any block that contains it.
     """
 
-    n_factors: int = 1
+    n_factors: int | Mapping[str, int] = 1
     _: KW_ONLY
     normalization: str = "factors"
     weighted: bool = False
     rotation: str | None = None
     standardize: bool = True
+    idiosyncratic: str = "white"
+    blocks: Blocks | None = None
 
     def __post_init__(self) -> None:
-        check.count("n_factors", self.n_factors, 1)
+        object.__setattr__(self, "blocks", None if self.blocks is None else as_blocks(self.blocks))
+        check_counts("n_factors", self.n_factors, 1, self.blocks)
+        noise_order(self.idiosyncratic)
         check.choice("normalization", self.normalization, ["factors", "loadings"])
         check.choice("rotation", self.rotation, [None, "varimax"])
         check.flag("weighted", self.weighted)
@@ -63,30 +85,47 @@ class PCA:
 
         The factors keep the signs and the order of those in an earlier fit `start`.
         """
-        r = self.n_factors
-        panel = as_panel(data, min_periods=r + 2, n_factors=r)
-        check_enough_series(r, len(panel.columns))
-        structure = structure_of(panel, "Principal components", r, self.standardize)
-        values = structure.values()
-        found, weights = principal_components(values, r), np.ones(len(panel.columns))
-        structure = structure.with_scree(within_range(found.filled, values))
-        if self.weighted:
-            residual = np.nanmean((values - found.factors @ found.loadings.T) ** 2, axis=0)
-            weights = np.maximum(residual, 1e-4 * np.nanmean(values**2, axis=0)) ** -0.5
-            found = principal_components(values * weights, r)
-        unweighted = found.loadings / weights[:, None]
-        left, singular, right = np.linalg.svd(unweighted, full_matrices=False)
-        size = singular if self.normalization == "factors" else np.sqrt(len(left))
-        factors = found.factors @ right.T * (singular / size)
-        loadings = left * size
-        turn = oriented(structure, self.rotation, start).turn(loadings, [np.arange(r)])
-        faults = []
-        if not found.converged:
-            faults.append(
-                "The filling of gaps did not converge. Use fewer factors, or drop sparse series."
-            )
-        state = PCAState(structure, factors @ turn, loadings @ turn, weights)
+        order = noise_order(self.idiosyncratic)
+        counts = (
+            self.n_factors.values() if isinstance(self.n_factors, Mapping) else [self.n_factors]
+        )
+        most = max(counts, default=1)
+        panel = as_panel(data, min_periods=most + 2 + order, n_factors=most)
+        names, _, free = factor_layout(panel, self.n_factors, self.blocks, None)
+        structure = structure_of(panel, "Principal components", len(names), self.standardize)
+        values, plain = structure.values(), self.blocks is None and not order
+        first = principal_components(
+            values, min(len(names), *values.shape), 2000 if plain else FILLS
+        )
+        structure = replace(structure, factor_names=names).with_scree(
+            within_range(first.filled, values)
+        )
+        found = (
+            self._plain(values, first)
+            if plain
+            else alternate(values, 1.0 * free, order, self.weighted)
+        )
+        factors, loadings = separated(found.factors, found.loadings, free)
+        for group in (groups := groups_of(free)):
+            left, singular, right = np.linalg.svd(loadings[:, group], full_matrices=False)
+            size = singular if self.normalization == "factors" else np.sqrt(free[:, group[0]].sum())
+            factors[:, group] = factors[:, group] @ right.T * (singular / size)
+            loadings[:, group] = left * size * free[:, group]
+        turn = oriented(structure, self.rotation, start).turn(loadings, groups)
+        state = PCAState(structure, factors @ turn, loadings @ turn, found.weights)
+        if not plain:
+            state = replace(state, least_squares=Restrictions(1.0 * free, found.noise_ar))
+        fault = f"The {'filling of gaps' if plain else 'iteration'} did not converge."
+        faults = [f"{fault} Use fewer factors, or drop sparse series."] * (not found.converged)
         return reported(PCAResult(state), faults)
+
+    def _plain(self, values: np.ndarray, found: Components) -> Solution:
+        weights = np.ones(values.shape[1])
+        if self.weighted:
+            weights = noise_weights(values, found.factors @ found.loadings.T)
+            found = principal_components(values * weights, found.factors.shape[1])
+        loadings, white = found.loadings / weights[:, None], np.zeros((len(weights), 0))
+        return Solution(found.factors, loadings, weights, white, found.converged)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The results of principal components."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import pandas as pd
@@ -80,11 +80,14 @@ class Selection:
         One row per candidate number, one column per criterion.
     choices : dict
         The number that each criterion picks. One that the panel is too small for is absent.
+    spread : DataFrame
+        For ``ABC`` or ``HL``, the share of the series' orders that gave each number.
     """
 
     table: pd.DataFrame
     choices: dict[str, int]
     _stability: pd.DataFrame | None = None
+    spread: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def plot(self, name: str = "criteria") -> "plots.Figure":
         """Draw the ``"criteria"`` with their choices, or the ``"stability"`` of Hallin-Liška's."""
@@ -95,4 +98,8 @@ class Selection:
 
     def __repr__(self) -> str:
         chosen = ", ".join(f"{name} {count}" for name, count in self.choices.items())
+        for name, shares in self.spread.items():
+            if shares.max() < 0.9:
+                each = ", ".join(f"{k} in {x:.0%}" for k, x in shares[shares > 0].items())
+                chosen += f"\n{name} depends on the order of the series: {each}"
         return f"Number of {self.table.index.name}: {chosen}\n{self.table.round(4)}"

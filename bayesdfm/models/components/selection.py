@@ -1,5 +1,7 @@
 """How many factors, shocks and lags a panel has."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -7,17 +9,21 @@ from bayesdfm import check
 from bayesdfm.aliases import Table
 from bayesdfm.data.checks.usable import as_panel, check_enough_series
 from bayesdfm.errors import FitWarning, SpecificationError, listed, warn
+from bayesdfm.models.components.criteria import bai_ng, edge_distribution, filled, ic2
+from bayesdfm.models.components.edge_test import onatski_p_values
 from bayesdfm.models.components.result import Selection
+from bayesdfm.models.components.stability import Pooled, abc, dynamic_shares, hallin_liska
 from bayesdfm.primitives.dynamics import var
 from bayesdfm.primitives.regression.components import (
     eigenvalues,
     principal_components,
-    within_range,
 )
-from bayesdfm.primitives.spectral import spectra
+from bayesdfm.primitives.regression.least_squares import residuals_on
 
 
-def select_factors(data: Table, *, max_factors: int = 10, standardize: bool = True) -> Selection:
+def select_factors(
+    data: Table, *, max_factors: int = 10, standardize: bool = True, n_orderings: int | None = 50
+) -> Selection:
     """Estimate the number of static factors in (T, n) data.
 
     Parameters
@@ -26,6 +32,9 @@ def select_factors(data: Table, *, max_factors: int = 10, standardize: bool = Tr
         Gaps are filled from as many principal components as IC2 picks, within each series' range.
     max_factors : int
     standardize : bool
+    n_orderings : int or None
+        ``ABC`` is the commonest answer from so many random orders of the series, or fewer in a very
+        large panel. None takes a single shuffle of their names.
 
     Returns
     -------
@@ -36,14 +45,15 @@ def select_factors(data: Table, *, max_factors: int = 10, standardize: bool = Tr
         eigenvalue over its threshold; the last above one is chosen.
     """
     check.count("max_factors", max_factors, 1)
-    values = _balanced(data, standardize, max_factors)
+    check.count("n_orderings", 1 if n_orderings is None else n_orderings, 1)
+    values = _balanced(data, standardize, max_factors, n_orderings is None)
     spectrum = eigenvalues(values)
     spectrum = spectrum[spectrum > 1e-12 * spectrum[0]]
     most = min(max_factors, len(spectrum) - 1)
     if most < 1:
         raise SpecificationError("Choosing a number of factors needs at least two distinct series.")
-    table = _bai_ng(spectrum, values.shape, most)
-    table["ABC"] = _rescaled(values, spectrum, most)
+    table = bai_ng(spectrum, values.shape, most)
+    table["ABC"] = (pooled := abc(values, most, n_orderings or 1)).criterion
     choices = _least(table)
     # A mock eigenvalue in front lets the ratios choose zero.
     extended = np.r_[spectrum.sum() / np.log(min(values.shape)), spectrum]
@@ -53,14 +63,9 @@ def select_factors(data: Table, *, max_factors: int = 10, standardize: bool = Tr
         table[name] = (x[:-1] / x[1:])[: most + 1]
         choices[name] = int(table[name].argmax())
     if len(spectrum) >= most + 5:
-        table["Onatski"], choices["Onatski"] = _edge_distribution(spectrum, most)
-    return _selection(table, choices, "factors", "max_factors")
-
-
-def default_factors(frame: pd.DataFrame, standardize: bool) -> int:
-    """Return the choice of IC2, among no more factors than a panel of this size can tell."""
-    most = int(np.clip(min(frame.shape) // 4, 1, 10))
-    return select_factors(frame, max_factors=most, standardize=standardize).choices["IC2"]
+        table["Onatski"], choices["Onatski"] = edge_distribution(spectrum, most)
+    found = _selection(table, choices, "factors", "max_factors")
+    return replace(found, spread=_spread("ABC", pooled, "factors"))
 
 
 def select_lags(
@@ -85,6 +90,9 @@ def select_shocks(
     window: int | None = None,
     min_share: float = 0.05,
     standardize: bool = True,
+    n_orderings: int | None = 21,
+    standardize_residuals: bool = True,
+    significance: float | None = None,
 ) -> Selection:
     """Estimate how many common shocks drive (T, n) data.
 
@@ -94,12 +102,18 @@ def select_shocks(
     n_factors, lags : int, optional
         By default the choices of IC2 in `select_factors` and of BIC in `select_lags`.
     max_shocks : int
-        For the two criteria that use the spectrum.
+        For the criteria that use the spectrum.
     window : int, optional
         Of their Bartlett estimate; by default ``round(sqrt(T) / 2)``.
     min_share : float
-        For the rule ``share``.
+        For the rule ``share``, which warns where the panel is too small for it.
     standardize : bool
+    n_orderings : int or None
+        For ``HL``, as in `select_factors`.
+    standardize_residuals : bool
+        For ``AW``, as Watson does.
+    significance : float, optional
+        Add Onatski's test, at this level.
 
     Returns
     -------
@@ -109,9 +123,13 @@ def select_shocks(
         ``AW`` (Amengual and Watson, 2007) is IC2 for the data less their forecast by the factors.
         ``HL`` (Hallin and Liška, 2007) has its penalty rescaled until subsamples agree, which
         ``plot("stability")`` shows. ``share`` (Forni, Hallin, Lippi and Reichlin, 2000) counts the
-        dynamic principal components with at least `min_share` of the variance.
+        dynamic principal components with at least `min_share` of the variance. ``Onatski`` (2009)
+        has the p-value of each number against more; the first that is not rejected is chosen.
     """
-    values, factors = _factors(data, n_factors, standardize)
+    check.count("n_orderings", 1 if n_orderings is None else n_orderings, 1)
+    check.between("significance", 0.05 if significance is None else significance, 0, 1)
+    check.flag("standardize_residuals", standardize_residuals)
+    values, factors = _factors(data, n_factors, standardize, n_orderings is None)
     if lags is None:
         lags = max(1, int(_lag_criteria(factors, 12)["BIC"].argmin()))
     check.count("lags", lags, 1, _most_lags(factors))
@@ -122,7 +140,10 @@ def select_shocks(
     table = pd.DataFrame({k: np.sqrt(x / squares.sum()) * bound for k, x in distances.items()})
     choices = {name: max(1, int((table[name] < 1).argmax())) for name in distances}
     surprises = values[lags:] - past @ np.linalg.lstsq(past, values[lags:], rcond=None)[0]
-    table["AW"] = _bai_ng(eigenvalues(surprises), surprises.shape, r)["IC2"]
+    if standardize_residuals:
+        surprises = residuals_on(past, values[lags:])
+        surprises /= surprises.std(axis=0).clip(1e-8 * values.std(axis=0))
+    table["AW"] = bai_ng(eigenvalues(surprises), surprises.shape, r)["IC2"]
     choices["AW"] = int(table["AW"].argmin())
     window = max(2, round(len(values) ** 0.5 / 2)) if window is None else window
     check.count("window", window, 2, len(values) // 2)
@@ -130,19 +151,27 @@ def select_shocks(
     check.between("min_share", min_share, 0, 1)
     if (most := min(max_shocks, values.shape[1] // 2)) < 2:
         return Selection(table.rename_axis("shocks"), choices)
-    criterion, stability = _hallin_liska(values, window, most)
-    shares = np.r_[np.nan, _dynamic_shares(values, window, most)]
-    table = table.join(pd.DataFrame({"HL": criterion, "share": shares}), how="outer")
-    choices |= {"HL": int(criterion.argmin()), "share": int((shares >= min_share).sum())}
-    return Selection(table.rename_axis("shocks"), choices, stability)
+    pooled = hallin_liska(values, window, most, n_orderings or 1)
+    shares = np.r_[np.nan, dynamic_shares(values, window, most)]
+    table = table.join(pd.DataFrame({"HL": pooled.criterion, "share": shares}), how="outer")
+    choices |= {"HL": int(pooled.criterion.argmin()), "share": int((shares >= min_share).sum())}
+    if _noise_may_count(shares, values.shape, window, min_share):
+        warn(
+            f"With {values.shape[1]} series and {len(values)} periods, noise alone can give a "
+            f"dynamic component {min_share:.0%} of the variance, so the rule 'share' finds too "
+            "many shocks. Go by the other criteria.",
+            FitWarning,
+        )
+    if significance and len(p_values := onatski_p_values(values, most)):
+        table["Onatski"] = pd.Series(p_values)
+        choices["Onatski"] = int(np.r_[p_values > significance, True].argmax())
+    return Selection(
+        table.rename_axis("shocks"), choices, pooled.stability, _spread("HL", pooled, "shocks")
+    )
 
 
 def _least(table: pd.DataFrame) -> dict[str, int]:
     return {str(name): int(x.argmin()) for name, x in table.items()}
-
-
-def _ic2(values: np.ndarray, most: int) -> int:
-    return _least(_bai_ng(eigenvalues(values), values.shape, most))["IC2"]
 
 
 def _selection(table: pd.DataFrame, choices: dict[str, int], what: str, argument: str) -> Selection:
@@ -155,66 +184,37 @@ def _selection(table: pd.DataFrame, choices: dict[str, int], what: str, argument
     return Selection(table.rename_axis(what), choices)
 
 
-def _balanced(data: Table, standardize: bool, most: int) -> np.ndarray:
-    """Return standardised data without gaps, in an order that does not depend on the input's."""
+def _balanced(data: Table, standardize: bool, most: int, by_name: bool = False) -> np.ndarray:
+    """Return standardised data without gaps, in an order that their values alone decide."""
     check.flag("standardize", standardize)
     panel = as_panel(data, min_periods=8)
-    values = panel.scores(standardize)[:, np.argsort(panel.columns.astype(str))]
-    filled, tried = np.nan_to_num(values), {0}
-    while np.isnan(values).any():
-        count = _ic2(filled, min(most, min(values.shape) // 2))
-        if count in tried:
-            break
-        filled = within_range(principal_components(values, count, max_iter=50).filled, values)
-        tried.add(count)
-    return filled
+    values = panel.scores(standardize)
+    shadow = np.abs(np.sin(np.arange(len(values)) ** 2.0) @ np.nan_to_num(values))
+    return filled(values[:, np.argsort(panel.columns.astype(str) if by_name else shadow)], most)
 
 
-def _factors(data: Table, count: int | None, standardize: bool) -> tuple[np.ndarray, np.ndarray]:
+def _spread(name: str, pooled: Pooled, what: str) -> pd.DataFrame:
+    return pd.DataFrame({name: pooled.shares}).rename_axis(what)
+
+
+def _noise_may_count(shares: np.ndarray, shape: tuple[int, ...], window: int, least: float) -> bool:
+    """Tell whether white noise in what the clear components leave would give one of `least`."""
+    edge = (shape[1] ** -0.5 + (1.5 * shape[0] / window) ** -0.5) ** 2
+    clear = shares[shares > max(least, 1.2 * edge)]
+    return bool(edge * (1 - clear.sum()) > 0.75 * least)
+
+
+def _factors(
+    data: Table, count: int | None, standardize: bool, by_name: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the balanced data and their components, scaled so that ``L'L / n = I``."""
-    values = _balanced(data, standardize, 10)
+    values = _balanced(data, standardize, 10, by_name)
     if count is None:
-        count = max(1, _ic2(values, min(10, min(values.shape) // 3)))
+        count = max(1, ic2(values, min(10, min(values.shape) // 3)))
     check.count("n_factors", count, 1, len(values) // 3)
     check_enough_series(count, values.shape[1])
     found = principal_components(values, count)
     return values, found.factors * np.sqrt((found.loadings**2).mean(axis=0))
-
-
-def _bai_ng(spectrum: np.ndarray, shape: tuple[int, ...], most: int) -> pd.DataFrame:
-    (periods, n), least = shape, min(shape)
-    left = np.r_[np.cumsum(spectrum[::-1])[::-1], 0][: most + 1].clip(1e-14 * spectrum[0])
-    rate = (n + periods) / (n * periods)
-    penalties = {
-        "IC1": -rate * np.log(rate),
-        "IC2": rate * np.log(least),
-        "IC3": np.log(least) / least,
-    }
-    return pd.DataFrame({k: np.log(left) + np.arange(most + 1) * x for k, x in penalties.items()})
-
-
-def _rescaled(values: np.ndarray, spectrum: np.ndarray, most: int) -> np.ndarray:
-    """Return IC1 at the first multiple of its penalty where nested sets of series agree."""
-    (periods, n), multiples = values.shape, np.arange(1, 501) / 100
-    shuffled, criteria = values[:, np.random.default_rng(0).permutation(n)], []
-    for size in np.unique(np.linspace(min(n, max(0.75 * n, most + 1)), n, 10).astype(int)):
-        own = spectrum if size == n else eigenvalues(shuffled[:, :size])
-        rate = (size + periods) / (size * periods)
-        extra = np.outer(multiples - 1, -rate * np.log(rate) * np.arange(most + 1))
-        criteria.append(_bai_ng(own, (periods, size), most)["IC1"].to_numpy() + extra)
-    return criteria[-1][_first_stable(np.argmin(criteria, axis=2), most)]
-
-
-def _edge_distribution(spectrum: np.ndarray, most: int) -> tuple[np.ndarray, int]:
-    gaps, count = np.r_[np.nan, -np.diff(spectrum[: most + 1])], most
-    for _ in range(20):
-        ranks = count + np.arange(5)
-        slope = np.polyfit(ranks ** (2 / 3), spectrum[ranks], 1)[0]
-        ratios = gaps / max(2 * abs(slope), 1e-14 * spectrum[0])
-        before, count = count, int(np.flatnonzero(ratios >= 1).max(initial=0))
-        if count == before:
-            break
-    return ratios, count
 
 
 def _most_lags(factors: np.ndarray) -> int:
@@ -228,41 +228,3 @@ def _lag_criteria(factors: np.ndarray, most: int) -> pd.DataFrame:
     fit = np.linalg.slogdet(np.array(covariances))[1]
     size = orders * r**2 / periods
     return pd.DataFrame({"AIC": fit + 2 * size, "BIC": fit + np.log(periods) * size})
-
-
-_MULTIPLES = np.arange(1, 301) / 100
-
-
-def _dynamic_shares(values: np.ndarray, window: int, count: int) -> np.ndarray:
-    """Return the shares of variance of the first `count` dynamic principal components."""
-    rule = spectra.fourier_grid(window)
-    weights = spectra.lag_weights("bartlett", window, len(values))
-    roots = spectra.leading_eigenpairs(values, weights, rule.frequencies, count)[0]
-    return rule.widths @ roots / (values**2).mean(axis=0).sum()
-
-
-def _hallin_liska(values: np.ndarray, window: int, most: int) -> tuple[np.ndarray, pd.DataFrame]:
-    """Return the logarithmic criterion for 0 to `most` shocks, and the table of its stability.
-
-    The penalty's multiple is the first at which nested sets of series agree on fewer than `most`.
-    """
-    periods, n = values.shape
-    shuffled, criteria = values[:, np.random.default_rng(0).permutation(n)], []
-    for size in np.unique(np.linspace(min(n, max(0.7 * n, most + 1)), n, 7).astype(int)):
-        left = 1 - np.r_[0, np.cumsum(_dynamic_shares(shuffled[:, :size], window, most))]
-        rate = min(size, window**2, np.sqrt(periods / window))
-        penalty = (window**-2.0 + np.sqrt(window / periods) + 1 / size) * np.log(rate)
-        penalties = np.outer(_MULTIPLES, penalty * np.arange(most + 1))
-        criteria.append(np.log(left.clip(1e-12)) + penalties)
-    chosen, index = np.argmin(criteria, axis=2), pd.Index(_MULTIPLES, name="multiple")
-    table = pd.DataFrame({"shocks": chosen[-1], "variance": chosen.var(axis=0)}, index)
-    return criteria[-1][_first_stable(chosen, most)], table
-
-
-def _first_stable(chosen: np.ndarray, most: int) -> int:
-    """Return the first multiple from which choices (subsamples, multiples) agree best.
-
-    Agreement must last over five multiples, and not be the trivial one at the largest number.
-    """
-    windows = np.lib.stride_tricks.sliding_window_view(chosen, 5, axis=1)
-    return int(np.argmin(np.where(chosen[-1, :-4] < most, windows.var(axis=(0, 2)), np.inf)))

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -11,10 +11,18 @@ from threadpoolctl import threadpool_limits
 from bayesdfm.core.prediction.forecast import normal_widths
 from bayesdfm.core.protocols import Fitted, Refit
 from bayesdfm.errors import SpecificationError
+from bayesdfm.models.components.least_squares import alternate, filtered
 from bayesdfm.primitives.regression.components import FILLS, principal_components
 from bayesdfm.primitives.regression.variances import usual_lags
 from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.primitives.statespace.parameters import given_factors
+
+
+class Restrictions(NamedTuple):
+    """What sets components by alternating least squares apart."""
+
+    pattern: np.ndarray  # (n, r) ones for the loadings that are free
+    filter_terms: np.ndarray  # (n, p) of the noise's autoregressions
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +32,7 @@ class PCAState(Fitted):
     factors: np.ndarray  # (T, r)
     loadings: np.ndarray  # (n, r)
     weights: np.ndarray  # (n,) of the series, when the components were taken
+    least_squares: Restrictions | None = None
 
     loading_bands: ClassVar[bool] = True
 
@@ -33,13 +42,20 @@ class PCAState(Fitted):
 
     def loading_errors(self) -> np.ndarray:
         """Return standard errors (n, r)."""
-        return _sandwich(self.factors, self._noise(), usual_lags(len(self.factors)))
+        lags = usual_lags(len(self.factors))
+        if self.least_squares is None:
+            return _sandwich(self.factors, self._noise(), lags)
+        free, out = self.least_squares.pattern > 0, np.zeros(self.loadings.shape)
+        noise, factors = filtered(self._noise(), self.factors, self.least_squares.filter_terms)
+        for i, own in enumerate(free):
+            out[i, own] = _sandwich(factors[:, i, own], noise[:, [i]], lags)[0]
+        return out
 
     def band_widths(self, rotation: np.ndarray, prob: float) -> np.ndarray:
         return normal_widths(self.factor_errors() ** 2 @ rotation**2, prob)
 
     def refitter(self) -> Refit:
-        return partial(_refit, self.weights)
+        return partial(_refit, self.weights, self.least_squares)
 
     def _noise(self) -> np.ndarray:
         return (self.structure.panel.values - self.common) / self.structure.scale
@@ -63,9 +79,15 @@ class LocalState(Fitted):
         return self.structure.in_units(np.einsum("tk,tik->ti", self.factors, self.loading_paths))
 
 
-def _refit(weights: np.ndarray, values: np.ndarray, start: LinearParameters) -> LinearParameters:
+def _refit(
+    weights: np.ndarray, how: Restrictions | None, values: np.ndarray, start: LinearParameters
+) -> LinearParameters:
     r, columns = start.coefficients.shape
-    factors = principal_components(values * weights, r, FILLS).factors
+    if how is None:
+        factors = principal_components(values * weights, r, FILLS).factors
+    else:
+        order, weighted = how.filter_terms.shape[1], bool(np.ptp(weights))
+        factors = alternate(values, how.pattern, order, weighted).factors
     return given_factors(values, factors, columns // r)
 
 

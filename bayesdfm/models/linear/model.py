@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from bayesdfm import check
 from bayesdfm.aliases import Aggregation, Lags, Names, Table, Tables
+from bayesdfm.core.blocks import Blocks, as_blocks, check_counts, factor_layout
 from bayesdfm.core.options import (
     check_gaps,
     check_state_size,
@@ -20,15 +22,16 @@ from bayesdfm.core.results.base import Result, reported, state_of
 from bayesdfm.core.structure import net_of, structure_of
 from bayesdfm.data import mixed
 from bayesdfm.data.checks.faults import warn_of_faults
-from bayesdfm.data.checks.usable import check_usable
+from bayesdfm.data.checks.usable import check_usable, refuse_gaps
 from bayesdfm.data.panel import Panel
-from bayesdfm.errors import SpecificationError, listed, suggest
+from bayesdfm.errors import SpecificationError, listed
 from bayesdfm.internals.ahead import compile_ahead
 from bayesdfm.models.linear import means
-from bayesdfm.models.linear.engine import LinearEngine, TwoStepEngine, estimate
+from bayesdfm.models.linear.engine import EMEngine, LinearEngine, TwoStepEngine, estimate
 from bayesdfm.models.linear.result import EMResult, LinearResult, TwoStepResult
-from bayesdfm.models.linear.structure import Blocks, LinearStructure, as_blocks, factor_layout
+from bayesdfm.models.linear.structure import LinearStructure
 from bayesdfm.models.linear.two_step import centred, normalise, rotatable, two_step_parameters
+from bayesdfm.models.linear.whittle import Whittle
 from bayesdfm.primitives.regression.components import FILLS
 from bayesdfm.primitives.statespace.kalman import kalman_filter, kalman_smoother
 from bayesdfm.primitives.statespace.linear import LinearParameters, dynamics_gradient
@@ -57,14 +60,8 @@ class LinearOptions:
     def __post_init__(self) -> None:
         blocks = None if self.blocks is None else as_blocks(self.blocks)
         object.__setattr__(self, "blocks", blocks)
-        for name, given, least in [("n_factors", self.n_factors, 1), ("lags", self.lags, 0)]:
-            for block, count in given.items() if isinstance(given, Mapping) else [(None, given)]:
-                check.count(name, count, least)
-                if block is not None and block not in (blocks or {}):
-                    hint = suggest(block, blocks) if blocks else "Pass blocks too."
-                    raise SpecificationError(
-                        f"{name} names '{block}', which is not a block. {hint}"
-                    )
+        check_counts("n_factors", self.n_factors, 1, blocks)
+        check_counts("lags", self.lags, 0, blocks)
         if self.n_shocks is not None:
             if blocks or not isinstance(self.n_factors, int | np.integer):
                 raise SpecificationError("n_shocks cannot be combined with blocks.")
@@ -243,6 +240,32 @@ class EM(LinearOptions):
         )
         engine = estimate(structure, first, *steps, progress, orientation)
         return reported(EMResult(engine), engine.convergence.faults() + _noise_faults(engine))
+
+    def fit_spectral(self, data: Table, *, max_iter: int = 2000, tol: float = 1e-8) -> EMResult:
+        """Maximise Whittle's likelihood by EM (Fiorentini, Galesi and Sentana, 2018).
+
+        It treats the sample as a circle, so it is near `fit` in long samples. The data must have
+        one frequency and no gaps. ``loglikelihood_path`` is Whittle's, and ``loglikelihood`` the
+        exact one. The arguments are as in `fit`.
+        """
+        check.count("max_iter", max_iter, 1)
+        check.between("tol", tol)
+        panel = mixed.join(data, None, None, self.aggregation)
+        refuse_gaps(panel, "Use fit, which takes any gaps.")
+        structure = set_up(
+            replace(self, means="sample"), panel, "Dynamic factor model by spectral EM"
+        )
+        if structure.rank < structure.n_factors or panel.aggregated:
+            raise SpecificationError(
+                "fit_spectral takes neither n_shocks nor aggregation. Use fit."
+            )
+        with threadpool_limits(1):
+            found, convergence = Whittle(structure).climb(
+                two_step_parameters(structure, FILLS), max_iter, tol
+            )
+        parameters = normalise(structure, found, oriented(structure, self.rotation, None))
+        engine = EMEngine(structure, parameters, convergence, None)
+        return reported(EMResult(engine), convergence.faults() + _noise_faults(engine))
 
 
 def _noise_faults(engine: LinearEngine) -> list[str]:

@@ -40,56 +40,78 @@ class Orders(NamedTuple):
 Indexer = Callable[[np.ndarray, np.ndarray, np.ndarray, int], Index]
 
 
+class Design(NamedTuple):
+    """What an equation predicts, from what besides the factors, and on which periods."""
+
+    observed: list[int]  # columns that enter as they are
+    cumulative: bool  # whether each horizon predicts the sum of the target up to it
+    first: int  # the earliest origin
+
+
 def fit_direct(
     structure: BalancedStructure,
     target: Name,
     horizon: int,
     indexer: Indexer,
     sizes: Sequence[Orders],
+    design: Design,
 ) -> DirectState:
     """Fit the equation of each horizon, choosing among `sizes` by BIC."""
     most = Orders(*np.max(sizes, axis=0).tolist())
     panel, filled = structure.panel, structure.filled()
     i = panel.position(target, "target")
-    check_enough_series(most.n_factors, len(panel.columns) - 1, "the predictors")
-    y, predictors = structure.values()[:, i], np.delete(filled, i, axis=1)
+    if i in design.observed:
+        raise SpecificationError(f"observed cannot name the target '{target}'. Use own_lags.")
+    pooled = ~np.isin(range(len(panel.columns)), [i, *design.observed])
+    check_enough_series(most.n_factors, pooled.sum(), "the predictors")
+    y, predictors = structure.values()[:, i], filled[:, pooled]
     if (slow := own_periods(panel.index, ~np.isnan(y))) is not None:
         raise DataError(
             f"Series '{target}' is {frequency_name(slow)}. Use BridgeEquation, CollapsedDFM or "
             "FactorMIDAS."
         )
-    delay, late = int(np.isnan(y[::-1]).argmin()), _thin_rows(np.delete(panel.values, i, axis=1))
+    delay, late = int(np.isnan(y[::-1]).argmin()), _thin_rows(panel.values[:, pooled])
     aligned = np.pad(predictors, ((late, 0), (0, 0)))[: len(y)]
     own = _shifted(filled[:, i], range(delay, delay + most.own_lags))
+    waits = np.isnan(panel.values[::-1]).argmin(axis=0)  # each enters with its latest release
+    own = np.hstack([*(_shifted(filled[:, k], [waits[k]]) for k in design.observed), own])
     steps, found = np.arange(1 - delay, horizon + 1), []
     for step in steps.tolist():
-        later = _shifted(y, [-step])[:, 0]
-        later[: most.lags + late], later[np.isnan(own).any(axis=1)] = np.nan, np.nan
-        needed = most.n_factors * (most.lags + 1) + most.own_lags + 6
+        later = _shifted(y, range(-step, delay) if design.cumulative else [-step]).sum(axis=1)
+        later[: max(most.lags + late, design.first)], later[np.isnan(own).any(axis=1)] = (
+            np.nan,
+            np.nan,
+        )
+        needed = most.n_factors * (most.lags + 1) + own.shape[1] + 6
         if (count := (~np.isnan(later)).sum()) < needed:
             raise DataError(
                 f"Too few rows: series '{target}' has {count} for the equation of horizon "
                 f"{step}, which needs {needed}. Lower the horizon, factors or lags."
             )
         index = indexer(aligned, later, own, late)
-        found.append((index, _equation(later, index, own, sizes, max(0, step + delay - 1))))
+        overlap, fixed = max(0, step + delay - 1), len(design.observed)
+        found.append((index, _equation(later, index, own, fixed, sizes, overlap)))
     indexes, equations = zip(*found, strict=True)
     errors = np.array([x.residuals / np.linalg.norm(x.residuals) for x in equations])
     sd, factors = np.array([x.sd for x in equations]), indexes[delay].factors
     if late:
         factors = predictors @ np.linalg.lstsq(aligned, factors, rcond=None)[0]
     free = np.ones((len(panel.columns), factors.shape[1]))
+    # Sums are kept as their steps, which add up to the same predictions and variances.
+    change = np.eye(len(steps)) - np.eye(len(steps), k=-1) * design.cumulative
+    chosen = np.zeros((len(steps), len(pooled)), dtype=int)
+    chosen[:, pooled] = [x.chosen for x in indexes]
     return DirectState(
         structure=structure.with_scree(filled),
         target=i,
         factors=factors,
         loadings=regress(structure.values(), factors, free)[0],
         steps=steps,
-        prediction=np.array([x.prediction for x in equations]),
-        prediction_covariance=sd[:, None] * (errors @ errors.T) * sd,
+        prediction=change @ np.array([x.prediction for x in equations]),
+        prediction_covariance=change @ (sd[:, None] * (errors @ errors.T) * sd) @ change.T,
         orders=np.array([x.orders for x in equations]),
         r2=np.array([x.r2 for x in equations]),
-        chosen=np.insert([x.chosen for x in indexes], i, False, axis=1).astype(int),
+        chosen=chosen,
     )
 
 
@@ -108,9 +130,17 @@ class _Equation(NamedTuple):
 
 
 def _equation(
-    later: np.ndarray, index: Index, own: np.ndarray, sizes: Sequence[Orders], overlap: int
+    later: np.ndarray,
+    index: Index,
+    own: np.ndarray,
+    fixed: int,
+    sizes: Sequence[Orders],
+    overlap: int,
 ) -> _Equation:
-    """Regress, and add up the variances of Bai and Ng (2006): noise, coefficients and factors."""
+    """Regress, and add up the variances of Bai and Ng (2006): noise, coefficients and factors.
+
+    The first `fixed` columns of `own` are in every equation.
+    """
     r, terms, used = index.factors.shape[1], 1 + max(x.lags for x in sizes), ~np.isnan(later)
     lagged = np.hstack([_shifted(factor, range(terms)) for factor in index.factors.T])
     z = np.column_stack([np.ones(len(own)), own, lagged])
@@ -119,7 +149,9 @@ def _equation(
     place = 1 + own.shape[1] + np.arange(r * terms).reshape(r, terms)
 
     def solved(size: Orders) -> tuple[float, np.ndarray, np.ndarray]:
-        columns = np.append(range(1 + size.own_lags), place[: size.n_factors, : size.lags + 1])
+        columns = np.append(
+            range(1 + fixed + size.own_lags), place[: size.n_factors, : size.lags + 1]
+        )
         slopes = np.linalg.solve(squares[columns][:, columns], moments[columns])
         left = max(later[used] @ later[used] - slopes @ moments[columns], 1e-300)
         return count * np.log(left) + len(columns) * np.log(count), columns, slopes
@@ -128,7 +160,7 @@ def _equation(
     _, columns, slopes = solved(size)
     residuals = np.where(used, later - z[:, columns] @ slopes, 0)
     lever = z[used][:, columns] @ np.linalg.solve(squares[columns][:, columns], z[-1, columns])
-    on_factors = slopes[1 + size.own_lags :].reshape(size.n_factors, -1)
+    on_factors = slopes[1 + fixed + size.own_lags :].reshape(size.n_factors, -1)
     variance = (
         residuals @ residuals / (count - len(columns))
         + count * long_run_covariance((lever * residuals[used])[:, None], overlap).item()

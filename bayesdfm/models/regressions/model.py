@@ -5,12 +5,13 @@ from dataclasses import KW_ONLY, dataclass, replace
 import numpy as np
 
 from bayesdfm import check, limits
-from bayesdfm.aliases import Aggregation, Name, Names, Table, Tables
+from bayesdfm.aliases import Aggregation, Date, Name, Names, Table, Tables
 from bayesdfm.core.balanced import balanced
 from bayesdfm.core.options import settle_options
 from bayesdfm.core.results.base import reported
 from bayesdfm.core.structure import factor_names, structure_of
 from bayesdfm.data import mixed
+from bayesdfm.data.calendar.lookup import locate
 from bayesdfm.data.checks.faults import warn_of_faults
 from bayesdfm.data.checks.usable import check_enough_series, check_usable
 from bayesdfm.data.frames import as_frame, as_names
@@ -22,6 +23,7 @@ from bayesdfm.models.linear.two_step import centred, normalise, two_step_paramet
 from bayesdfm.models.regressions.bridge import fit_bridge
 from bayesdfm.models.regressions.collapsed import fit_collapsed
 from bayesdfm.models.regressions.direct import (
+    Design,
     Indexer,
     Orders,
     candidates,
@@ -51,17 +53,27 @@ class _Direct:
     horizon: int = 12
     selection: str | None = "bic"
     standardize: bool = True
+    observed: Names | None = None
+    cumulative: bool = False
+    break_date: Date | None = None
 
     def __post_init__(self) -> None:
         check.count("n_factors", self.n_factors, 1)
         check.count("own_lags", self.own_lags)
         check.count("horizon", self.horizon, 1)
         check.choice("selection", self.selection, ["bic", None])
+        check.flag("cumulative", self.cumulative)
+        if self.observed is not None:
+            object.__setattr__(self, "observed", tuple(dict.fromkeys(as_names(self.observed))))
         settle_options(self)
 
     def _fit(self, data: Table, title: str, indexer: Indexer, sizes: list[Orders]) -> DirectResult:
         structure = balanced(data, title, {"n_factors": self.n_factors}, "fill", self.standardize)
-        state = fit_direct(structure, self.target, self.horizon, indexer, sizes)
+        panel, date = structure.panel, self.break_date
+        observed = [panel.position(x, "observed") for x in as_names(self.observed or ())]
+        first = 0 if date is None else locate(panel.index, date, "break_date")
+        design = Design(observed, self.cumulative, first)
+        state = fit_direct(structure, self.target, self.horizon, indexer, sizes, design)
         return reported(DirectResult(state))
 
 
@@ -88,6 +100,12 @@ class DiffusionIndex(_Direct):
     n_predictors : int
     standardize : bool
         Centre and scale each series. False does neither.
+    observed : list of series, optional
+        Predictors that enter every equation with their latest release, and not the factors.
+    cumulative : bool
+        Each equation predicts the target's sum up to its horizon, such as growth over h periods.
+    break_date : date, optional
+        Fit the equations from this date on, the factors on all periods (Stock and Watson, 2009).
     """
 
     n_factors: int = 4
@@ -120,7 +138,7 @@ class ThreePassFilter(_Direct):
 
     Parameters
     ----------
-    target, own_lags, horizon, standardize
+    target, own_lags, horizon, standardize, observed, cumulative, break_date
         As in `DiffusionIndex`.
     n_factors : int
         The number of automatic proxies: the target's future, then each fit's residual.

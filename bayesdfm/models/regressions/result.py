@@ -58,6 +58,20 @@ class DirectResult(Result, kind="direct"):
         spread = Spread(sd=sd[:, 0])
         return Forecast(mean.iloc[:, 0], _spread=spread, _history=history, _joint=joint)
 
+    def cumulated(self, horizon: int) -> Forecast[pd.Series]:
+        """Predict the target's sum from its last release on, to `horizon` periods after the data.
+
+        For a growth rate that is growth over those periods. The intervals are those of the sums.
+        """
+        state, i = self._state, self._state.target
+        _check_request(self._target, None, horizon, self._steps[-1])
+        if not (count := int((state.steps <= horizon).sum())):
+            raise SpecificationError("The target is released through the data. Raise horizon.")
+        mean = self._predict(horizon)[0].iloc[-count:, 0].cumsum()
+        variances = np.diag(state.prediction_covariance.cumsum(axis=0).cumsum(axis=1))[:count]
+        spread = Spread(sd=self._structure.scale[i] * np.sqrt(variances))
+        return Forecast(mean, _spread=spread, _history=0.0 * self._panel.series(i).iloc[-1:])
+
     @property
     def _steps(self) -> pd.Index:
         return pd.Index(self._state.steps, name="horizon")

@@ -1,5 +1,6 @@
 """Regressions on lagged principal components (Gersing, 2024)."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -8,6 +9,7 @@ from threadpoolctl import threadpool_limits
 from bayesdfm.core.balanced import BalancedStructure
 from bayesdfm.errors import SpecificationError, ignoring
 from bayesdfm.models.spectral.structure import LagState
+from bayesdfm.models.spectral.weak_factors import bootstrap_tests
 from bayesdfm.primitives.dynamics.var import lag_matrix
 from bayesdfm.primitives.regression.components import principal_components
 from bayesdfm.primitives.regression.variances import long_run_covariance
@@ -15,7 +17,7 @@ from bayesdfm.primitives.regression.variances import long_run_covariance
 _FOLDS = 8
 
 
-def regress_on_lags(structure: BalancedStructure, p: int, lasso: bool) -> LagState:
+def regress_on_lags(structure: BalancedStructure, p: int, lasso: bool, bootstrap: bool) -> LagState:
     """Regress each series on the components and on `p` lags, or on those that the lasso keeps."""
     values, r = structure.filled(), structure.n_factors
     needed = p + (2 * r + 24 if lasso else r * (p + 1) + 2)
@@ -39,7 +41,9 @@ def regress_on_lags(structure: BalancedStructure, p: int, lasso: bool) -> LagSta
             coefficients[i, used], errors[i, used] = estimate, np.sqrt(np.diag(covariance))
             tests[i] = estimate[r:] @ np.linalg.pinv(covariance[r:, r:]) @ estimate[r:]
     weights, static = np.linalg.pinv(loadings).T, np.linalg.lstsq(now, y, rcond=None)[0].T
-    return LagState(structure.with_scree(values), p, weights, coefficients, errors, static, tests)
+    state = LagState(structure.with_scree(values), p, weights, coefficients, errors, static, tests)
+    with threadpool_limits(1):
+        return replace(state, lag_tests=bootstrap_tests(y, now, past)) if bootstrap else state
 
 
 def _lasso(x: np.ndarray, y: np.ndarray) -> np.ndarray:

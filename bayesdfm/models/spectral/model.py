@@ -12,10 +12,12 @@ from bayesdfm.aliases import Seed, Table
 from bayesdfm.core.balanced import balanced
 from bayesdfm.core.options import settle_options
 from bayesdfm.core.results.base import reported
-from bayesdfm.errors import SpecificationError
+from bayesdfm.errors import SpecificationError, quietly
 from bayesdfm.models.spectral.distributed_lag import regress_on_lags
+from bayesdfm.models.spectral.reconstruction import dynamic_component
 from bayesdfm.models.spectral.result import (
     DistributedLagResult,
+    DynamicComponentsResult,
     DynamicPCAResult,
     GeneralizedPCAResult,
     OneSidedResult,
@@ -23,6 +25,7 @@ from bayesdfm.models.spectral.result import (
 from bayesdfm.models.spectral.structure import (
     GeneralizedState,
     OneSidedState,
+    ReconstructionState,
     SpectralStructure,
     TwoSidedState,
 )
@@ -223,6 +226,9 @@ class DistributedLagDFM:
         that roll through the first 80% of the sample. The current components are always kept.
     missing, standardize
         As in `DynamicPCA`.
+    test : {"bootstrap", "wald"}, optional
+        For ``weak_factor_test``. The first allows for the choice of lags, and is the default after
+        the lasso. The second tests the lags that were kept, as if they had been given.
     """
 
     n_factors: int = 1
@@ -231,16 +237,72 @@ class DistributedLagDFM:
     selection: str = "lasso"
     missing: str = "raise"
     standardize: bool = True
+    test: str | None = None
 
     def __post_init__(self) -> None:
         check.count("n_factors", self.n_factors, 1)
         check.count("lags", self.lags, 1)
         check.choice("selection", self.selection, ["lasso", "all"])
+        check.choice("test", self.test, [None, "bootstrap", "wald"])
         settle_options(self)
 
     def fit(self, data: Table) -> DistributedLagResult:
         """Estimate from (T, n) stationary data."""
         title, counts = "Distributed-lag dynamic factor model", {"n_factors": self.n_factors}
         structure = balanced(data, title, counts, self.missing, self.standardize)
-        state = regress_on_lags(structure, self.lags, self.selection == "lasso")
-        return reported(DistributedLagResult(state))
+        lasso = self.selection == "lasso"
+        state = regress_on_lags(
+            structure, self.lags, lasso, self.test == "bootstrap" if self.test else lasso
+        )
+        many = not (lasso or self.test) and 40 * self.n_factors * self.lags > len(
+            structure.panel.index
+        )
+        fault = "With so many lags weak_factor_test rejects too often. Pass test='bootstrap'."
+        return reported(DistributedLagResult(state), [fault] * many)
+
+
+@dataclass(frozen=True)
+class DynamicComponents:
+    """The components whose lags reconstruct the data with the least error (Peña and Yohai, 2016).
+
+    No spectrum is estimated, and the series may trend. Each component takes what the last left.
+
+    Parameters
+    ----------
+    n_factors, lags : int
+    missing : str
+        As in `DynamicPCA`.
+    standardize : bool
+        Scale each series. Every one has a constant either way.
+    """
+
+    n_factors: int = 1
+    _: KW_ONLY
+    lags: int = 1
+    missing: str = "raise"
+    standardize: bool = True
+
+    def __post_init__(self) -> None:
+        check.count("n_factors", self.n_factors, 1)
+        check.count("lags", self.lags)
+        settle_options(self)
+
+    def fit(self, data: Table, *, tol: float = 1e-4) -> DynamicComponentsResult:
+        """Estimate from (T, n) data, until a round lowers the error by under the share `tol`."""
+        check.between("tol", tol, 0, 1)
+        title, counts = "Dynamic components by least squares", {"n_factors": self.n_factors}
+        with quietly():  # trends and seasons are no faults here
+            structure = balanced(data, title, counts, self.missing, self.standardize)
+        values, parts = structure.filled(), []
+        check.count("lags", self.lags, 0, len(values) // 3)
+        left = values.copy()
+        for _ in range(self.n_factors):
+            parts.append(dynamic_component(left, self.lags, tol))
+            left -= parts[-1][2]
+        paths, slopes, _, settled = zip(*parts, strict=True)
+        loadings = np.array(slopes).transpose(2, 1, 0).reshape(values.shape[1], -1)
+        state = ReconstructionState(
+            structure.with_scree(values), np.column_stack(paths), loadings, values - left
+        )
+        faults = ["The fit did not converge. Raise tol."] * (not all(settled))
+        return reported(DynamicComponentsResult(state), faults)

@@ -14,7 +14,7 @@ from bayesdfm.data import mixed
 from bayesdfm.data.aggregation import WEIGHTS
 from bayesdfm.data.calendar.periods import future_index, holding, same_calendar
 from bayesdfm.data.frames import as_frame
-from bayesdfm.errors import DataError
+from bayesdfm.errors import DataError, SpecificationError
 from bayesdfm.models.spectral.structure import SpectralStructure
 from bayesdfm.primitives.spectral import spectra
 from bayesdfm.primitives.spectral.spectra import generalized_weights
@@ -48,10 +48,15 @@ def filter_forecast(
     return Forecast(frame, _spread=spread, _history=panel.frame(), _joint=joint)
 
 
-def long_cycles(structure: SpectralStructure, target: Name | Table, shortest: float) -> np.ndarray:
+def long_cycles(
+    structure: SpectralStructure, target: Name | Table, shortest: float, whole: bool
+) -> np.ndarray:
     """Project a series' cycles of `shortest` periods or more on current data; shape (T,)."""
     fitted, rule = structure.fitted, spectra.band(0, 2 * np.pi / shortest, structure.window)
-    weights = generalized_weights(fitted, *structure.eigenpairs(rule), rule, structure.n_factors)
+    if whole and len(fitted) <= fitted.shape[1]:
+        raise SpecificationError("covariance='whole' needs more periods than series.")
+    pairs = structure.eigenpairs(rule)
+    weights = generalized_weights(fitted, *pairs, rule, structure.n_factors, whole)
     y, months = _target(structure, target)
     factors = fitted @ weights, structure.filled() @ weights
     past, now = (signal.lfilter(months, 1, x, axis=0) for x in factors)

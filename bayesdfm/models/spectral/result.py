@@ -19,6 +19,7 @@ from bayesdfm.models.spectral.structure import (
     GeneralizedState,
     LagState,
     OneSidedState,
+    ReconstructionState,
     SpectralStructure,
     TwoSidedState,
 )
@@ -125,7 +126,9 @@ class GeneralizedPCAResult(SpectralResult, kind="generalized-pca"):
 
         return filter_forecast(self._structure, horizon, predict)
 
-    def growth_indicator(self, target: Name | Table, *, shortest: float | None = None) -> pd.Series:
+    def growth_indicator(
+        self, target: Name | Table, *, shortest: float | None = None, covariance: str = "diagonal"
+    ) -> pd.Series:
         """Estimate a series' medium- to long-run part, as Eurocoin does (Altissimo et al., 2010).
 
         The target's cycles of `shortest` periods or more are projected on the combinations of
@@ -138,10 +141,15 @@ class GeneralizedPCAResult(SpectralResult, kind="generalized-pca"):
             estimates, in each month, growth over the three months that end there.
         shortest : float, optional
             By default one year.
+        covariance : {"diagonal", "whole"}
+            What the common cycles' variance is set against: each series' other variance, or the
+            data's whole covariance, as in Altissimo et al. (2001). That needs many more periods
+            than series.
         """
         shortest = periods_per_year(self._panel.index) if shortest is None else shortest
         check.between("shortest", shortest, 2)
-        growth = long_cycles(self._structure, target, shortest)
+        check.choice("covariance", covariance, ["diagonal", "whole"])
+        growth = long_cycles(self._structure, target, shortest, covariance == "whole")
         return self._structure.by_period("growth_indicator", growth)
 
     def update(self, data: Table, *, quarterly: Table | None = None) -> Self:
@@ -196,7 +204,7 @@ class DistributedLagResult(Result, kind="distributed-lag"):
     """Regressions on principal components and their lags, which count as zero before the data.
 
     ``"loadings"`` have Newey-West standard errors, NaN for lags that were dropped. After the lasso
-    these and `weak_factor_test` are optimistic: they ignore that the data chose the lags.
+    these are optimistic: they ignore that the data chose the lags.
     ``"variance_decomposition"`` has a figure.
     """
 
@@ -223,7 +231,10 @@ class DistributedLagResult(Result, kind="distributed-lag"):
 
     @property
     def weak_factor_test(self) -> pd.DataFrame:
-        """The Wald ``statistic`` that a series' ``n_lags`` lags are zero, and its ``p_value``."""
+        """The ``statistic`` that ``n_lags`` of a series' lags are zero, and its ``p_value``."""
+        if (tests := self._state.lag_tests) is not None:
+            found = pd.DataFrame(tests, self._panel.columns, ["statistic", "n_lags", "p_value"])
+            return found.astype({"n_lags": int})
         wald = self._state.wald
         count = np.isfinite(self._state.standard_errors).sum(axis=1) - self._structure.n_factors
         p_value = np.where(count > 0, special.chdtrc(count.clip(1), wald), 1.0)
@@ -253,3 +264,14 @@ class DistributedLagResult(Result, kind="distributed-lag"):
     def _report(self) -> list[str]:
         table = self.variance_decomposition.join(self.weak_factor_test).nlargest(15, "weak")
         return ["The largest weak shares\n" + table.to_string(float_format="{:.3f}".format)]
+
+
+class DynamicComponentsResult(Result, kind="dynamic-components"):
+    """Components of unit variance. Each uses later data too, so they cannot forecast."""
+
+    _state: ReconstructionState
+
+    @property
+    def mean_squared_error(self) -> float:
+        """That of the `common_component` over all observed cells, in the input's units."""
+        return float(np.nanmean(self.idiosyncratic.to_numpy() ** 2))

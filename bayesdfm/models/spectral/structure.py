@@ -1,15 +1,21 @@
 """Estimates that are fixed linear filters of the scaled data."""
 
-from dataclasses import dataclass
-from functools import cached_property
+import zlib
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from bayesdfm.core.balanced import BalancedStructure
-from bayesdfm.core.protocols import Fitted
+from bayesdfm.core.protocols import Fitted, Refit
 from bayesdfm.core.saving.fields import saved_as
 from bayesdfm.primitives.dynamics.var import lag_matrix
+from bayesdfm.primitives.regression.components import FILLS, principal_components, within_range
 from bayesdfm.primitives.spectral import spectra
+from bayesdfm.primitives.spectral.block_vars import one_sided_filters
+from bayesdfm.primitives.statespace.linear import LinearParameters
+
+_REFIT_ORDERINGS = 4
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -51,6 +57,20 @@ class TwoSidedState(Fitted):
 
 
 @dataclass(frozen=True, eq=False)
+class ReconstructionState(Fitted):
+    """Components, and what they and their lags reconstruct."""
+
+    structure: BalancedStructure
+    factors: np.ndarray  # (T, r)
+    loadings: np.ndarray  # (n, r * (lags + 1))
+    reconstruction: np.ndarray  # (T, n) scaled
+
+    @property
+    def common(self) -> np.ndarray:
+        return self.structure.in_units(self.reconstruction)
+
+
+@dataclass(frozen=True, eq=False)
 class GeneralizedState(Fitted):
     """``factors = data @ weights``."""
 
@@ -85,6 +105,31 @@ class OneSidedState(Fitted):
         """Return each period's prediction (T, n) of the scaled data, `horizon` periods later."""
         return _filtered(self.factors, self.responses[horizon:].mT)
 
+    def moving_average(self) -> LinearParameters:
+        return _as_parameters(self.responses, self.structure.values() - self.predicted(0))
+
+    def refitter(self) -> Refit:
+        return partial(_refit, replace(self.structure, fitted=np.zeros(0)), len(self.filters) - 1)
+
+
+def _as_parameters(responses: np.ndarray, noise: np.ndarray) -> LinearParameters:
+    (_, n, q), variance = responses.shape, np.nanmean(noise**2, axis=0).clip(1e-8)
+    return LinearParameters(
+        np.hstack(list(responses)), np.zeros((n, 0)), variance, np.zeros((q, 0)), np.eye(q)
+    )
+
+
+def _refit(
+    structure: SpectralStructure, lags: int, values: np.ndarray, _: object
+) -> LinearParameters:
+    """A few orderings do here, and differ from one panel to the next."""
+    filled = within_range(principal_components(values, structure.n_shocks, FILLS).filled, values)
+    rule, rng = structure.grid(), np.random.default_rng(zlib.crc32(filled[0].round(3).tobytes()))
+    pairs = replace(structure, fitted=filled).eigenpairs(rule)
+    orders = [rng.permutation(values.shape[1]) for _ in range(_REFIT_ORDERINGS)]
+    filters, responses = one_sided_filters(filled, *pairs, rule, lags, orders)
+    return _as_parameters(responses, values - _filtered(_filtered(filled, filters), responses.mT))
+
 
 @dataclass(frozen=True, eq=False)
 class LagState(Fitted):
@@ -97,6 +142,7 @@ class LagState(Fitted):
     standard_errors: np.ndarray  # of those; NaN for lags that were dropped
     static_loadings: np.ndarray  # (n, r) without the lags
     wald: np.ndarray  # (n,) the statistic that the lags are zero
+    lag_tests: np.ndarray | None = None  # (n, 3) those of `bootstrap_tests`, which then replace it
 
     @cached_property
     def factors(self) -> np.ndarray:

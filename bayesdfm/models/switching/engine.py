@@ -67,7 +67,7 @@ class SwitchingEngine(Fitted):
         total = self.loadings[:, :: structure.n_factors].sum(axis=1)
         spread = structure.scale if structure.standardize else structure.parts.tail.spread
         weights = ~np.isin(range(len(spread)), structure.panel.indirect) / spread
-        return np.sign(total) * weights / weights.sum()
+        return np.sign(total) * weights / weights[total != 0].sum()
 
     def regime_draws(self, kind: str) -> np.ndarray:
         """Return the "smoothed", "filtered" or "predicted" probabilities (D, T, M)."""

@@ -5,11 +5,11 @@ from functools import partial
 from typing import Literal
 
 from bayesdfm import check
-from bayesdfm.aliases import Aggregation, Lags, Name, Priors, Seed, Table, Tables
+from bayesdfm.aliases import Aggregation, Lags, Name, Names, Priors, Seed, Table, Tables
 from bayesdfm.core.options import noise_order, settle_options
 from bayesdfm.core.results.base import reported
 from bayesdfm.data import mixed
-from bayesdfm.data.frames import as_frame
+from bayesdfm.data.frames import as_frame, as_names
 from bayesdfm.data.panel import Panel, panel_of
 from bayesdfm.errors import SpecificationError
 from bayesdfm.internals.ahead import compile_ahead
@@ -47,6 +47,8 @@ _CYCLE_TAKES: dict[str, tuple[object, ...]] = {
     "loading_lags": (0, {}),
     "idiosyncratic": ("white", "ar1"),
     "standardize": (True,),
+    "duration_dependence": (False,),
+    "second_factor": (None,),
 }
 
 
@@ -60,7 +62,7 @@ class MarkovSwitchingDFM:
     The textbook model is that of Chauvet (1998) and Kim and Nelson (1998), with Kim's (1994)
     approximate likelihood, on adjusted data. It is chosen by passing `local_mean_years` or
     `outlier_threshold`, or by what only it has: more factors, regimes or lags, a switching
-    intercept or variance, or ``standardize=False``.
+    intercept or variance, duration dependence, or ``standardize=False``.
 
     Parameters
     ----------
@@ -105,6 +107,11 @@ class MarkovSwitchingDFM:
     means : {"auto", "sample"}
         By default the mean of a series with under ten years of data, in a longer panel, is
         corrected for the state of the economy in those years. "sample" takes it as it is.
+    duration_dependence : bool
+        Let the odds that a regime ends change with its age (Kim and Nelson, 1998).
+    second_factor : list of series, optional
+        These load on a second factor alone, and the others on the first. It has two regimes of its
+        own, whose low one shifts the odds of the first's (Chauvet and Senyuz, 2016).
     """
 
     n_factors: int = 1
@@ -125,6 +132,8 @@ class MarkovSwitchingDFM:
     trend: bool | None = None
     fat_tails: bool | None = None
     means: str = "auto"
+    duration_dependence: bool = False
+    second_factor: Names | None = None
 
     def __post_init__(self) -> None:
         check.count("n_factors", self.n_factors, 1)
@@ -138,6 +147,14 @@ class MarkovSwitchingDFM:
                 check.between(name, getattr(self, name))
         check.choice("means", self.means, ["auto", "sample"])
         check.flag("switching_variance", self.switching_variance)
+        check.flag("duration_dependence", self.duration_dependence)
+        if second := self.second_factor is not None:
+            object.__setattr__(self, "second_factor", tuple(as_names(self.second_factor)))
+            check.count("With second_factor, n_factors", self.n_factors, 1, 2)
+        if (extended := second + self.duration_dependence) > 1 or (extended and self.n_regimes > 2):
+            raise SpecificationError(
+                "duration_dependence and second_factor need n_regimes=2, and exclude each other."
+            )
         settle_options(self)
         for name in ("trend", "fat_tails"):
             check.choice(name, getattr(self, name), [None, True, False])
@@ -277,7 +294,7 @@ class MarkovSwitchingDFM:
         """
         check.count("starts", starts, 1)
         check.count("max_iter", max_iter, 1)
-        if self.n_factors > 1 or self.loading_lags:
+        if self.n_factors > 1 or self.loading_lags or self.second_factor is not None:
             raise SpecificationError("fit_two_step needs n_factors=1 and loading_lags=0.")
         self._refuse_parts("fit_two_step")
         panel = panel_of(as_frame(data))

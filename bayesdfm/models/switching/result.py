@@ -22,7 +22,8 @@ from bayesdfm.models.switching.cycle.filtering import CycleFilter
 from bayesdfm.models.switching.engine import MLEngine, SampledEngine, SwitchingEngine
 from bayesdfm.models.switching.faults import cycle_faults
 from bayesdfm.models.switching.news import explain
-from bayesdfm.models.switching.textbook.structure import SwitchingStructure
+from bayesdfm.models.switching.textbook.filtering import Filter
+from bayesdfm.models.switching.textbook.structure import SECOND_REGIMES, SwitchingStructure
 from bayesdfm.models.switching.two_step import ComponentEngine
 
 _RECESSION = "recession_probability"
@@ -49,10 +50,32 @@ class SwitchingResult(StateSpaceResult):
         """
         return self._structure.by_period(_RECESSION, self._state.recession_draws(kind).mean(axis=0))
 
-    def regime_probabilities(self, kind: str = "smoothed") -> pd.DataFrame:
-        """Return the probability of every regime, shape (T, M), from the lowest mean up."""
+    def regime_probabilities(self, kind: str = "smoothed", *, factor: str = "F1") -> pd.DataFrame:
+        """Return the probability of every regime, shape (T, M), from the lowest mean up.
+
+        A fit with ``second_factor`` has regimes for ``factor="F2"`` too.
+        """
+        found = self._state.filter
+        second = isinstance(found, Filter) and found.structure.second_switches
+        check.choice("factor", factor, ["F1", "F2"][: 1 + second])
+        if factor == "F2" and isinstance(found, Filter):
+            check.choice("kind", kind, ["smoothed", "filtered", "predicted"])
+            values = getattr(found.probabilities(second=True), kind).mean(axis=0)
+            return pd.DataFrame(values, self._panel.index, SECOND_REGIMES)
         values = self._state.regime_draws(kind).mean(axis=0)
         return pd.DataFrame(values, self._panel.index, self._state.structure.regimes())
+
+    def hazards(self, horizon: int) -> pd.DataFrame:
+        """Return the chance that each regime ends at ages 1 to `horizon`, if it has lasted so long.
+
+        It is for the textbook model, and is constant unless that has ``duration_dependence`` or a
+        ``second_factor``.
+        """
+        check.count("horizon", horizon, 1, limits.MOST_AHEAD)
+        if not isinstance(found := self._state.filter, Filter):
+            raise SpecificationError("hazards needs the textbook model: see duration_dependence.")
+        ages = pd.RangeIndex(1, horizon + 1, name="age")
+        return pd.DataFrame(found.hazards(horizon).mean(axis=0), ages, found.structure.regimes())
 
     def recession_forecast(self, horizon: int) -> Forecast[pd.Series]:
         """Return the probability of being in recession 1 to `horizon` periods after the data.

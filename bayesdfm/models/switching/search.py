@@ -43,6 +43,10 @@ _LINKS = {
     "noise_pacf": _CORRELATION,
     "factor_pacf": _CORRELATION,
     "stay": _PROBABILITY,
+    "second_stay": _PROBABILITY,
+    "second_gap": _POSITIVE,
+    "second_effect": Link(np.asarray, np.asarray, 10.0),
+    "duration_effect": Link(np.asarray, np.asarray, 5.0),
     "destination": Link(_shares, lambda x: np.log(x[:, 1:] / x[:, :1]), 12.0),
 }
 

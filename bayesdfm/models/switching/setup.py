@@ -1,16 +1,18 @@
 """From a model's options and a panel to a structure."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesdfm.aliases import Table
+from bayesdfm.aliases import Names, Table
 from bayesdfm.core.options import check_gaps, check_state_size, lagged_loadings, noise_order
 from bayesdfm.core.regressors import fit_regressors
 from bayesdfm.core.structure import factor_names, net_of
 from bayesdfm.data.aggregation import YEAR_ON_YEAR
 from bayesdfm.data.checks.faults import warn_of_faults
 from bayesdfm.data.checks.usable import check_usable
+from bayesdfm.data.frames import as_names
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import SpecificationError
 from bayesdfm.models.parts.drift import TREND_YEARS, Drift
@@ -20,7 +22,8 @@ from bayesdfm.models.parts.tail import Tail, ordinary_moments, robust_moments
 from bayesdfm.models.switching.covariates import fit_covariates
 from bayesdfm.models.switching.cycle.calibration import calibrate
 from bayesdfm.models.switching.cycle.structure import CycleStructure
-from bayesdfm.models.switching.textbook.start import choose_anchors
+from bayesdfm.models.switching.textbook.chain import PHASES
+from bayesdfm.models.switching.textbook.start import block_anchors, choose_anchors, typical_cycle
 from bayesdfm.models.switching.textbook.structure import SwitchingStructure
 
 if TYPE_CHECKING:
@@ -86,14 +89,18 @@ def set_up_textbook(
     exog: Table | None = None,
 ) -> SwitchingStructure:
     """Check a panel against a model's options, adjust the data, and fix the factors' signs."""
-    r, n = model.n_factors, len(panel.columns)
+    second = model.second_factor is not None
+    r, n = 2 if second else model.n_factors, len(panel.columns)
+    states = model.n_regimes * (PHASES if model.duration_dependence else 1 + second)
+    if covariates is not None and states > model.n_regimes:
+        raise SpecificationError("covariates cannot go with duration_dependence or second_factor.")
     panel = panel if model.standardize else panel.without_length_effects()
     years = _adjustment(model.local_mean_years, model.trend, 10)
     threshold = _adjustment(model.outlier_threshold, model.fat_tails, 3.0)
     order = noise_order(model.idiosyncratic)
     check_usable(panel, 10 * model.n_regimes + model.lags + order)
-    check_state_size(panel, r, model.lags, model.loading_lags, order, model.n_regimes**2)
-    if r > 1 and n <= 2 * r:
+    check_state_size(panel, r, model.lags, model.loading_lags, order, states**2)
+    if r > 1 and n <= 2 * r and not second:
         raise SpecificationError(
             f"n_factors={r} needs at least {2 * r + 1} series, and there are {n}."
         )
@@ -111,6 +118,10 @@ def set_up_textbook(
     free = lagged_loadings(panel, model.loading_lags, r)
     for k in range(1, r):
         free[anchors[k], k + 1 : r] = 0  # fixes the rotation of the factors that do not switch
+    if second:
+        members = _two_blocks(panel, model.second_factor, first)
+        anchors = block_anchors(panel, values, members, first)
+        free *= np.tile(members, free.shape[1] // 2)
     structure = SwitchingStructure(
         panel=panel,
         title=f"{method} Markov-switching dynamic factor model",
@@ -131,9 +142,25 @@ def set_up_textbook(
         anchors=anchors,
         free_loadings=free,
         covariates=fit_covariates(covariates, panel.index),
+        second_switches=second,
     )
+    if model.duration_dependence:  # a regime is old after about its typical length
+        ageing = np.minimum((PHASES - 1) / typical_cycle(structure)[0], 0.9)
+        structure = replace(structure, ageing=ageing.tolist())
     check_gaps(panel, structure.data().observations)
     return structure
+
+
+def _two_blocks(panel: Panel, names: Names, procyclical: int | None) -> np.ndarray:
+    """Mark the series (n, 2) of the first factor and of the second."""
+    own = np.isin(
+        range(len(panel.columns)), [panel.position(x, "second_factor") for x in as_names(names)]
+    )
+    if own.all() or not own.any():
+        raise SpecificationError("second_factor must name some of the series, and not all.")
+    if procyclical is not None and own[procyclical]:
+        raise SpecificationError("procyclical must be a series of the first factor.")
+    return np.column_stack([~own, own])
 
 
 def _mean_errors(model: "MarkovSwitchingDFM", panel: Panel, values: np.ndarray) -> np.ndarray:

@@ -5,6 +5,9 @@ The first of r factors switches. With ``phi`` its autoregression and S the regim
 - switching intercept: ``f[t] = mean[S[t]] + phi(f[t-1], ...) + sd[S[t]] * shock``
 - switching mean: ``f[t] = mean[S[t]] + g[t]`` and ``g[t] = phi(g[t-1], ...) + sd[S[t]] * shock``
 
+The second factor may have an intercept for each regime too. A regime here is any state of the
+chain, so it may stand for a pair of regimes, or for a phase of one.
+
 The state stacks the factors and their lags, then what any slower series need, then, for a
 switching mean, the lags of g.
 """
@@ -41,6 +44,7 @@ class SwitchingData(NamedTuple):
     covariates: Floats2  # (T, c) row t bears on the move into period t
     deviations: int  # entries at the end of the core state that are lags of g
     level: Floats1  # (m,) the state's first mean, for a first factor that has long been one
+    second_level: Floats1  # (m,) the same for the second
 
 
 class SwitchingParameters(NamedTuple):
@@ -54,6 +58,7 @@ class SwitchingParameters(NamedTuple):
     regime_sd: Floats1  # (M,), or (1,) when the regimes share it
     transition: Floats2  # (M, M) from row to column, with the covariates at zero
     covariate_effect: Floats2  # (M, c) on the log odds of staying
+    second_mean: Floats1 = np.zeros(0)  # (M,) the second factor's intercepts, if it switches
 
 
 def switching_size(
@@ -88,9 +93,10 @@ def arrange_switching(
         extra=deviations,
     )
     covariates = np.zeros((len(values), 0)) if covariates is None else covariates
-    level = 1.0 * np.isin(range(observations.size), range(0, observations.stacked, n_factors))
-    level = held_level(observations.timeline.cumulators, level.astype(float))
-    return SwitchingData(observations, np.array(covariates, order="C"), deviations, level)
+    places = (range(k, observations.stacked, n_factors) for k in (0, min(1, n_factors - 1)))
+    marks = (np.isin(range(observations.size), x).astype(float) for x in places)
+    first, second = (held_level(observations.timeline.cumulators, x) for x in marks)
+    return SwitchingData(observations, np.array(covariates, order="C"), deviations, first, second)
 
 
 @kernel
@@ -142,6 +148,10 @@ def switching_state_space(
         drifts[j, 0], log_probabilities[j] = parameters.regime_mean[j], math.log(probabilities[j])
         for i in range(m):
             means[j, i] = multiplier * parameters.regime_mean[j] * data.level[i]
+        if len(parameters.second_mean):
+            drifts[j, 1], held = parameters.second_mean[j], _held(parameters.factor_ar[1])
+            for i in range(m):
+                means[j, i] += held * parameters.second_mean[j] * data.second_level[i]
         shock, cumulators = shocks[min(j, kinds - 1)], data.observations.timeline.cumulators
         copy(
             initial_covariance(cumulators, len(cumulators.lead) - 1, transition, shock),
@@ -173,11 +183,19 @@ def switching_loglikelihood(
 
     multiplier, d_persistence = _multiplier(data, parameters.factor_ar), 0.0
     d_regime_mean, d_initial = np.empty(regimes), np.empty((m, m))
+    d_second_mean, d_second_persistence = np.empty(len(parameters.second_mean)), 0.0
     for j in range(regimes):
         d_regime_mean[j] = d.drifts[j, 0]
         for i in range(m):
             d_regime_mean[j] += multiplier * d.means[0, j, i] * data.level[i]
-            d_persistence += multiplier * d.means[0, j, i] * model.initial_means[j, i]
+            start = multiplier * parameters.regime_mean[j] * data.level[i]
+            d_persistence += multiplier * d.means[0, j, i] * start
+        if len(d_second_mean):
+            held, d_start = _held(parameters.factor_ar[1]), 0.0
+            for i in range(m):
+                d_start += held * d.means[0, j, i] * data.second_level[i]
+            d_second_mean[j] = d.drifts[j, 1] + d_start
+            d_second_persistence += held * parameters.second_mean[j] * d_start
         copy(d.covariances[0, j], d_initial, m, m)
         kind, cumulators = min(j, kinds - 1), model.timeline.cumulators
         initial_pullback(
@@ -191,6 +209,7 @@ def switching_loglikelihood(
                 d_factor_ar[k, lag] = d.transition[0, g + lag] + d.transition[g, g + lag]
             else:
                 d_factor_ar[k, lag] = d.transition[k, lag * r + k] + (k == 0) * d_persistence
+                d_factor_ar[k, lag] += (k == 1) * d_second_persistence
     for j in range(kinds):
         d_variance = d.shocks[j, 0, 0]
         if g < m:
@@ -222,7 +241,7 @@ def switching_loglikelihood(
         d_noise_sd[i] *= 2.0 * parameters.noise_sd[i]
     gradient = SwitchingParameters(
         d_loadings, d_noise_ar, d_noise_sd, d_factor_ar,
-        d_regime_mean, d_regime_sd, d_transition, d_effect,
+        d_regime_mean, d_regime_sd, d_transition, d_effect, d_second_mean,
     )  # fmt: skip
     return total if math.isfinite(total) else -math.inf, gradient
 
@@ -249,10 +268,15 @@ def draw_paths(
 @kernel
 def _multiplier(data: SwitchingData, factor_ar: Floats2) -> float:
     """Return the first factor's long-run mean per unit of drift."""
+    return _held(factor_ar[0]) if data.deviations == 0 else 1.0
+
+
+@kernel
+def _held(ar: Floats1) -> float:
+    """Return an autoregression's mean per unit of intercept."""
     rest = 1.0
-    if data.deviations == 0:
-        for coefficient in factor_ar[0]:
-            rest -= coefficient
+    for coefficient in ar:
+        rest -= coefficient
     return 1.0 / rest
 
 

@@ -181,17 +181,24 @@ def _lanczos(
 
 
 def generalized_weights(
-    values: Floats, roots: Floats, vectors: np.ndarray, rule: Band, count: int
+    values: Floats, roots: Floats, vectors: np.ndarray, rule: Band, count: int, whole: bool = False
 ) -> Floats:
     """Return weights (n, at most `count`) that favour the common variance within a band.
 
-    They maximise its ratio to the sum of each series' other variance. The combinations of the
-    (T, n) values that they make are uncorrelated, with a mean square of one.
+    They maximise its ratio to the sum of each series' other variance, or to the combination's
+    `whole` variance. The combinations of the (T, n) values that they make are uncorrelated, with a
+    mean square of one.
     """
     root = np.hstack(list(vectors * np.sqrt(roots * rule.widths[:, None])[:, None]))
     root, total = np.hstack([root.real, root.imag]), (values**2).mean(axis=0)
     other = np.sqrt(np.maximum(total - (root**2).sum(axis=1), 1e-4 * total))[:, None]
-    directions, sizes, _ = np.linalg.svd(root / other, full_matrices=False)
-    weights = directions[:, : min(count, (sizes > 1e-8 * sizes[0]).sum())] / other
+    inverse = None
+    if whole:
+        spread, axes = np.linalg.eigh(values.T @ values / len(values))
+        inverse = axes[:, (kept := spread > 1e-8 * spread[-1])] / np.sqrt(spread[kept])
+    scaled = root / other if inverse is None else inverse.T @ root
+    directions, sizes, _ = np.linalg.svd(scaled, full_matrices=False)
+    directions = directions[:, : min(count, (sizes > 1e-8 * sizes[0]).sum())]
+    weights = directions / other if inverse is None else inverse @ directions
     triangle = np.linalg.qr(values @ weights / np.sqrt(len(values)), mode="r")
     return weights @ np.linalg.inv(triangle)

@@ -96,3 +96,63 @@ def test_factor_garch_recovers_the_process():
     np.testing.assert_allclose(fit.forecast(300)[[0, -1]], [fit.covariance(), data.cov()], rtol=0.2)
     with pytest.raises(bd.DataError, match="'x0' lacks 1980-01"):
         bd.factor_garch(monthly(np.r_[np.full((1, 12), np.nan), data[:50]]))
+
+
+@pytest.mark.parametrize("long_only", [False, True])
+def test_a_target_return_matches_an_optimiser(long_only):
+    rng = np.random.default_rng(0)
+    covariance, means = pd.DataFrame(rng.normal(size=(30, 8))).cov(), pd.Series(rng.normal(size=8))
+    target = 0.8 * means.max()
+    found = bd.minimum_variance(covariance, means=means[::-1], target=target, long_only=long_only)
+    theirs = optimize.minimize(
+        lambda w: w @ covariance.to_numpy() @ w,
+        np.full(8, 1 / 8),
+        bounds=[(0 if long_only else None, None)] * 8,
+        constraints={"type": "eq", "fun": lambda w: [w.sum() - 1, w @ means - target]},
+        tol=1e-14,
+    )
+    np.testing.assert_allclose(found, theirs.x, atol=1e-6)
+    with pytest.raises(bd.SpecificationError, match="out of reach"):
+        bd.minimum_variance(covariance, means=means, target=9, long_only=True)
+
+
+def test_bai_and_liao_approach_a_sparse_truth():
+    rng, errors = np.random.default_rng(0), []
+    loadings = rng.normal(size=(40, 2))
+    noise = np.kron(np.diag(rng.uniform(0.3, 3, 20)), [[1, 0.7], [0.7, 1]])
+    truth = loadings @ loadings.T + noise
+    for periods in (100, 3000):
+        data = monthly(rng.multivariate_normal(np.zeros(40), truth, periods))
+        each = [bd.poet(data, n_factors=2, method=x) for x in ("components", "bai-liao")]
+        errors.append([np.abs(linalg.eigvalsh(x, truth) - 1).mean() for x in each])
+    assert errors[1][1] < min(errors[0][1] / 3, errors[1][0])
+    assert linalg.eigvalsh(bd.poet(data.iloc[:25], method="bai-liao"))[0] > 0
+
+
+def test_the_sparse_var_finds_who_leads_whom():
+    rng = np.random.default_rng(0)
+    noise = rng.normal(size=(1000, 30))
+    noise[1:, 3] += 0.5 * noise[:-1, 7]
+    noise[2:, 10] -= 0.5 * noise[:-2, 2]
+    data = monthly(rng.normal(size=(1000, 1)) * rng.uniform(1, 2, 30) + noise)
+    links = bd.idiosyncratic_network(bd.PCA().fit(data), lags=2)
+    assert [links.loc["x3", "x7"], -links.loc["x10", "x2"]] == pytest.approx([0.45, 0.45], abs=0.08)
+    assert np.count_nonzero(links) <= 4
+
+
+def test_dynamic_correlations_recover_the_process():
+    rng, q, factors, truth = np.random.default_rng(0), np.eye(2), [], []
+    for shock in rng.normal(size=(3000, 2)):
+        truth.append(q[0, 1] / np.sqrt(q[0, 0] * q[1, 1]))
+        factors.append(z := np.linalg.cholesky([[1, truth[-1]], [truth[-1], 1]]) @ shock)
+        q = 0.02 * np.eye(2) + 0.06 * np.outer(z, z) + 0.92 * q
+    loadings = np.kron(np.diag([2, 1]), np.ones((5, 1)))
+    data = monthly(factors @ loadings.T + 0.2 * rng.normal(size=(3000, 10)))
+    fit = bd.factor_garch(data, n_factors=2, idiosyncratic="constant", correlation="dcc")
+    found = fit.parameters.loc[("factors", "correlation")]
+    assert [found["alpha"], found["beta"]] == pytest.approx([0.06, 0.92], abs=0.02)
+    assert np.corrcoef(fit.correlations[:, 0, 1], truth)[0, 1] > 0.95
+    np.testing.assert_allclose(np.diag(fit.covariance(data.index[9])), fit.volatility.iloc[9] ** 2)
+    ahead = fit.forecast(400)
+    np.testing.assert_allclose(ahead[0], fit.covariance())
+    assert abs(ahead[-1, 0, -1] - data.cov().iloc[0, -1]) < 0.15

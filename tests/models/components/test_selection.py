@@ -4,6 +4,7 @@ import pytest
 from statsmodels.tsa.api import VAR
 
 import bayesdfm as bd
+from bayesdfm.models.components.edge_test import null_draws
 from tests.simulated import factor_panel, monthly
 
 
@@ -56,3 +57,38 @@ def test_lag_criteria_match_statsmodels():
         found.table.loc[1:], pd.DataFrame(expected.ics)[["aic", "bic"]], atol=1e-8
     )
     assert found.choices["BIC"] == 1
+
+
+def test_names_and_order_decide_nothing():
+    data = bd.remove_outliers(bd.datasets.fred_md().loc["1990":"2009"]).iloc[:, ::2]
+    other = data.iloc[:, np.random.default_rng(0).permutation(58)].set_axis(range(58), axis=1)
+    for select in (bd.select_factors, bd.select_shocks, bd.select_lags):
+        ours, theirs = select(data), select(other)
+        assert ours.choices == theirs.choices
+        pd.testing.assert_frame_equal(ours.table, theirs.table)
+        for name, shares in ours.spread.items():
+            assert (shares.sum(), shares.idxmax()) == (pytest.approx(1), ours.choices[name])
+
+
+def test_amengual_watson_as_in_his_program():
+    data = bd.remove_outliers(bd.datasets.fred_md().loc["1960":"2019"])
+    for options, expected in [({}, [6, 5, 4]), ({"standardize_residuals": False}, [3, 3, 3])]:
+        found = (
+            bd.select_shocks(data, n_factors=r, lags=2, max_shocks=1, **options) for r in (6, 7, 8)
+        )
+        assert [x.choices["AW"] for x in found] == expected
+
+
+def test_the_share_rule_warns_in_small_panels():
+    noise = monthly(np.random.default_rng(0).normal(size=(100, 50)))
+    for data in (noise, bd.simulate.forni("M1", n_series=50, n_periods=100, seed=0).data):
+        with pytest.warns(bd.FitWarning, match="the rule 'share' finds too many"):
+            bd.select_shocks(data, n_orderings=1)
+
+
+def test_onatskis_critical_values_and_choice():
+    published = [4.52, 5.73, 6.46, 7.01, 7.50, 7.95, 8.29, 8.59]
+    np.testing.assert_allclose(np.quantile(null_draws(8), 0.95, axis=0), published, rtol=0.05)
+    found = bd.select_shocks(bd.simulate.forni("M1", seed=0).data, n_orderings=1, significance=0.05)
+    assert found.choices["Onatski"] == 2
+    assert found.plot().axes

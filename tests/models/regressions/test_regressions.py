@@ -146,3 +146,27 @@ def test_what_a_model_cannot_use_is_refused():
         bd.CollapsedDFM("y").fit(data).forecast(1, given={"x0": [1.0]})
     with pytest.raises(bd.DataError, match="'y' is quarterly"):
         bd.DiffusionIndex("y").fit(data.assign(y=data["y"].iloc[2::3]))
+
+
+def test_observed_predictors_and_growth_over_several_periods():
+    data, options = factor_panel(0, 200, 20)[0], {"n_factors": 2, "lags": 0, "own_lags": 1}
+    fit = bd.DiffusionIndex(
+        "x0",
+        horizon=3,
+        selection=None,
+        observed=["x1"],
+        cumulative=True,
+        break_date="1985-01",
+        **options,
+    ).fit(data)
+    x = sm.add_constant(bd.PCA(2).fit(data.iloc[:, 2:]).factors.join(data[["x0", "x1"]]))
+    growth = data["x0"].rolling(3).sum().shift(-3)
+    theirs = sm.OLS(growth["1985":], x["1985":], missing="drop").fit().get_prediction(x[-1:])
+    found = fit.cumulated(3)
+    assert found.mean.iloc[-1] == pytest.approx(theirs.predicted_mean[0])
+    assert found.mean.iloc[-1] == pytest.approx(fit.forecast(3).mean.sum().item())
+    assert np.ptp([x.iloc[-1] for x in found.interval()]) == pytest.approx(
+        np.ptp(theirs.conf_int(obs=True, alpha=0.1)), rel=0.1
+    )
+    assert not fit.predictors.loc[["x0", "x1"]].any(axis=None)
+    assert found.plot().axes

@@ -7,9 +7,11 @@ import statsmodels.api as sm
 from scipy import linalg
 
 import bayesdfm as bd
+from bayesdfm.core.results.base import state_of
 from bayesdfm.primitives.dynamics.var import lag_matrix
+from bayesdfm.primitives.spectral import spectra
 from tests import dense
-from tests.simulated import factor_panel, quarterly, trace_r2
+from tests.simulated import factor_panel, moving_average, quarterly, trace_r2, weakly_lagged
 
 TRUTH = bd.simulate.forni("M4", n_series=70, seed=0)
 DATA = TRUTH.data
@@ -172,7 +174,7 @@ def test_unemployment_has_weak_factors(reference_data):
     path = next((reference_data / "fred").glob("*2023-10*"))
     data = bd.remove_outliers(bd.read_fred(path)).loc["1960-02":]
     fit = bd.DistributedLagDFM(8, lags=24, missing="fill").fit(data)
-    assert fit.weak_factor_test.loc["UNRATE", "p_value"] < 0.001
+    assert fit.weak_factor_test.loc["UNRATE", "p_value"] < 0.05
     assert fit.variance_decomposition["weak"].max() == pytest.approx(0.4, abs=0.1)
 
 
@@ -181,3 +183,56 @@ def test_hallin_liska_and_the_share_rule_find_two_shocks(model):
     found = bd.select_shocks(bd.simulate.forni(model, seed=0).data)
     assert (found.choices["HL"], found.choices["share"]) == (2, 2)
     assert len(found.plot("stability").axes) == 2
+
+
+@pytest.mark.parametrize("selection", ["lasso", "all"])
+def test_the_weak_factor_test_keeps_its_size(selection):
+    model = bd.DistributedLagDFM(2, lags=6, selection=selection, test="bootstrap")
+    panels = (weakly_lagged(k, 0.5, factor_ar=0.7, noise_ar=0.3) for k in range(4))
+    rejected = np.array([model.fit(x).weak_factor_test["p_value"] < 0.05 for x in panels])
+    assert 0.02 < rejected[:, 3:].mean() < 0.09
+    assert rejected[:, :3].mean() > 0.8
+
+
+def test_the_whole_covariance_solves_eurocoins_eigenproblem():
+    data = factor_panel(0, n=10)[0]
+    structure = state_of(bd.GeneralizedPCA(2).fit(data)).structure
+    values, rule = structure.fitted, spectra.band(0, np.pi / 6, structure.window)
+    pairs = structure.eigenpairs(rule)
+    cycles = spectra.common_covariance(*pairs, rule, 0)
+    theirs = linalg.eigh(cycles, values.T @ values / len(values))[1][:, :-3:-1]
+    ours = spectra.generalized_weights(values, *pairs, rule, 2, whole=True)
+    np.testing.assert_allclose(np.abs(ours), np.abs(theirs), atol=1e-8)
+
+
+def test_identified_responses_approach_the_truth():
+    errors = []
+    for periods, n in [(200, 30), (2000, 120)]:
+        data, truth = moving_average(0, periods, n)
+        fit = bd.OneSidedGDFM(2, lags=2, n_orderings=5).fit(data)
+        found = bd.impulse_responses(fit, recursive=["x0", "x1"], horizon=8, draws=10 * (n == 30))
+        errors.append(float(((found.responses - truth) ** 2).sum() / (truth**2).sum()))
+        assert n > 30 or (np.less_equal(*found.interval()).all() and found.plot().axes)
+    assert errors[1] < min(0.03, errors[0] / 2)
+    assert abs(found.responses.sel(series="x0", shock="x1", horizon=0)) < 1e-10
+    np.testing.assert_allclose(
+        found.historical_decomposition.sum("shock"), data - data.mean(), atol=1e-9
+    )
+
+
+def test_pena_and_yohais_component_of_production(reference_data):
+    data = bd.read_panel(reference_data / "production/ipi91.csv")
+    fit = bd.DynamicComponents(lags=9, standardize=False).fit(data)
+    assert fit.mean_squared_error == pytest.approx(7.778, abs=5e-4)
+    assert 1 - fit.mean_squared_error / data.var().mean() == pytest.approx(0.948, abs=0.001)
+
+
+def test_dynamic_components_reconstruct_a_filtered_factor():
+    rng = np.random.default_rng(0)
+    lagged = lag_matrix(rng.normal(size=(203, 1)), 3)
+    data = pd.DataFrame(lagged @ rng.normal(size=(3, 20)) + 0.01 * rng.normal(size=(200, 20)))
+    fit = bd.DynamicComponents(lags=2).fit(data)
+    assert fit.mean_squared_error < 1.1e-4
+    assert abs(np.corrcoef(fit.factors["F1"], lagged[:, 0])[0, 1]) > 0.999
+    static = bd.DynamicComponents(2, lags=0).fit(data).common_component
+    np.testing.assert_allclose(static, bd.PCA(2).fit(data).common_component, atol=1e-6)

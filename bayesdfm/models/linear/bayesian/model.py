@@ -10,6 +10,7 @@ import xarray as xr
 
 from bayesdfm import check, limits
 from bayesdfm.aliases import Aggregation, Lags, Names, Priors, Seed, Table, Tables
+from bayesdfm.core.blocks import Blocks
 from bayesdfm.core.draws import one_by_one
 from bayesdfm.core.options import noise_order, settle_options
 from bayesdfm.core.results.base import state_of
@@ -29,7 +30,6 @@ from bayesdfm.models.linear.bayesian.setup import VOLATILITY, set_up_posterior
 from bayesdfm.models.linear.bayesian.start import Start, identified_start
 from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
 from bayesdfm.models.linear.model import EM
-from bayesdfm.models.linear.structure import Blocks
 from bayesdfm.sampling.options import Graph, Sampler
 
 _Result = TypeVar("_Result", bound=LinearPosterior, covariant=True)

@@ -12,6 +12,7 @@ from bayesdfm.models.switching.smoothing import (
     Smoothing,
     carried_forward,
 )
+from bayesdfm.models.switching.textbook.chain import exit_chances, mean_lengths
 from bayesdfm.models.switching.textbook.law import TextbookLaw
 from bayesdfm.models.switching.textbook.structure import SwitchingStructure
 from bayesdfm.primitives.regimes.kim import SwitchingFiltered, SwitchingStateSpace, kim_filter
@@ -33,15 +34,16 @@ class Filter(NamedTuple):
     sets: list[SwitchingParameters]
     seed: int
 
-    def probabilities(self) -> Probabilities:
-        """Filter and smooth the regimes."""
+    def probabilities(self, second: bool = False) -> Probabilities:
+        """Filter and smooth the regimes, or those of the `second` factor."""
         kinds = []
         for _, model, run in self._filters():
             known = np.exp(run.log_probabilities)
             predicted = (known[:-1, :, None] * np.exp(model.log_moves)).sum(axis=1)
             kinds.append((kim_smoother(model, run).probabilities, known[1:], predicted))
         smoothed, filtered, predicted = np.array(kinds).swapaxes(0, 1)
-        return Probabilities(smoothed, filtered, predicted, filtered[:, -1])
+        own = self.structure.members(second)
+        return Probabilities(smoothed @ own, filtered @ own, predicted @ own, filtered[:, -1])
 
     def smooth(self) -> Smoothing:
         """Smooth the factors."""
@@ -63,9 +65,8 @@ class Filter(NamedTuple):
         stack = self.structure.stack()
         span = max(stack.stacked, stack.width(self.structure.free_loadings.shape[1]))
         paths = [draw_paths(x, kim_smoother(x, run), rng) for _, x, run in self._filters()]
-        return np.array([path[0] for path in paths]), np.array(
-            [path[1][:, :span] for path in paths]
-        )
+        regimes = self.structure.members().argmax(axis=1)[np.array([path[0] for path in paths])]
+        return regimes, np.array([path[1][:, :span] for path in paths])
 
     def common_draws(self, regimes: np.ndarray, paths: np.ndarray) -> Iterator[np.ndarray]:
         """Give each series' common component (D, T, 1) in its units, along `state_draws`."""
@@ -83,16 +84,24 @@ class Filter(NamedTuple):
 
     def regime_means(self) -> np.ndarray:
         """Return the shape (D, M)."""
-        return np.array([each.regime_mean for each in self.sets])
+        return np.array([each.regime_mean for each in self.sets])[
+            :, self.structure.members().argmax(axis=0)
+        ]
 
     def durations(self) -> np.ndarray:
         """Return the regimes' mean lengths (D, M)."""
-        return np.array([1 / (1 - np.diag(each.transition)) for each in self.sets])
+        return np.array([mean_lengths(x.transition, self.structure.members()) for x in self.sets])
+
+    def hazards(self, horizon: int) -> np.ndarray:
+        """Return the chances (D, horizon, M) that a regime ends at each age."""
+        return np.array(
+            [exit_chances(x.transition, self.structure.members(), horizon) for x in self.sets]
+        )
 
     def probabilities_ahead(self, last: np.ndarray, covariates: np.ndarray) -> np.ndarray:
         """Return the regimes' probabilities (D, h, M) after `last`, given covariates (h, c)."""
         moves = np.exp([log_moves(x.transition, x.covariate_effect, covariates) for x in self.sets])
-        return carried_forward(last, moves, len(covariates))
+        return carried_forward(last, moves, len(covariates)) @ self.structure.members()
 
     def cells(self, rows: np.ndarray, columns: slice, simulate: bool) -> Cells:
         """See `Engine`."""

@@ -20,13 +20,19 @@ from bayesdfm.sampling.variables import Parameter, add_variables, new_model
 def default_priors(structure: SwitchingStructure) -> dict[str, Callable[..., Tensor]]:
     """Return the priors for standardised data at the panel's frequency."""
     gain = structure.gain[:, None] * np.ones(structure.free_loadings.shape)
-    return shared_priors(*typical_cycle(structure)) | {
+    shared = shared_priors(*typical_cycle(structure))
+    return shared | {
         "loadings": partial(pm.Normal, mu=0.0, sigma=1.0 / one_or_each(gain)),
         "noise_sd": partial(pm.Gamma, alpha=3.0, beta=4.0 * one_or_each(structure.spread)),
         "factor_pacf": partial(pm.TruncatedNormal, mu=0.0, sigma=0.3, lower=-1.0, upper=1.0),
         "expansion_mean": partial(pm.Normal, mu=0.3, sigma=0.5),
         "relative_sd": partial(pm.LogNormal, mu=0.0, sigma=0.25),
         "destination": partial(pm.Dirichlet, a=np.full(structure.n_regimes - 1, 2.0)),
+        "duration_effect": partial(pm.Normal, mu=0.0, sigma=1.0),
+        "second_mean": partial(pm.Normal, mu=0.3, sigma=1.0),
+        "second_gap": shared["regime_gap"],
+        "second_stay": shared["stay"],
+        "second_effect": partial(pm.Normal, mu=0.0, sigma=2.0),
     }
 
 
@@ -47,9 +53,12 @@ def build(structure: SwitchingStructure, priors: Priors | None) -> pm.Model:
             "regime_mean": (True, ("regime",)),
             "transition": (structure.n_regimes > 2, ("regime", "next_regime")),
         }
+        firsts, public = structure.members().argmax(axis=0), parameters
+        if firsts[-1] >= len(firsts):  # the chain has several states for each regime
+            public = parameters._replace(regime_mean=parameters.regime_mean[firsts])
         for name, (shown, named_dims) in derived.items():
             if shown:
-                pm.Deterministic(name, getattr(parameters, name), dims=named_dims)
+                pm.Deterministic(name, getattr(public, name), dims=named_dims)
         add_guards(model, structure, free)
         observe(TextbookLaw(structure), parameters)
     return model

@@ -1,5 +1,7 @@
 """Where the estimators of the textbook model start, and which series fix its signs."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import linalg
 
@@ -23,6 +25,22 @@ def choose_anchors(
     return [first, *linalg.qr(rest.T, pivoting=True, mode="r")[1][: n_factors - 1].tolist()]
 
 
+def block_anchors(
+    panel: Panel, values: np.ndarray, members: np.ndarray, procyclical: int | None
+) -> list[int]:
+    """Return one for each of two factors that load on series of their own, as (n, 2) marks."""
+    first, second = _by_block(panel, values, members).argmax(axis=0).tolist()
+    return [first if procyclical is None else procyclical, second]
+
+
+def _by_block(panel: Panel, values: np.ndarray, members: np.ndarray) -> np.ndarray:
+    values = spread_out(panel, values) if panel.cumulates else values
+    out, plain = np.zeros(members.shape), replace(panel, aggregated=())
+    for k, own in enumerate(members.T > 0):
+        out[own, k] = _components(plain, values[:, own], 1)[:, 0]
+    return out
+
+
 def typical_cycle(structure: SwitchingStructure) -> tuple[np.ndarray, float]:
     """Return the regimes' durations in periods, and the step between their means, a priori.
 
@@ -39,6 +57,8 @@ def starting_values(structure: SwitchingStructure) -> dict[str, np.ndarray]:
     """Return parameters from principal components and a typical cycle."""
     values, r, anchors = structure.adjusted().values, structure.n_factors, structure.anchors
     components, coords = _components(structure.panel, values, r), structure.coords()
+    if structure.second_switches:
+        components = _by_block(structure.panel, values, structure.free_loadings[:, :2])
     if r > 2:
         components[:, 1:] = components[:, 1:] @ linalg.qr(components[anchors[1:], 1:].T)[0]
     components *= np.where(components[anchors, range(r)] < 0, -1, 1)
@@ -58,6 +78,9 @@ def starting_values(structure: SwitchingStructure) -> dict[str, np.ndarray]:
         "relative_sd": 1.0,
         "stay": 1 - 1 / durations,
         "destination": 1 / (structure.n_regimes - 1),
+        "second_mean": 0.3,
+        "second_gap": step,
+        "second_stay": 1 - 1 / durations,
     }
     return {name: np.zeros(shape) + start.get(name, 0.0) for name, shape in shapes.items()}
 

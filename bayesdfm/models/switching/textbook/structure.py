@@ -14,6 +14,7 @@ from bayesdfm.models.parts.mean import Mean
 from bayesdfm.models.parts.structure import Parts
 from bayesdfm.models.parts.tail import Tail
 from bayesdfm.models.switching.structure import RegimeStructure
+from bayesdfm.models.switching.textbook.chain import PHASES, aged, paired
 from bayesdfm.primitives.dynamics.var import ar_from_partial
 from bayesdfm.primitives.regimes.switching import (
     SwitchingData,
@@ -36,7 +37,13 @@ FREE_DIMS: dict[str, tuple[str, ...]] = {
     "stay": ("regime",),
     "destination": ("regime", "other_regime"),
     "covariate_effect": ("regime", "covariate"),
+    "duration_effect": ("regime",),
+    "second_mean": (),
+    "second_gap": (),
+    "second_stay": ("second_regime",),
+    "second_effect": ("regime",),
 }
+SECOND_REGIMES = ["low", "high"]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -47,6 +54,13 @@ class SwitchingStructure(RegimeStructure):
     lags: int
     loading_lags: int
     free_loadings: np.ndarray  # (n, r * (loading_lags + 1)) of 0 and 1
+    ageing: Sequence[float] = ()  # with duration dependence, each regime's chance of its next phase
+    second_switches: bool = False  # whether the second factor has two regimes of its own
+
+    def members(self, second: bool = False) -> np.ndarray:
+        """Return ones (K, M) for the regime of each state of the chain, or the `second`'s."""
+        each = PHASES if self.ageing else 2 if self.second_switches else 1
+        return np.tile(np.eye(2), (2, 1)) if second else np.repeat(np.eye(self.n_regimes), each, 0)
 
     def free_noise(self) -> np.ndarray:
         """Return one for each noise term (n, p) in use: a sum has one lag at most."""
@@ -93,6 +107,7 @@ class SwitchingStructure(RegimeStructure):
             "lag": list(range(1, self.lags + 1)),
             "next_regime": self.regimes(),
             "other_regime": list(range(1, self.n_regimes)),
+            **({"second_regime": SECOND_REGIMES} if self.second_switches else {}),
         }
 
     def free_dims(self) -> dict[str, tuple[str, ...]]:
@@ -103,6 +118,8 @@ class SwitchingStructure(RegimeStructure):
             "relative_sd": not self.switching_variance,
             "destination": self.n_regimes == 2,
             "covariate_effect": not self.covariates.names,
+            "duration_effect": not self.ageing,
+            **{x: not self.second_switches for x in dims if x.startswith("second_")},
         }
         return {name: value for name, value in dims.items() if not absent.get(name)}
 
@@ -124,7 +141,7 @@ class SwitchingStructure(RegimeStructure):
             others = np.array([np.delete(identity, i, axis=0) for i in range(count)])
             leave = (free["destination"][:, :, None] * others).sum(axis=1)
         scales = [free["relative_sd"], np.ones(1)] if "relative_sd" in free else None
-        return SwitchingParameters(
+        plain = SwitchingParameters(
             loadings=free["loadings"] if mask.all() else free["loadings"] * mask,
             noise_ar=autoregression("noise_pacf", len(mask), self.noise_order),
             noise_sd=free["noise_sd"],
@@ -134,3 +151,17 @@ class SwitchingStructure(RegimeStructure):
             transition=stay * identity + (1 - stay) * leave,
             covariate_effect=free.get("covariate_effect", np.zeros((count, 0))),
         )
+        return self._expanded(plain, free, xp) if self.ageing or self.second_switches else plain
+
+    def _expanded(self, x: SwitchingParameters, free: Named, xp: ModuleType) -> SwitchingParameters:
+        """Give every state of a larger chain the parameters of its regime."""
+        own = self.members()
+        x = x._replace(
+            regime_mean=(own * x.regime_mean).sum(axis=1),
+            regime_sd=(own * x.regime_sd).sum(axis=1) if self.switching_variance else x.regime_sd,
+            covariate_effect=np.zeros((len(own), 0)),
+        )
+        if self.ageing:
+            return x._replace(transition=aged(free, self.ageing, xp))
+        means = free["second_mean"] - free["second_gap"] * self.members(second=True)[:, 0]
+        return x._replace(transition=paired(free, xp), second_mean=means)

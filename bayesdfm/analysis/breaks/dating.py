@@ -1,0 +1,116 @@
+"""The dates of common breaks, and the number of factors between them."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesdfm import check
+from bayesdfm.aliases import Label, Table
+from bayesdfm.analysis.breaks import likelihood, statistics
+from bayesdfm.analysis.breaks.common import Sample, candidates, components
+from bayesdfm.errors import FitWarning, counted, warn
+from bayesdfm.models.components.criteria import ic2
+
+_SHORTEST = 20  # periods of a regime
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Breaks:
+    """Common breaks in the loadings, or in the factors' covariance.
+
+    Attributes
+    ----------
+    dates : Index
+        The first period after each.
+    regimes : DataFrame
+        Each one's ``start``, ``end``, ``periods`` and ``n_factors`` by IC2.
+    criterion : Series
+        By the number of breaks; less is better.
+    n_factors : int
+        Of the whole sample.
+    """
+
+    dates: pd.Index
+    regimes: pd.DataFrame
+    criterion: pd.Series
+    n_factors: int
+
+    def __repr__(self) -> str:
+        count = counted(len(self.dates), "break") if len(self.dates) else "No break"
+        return f"{count}\n{self.regimes}"
+
+
+def break_dates(
+    data: Table,
+    *,
+    n_breaks: int | None = None,
+    max_breaks: int = 8,
+    n_factors: int | None = None,
+    min_periods: int | None = None,
+) -> Breaks:
+    """Estimate several breaks and their number, by quasi-likelihood (Duan, Bai and Han, 2025).
+
+    Parameters
+    ----------
+    data, n_factors
+        As in `break_test`.
+    n_breaks : int, optional
+        By default the choice of their criterion, up to `max_breaks`.
+    max_breaks : int
+    min_periods : int, optional
+        Of a regime; by default 20, or twice the factors if that is more.
+    """
+    check.count("max_breaks", max_breaks, 1)
+    panel, values, factors = components(data, n_factors)
+    (periods, n), r = values.shape, factors.shape[1]
+    least = min(max(_SHORTEST, 2 * r), periods // 2) if min_periods is None else min_periods
+    check.count("min_periods", least, r + 1, periods // 2)
+    room = periods // least - 1
+    check.count("n_breaks", 0 if n_breaks is None else n_breaks, 0, room)
+    most = min(max(max_breaks, n_breaks or 0), room)
+    costs, splits = likelihood.best_splits(factors, most, least)
+    criterion = costs + likelihood.break_penalty(factors, n) * np.arange(most + 1)
+    count = int(criterion.argmin()) if n_breaks is None else n_breaks
+    if n_breaks is None and count == max_breaks:
+        warn(
+            f"The number of breaks lies on the boundary, at {count}. Raise max_breaks.",
+            FitWarning,
+        )
+    rows = [
+        (panel.index[a], panel.index[b - 1], b - a, _count(values[a:b], r))
+        for a, b in itertools.pairwise([0, *splits[count], periods])
+    ]
+    regimes = pd.DataFrame(rows, columns=["start", "end", "periods", "n_factors"])
+    table = pd.Series(criterion, name="criterion").rename_axis("breaks")
+    return Breaks(panel.index[splits[count]], regimes, table, r)
+
+
+def break_date(data: Table, *, n_factors: int | None = None, trim: float = 0.15) -> Label:
+    """Estimate the first period after a common break (Baltagi, Kao and Wang, 2017).
+
+    It best splits the factors' second moments in two, whether or not there is a break. The
+    arguments are those of `break_test`.
+    """
+    panel, _, factors = components(data, n_factors)
+    rows = candidates(panel, None, trim)[0]
+    return panel.index[rows[statistics.baltagi_kao_wang(factors, rows).argmax()]]
+
+
+def factors_within_regimes(sample: Sample) -> int:
+    """Return the most that IC2 finds in a long regime, and so without those that breaks add."""
+    (periods, n), r = sample.values.shape, sample.factors.shape[1]
+    if (least := max(_SHORTEST, 2 * r, periods // 10)) > periods // 2 or r == 1:
+        return r
+    costs, splits = likelihood.best_splits(sample.factors, min(4, periods // least - 1), least)
+    count = np.argmin(costs + likelihood.break_penalty(sample.factors, n) * np.arange(len(costs)))
+    spans = list(itertools.pairwise([0, *splits[max(1, int(count))], periods]))
+    long = min(periods / 4, max(b - a for a, b in spans))
+    return max(1, *(_count(sample.values[a:b], r) for a, b in spans if b - a >= long))
+
+
+def _count(values: np.ndarray, most: int) -> int:
+    spread = values.std(axis=0)
+    moving = (values - values.mean(axis=0))[:, spread > 1e-8] / spread[spread > 1e-8]
+    return ic2(moving, min(most, max(1, min(moving.shape) // 3)))

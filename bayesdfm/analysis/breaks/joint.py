@@ -1,0 +1,110 @@
+"""Tests for a break in many loadings at once."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from bayesdfm import check, plots
+from bayesdfm.aliases import Date, Label, Table
+from bayesdfm.analysis.breaks import likelihood, statistics
+from bayesdfm.analysis.breaks.common import Null, Simulated, candidates, components, usual_window
+from bayesdfm.errors import FitWarning, SpecificationError, warn
+
+_MOMENTS = {
+    "chen-dolado-gonzalo": statistics.chen_dolado_gonzalo,
+    "han-inoue": statistics.han_inoue,
+}
+_BLIND = 2.0  # the critical value, times this, is more than a break can give
+
+
+@dataclass(frozen=True, eq=False)
+class BreakTest:
+    """A test that all loadings are constant.
+
+    Attributes
+    ----------
+    method : str
+    statistic, p_value : float
+    date
+        The first period after the break: the one given, or where the statistic is largest.
+    n_factors : int
+    path : Series
+        The statistic at every candidate date.
+    """
+
+    method: str
+    statistic: float
+    p_value: float
+    date: Label
+    n_factors: int
+    path: pd.Series = field(repr=False)
+    _critical: float = field(repr=False)
+
+    def plot(self) -> "plots.Figure":
+        """Draw `path`, with the critical value at 5%."""
+        title = f"{self.method.title()} statistic by date of the break"
+        return plots.responses.statistic_path(self.path, self._critical, self.date, title)
+
+
+def break_test(
+    data: Table,
+    *,
+    method: str = "chen-dolado-gonzalo",
+    n_factors: int | None = None,
+    date: Date | None = None,
+    trim: float = 0.15,
+    lags: int | None = None,
+) -> BreakTest:
+    """Test for a large break in many loadings at once, which shows up as extra factors.
+
+    Parameters
+    ----------
+    data : DataFrame, shape (T, n)
+        It is standardised, and gaps are filled from the principal components.
+    method : {"chen-dolado-gonzalo", "han-inoue", "bai-duan-han"}
+        A Wald test of the first factor's regression on the others (2014); an LM test of all the
+        factors' second moments (2015); or a likelihood ratio test of those (2024), which has the
+        most power. A change in the factors' own covariance looks the same to all three.
+    n_factors : int, optional
+        Of the whole sample, the extra ones included. By default the choice of IC2.
+    date : date, optional
+        The first period after the break. If it is unknown, the largest statistic is tested.
+    trim : float
+        The share of periods at each end where no break is sought.
+    lags : int, optional
+        In the first two's Newey-West variance; by default they grow with the factors' persistence.
+    """
+    check.choice("method", method, [*_MOMENTS, "bai-duan-han"])
+    regression = method == "chen-dolado-gonzalo"
+    panel, _, factors = components(data, n_factors, least=1 + regression)
+    (periods, r), (rows, known) = factors.shape, candidates(panel, date, trim)
+    if method != "han-inoue" and min(rows[0], periods - rows[-1]) <= r - regression:
+        raise SpecificationError(
+            f"Too few periods lie beside the break for {r} factors. Raise trim."
+        )
+    if method in _MOMENTS:
+        lags, freedom = usual_window(lags, factors), r - 1 if regression else r * (r + 1) // 2
+        found = _MOMENTS[method](factors, rows, lags)
+        null: Null | Simulated = Null(freedom, periods, rows if known is None else None)
+    else:
+        if lags is not None:
+            raise SpecificationError(
+                "lags is not for method='bai-duan-han', which has a bootstrap."
+            )
+        found = likelihood.likelihood_ratios(factors, rows)
+        tried = rows if known is None else np.array([known])
+        null = Simulated(likelihood.bootstrap_ratios(factors, tried))
+    path = pd.Series(found, panel.index[rows], name="statistic")
+    place = int(path.argmax() if known is None else known - rows[0])
+    value = float(path.iloc[place])
+    p_value, critical = null.p_value(value), null.critical()
+    # A break inflates the Newey-West variance too, so the statistic stays below about T / lags.
+    if lags is not None and p_value > 0.05 and periods / (lags + 1) < _BLIND * critical:
+        warn(
+            f"With {r} factors, {periods} periods and {lags} lags this test has little power "
+            "against any break, so its p-value is no sign of stability. Use "
+            "method='bai-duan-han'.",
+            FitWarning,
+        )
+    return BreakTest(method, value, p_value, path.index[place], r, path, critical)

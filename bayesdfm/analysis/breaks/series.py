@@ -1,0 +1,128 @@
+"""Tests for a break in each series' own loadings."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from bayesdfm import check
+from bayesdfm.aliases import Date, Names, Table
+from bayesdfm.analysis.breaks import statistics
+from bayesdfm.analysis.breaks.common import Null, Sample, candidates, components, usual_window
+from bayesdfm.analysis.breaks.dating import factors_within_regimes
+from bayesdfm.analysis.breaks.small_samples import score_excess, wald_excess
+from bayesdfm.analysis.breaks.stable import CORE, stable_series
+from bayesdfm.data.checks.usable import check_enough_series
+from bayesdfm.data.frames import as_names
+from bayesdfm.errors import FitWarning, warn
+from bayesdfm.primitives.regression.components import principal_components
+
+_METHODS = {
+    "breitung-eickmeier": statistics.breitung_eickmeier,
+    "yamamoto-tanaka": statistics.yamamoto_tanaka_score,
+    "yamamoto-tanaka-wald": statistics.yamamoto_tanaka,
+    "stock-watson": statistics.stock_watson,
+}
+_EXCESS = {"yamamoto-tanaka": score_excess, "stock-watson": wald_excess}
+
+
+def series_break_tests(
+    data: Table,
+    *,
+    method: str = "breitung-eickmeier",
+    n_factors: int | None = None,
+    date: Date | None = None,
+    trim: float = 0.15,
+    lags: int | None = None,
+    factors_from: Names | None = None,
+    fdr: float | None = None,
+) -> pd.DataFrame:
+    """Test each series for a break in its own loadings.
+
+    Parameters
+    ----------
+    data, date, trim
+        As in `break_test`.
+    method : {"breitung-eickmeier", "yamamoto-tanaka", "yamamoto-tanaka-wald", "stock-watson"}
+        An LM test in the regression on all the factors, by GLS (2011); the largest score or Wald
+        statistic among the regressions on each (2015); or the Newey-West Wald test on all, with a
+        constant for each side (2009): Chow's at a `date`, and otherwise QLR.
+    n_factors : int, optional
+        By default the choice of IC2 within regimes, which leaves out those that a break adds.
+    lags : int, optional
+        The most in the noise's autoregression, or those of the Newey-West variance. If it is not
+        given, the p-values of ``"yamamoto-tanaka"`` and ``"stock-watson"`` are corrected for the
+        sample's size by simulation.
+    factors_from : "stable", "all" or list of series, optional
+        The series whose components are the factors. By default those that show no break, but all
+        for ``"stock-watson"``.
+    fdr : float, optional
+        Add ``breaks``, the series that are rejected at this expected share of false discoveries,
+        and their ``q_value`` (Benjamini and Hochberg, 1995).
+
+    Returns
+    -------
+    DataFrame
+        Each series' ``statistic``, ``p_value`` and ``date``. They are missing for a series with
+        too few observations on either side. ``attrs`` hold ``n_factors`` and ``factors_from``.
+    """
+    check.choice("method", method, list(_METHODS))
+    check.between("fdr", 0.5 if fdr is None else fdr, 0, 1)
+    sample = components(data, n_factors)
+    panel, r = sample.panel, n_factors or factors_within_regimes(sample)
+    rows, known = candidates(panel, date, trim)
+    published = method == "stock-watson"
+    source = ("all" if published else "stable") if factors_from is None else factors_from
+    used = _sources(sample, r, rows, source)
+    factors = principal_components(sample.values[:, used], r).factors
+    window, apart = usual_window(lags, factors), method.startswith("yamamoto")
+    null = Null(1 if apart else r, len(factors), rows if known is None else None)
+    own = rows if known is None else np.array([known])
+    corrected = lags is None and method in _EXCESS
+    excess = _EXCESS[method](sample.values, factors, own, window) if corrected else 1.0
+    table = []
+    for y in (panel.values - np.nanmean(panel.values, axis=0)).T:
+        before, count = np.cumsum(~np.isnan(y)), (~np.isnan(y)).sum()
+        least = max(r + 2, math.floor(trim * count) * (known is None))
+        if not len(some := own[(before[own - 1] >= least) & (count - before[own - 1] >= least)]):
+            table.append((np.nan, np.nan, None))
+            continue
+        path = _METHODS[method](y, factors, some, window)
+        p_value = null.p_value(path.max() / excess)
+        p_value = 1 - (1 - p_value) ** r if apart else p_value
+        table.append((path.max(), p_value, panel.index[some[path.argmax()]]))
+    out = pd.DataFrame(table, panel.columns, ["statistic", "p_value", "date"])
+    out.attrs.update(n_factors=r, factors_from=list(panel.columns[used]))
+    _warn_of_spillover(out["p_value"], used, isinstance(source, str) and source == "stable")
+    if fdr is not None:
+        tested = out["p_value"].dropna()
+        out["q_value"] = pd.Series(stats.false_discovery_control(tested), tested.index)
+        out["breaks"] = out["q_value"] <= fdr
+    return out
+
+
+def _sources(sample: Sample, count: int, rows: np.ndarray, source: Names) -> np.ndarray:
+    panel, n = sample.panel, len(sample.panel.columns)
+    if isinstance(source, str) and source in ("stable", "all"):
+        return np.ones(n, bool) if source == "all" else stable_series(sample.values, count, rows)
+    used = np.isin(range(n), [panel.position(x, "factors_from") for x in as_names(source)])
+    check_enough_series(count + 1, used.sum(), "factors_from")
+    return used
+
+
+def _warn_of_spillover(p_values: pd.Series, used: np.ndarray, chosen: bool) -> None:
+    """Breaks in the series behind the factors make the other series seem to break."""
+    rejected = (p_values < 0.05).to_numpy()
+    if chosen and used.mean() <= CORE + 0.01:
+        cause = "Most series seem to break, which leaves few to judge them by"
+    elif rejected[used].mean() > 0.1 + used.sum() ** -0.5:
+        cause = f"{rejected[used].mean():.0%} of the series behind the factors are rejected at 5%"
+    else:
+        return
+    mend = "See break_test." if chosen else "Try factors_from='stable'."
+    warn(
+        f"{cause}. The factors may hold a break themselves, so that stable series are rejected and "
+        f"broken ones are not. {mend}",
+        FitWarning,
+    )

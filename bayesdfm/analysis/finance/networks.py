@@ -1,0 +1,111 @@
+"""Sparse networks among what the factors leave."""
+
+import numpy as np
+import pandas as pd
+
+from bayesdfm import check, limits
+from bayesdfm.core.results.base import Result
+from bayesdfm.errors import DataError, FitWarning, SpecificationError, ignoring, listed, warn
+from bayesdfm.primitives.dynamics.var import lag_matrix
+
+
+def idiosyncratic_network(
+    fit: Result, *, penalty: float | None = None, lags: int = 0
+) -> pd.DataFrame:
+    """Estimate sparse links among what the factors leave: within a period, or from the past.
+
+    Parameters
+    ----------
+    fit : any result
+    penalty : float, optional
+        On the inverse of the correlation matrix, or on the VAR's slopes. By default it is chosen by
+        BIC; in the VAR for each equation.
+    lags : int
+        Zero gives partial correlations, by the graphical lasso. More give a sparse VAR of the
+        standardised residuals (Barigozzi and Hallin, 2017).
+
+    Returns
+    -------
+    DataFrame, shape (n, n)
+        Zero on the diagonal and between unlinked series. For a VAR, the summed slopes of each row's
+        series on the lags of each column's. Its ``attrs`` hold the ``penalty``, or the median one.
+    """
+    if not isinstance(fit, Result):
+        raise SpecificationError("fit must be a fitted model, such as PCA(3).fit(returns).")
+    residuals = fit.idiosyncratic
+    check.count("lags", lags, 0, len(residuals) // 4)
+    limits.check_matrix(residuals.shape[1])
+    if (few := residuals.count() < 10).any() or len(few) < 2:
+        raise DataError(
+            f"A network needs two series of ten observations: see {listed(few.index[few])}."
+        )
+    scores = ((residuals - residuals.mean()) / residuals.std().clip(1e-300)).fillna(0).to_numpy()
+    scores = scores / np.linalg.norm(scores, axis=0).clip(1e-300)
+    if penalty is not None:
+        check.between("penalty", penalty)
+    links, penalty = _sparse_var(scores, lags, penalty) if lags else _partial(scores, penalty)
+    np.fill_diagonal(links, 0)
+    out = pd.DataFrame(links, residuals.columns, residuals.columns)
+    out.attrs["penalty"] = float(penalty)
+    return out
+
+
+def _sparse_var(scores: np.ndarray, lags: int, penalty: float | None) -> tuple[np.ndarray, float]:
+    """The lasso picks each equation's terms, and least squares then takes off its shrinkage.
+
+    BIC is the extended one, which charges for the number of candidates too.
+    """
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.linear_model import lasso_path
+
+    scores = scores * np.sqrt(len(scores))
+    past, n = np.asfortranarray(lag_matrix(scores, lags)), scores.shape[1]
+    grid = np.geomspace(1, 2 / np.sqrt(len(past)), 30) if penalty is None else np.array([penalty])
+    charge, slopes, chosen = np.log(len(past) * past.shape[1]), np.zeros((n, n * lags)), []
+    for y, row in zip(scores[lags:].T, slopes, strict=True):
+        with ignoring(ConvergenceWarning):
+            penalties, path = lasso_path(past, y, alphas=grid, precompute=False)[:2]
+        best = np.inf, 0.0
+        for each, used in zip(penalties, path.T != 0, strict=True):
+            found = np.linalg.lstsq(past[:, used], y, rcond=None)[0]
+            left = max(((y - past[:, used] @ found) ** 2).sum(), 1e-300)
+            if (bic := len(y) * np.log(left) + charge * used.sum()) < best[0]:
+                best, row[:], row[used] = (bic, each), 0, found
+        chosen.append(best[1])
+    return slopes.reshape(n, lags, n).sum(axis=1), float(np.median(chosen))
+
+
+def _partial(scores: np.ndarray, penalty: float | None) -> tuple[np.ndarray, float]:
+    """Return the partial correlations of (T, n) columns of unit length, and the penalty."""
+    correlation = scores.T @ scores
+    np.fill_diagonal(correlation, 1)
+    largest = max(np.abs(np.triu(correlation, 1)).max(), 1e-6)
+    best = np.inf, np.eye(len(correlation)), largest, True
+    for each in largest * np.geomspace(1, 0.03, 20) if penalty is None else [penalty]:
+        try:
+            precision, converged = _graphical_lasso(correlation, each)
+        except FloatingPointError:
+            if penalty is None:
+                break
+            raise SpecificationError(f"penalty={penalty} is too small for these data.") from None
+        fit_term = (correlation * precision).sum() - np.linalg.slogdet(precision)[1]
+        bic = len(scores) * fit_term + np.log(len(scores)) * np.count_nonzero(np.triu(precision, 1))
+        if bic < best[0]:
+            best = bic, precision, each, converged
+        elif each < best[2] / 2:
+            break
+    _, precision, chosen, converged = best
+    if not converged:
+        warn("The graphical lasso did not converge. Raise penalty.", FitWarning)
+    return 0.0 - precision / np.sqrt(np.outer(np.diag(precision), np.diag(precision))), chosen
+
+
+def _graphical_lasso(correlation: np.ndarray, penalty: float) -> tuple[np.ndarray, bool]:
+    from sklearn.covariance import graphical_lasso
+    from sklearn.exceptions import ConvergenceWarning
+
+    with ignoring(ConvergenceWarning):
+        _, precision, steps = graphical_lasso(
+            correlation, penalty, tol=1e-3, enet_tol=1e-7, max_iter=200, return_n_iter=True
+        )
+    return precision, steps < 200

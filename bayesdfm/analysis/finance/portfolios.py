@@ -1,0 +1,82 @@
+"""Portfolios of the least variance."""
+
+from typing import cast
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import linalg, optimize
+
+from bayesdfm import check
+from bayesdfm.errors import DataError, SpecificationError, listed
+
+
+def minimum_variance(
+    covariance: pd.DataFrame | xr.DataArray | np.ndarray,
+    *,
+    long_only: bool = False,
+    means: pd.Series | np.ndarray | None = None,
+    target: float | None = None,
+) -> pd.Series:
+    """Return the weights, which add up to one, of the portfolio with the least variance.
+
+    Parameters
+    ----------
+    covariance : DataFrame or array, shape (n, n)
+    long_only : bool
+        Allow no negative weight.
+    means : Series or array, shape (n,), optional
+    target : float, optional
+        Expected returns, and the one that the portfolio must have, in the same units.
+    """
+    check.flag("long_only", long_only)
+    try:
+        table = covariance.to_pandas() if isinstance(covariance, xr.DataArray) else covariance
+        frame = pd.DataFrame(cast(pd.DataFrame, table))
+        values = frame.to_numpy(float)
+    except (TypeError, ValueError):
+        raise DataError("covariance must be one square table of numbers.") from None
+    if values.shape != values.T.shape or not np.abs(values - values.T).max() <= 1e-8 * values.max():
+        raise DataError("covariance must be a symmetric matrix with no missing values.")
+    own = np.diag(values)
+    if not own.min() > 0 or np.linalg.eigvalsh(values / np.sqrt(np.outer(own, own)))[0] < 1e-12:
+        raise DataError("covariance is not positive definite. Estimate it with poet.")
+    root = linalg.cholesky(values / values.max())
+    if means is not None or target is not None:
+        excess = _excess(means, target, frame.columns, long_only)
+        if excess.any():
+            return pd.Series(_on_target(root, excess, long_only), frame.columns, name="weight")
+    ones = linalg.solve_triangular(root, np.ones(len(root)), trans="T")
+    weights = optimize.nnls(root, ones)[0] if long_only else linalg.solve_triangular(root, ones)
+    return pd.Series(weights / weights.sum(), frame.columns, name="weight")
+
+
+def _excess(
+    means: pd.Series | np.ndarray | None, target: float | None, names: pd.Index, long_only: bool
+) -> np.ndarray:
+    """Return each asset's expected return less the target, which some portfolio must reach."""
+    if means is None or target is None:
+        raise SpecificationError("means and target must be passed together.")
+    check.between("target", target, -np.inf)
+    if not isinstance(means, pd.Series):
+        if np.shape(means) != (len(names),):
+            raise DataError(f"means must have one number for each of the {len(names)} series.")
+        means = pd.Series(means, names)
+    values = pd.to_numeric(means.reindex(names), errors="coerce").to_numpy(float)
+    if (unknown := ~np.isfinite(values)).any():
+        raise DataError(f"means has no number for series {listed(names[unknown])}.")
+    if not values.min() <= target <= values.max() and (long_only or not np.ptp(values)):
+        raise SpecificationError(
+            f"target={target:g} is out of reach: the means run from {values.min():g} to "
+            f"{values.max():g}."
+        )
+    return values - target
+
+
+def _on_target(root: np.ndarray, excess: np.ndarray, long_only: bool) -> np.ndarray:
+    """Minimise the length of ``root @ weights``, which add up to one and have no excess return."""
+    rows, goal = np.array([np.ones(len(root)), excess / np.abs(excess).max()]), np.array([1.0, 0])
+    if long_only:  # the two conditions weigh so much that they hold to rounding
+        return optimize.nnls(np.vstack([1e6 * rows, root]), np.r_[1e6 * goal, 0 * excess])[0]
+    directions = linalg.cho_solve((root, False), rows.T)
+    return directions @ np.linalg.solve(rows @ directions, goal)
