@@ -49,6 +49,7 @@ nav:
   - command-line.md
   - saving.md
   - validation.md
+  - references.md
   - reference-data.md
   - architecture.md
   - api.md

@@ -56,7 +56,7 @@ def series_break_tests(
         sample's size by simulation.
     factors_from : "stable", "all" or list of series, optional
         The series whose components are the factors. By default those that show no break, but all
-        for ``"stock-watson"``.
+        for ``"stock-watson"`` with `lags` given, which is that test as published.
     fdr : float, optional
         Add ``breaks``, the series that are rejected at this expected share of false discoveries,
         and their ``q_value`` (Benjamini and Hochberg, 1995).
@@ -72,7 +72,7 @@ def series_break_tests(
     sample = components(data, n_factors)
     panel, r = sample.panel, n_factors or factors_within_regimes(sample)
     rows, known = candidates(panel, date, trim)
-    published = method == "stock-watson"
+    published = method == "stock-watson" and lags is not None
     source = ("all" if published else "stable") if factors_from is None else factors_from
     used = _sources(sample, r, rows, source)
     factors = principal_components(sample.values[:, used], r).factors

@@ -201,7 +201,7 @@ def _noise_may_count(shares: np.ndarray, shape: tuple[int, ...], window: int, le
     """Tell whether white noise in what the clear components leave would give one of `least`."""
     edge = (shape[1] ** -0.5 + (1.5 * shape[0] / window) ** -0.5) ** 2
     clear = shares[shares > max(least, 1.2 * edge)]
-    return bool(edge * (1 - clear.sum()) > 0.75 * least)
+    return bool(edge * (1 - clear.sum()) > 0.85 * least)
 
 
 def _factors(

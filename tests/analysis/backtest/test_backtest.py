@@ -46,7 +46,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*did not converge")
 
 def test_the_list_has_every_model_that_forecasts():
     models = {name for name in bd.__all__ if hasattr(getattr(bd, name), "fit")}
-    without = {"PCA", "LocalPCA", "DynamicPCA", "DistributedLagDFM"}
+    without = {"PCA", "LocalPCA", "DynamicPCA", "DistributedLagDFM", "DynamicComponents"}
     assert models - without == {name.split()[0] for name in MODELS}, "add it to MODELS or without"
 
 

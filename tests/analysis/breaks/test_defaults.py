@@ -10,7 +10,7 @@ from statsmodels.stats.multitest import multipletests
 
 import bayesdfm as bd
 from bayesdfm.analysis.breaks import likelihood, statistics
-from tests.real_panels import stock_watson
+from tests.real_panels import fred_md, stock_watson
 from tests.simulated import broken, factor_panel, monthly
 
 PERSISTENT = {"factor_ar": 0.7, "noise_ar": 0.3}
@@ -122,6 +122,18 @@ def test_several_breaks_and_each_regimes_factors():
     assert not len(bd.break_dates(parts[0]).dates)
     with pytest.warns(bd.FitWarning, match="Raise max_breaks"):
         bd.break_dates(data, max_breaks=1)
+
+
+def test_the_outputs_of_fmbqml():
+    """Frozen from its release 0.1.4, with IC2 and regimes of at least 20 months."""
+    found = bd.break_test(broken(0, size=1.0), method="bai-duan-han")
+    assert found.statistic == pytest.approx(1056.7843364291, rel=1e-9)
+    data = fred_md().loc[:"2024"].dropna(axis=1, thresh=770)
+    found = bd.break_dates(data.fillna(data.mean()))
+    assert data.index.get_indexer(found.dates).tolist() == [111, 326, 492, 603, 722]
+    np.testing.assert_allclose(
+        found.criterion[[1, 5, 8]], [-368.0706, -647.8653, -311.1004], atol=1e-4
+    )
 
 
 def test_the_breaks_of_fred_md(reference_data):

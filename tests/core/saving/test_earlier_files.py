@@ -18,6 +18,7 @@ LATER = json.loads((FOLDER.with_name("format2") / "last_forecast.json").read_tex
 
 
 CALENDARS = json.loads((FOLDER.with_name("format3") / "last_nowcast.json").read_text())
+CHAINS = json.loads((FOLDER.with_name("format4") / "last_values.json").read_text())
 EXAMPLES = sorted({*result_classes(), *EXPECTED})  # a kind may have several
 
 
@@ -47,6 +48,18 @@ def test_format_3_gives_the_same_nowcasts(kind):
     ahead = bd.load(FOLDER.with_name("format3") / f"{kind}.nc").nowcast("y", horizon=1).mean
     label, value = CALENDARS[kind]
     assert (str(ahead.index[-1]), ahead.iloc[-1]) == (label, pytest.approx(value, abs=1e-6))
+
+
+def last_values(fit):
+    if isinstance(fit, bd.PCAResult):
+        return fit.standard_errors("loadings").iloc[-1].tolist()
+    return [*fit.recession_forecast(2).mean, *fit.expected_durations, *fit.factors.iloc[-1]]
+
+
+@pytest.mark.parametrize("kind", CHAINS)
+def test_format_4_gives_the_same_numbers(kind):
+    fit = bd.load(FOLDER.with_name("format4") / f"{kind}.nc")
+    np.testing.assert_allclose(last_values(fit), CHAINS[kind], rtol=1e-6, atol=1e-9)
 
 
 def test_a_fit_takes_the_oldest_format_that_holds_it(tmp_path):
