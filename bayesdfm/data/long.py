@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from bayesdfm import limits
+from bayesdfm.data.calendar.spelling import parse_dates, resolution
 from bayesdfm.errors import DataError, DataWarning, listed, warn
 
 _VALUES = {"value", "values", "obs_value", "observation value", "obs value", "data_value"}
 _VALUES |= {"wert", "valeur", "valor", "valore", "waarde"}
+_SERIES = re.compile(r"(series|variable|indicator)([_ ]?(id|name|code))?|id|symbol|ticker|mnemonic")
 # Numbers that describe a value, as in SDMX.
 _ATTRIBUTE = re.compile(r"unit_mult|decimals|base_per|scalar|coordinate|(^|[_ ])(id|code)$", re.I)
 
@@ -33,6 +35,19 @@ def names_attribute(name: object) -> bool:
 def repeats_often(dates: Sequence[object] | pd.Index) -> bool:
     """Tell whether dates come again as they would for several series, and not by a slip."""
     return len(set(dates)) <= 2 / 3 * len(dates)
+
+
+def splits_series(
+    name: object, labels: Sequence[object], dates: Sequence[object] | pd.Index
+) -> bool:
+    """Tell whether a column of text names series that share few dates, or none.
+
+    Its name says so, or else it tells apart several rows of the same date.
+    """
+    if not 1 < len(set(labels)) <= len(labels) / 3:
+        return False
+    apart = len(set(zip(labels, dates, strict=True))) == len(dates)
+    return apart and (bool(_SERIES.fullmatch(plain_name(name))) or len(dates) - len(set(dates)) > 2)
 
 
 def fewest_keys(
@@ -97,8 +112,12 @@ def spread(frame: pd.DataFrame, names: Sequence[str], row: Callable[[int], str])
 
 
 def widened_if_long(frame: pd.DataFrame) -> pd.DataFrame:
-    """Spread out a DataFrame whose index repeats its dates, if columns name the series."""
-    if frame.index.is_unique or not frame.columns.is_unique or not repeats_often(frame.index):
+    """Spread out a DataFrame with dates in its index, if columns name the series."""
+    texts = [x for x, kind in zip(frame.columns, frame.dtypes, strict=True) if kind.kind in "OU"]
+    if not frame.columns.is_unique or isinstance(frame.index, pd.RangeIndex):
+        return frame
+    repeats = not frame.index.is_unique and repeats_often(frame.index)
+    if not repeats and not any(splits_series(x, frame[x].tolist(), frame.index) for x in texts):
         return frame
     numbers = [x for x in frame if frame[x].dtype.kind in "iuf" and not names_attribute(x)]
     values = [x for x in numbers if names_values(x)][:1] or numbers
@@ -106,4 +125,6 @@ def widened_if_long(frame: pd.DataFrame) -> pd.DataFrame:
     if not labels or not values:
         return frame
     names = joined([labels[k] for k in fewest_keys(labels, frame.index)])
+    if frame.index.inferred_type == "string" and set(map(resolution, frame.index)) == {"M", "Q"}:
+        frame = frame.set_axis(parse_dates(list(frame.index)))  # a quarter goes to its last month
     return spread(frame[values], names, lambda k: f"row {k + 1}")

@@ -307,3 +307,13 @@ def test_stars_are_missing():
 def test_unknown_words_by_years_are_not_taken_for_variables(text):
     with pytest.raises(bd.DataError, match="date_column="):
         read(text)
+
+
+@pytest.mark.parametrize("form", ["{t}", "{t.end_time:%Y-%m-%d}"])
+def test_a_long_table_of_monthly_and_quarterly_series(form):
+    text = (
+        "symbol,date,price\n" + lines("a," + form + ",{a}") + lines("b," + form + ",{b}", QUARTERS)
+    )
+    for found in (read(text)[0], bd.transform(pd.read_csv(io.StringIO(text)), "level")):
+        np.testing.assert_array_equal(found["a"], TWO["a"])
+        np.testing.assert_array_equal(found["b"].iloc[2::3], QUARTERS["b"])

@@ -15,7 +15,14 @@ from bayesdfm.data.files.grid import Grid, Hints
 from bayesdfm.data.files.numbers import is_missing, is_number
 from bayesdfm.data.files.table import Claim, Table
 from bayesdfm.data.frames import as_names
-from bayesdfm.data.long import fewest_keys, joined, names_attribute, names_values, repeats_often
+from bayesdfm.data.long import (
+    fewest_keys,
+    joined,
+    names_attribute,
+    names_values,
+    repeats_often,
+    splits_series,
+)
 from bayesdfm.errors import DataError, DataWarning, listed, warn
 
 _FLAGS = re.compile(r"flag|status|footnote|comment|remark|\bnotes?\b|obs_conf|_q$", re.I)
@@ -43,8 +50,18 @@ def _is_long(grid: Grid, axis: Axis, hints: Hints) -> bool:
         return hints.layout != "wide"
     dated = np.array(list(map(is_date, axis.labels))) & (grid.rows >= (hints.first_row or 0))
     runs = np.split(np.flatnonzero(dated), np.flatnonzero(np.diff(np.flatnonzero(dated)) > 1) + 1)
-    dates = [axis.labels[t] for t in max(runs, key=len)]
-    return bool(dates) and repeats_often(dates)
+    if not len(rows := max(runs, key=len)):
+        return False
+    dates, first = [axis.labels[t] for t in rows], grid.cells[rows[0]]
+    texts = [
+        k
+        for k, x in enumerate(first)
+        if k not in axis.columns and not (is_missing(x) or is_number(x))
+    ]
+    names = grid.cells[max(rows[0] - 1, 0)]
+    return repeats_often(dates) or any(
+        splits_series(names[k], grid.cells[rows, k].tolist(), dates) for k in texts
+    )
 
 
 def _read(grid: Grid, axis: Axis, hints: Hints, is_long: bool) -> Table:
