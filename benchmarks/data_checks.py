@@ -38,9 +38,17 @@ def false_alarms():
     ]
     rows = [
         alarms(f"FRED-MD, {a} to {b}", bd.check_data(md.loc[a:b]))
-        for a, b in [("1960", "2026"), ("1960", "2019"), ("1985", "2019"), ("2000", "2020-04")]
+        for a, b in [
+            ("1960", "2026"),
+            ("1960", "2019"),
+            ("1985", "2019"),
+            ("1960", "2007"),
+            ("2000", "2020-04"),
+            ("2010", "2026"),
+        ]
     ]
     rows += [
+        alarms("FRED-QD", bd.check_data(bd.read_fred(REFERENCE_DATA / "fred/2026-02-QD.csv"))),
         alarms("Stock and Watson's quarterly panel", bd.check_data(stock_watson(REFERENCE_DATA))),
         alarms("Six economies", *(bd.check_data(x, quarterly=gdp) for x, gdp, _ in six)),
         alarms("Annual growth of 111 countries", bd.check_data(countries(REFERENCE_DATA)[0])),

@@ -1,11 +1,12 @@
 """`bayesdfm check`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import bayesdfm as bd
+from bayesdfm.aliases import Name
 from bayesdfm.cli import files
 
 _TABLE = "check.csv"
@@ -51,7 +52,7 @@ def check(
     read = [read_table(file, hints)]
     for path in filter(None, [quarterly, *(slower or ())]):
         read.append(read_table(path, Hints(dayfirst, decimal, encoding, missing=missing or ())))
-    tables = []
+    tables, applied = [], dict[Name, Any]()
     for frame, codes in read:
         how = bd.check_data(frame)["transformation"] if transform == "suggested" else transform
         if how is None and codes is not None:
@@ -60,7 +61,16 @@ def check(
             )
         how = codes if how is None else how
         tables.append(frame if how is None else bd.transform(frame, how))
+        if how is not None:
+            applied |= dict.fromkeys(frame, how) if isinstance(how, str) else dict(how.items())
     table = bd.check_data(tables[0], slower=tables[1:])
+    if applied:  # and so any suggestion is a further step
+        steps = (applied.get(x, "level") for x in table.index)
+        table.insert(
+            len(table.columns) - 1,
+            "applied",
+            [x if isinstance(x, str) else f"{x:g}" for x in steps],
+        )
     print(table.reset_index().to_string(index=False))
     faulty = int((table["faults"] != "").sum())
     print(f"\nFaults in {faulty or 'none'} of {len(table)} series.")

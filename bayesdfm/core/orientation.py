@@ -38,5 +38,10 @@ def oriented(structure: Structure, rotation: str | None, start: Result | None) -
     rows = old.structure.panel.columns.get_indexer(structure.panel.columns)
     if (rows >= 0).sum() < r:
         raise SpecificationError("start has too few of these series to match the factors by.")
-    loadings = old.loadings[rows, :r] * (old.structure.scale[rows] / structure.scale)[:, None]
+    names = old.structure.factor_names  # blocks may be listed in another order
+    same = set(names) == set(structure.factor_names)
+    places = [names.index(x) for x in structure.factor_names] if same else range(r)
+    loadings = (
+        old.loadings[rows][:, places] * (old.structure.scale[rows] / structure.scale)[:, None]
+    )
     return Orientation(rotation is not None, np.where(rows[:, None] >= 0, loadings, np.nan))

@@ -116,7 +116,8 @@ def _chosen(name: Name, how: How) -> str | int:
 
 def steps_of(name: Name, how: How) -> Steps:
     """Return a series' function of the level, its differences and its multiplier."""
-    check.choice(f"The transformation of '{name}'", how := _chosen(name, how), [*_STEPS, *_CODES])
+    how = int(x) if isinstance(x := _chosen(name, how), str) and x.isdecimal() else x
+    check.choice(f"The transformation of '{name}'", how, [*_STEPS, *_CODES])
     return _STEPS[_CODES.get(how, str(how))]
 
 
@@ -197,6 +198,17 @@ def check_undoes(
     """Warn if `how` does not make a series' `values` of its `levels`, where both (T,) are known."""
     distances = {x: _distance(values, levels, dates, steps) for x, steps in _STEPS.items()}
     found = _distance(values, levels, dates, steps_of(name, how))
+    drift = np.abs(values[~np.isnan(values)].mean()) if (~np.isnan(values)).sum() >= 12 else 0.0
+    if (
+        np.isnan(found)
+        and steps_of(name, how) == _STEPS["log-diff"]
+        and drift * periods_per_year(dates) > 0.7
+    ):
+        warn(
+            f"As log differences, the values of '{name}' would more than double or halve its level "
+            "every year. If they are in percent, pass how='growth'.",
+            DataWarning,
+        )
     near = [x for x, distance in distances.items() if distance < min(found / 5, _UNLIKE)]
     if found > (_UNLIKE if near else _CONTRADICTS):
         best = min(near, key=distances.__getitem__, default=None)

@@ -75,3 +75,15 @@ def test_misuse():
         bd.EM(2, rotation="varimax", zeros={"F2": ["x0"]}).fit(data)
     with pytest.raises(bd.SpecificationError, match="start must be an earlier fit with 2"):
         bd.PCA(2).fit(data, start=bd.PCA(1).fit(data))
+
+
+def test_blocks_in_another_order():
+    data = factor_panel(0)[0]
+    blocks = {"a": list(data)[:6], "b": list(data)[6:]}
+    earlier, turned = bd.TwoStep(blocks=blocks).fit(data), dict(reversed(blocks.items()))
+    assert (
+        bd.TwoStep(blocks=turned).fit(data, start=earlier).factors.corrwith(earlier.factors).min()
+        > 0.99
+    )
+    with pytest.raises(bd.SpecificationError, match="in the same order"):
+        bd.EM(blocks=turned).fit(data, start=earlier)

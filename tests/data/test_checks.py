@@ -203,3 +203,68 @@ def test_a_wide_panel_is_searched_for_pairs_too():
     data["x1500"] = data["x7"].round(1)
     assert said(as_panel, data) == []
     assert [x for x in said(bd.PCA().fit, data) if "'x7', 'x1500'" in x]
+
+
+def test_other_units_anywhere_in_the_sample():
+    clean, levels = (
+        bd.datasets.us_indicators(transform=x).loc["1985":"2019"] for x in (True, False)
+    )
+    row, marked, scaled = clean.copy(), clean.copy(), clean.copy()
+    row.loc["2005-06"], marked.loc["2005-06", "PAYEMS"] = levels.loc["2005-06"], -999
+    scaled.loc["2010":, "PAYEMS"] *= 100
+    for data in (row, marked, scaled):
+        assert "other units" in bd.check_data(data)["faults"]["PAYEMS"]
+
+
+def test_single_series_in_other_units_in_an_update():
+    data, gdp = (
+        bd.datasets.us_coincident().loc["1985":"2019"],
+        bd.datasets.us_gdp().loc["1985":"2019Q3"],
+    )
+    fit = bd.TwoStep().fit(data.loc[:"2018"], quarterly=gdp.loc[:"2018"])
+    swapped = data.rename(columns={"INDPRO": "W875RX1", "W875RX1": "INDPRO"})
+    for new in [
+        {"data": data.loc["2019-01":"2019-01"].assign(CMRMTSPLx=189.0)},
+        {
+            "data": data.assign(
+                INDPRO=data["INDPRO"].where(data.index < "2019-01", data["INDPRO"] / 100)
+            )
+        },
+        {"quarterly": 4 * gdp.loc["2018"]},
+        {"data": swapped},
+    ]:
+        assert any("other units" in x for x in said(fit.update, **new))
+
+
+@pytest.mark.parametrize("how", ["growth", "year-on-year", "log"])
+def test_weekly_claims_of_2020_pass(reference_data, how):
+    data = bd.transform(
+        bd.read_panel(reference_data / "high_frequency/weekly.csv").loc["1992":], how
+    )
+    fit = bd.TwoStep().fit(data.loc[:"2019"])
+    for end in ("2020-03-21", "2020-03-28", "2020-05-30", "2020-12-26"):
+        assert not [x for x in said(fit.update, data.loc[:end]) if "other units" in x]
+
+
+def test_covariates_and_vintages_are_checked_too():
+    data, spread = (
+        bd.datasets.us_coincident().loc["1985":"2019"],
+        bd.datasets.fred_md()[["T10YFFM"]],
+    )
+    fit = bd.MarkovSwitchingDFM().fit_two_step(data.loc[:"2018"], covariates=spread, starts=1)
+    assert not said(fit.update, data, covariates=spread)
+    assert "'T10YFFM'" in said(fit.update, data, covariates=100 * spread)[0]
+    vintages = {f"2019-0{k}": data.loc[: f"2019-0{k - 1}"] + 100 * (k == 3) for k in (2, 3, 4)}
+    assert "vintage of 2019-03" in said(bd.backtest, bd.TwoStep(), vintages, target="INDPRO")[0]
+
+
+def test_percent_taken_for_fractions_without_any_overlap():
+    first = bd.datasets.fred_md(transform=False).loc[["1984-12"]]
+    growth = bd.datasets.us_coincident().loc["1985":"2019"]
+    assert not said(bd.untransform, growth, "growth", levels=first)
+    assert "how='growth'" in said(bd.untransform, growth, "log-diff", levels=first)[0]
+
+
+def test_any_slower_frequency_is_listed():
+    data = CLEAN.assign(x3=CLEAN["x3"].iloc[1::2], x4=CLEAN["x4"].iloc[5::6])
+    assert bd.check_data(data)["values"].tolist()[2:5] == [240, 120, 40]

@@ -1,10 +1,12 @@
 """What is done once, and in turn, before the origins of a backtest run side by side."""
 
 import contextlib
+import itertools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
@@ -16,8 +18,17 @@ from bayesdfm.core.results.base import Result
 from bayesdfm.core.structure import net_of
 from bayesdfm.data import mixed
 from bayesdfm.data.checks.faults import warn_of_faults
+from bayesdfm.data.checks.scores import usual
 from bayesdfm.data.checks.twins import duplicate_faults
-from bayesdfm.errors import DataError, FitWarning, SpecificationError, quietly, warn
+from bayesdfm.errors import (
+    DataError,
+    DataWarning,
+    FitWarning,
+    SpecificationError,
+    listed,
+    quietly,
+    warn,
+)
 
 _Job: TypeAlias = tuple[Any, History, pd.Index, Plan]
 
@@ -38,9 +49,31 @@ def check_origin(models: Iterable[Model], past: History, origin: Any, plan: Plan
         panel = mixed.aggregated(panel, getattr(ours[0], "aggregation", "growth"))
         exog = cut(plan.arguments, sample).get("exog")
         panel = net_of(None if exog is None else fit_regressors(exog, panel, True), panel)
-    warn_of_faults(panel, 2)
+    counts = [x for model in ours if isinstance(x := getattr(model, "n_factors", 1), int)]
+    warn_of_faults(panel, max(counts, default=1) + 2)
+    _check_vintages(past)
     for fault in duplicate_faults(panel):
         warn(fault, FitWarning)
+
+
+def _check_vintages(past: History) -> None:
+    """Name the first real vintage whose series are on another scale than the one before."""
+    scales = {
+        date: pd.DataFrame(np.array(usual(x.frame.to_numpy()[-120:])), columns=x.frame.columns)
+        for date, x in past.real.items()
+    }
+    for (_, old), (date, new) in itertools.pairwise(scales.items()):
+        (shift, _), (_, stretch) = (
+            ((new - old).abs() / old.iloc[1]).to_numpy(),
+            (new / old).to_numpy(),
+        )
+        if (apart := (shift > 10) | (stretch > 10) | (stretch < 0.1)).any():
+            warn(
+                f"In the vintage of {date}, series {listed((new - old).columns[apart])} seems to "
+                "be in other units than before. Transform all vintages alike.",
+                DataWarning,
+            )
+            return
 
 
 def heads(names: list[str], jobs: Sequence[_Job]) -> Callable[[int], tuple[object]]:

@@ -12,9 +12,9 @@ from bayesdfm.analysis.breaks import statistics
 from bayesdfm.data.calendar.lookup import locate
 from bayesdfm.data.checks.usable import as_panel, check_enough_series
 from bayesdfm.data.panel import Panel
-from bayesdfm.errors import SpecificationError
-from bayesdfm.models.components.criteria import default_factors
-from bayesdfm.primitives.regression.components import principal_components, within_range
+from bayesdfm.errors import FitWarning, SpecificationError, warn
+from bayesdfm.models.components.criteria import default_factors, most_factors
+from bayesdfm.primitives.regression.components import FILLS, principal_components, within_range
 
 
 class Sample(NamedTuple):
@@ -29,8 +29,42 @@ def components(data: Table, n_factors: int | None, least: int = 1) -> Sample:
     """Check a table and take its components; by default as many as IC2 finds in all of it."""
     panel = as_panel(data, min_periods=20)
     if n_factors is None:
-        n_factors = max(least, default_factors(panel.scores()))
+        n_factors = max(least, _whole_count(panel.scores()))
     return with_factors(panel, n_factors, least)
+
+
+def _whole_count(values: np.ndarray) -> int:
+    """Filled gaps have no noise and persistent noise has few dimensions: both look like factors."""
+    gaps = np.isnan(values).mean(axis=0)
+    if gaps.mean() > 0.05 and (gaps < 0.1).sum() >= max(10, len(gaps) / 4):
+        values = values[:, gaps < 0.1]
+    count = default_factors(values)
+    while count and (fewer := _filtered_count(values, count)) < count:
+        count = fewer
+    if count == most_factors(values.shape) > 2:
+        warn(
+            f"IC2 finds {count} factors, the most that it tries. Too many make the tests reject "
+            "too often: pass n_factors.",
+            FitWarning,
+        )
+    return count
+
+
+def _filtered_count(values: np.ndarray, count: int) -> int:
+    """Count again without the noise's persistence. One filter for all leaves the loadings alone."""
+    found = principal_components(values, count, FILLS)
+    noise = np.nan_to_num(values - found.factors @ found.loadings.T)
+    if (rho := typical_persistence(noise)) < 0.5:
+        return count
+    spread = (noise[1:] - rho * noise[:-1]).std(axis=0) / np.isfinite(values).mean(axis=0) ** 0.5
+    changes = (values[1:] - rho * values[:-1]) / spread.clip(0.01)
+    return default_factors(changes[:, np.isfinite(changes).sum(axis=0) > 2])
+
+
+def typical_persistence(values: np.ndarray) -> float:
+    """Return the median first autocorrelation of centred columns."""
+    products = (values[1:] * values[:-1]).sum(axis=0)
+    return float(np.median(products / (values**2).sum(axis=0).clip(1e-12)))
 
 
 def with_factors(panel: Panel, n_factors: int, least: int = 1) -> Sample:

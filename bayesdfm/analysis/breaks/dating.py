@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import linalg
 
 from bayesdfm import check
 from bayesdfm.aliases import Label, Table
 from bayesdfm.analysis.breaks import likelihood, statistics
-from bayesdfm.analysis.breaks.common import Sample, candidates, components
+from bayesdfm.analysis.breaks.common import Sample, Simulated, candidates, components
 from bayesdfm.errors import FitWarning, counted, warn
 from bayesdfm.models.components.criteria import ic2
 
@@ -49,6 +50,7 @@ def break_dates(
     max_breaks: int = 8,
     n_factors: int | None = None,
     min_periods: int | None = None,
+    penalty: str = "guarded",
 ) -> Breaks:
     """Estimate several breaks and their number, by quasi-likelihood (Duan, Bai and Han, 2025).
 
@@ -61,8 +63,12 @@ def break_dates(
     max_breaks : int
     min_periods : int, optional
         Of a regime; by default 20, or twice the factors if that is more.
+    penalty : {"guarded", "published"}
+        Theirs finds false breaks in one factor, or in persistent or fat-tailed ones. So by default
+        a break must also gain as much as chance gives once in twenty samples.
     """
     check.count("max_breaks", max_breaks, 1)
+    check.choice("penalty", penalty, ["guarded", "published"])
     panel, values, factors = components(data, n_factors)
     (periods, n), r = values.shape, factors.shape[1]
     least = min(max(_SHORTEST, 2 * r), periods // 2) if min_periods is None else min_periods
@@ -71,7 +77,11 @@ def break_dates(
     check.count("n_breaks", 0 if n_breaks is None else n_breaks, 0, room)
     most = min(max(max_breaks, n_breaks or 0), room)
     costs, splits = likelihood.best_splits(factors, most, least)
-    criterion = costs + likelihood.break_penalty(factors, n) * np.arange(most + 1)
+    price = likelihood.break_penalty(factors, n)
+    if penalty == "guarded":
+        found = splits[np.argmin(costs + price * np.arange(most + 1))]
+        price = max(price, _chance_gain(factors, found, least)) if found else price
+    criterion = costs + price * np.arange(most + 1)
     count = int(criterion.argmin()) if n_breaks is None else n_breaks
     if n_breaks is None and count == max_breaks:
         warn(
@@ -85,6 +95,20 @@ def break_dates(
     regimes = pd.DataFrame(rows, columns=["start", "end", "periods", "n_factors"])
     table = pd.Series(criterion, name="criterion").rename_axis("breaks")
     return Breaks(panel.index[splits[count]], regimes, table, r)
+
+
+def _chance_gain(factors: np.ndarray, found: list[int], least: int) -> float:
+    """Return the gain of one break that chance exceeds once in twenty samples.
+
+    Real breaks would pass for fat tails. So if there is one, the regimes `found` are first given
+    the same covariance.
+    """
+    rows = np.arange(least, len(factors) - least + 1)
+    critical = Simulated(likelihood.bootstrap_ratios(factors, rows)).critical()
+    if likelihood.likelihood_ratios(factors, rows).max() < critical:
+        return critical
+    even = np.vstack([linalg.polar(x)[0] * len(x) ** 0.5 for x in np.split(factors, found)])
+    return Simulated(likelihood.bootstrap_ratios(even, rows)).critical()
 
 
 def break_date(data: Table, *, n_factors: int | None = None, trim: float = 0.15) -> Label:

@@ -21,7 +21,7 @@ def split_sample_forecasts(
     """Compare, within the sample, forecasts that allow for a break with those that do not.
 
     Each series' mean over the next `horizon` periods is regressed on the factors and on its own
-    latest values. No row spans the break.
+    latest values. No such mean spans the break.
 
     Parameters
     ----------

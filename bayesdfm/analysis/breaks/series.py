@@ -9,8 +9,16 @@ from scipy import stats
 from bayesdfm import check
 from bayesdfm.aliases import Date, Names, Table
 from bayesdfm.analysis.breaks import statistics
-from bayesdfm.analysis.breaks.common import Null, Sample, candidates, components, usual_window
+from bayesdfm.analysis.breaks.common import (
+    Null,
+    Sample,
+    Simulated,
+    candidates,
+    components,
+    usual_window,
+)
 from bayesdfm.analysis.breaks.dating import factors_within_regimes
+from bayesdfm.analysis.breaks.likelihood import bootstrap_ratios, likelihood_ratios
 from bayesdfm.analysis.breaks.small_samples import score_excess, wald_excess
 from bayesdfm.analysis.breaks.stable import CORE, stable_series
 from bayesdfm.data.checks.usable import check_enough_series
@@ -94,7 +102,9 @@ def series_break_tests(
         table.append((path.max(), p_value, panel.index[some[path.argmax()]]))
     out = pd.DataFrame(table, panel.columns, ["statistic", "p_value", "date"])
     out.attrs.update(n_factors=r, factors_from=list(panel.columns[used]))
-    _warn_of_spillover(out["p_value"], used, isinstance(source, str) and source == "stable")
+    _warn_of_spillover(
+        out["p_value"], used, factors, rows, isinstance(source, str) and source == "stable"
+    )
     if fdr is not None:
         tested = out["p_value"].dropna()
         out["q_value"] = pd.Series(stats.false_discovery_control(tested), tested.index)
@@ -111,11 +121,15 @@ def _sources(sample: Sample, count: int, rows: np.ndarray, source: Names) -> np.
     return used
 
 
-def _warn_of_spillover(p_values: pd.Series, used: np.ndarray, chosen: bool) -> None:
+def _warn_of_spillover(
+    p_values: pd.Series, used: np.ndarray, factors: np.ndarray, rows: np.ndarray, chosen: bool
+) -> None:
     """Breaks in the series behind the factors make the other series seem to break."""
     rejected = (p_values < 0.05).to_numpy()
     if chosen and used.mean() <= CORE + 0.01:
-        cause = "Most series seem to break, which leaves few to judge them by"
+        cause = "Most series seem to break at some date, which leaves few to judge them by"
+    elif chosen and used.mean() < 0.75 and _covariance_breaks(factors, rows):
+        cause = "The factors of the series that look stable change, as if those broke alike"
     elif rejected[used].mean() > 0.1 + used.sum() ** -0.5:
         cause = f"{rejected[used].mean():.0%} of the series behind the factors are rejected at 5%"
     else:
@@ -126,3 +140,9 @@ def _warn_of_spillover(p_values: pd.Series, used: np.ndarray, chosen: bool) -> N
         f"broken ones are not. {mend}",
         FitWarning,
     )
+
+
+def _covariance_breaks(factors: np.ndarray, rows: np.ndarray) -> bool:
+    some = rows[(rows > factors.shape[1]) & (rows < len(factors) - factors.shape[1])]
+    null = Simulated(bootstrap_ratios(factors, some))
+    return null.p_value(likelihood_ratios(factors, some).max()) < 0.02

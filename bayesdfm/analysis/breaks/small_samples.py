@@ -7,6 +7,7 @@ import numpy as np
 from scipy import signal, stats
 
 from bayesdfm.analysis.breaks import statistics
+from bayesdfm.analysis.breaks.common import typical_persistence
 
 _DATES = 40
 
@@ -39,7 +40,7 @@ def _grid(rows: np.ndarray, edge: int, periods: int) -> np.ndarray:
 
 def _like(values: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
     """Draw centred AR(1) series (count, T) with the median autocorrelation of some columns."""
-    rho = np.median((values[1:] * values[:-1]).sum(axis=0) / (values**2).sum(axis=0).clip(1e-12))
+    rho = typical_persistence(values)
     drawn = signal.lfilter([1], [1, -rho], rng.standard_normal((count, len(values) + 30)))[:, 30:]
     return drawn - drawn.mean(axis=1, keepdims=True)
 

@@ -20,15 +20,26 @@ def stable_series(values: np.ndarray, count: int, rows: np.ndarray) -> np.ndarra
     scores = _instability(values, kept, count, some)
     if size >= n or (scores > critical).mean() < 0.08:
         return kept
-    for _ in range(_ROUNDS):
-        kept, before = scores <= np.sort(scores)[size - 1], kept
-        if (kept == before).all():
-            break
-        scores = _instability(values, kept, count, some)
+    # Series that break alike mislead those factors, so a second start goes by their own variances.
+    drift = np.abs((values**2 - (values**2).mean(axis=0)).cumsum(axis=0)).max(axis=0)
+    both = [_settled(values, x, size, count, some) for x in (scores, drift)]
+    scores = min(both, key=lambda x: np.sort(x)[:size].sum())
     for _ in range(2):
         kept = scores <= max(critical, np.sort(scores)[size - 1])
         scores = _instability(values, kept, count, some)
     return kept
+
+
+def _settled(
+    values: np.ndarray, scores: np.ndarray, size: int, count: int, rows: np.ndarray
+) -> np.ndarray:
+    kept = np.zeros(len(scores), dtype=bool)
+    for _ in range(_ROUNDS):
+        kept, before = scores <= np.sort(scores)[size - 1], kept
+        if (kept == before).all():
+            break
+        scores = _instability(values, kept, count, rows)
+    return scores
 
 
 def _instability(values: np.ndarray, kept: np.ndarray, count: int, rows: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ import xarray as xr
 from scipy import linalg, optimize
 
 from bayesdfm import check
+from bayesdfm.data.frames import refuse_repeated
 from bayesdfm.errors import DataError, SpecificationError, listed
 
 
@@ -62,6 +63,7 @@ def _excess(
         if np.shape(means) != (len(names),):
             raise DataError(f"means must have one number for each of the {len(names)} series.")
         means = pd.Series(means, names)
+    refuse_repeated(means.index)
     values = pd.to_numeric(means.reindex(names), errors="coerce").to_numpy(float)
     if (unknown := ~np.isfinite(values)).any():
         raise DataError(f"means has no number for series {listed(names[unknown])}.")

@@ -55,7 +55,7 @@ def assumed(panel: Panel, given: Paths) -> Panel:
                 raise DataError(f"given has '{name}' at {path.index[faulty][0]}, {fault}.")
         values[rows, i], length = path, rows.max(initial=length - 1) + 1
     out = panel.holding(values[:length].copy())
-    warn_of_new_units(out, panel.padded(length - len(panel.index)), panel.values)
+    warn_of_new_units(out, panel.padded(length - len(panel.index)), panel.values, assumed=True)
     return out
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from bayesdfm.data.aggregation import YEAR_ON_YEAR
 from bayesdfm.data.checks.dynamics import WANDERS, dynamics
 from bayesdfm.data.checks.scores import blocks
-from bayesdfm.data.checks.units import described, latest_foreign
+from bayesdfm.data.checks.units import described, foreign_in
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import DataWarning, is_quiet, listed, warn
 
@@ -18,7 +18,7 @@ class Faults(NamedTuple):
     trending: np.ndarray
     seasonal: np.ndarray
     short: np.ndarray
-    foreign: np.ndarray  # (T, n) the late cells that are in other units
+    foreign: np.ndarray  # (T, n) the cells that are in other units
 
 
 def faults_of(panel: Panel, parameters: int | np.ndarray) -> Faults:
@@ -35,7 +35,7 @@ def faults_of(panel: Panel, parameters: int | np.ndarray) -> Faults:
         trending[columns] = np.where(np.isin(columns, rates), found.trends(), wanders)
         seasonal[columns] = found.seasonal
     short = (~np.isnan(panel.values)).sum(axis=0) < 2 * parameters + 2
-    return Faults(trending, seasonal, short, latest_foreign(panel.values))
+    return Faults(trending, seasonal, short, foreign_in(panel))
 
 
 def warn_of_faults(panel: Panel, parameters: int | np.ndarray) -> None:

@@ -15,6 +15,7 @@ from bayesdfm.data.checks.usable import unusable
 from bayesdfm.data.panel import Panel
 
 _COLUMNS = ["start", "end", "frequency", "values", "gaps", "faults", "transformation"]
+_TEXTS = ["frequency", "faults", "transformation"]
 
 
 def check_data(
@@ -55,7 +56,11 @@ def check_data(
                     len(own) - len(seen),
                 )
                 rows[i][6] = suggested(own)
-    return pd.DataFrame(rows, panel.columns.rename("series"), _COLUMNS)
+    # As objects, since periods of different lengths cannot share any other type.
+    table = pd.DataFrame(
+        np.array(rows, dtype=object), panel.columns.rename("series"), _COLUMNS, object
+    )
+    return table.astype({"values": int, "gaps": int} | dict.fromkeys(_TEXTS, str))
 
 
 def _in_words(panel: Panel, parameters: int) -> list[str]:

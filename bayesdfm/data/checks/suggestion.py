@@ -25,7 +25,7 @@ def suggested(x: pd.Series) -> str:
         return "log" if positive and known.min() > 30 and known.max() > 3 * known.min() else "level"
     if not positive or is_rate(known):
         return "diff"
-    if found.seasonal[0] and (yearly.is_integer() or is_daily(x.index)):
+    if found.seasonal[0] and yearly.is_integer() and not is_daily(x.index) and len(x) > 2 * yearly:
         return "year-on-year"
     return "log-diff2" if _growth_wanders(np.diff(np.log(values), axis=0), yearly) else "growth"
 

@@ -18,7 +18,7 @@ def twins(panel: Panel) -> list[tuple[int, int, float]]:
     Where most series are alike, as with little noise, a pair must be far more so.
     """
     x, (periods, n) = clipped(panel.values), panel.values.shape
-    if n < 2:
+    if n < 2 or periods < 4:
         return []
     nearest, runner_up = _nearest(x[:: max(1, min(int(n**2 * periods / _BUDGET), periods // 64))])
     both = ~np.isnan(x + x[:, nearest])

@@ -30,8 +30,12 @@ def ic2(values: np.ndarray, most: int) -> int:
 
 def default_factors(values: np.ndarray) -> int:
     """Return the choice of IC2, among no more factors than a panel of this size can tell."""
-    most = int(np.clip(min(values.shape) // 4, 1, 10))
-    return ic2(filled(values, most), most)
+    return ic2(filled(values, most := most_factors(values.shape)), most)
+
+
+def most_factors(shape: tuple[int, ...]) -> int:
+    """Return that number."""
+    return int(np.clip(min(shape) // 4, 1, 10))
 
 
 def filled(values: np.ndarray, most: int) -> np.ndarray:

@@ -32,6 +32,11 @@ def groups_of(free: np.ndarray) -> list[np.ndarray]:
     return sorted((np.array(list(x)) for _, x in runs), key=lambda x: -free[:, x[0]].sum())
 
 
+def unseen(values: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """Mark the factors (T, r) in the periods in which none of their series has a value."""
+    return ~np.isnan(values) @ (1.0 * free) == 0
+
+
 def alternate(values: np.ndarray, free: np.ndarray, order: int, weighted: bool) -> Solution:
     """Regress the (T, n) values on the factors, and each period on the loadings, in turn.
 

@@ -19,6 +19,7 @@ from bayesdfm.models.components.least_squares import (
     groups_of,
     noise_weights,
     separated,
+    unseen,
 )
 from bayesdfm.models.components.result import LocalPCAResult, PCAResult
 from bayesdfm.models.components.structure import (
@@ -106,6 +107,7 @@ class PCA:
             else alternate(values, 1.0 * free, order, self.weighted)
         )
         factors, loadings = separated(found.factors, found.loadings, free)
+        factors[unseen(values, free) & (not plain)] = 0
         for group in (groups := groups_of(free)):
             left, singular, right = np.linalg.svd(loadings[:, group], full_matrices=False)
             size = singular if self.normalization == "factors" else np.sqrt(free[:, group[0]].sum())

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from bayesdfm.core.prediction.forecast import normal_widths
 from bayesdfm.core.protocols import Fitted, Refit
 from bayesdfm.errors import SpecificationError
-from bayesdfm.models.components.least_squares import alternate, filtered
+from bayesdfm.models.components.least_squares import alternate, filtered, unseen
 from bayesdfm.primitives.regression.components import FILLS, principal_components
 from bayesdfm.primitives.regression.variances import usual_lags
 from bayesdfm.primitives.statespace.linear import LinearParameters
@@ -38,7 +38,11 @@ class PCAState(Fitted):
 
     def factor_errors(self) -> np.ndarray:
         """Return standard errors (T, r)."""
-        return _sandwich(self.loadings * self.weights[:, None], (self._noise() * self.weights).T, 0)
+        noise = self._noise() * self.weights
+        errors = _sandwich(self.loadings * self.weights[:, None], noise.T, 0)
+        if self.least_squares is not None:
+            errors[unseen(noise, self.least_squares.pattern)] = np.nan
+        return errors
 
     def loading_errors(self) -> np.ndarray:
         """Return standard errors (n, r)."""

@@ -309,4 +309,10 @@ def _start(new: LinearStructure, start: LinearResult | None) -> LinearParameters
     if (rows < 0).any():
         raise SpecificationError(f"start lacks series {listed(new.panel.columns[rows < 0])}.")
     parameters = scaled(for_series(parameters, rows), old.scale[rows] / new.scale)
-    return parameters._replace(loadings=parameters.loadings * new.free_loadings)
+    loadings = parameters.loadings * new.free_loadings
+    moved = old.factor_names != new.factor_names and set(old.factor_names) == set(new.factor_names)
+    if moved or not loadings[:, : new.n_factors].any(axis=0).all():
+        raise SpecificationError(
+            "start must have the same blocks as this model, in the same order."
+        )
+    return parameters._replace(loadings=loadings)

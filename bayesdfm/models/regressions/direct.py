@@ -73,8 +73,9 @@ def fit_direct(
     delay, late = int(np.isnan(y[::-1]).argmin()), _thin_rows(panel.values[:, pooled])
     aligned = np.pad(predictors, ((late, 0), (0, 0)))[: len(y)]
     own = _shifted(filled[:, i], range(delay, delay + most.own_lags))
-    waits = np.isnan(panel.values[::-1]).argmin(axis=0)  # each enters with its latest release
-    own = np.hstack([*(_shifted(filled[:, k], [waits[k]]) for k in design.observed), own])
+    own = np.hstack(
+        [*(_latest(structure.values()[:, k], panel.index) for k in design.observed), own]
+    )
     steps, found = np.arange(1 - delay, horizon + 1), []
     for step in steps.tolist():
         later = _shifted(y, range(-step, delay) if design.cumulative else [-step]).sum(axis=1)
@@ -168,6 +169,12 @@ def _equation(
     )
     r2 = 1 - residuals[used].var() / later[used].var()
     return _Equation(size, z[-1, columns] @ slopes, np.sqrt(variance), r2, residuals)
+
+
+def _latest(x: np.ndarray, index: pd.Index) -> np.ndarray:
+    """Return a predictor (T, 1) at its present delay; a slower one stands until its next."""
+    late = _shifted(x, [int(np.isnan(x[::-1]).argmin())])
+    return late if own_periods(index, ~np.isnan(x)) is None else pd.DataFrame(x).ffill().to_numpy()
 
 
 def _thin_rows(values: np.ndarray) -> int:

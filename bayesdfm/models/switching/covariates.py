@@ -9,8 +9,11 @@ import pandas as pd
 from bayesdfm.aliases import Table
 from bayesdfm.core.saving.fields import saved_as
 from bayesdfm.data.calendar.periods import same_calendar
+from bayesdfm.data.checks.dynamics import dynamics
+from bayesdfm.data.checks.units import warn_of_new_units
 from bayesdfm.data.frames import as_frame
-from bayesdfm.errors import DataError, listed
+from bayesdfm.data.panel import panel_of
+from bayesdfm.errors import DataError, DataWarning, listed, warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +33,13 @@ class Covariates:
         frame = _dated(covariates, index)
         if set(frame.columns) != set(self.names):
             raise DataError(f"covariates must be those of the fit: {listed(self.names) or 'none'}.")
-        return replace(self, rows=_rows(frame[self.names], self.covariate_moments))
+        mean, sd = self.covariate_moments
+        old, new = self.rows[1:] * sd + mean, frame[self.names]
+        rows = _rows(new, self.covariate_moments)
+        before = np.pad(old, ((0, max(len(new) - len(old), 0)), (0, 0)), constant_values=np.nan)
+        before = np.where(np.isclose(before[: len(new)], new), new, before[: len(new)])
+        warn_of_new_units(panel_of(new), before, old)
+        return replace(self, rows=rows)
 
     def held(self, periods: int) -> np.ndarray:
         """Return the values behind each of so many moves, held at the last that are known."""
@@ -42,6 +51,12 @@ def fit_covariates(covariates: Table | None, index: pd.Index) -> Covariates:
     frame = pd.DataFrame(index=index) if covariates is None else _dated(covariates, index)
     for name in frame.columns[frame.iloc[:-1].nunique() == 1]:
         raise DataError(f"Covariate '{name}' is constant. Drop it.")
+    if len(frame.columns) and (trends := dynamics(frame.to_numpy(), index).trends()).any():
+        warn(
+            f"Covariate {listed(frame.columns[trends])} looks like a trending level, so it stands "
+            "for time. Use its growth or its change.",
+            DataWarning,
+        )
     moments = np.array([frame.mean(), frame.std()], dtype=float)
     return Covariates(moments, list(frame.columns), _rows(frame, moments))
 

@@ -25,6 +25,16 @@ class Estimate:
     values: dict[str, np.ndarray] = saved_as(among=FREE_NAMES)
     errors: dict[str, np.ndarray] = saved_as("{}_se", among=FREE_NAMES)
 
+    def faults(self) -> list[str]:
+        """Say so if it did not converge, or if an effect on the odds has no finite estimate."""
+        effects = self.values.keys() & {"duration_effect", "second_effect"}
+        return self.convergence.faults() + [
+            f"{name} is at the bound of the search: there are too few spells to estimate it. Its "
+            "prior would help, so use fit or fit_laplace."
+            for name in effects
+            if np.abs(self.values[name]).max() >= link(name).bound
+        ]
+
 
 def maximise(
     structure: AnyStructure, search: Search, starts: int, max_iter: int, seed: int

@@ -274,7 +274,7 @@ class MarkovSwitchingDFM:
         estimate = maximise(structure, search, starts, max_iter, check.seed(seed))
         engine = MLEngine(structure, estimate)
         result = SwitchingMLResult(engine)
-        return reported(result, engine.convergence.faults() + regime_faults(result))
+        return reported(result, estimate.faults() + regime_faults(result))
 
     def fit_two_step(
         self,
@@ -303,7 +303,7 @@ class MarkovSwitchingDFM:
         )
         engine = two_step(structure, starts, max_iter, check.seed(seed))
         result = SwitchingTwoStepResult(engine)
-        return reported(result, engine.convergence.faults() + regime_faults(result))
+        return reported(result, engine.estimate.faults() + regime_faults(result))
 
     def _textbook_options(self) -> list[str]:
         return [name for name, taken in _CYCLE_TAKES.items() if getattr(self, name) not in taken]

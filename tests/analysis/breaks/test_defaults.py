@@ -82,7 +82,7 @@ def test_the_likelihood_ratio_sees_what_han_and_inoue_cannot():
     found = bd.break_test(data, method="bai-duan-han")
     assert (found.p_value, found.date) == (0.001, data.index[100])
     f = bd.PCA(found.n_factors).fit(data).factors.to_numpy()
-    f /= np.sqrt((f**2).mean(axis=0))
+    f = f / np.sqrt((f**2).mean(axis=0))
     logs = [np.linalg.slogdet(x.T @ x / 100)[1] for x in (f[:100], f[100:])]
     assert found.statistic == pytest.approx(-100 * sum(logs))
     assert found.plot().axes
@@ -129,7 +129,7 @@ def test_the_outputs_of_fmbqml():
     found = bd.break_test(broken(0, size=1.0), method="bai-duan-han")
     assert found.statistic == pytest.approx(1056.7843364291, rel=1e-9)
     data = fred_md().loc[:"2024"].dropna(axis=1, thresh=770)
-    found = bd.break_dates(data.fillna(data.mean()))
+    found = bd.break_dates(data.fillna(data.mean()), penalty="published")
     assert data.index.get_indexer(found.dates).tolist() == [111, 326, 492, 603, 722]
     np.testing.assert_allclose(
         found.criterion[[1, 5, 8]], [-368.0706, -647.8653, -311.1004], atol=1e-4
@@ -157,3 +157,35 @@ def test_split_sample_forecasts():
     )
     gains = [1 - x["after", "split_coefficients"].median() for x in (table, stable)]
     assert gains[0] > 2 * gains[1] > 0
+
+
+def test_one_factor_is_not_split_by_chance():
+    panels = [broken(k, periods=400, n=30, r=1, factor_ar=0.5) for k in range(10)]
+    guarded, published = (
+        sum(len(bd.break_dates(x, penalty=how).dates) > 0 for x in panels)
+        for how in ("guarded", "published")
+    )
+    assert guarded <= 2 < 6 <= published
+
+
+def test_late_series_and_persistent_noise_are_no_factors():
+    late = broken(0, factor_ar=0.5)
+    late.iloc[:100, -40:] = np.nan
+    for data in (late, broken(0, noise_ar=0.9)):
+        assert bd.select_factors(data, n_orderings=1).choices["IC2"] > 2
+        assert bd.break_test(data).n_factors == 2
+
+
+@pytest.mark.parametrize("count", [45, 85])
+def test_series_that_all_shift_one_way(count):
+    """The design of Breitung and Eickmeier. Where most shift, the answer is a warning."""
+    rng = np.random.default_rng(0)
+    factor = rng.normal(size=(200, 1))
+    values = factor * rng.normal(1, 1, 100) + rng.normal(size=(200, 100))
+    values[100:, :count] += factor[100:]
+    if count > 60:
+        with pytest.warns(bd.FitWarning, match="stable series are rejected"):
+            bd.series_break_tests(monthly(values))
+    else:
+        rejected = bd.series_break_tests(monthly(values))["p_value"].to_numpy() < 0.05
+        assert rejected[:count].mean() > 0.9 > 0.12 > rejected[count:].mean()

@@ -80,3 +80,11 @@ def test_saving_and_responses(tmp_path):
     )
     lower, upper = bd.impulse_responses(fit, recursive=["x0"], lags=1, draws=3).interval()
     assert (lower < upper).all()
+
+
+def test_a_block_that_is_late_has_no_estimate():
+    data, _, blocks = regions(0, 100, 8)
+    data.loc[data.index[-1], blocks["b"]] = np.nan
+    fit = bd.PCA(blocks=blocks).fit(data)
+    assert fit.factors["b"].iloc[-1] == 0
+    assert fit.standard_errors("factors").iloc[-1].isna().tolist() == [False, False, True, False]

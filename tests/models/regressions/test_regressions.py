@@ -170,3 +170,12 @@ def test_observed_predictors_and_growth_over_several_periods():
     )
     assert not fit.predictors.loc[["x0", "x1"]].any(axis=None)
     assert found.plot().axes
+
+
+def test_an_observed_predictor_is_never_imputed():
+    data, rng = factor_panel(0, 200, 12)[0], np.random.default_rng(1)
+    z = pd.Series(rng.normal(size=200), data.index)
+    data = data.assign(x0=z.shift() + 0.1 * rng.normal(size=200), z=z.iloc[120:])
+    fit = bd.DiffusionIndex("x0", observed="z", horizon=1, n_factors=1).fit(data)
+    assert fit.forecast(1).mean.iloc[0, 0] == pytest.approx(z.iloc[-1], abs=0.1)
+    assert fit.equations["r2"].iloc[0] > 0.95
