@@ -98,7 +98,7 @@ def switching(values, parameters, switching_mean, covariates=None):
     One factor is written out as a moving average over a long presample in the initial regime.
     Further factors are plain autoregressions.
     """
-    loadings, noise_ar, noise_sd, factor_ar, means, sds, transition, effect = parameters
+    loadings, noise_ar, noise_sd, factor_ar, means, sds, transition, effect = parameters[:8]
     periods, r, regimes, burn = len(values), len(factor_ar), len(means), 80
     total, seen, terms = (
         burn + periods,

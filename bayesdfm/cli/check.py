@@ -6,7 +6,6 @@ from typing import Annotated, Any
 import typer
 
 import bayesdfm as bd
-from bayesdfm.aliases import Name
 from bayesdfm.cli import files
 
 _TABLE = "check.csv"
@@ -52,7 +51,7 @@ def check(
     read = [read_table(file, hints)]
     for path in filter(None, [quarterly, *(slower or ())]):
         read.append(read_table(path, Hints(dayfirst, decimal, encoding, missing=missing or ())))
-    tables, applied = [], dict[Name, Any]()
+    tables, applied = [], dict[object, Any]()
     for frame, codes in read:
         how = bd.check_data(frame)["transformation"] if transform == "suggested" else transform
         if how is None and codes is not None:

@@ -1,6 +1,5 @@
 """From a model's options and a panel to a structure."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -23,7 +22,7 @@ from bayesdfm.models.switching.covariates import fit_covariates
 from bayesdfm.models.switching.cycle.calibration import calibrate
 from bayesdfm.models.switching.cycle.structure import CycleStructure
 from bayesdfm.models.switching.textbook.chain import PHASES
-from bayesdfm.models.switching.textbook.start import block_anchors, choose_anchors, typical_cycle
+from bayesdfm.models.switching.textbook.start import block_anchors, choose_anchors
 from bayesdfm.models.switching.textbook.structure import SwitchingStructure
 
 if TYPE_CHECKING:
@@ -142,11 +141,9 @@ def set_up_textbook(
         anchors=anchors,
         free_loadings=free,
         covariates=fit_covariates(covariates, panel.index),
+        ageing=model.duration_dependence,
         second_switches=second,
     )
-    if model.duration_dependence:  # a regime is old after about its typical length
-        ageing = np.minimum((PHASES - 1) / typical_cycle(structure)[0], 0.9)
-        structure = replace(structure, ageing=ageing.tolist())
     check_gaps(panel, structure.data().observations)
     return structure
 

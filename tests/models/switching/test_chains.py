@@ -42,7 +42,7 @@ def leading(seed, periods):
 
 def test_hazards_and_lengths_match_a_simulated_chain():
     free = {"stay": np.array([0.8, 0.9]), "duration_effect": np.array([1.0, -0.5])}
-    moves, members = aged(free, [0.3, 0.1], np), np.repeat(np.eye(2), 3, axis=0)
+    moves, members = aged(free, np), np.repeat(np.eye(2), 3, axis=0)
     np.testing.assert_allclose(moves.sum(axis=1), 1)
     rng, states, ages = np.random.default_rng(0), np.repeat([0, 3], 100_000), np.zeros(200_000)
     alive = np.ones(200_000, bool)
@@ -69,8 +69,7 @@ def test_duration_dependence_is_found_only_where_it_is(regular):
     assert (gain > stats.chi2.isf(0.01, 2)) == regular
     assert not regular or (aging.hazards(10).diff().iloc[1:] > 0).all(axis=None)
     np.testing.assert_allclose(plain.hazards(3), np.tile(1 / plain.expected_durations, (3, 1)))
-    lengths = np.array([low.sum(), (1 - low).sum()]) / (np.diff(low) > 0).sum()
-    np.testing.assert_allclose(aging.expected_durations, lengths, rtol=0.25)
+    np.testing.assert_allclose(aging.expected_durations, plain.expected_durations, rtol=0.2)
     assert np.mean((aging.recession_probability() - low) ** 2) < 0.02
     assert aging.recession_forecast(3).mean.between(0, 1).all()
 

@@ -3,7 +3,6 @@
 Everything is a sum with constant matrices, so `xp` may be NumPy or pytensor.tensor.
 """
 
-from collections.abc import Sequence
 from types import ModuleType
 
 import numpy as np
@@ -11,23 +10,25 @@ import numpy as np
 from bayesdfm.aliases import Named, Tensor
 from bayesdfm.primitives.regimes.markov import stationary_distribution
 
-PHASES = 3
+PHASES, _PACE = 3, 5.0
 _NEVER = 1e-14  # stands for a chance of zero, whose logarithm the filter cannot take
 
 
-def aged(free: Named, ageing: Sequence[float], xp: ModuleType) -> Tensor:
+def aged(free: Named, xp: ModuleType) -> Tensor:
     """Return the moves (6, 6) among the young, middle and old phase of each of two regimes.
 
-    A regime begins young, and passes to its next phase with the chance in `ageing`. Each phase adds
-    ``duration_effect`` to the log odds of leaving, which in the middle one are those of ``stay``.
+    Each phase adds ``duration_effect`` to the log odds of leaving, which in the middle one are
+    those of ``stay``. A regime begins young, and ages five times as fast as it would end there, so
+    that the phases suit cycles of any length.
     """
     regime, phase = np.divmod(np.arange(2 * PHASES), PHASES)
-    own, rate = np.eye(2)[regime], np.array(ageing)[regime] * (phase < PHASES - 1)
+    own, same = np.eye(2)[regime], np.eye(2 * PHASES)
+    middle = (own * free["stay"]).sum(axis=1)
     effect = (own * free["duration_effect"]).sum(axis=1) * (phase - 1.0)
-    stay = _shifted((own * free["stay"]).sum(axis=1), -effect, xp)[:, None]
-    within = np.diag(1 - rate) + np.diag(rate[:-1], 1)
-    across = 1.0 * (np.arange(2 * PHASES) == PHASES * (1 - regime)[:, None])
-    return stay * within + (1 - stay) * across + _NEVER
+    stay = _shifted(middle, -effect, xp)[:, None]
+    rate = ((1 - xp.exp(_PACE * xp.log(middle))) * (1.0 * (phase < PHASES - 1)))[:, None]
+    within = (1 - rate) * same + rate * np.eye(2 * PHASES, k=1)
+    return stay * within + (1 - stay) * same[PHASES * (1 - regime)] + _NEVER
 
 
 def paired(free: Named, xp: ModuleType) -> Tensor:

@@ -54,7 +54,7 @@ class SwitchingStructure(RegimeStructure):
     lags: int
     loading_lags: int
     free_loadings: np.ndarray  # (n, r * (loading_lags + 1)) of 0 and 1
-    ageing: Sequence[float] = ()  # with duration dependence, each regime's chance of its next phase
+    ageing: bool = False  # whether the odds that a regime ends depend on its age
     second_switches: bool = False  # whether the second factor has two regimes of its own
 
     def members(self, second: bool = False) -> np.ndarray:
@@ -162,6 +162,6 @@ class SwitchingStructure(RegimeStructure):
             covariate_effect=np.zeros((len(own), 0)),
         )
         if self.ageing:
-            return x._replace(transition=aged(free, self.ageing, xp))
+            return x._replace(transition=aged(free, xp))
         means = free["second_mean"] - free["second_gap"] * self.members(second=True)[:, 0]
         return x._replace(transition=paired(free, xp), second_mean=means)
