@@ -43,12 +43,13 @@ def minimum_variance(
     if not own.min() > 0 or np.linalg.eigvalsh(values / np.sqrt(np.outer(own, own)))[0] < 1e-12:
         raise DataError("covariance is not positive definite. Estimate it with poet.")
     root = linalg.cholesky(values / values.max())
+    gains = np.ones(len(root))
     if means is not None or target is not None:
         excess = _excess(means, target, frame.columns, long_only)
         if excess.any():
-            return pd.Series(_on_target(root, excess, long_only), frame.columns, name="weight")
-    ones = linalg.solve_triangular(root, np.ones(len(root)), trans="T")
-    weights = optimize.nnls(root, ones)[0] if long_only else linalg.solve_triangular(root, ones)
+            excess = excess / np.abs(excess).max()
+            gains += _multiplier(root, excess, long_only) * excess
+    weights = _tilted(root, gains, long_only)
     return pd.Series(weights / weights.sum(), frame.columns, name="weight")
 
 
@@ -75,10 +76,19 @@ def _excess(
     return values - target
 
 
-def _on_target(root: np.ndarray, excess: np.ndarray, long_only: bool) -> np.ndarray:
-    """Minimise the length of ``root @ weights``, which add up to one and have no excess return."""
-    rows, goal = np.array([np.ones(len(root)), excess / np.abs(excess).max()]), np.array([1.0, 0])
-    if long_only:  # the two conditions weigh so much that they hold to rounding
-        return optimize.nnls(np.vstack([1e6 * rows, root]), np.r_[1e6 * goal, 0 * excess])[0]
-    directions = linalg.cho_solve((root, False), rows.T)
-    return directions @ np.linalg.solve(rows @ directions, goal)
+def _tilted(root: np.ndarray, gains: np.ndarray, long_only: bool) -> np.ndarray:
+    """Return the holdings, of any sum, that maximise ``gains @ x`` less half their variance."""
+    scaled = linalg.solve_triangular(root, gains, trans="T")
+    return optimize.nnls(root, scaled)[0] if long_only else linalg.solve_triangular(root, scaled)
+
+
+def _multiplier(root: np.ndarray, excess: np.ndarray, long_only: bool) -> float:
+    """Find the tilt towards high means that leaves no excess return, which rises with it."""
+
+    def gap(tilt: float) -> float:
+        return float(excess @ _tilted(root, 1 + tilt * excess, long_only))
+
+    reach = 1.0
+    while np.sign(gap(-reach)) * np.sign(gap(reach)) > 0:
+        reach *= 4
+    return float(optimize.brentq(gap, -reach, reach, xtol=1e-15, maxiter=500))

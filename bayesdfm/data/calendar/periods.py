@@ -119,7 +119,9 @@ def _stepped(index: pd.Index, start: int, steps: np.ndarray) -> np.ndarray:
     if not is_daily(index):
         return start + stride_of(index) * steps
     roll: Any = "backward" if steps.sum() > 0 else "forward"
-    days = np.busday_offset(np.datetime64(int(start), "D"), steps, roll, working_days(index))
+    days = np.busday_offset(
+        np.datetime64(int(start), "D"), steps, roll, working_days(index).tolist()
+    )
     return days.astype(np.int64)
 
 

@@ -116,6 +116,20 @@ def test_a_target_return_matches_an_optimiser(long_only):
         bd.minimum_variance(covariance, means=means, target=9, long_only=True)
 
 
+@pytest.mark.parametrize("share", [0, 1e-9, 0.3, 0.9, 1])
+def test_a_long_portfolio_on_target_meets_the_conditions_for_a_minimum(share):
+    rng = np.random.default_rng(0)
+    returns = rng.normal(size=(300, 1)) * rng.normal(1, 0.3, 80) + rng.normal(size=(300, 80))
+    covariance, means = np.cov(returns.T), rng.normal(size=80)
+    target = np.quantile(means, share)
+    found = bd.minimum_variance(covariance, means=means, target=target, long_only=True).to_numpy()
+    assert found.min() >= 0
+    np.testing.assert_allclose([found.sum(), found @ means], [1, target], atol=1e-10)
+    slope = covariance @ found
+    best = optimize.linprog(slope, A_eq=[np.ones(80), means], b_eq=[1, target])
+    assert slope @ found == pytest.approx(best.fun, rel=1e-7)
+
+
 def test_bai_and_liao_approach_a_sparse_truth():
     rng, errors = np.random.default_rng(0), []
     loadings = rng.normal(size=(40, 2))

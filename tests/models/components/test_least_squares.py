@@ -49,7 +49,7 @@ def test_they_minimise_the_squares_as_an_optimiser_does():
         return (values - values @ loadings @ np.linalg.pinv(loadings)).ravel()
 
     best = optimize.least_squares(residuals, np.random.default_rng(0).uniform(0.5, 1.5, free.sum()))
-    assert (fit.idiosyncratic**2).sum(axis=None) == pytest.approx(2 * best.cost, rel=1e-6)
+    assert (fit.idiosyncratic.to_numpy() ** 2).sum() == pytest.approx(2 * best.cost, rel=1e-6)
 
 
 def test_gls_is_a_filtered_regression_and_beats_plain_components():
