@@ -32,6 +32,35 @@ def test_a_start_keeps_signs_and_order(kind, rotation):
     assert model.fit(data.iloc[:, ::-1], start=early).factors.corrwith(early.factors).min() > 0.8
 
 
+@pytest.mark.parametrize("kind", [bd.TwoStep, bd.EM])
+def test_series_that_enter_a_backtest_late_do_not_flip_the_factor(kind):
+    rng, fits = np.random.default_rng(0), {}
+    data = monthly(
+        rng.normal(size=(120, 1)) * np.repeat([1, -1], [4, 9]) + rng.normal(size=(120, 13)) / 2
+    )
+    data.iloc[:70, 4:] = np.nan
+
+    def fit(data, start=None):
+        fits[len(data)] = kind(1).fit(data, start=start)
+        return fits[len(data)]
+
+    assert kind(1).fit(data).loadings.iloc[0, 0] < 0
+    bd.backtest(fit, data, target="x0", start=data.index[70], step=10, baselines=False)
+    assert {len(x.loadings) for x in fits.values()} == {4, 13}
+    assert all(x.loadings.iloc[0, 0] > 0 for x in fits.values())
+
+
+def test_a_function_may_take_more_factors_once_more_series_have_entered():
+    data = factor_panel(0, 120, 12)[0]
+    data.iloc[:70, 6:] = np.nan
+
+    def fit(data, start=None):
+        return bd.EM(data.shape[1] // 6).fit(data, start=start)
+
+    found = bd.backtest(fit, data, target="x0", start=data.index[70], step=10, baselines=False)
+    assert found.failures.empty
+
+
 def test_the_refits_of_a_backtest_keep_them():
     fits = {}
 

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from statistics import NormalDist
@@ -28,6 +29,7 @@ from bayesdfm.core.dating import reference_indicator
 from bayesdfm.core.options import without_series
 from bayesdfm.core.prediction.forecast import Forecast, Spread, draws_of
 from bayesdfm.core.regressors import moving
+from bayesdfm.core.results.base import Result
 from bayesdfm.data.calendar.periods import (
     future_index,
     holding,
@@ -135,7 +137,7 @@ def _narrowed(model: Any, absent: pd.Index) -> Any:
 def fitted(
     model: Model, sample: Vintage, past: History, plan: Plan, origin: Any, earlier: Any
 ) -> Any:
-    """Fit with the origin's own seed, from any `earlier` fit that has all the series."""
+    """Fit with the origin's own seed, from any `earlier` fit that suits the sample."""
     model = _narrowed(model, past.final.frame.columns.difference(sample.frame.columns))
     data, slow = sample.split(inspect.signature(fitter(model)).parameters)
     stream = [plan.seed, getattr(origin, "ordinal", origin) % 2**32]
@@ -147,6 +149,9 @@ def fitted(
     }
     if earlier is not None and sample.frame.columns.isin(earlier.data.columns).all():
         arguments["start"] = earlier
+    elif isinstance(earlier, Result):
+        with suppress(SpecificationError):  # a function may fit another model to more series
+            return fit_with(model, data, {**arguments, "start": earlier})
     return fit_with(model, data, arguments)
 
 

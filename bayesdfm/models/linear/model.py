@@ -207,8 +207,8 @@ class EM(LinearOptions):
             Regressors in every series' equation, such as dummies. Rows after the data are kept for
             predictions. A slower series adds up their periods as it does its own.
         start : result, optional
-            An earlier fit of the same model and series, whose factors' signs and order are kept. By
-            default EM starts from the two-step estimate.
+            An earlier fit of the same model, whose factors' signs and order are kept. Without one,
+            or if it lacks some of the series, EM starts from the two-step estimate.
         max_iter : int
         tol : float
             Stop when three iterations gain less log-likelihood than this per observed cell.
@@ -306,11 +306,12 @@ def _start(new: LinearStructure, start: LinearResult | None) -> LinearParameters
             "start must have the same factors, shocks, lags and noise as this model."
         )
     rows = old.panel.columns.get_indexer(new.panel.columns)
-    if (rows < 0).any():
-        raise SpecificationError(f"start lacks series {listed(new.panel.columns[rows < 0])}.")
-    parameters = scaled(for_series(parameters, rows), old.scale[rows] / new.scale)
-    loadings = parameters.loadings * new.free_loadings
     moved = old.factor_names != new.factor_names and set(old.factor_names) == set(new.factor_names)
+    if (rows < 0).any():
+        parameters = two_step_parameters(new, FILLS)
+    else:
+        parameters = scaled(for_series(parameters, rows), old.scale[rows] / new.scale)
+    loadings = parameters.loadings * new.free_loadings
     if moved or not loadings[:, : new.n_factors].any(axis=0).all():
         raise SpecificationError(
             "start must have the same blocks as this model, in the same order."
