@@ -104,8 +104,8 @@ def indicator():
     print_table(rows)
 
 
-def _responses(seed):
-    data, truth = moving_average(seed)
+def _responses(seed, design):
+    data, truth = moving_average(seed, **design)
     fit = bd.OneSidedGDFM(2).fit(data)
     found = bd.impulse_responses(fit, recursive=["x0", "x1"], horizon=8, draws=100, progress=False)
     lower, upper = found.interval()
@@ -114,7 +114,14 @@ def _responses(seed):
 
 
 def responses():
-    print_table([each(_responses, 20).map("{:.0%}".format).to_dict()])
+    designs = {
+        "Each series' own, 60 x 300": {},
+        "The same, 40 x 150": {"n": 40, "periods": 150},
+        "0.85 and 0.5 for all, 60 x 300": {"roots": (0.85, 0.5)},
+    }
+    print_table(
+        [{"Roots": k, **each(_responses, 40, x).map("{:.0%}".format)} for k, x in designs.items()]
+    )
 
 
 if __name__ == "__main__":

@@ -134,12 +134,12 @@ def weakly_lagged(seed, size=0.0, periods=300, n=60, factor_ar=0.0, noise_ar=0.0
     return data
 
 
-def moving_average(seed, periods=300, n=60, horizon=8):
-    """Two shocks, through an AR(1) of each series' own. Return a panel and recursive responses."""
+def moving_average(seed, periods=300, n=60, horizon=8, roots=None):
+    """Two shocks, through each series' own AR(1) or `roots`. Return a panel and its responses."""
     rng = np.random.default_rng(seed)
-    impact, roots = rng.normal(size=(n, 2)), rng.uniform(0.1, 0.7, (n, 2))
+    impact, own = rng.normal(size=(n, 2)), rng.uniform(0.1, 0.7, (n, 2))
     impact[:2] = [[1.0, 0.0], [0.5, 1.0]]
-    responses = impact * roots ** np.arange(60)[:, None, None]
+    responses = impact * np.array(roots or own) ** np.arange(60)[:, None, None]
     shocks = rng.normal(size=(periods + 60, 2))
     common = sum(shocks[60 - h : len(shocks) - h] @ x.T for h, x in enumerate(responses))
     return monthly(common + 0.7 * rng.normal(size=(periods, n))), responses[: horizon + 1]

@@ -1,7 +1,6 @@
 """Simulate panels from a frequentist fit, and estimate its parameters again."""
 
 import numpy as np
-from scipy import linalg
 
 from bayesdfm.analysis.parallel import in_parallel
 from bayesdfm.analysis.structural.identification import Form, on_series
@@ -31,20 +30,6 @@ def bootstrap_forms(
     jobs = [(seeds[k : k + _PER_JOB],) for k in range(0, draws, _PER_JOB)]
     found = in_parallel(design.replicate, jobs, n_jobs, progress)
     return [Form(x, form.factors[:0]) for each in found for x in each]
-
-
-def unshrunk(forms: list[Form], fitted: Form) -> list[Form]:
-    """Take a lag window's bias out of moving averages twice: the fit has it, the draws again."""
-    if not forms:
-        return forms
-    target, shape = fitted.stacked_loadings(), fitted.parameters.loadings.shape
-    drawn = [x.stacked_loadings() for x in forms]
-    drawn = [x @ linalg.orthogonal_procrustes(x, target)[0] for x in drawn]
-    bias = sum(drawn) / len(drawn) - target
-    return [
-        x._replace(parameters=x.parameters._replace(loadings=(y - 2 * bias).reshape(shape)))
-        for x, y in zip(forms, drawn, strict=True)
-    ]
 
 
 def with_noise_ar(form: Form, structure: Structure) -> Form:

@@ -9,7 +9,8 @@ import pandas as pd
 
 from bayesdfm import check, limits
 from bayesdfm.aliases import Date, Names, Seed
-from bayesdfm.analysis.structural.bootstrap import bootstrap_forms, unshrunk, with_noise_ar
+from bayesdfm.analysis.structural import window_bias
+from bayesdfm.analysis.structural.bootstrap import bootstrap_forms, with_noise_ar
 from bayesdfm.analysis.structural.identification import (
     Form,
     Scheme,
@@ -108,7 +109,9 @@ def impulse_responses(
         centre = identify([with_noise_ar(form, structure)], 200)
         run = partial(bootstrap_forms, structure, refit, form, draws, seed, n_jobs, progress)
         forms = run() if draws else []
-        drawn = identify(unshrunk(forms, form) if isinstance(state, MovingAverage) else forms, 1)
+        if isinstance(state, MovingAverage):
+            forms = window_bias.corrected(forms, form, structure.values(), rng)
+        drawn = identify(forms, 1)
     return ImpulseResponses(fit, scheme.names, horizon, differences, centre, drawn)
 
 

@@ -220,6 +220,18 @@ def test_identified_responses_approach_the_truth():
     )
 
 
+@pytest.mark.slow
+def test_one_sided_bands_cover_at_short_and_long_horizons():
+    inside = []
+    for seed in range(100, 112):
+        data, truth = moving_average(seed, 200, 40)
+        fit = bd.OneSidedGDFM(2).fit(data)
+        found = bd.impulse_responses(fit, recursive=["x0", "x1"], horizon=8, draws=100, n_jobs=1)
+        lower, upper = found.interval()
+        inside.append(((lower <= truth) & (truth <= upper)).mean(["series", "shock"]))
+    np.testing.assert_allclose(np.mean(inside, axis=0), 0.9, atol=0.1)
+
+
 def test_pena_and_yohais_component_of_production(reference_data):
     data = bd.read_panel(reference_data / "production/ipi91.csv")
     fit = bd.DynamicComponents(lags=9, standardize=False).fit(data)
