@@ -57,6 +57,12 @@ class Grid(NamedTuple):
         cells, filled = (x[np.ix_(rows, used)] for x in (self.cells, self.filled))
         return Grid(cells, filled, self.rows[rows], self.columns[used], self.name, self.turned)
 
+    def block(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Return some cells to read, without copying any that lie together."""
+        if all(len(x) and (np.diff(x) == 1).all() for x in (rows, columns)):
+            return self.cells[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+        return self.cells[np.ix_(rows, columns)]
+
     def place(self, row: int, column: int) -> str:
         """Say where a cell is in the file."""
         line, across = (self.rows[row], self.columns[column])[:: -1 if self.turned else 1]

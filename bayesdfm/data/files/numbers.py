@@ -66,12 +66,12 @@ def parse_numbers(
     texts = cells.ravel().tolist()
     if missing:
         texts = ["" if x in missing else x for x in texts]
-    whole = "".join(texts)
+    whole = "|".join(texts)
     decimal = decimal or (
         "." if delimiter == "," and "," not in whole else _decimal_mark(texts, delimiter)
     )
-    values = _plain(texts) if decimal == "." and "_" not in whole else None
-    if values is None:
+    values = _plain(whole) if decimal == "." else None
+    if values is None or values.size != cells.size:
         values = _one_by_one(texts, decimal, lambda k: describe(*divmod(k, cells.shape[1])))
     out = np.reshape(values, cells.shape)
     out[np.isin(out, [x for text in missing if (x := _unusual(text, ".")) is not None])] = np.nan
@@ -79,10 +79,11 @@ def parse_numbers(
     return out
 
 
-def _plain(texts: list[str]) -> np.ndarray | None:
-    """Read at once texts that are all empty or in Python's own form, as most files' are."""
+def _plain(whole: str) -> np.ndarray | None:
+    """Read at once texts, joined by bars, that are all empty or plain, as most files' are."""
+    line = f"|{whole}|".replace("||", "|nan|").replace("||", "|nan|")[1:-1]
     try:
-        return np.array([float(x) if x else math.nan for x in texts])
+        return np.loadtxt([line], delimiter="|", comments=None, ndmin=1) if line.strip() else None
     except ValueError:
         return None
 

@@ -66,7 +66,7 @@ def _is_long(grid: Grid, axis: Axis, hints: Hints) -> bool:
 
 def _read(grid: Grid, axis: Axis, hints: Hints, is_long: bool) -> Table:
     body = find_body(grid, axis, hints)
-    cells, dates = grid.cells[np.ix_(body.rows, body.columns)], [axis.labels[t] for t in body.rows]
+    cells, dates = grid.block(body.rows, body.columns), [axis.labels[t] for t in body.rows]
     names, asked = np.array(body.names, dtype=object), _asked(grid, body, hints)
     opens = len(body.columns) and body.columns[0] == 0  # so that the first may number the rows
     kinds = np.array(
