@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -71,44 +72,56 @@ def parse_dates(texts: Sequence[str], dayfirst: bool | None = None) -> pd.Period
     spans = (re.fullmatch(r"(\d{4})[-/](\d\d)", text) for text in texts)
     if len(texts) > 1 and all(x and (int(x[1]) + 1) % 100 == int(x[2]) for x in spans):
         texts = [text[:4] for text in texts]  # fiscal years, such as 2001/02
-    table = pd.DataFrame(np.reshape(list(map(_numbers, texts)), (-1, len(_PARTS))), columns=_PARTS)
-    if table["half"].notna().all():
-        months = 12 * (table["year"] - 1970) + 6 * (table["half"] - 1)
-        return pd.PeriodIndex.from_ordinals(months.to_numpy(np.int64), freq="6M")
+    numbers = np.fromiter(chain.from_iterable(map(_numbers, texts)), float).reshape(-1, len(_PARTS))
+    year, month, day, quarter, part, first, second, half, week = numbers.T
+    if not np.isnan(half).any():
+        months = 12 * (year - 1970) + 6 * (half - 1)
+        return pd.PeriodIndex.from_ordinals(months.astype(np.int64), freq="6M")
     if all(map(_WEEK.match, texts)):
         ends = pd.PeriodIndex([text[11:] for text in texts], freq="D")
         if ends.day_of_week.nunique() == 1:
             return ends.asfreq(f"W-{WEEKDAYS[ends[0].day_of_week]}")
-    if table["week"].notna().all():
-        return _iso_weeks(table, texts)
-    quarters = table["quarter"].fillna(table["part"] if table["part"].max() <= 4 else np.nan)
-    table["month"] = table["month"].fillna(3 * quarters).fillna(table["part"])
-    if table["first"].notna().any():
+    if not np.isnan(week).any():
+        return _iso_weeks(year, week, texts)
+    quarter = quarter if (part > 4).any() else _either(quarter, part)
+    month = _either(_either(month, 3 * quarter), part)
+    if (unsure := ~np.isnan(first)).any():
         if dayfirst is None:
-            mark = (_fields(texts[0]) or {}).get("mark")
-            dayfirst = _day_comes_first(table.dropna(subset="first"), mark, texts[0])
-        table["day"] = table["day"].fillna(table["first" if dayfirst else "second"])
-        table["month"] = table["month"].fillna(table["second" if dayfirst else "first"])
-    if (bare := table["month"].isna()).any() and not bare.all():
+            dayfirst = _day_comes_first(first[unsure], second[unsure], year[unsure], texts[0])
+        day = _either(day, first if dayfirst else second)
+        month = _either(month, second if dayfirst else first)
+    if (bare := np.isnan(month)).any() and not bare.all():
         raise DataError(
             f"Dates like '{texts[int(bare.argmax())]}' and '{texts[int(bare.argmin())]}' mix "
             "years with shorter periods. Keep the rows of one frequency."
         )
-    fourths = set(table["month"]) == {1, 2, 3, 4} and table["day"].isna().all()
-    if fourths and quarters.isna().all() and table["year"].nunique() > 1:
+    fourths = set(month.tolist()) == {1, 2, 3, 4} and np.isnan(day).all()
+    if fourths and np.isnan(quarter).all() and np.ptp(year):
         warn(
             f"Dates like '{texts[0]}' run from 1 to 4 in every year, so they are read as quarters.",
             DataWarning,
         )
-        quarters = table["month"] = 3 * table["month"]
-    table["year"] = _full_years(table["year"].to_numpy())
-    parts = table[["year", "month", "day"]].fillna({"month": 1, "day": 15})
-    days = pd.to_datetime(parts, errors="coerce")
-    if days.hasnans:
-        raise DataError(f"'{texts[int(days.isna().argmax())]}' is not a date that exists.")
-    if table["month"].isna().all() or quarters.notna().all():
-        return pd.DatetimeIndex(days).to_period("Q" if quarters.notna().any() else "Y")
-    return periods_of(pd.DatetimeIndex(days))
+        quarter = month = 3 * month
+    days = _days(_full_years(year), _either(month, 1), _either(day, 15), texts)
+    if bare.all() or not np.isnan(quarter).any():
+        return days.to_period("Y" if bare.all() else "Q")
+    return periods_of(days)
+
+
+def _either(values: np.ndarray, otherwise: np.ndarray | int) -> np.ndarray:
+    return np.where(np.isnan(values), otherwise, values)
+
+
+def _days(
+    year: np.ndarray, month: np.ndarray | int, day: np.ndarray | int, texts: Sequence[str]
+) -> pd.DatetimeIndex:
+    """Put dates together from their parts, and name the first that the calendar lacks."""
+    months = (12 * (year - 1970) + month - 1).astype(np.int64).astype("datetime64[M]")
+    days = months.astype("datetime64[D]") + np.asarray(day, np.int64) - 1
+    wrong = (year < 1) | (month < 1) | (month > 12) | (days.astype("datetime64[M]") != months)
+    if wrong.any():
+        raise DataError(f"'{texts[int(wrong.argmax())]}' is not a date that exists.")
+    return pd.DatetimeIndex(days.astype("datetime64[us]"))
 
 
 @lru_cache(maxsize=1 << 16)
@@ -128,11 +141,10 @@ def parse_date(text: str) -> pd.Period:
     return date
 
 
-def _iso_weeks(table: pd.DataFrame, texts: Sequence[str]) -> pd.PeriodIndex:
+def _iso_weeks(year: np.ndarray, week: np.ndarray, texts: Sequence[str]) -> pd.PeriodIndex:
     """The first week of a year is the one with 4 January."""
-    fourths = pd.DatetimeIndex(pd.to_datetime(table[["year"]].assign(month=1, day=4)))
-    weeks = fourths.to_period("W-SUN") + (table["week"].to_numpy(np.int64) - 1)
-    for k in np.flatnonzero((weeks.asfreq("D", "S") + 3).year != table["year"]).tolist():
+    weeks = _days(year, 1, 4, texts).to_period("W-SUN") + (week.astype(np.int64) - 1)
+    for k in np.flatnonzero((weeks.asfreq("D", "S") + 3).year != year).tolist():
         raise DataError(f"'{texts[k]}' is not a date that exists.")
     return weeks
 
@@ -167,15 +179,14 @@ def _fields(text: str) -> dict[str, str | None] | None:
     return _fields(bare) if bare != text else None
 
 
-def _day_comes_first(table: pd.DataFrame, mark: str | None, example: str) -> bool:
-    first, second = table["first"], table["second"]
+def _day_comes_first(first: np.ndarray, second: np.ndarray, year: np.ndarray, example: str) -> bool:
     if first.max() > 12 or second.max() > 12:
         return bool(first.max() > 12)
     if (first == second).all():
         return True
-    if table["year"].nunique() > 1 and min(first.nunique(), second.nunique()) == 1:
-        return bool(first.nunique() == 1)  # the first of every month, not twelve days a year
-    if mark == ".":
+    if np.ptp(year) and not (np.ptp(first) and np.ptp(second)):
+        return not np.ptp(first)  # the first of every month, not twelve days a year
+    if (_fields(example) or {}).get("mark") == ".":
         return True
     raise DataError(
         f"Dates like '{example}' may have the day or month first. Pass dayfirst=True or False."

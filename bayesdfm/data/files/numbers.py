@@ -70,8 +70,8 @@ def parse_numbers(
     decimal = decimal or (
         "." if delimiter == "," and "," not in whole else _decimal_mark(texts, delimiter)
     )
-    values = _plain(whole) if decimal == "." else None
-    if values is None or values.size != cells.size:
+    values = _plain(whole, len(texts)) if decimal == "." else None
+    if values is None:
         values = _one_by_one(texts, decimal, lambda k: describe(*divmod(k, cells.shape[1])))
     out = np.reshape(values, cells.shape)
     out[np.isin(out, [x for text in missing if (x := _unusual(text, ".")) is not None])] = np.nan
@@ -79,13 +79,20 @@ def parse_numbers(
     return out
 
 
-def _plain(whole: str) -> np.ndarray | None:
-    """Read at once texts, joined by bars, that are all empty or plain, as most files' are."""
-    line = f"|{whole}|".replace("||", "|nan|").replace("||", "|nan|")[1:-1]
+def _plain(whole: str, count: int) -> np.ndarray | None:
+    """Read at once `count` texts, joined by bars, if all are empty or plain, as most files' are."""
+    if not whole.isascii() or not whole.strip("| \t\r\n"):
+        return None
+    bars = np.flatnonzero(np.frombuffer(f"|{whole}|".encode(), np.uint8) == ord("|"))
+    filled, out = np.diff(bars) > 1, np.full(count, np.nan)
     try:
-        return np.loadtxt([line], delimiter="|", comments=None, ndmin=1) if line.strip() else None
+        found = np.loadtxt([whole.replace("|", " ")], comments=None, ndmin=1)
     except ValueError:
         return None
+    if len(filled) != count or len(found) != filled.sum():  # a text had a bar or a space in it
+        return None
+    out[filled] = found
+    return out
 
 
 def _one_by_one(
