@@ -67,11 +67,8 @@ def constancy_test(
     if n_factors is None:
         _, values, factors = with_factors(panel, r := local_count(values, r, bandwidth))
     statistic, residuals = su_wang(values, r, bandwidth)
-    common, rho = factors @ factors.T @ values / periods, np.zeros(n)
-    if idiosyncratic == "ar1":
-        noise = values - common
-        rho = (noise[1:] * noise[:-1]).sum(axis=0) / (noise[:-1] ** 2).sum(axis=0).clip(1e-12)
-        rho = (rho + (1 + 3 * rho) / periods).clip(-0.98, 0.98)  # least squares falls short
+    common = factors @ factors.T @ values / periods
+    rho = noise_roots(values - common, factors) if idiosyncratic == "ar1" else np.zeros(n)
     shocks = residuals[1:] - rho * residuals[:-1]
     root = leading_root(shocks.T @ shocks / periods * linalg.toeplitz(0.99 ** np.arange(n)), n)
     seeds = np.random.SeedSequence(check.seed(seed)).spawn(draws)
@@ -79,6 +76,19 @@ def constancy_test(
     found = np.array(list(in_parallel(_replicate, jobs, n_jobs, progress)))
     p_value = float((1 + (found >= statistic).sum()) / (1 + draws))
     return ConstancyTest(statistic, p_value, r, float(bandwidth), found)
+
+
+def noise_roots(residuals: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    """Return the AR(1) root (n,) of the noise behind residuals (T, n), less its first-order bias.
+
+    Least squares falls short, and more so for the mean and each persistent factor taken out.
+    """
+    rho, phi = (
+        ((x[1:] * x[:-1]).sum(axis=0) / (x[:-1] ** 2).sum(axis=0).clip(1e-12)).clip(-0.98, 0.98)
+        for x in (residuals, factors)
+    )
+    taken = (1 - rho**2) * (phi / (1 - np.outer(rho, phi))).sum(axis=1)
+    return (rho + (1 + 3 * rho + taken) / len(residuals)).clip(-0.98, 0.98)
 
 
 def local_count(values: np.ndarray, most: int, bandwidth: float) -> int:

@@ -189,3 +189,15 @@ def test_series_that_all_shift_one_way(count):
     else:
         rejected = bd.series_break_tests(monthly(values))["p_value"].to_numpy() < 0.05
         assert rejected[:count].mean() > 0.9 > 0.12 > rejected[count:].mean()
+
+
+def test_the_bootstraps_noise_is_as_persistent_as_the_truth():
+    from bayesdfm.analysis.breaks.constancy import noise_roots
+    from bayesdfm.primitives.dynamics.var import run_ar
+
+    rng = np.random.default_rng(0)
+    factors = run_ar(np.full((4, 1), 0.8), rng.normal(size=(250, 4)))[50:]
+    noise = run_ar(np.full((4000, 1), 0.3), rng.normal(size=(250, 4000)))[50:]
+    factors, noise = factors - factors.mean(axis=0), noise - noise.mean(axis=0)
+    residuals = noise - factors @ np.linalg.lstsq(factors, noise)[0]
+    assert noise_roots(residuals, factors).mean() == pytest.approx(0.3, abs=0.005)
