@@ -45,7 +45,10 @@ class Optimum(StateSpaceResult):
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion, from `loglikelihood`. On the same data, less is better."""
+        """Akaike's criterion, from `loglikelihood`. On the same data, less is better.
+
+        Switching fits must also have the same ``exog``, which changes how they scale the data.
+        """
         return 2 * (self._state.n_parameters - self.loglikelihood)
 
     @property

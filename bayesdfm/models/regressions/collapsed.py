@@ -16,8 +16,9 @@ from bayesdfm.data.checks.usable import check_enough_series
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import Absent, DataError, listed, quietly
 from bayesdfm.models.linear.engine import EMEngine, LinearEngine, estimate
-from bayesdfm.models.linear.model import EM, set_up
-from bayesdfm.models.linear.two_step import two_step_parameters
+from bayesdfm.models.linear.means import to_estimate
+from bayesdfm.models.linear.model import EM, TwoStep, set_up
+from bayesdfm.models.linear.two_step import centred, two_step_parameters
 from bayesdfm.primitives.regression.components import FILLS, principal_components
 
 
@@ -97,7 +98,9 @@ def collapsed_panel(structure: Structure, i: int, loadings: np.ndarray) -> Panel
     return replace(panel, values=values, columns=names, aggregated=target)
 
 
-def fit_collapsed(structure: Structure, i: int, lags: int, max_iter: int) -> CollapsedEngine:
+def fit_collapsed(
+    structure: Structure, i: int, lags: int, means: str, max_iter: int
+) -> CollapsedEngine:
     """Take the components of all series but i, and maximise the small model's likelihood."""
     panel, r = structure.panel, structure.n_factors
     if others := [k for k in panel.indirect if k != i]:
@@ -105,10 +108,15 @@ def fit_collapsed(structure: Structure, i: int, lags: int, max_iter: int) -> Col
             f"Only the target may be quarterly or slower, not {listed(panel.columns[others])}."
         )
     check_enough_series(r, len(panel.columns) - 1, "the predictors")
+    means = "sample" if means == "auto" and not structure.standardize else means
+    if to_estimate(panel, means, structure.standardize):
+        with quietly():  # The data have been checked.
+            whole = set_up(TwoStep(r, standardize=structure.standardize, means=means), panel, "")
+        structure = replace(structure, mean=centred(whole).mean)
     values = np.delete(structure.values(), i, axis=1)
     found = principal_components(values, r, max_iter=100)
     loadings = np.insert(found.loadings, i, 0, axis=0)
-    inner = _fit_inner(collapsed_panel(structure, i, loadings), lags, max_iter)
+    inner = _fit_inner(collapsed_panel(structure, i, loadings), lags, means, max_iter)
     slopes, scales = inner.loadings[:, :r], inner.structure.scale
     own = slopes[r] * scales[r] / structure.scale[i]
     loadings[i] = np.linalg.lstsq((scales[:r, None] * slopes[:r]).T, own, rcond=None)[0]
@@ -118,15 +126,13 @@ def fit_collapsed(structure: Structure, i: int, lags: int, max_iter: int) -> Col
     return CollapsedEngine(structure, i, loadings, residual, inner.convergence, small)
 
 
-def _fit_inner(small: Panel, lags: int, max_iter: int) -> EMEngine:
+def _fit_inner(small: Panel, lags: int, means: str, max_iter: int) -> EMEngine:
     check.count("max_iter", max_iter, 1)
     names = list(small.columns[:-1])
     factors = [f"common_{k + 1}" for k in range(len(names))] if len(names) > 1 else ["common"]
     zeros = {x: names[:k] + names[k + 1 :] for k, x in enumerate(factors)}
     blocks = {"common": "all", "own": ["target"]}
-    model = EM(
-        {"common": len(names), "own": 1}, lags=lags, blocks=blocks, zeros=zeros, means="sample"
-    )
+    model = EM({"common": len(names), "own": 1}, lags=lags, blocks=blocks, zeros=zeros, means=means)
     with quietly():  # Components are persistent.
-        structure = set_up(model, small, "Dynamic factor model by EM")
+        structure = centred(set_up(model, small, "Dynamic factor model by EM"))
     return estimate(structure, two_step_parameters(structure, FILLS), max_iter, tol=1e-6)

@@ -17,6 +17,7 @@ from bayesdfm.data.checks.usable import check_enough_series, check_usable
 from bayesdfm.data.frames import as_frame, as_names
 from bayesdfm.data.panel import panel_of
 from bayesdfm.errors import SpecificationError, listed, quietly
+from bayesdfm.models.linear import means
 from bayesdfm.models.linear.engine import LinearEngine
 from bayesdfm.models.linear.model import TwoStep, set_up
 from bayesdfm.models.linear.two_step import centred, normalise, two_step_parameters
@@ -302,7 +303,7 @@ class CollapsedDFM:
     n_factors : int
     lags : int
         Order of both autoregressions.
-    aggregation, standardize
+    aggregation, standardize, means
         As in `EM`.
     """
 
@@ -312,8 +313,10 @@ class CollapsedDFM:
     lags: int = 2
     aggregation: str = "growth"
     standardize: bool = True
+    means: str = "auto"
 
     def __post_init__(self) -> None:
+        check.choice("means", self.means, means.CHOICES)
         check.count("n_factors", self.n_factors, 1)
         check.count("lags", self.lags, 1)
         settle_options(self)
@@ -332,7 +335,7 @@ class CollapsedDFM:
         warn_of_faults(panel, r + 2)
         structure = structure_of(panel, "Collapsed dynamic factor model", r, self.standardize)
         i = panel.position(self.target, "target")
-        engine = fit_collapsed(structure, i, self.lags, max_iter)
+        engine = fit_collapsed(structure, i, self.lags, self.means, max_iter)
         faults = engine.convergence.faults()
         return reported(CollapsedResult(engine), faults)
 
@@ -351,8 +354,8 @@ class FAVAR:
     slow : list of series, optional
         Series that do not respond to the observed ones' shocks within the period. Their components
         clear the factors of that response, which identifies the shocks.
-    standardize : bool
-        Centre and scale each series. False does neither.
+    standardize, means
+        As in `EM`.
     """
 
     observed: Names
@@ -361,8 +364,10 @@ class FAVAR:
     lags: int = 1
     slow: Names | None = None
     standardize: bool = True
+    means: str = "auto"
 
     def __post_init__(self) -> None:
+        check.choice("means", self.means, means.CHOICES)
         check.count("n_factors", self.n_factors, 1)
         check.count("lags", self.lags, 1)
         settle_options(self)
@@ -378,8 +383,8 @@ class FAVAR:
         """Estimate in two steps from (T, n) data, with NaN for missing cells."""
         observed, slow = as_names(self.observed), as_names(self.slow or ())
         count = self.n_factors + len(observed)
-        model = TwoStep(count, lags=self.lags, standardize=self.standardize, means="sample")
-        plain = set_up(model, panel := panel_of(as_frame(data)), "Factor-augmented VAR")
+        model = TwoStep(count, lags=self.lags, standardize=self.standardize, means=self.means)
+        plain = centred(set_up(model, panel := panel_of(as_frame(data)), "Factor-augmented VAR"))
         names = [*factor_names(self.n_factors), *map(str, observed)]
         if len(set(names)) < len(names):
             raise SpecificationError(

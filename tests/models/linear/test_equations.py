@@ -66,6 +66,26 @@ def test_a_series_seen_only_in_a_slump_is_not_biased(name):
     assert np.mean(covered) > (0.85 if name == "bayesian" else 0.65)
 
 
+@pytest.mark.parametrize(
+    "model",
+    [partial(bd.CollapsedDFM, "x0"), partial(bd.CollapsedDFM, "x1"), partial(bd.FAVAR, "x1")],
+    ids=["target", "predictor", "favar"],
+)
+def test_nor_is_it_in_models_of_components(model, tmp_path):
+    bias = []
+    for seed in range(10):
+        truth, data = in_slump(seed)
+        fits = [model(n_factors=1, means=x).fit(data) for x in ("auto", "sample")]
+        errors = [(x.nowcast("x0").mean - truth)[data["x0"].isna()] for x in fits]
+        bias.append(np.mean(errors, axis=1) / truth.std())
+    mended, earlier = np.mean(bias, axis=0)
+    assert abs(mended) < 0.5
+    assert earlier < -1
+    fits[0].save(tmp_path / "fit.nc")
+    again = bd.load(tmp_path / "fit.nc").update(data)
+    np.testing.assert_allclose(again.nowcast("x0").mean, fits[0].nowcast("x0").mean)
+
+
 def test_sample_means_stay_within_reach():
     data = in_slump(0)[1]
     pd.testing.assert_series_equal(
