@@ -117,7 +117,7 @@ def _days(
 ) -> pd.DatetimeIndex:
     """Put dates together from their parts, and name the first that the calendar lacks."""
     months = (12 * (year - 1970) + month - 1).astype(np.int64).astype("datetime64[M]")
-    days = months.astype("datetime64[D]") + np.asarray(day, np.int64) - 1
+    days = months.astype("datetime64[D]") + np.asarray(day - 1, np.int64).astype("timedelta64[D]")
     wrong = (year < 1) | (month < 1) | (month > 12) | (days.astype("datetime64[M]") != months)
     if wrong.any():
         raise DataError(f"'{texts[int(wrong.argmax())]}' is not a date that exists.")
