@@ -69,6 +69,9 @@ def test_duration_dependence_is_found_only_where_it_is(regular):
     assert (gain > stats.chi2.isf(0.01, 2)) == regular
     assert not regular or (aging.hazards(10).diff().iloc[1:] > 0).all(axis=None)
     np.testing.assert_allclose(plain.hazards(3), np.tile(1 / plain.expected_durations, (3, 1)))
+    lengths = np.array([low.sum(), (1 - low).sum()]) / (np.diff(low) > 0).sum()
+    if regular:  # with geometric spells, both models find them a fifth or more too long
+        np.testing.assert_allclose(aging.expected_durations, lengths, rtol=0.25)
     np.testing.assert_allclose(aging.expected_durations, plain.expected_durations, rtol=0.2)
     assert np.mean((aging.recession_probability() - low) ** 2) < 0.02
     assert aging.recession_forecast(3).mean.between(0, 1).all()

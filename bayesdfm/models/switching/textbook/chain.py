@@ -3,6 +3,7 @@
 Everything is a sum with constant matrices, so `xp` may be NumPy or pytensor.tensor.
 """
 
+from collections.abc import Sequence
 from types import ModuleType
 
 import numpy as np
@@ -14,19 +15,20 @@ PHASES, _PACE = 3, 5.0
 _NEVER = 1e-14  # stands for a chance of zero, whose logarithm the filter cannot take
 
 
-def aged(free: Named, xp: ModuleType) -> Tensor:
+def aged(free: Named, xp: ModuleType, chances: Sequence[float] = ()) -> Tensor:
     """Return the moves (6, 6) among the young, middle and old phase of each of two regimes.
 
     Each phase adds ``duration_effect`` to the log odds of leaving, which in the middle one are
     those of ``stay``. A regime begins young, and ages five times as fast as it would end there, so
-    that the phases suit cycles of any length.
+    that the phases suit cycles of any length; or with each regime's fixed `chances`, if given.
     """
     regime, phase = np.divmod(np.arange(2 * PHASES), PHASES)
     own, same = np.eye(2)[regime], np.eye(2 * PHASES)
     middle = (own * free["stay"]).sum(axis=1)
     effect = (own * free["duration_effect"]).sum(axis=1) * (phase - 1.0)
     stay = _shifted(middle, -effect, xp)[:, None]
-    rate = ((1 - xp.exp(_PACE * xp.log(middle))) * (1.0 * (phase < PHASES - 1)))[:, None]
+    pace = np.array(chances)[regime] if chances else 1 - xp.exp(_PACE * xp.log(middle))
+    rate = (pace * (1.0 * (phase < PHASES - 1)))[:, None]
     within = (1 - rate) * same + rate * np.eye(2 * PHASES, k=1)
     return stay * within + (1 - stay) * same[PHASES * (1 - regime)] + _NEVER
 

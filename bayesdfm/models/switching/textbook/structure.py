@@ -54,7 +54,8 @@ class SwitchingStructure(RegimeStructure):
     lags: int
     loading_lags: int
     free_loadings: np.ndarray  # (n, r * (loading_lags + 1)) of 0 and 1
-    ageing: bool = False  # whether the odds that a regime ends depend on its age
+    # Whether the odds that a regime ends depend on its age. A file may fix each one's pace.
+    ageing: bool | Sequence[float] = False
     second_switches: bool = False  # whether the second factor has two regimes of its own
 
     def members(self, second: bool = False) -> np.ndarray:
@@ -162,6 +163,7 @@ class SwitchingStructure(RegimeStructure):
             covariate_effect=np.zeros((len(own), 0)),
         )
         if self.ageing:
-            return x._replace(transition=aged(free, xp))
+            fixed = () if isinstance(self.ageing, bool) else self.ageing
+            return x._replace(transition=aged(free, xp, fixed))
         means = free["second_mean"] - free["second_gap"] * self.members(second=True)[:, 0]
         return x._replace(transition=paired(free, xp), second_mean=means)
