@@ -70,13 +70,15 @@ from .models.linear.bayesian.result import LinearPosterior as LinearPosterior
 from .models.linear.model import EM as EM, TwoStep as TwoStep
 from .models.linear.result import EMResult as EMResult, TwoStepResult as TwoStepResult
 from .models.loading import load as load
+from .models.regressions.direct_models import (
+    DiffusionIndex as DiffusionIndex,
+    ThreePassFilter as ThreePassFilter,
+)
 from .models.regressions.model import (
     FAVAR as FAVAR,
     BridgeEquation as BridgeEquation,
     CollapsedDFM as CollapsedDFM,
-    DiffusionIndex as DiffusionIndex,
     FactorMIDAS as FactorMIDAS,
-    ThreePassFilter as ThreePassFilter,
 )
 from .models.regressions.result import (
     BridgeResult as BridgeResult,

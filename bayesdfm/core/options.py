@@ -22,6 +22,7 @@ _Model = TypeVar("_Model")
 _SHARED: dict[str, Callable[[str, object], None]] = {
     "aggregation": partial(check.choice, choices=AGGREGATIONS),
     "loading_lags": check.count,
+    "means": partial(check.choice, choices=("auto", "estimated", "sample")),
     "missing": partial(check.choice, choices=("raise", "fill", "trim")),
     "standardize": check.flag,
 }

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
 
-import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
@@ -59,17 +58,16 @@ def check_origin(models: Iterable[Model], past: History, origin: Any, plan: Plan
 def _check_vintages(past: History) -> None:
     """Name the first real vintage whose series are on another scale than the one before."""
     scales = {
-        date: pd.DataFrame(np.array(usual(x.frame.to_numpy()[-120:])), columns=x.frame.columns)
+        date: [pd.Series(each, x.frame.columns) for each in usual(x.frame.to_numpy()[-120:])]
         for date, x in past.real.items()
     }
-    for (_, old), (date, new) in itertools.pairwise(scales.items()):
-        (shift, _), (_, stretch) = (
-            ((new - old).abs() / old.iloc[1]).to_numpy(),
-            (new / old).to_numpy(),
-        )
+    for (_, (median, spread)), (date, (new_median, new_spread)) in itertools.pairwise(
+        scales.items()
+    ):
+        shift, stretch = (new_median - median).abs() / spread, new_spread / spread
         if (apart := (shift > 10) | (stretch > 10) | (stretch < 0.1)).any():
             warn(
-                f"In the vintage of {date}, series {listed((new - old).columns[apart])} seems to "
+                f"In the vintage of {date}, series {listed(apart.index[apart])} seems to "
                 "be in other units than before. Transform all vintages alike.",
                 DataWarning,
             )

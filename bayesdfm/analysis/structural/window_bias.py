@@ -28,9 +28,9 @@ def corrected(
     draws += target - 2 * mean
     draws /= kept.clip(_LEAST_KEPT, 1)[:, None]
     draws += target
-    common = on_series(fitted.factors[:, None], draws.mean(axis=0).reshape(n, -1))[..., 0]
+    left = values - on_series(fitted.factors[:, None], draws.mean(axis=0).reshape(n, -1))[..., 0]
     for h in range(min(round(np.sqrt(len(values))), target.shape[1])):
-        shift, spread = _missed((values - common)[h:], fitted.factors[: len(values) - h])
+        shift, spread = _missed(left[h:], fitted.factors[: len(values) - h])
         draws[:, :, h] += shift + spread * rng.standard_normal((len(forms), n, q))
     return [
         x._replace(parameters=x.parameters._replace(loadings=y.reshape(n, -1)))

@@ -34,7 +34,7 @@ def default_factors(values: np.ndarray) -> int:
 
 
 def most_factors(shape: tuple[int, ...]) -> int:
-    """Return that number."""
+    """Return the most factors that a panel of this shape can tell."""
     return int(np.clip(min(shape) // 4, 1, 10))
 
 

@@ -9,7 +9,6 @@ from scipy import ndimage
 from bayesdfm.data.panel import Panel
 from bayesdfm.models.linear.structure import LinearStructure
 
-CHOICES = ["auto", "estimated", "sample"]
 # Scattered gaps hardly bear on a mean, so a series keeps its sample's unless stretches of so many
 # periods without it make up this share of the panel.
 _STRETCH, _LACKING = 6, 0.1

@@ -72,7 +72,6 @@ class LinearOptions:
             raise SpecificationError("zeros must be a dict from factor names to series.")
         noise_order(self.idiosyncratic)
         check.choice("rotation", self.rotation, [None, "varimax"])
-        check.choice("means", self.means, means.CHOICES)
         settle_options(self)
 
 

@@ -5,7 +5,7 @@ factors end as many rows before each period does as they end now before that one
 """
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,11 @@ from scipy import linalg, optimize, special
 
 from bayesdfm.core.protocols import Fitted
 from bayesdfm.core.structure import Structure
-from bayesdfm.errors import DataError
+from bayesdfm.errors import DataError, quietly
+from bayesdfm.models.linear.engine import LinearEngine
+from bayesdfm.models.linear.model import TwoStep, set_up
+from bayesdfm.models.linear.two_step import centred, normalise, two_step_parameters
+from bayesdfm.primitives.regression.least_squares import regress
 
 _SHAPES = list(
     itertools.product([-10.0, -3.0, 0.0, 3.0, 10.0], [-20.0, -5.0, 0.0])
@@ -54,11 +58,25 @@ class _Equation(NamedTuple):
     residuals: np.ndarray  # by origin, and zero outside the sample
 
 
-def fit_midas(
-    structure: Structure, i: int, factors: np.ndarray, loadings: np.ndarray, last: int, shape: Shape
-) -> MIDASState:
-    """Fit the equations of series i, on factors (T, r) that the data inform through row `last`."""
-    panel = structure.panel
+def _faster_factors(structure: Structure, i: int) -> LinearEngine:
+    """Return the two-step fit of all series but i."""
+    panel, model = structure.panel, TwoStep(structure.n_factors, standardize=structure.standardize)
+    values, columns = np.delete(panel.values, i, 1), panel.columns.delete(i)
+    with quietly():
+        linear = centred(
+            set_up(model, replace(panel, values=values, columns=columns, aggregated=()), "")
+        )
+    return LinearEngine(linear, normalise(linear, two_step_parameters(linear, fills=500)))
+
+
+def fit_midas(structure: Structure, i: int, shape: Shape) -> MIDASState:
+    """Fit the equations of series i, on the factors of the others."""
+    panel, faster = structure.panel, _faster_factors(structure, i)
+    factors, values = faster.factors, faster.structure.values()
+    last = int(np.flatnonzero(~np.isnan(values).all(axis=1))[-1])  # the factors know no later row
+    loadings = regress(
+        structure.values(), factors, np.ones((len(panel.columns), structure.n_factors))
+    )[0]
     rows = panel.own_periods(i, shape.horizon)[0]
     y = panel.padded(panel.overrun(rows))[rows, i]
     released, found = int(np.flatnonzero(~np.isnan(y))[-1]), []
@@ -77,7 +95,7 @@ def fit_midas(
     errors = np.array([x.residuals[k:] / np.linalg.norm(x.residuals) for k, x in enumerate(found)])
     sd, terms = np.array([x.sd for x in found]), 1 + shape.own_lags + factors.shape[1] * shape.lags
     return MIDASState(
-        structure=structure,
+        structure=structure.with_scree(np.nan_to_num(values)),
         target=i,
         factors=factors,
         loadings=loadings,

@@ -1,176 +1,31 @@
-"""Models that regress a target, or every series, on factors that are estimated first."""
+"""Models that tie a target, or observed series, to factors with a VAR of their own."""
 
 from dataclasses import KW_ONLY, dataclass, replace
 
-import numpy as np
-
 from bayesdfm import check, limits
-from bayesdfm.aliases import Aggregation, Date, Name, Names, Table, Tables
-from bayesdfm.core.balanced import balanced
+from bayesdfm.aliases import Aggregation, Name, Names, Table, Tables
 from bayesdfm.core.options import settle_options
 from bayesdfm.core.results.base import reported
 from bayesdfm.core.structure import factor_names, structure_of
 from bayesdfm.data import mixed
-from bayesdfm.data.calendar.lookup import locate
 from bayesdfm.data.checks.faults import warn_of_faults
 from bayesdfm.data.checks.usable import check_enough_series, check_usable
 from bayesdfm.data.frames import as_frame, as_names
 from bayesdfm.data.panel import panel_of
-from bayesdfm.errors import SpecificationError, listed, quietly
-from bayesdfm.models.linear import means
-from bayesdfm.models.linear.engine import LinearEngine
+from bayesdfm.errors import SpecificationError, listed
 from bayesdfm.models.linear.model import TwoStep, set_up
-from bayesdfm.models.linear.two_step import centred, normalise, two_step_parameters
+from bayesdfm.models.linear.two_step import centred
 from bayesdfm.models.regressions.bridge import fit_bridge
 from bayesdfm.models.regressions.collapsed import fit_collapsed
-from bayesdfm.models.regressions.direct import (
-    Design,
-    Indexer,
-    Orders,
-    candidates,
-    diffusion_indexer,
-    fit_direct,
-    three_pass_indexer,
-)
 from bayesdfm.models.regressions.favar import FAVAREngine, favar_parameters
 from bayesdfm.models.regressions.midas import Shape, fit_midas
 from bayesdfm.models.regressions.result import (
     BridgeResult,
     CollapsedResult,
-    DirectResult,
     FAVARResult,
     MIDASResult,
 )
 from bayesdfm.models.regressions.structure import FAVARStructure
-from bayesdfm.primitives.regression.least_squares import regress
-
-
-@dataclass(frozen=True)
-class _Direct:
-    target: Name
-    _: KW_ONLY
-    n_factors: int = 1
-    own_lags: int = 6
-    horizon: int = 12
-    selection: str | None = "bic"
-    standardize: bool = True
-    observed: Names | None = None
-    cumulative: bool = False
-    break_date: Date | None = None
-
-    def __post_init__(self) -> None:
-        check.count("n_factors", self.n_factors, 1)
-        check.count("own_lags", self.own_lags)
-        check.count("horizon", self.horizon, 1)
-        check.choice("selection", self.selection, ["bic", None])
-        check.flag("cumulative", self.cumulative)
-        if self.observed is not None:
-            object.__setattr__(self, "observed", tuple(dict.fromkeys(as_names(self.observed))))
-        settle_options(self)
-
-    def _fit(self, data: Table, title: str, indexer: Indexer, sizes: list[Orders]) -> DirectResult:
-        structure = balanced(data, title, {"n_factors": self.n_factors}, "fill", self.standardize)
-        panel, date = structure.panel, self.break_date
-        observed = [panel.position(x, "observed") for x in as_names(self.observed or ())]
-        first = 0 if date is None else locate(panel.index, date, "break_date")
-        design = Design(observed, self.cumulative, first)
-        state = fit_direct(structure, self.target, self.horizon, indexer, sizes, design)
-        return reported(DirectResult(state))
-
-
-@dataclass(frozen=True, kw_only=True)
-class DiffusionIndex(_Direct):
-    """Regress a series' future on principal components (Stock and Watson, 2002).
-
-    The predictors are all the other series, with gaps filled from their components. Intervals are
-    those of Bai and Ng (2006), and allow for estimated factors and coefficients.
-
-    Parameters
-    ----------
-    target : series name
-    n_factors, lags, own_lags : int
-        The most factors, lags of the factors, and latest values of the target in an equation.
-    horizon : int
-        Each horizon up to this has an equation of its own.
-    selection : {"bic", None}
-        None uses the most of each.
-    targeting : {None, "hard", "soft"}
-        Take the components of the predictors that bear on the target, given its own lags (Bai and
-        Ng, 2008): those with a t-ratio beyond `threshold`, or the first `n_predictors` in LARS.
-    threshold : float
-    n_predictors : int
-    standardize : bool
-        Centre and scale each series. False does neither.
-    observed : list of series, optional
-        Predictors that enter every equation with their latest release, and not the factors.
-    cumulative : bool
-        Each equation predicts the target's sum up to its horizon, such as growth over h periods.
-    break_date : date, optional
-        Fit the equations from this date on, the factors on all periods (Stock and Watson, 2009).
-    """
-
-    n_factors: int = 4
-    lags: int = 2
-    targeting: str | None = None
-    threshold: float = 1.65
-    n_predictors: int = 30
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check.count("lags", self.lags)
-        check.choice("targeting", self.targeting, [None, "hard", "soft"])
-        check.between("threshold", self.threshold)
-        check.count("n_predictors", self.n_predictors, self.n_factors if self.targeting else 1)
-
-    def fit(self, data: Table) -> DirectResult:
-        """Estimate the equations from (T, n) data, with NaN for missing cells."""
-        targeting = self.targeting, self.threshold, self.n_predictors
-        indexer = diffusion_indexer(self.n_factors, *targeting)
-        sizes = candidates(Orders(self.n_factors, self.lags, self.own_lags), self.selection)
-        return self._fit(data, "Diffusion index", indexer, sizes)
-
-
-@dataclass(frozen=True, kw_only=True)
-class ThreePassFilter(_Direct):
-    """The three-pass regression filter (Kelly and Pruitt, 2015).
-
-    Predictors are regressed on proxies, each period's predictors on those slopes, and the target's
-    future on the resulting factors. Intervals ignore that the target chose the factors.
-
-    Parameters
-    ----------
-    target, own_lags, horizon, standardize, observed, cumulative, break_date
-        As in `DiffusionIndex`.
-    n_factors : int
-        The number of automatic proxies: the target's future, then each fit's residual.
-    selection : {"bic", None}
-        How to choose the number of the target's own lags.
-    proxies : list of series, optional
-        Series to use as the proxies, one for each factor.
-    """
-
-    proxies: Names | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.proxies is not None:
-            object.__setattr__(self, "proxies", proxies := tuple(as_names(self.proxies)))
-            if self.n_factors not in (1, len(proxies)) or not proxies:
-                raise SpecificationError("proxies must name one series for each factor.")
-            object.__setattr__(self, "n_factors", len(proxies))
-
-    def fit(self, data: Table) -> DirectResult:
-        """Estimate the equations from (T, n) data, with NaN for missing cells."""
-        named = None
-        if self.proxies is not None:
-            data = as_frame(data)
-            for name in as_names(self.proxies):
-                check.choice("proxies", name, data.columns)
-            named = data[as_names(self.proxies)]
-        sizes = candidates(Orders(self.n_factors, 0, self.own_lags), self.selection)
-        sizes = [x for x in sizes if x.n_factors == self.n_factors]
-        indexer = three_pass_indexer(self.n_factors, named)
-        return self._fit(data, "Three-pass regression filter", indexer, sizes)
 
 
 @dataclass(frozen=True)
@@ -256,35 +111,10 @@ class FactorMIDAS:
             )
         check_usable(panel, 10)
         warn_of_faults(panel, self.n_factors + 2)
-        fast = replace(
-            panel,
-            values=np.delete(panel.values, i, 1),
-            columns=panel.columns.delete(i),
-            aggregated=(),
-        )
-        with quietly():
-            linear = centred(
-                set_up(TwoStep(self.n_factors, standardize=self.standardize), fast, "")
-            )
-        engine = LinearEngine(linear, normalise(linear, two_step_parameters(linear, fills=500)))
         structure = structure_of(panel, "Factor-MIDAS", self.n_factors, self.standardize)
-        loadings = regress(
-            structure.values(), engine.factors, np.ones((len(panel.columns), self.n_factors))
-        )[0]
-        last = int(np.flatnonzero(~np.isnan(fast.values).all(axis=1))[-1])
-        shape = Shape(
-            self.lags or round(2 * panel.lengths[i]),
-            self.own_lags,
-            self.weights == "almon",
-            self.horizon,
-        )
+        lags = self.lags or round(2 * panel.lengths[i])
         state = fit_midas(
-            structure.with_scree(np.nan_to_num(linear.values())),
-            i,
-            engine.factors,
-            loadings,
-            last,
-            shape,
+            structure, i, Shape(lags, self.own_lags, self.weights == "almon", self.horizon)
         )
         return reported(MIDASResult(state))
 
@@ -316,7 +146,6 @@ class CollapsedDFM:
     means: str = "auto"
 
     def __post_init__(self) -> None:
-        check.choice("means", self.means, means.CHOICES)
         check.count("n_factors", self.n_factors, 1)
         check.count("lags", self.lags, 1)
         settle_options(self)
@@ -367,7 +196,6 @@ class FAVAR:
     means: str = "auto"
 
     def __post_init__(self) -> None:
-        check.choice("means", self.means, means.CHOICES)
         check.count("n_factors", self.n_factors, 1)
         check.count("lags", self.lags, 1)
         settle_options(self)

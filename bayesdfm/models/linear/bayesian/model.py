@@ -21,7 +21,6 @@ from bayesdfm.data.panel import Panel
 from bayesdfm.errors import SpecificationError
 from bayesdfm.models import fitting
 from bayesdfm.models.fitting import Prepared
-from bayesdfm.models.linear import means
 from bayesdfm.models.linear.bayesian.engine import PosteriorEngine
 from bayesdfm.models.linear.bayesian.paths import Sets
 from bayesdfm.models.linear.bayesian.peaks import CHOICES, Peaks, search
@@ -71,7 +70,6 @@ class LinearBayes:
         for lags in self.lags.values() if isinstance(self.lags, Mapping) else [self.lags]:
             check.count("lags", lags)
         noise_order(self.idiosyncratic)
-        check.choice("means", self.means, means.CHOICES)
         check.flag("fat_tails", self.fat_tails)
         if not isinstance(self.trend, bool | np.bool_ | None):
             object.__setattr__(self, "trend", tuple(as_names(self.trend)))
