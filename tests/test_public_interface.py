@@ -36,6 +36,16 @@ def interface():
     return sorted(line(name, item) for name, item in items.items())
 
 
+def lengthens(new, old):
+    """Tell whether a signature only adds arguments with defaults, after the positional ones."""
+    start, _, keywords = old.removesuffix(")").partition(", *, ")
+    return (
+        old.endswith(")")
+        and new.startswith(start)
+        and {*keywords.split(", ")} - {""} <= {*new[:-1].split(", ")}
+    )
+
+
 def test_the_interface_is_the_listed_one():
     assert interface() == LIST.read_text().splitlines()
 
@@ -50,4 +60,6 @@ def test_importing_the_package_loads_no_heavy_library():
 
 
 if __name__ == "__main__":
-    LIST.write_text("\n".join(sorted({*LIST.read_text().splitlines(), *interface()})) + "\n")
+    lines = interface()
+    kept = [x for x in LIST.read_text().splitlines() if not any(lengthens(y, x) for y in lines)]
+    LIST.write_text("\n".join(sorted({*kept, *lines})) + "\n")

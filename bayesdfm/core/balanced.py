@@ -7,11 +7,15 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from bayesdfm.aliases import Table
+from bayesdfm.core.saving.fields import saved_as
 from bayesdfm.core.structure import Structure, structure_of
 from bayesdfm.data.checks.usable import as_panel, check_usable, refuse_gaps
 from bayesdfm.data.panel import Panel, panel_of
 from bayesdfm.errors import DataError, SpecificationError
-from bayesdfm.primitives.regression.components import principal_components
+from bayesdfm.primitives.components.completion import GapModel, complete
+from bayesdfm.primitives.components.extraction import principal_components
+from bayesdfm.primitives.components.stand_in import count_for_gaps, fit_gap_model, stand_in
+from bayesdfm.primitives.components.stock_watson import CLASSICAL, Rounds
 
 _MEND = (
     "Give the model missing='fill' to fill them from principal components, or missing='trim' to "
@@ -19,11 +23,21 @@ _MEND = (
 )
 
 
-class Fill(NamedTuple):
-    """What gaps are filled from."""
+class ClassicalFill(NamedTuple):
+    """What gaps are filled from under ``fill="stock-watson"``."""
 
     fill_loadings: np.ndarray  # (n, r)
     fill_range: np.ndarray  # (2, n) of the scaled values
+
+    def applied(self, values: np.ndarray) -> np.ndarray:
+        """Predict each gap in (T, n) values from the rest of its own period."""
+        (loadings, ends), seen, values = self, ~np.isnan(values), values.copy()
+        for t in np.flatnonzero(~seen.all(axis=1)):
+            known = loadings[seen[t]]
+            squares = known.T @ known + 0.1 * np.eye(len(known.T)) * (loadings**2).mean()
+            factors = np.linalg.solve(squares, known.T @ values[t, seen[t]])
+            values[t] = np.where(seen[t], values[t], (loadings @ factors).clip(*ends))
+        return values
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,20 +45,32 @@ class BalancedStructure(Structure):
     """Gaps are refused, filled or trimmed away, as `missing` says."""
 
     missing: str
-    fill: Fill | None
+    classical: ClassicalFill | None
+    gap_model: GapModel | None = saved_as("gap_{}")
+
+    def counted(self) -> np.ndarray:
+        """Return the scaled cells (T, n) that count as data. A classical fill is among them."""
+        values = self.values()
+        return values if self.classical is None else self.classical.applied(values)
+
+    def completed(self, values: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Fill the gaps of `counted`, or of other values, from the data up to their own periods.
+
+        Also return the share (T,) of the factors that is known in each period.
+        """
+        values = self.counted() if values is None else values
+        if self.gap_model is None or not np.isnan(values).any():
+            return values, np.ones(len(values))
+        done = complete(values, self.gap_model)
+        return done.filled, done.known()
 
     def filled(self) -> np.ndarray:
-        """Return the scaled data, each gap predicted from the rest of its own period."""
-        values = self.values()
-        if self.fill is None:
-            return values
-        (loadings, ends), seen = self.fill, ~np.isnan(values)
-        for t in np.flatnonzero(~seen.all(axis=1)):
-            known = loadings[seen[t]]
-            squares = known.T @ known + 0.1 * np.eye(len(known.T)) * (loadings**2).mean()
-            factors = np.linalg.solve(squares, known.T @ values[t, seen[t]])
-            values[t] = np.where(seen[t], values[t], (loadings @ factors).clip(*ends))
-        return values
+        """Return just the values of `completed`."""
+        return self.completed()[0]
+
+    def standing_in(self, values: np.ndarray) -> np.ndarray:
+        """Return a panel without gaps that has the second moments of scaled (T, n) values."""
+        return values if self.gap_model is None else stand_in(values, self.gap_model)
 
     def on(self, panel: Panel) -> Self:
         """Return the same model for other data, whose gaps are treated as the first were."""
@@ -57,7 +83,7 @@ class BalancedStructure(Structure):
 
 
 def balanced(
-    data: Table, title: str, counts: Mapping[str, int], missing: str, standardize: bool
+    data: Table, title: str, counts: Mapping[str, int], missing: str, standardize: bool, fill: str
 ) -> BalancedStructure:
     """Check a table. `counts` are the numbers of factors and shocks, by their arguments' names."""
     most = max(counts.values())
@@ -71,12 +97,17 @@ def balanced(
         refuse_gaps(panel, _MEND)
     if missing == "trim":
         panel = _longest_complete(panel, 2 * most + 6)
-    plain, fill = structure_of(panel, title, most, standardize), None
-    if missing == "fill":
-        values = plain.values()
+    plain = structure_of(panel, title, most, standardize, fill=fill)
+    values, classical, model = plain.values(), None, None
+    if missing == "fill" and fill == CLASSICAL:
         ends = np.array([np.nanmin(values, axis=0), np.nanmax(values, axis=0)])
-        fill = Fill(principal_components(values, most, max_iter=100).loadings, ends)
-    return BalancedStructure(**vars(plain), missing=missing, fill=fill)
+        loadings = principal_components(values, most, fill, Rounds.FILTER).loadings
+        classical = ClassicalFill(loadings, ends)
+    elif missing == "fill":
+        count = count_for_gaps(values, most, standardize)
+        model, means = fit_gap_model(values, count, standardize)
+        plain = plain.with_means(means)
+    return BalancedStructure(**vars(plain), missing=missing, classical=classical, gap_model=model)
 
 
 def _longest_complete(panel: Panel, least: int) -> Panel:

@@ -13,6 +13,7 @@ from bayesdfm.aliases import Lags, Name
 from bayesdfm.data.aggregation import AGGREGATIONS
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import DataError, SpecificationError
+from bayesdfm.primitives.components.stock_watson import FILLS
 from bayesdfm.primitives.statespace.observations import Observations
 from bayesdfm.primitives.statespace.windows import fixed_in, windows_in
 
@@ -21,6 +22,7 @@ _NAMING = ("trend", "drifting", "loading_lags", "aggregation", "second_factor") 
 _Model = TypeVar("_Model")
 _SHARED: dict[str, Callable[[str, object], None]] = {
     "aggregation": partial(check.choice, choices=AGGREGATIONS),
+    "fill": partial(check.choice, choices=FILLS),
     "loading_lags": check.count,
     "means": partial(check.choice, choices=("auto", "estimated", "sample")),
     "missing": partial(check.choice, choices=("raise", "fill", "trim")),

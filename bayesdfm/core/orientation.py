@@ -8,7 +8,7 @@ import numpy as np
 from bayesdfm.core.results.base import Result, state_of
 from bayesdfm.core.structure import Structure
 from bayesdfm.errors import SpecificationError, counted
-from bayesdfm.primitives.regression.components import matching, signs, varimax
+from bayesdfm.primitives.components.rotations import matching, signs, varimax
 
 
 class Orientation(NamedTuple):

@@ -11,7 +11,9 @@ from bayesdfm.aliases import Table
 from bayesdfm.core.regressors import Regressors
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import SpecificationError
-from bayesdfm.primitives.regression.components import eigenvalue_shares
+from bayesdfm.primitives.components.eigen import eigenvalue_shares
+from bayesdfm.primitives.components.stand_in import count_for_gaps, fitted_stand_in
+from bayesdfm.primitives.components.stock_watson import CLASSICAL, EXPECTED
 
 
 class Adjusted(NamedTuple):
@@ -40,6 +42,7 @@ class Structure:
     standardize: bool = True
     eigenvalue_shares: np.ndarray = field(default_factory=lambda: np.zeros(0))  # for a scree plot
     exog: Regressors | None = None
+    fill: str = CLASSICAL  # how principal components treat gaps; files without the key had this
 
     @property
     def rank(self) -> int:
@@ -114,15 +117,24 @@ class Structure:
         panel = self.panel.without_length_effects().holding(values)
         return replace(self, panel=panel, mean=mean, scale=scale, exog=None)
 
-    def with_scree(self, filled: np.ndarray) -> Self:
-        """Add the eigenvalues of scaled (T, n) values without gaps."""
-        return replace(self, eigenvalue_shares=eigenvalue_shares(filled, self.n_factors))
+    def with_scree(self, values: np.ndarray) -> Self:
+        """Add the eigenvalues of scaled (T, n) values; with gaps, leave that to `scree`."""
+        if np.isnan(values).any():
+            return self
+        return replace(self, eigenvalue_shares=eigenvalue_shares(values, self.n_factors))
 
     def scree(self) -> np.ndarray:
         """Return the estimator's eigenvalue shares, or else those of the data as modelled."""
         if len(self.eigenvalue_shares):
             return self.eigenvalue_shares
-        return eigenvalue_shares(np.nan_to_num(self.values()), self.n_factors)
+        values, r = self.values(), self.n_factors
+        values = values[:, ~np.isnan(values).all(axis=0)]
+        count = min(count_for_gaps(values, r, self.standardize), *values.shape)
+        return eigenvalue_shares(fitted_stand_in(values, count, self.standardize), r)
+
+    def with_means(self, shifts: np.ndarray) -> Self:
+        """Move the series' means by so much (n,) of their scales."""
+        return replace(self, mean=self.mean + self.scale * shifts)
 
     def by_factor(self, values: np.ndarray) -> pd.DataFrame:
         """Label a copy of (T, r) values."""
@@ -153,12 +165,17 @@ class Structure:
 
 
 def structure_of(
-    panel: Panel, title: str, n_factors: int, standardize: bool, exog: Regressors | None = None
+    panel: Panel,
+    title: str,
+    n_factors: int,
+    standardize: bool,
+    exog: Regressors | None = None,
+    fill: str = EXPECTED,
 ) -> Structure:
     """Return the plain structure. A family extends it as ``Own(**vars(plain), more=...)``."""
     panel = panel if standardize else panel.without_length_effects()
     names, moments = factor_names(n_factors), net_of(exog, panel).moments(standardize)
-    return Structure(panel, title, n_factors, names, *moments, standardize, exog=exog)
+    return Structure(panel, title, n_factors, names, *moments, standardize, exog=exog, fill=fill)
 
 
 def net_of(exog: Regressors | None, panel: Panel) -> Panel:

@@ -9,11 +9,12 @@ from threadpoolctl import threadpool_limits
 
 from bayesdfm import check
 from bayesdfm.aliases import Seed, Table
-from bayesdfm.analysis.breaks.common import components, with_factors
+from bayesdfm.analysis.breaks.sample import components, with_factors
 from bayesdfm.analysis.parallel import in_parallel
-from bayesdfm.models.components.structure import default_bandwidth, kernel_weights, local_components
+from bayesdfm.models.components.local import default_bandwidth, kernel_weights, local_components
+from bayesdfm.primitives.components.extraction import principal_components
+from bayesdfm.primitives.components.stock_watson import Rounds
 from bayesdfm.primitives.dynamics.var import leading_root
-from bayesdfm.primitives.regression.components import principal_components
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,7 @@ def constancy_test(
     seed: Seed = 0,
     n_jobs: int | None = None,
     progress: bool = True,
+    fill: str = "expected",
 ) -> ConstancyTest:
     """Compare the common components of `LocalPCA` and `PCA` (Su and Wang, 2017).
 
@@ -57,25 +59,30 @@ def constancy_test(
         Bootstrap replications.
     seed, n_jobs, progress
         As in `monte_carlo`.
+    fill : str
+        As in `PCA`.
     """
     check.count("draws", draws, 1)
     check.choice("idiosyncratic", idiosyncratic, ["ar1", "white"])
-    panel, values, factors = components(data, n_factors)
-    (periods, n), r = values.shape, factors.shape[1]
+    sample = components(data, n_factors, fill)
+    (periods, n), r = sample.values.shape, sample.factors.shape[1]
     bandwidth = default_bandwidth(periods, n) if bandwidth is None else bandwidth
     check.between("bandwidth", bandwidth)
     if n_factors is None:
-        _, values, factors = with_factors(panel, r := local_count(values, r, bandwidth))
+        sample = with_factors(sample.panel, r := local_count(sample.values, r, bandwidth), fill)
+    values = sample.values[:, (~np.isnan(sample.values)).sum(axis=0) > 2]
+    (periods, n), found = values.shape, principal_components(values, r)
     statistic, residuals = su_wang(values, r, bandwidth)
-    common = factors @ factors.T @ values / periods
-    rho = noise_roots(values - common, factors) if idiosyncratic == "ar1" else np.zeros(n)
+    common = np.where(np.isnan(values), np.nan, found.common)  # each draw has the data's gaps
+    rho = noise_roots(values - common, found.factors) if idiosyncratic == "ar1" else np.zeros(n)
     shocks = residuals[1:] - rho * residuals[:-1]
+    shocks = np.nan_to_num(shocks) / np.sqrt(np.isfinite(shocks).mean(axis=0).clip(1e-12))
     root = leading_root(shocks.T @ shocks / periods * linalg.toeplitz(0.99 ** np.arange(n)), n)
     seeds = np.random.SeedSequence(check.seed(seed)).spawn(draws)
     jobs = [(common, root, rho, r, bandwidth, each) for each in seeds]
-    found = np.array(list(in_parallel(_replicate, jobs, n_jobs, progress)))
-    p_value = float((1 + (found >= statistic).sum()) / (1 + draws))
-    return ConstancyTest(statistic, p_value, r, float(bandwidth), found)
+    drawn = np.array(list(in_parallel(_replicate, jobs, n_jobs, progress)))
+    p_value = float((1 + (drawn >= statistic).sum()) / (1 + draws))
+    return ConstancyTest(statistic, p_value, r, float(bandwidth), drawn)
 
 
 def noise_roots(residuals: np.ndarray, factors: np.ndarray) -> np.ndarray:
@@ -83,12 +90,15 @@ def noise_roots(residuals: np.ndarray, factors: np.ndarray) -> np.ndarray:
 
     Least squares falls short, and more so for the mean and each persistent factor taken out.
     """
-    rho, phi = (
-        ((x[1:] * x[:-1]).sum(axis=0) / (x[:-1] ** 2).sum(axis=0).clip(1e-12)).clip(-0.98, 0.98)
-        for x in (residuals, factors)
-    )
+
+    def root(x: np.ndarray) -> np.ndarray:
+        products = x[1:] * x[:-1]
+        squares = np.sum(x[:-1] ** 2, axis=0, where=~np.isnan(products))
+        return (np.nansum(products, axis=0) / squares.clip(1e-12)).clip(-0.98, 0.98)
+
+    rho, phi = root(residuals), root(factors)
     taken = (1 - rho**2) * (phi / (1 - np.outer(rho, phi))).sum(axis=1)
-    return (rho + (1 + 3 * rho + taken) / len(residuals)).clip(-0.98, 0.98)
+    return (rho + (1 + 3 * rho + taken) / np.isfinite(residuals).sum(axis=0)).clip(-0.98, 0.98)
 
 
 def local_count(values: np.ndarray, most: int, bandwidth: float) -> int:
@@ -96,12 +106,13 @@ def local_count(values: np.ndarray, most: int, bandwidth: float) -> int:
     (periods, n), most = values.shape, min(most, math.ceil(len(values) * bandwidth) - 1)
     if most <= 1:
         return 1
-    left = np.zeros(most)
+    left, filled = np.zeros(most), principal_components(values, most).filled
     with threadpool_limits(1):
-        for row, weights in zip(values, kernel_weights(periods, bandwidth), strict=True):
+        for t, weights in enumerate(kernel_weights(periods, bandwidth)):
             near = weights > 0
-            local = principal_components(values[near] * np.sqrt(weights[near, None]), most).loadings
-            left += row @ row - np.cumsum((row @ local / np.linalg.norm(local, axis=0)) ** 2)
+            local = principal_components(filled[near] * np.sqrt(weights[near, None]), most).loadings
+            axes = local / np.linalg.norm(local, axis=0).clip(1e-300)
+            left += np.nansum((values[t, :, None] - np.cumsum(filled[t] @ axes * axes, 1)) ** 2, 0)
     window = periods * bandwidth
     penalty = (n + window) / (n * window) * np.log(min(n, window))
     return 1 + int(np.argmin(np.log(left.clip(1e-300)) + penalty * np.arange(most)))
@@ -109,11 +120,11 @@ def local_count(values: np.ndarray, most: int, bandwidth: float) -> int:
 
 def su_wang(values: np.ndarray, count: int, bandwidth: float) -> tuple[float, np.ndarray]:
     """Return the centred and scaled statistic J of (T, n) values, and the local residuals."""
-    (periods, n), constant = values.shape, principal_components(values, count)
-    factors, loadings = local_components(values, count, bandwidth)
+    (periods, n), constant = values.shape, principal_components(values, count, rounds=Rounds.START)
+    factors, loadings = local_components(values, constant, bandwidth)
     local = (loadings @ factors[..., None])[..., 0]
-    residuals = values - local
-    distance = ((local - constant.factors @ constant.loadings.T) ** 2).mean()
+    residuals = np.nan_to_num(values - local)
+    distance = ((local - constant.common) ** 2 * ~np.isnan(values)).mean()
     kernel = periods * kernel_weights(periods, bandwidth)
     gap = kernel * (factors @ factors.T) - constant.factors @ constant.factors.T
     bias = np.sqrt(bandwidth / n) * (gap**2 @ (residuals**2).sum(axis=1)).sum() / periods**2
@@ -122,7 +133,7 @@ def su_wang(values: np.ndarray, count: int, bandwidth: float) -> tuple[float, np
     weights = linalg.toeplitz(convolved) * (factors @ (factors.T @ factors / periods) @ factors.T)
     variance = 2 * ((weights * (residuals @ residuals.T)) ** 2).sum() / (periods**2 * n * bandwidth)
     centred = periods * np.sqrt(n * bandwidth) * distance - bias
-    return float(centred / np.sqrt(variance)), residuals
+    return float(centred / np.sqrt(variance)), values - local
 
 
 def _replicate(
@@ -138,4 +149,5 @@ def _replicate(
     for t in range(1, len(noise)):
         noise[t] += rho * noise[t - 1]
     values = common + noise
-    return su_wang((values - values.mean(axis=0)) / values.std(axis=0, ddof=1), count, bandwidth)[0]
+    values = (values - np.nanmean(values, axis=0)) / np.nanstd(values, axis=0, ddof=1)
+    return su_wang(values, count, bandwidth)[0]

@@ -10,9 +10,10 @@ from scipy import linalg
 from bayesdfm import check
 from bayesdfm.aliases import Label, Table
 from bayesdfm.analysis.breaks import likelihood, statistics
-from bayesdfm.analysis.breaks.common import Sample, Simulated, candidates, components
+from bayesdfm.analysis.breaks.common import Simulated
+from bayesdfm.analysis.breaks.sample import Sample, candidates, components, standardised
 from bayesdfm.errors import FitWarning, counted, warn
-from bayesdfm.models.components.criteria import ic2
+from bayesdfm.primitives.components.counting import ic2
 
 _SHORTEST = 20  # periods of a regime
 
@@ -26,7 +27,7 @@ class Breaks:
     dates : Index
         The first period after each.
     regimes : DataFrame
-        Each one's ``start``, ``end``, ``periods`` and ``n_factors`` by IC2.
+        Each one's ``start``, ``end``, ``periods`` that are not thin, and ``n_factors`` by IC2.
     criterion : Series
         By the number of breaks; less is better.
     n_factors : int
@@ -51,12 +52,13 @@ def break_dates(
     n_factors: int | None = None,
     min_periods: int | None = None,
     penalty: str = "guarded",
+    fill: str = "expected",
 ) -> Breaks:
     """Estimate several breaks and their number, by quasi-likelihood (Duan, Bai and Han, 2025).
 
     Parameters
     ----------
-    data, n_factors
+    data, n_factors, fill
         As in `break_test`.
     n_breaks : int, optional
         By default the choice of their criterion, up to `max_breaks`.
@@ -69,7 +71,8 @@ def break_dates(
     """
     check.count("max_breaks", max_breaks, 1)
     check.choice("penalty", penalty, ["guarded", "published"])
-    panel, values, factors = components(data, n_factors)
+    sample = components(data, n_factors, fill)
+    values, factors, dates = sample.values, sample.factors, sample.dates
     (periods, n), r = values.shape, factors.shape[1]
     least = min(max(_SHORTEST, 2 * r), periods // 2) if min_periods is None else min_periods
     check.count("min_periods", least, r + 1, periods // 2)
@@ -89,12 +92,12 @@ def break_dates(
             FitWarning,
         )
     rows = [
-        (panel.index[a], panel.index[b - 1], b - a, _count(values[a:b], r))
+        (dates[a], dates[b - 1], b - a, _count(values[a:b], r))
         for a, b in itertools.pairwise([0, *splits[count], periods])
     ]
     regimes = pd.DataFrame(rows, columns=["start", "end", "periods", "n_factors"])
     table = pd.Series(criterion, name="criterion").rename_axis("breaks")
-    return Breaks(panel.index[splits[count]], regimes, table, r)
+    return Breaks(dates[splits[count]], regimes, table, r)
 
 
 def _chance_gain(factors: np.ndarray, found: list[int], least: int) -> float:
@@ -111,15 +114,17 @@ def _chance_gain(factors: np.ndarray, found: list[int], least: int) -> float:
     return Simulated(likelihood.bootstrap_ratios(even, rows)).critical()
 
 
-def break_date(data: Table, *, n_factors: int | None = None, trim: float = 0.15) -> Label:
+def break_date(
+    data: Table, *, n_factors: int | None = None, trim: float = 0.15, fill: str = "expected"
+) -> Label:
     """Estimate the first period after a common break (Baltagi, Kao and Wang, 2017).
 
     It best splits the factors' second moments in two, whether or not there is a break. The
     arguments are those of `break_test`.
     """
-    panel, _, factors = components(data, n_factors)
-    rows = candidates(panel, None, trim)[0]
-    return panel.index[rows[statistics.baltagi_kao_wang(factors, rows).argmax()]]
+    sample = components(data, n_factors, fill)
+    rows = candidates(sample, None, trim)[0]
+    return sample.dates[rows[statistics.baltagi_kao_wang(sample.factors, rows).argmax()]]
 
 
 def factors_within_regimes(sample: Sample) -> int:
@@ -135,6 +140,5 @@ def factors_within_regimes(sample: Sample) -> int:
 
 
 def _count(values: np.ndarray, most: int) -> int:
-    spread = values.std(axis=0)
-    moving = (values - values.mean(axis=0))[:, spread > 1e-8] / spread[spread > 1e-8]
+    moving = standardised(values)
     return ic2(moving, min(most, max(1, min(moving.shape) // 3)))

@@ -5,18 +5,24 @@ import pandas as pd
 
 from bayesdfm import check
 from bayesdfm.aliases import Date, Table
-from bayesdfm.analysis.breaks.common import components
 from bayesdfm.analysis.breaks.dating import factors_within_regimes
+from bayesdfm.analysis.breaks.sample import components, standardised
 from bayesdfm.data.calendar.lookup import locate
 from bayesdfm.errors import SpecificationError
-from bayesdfm.primitives.regression.components import principal_components
+from bayesdfm.primitives.components.extraction import principal_components
 from bayesdfm.primitives.regression.least_squares import residuals_on
 
 _WAYS = ["split_coefficients", "split_factors"]
 
 
 def split_sample_forecasts(
-    data: Table, *, date: Date, n_factors: int | None = None, horizon: int = 4, own_lags: int = 4
+    data: Table,
+    *,
+    date: Date,
+    n_factors: int | None = None,
+    horizon: int = 4,
+    own_lags: int = 4,
+    fill: str = "expected",
 ) -> pd.DataFrame:
     """Compare, within the sample, forecasts that allow for a break with those that do not.
 
@@ -31,6 +37,8 @@ def split_sample_forecasts(
     n_factors : int, optional
         By default the choice of IC2 within regimes.
     horizon, own_lags : int
+    fill : str
+        As in `PCA`.
 
     Returns
     -------
@@ -41,13 +49,15 @@ def split_sample_forecasts(
     """
     check.count("horizon", horizon, 1)
     check.count("own_lags", own_lags)
-    sample = components(data, n_factors)
-    (panel, values, _), r = sample, n_factors or factors_within_regimes(sample)
-    row, periods = locate(panel.index, date, "date"), len(values)
-    if min(row, periods - row) < (needed := horizon + 2 * (own_lags + r) + 4):
+    sample = components(data, n_factors, fill)
+    (panel, kept, values, _), r = sample, n_factors or factors_within_regimes(sample)
+    row, periods = locate(panel.index, date, "date"), len(panel.index)
+    if min((kept < row).sum(), (kept >= row).sum()) < (needed := horizon + 2 * (own_lags + r) + 4):
         raise SpecificationError(f"date={date} needs at least {needed} periods on each side.")
-    sides, whole = [slice(0, row), slice(row, periods)], principal_components(values, r).factors
-    split = np.vstack([principal_components(_standard(values[x]), r).factors for x in sides])
+    sides, (whole, split) = [slice(0, row), slice(row, periods)], np.full((2, periods, r), np.nan)
+    whole[kept] = principal_components(values, r).factors
+    for side in (kept < row, kept >= row):
+        split[kept[side]] = principal_components(standardised(values[side]), r).factors
     table = []
     for _, y in panel.frame().items():
         later = [y.iloc[x].rolling(horizon).mean().shift(-horizon) for x in sides]
@@ -57,14 +67,10 @@ def split_sample_forecasts(
     return pd.DataFrame(table, panel.columns, columns)
 
 
-def _standard(values: np.ndarray) -> np.ndarray:
-    return (values - values.mean(axis=0)) / values.std(axis=0).clip(1e-8)
-
-
 def _errors(
     y: np.ndarray, own: np.ndarray, whole: np.ndarray, split: np.ndarray, row: int
 ) -> list[float]:
-    used, out = ~np.isnan(y + own.sum(axis=1)), []
+    used, out = ~np.isnan(y + own.sum(axis=1) + whole[:, 0]), []
     left = np.full(len(y), np.nan)
     left[used] = residuals_on(np.c_[own, whole][used], y[used])
     for side in (used & (np.arange(len(y)) < row), used & (np.arange(len(y)) >= row)):

@@ -8,7 +8,8 @@ import pandas as pd
 from bayesdfm import check, plots
 from bayesdfm.aliases import Date, Label, Table
 from bayesdfm.analysis.breaks import likelihood, statistics
-from bayesdfm.analysis.breaks.common import Null, Simulated, candidates, components, usual_window
+from bayesdfm.analysis.breaks.common import Null, Simulated, usual_window
+from bayesdfm.analysis.breaks.sample import candidates, components
 from bayesdfm.errors import FitWarning, SpecificationError, warn
 
 _MOMENTS = {
@@ -55,13 +56,14 @@ def break_test(
     date: Date | None = None,
     trim: float = 0.15,
     lags: int | None = None,
+    fill: str = "expected",
 ) -> BreakTest:
     """Test for a large break in many loadings at once, which shows up as extra factors.
 
     Parameters
     ----------
     data : DataFrame, shape (T, n)
-        It is standardised, and gaps are filled from the principal components.
+        It is standardised. Periods with too few series to tell the factors are left out.
     method : {"chen-dolado-gonzalo", "han-inoue", "bai-duan-han"}
         A Wald test of the first factor's regression on the others (2014); an LM test of all the
         factors' second moments (2015); or a likelihood ratio test of those (2024), which has the
@@ -74,11 +76,14 @@ def break_test(
         The share of periods at each end where no break is sought.
     lags : int, optional
         In the first two's Newey-West variance; by default they grow with the factors' persistence.
+    fill : str
+        As in `PCA`.
     """
     check.choice("method", method, [*_MOMENTS, "bai-duan-han"])
     regression = method == "chen-dolado-gonzalo"
-    panel, _, factors = components(data, n_factors, least=1 + regression)
-    (periods, r), (rows, known) = factors.shape, candidates(panel, date, trim)
+    sample = components(data, n_factors, fill, least=1 + regression)
+    factors = sample.factors
+    (periods, r), (rows, known) = factors.shape, candidates(sample, date, trim)
     if method != "han-inoue" and min(rows[0], periods - rows[-1]) <= r - regression:
         raise SpecificationError(
             f"Too few periods lie beside the break for {r} factors. Raise trim."
@@ -95,7 +100,7 @@ def break_test(
         found = likelihood.likelihood_ratios(factors, rows)
         tried = rows if known is None else np.array([known])
         null = Simulated(likelihood.bootstrap_ratios(factors, tried))
-    path = pd.Series(found, panel.index[rows], name="statistic")
+    path = pd.Series(found, sample.dates[rows], name="statistic")
     place = int(path.argmax() if known is None else known - rows[0])
     value = float(path.iloc[place])
     p_value, critical = null.p_value(value), null.critical()

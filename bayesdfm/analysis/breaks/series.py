@@ -1,6 +1,7 @@
 """Tests for a break in each series' own loadings."""
 
 import math
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -9,22 +10,17 @@ from scipy import stats
 from bayesdfm import check
 from bayesdfm.aliases import Date, Names, Table
 from bayesdfm.analysis.breaks import statistics
-from bayesdfm.analysis.breaks.common import (
-    Null,
-    Sample,
-    Simulated,
-    candidates,
-    components,
-    usual_window,
-)
+from bayesdfm.analysis.breaks.common import Null, Simulated, usual_window
 from bayesdfm.analysis.breaks.dating import factors_within_regimes
 from bayesdfm.analysis.breaks.likelihood import bootstrap_ratios, likelihood_ratios
+from bayesdfm.analysis.breaks.sample import Sample, candidates, components
 from bayesdfm.analysis.breaks.small_samples import score_excess, wald_excess
 from bayesdfm.analysis.breaks.stable import CORE, stable_series
 from bayesdfm.data.checks.usable import check_enough_series
 from bayesdfm.data.frames import as_names
 from bayesdfm.errors import FitWarning, warn
-from bayesdfm.primitives.regression.components import principal_components
+from bayesdfm.primitives.components.extraction import principal_components
+from bayesdfm.primitives.components.stock_watson import CLASSICAL
 
 _METHODS = {
     "breitung-eickmeier": statistics.breitung_eickmeier,
@@ -45,12 +41,13 @@ def series_break_tests(
     lags: int | None = None,
     factors_from: Names | None = None,
     fdr: float | None = None,
+    fill: str = "expected",
 ) -> pd.DataFrame:
     """Test each series for a break in its own loadings.
 
     Parameters
     ----------
-    data, date, trim
+    data, date, trim, fill
         As in `break_test`.
     method : {"breitung-eickmeier", "yamamoto-tanaka", "yamamoto-tanaka-wald", "stock-watson"}
         An LM test in the regression on all the factors, by GLS (2011); the largest score or Wald
@@ -77,29 +74,38 @@ def series_break_tests(
     """
     check.choice("method", method, list(_METHODS))
     check.between("fdr", 0.5 if fdr is None else fdr, 0, 1)
-    sample = components(data, n_factors)
+    sample = components(data, n_factors, fill)
     panel, r = sample.panel, n_factors or factors_within_regimes(sample)
-    rows, known = candidates(panel, date, trim)
+    rows, known = candidates(sample, date, trim)
     published = method == "stock-watson" and lags is not None
     source = ("all" if published else "stable") if factors_from is None else factors_from
     used = _sources(sample, r, rows, source)
     factors = principal_components(sample.values[:, used], r).factors
     window, apart = usual_window(lags, factors), method.startswith("yamamoto")
-    null = Null(1 if apart else r, len(factors), rows if known is None else None)
     own = rows if known is None else np.array([known])
-    corrected = lags is None and method in _EXCESS
-    excess = _EXCESS[method](sample.values, factors, own, window) if corrected else 1.0
+
+    @cache
+    def judged(start: int, stop: int) -> tuple[Null, float]:
+        """Return the limit for a series that spans these rows, and by how much it exceeds that."""
+        edge = 0 if stop - start == len(factors) else max(2, math.floor(trim * (stop - start)))
+        some = np.unique((own - start).clip(edge, stop - start - edge))
+        null = Null(1 if apart else r, stop - start, some if known is None else None)
+        if lags is not None or method not in _EXCESS:
+            return null, 1.0
+        return null, _EXCESS[method](sample.values[start:stop], factors[start:stop], some, window)
+
     table = []
-    for y in (panel.values - np.nanmean(panel.values, axis=0)).T:
+    for y in (panel.values - np.nanmean(panel.values, axis=0))[sample.kept].T:
         before, count = np.cumsum(~np.isnan(y)), (~np.isnan(y)).sum()
         least = max(r + 2, math.floor(trim * count) * (known is None))
         if not len(some := own[(before[own - 1] >= least) & (count - before[own - 1] >= least)]):
             table.append((np.nan, np.nan, None))
             continue
         path = _METHODS[method](y, factors, some, window)
+        null, excess = judged(*((0, len(y)) if fill == CLASSICAL else _span(y)))
         p_value = null.p_value(path.max() / excess)
         p_value = 1 - (1 - p_value) ** r if apart else p_value
-        table.append((path.max(), p_value, panel.index[some[path.argmax()]]))
+        table.append((path.max(), p_value, sample.dates[some[path.argmax()]]))
     out = pd.DataFrame(table, panel.columns, ["statistic", "p_value", "date"])
     out.attrs.update(n_factors=r, factors_from=list(panel.columns[used]))
     _warn_of_spillover(
@@ -110,6 +116,12 @@ def series_break_tests(
         out["q_value"] = pd.Series(stats.false_discovery_control(tested), tested.index)
         out["breaks"] = out["q_value"] <= fdr
     return out
+
+
+def _span(y: np.ndarray) -> tuple[int, int]:
+    """Return the rows that a series spans, widened to tenths so that many series share them."""
+    seen, step = np.flatnonzero(~np.isnan(y)), math.ceil(len(y) / 10)
+    return int(seen[0] // step * step), int(len(y) - (len(y) - 1 - seen[-1]) // step * step)
 
 
 def _sources(sample: Sample, count: int, rows: np.ndarray, source: Names) -> np.ndarray:

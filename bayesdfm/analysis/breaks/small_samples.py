@@ -7,7 +7,8 @@ import numpy as np
 from scipy import signal, stats
 
 from bayesdfm.analysis.breaks import statistics
-from bayesdfm.analysis.breaks.common import typical_persistence
+from bayesdfm.analysis.breaks.sample import typical_persistence
+from bayesdfm.primitives.regression.least_squares import regress
 
 _DATES = 40
 
@@ -17,7 +18,7 @@ def wald_excess(values: np.ndarray, factors: np.ndarray, rows: np.ndarray, lags:
     (periods, r), rng = factors.shape, np.random.default_rng(0)
     if not len(some := _grid(rows, r + 2, periods)):
         return 1.0
-    drawn = _like(values - factors @ (factors.T @ values) / periods, 600, rng).T
+    drawn = _like(regress(values, factors)[1], 600, rng).T
     found = statistics.stock_watson(drawn, factors, some, lags).max(axis=0)
     return _ratio(found, r, periods, some, 0.05)
 
@@ -26,7 +27,7 @@ def score_excess(values: np.ndarray, factors: np.ndarray, rows: np.ndarray, lags
     """That of Yamamoto and Tanaka's, for a series and a factor as persistent as the data's."""
     (periods, r), rng = factors.shape, np.random.default_rng(0)
     some, first = _grid(rows, 2, periods), factors[:, :1]
-    left = values - first @ (first.T @ values) / periods
+    left = regress(values, first)[1]
     found = statistics.single_scores(_like(left, 4000, rng), _like(factors, 4000, rng), some, lags)
     return _ratio(found.max(axis=1), 1, periods, some, 0.05 / r)
 

@@ -3,7 +3,9 @@
 import numpy as np
 
 from bayesdfm.analysis.breaks.common import Null
-from bayesdfm.primitives.regression.components import principal_components
+from bayesdfm.primitives.components.extraction import principal_components
+from bayesdfm.primitives.components.stock_watson import Rounds
+from bayesdfm.primitives.regression.least_squares import outer_sums, regress
 
 CORE, _ROUNDS = 0.4, 20
 
@@ -21,7 +23,7 @@ def stable_series(values: np.ndarray, count: int, rows: np.ndarray) -> np.ndarra
     if size >= n or (scores > critical).mean() < 0.08:
         return kept
     # Series that break alike mislead those factors, so a second start goes by their own variances.
-    drift = np.abs((values**2 - (values**2).mean(axis=0)).cumsum(axis=0)).max(axis=0)
+    drift = np.abs(np.nancumsum(values**2 - np.nanmean(values**2, axis=0), axis=0)).max(axis=0)
     both = [_settled(values, x, size, count, some) for x in (scores, drift)]
     scores = min(both, key=lambda x: np.sort(x)[:size].sum())
     for _ in range(2):
@@ -44,16 +46,15 @@ def _settled(
 
 def _instability(values: np.ndarray, kept: np.ndarray, count: int, rows: np.ndarray) -> np.ndarray:
     """Return every series' largest LM statistic, on the components of some, for AR(1) terms."""
-    f = principal_components(values[:, kept], count).factors / np.sqrt(len(values))
-    noise = values - f @ (f.T @ values)
+    f = principal_components(values[:, kept], count, rounds=Rounds.START).factors
+    noise, seen = np.nan_to_num(regress(values, f)[1]), 1.0 * ~np.isnan(values)
     squares = (noise**2).sum(axis=0).clip(1e-12)
-    rho = ((noise[1:] * noise[:-1]).sum(axis=0) / squares * (f[1:] * f[:-1]).sum() / count).clip(
-        -0.5, 0.9
-    )
-    gains = []
+    rho = (noise[1:] * noise[:-1]).sum(axis=0) / squares * (f[1:] * f[:-1]).sum() / (f**2).sum()
+    rho, (patterns, of) = rho.clip(-0.5, 0.9), np.unique(seen.T, axis=0, return_inverse=True)
+    inverse, gains = np.linalg.pinv(outer_sums(patterns, f), hermitian=True), []
     for row in rows:
-        score, share = f[:row].T @ noise[:row], f[:row].T @ f[:row]
-        gains.append(
-            (score * (np.linalg.pinv(share - share @ share, hermitian=True) @ score)).sum(axis=0)
-        )
-    return np.max(gains, axis=0) * len(values) / squares * (1 - rho) / (1 + rho)
+        score, before = noise[:row].T @ f[:row], outer_sums(patterns[:, :row], f[:row])
+        information = before - before @ inverse @ before + 1e-8 * np.eye(count)
+        weighted = np.linalg.solve(information[of.ravel()], score[..., None])[..., 0]
+        gains.append((score * weighted).sum(axis=1))
+    return np.max(gains, axis=0) * seen.sum(axis=0) / squares * (1 - rho) / (1 + rho)

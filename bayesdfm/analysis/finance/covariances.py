@@ -7,10 +7,13 @@ from bayesdfm import check, limits
 from bayesdfm.aliases import Table
 from bayesdfm.analysis.finance.penalised import bai_liao
 from bayesdfm.data.checks.usable import as_panel, check_enough_series, refuse_gaps
-from bayesdfm.models.components.criteria import default_factors
-from bayesdfm.primitives.regression.components import principal_components
+from bayesdfm.primitives.components.counting import default_factors
+from bayesdfm.primitives.components.extraction import principal_components
+from bayesdfm.primitives.components.rows import row_weights
+from bayesdfm.primitives.components.stock_watson import CLASSICAL, FILLS
 
 _LEAST_EIGENVALUE = 0.05  # of the noise's correlation matrix
+_FEWEST = 10  # periods that two series must share, for their noise to be linked
 
 
 def poet(
@@ -20,6 +23,7 @@ def poet(
     threshold: float = 0.5,
     rule: str = "soft",
     method: str = "components",
+    fill: str = "expected",
 ) -> pd.DataFrame:
     """Estimate a covariance as components plus a sparse rest (Fan, Liao and Mincheva, 2013).
 
@@ -37,6 +41,8 @@ def poet(
         The second estimates the loadings and the noise together, by a Gaussian likelihood with an
         adaptive lasso (Bai and Liao, 2016). It needs a panel without gaps, ignores `rule`, and
         drops correlations below about twice `threshold` times that rate.
+    fill : str
+        As in `PCA`.
 
     Returns
     -------
@@ -46,12 +52,13 @@ def poet(
     check.between("threshold", threshold)
     check.choice("rule", rule, ["soft", "hard"])
     check.choice("method", method, ["components", "bai-liao"])
+    check.choice("fill", fill, FILLS)
     panel = as_panel(data, min_periods=6)
     values = panel.values - np.nanmean(panel.values, axis=0)
     periods, n = values.shape
     limits.check_matrix(n)
     if n_factors is None:
-        n_factors = max(1, default_factors(values))
+        n_factors = max(1, default_factors(values, fill))
     check.count("n_factors", n_factors, 1, periods - 3)
     check_enough_series(n_factors + 1, n)
     if method == "bai-liao":
@@ -59,22 +66,25 @@ def poet(
         cutoff = 2 * threshold * (n**-0.5 + np.sqrt(np.log(n) / periods))
         loadings, noise = bai_liao(values, n_factors, cutoff)
     else:
-        loadings, noise, threshold = _thresholded(values, n_factors, threshold, rule)
+        loadings, noise, threshold = _thresholded(values, n_factors, threshold, rule, fill)
     out = pd.DataFrame(loadings @ loadings.T + noise, panel.columns, panel.columns)
     out.attrs.update(n_factors=n_factors, threshold=threshold)
     return out
 
 
 def _thresholded(
-    values: np.ndarray, n_factors: int, threshold: float, rule: str
+    values: np.ndarray, n_factors: int, threshold: float, rule: str, fill: str
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """Return the loadings, the noise's covariance, and the threshold that was enough."""
     n = values.shape[1]
-    factors, loadings, _, _ = principal_components(values, n_factors)
-    residuals, seen = np.nan_to_num(values - factors @ loadings.T), 1.0 * ~np.isnan(values)
-    counts = (seen.T @ seen).clip(1)
-    noise = residuals.T @ residuals / counts
-    spread = np.sqrt(((residuals**2).T @ residuals**2 / counts - noise**2).clip(0))
+    found = principal_components(values, n_factors, fill, centred=True)
+    residuals, seen = np.nan_to_num(values - found.common), 1.0 * ~np.isnan(values)
+    weights = row_weights(found.known)[:, None]  # a thin period's residuals hold its factors too
+    counts = (seen.T @ (weights * seen)).clip(1e-6)
+    noise = residuals.T @ (weights * residuals) / counts
+    spread = np.sqrt(((residuals**2).T @ (weights * residuals**2) / counts - noise**2).clip(0))
+    if fill != CLASSICAL:
+        noise[(counts < min(_FEWEST, len(values))) & ~np.eye(n, dtype=bool)] = 0
     sd = np.sqrt(np.diag(noise).clip(1e-10 * np.nanvar(values, axis=0)))
     unit = np.maximum(spread, 1e-3 * np.outer(sd, sd)) * (n**-0.5 + np.sqrt(np.log(n) / counts))
     while True:
@@ -82,5 +92,5 @@ def _thresholded(
         sparse = np.sign(noise) * left if rule == "soft" else noise * (left > 0)
         np.fill_diagonal(sparse, sd**2)
         if np.linalg.eigvalsh(sparse / np.outer(sd, sd))[0] > _LEAST_EIGENVALUE:
-            return loadings, sparse, threshold
+            return found.loadings, sparse, threshold
         threshold *= 1.1

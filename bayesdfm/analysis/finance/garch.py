@@ -15,7 +15,7 @@ from bayesdfm.data.calendar.periods import future_index
 from bayesdfm.data.checks.usable import as_panel, check_enough_series, refuse_gaps
 from bayesdfm.errors import FitWarning, SpecificationError, listed, warn
 from bayesdfm.limits import MOST_AHEAD
-from bayesdfm.primitives.regression.components import principal_components
+from bayesdfm.primitives.components.extraction import principal_components
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -117,7 +117,7 @@ def factor_garch(
     check_enough_series(n_factors + 1, len(panel.columns))
     refuse_gaps(panel, "Drop those series or periods.")
     values = panel.values - panel.values.mean(axis=0)
-    factors, loadings, _, _ = principal_components(values, n_factors)
+    factors, loadings, *_ = principal_components(values, n_factors)
     found = [_garch(x, True) for x in factors.T]
     found += [_garch(x, idiosyncratic == "garch") for x in (values - factors @ loadings.T).T]
     names = factor_names(n_factors)

@@ -4,9 +4,14 @@ import numpy as np
 import pandas as pd
 
 from bayesdfm import check, limits
-from bayesdfm.core.results.base import Result
+from bayesdfm.core.results.base import Result, state_of
 from bayesdfm.errors import DataError, FitWarning, SpecificationError, ignoring, listed, warn
+from bayesdfm.primitives.components.extraction import principal_components
+from bayesdfm.primitives.components.rows import well_seen
+from bayesdfm.primitives.components.stock_watson import Rounds
 from bayesdfm.primitives.dynamics.var import lag_matrix
+
+_FEWEST = 10  # observations of a series
 
 
 def idiosyncratic_network(
@@ -35,12 +40,12 @@ def idiosyncratic_network(
     residuals = fit.idiosyncratic
     check.count("lags", lags, 0, len(residuals) // 4)
     limits.check_matrix(residuals.shape[1])
-    if (few := residuals.count() < 10).any() or len(few) < 2:
+    if (few := residuals.count() < _FEWEST).any() or len(few) < 2:
         raise DataError(
             f"A network needs two series of ten observations: see {listed(few.index[few])}."
         )
-    scores = ((residuals - residuals.mean()) / residuals.std().clip(1e-300)).fillna(0).to_numpy()
-    scores = scores / np.linalg.norm(scores, axis=0).clip(1e-300)
+    scores = residuals.where(_clear_cells(fit)).to_numpy()
+    scores = (scores - np.nanmean(scores, axis=0)) / np.nanstd(scores, axis=0).clip(1e-300)
     if penalty is not None:
         check.between("penalty", penalty)
     links, penalty = _sparse_var(scores, lags, penalty) if lags else _partial(scores, penalty)
@@ -48,6 +53,16 @@ def idiosyncratic_network(
     out = pd.DataFrame(links, residuals.columns, residuals.columns)
     out.attrs["penalty"] = float(penalty)
     return out
+
+
+def _clear_cells(fit: Result) -> np.ndarray:
+    """Mark the cells (T, n) outside thin periods, whose residuals hold part of the factors."""
+    structure = state_of(fit).structure
+    values = structure.panel.scores()
+    count = min(structure.n_factors, *values.shape)
+    known = principal_components(values, count, rounds=Rounds.START).known
+    clear = well_seen(known)[:, None] & ~np.isnan(values)
+    return clear | (clear.sum(axis=0) < _FEWEST)
 
 
 def _sparse_var(scores: np.ndarray, lags: int, penalty: float | None) -> tuple[np.ndarray, float]:
@@ -58,11 +73,14 @@ def _sparse_var(scores: np.ndarray, lags: int, penalty: float | None) -> tuple[n
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.linear_model import lasso_path
 
-    scores = scores * np.sqrt(len(scores))
-    past, n = np.asfortranarray(lag_matrix(scores, lags)), scores.shape[1]
-    grid = np.geomspace(1, 2 / np.sqrt(len(past)), 30) if penalty is None else np.array([penalty])
-    charge, slopes, chosen = np.log(len(past) * past.shape[1]), np.zeros((n, n * lags)), []
-    for y, row in zip(scores[lags:].T, slopes, strict=True):
+    every, n = lag_matrix(np.nan_to_num(scores), lags), scores.shape[1]
+    slopes, chosen = np.zeros((n, n * lags)), []
+    for series, row in zip(scores[lags:].T, slopes, strict=True):
+        if (seen := ~np.isnan(series)).sum() < 5:
+            continue
+        y, past = series[seen], np.asfortranarray(every[seen])
+        grid = np.geomspace(1, 2 / np.sqrt(len(y)), 30) if penalty is None else np.array([penalty])
+        charge = np.log(past.size)
         with ignoring(ConvergenceWarning):
             penalties, path = lasso_path(past, y, alphas=grid, precompute=False)[:2]
         best = np.inf, 0.0
@@ -76,8 +94,15 @@ def _sparse_var(scores: np.ndarray, lags: int, penalty: float | None) -> tuple[n
 
 
 def _partial(scores: np.ndarray, penalty: float | None) -> tuple[np.ndarray, float]:
-    """Return the partial correlations of (T, n) columns of unit length, and the penalty."""
-    correlation = scores.T @ scores
+    """Return the partial correlations of standardised (T, n) values, and the penalty.
+
+    A pair's correlation is scaled by the root of its share of the periods, so that chance gives all
+    pairs alike and one penalty suits them. The links are scaled back.
+    """
+    scores = scores[~np.isnan(scores).all(axis=1)]
+    seen, cells = 1.0 * ~np.isnan(scores), np.nan_to_num(scores)
+    squares, reach = (cells**2).T @ seen, np.sqrt((seen.T @ seen).clip(1) / len(seen))
+    correlation = reach * (cells.T @ cells) / np.sqrt(squares * squares.T).clip(1e-300)
     np.fill_diagonal(correlation, 1)
     largest = max(np.abs(np.triu(correlation, 1)).max(), 1e-6)
     best = np.inf, np.eye(len(correlation)), largest, True
@@ -97,7 +122,8 @@ def _partial(scores: np.ndarray, penalty: float | None) -> tuple[np.ndarray, flo
     _, precision, chosen, converged = best
     if not converged:
         warn("The graphical lasso did not converge. Raise penalty.", FitWarning)
-    return 0.0 - precision / np.sqrt(np.outer(np.diag(precision), np.diag(precision))), chosen
+    links = 0.0 - precision / np.sqrt(np.outer(np.diag(precision), np.diag(precision)))
+    return (links / reach).clip(-1, 1), chosen
 
 
 def _graphical_lasso(correlation: np.ndarray, penalty: float) -> tuple[np.ndarray, bool]:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg
 
 from bayesdfm.errors import FitWarning, warn
-from bayesdfm.primitives.regression.components import principal_components
+from bayesdfm.primitives.components.extraction import principal_components
 
 _MOST_STEPS, _TOLERANCE, _LEAST_EIGENVALUE = 2000, 1e-7, 0.05
 
@@ -17,7 +17,7 @@ def bai_liao(values: np.ndarray, count: int, cutoff: float) -> tuple[np.ndarray,
     below about `cutoff` vanish.
     """
     sd = values.std(axis=0)
-    factors, loadings, _, _ = principal_components(values / sd, count)
+    factors, loadings, *_ = principal_components(values / sd, count)
     residuals = values / sd - factors @ loadings.T
     spread = residuals.std(axis=0).clip(0.01)
     scores, loadings, n = values / sd / spread, loadings / spread[:, None], len(sd)

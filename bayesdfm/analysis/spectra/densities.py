@@ -12,6 +12,7 @@ from bayesdfm.analysis.spectra.implied import (
     FREQUENCIES,
     Sample,
     Source,
+    Split,
     implied,
     monthly_columns,
     sample_of,
@@ -21,10 +22,11 @@ from bayesdfm.core.prediction.forecast import normal_interval, tails
 from bayesdfm.core.results.base import Result, as_html
 from bayesdfm.data.checks.usable import as_panel
 from bayesdfm.data.frames import as_names
-from bayesdfm.errors import Absent, SpecificationError, suggest
+from bayesdfm.errors import Absent, DataError, SpecificationError, counted, listed, suggest
 
 _INDEX = pd.Index(FREQUENCIES, name="frequency")
 _PANELS = 12
+_FEWEST = 3  # periods that a pair must share
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,7 +63,7 @@ class Spectrum:
             ends = draws / _chi_square_ratios(source, levels)[::-1]
         else:
             z = np.arctanh(np.sqrt(draws[0]).clip(max=1 - 1e-12))
-            sd = source.freedom()[:, _positions(self._columns, pair)].min(axis=1) ** -0.5
+            sd = source.freedom(source.shared(_positions(self._columns, pair))[0, 1:])[:, 0] ** -0.5
             ends = np.tanh(np.clip(normal_interval(z, sd, prob), 0, None)) ** 2
         lower, upper = (self._frame(x) if pair is None else pd.Series(x, _INDEX) for x in ends)
         return lower, upper
@@ -94,6 +96,12 @@ class Spectrum:
         rows = _positions(self._columns, pair)
         if len(rows) != 2:
             raise SpecificationError("pair must name two series.")
+        sample = self._source.noise if isinstance(self._source, Split) else self._source
+        if isinstance(sample, Sample) and (count := int(sample.shared(rows)[0, 1])) < _FEWEST:
+            raise DataError(
+                f"Series {listed(self._columns[rows])} share {counted(count, 'period')}, which is "
+                "too few for their coherence."
+            )
         matrices = self._source.matrices(rows)
         return np.abs(matrices[..., 0, 1]) ** 2 / (matrices[..., 0, 0] * matrices[..., 1, 1]).real
 
@@ -145,7 +153,8 @@ def spectrum(
     Parameters
     ----------
     source : DataFrame or result
-        Missing cells count as the mean, and each series is rescaled to keep its variance.
+        A density rests on the periods in which its series was seen, and a coherence on those that
+        its pair share.
     window : int, optional
         By default ``round(0.75 * sqrt(T))``.
     kernel : {"bartlett", "parzen", "periodogram"}
@@ -172,7 +181,7 @@ def check_spectrum(
         pairs = ((smoothed(model, data, rows), expected), (data.matrices(rows)[0], own))
         first, second = (x / np.sqrt(y[:, rows, None] * y[:, None, rows]) for x, y in pairs)
         squares = (np.abs(first - second) ** 2).mean(axis=0)
-        errors[rows] = squares.sum(axis=1) / max(len(rows) - 1, 1)
+        errors[rows] = np.nansum(squares, axis=1) / (np.isfinite(squares).sum(axis=1) - 1).clip(1)
     worst, columns = np.abs(np.log(ratios)).argmax(axis=0), fit.data.columns[monthly_columns(fit)]
     table = {
         "inside": ((low <= own) & (own <= high)).mean(axis=0),

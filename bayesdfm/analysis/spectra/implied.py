@@ -8,6 +8,7 @@ from scipy import fft
 from bayesdfm import check
 from bayesdfm.core.protocols import Parametric
 from bayesdfm.core.results.base import Result, state_of
+from bayesdfm.primitives.components.completion import carried_on, first_autocorrelations
 from bayesdfm.primitives.spectral import spectra
 from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.primitives.statespace.parameters import for_series, scaled
@@ -18,26 +19,41 @@ _DRAWS = 400
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Centred data. Each method gives one "draw", along a first axis."""
+    """Data. Each method gives one "draw", along a first axis."""
 
-    values: np.ndarray  # (T, n)
-    counts: np.ndarray  # (n,) observed
+    values: np.ndarray  # (T, n) with gaps
     weights: np.ndarray
 
     def densities(self) -> np.ndarray:
         """Return the shape (1, F, n)."""
-        return spectra.own_spectra(self.values, self.weights, FREQUENCIES)[None]
+        return spectra.own_spectra(_bridged(self.values), self.weights, FREQUENCIES)[None]
 
     def matrices(self, rows: np.ndarray) -> np.ndarray:
-        """Return the shape (1, F, k, k) for some series."""
-        return spectra.spectral_matrices(self.values[:, rows], self.weights, FREQUENCIES)[None]
+        """Return the shape (1, F, k, k) for some series; NaN for two that share no period."""
+        values = self.values[:, rows]
+        if len(rows) == 2 and self.shared(rows)[0, 1] > 2:  # so their coherence cannot exceed one
+            values = values + 0 * values[:, ::-1]
+        seen = 1.0 * ~np.isnan(values)
+        shared, counts = seen.T @ seen, seen.sum(axis=0)
+        overlap = np.where(shared > 0, shared, np.nan) / np.sqrt(np.outer(counts, counts))
+        matrices = spectra.spectral_matrices(_bridged(values), self.weights, FREQUENCIES)
+        return (matrices * (1 / overlap))[None]
 
-    def freedom(self) -> np.ndarray:
-        """Return the estimates' degrees of freedom (F, n), which halve toward 0 and pi."""
+    def shared(self, rows: np.ndarray) -> np.ndarray:
+        """Return the number of periods (k, k) in which each two of some series were seen."""
+        seen = 1.0 * ~np.isnan(self.values[:, rows])
+        return seen.T @ seen
+
+    def freedom(self, counts: np.ndarray | None = None) -> np.ndarray:
+        """Return the degrees of freedom (F, n), which halve toward 0 and pi.
+
+        They are those of each series' own periods, or of `counts` of them.
+        """
+        counts = (~np.isnan(self.values)).sum(axis=0) if counts is None else counts
         lags = np.arange(len(self.weights))
         squares = np.where(lags, 2, 1) * self.weights**2
         spread = (1 + np.cos(2 * np.outer(FREQUENCIES, lags))) @ squares
-        return 2 * self.counts / spread[:, None]
+        return 2 * counts / spread[:, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,9 +97,17 @@ def sample_of(values: np.ndarray, window: int | None, kernel: str) -> Sample:
     window = round(0.75 * len(values) ** 0.5) if window is None else window
     check.count("window", window, 0, len(values) // 2)
     check.choice("kernel", kernel, spectra.KERNELS)
-    counts = (~np.isnan(values)).sum(axis=0)
-    centred = np.nan_to_num(values - np.nanmean(values, axis=0)) * np.sqrt(len(values) / counts)
-    return Sample(centred, counts, spectra.lag_weights(kernel, window, len(values)))
+    return Sample(values, spectra.lag_weights(kernel, window, len(values)))
+
+
+def _bridged(values: np.ndarray) -> np.ndarray:
+    """Centre, fill each gap by the series' own AR(1), and restore the variance that was seen.
+
+    That keeps the first autocorrelation too. A gap at the mean would add white noise.
+    """
+    centred = values - np.nanmean(values, axis=0)
+    filled = carried_on(centred, first_autocorrelations(centred))
+    return filled * np.sqrt(np.nanmean(centred**2, axis=0) / (filled**2).mean(axis=0).clip(1e-300))
 
 
 def monthly_columns(fit: Result) -> np.ndarray:

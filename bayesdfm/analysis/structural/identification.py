@@ -20,11 +20,11 @@ from bayesdfm.core.results.base import Result, state_of
 from bayesdfm.data.frames import as_names
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import SpecificationError, listed
+from bayesdfm.models.components.structure import PCAState
+from bayesdfm.primitives.components.rotations import signs
 from bayesdfm.primitives.dynamics import var
 from bayesdfm.primitives.dynamics.var import run_var
-from bayesdfm.primitives.regression.components import signs
 from bayesdfm.primitives.statespace.linear import LinearParameters
-from bayesdfm.primitives.statespace.parameters import given_factors
 
 
 class Form(NamedTuple):
@@ -62,11 +62,11 @@ def point_form(state: State, lags: int | None) -> Form:
         return Form(state.constant_sets(1)[0], state.factors)
     if isinstance(state, MovingAverage):
         return Form(state.moving_average(), state.factors)
-    if lags is None:
+    if lags is None or not isinstance(state, PCAState):
         raise SpecificationError("A PCA fit has no VAR, so lags must give its order.")
     periods, r = state.factors.shape
     check.count("lags", lags, 0, (periods - r - 1) // (r + 1))
-    return Form(given_factors(state.structure.values(), state.factors, lags), state.factors)
+    return Form(state.with_var(lags), state.factors)
 
 
 def checked_state(fit: Result, lags: int | None, date: Date | None) -> State:

@@ -25,6 +25,8 @@ def complete(stored: Stored) -> None:
 def version(stored: Stored) -> int:
     """Return the first format whose readers would not get a fit wrong by ignoring keys."""
     settings, linear = stored.settings, "blocks" in stored.settings
+    if stored.arrays.keys() & {"doubt", "gap_loadings"}:
+        return 5
     chained = settings.get("ageing") or settings.get("second_switches")
     if chained or "pattern" in stored.arrays:
         return 4

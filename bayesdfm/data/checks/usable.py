@@ -1,19 +1,38 @@
 """What a panel must be, to be fitted at all."""
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from bayesdfm.aliases import Table
 from bayesdfm.data.checks.faults import warn_of_faults
 from bayesdfm.data.frames import as_frame
 from bayesdfm.data.panel import Panel, panel_of
-from bayesdfm.errors import DataError, SpecificationError, listed
+from bayesdfm.errors import DataError, DataWarning, SpecificationError, listed, warn
 
 
 def as_panel(data: Table, *, min_periods: int = 3, n_factors: int = 0) -> Panel:
     """Return a table as a panel that has passed `check_usable`, and been warned of its faults."""
     check_usable(panel := panel_of(as_frame(data)), min_periods)
     warn_of_faults(panel, n_factors + 2)
+    _warn_if_split(panel)
     return panel
+
+
+def _warn_if_split(panel: Panel) -> None:
+    """Name the series that share no period with the largest group, directly or through others."""
+    seen = ~np.isnan(panel.values)
+    if seen.all(axis=1).any():
+        return
+    cells = sparse.csr_array(seen.T)
+    graph = sparse.block_array([[None, cells], [cells.T, None]])
+    groups = csgraph.connected_components(graph)[1][: len(panel.columns)]
+    if (apart := groups != np.bincount(groups).argmax()).any():
+        warn(
+            f"Series {listed(panel.columns[apart])} share no period with the others, so the data "
+            "cannot tell how they move with them. Fit them apart, or add a series that spans both.",
+            DataWarning,
+        )
 
 
 def check_usable(panel: Panel, min_periods: int) -> None:

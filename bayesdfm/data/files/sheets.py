@@ -33,7 +33,8 @@ def sheet_rows(
             sheet = names[int(str(sheet))]
         if sheet is not None and sheet not in names:
             raise SpecificationError(f"'{path}' has no sheet '{sheet}'. {suggest(sheet, names)}")
-        found = {x: _rows(book.get_sheet_by_name(x)) for x in names if sheet in (None, x)}
+        wanted = [x for x in names if sheet in (None, x)]
+        found = {x: _rows(book.get_sheet_by_name(x, load_merged_cells=False)) for x in wanted}
     except CalamineError as error:
         raise DataError(f"'{path}' is damaged, or is not a workbook: {error}.") from None
     counts = {name: _dated_rows(rows) for name, rows in found.items()}

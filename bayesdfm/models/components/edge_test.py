@@ -1,4 +1,4 @@
-"""Onatski's (2009) test of the number of shocks, from the gaps between dynamic eigenvalues."""
+"""Onatski's rules, from the gaps between eigenvalues: for factors (2010) and shocks (2009)."""
 
 from functools import lru_cache
 
@@ -6,6 +6,19 @@ import numpy as np
 from scipy import linalg
 
 _DRAWS, _SIZE, _KEPT = 6000, 1000, 140
+
+
+def edge_distribution(spectrum: np.ndarray, most: int) -> tuple[np.ndarray, int]:
+    """Return the eigenvalues' gaps over the threshold of Onatski (2010), and his choice."""
+    gaps, count = np.r_[np.nan, -np.diff(spectrum[: most + 1])], most
+    for _ in range(20):
+        ranks = count + np.arange(5)
+        slope = np.polyfit(ranks ** (2 / 3), spectrum[ranks], 1)[0]
+        ratios = gaps / max(2 * abs(slope), 1e-14 * spectrum[0])
+        before, count = count, int(np.flatnonzero(ratios >= 1).max(initial=0))
+        if count == before:
+            break
+    return ratios, count
 
 
 def onatski_p_values(values: np.ndarray, most: int) -> np.ndarray:

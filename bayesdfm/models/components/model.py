@@ -21,34 +21,30 @@ from bayesdfm.models.components.least_squares import (
     separated,
     unseen,
 )
+from bayesdfm.models.components.local import default_bandwidth, local_components
 from bayesdfm.models.components.result import LocalPCAResult, PCAResult
-from bayesdfm.models.components.structure import (
-    LocalState,
-    PCAState,
-    Restrictions,
-    default_bandwidth,
-    local_components,
-)
-from bayesdfm.primitives.regression.components import (
-    FILLS,
-    Components,
-    principal_components,
-    within_range,
-)
+from bayesdfm.models.components.structure import LocalState, PCAState, Restrictions
+from bayesdfm.primitives.components.eigen import matrix_power
+from bayesdfm.primitives.components.extraction import Components, principal_components
+from bayesdfm.primitives.components.stock_watson import CLASSICAL, Rounds, prefilled, within_range
+
+_FULL = 0.9  # of the factors' variance; a period that tells so much is normalised as if complete
 
 
 @dataclass(frozen=True)
 class PCA:
     """Principal components (Stock and Watson, 2002; Bai, 2003).
 
-    Missing cells are filled with the common component until it settles. Each factor's sign makes
-    the squares of its positive loadings outweigh those of its negative ones.
+    With gaps, the estimates are what the complete panel's are expected to be, given the cells that
+    were seen. Each factor's sign makes the squares of its positive loadings outweigh those of its
+    negative ones.
 
     Parameters
     ----------
     n_factors : int, or dict from block to int
     normalization : {"factors", "loadings"}
-        Which of ``F'F / T`` and ``L'L / n`` is the identity; the other is diagonal.
+        Which of ``F'F / T`` and ``L'L / n`` is the identity; the other is diagonal. In periods that
+        tell under nine tenths of the factors, ``F'F`` includes the variance that is left unknown.
     weighted : bool
         Take the components a second time, with each series divided by the standard deviation of
         its first residual (feasible GLS).
@@ -61,6 +57,10 @@ class PCA:
     blocks : optional
         As in `EM`, for multi-level least squares (Breitung and Eickmeier, 2016). A block's factors
         are uncorrelated with those of any block that contains it.
+    fill : {"expected", "stock-watson"}
+        The first shrinks a period's factors by how little was seen in it (Tipping and Bishop,
+        1999). The second fills gaps with the common component until that settles, and takes them
+        for data. It is for replications.
     """
 
     n_factors: int | Mapping[str, int] = 1
@@ -71,6 +71,7 @@ class PCA:
     standardize: bool = True
     idiosyncratic: str = "white"
     blocks: Blocks | None = None
+    fill: str = "expected"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "blocks", None if self.blocks is None else as_blocks(self.blocks))
@@ -93,41 +94,55 @@ class PCA:
         most = max(counts, default=1)
         panel = as_panel(data, min_periods=most + 2 + order, n_factors=most)
         names, _, free = factor_layout(panel, self.n_factors, self.blocks, None)
-        structure = structure_of(panel, "Principal components", len(names), self.standardize)
-        values, plain = structure.values(), self.blocks is None and not order
+        title, r, plain = "Principal components", len(names), self.blocks is None and not order
+        structure = structure_of(panel, title, r, self.standardize, fill=self.fill)
+        values, rounds = structure.values(), Rounds.SETTLED if plain else Rounds.START
         first = principal_components(
-            values, min(len(names), *values.shape), 2000 if plain else FILLS
+            values, min(r, *values.shape), self.fill, rounds, centred=self.standardize
         )
-        structure = replace(structure, factor_names=names).with_scree(
-            within_range(first.filled, values)
+        structure = replace(structure, factor_names=names).with_means(first.mean)
+        values = structure.values()
+        structure = structure.with_scree(
+            within_range(first.filled, values) if self.fill == CLASSICAL else values
         )
-        found = (
-            self._plain(values, first)
-            if plain
-            else alternate(values, 1.0 * free, order, self.weighted)
-        )
-        factors, loadings = separated(found.factors, found.loadings, free)
-        factors[unseen(values, free) & (not plain)] = 0
-        for group in (groups := groups_of(free)):
-            left, singular, right = np.linalg.svd(loadings[:, group], full_matrices=False)
-            size = singular if self.normalization == "factors" else np.sqrt(free[:, group[0]].sum())
-            factors[:, group] = factors[:, group] @ right.T * (singular / size)
-            loadings[:, group] = left * size * free[:, group]
-        turn = oriented(structure, self.rotation, start).turn(loadings, groups)
-        state = PCAState(structure, factors @ turn, loadings @ turn, found.weights)
+        if plain:
+            found = self._plain(values, first)
+        else:
+            found = alternate(values, 1.0 * free, order, self.weighted, self.fill)
+        turn, loadings = self._normalised(found, free)
+        rotation = oriented(structure, self.rotation, start).turn(loadings, groups_of(free))
+        turn, loadings = turn @ rotation, loadings @ rotation
+        state = PCAState(structure, found.factors @ turn, loadings, found.weights)
+        if found.doubt.any():
+            state = replace(state, doubt=np.einsum("taa->ta", turn.T @ found.doubt @ turn))
         if not plain:
+            state.factors[unseen(values, free)] = 0
             state = replace(state, least_squares=Restrictions(1.0 * free, found.noise_ar))
         fault = f"The {'filling of gaps' if plain else 'iteration'} did not converge."
-        faults = [f"{fault} Use fewer factors, or drop sparse series."] * (not found.converged)
+        faults = [] if found.converged else [f"{fault} Use fewer factors, or drop sparse series."]
         return reported(PCAResult(state), faults)
+
+    def _normalised(self, found: Solution, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the factors' turn (r, r) to each block's principal axes, and the new loadings."""
+        squares = found.factors.T @ found.factors + found.doubt[found.known < _FULL].sum(axis=0)
+        root = matrix_power(squares / len(found.factors), 0.5)
+        turned, loadings = separated(root, found.loadings, free)
+        for group in groups_of(free):
+            left, singular, right = np.linalg.svd(loadings[:, group], full_matrices=False)
+            size = singular if self.normalization == "factors" else np.sqrt(free[:, group[0]].sum())
+            turned[:, group] = turned[:, group] @ right.T * (singular / size)
+            loadings[:, group] = left * size * free[:, group]
+        return np.linalg.solve(root, turned), loadings
 
     def _plain(self, values: np.ndarray, found: Components) -> Solution:
         weights = np.ones(values.shape[1])
         if self.weighted:
-            weights = noise_weights(values, found.factors @ found.loadings.T)
-            found = principal_components(values * weights, found.factors.shape[1])
+            weights = noise_weights(values - found.factors @ found.loadings.T, values, found.known)
+            found = principal_components(values * weights, found.factors.shape[1], self.fill)
         loadings, white = found.loadings / weights[:, None], np.zeros((len(weights), 0))
-        return Solution(found.factors, loadings, weights, white, found.converged)
+        return Solution(
+            found.factors, loadings, found.doubt, found.known, weights, white, found.converged
+        )
 
 
 @dataclass(frozen=True)
@@ -142,12 +157,15 @@ class LocalPCA:
         ``2.35 / sqrt(12) * T**-0.2 * n**-0.1``.
     standardize : bool
         Centre and scale each series.
+    fill : str
+        As in `PCA`.
     """
 
     n_factors: int = 1
     _: KW_ONLY
     bandwidth: float | None = None
     standardize: bool = True
+    fill: str = "expected"
 
     def __post_init__(self) -> None:
         check.count("n_factors", self.n_factors, 1)
@@ -156,14 +174,15 @@ class LocalPCA:
         settle_options(self)
 
     def fit(self, data: Table) -> LocalPCAResult:
-        """Estimate from (T, n) data. Gaps are filled by components with constant loadings."""
+        """Estimate from (T, n) data. Where a series is not seen, it has its constant loadings."""
         r = self.n_factors
         panel = as_panel(data, min_periods=5 * (r + 1), n_factors=r)
         check_enough_series(r, len(panel.columns))
-        structure = structure_of(panel, "Local principal components", r, self.standardize)
-        values = structure.values()
-        filled = within_range(principal_components(values, r).filled, values)
+        title = "Local principal components"
+        structure = structure_of(panel, title, r, self.standardize, fill=self.fill)
+        values = prefilled(structure.values(), r, self.fill)
+        constant = principal_components(values, r, centred=self.standardize)
         bandwidth = self.bandwidth or default_bandwidth(*values.shape)
-        factors, loadings = local_components(filled, r, bandwidth)
-        state = LocalState(structure.with_scree(filled), factors, loadings, bandwidth)
-        return reported(LocalPCAResult(state))
+        factors, loadings = local_components(values, constant, bandwidth)
+        structure = structure.with_means(constant.mean).with_scree(values)
+        return reported(LocalPCAResult(LocalState(structure, factors, loadings, bandwidth)))

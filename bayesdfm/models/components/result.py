@@ -18,7 +18,7 @@ class PCAResult(Result, kind="pca"):
 
     ``"factors"`` and ``"loadings"`` have the standard errors of Bai (2003), which allow for
     heteroskedasticity and, for loadings, autocorrelation, but not for correlation between series.
-    A period with fewer observations than factors has none, and nor has a block's factor where its
+    The factors' widen by what a period's gaps leave unknown. A block's factor has none where its
     series are all missing; it is zero there.
     """
 

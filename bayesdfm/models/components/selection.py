@@ -9,32 +9,46 @@ from bayesdfm import check
 from bayesdfm.aliases import Table
 from bayesdfm.data.checks.usable import as_panel, check_enough_series
 from bayesdfm.errors import FitWarning, SpecificationError, listed, warn
-from bayesdfm.models.components.criteria import bai_ng, edge_distribution, filled, ic2
-from bayesdfm.models.components.edge_test import onatski_p_values
+from bayesdfm.models.components.edge_test import edge_distribution, onatski_p_values
 from bayesdfm.models.components.result import Selection
 from bayesdfm.models.components.stability import Pooled, abc, dynamic_shares, hallin_liska
-from bayesdfm.primitives.dynamics import var
-from bayesdfm.primitives.regression.components import (
-    eigenvalues,
-    principal_components,
+from bayesdfm.primitives.components.counting import (
+    bai_ng,
+    ic2,
+    most_factors,
+    prefilled_by_count,
+    seen_shape,
 )
-from bayesdfm.primitives.regression.least_squares import residuals_on
+from bayesdfm.primitives.components.eigen import eigenvalues
+from bayesdfm.primitives.components.extraction import principal_components
+from bayesdfm.primitives.components.rows import THIN, row_weights, well_seen_with_lags
+from bayesdfm.primitives.components.stand_in import fitted_stand_in
+from bayesdfm.primitives.components.stock_watson import FILLS
+from bayesdfm.primitives.dynamics import var
+from bayesdfm.primitives.regression.least_squares import regress
 
 
 def select_factors(
-    data: Table, *, max_factors: int = 10, standardize: bool = True, n_orderings: int | None = 50
+    data: Table,
+    *,
+    max_factors: int = 10,
+    standardize: bool = True,
+    n_orderings: int | None = 50,
+    fill: str = "expected",
 ) -> Selection:
     """Estimate the number of static factors in (T, n) data.
 
     Parameters
     ----------
     data : DataFrame
-        Gaps are filled from as many principal components as IC2 picks, within each series' range.
     max_factors : int
     standardize : bool
     n_orderings : int or None
         ``ABC`` is the commonest answer from so many random orders of the series, or fewer in a very
         large panel. None takes a single shuffle of their names.
+    fill : {"expected", "stock-watson"}
+        As in `PCA`. With the first, ``IC1`` to ``IC3`` judge each number's own fit to the observed
+        cells, and the others take the eigenvalues that the complete panel is expected to have.
 
     Returns
     -------
@@ -46,13 +60,16 @@ def select_factors(
     """
     check.count("max_factors", max_factors, 1)
     check.count("n_orderings", 1 if n_orderings is None else n_orderings, 1)
-    values = _balanced(data, standardize, max_factors, n_orderings is None)
+    values = _scores(data, standardize, fill, max_factors, n_orderings is None)
+    table = pd.DataFrame(bai_ng(values, min(max_factors, min(values.shape) - 1), standardize))
+    count = max(1, int(table["IC2"][: most_factors(values) + 1].argmin()))
+    values = fitted_stand_in(values, count, standardize)
     spectrum = eigenvalues(values)
     spectrum = spectrum[spectrum > 1e-12 * spectrum[0]]
     most = min(max_factors, len(spectrum) - 1)
     if most < 1:
         raise SpecificationError("Choosing a number of factors needs at least two distinct series.")
-    table = bai_ng(spectrum, values.shape, most)
+    table = table[: most + 1].copy()
     table["ABC"] = (pooled := abc(values, most, n_orderings or 1)).criterion
     choices = _least(table)
     # A mock eigenvalue in front lets the ratios choose zero.
@@ -69,15 +86,21 @@ def select_factors(
 
 
 def select_lags(
-    data: Table, *, n_factors: int | None = None, max_lags: int = 12, standardize: bool = True
+    data: Table,
+    *,
+    n_factors: int | None = None,
+    max_lags: int = 12,
+    standardize: bool = True,
+    fill: str = "expected",
 ) -> Selection:
     """Choose the order of the VAR of the principal components by ``AIC`` and ``BIC``.
 
     Every order from zero to `max_lags` is fitted to the same periods. `n_factors` defaults to the
-    choice of IC2 in `select_factors`.
+    choice of IC2 in `select_factors`. `fill` is as in `PCA`.
     """
     check.count("max_lags", max_lags, 1)
-    table = _lag_criteria(_factors(data, n_factors, standardize)[1], max_lags)
+    values = _scores(data, standardize, fill)
+    table = _lag_criteria(*_factors(values, n_factors, standardize), max_lags)
     return _selection(table, _least(table), "lags", "max_lags")
 
 
@@ -93,6 +116,7 @@ def select_shocks(
     n_orderings: int | None = 21,
     standardize_residuals: bool = True,
     significance: float | None = None,
+    fill: str = "expected",
 ) -> Selection:
     """Estimate how many common shocks drive (T, n) data.
 
@@ -114,6 +138,8 @@ def select_shocks(
         For ``AW``, as Watson does.
     significance : float, optional
         Add Onatski's test, at this level.
+    fill : str
+        As in `PCA`.
 
     Returns
     -------
@@ -129,22 +155,21 @@ def select_shocks(
     check.count("n_orderings", 1 if n_orderings is None else n_orderings, 1)
     check.between("significance", 0.05 if significance is None else significance, 0, 1)
     check.flag("standardize_residuals", standardize_residuals)
-    values, factors = _factors(data, n_factors, standardize, n_orderings is None)
+    values = _scores(data, standardize, fill, by_name=n_orderings is None)
+    factors, known = _factors(values, n_factors, standardize)
     if lags is None:
-        lags = max(1, int(_lag_criteria(factors, 12)["BIC"].argmin()))
+        lags = max(1, int(_lag_criteria(factors, known, 12)["BIC"].argmin()))
     check.count("lags", lags, 1, _most_lags(factors))
-    r, past = factors.shape[1], var.lag_matrix(factors, lags)
-    squares = np.r_[np.linalg.eigvalsh(var.fit_var(factors, lags)[1])[::-1] ** 2, 0]
+    r, shock = factors.shape[1], var.fit_var(factors, lags, row_weights(known, lags))[1]
+    squares = np.r_[np.linalg.eigvalsh(shock)[::-1] ** 2, 0]
     distances = {"BN1": squares, "BN2": np.cumsum(squares[::-1])[::-1]}
-    bound = min(values.shape) ** 0.4
+    bound = min(seen_shape(values)) ** 0.4
     table = pd.DataFrame({k: np.sqrt(x / squares.sum()) * bound for k, x in distances.items()})
     choices = {name: max(1, int((table[name] < 1).argmax())) for name in distances}
-    surprises = values[lags:] - past @ np.linalg.lstsq(past, values[lags:], rcond=None)[0]
-    if standardize_residuals:
-        surprises = residuals_on(past, values[lags:])
-        surprises /= surprises.std(axis=0).clip(1e-8 * values.std(axis=0))
-    table["AW"] = bai_ng(eigenvalues(surprises), surprises.shape, r)["IC2"]
+    surprises = _surprises(values, factors, known, lags, standardize_residuals)
+    table["AW"] = pd.Series(bai_ng(surprises, r, centred=False)["IC2"])
     choices["AW"] = int(table["AW"].argmin())
+    values = fitted_stand_in(values, r, standardize)
     window = max(2, round(len(values) ** 0.5 / 2)) if window is None else window
     check.count("window", window, 2, len(values) // 2)
     check.count("max_shocks", max_shocks, 1)
@@ -184,13 +209,17 @@ def _selection(table: pd.DataFrame, choices: dict[str, int], what: str, argument
     return Selection(table.rename_axis(what), choices)
 
 
-def _balanced(data: Table, standardize: bool, most: int, by_name: bool = False) -> np.ndarray:
-    """Return standardised data without gaps, in an order that their values alone decide."""
+def _scores(
+    data: Table, standardize: bool, fill: str, most: int = 10, by_name: bool = False
+) -> np.ndarray:
+    """Return standardised data, with the series in an order that their values alone decide."""
     check.flag("standardize", standardize)
+    check.choice("fill", fill, FILLS)
     panel = as_panel(data, min_periods=8)
     values = panel.scores(standardize)
     shadow = np.abs(np.sin(np.arange(len(values)) ** 2.0) @ np.nan_to_num(values))
-    return filled(values[:, np.argsort(panel.columns.astype(str) if by_name else shadow)], most)
+    order = np.argsort(panel.columns.astype(str) if by_name else shadow)
+    return prefilled_by_count(values[:, order], most, fill)
 
 
 def _spread(name: str, pooled: Pooled, what: str) -> pd.DataFrame:
@@ -204,27 +233,43 @@ def _noise_may_count(shares: np.ndarray, shape: tuple[int, ...], window: int, le
     return bool(edge * (1 - clear.sum()) > 0.85 * least)
 
 
-def _factors(
-    data: Table, count: int | None, standardize: bool, by_name: bool = False
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the balanced data and their components, scaled so that ``L'L / n = I``."""
-    values = _balanced(data, standardize, 10, by_name)
+def _factors(values: np.ndarray, count: int | None, centred: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Return components, scaled so that ``L'L / n = I``, and the share (T,) that is known."""
     if count is None:
-        count = max(1, ic2(values, min(10, min(values.shape) // 3)))
+        count = max(1, ic2(values, min(10, min(values.shape) // 3), centred))
     check.count("n_factors", count, 1, len(values) // 3)
     check_enough_series(count, values.shape[1])
-    found = principal_components(values, count)
-    return values, found.factors * np.sqrt((found.loadings**2).mean(axis=0))
+    found = principal_components(values, count, centred=centred)
+    return found.factors * np.sqrt((found.loadings**2).mean(axis=0)), found.known
+
+
+def _surprises(
+    values: np.ndarray, factors: np.ndarray, known: np.ndarray, lags: int, standardize: bool
+) -> np.ndarray:
+    """Return the data less their forecast by the factors, where that rests on no thin period."""
+    past = var.lag_matrix(factors, lags)
+    past = np.c_[past, np.ones(len(past))] if standardize else past
+    rows = well_seen_with_lags(known, lags, least=2 * past.shape[1])[lags:]
+    values = values[lags:][rows]
+    values = values[:, (~np.isnan(values)).sum(axis=0) >= min(len(values), past.shape[1] + 3)]
+    left = regress(values, past[rows])[1]
+    if standardize:
+        left /= np.nanstd(left, axis=0).clip(1e-8 * np.nanstd(values, axis=0))
+    return left
 
 
 def _most_lags(factors: np.ndarray) -> int:
     return max(1, len(factors) // (2 * factors.shape[1] + 2))
 
 
-def _lag_criteria(factors: np.ndarray, most: int) -> pd.DataFrame:
+def _lag_criteria(factors: np.ndarray, known: np.ndarray, most: int) -> pd.DataFrame:
     most, r = min(most, _most_lags(factors)), factors.shape[1]
-    periods, orders = len(factors) - most, np.arange(most + 1)
-    covariances = [var.fit_var(factors[most - p :], p)[1] for p in range(most + 1)]
+    weights = 1.0 * well_seen_with_lags(known, most, least=2 * r * most)
+    weights *= row_weights(known, most).clip(THIN**4)
+    periods, orders = weights[most:].sum() ** 2 / (weights[most:] ** 2).sum(), np.arange(most + 1)
+    covariances = [
+        var.fit_var(factors[most - p :], p, weights[most - p :])[1] for p in range(most + 1)
+    ]
     fit = np.linalg.slogdet(np.array(covariances))[1]
     size = orders * r**2 / periods
     return pd.DataFrame({"AIC": fit + 2 * size, "BIC": fit + np.log(periods) * size})

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from bayesdfm.primitives.regression.components import eigenvalues
+from bayesdfm.primitives.components.eigen import eigenvalues
 from bayesdfm.primitives.spectral import spectra
 
 _FEWEST, _BUDGET = 5, 2e10  # orders; and the products that further ones may cost

@@ -1,18 +1,16 @@
-"""Principal components of a panel with their errors, and local ones (Su and Wang, 2017)."""
+"""The states of principal components, with their standard errors."""
 
 from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar, NamedTuple
 
 import numpy as np
-from scipy import linalg
-from threadpoolctl import threadpool_limits
 
 from bayesdfm.core.prediction.forecast import normal_widths
 from bayesdfm.core.protocols import Fitted, Refit
-from bayesdfm.errors import SpecificationError
 from bayesdfm.models.components.least_squares import alternate, filtered, unseen
-from bayesdfm.primitives.regression.components import FILLS, principal_components
+from bayesdfm.primitives.components.extraction import principal_components
+from bayesdfm.primitives.components.stock_watson import Rounds
 from bayesdfm.primitives.regression.variances import usual_lags
 from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.primitives.statespace.parameters import given_factors
@@ -33,13 +31,19 @@ class PCAState(Fitted):
     loadings: np.ndarray  # (n, r)
     weights: np.ndarray  # (n,) of the series, when the components were taken
     least_squares: Restrictions | None = None
+    doubt: np.ndarray | None = None  # (T, r) the variance that gaps add to the factors
 
     loading_bands: ClassVar[bool] = True
 
     def factor_errors(self) -> np.ndarray:
         """Return standard errors (T, r)."""
         noise = self._noise() * self.weights
-        errors = _sandwich(self.loadings * self.weights[:, None], noise.T, 0)
+        loadings = self.loadings * self.weights[:, None]
+        if self.doubt is None:
+            errors = _sandwich(loadings, noise.T, 0)
+        else:  # those of the complete panel's components, and of not having seen it
+            usual = np.where(np.isnan(noise), np.sqrt(np.nanmean(noise**2, axis=0)), noise)
+            errors = np.sqrt(_sandwich(loadings, usual.T, 0) ** 2 + self.doubt)
         if self.least_squares is not None:
             errors[unseen(noise, self.least_squares.pattern)] = np.nan
         return errors
@@ -58,8 +62,14 @@ class PCAState(Fitted):
     def band_widths(self, rotation: np.ndarray, prob: float) -> np.ndarray:
         return normal_widths(self.factor_errors() ** 2 @ rotation**2, prob)
 
+    def with_var(self, lags: int) -> LinearParameters:
+        """Return the linear model of these factors, with a VAR of so many lags."""
+        doubt = np.zeros(len(self.factors)) if self.doubt is None else self.doubt.sum(axis=1)
+        known = 1 - doubt / ((self.factors**2).sum(axis=1) + doubt).mean()
+        return given_factors(self.structure.values(), self.factors, lags, known.clip(0))
+
     def refitter(self) -> Refit:
-        return partial(_refit, self.weights, self.least_squares)
+        return partial(_refit, self.weights, self.least_squares, self.structure.fill)
 
     def _noise(self) -> np.ndarray:
         return (self.structure.panel.values - self.common) / self.structure.scale
@@ -84,15 +94,19 @@ class LocalState(Fitted):
 
 
 def _refit(
-    weights: np.ndarray, how: Restrictions | None, values: np.ndarray, start: LinearParameters
+    weights: np.ndarray,
+    how: Restrictions | None,
+    fill: str,
+    values: np.ndarray,
+    start: LinearParameters,
 ) -> LinearParameters:
     r, columns = start.coefficients.shape
-    if how is None:
-        factors = principal_components(values * weights, r, FILLS).factors
-    else:
+    found = principal_components(values * weights, min(r, *values.shape), fill, Rounds.START)
+    factors = found.factors
+    if how is not None:
         order, weighted = how.filter_terms.shape[1], bool(np.ptp(weights))
-        factors = alternate(values, how.pattern, order, weighted).factors
-    return given_factors(values, factors, columns // r)
+        factors = alternate(values, how.pattern, order, weighted, fill).factors
+    return given_factors(values, factors, columns // r, found.known)
 
 
 def _sandwich(x: np.ndarray, residuals: np.ndarray, lags: int) -> np.ndarray:
@@ -110,35 +124,3 @@ def _sandwich(x: np.ndarray, residuals: np.ndarray, lags: int) -> np.ndarray:
     bread = np.linalg.pinv(summed(seen, 0), hermitian=True)
     errors = np.sqrt(np.einsum("iaa->ia", bread @ meat @ bread).clip(0))
     return np.where(seen.sum(axis=0)[:, None] > r, errors, np.nan)
-
-
-def default_bandwidth(periods: int, n: int) -> float:
-    """Return the rule of thumb of Su and Wang (2017)."""
-    return 2.35 / np.sqrt(12) * periods**-0.2 * n**-0.1
-
-
-def kernel_weights(periods: int, bandwidth: float) -> np.ndarray:
-    """Return the (T, T) weights of each row's date on all dates. Rows add up to one."""
-    distance = np.subtract.outer(np.arange(periods), np.arange(periods)) / (periods * bandwidth)
-    weights = (1 - distance**2).clip(0)
-    return weights / weights.sum(axis=1, keepdims=True)
-
-
-def local_components(
-    values: np.ndarray, count: int, bandwidth: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return factors (T, r) and loadings (T, n, r), each date's turned toward the constant ones."""
-    if len(values) * bandwidth <= count:
-        raise SpecificationError(
-            f"bandwidth={bandwidth:.3g} covers too few periods for {count} factors."
-        )
-    constant = principal_components(values, count).loadings
-    factors, loadings = np.empty((len(values), count)), np.empty((*values.shape, count))
-    with threadpool_limits(1):
-        for t, weights in enumerate(kernel_weights(len(values), bandwidth)):
-            near = weights > 0
-            weighted = values[near] * np.sqrt(near.sum() * weights[near, None])
-            local = principal_components(weighted, count).loadings
-            loadings[t] = local @ linalg.orthogonal_procrustes(local, constant)[0]
-            factors[t] = np.linalg.lstsq(loadings[t], values[t], rcond=None)[0]
-    return factors, loadings

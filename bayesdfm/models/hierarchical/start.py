@@ -11,8 +11,9 @@ from bayesdfm.models.hierarchical.groups import Block
 from bayesdfm.models.hierarchical.structure import HierarchyStructure
 from bayesdfm.models.linear.filtering import run
 from bayesdfm.models.linear.structure import LinearStructure
+from bayesdfm.primitives.components.extraction import principal_components
+from bayesdfm.primitives.components.rotations import signs
 from bayesdfm.primitives.dynamics import var
-from bayesdfm.primitives.regression.components import principal_components, signs
 from bayesdfm.primitives.regression.least_squares import regress
 from bayesdfm.primitives.statespace.linear import LinearParameters
 

@@ -22,7 +22,7 @@ from bayesdfm.models.linear.problem import Estimate, Problem
 from bayesdfm.models.linear.smoother import Smoother, by_projection
 from bayesdfm.models.linear.structure import LinearStructure, mixable
 from bayesdfm.models.linear.two_step import two_step_parameters
-from bayesdfm.primitives.regression.components import FILLS
+from bayesdfm.primitives.components.stock_watson import Rounds
 from bayesdfm.primitives.statespace.collapse import period_constants
 from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.primitives.statespace.parameters import as_varying
@@ -196,7 +196,7 @@ def estimate(
 
 
 def _in_two_steps(structure: LinearStructure, values: np.ndarray, _: object) -> LinearParameters:
-    return two_step_parameters(structure.holding(values), FILLS)
+    return two_step_parameters(structure.holding(values), Rounds.START)
 
 
 def _by_em(

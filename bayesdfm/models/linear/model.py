@@ -32,7 +32,7 @@ from bayesdfm.models.linear.result import EMResult, LinearResult, TwoStepResult
 from bayesdfm.models.linear.structure import LinearStructure
 from bayesdfm.models.linear.two_step import centred, normalise, rotatable, two_step_parameters
 from bayesdfm.models.linear.whittle import Whittle
-from bayesdfm.primitives.regression.components import FILLS
+from bayesdfm.primitives.components.stock_watson import Rounds
 from bayesdfm.primitives.statespace.kalman import kalman_filter, kalman_smoother
 from bayesdfm.primitives.statespace.linear import LinearParameters, dynamics_gradient
 from bayesdfm.primitives.statespace.parameters import for_series, scaled
@@ -56,6 +56,7 @@ class LinearOptions:
     standardize: bool = True
     means: str = "auto"
     rotation: str | None = None
+    fill: str = "expected"
 
     def __post_init__(self) -> None:
         blocks = None if self.blocks is None else as_blocks(self.blocks)
@@ -91,10 +92,10 @@ def set_up(
     lagged, stops = lagged_loadings(panel, model.loading_lags, r), np.cumsum(sizes).tolist()
     regressors = None if exog is None else fit_regressors(exog, panel, constant, robust)
     plain = replace(
-        structure_of(panel, title, r, model.standardize, regressors), factor_names=names
+        structure_of(panel, title, r, model.standardize, regressors, model.fill), factor_names=names
     )
     structure = LinearStructure(
-        **vars(plain.with_scree(np.nan_to_num(plain.values()))),
+        **vars(plain.with_scree(plain.values())),
         blocks=[
             [b - size, b, model.n_shocks or size] for b, size in zip(stops, sizes, strict=True)
         ],
@@ -136,7 +137,9 @@ class TwoStep(LinearOptions):
         panel = mixed.join(data, quarterly, slower, self.aggregation)
         structure = centred(set_up(self, panel, "Dynamic factor model in two steps", exog))
         orientation = oriented(structure, self.rotation, start)
-        parameters = normalise(structure, two_step_parameters(structure, fills=500), orientation)
+        parameters = normalise(
+            structure, two_step_parameters(structure, Rounds.TWO_STEP), orientation
+        )
         result = TwoStepResult(TwoStepEngine(structure, parameters))
         return reported(result)
 
@@ -175,6 +178,8 @@ class EM(LinearOptions):
         make up over a tenth of the panel.
     rotation : {None, "varimax"}
         Each block's factors are uncorrelated, with orthogonal loadings or else Kaiser's (1958).
+    fill : str
+        As in `PCA`, for the components that are the first step of `TwoStep` and the start here.
     """
 
     def fit(
@@ -260,7 +265,7 @@ class EM(LinearOptions):
             )
         with threadpool_limits(1):
             found, convergence = Whittle(structure).climb(
-                two_step_parameters(structure, FILLS), max_iter, tol
+                two_step_parameters(structure, Rounds.START), max_iter, tol
             )
         parameters = normalise(structure, found, oriented(structure, self.rotation, None))
         engine = EMEngine(structure, parameters, convergence, None)
@@ -293,7 +298,7 @@ def _noise_faults(engine: LinearEngine) -> list[str]:
 def _start(new: LinearStructure, start: LinearResult | None) -> LinearParameters:
     """Return the two-step estimate, or an earlier fit's in the order and scale of the new data."""
     if start is None:
-        return two_step_parameters(new, FILLS)
+        return two_step_parameters(new, Rounds.START)
     if not isinstance(start, Result) or not isinstance(engine := state_of(start), LinearEngine):
         raise SpecificationError("start must be the result of EM or TwoStep.")
     old, parameters = engine.structure, engine.parameters
@@ -307,7 +312,7 @@ def _start(new: LinearStructure, start: LinearResult | None) -> LinearParameters
     rows = old.panel.columns.get_indexer(new.panel.columns)
     moved = old.factor_names != new.factor_names and set(old.factor_names) == set(new.factor_names)
     if (rows < 0).any():
-        parameters = two_step_parameters(new, FILLS)
+        parameters = two_step_parameters(new, Rounds.START)
     else:
         parameters = scaled(for_series(parameters, rows), old.scale[rows] / new.scale)
     loadings = parameters.loadings * new.free_loadings

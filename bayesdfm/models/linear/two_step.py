@@ -9,8 +9,12 @@ from bayesdfm.core.orientation import Orientation
 from bayesdfm.data.spreading import spread_out
 from bayesdfm.models.linear.means import free_effects, moved
 from bayesdfm.models.linear.structure import LinearStructure
+from bayesdfm.primitives.components.extraction import (
+    components_for_regressions,
+)
+from bayesdfm.primitives.components.rows import mean_squares, row_weights, well_seen
+from bayesdfm.primitives.components.stock_watson import Rounds
 from bayesdfm.primitives.dynamics import var
-from bayesdfm.primitives.regression.components import FILLS, principal_components
 from bayesdfm.primitives.regression.least_squares import regress
 from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.primitives.statespace.parameters import rotated, variance_floor
@@ -20,16 +24,16 @@ _RECENTRINGS = 5  # at most; in a narrow panel, a wrong mean bends the component
 
 
 def two_step_parameters(
-    structure: LinearStructure, fills: int, variant: int = 0
+    structure: LinearStructure, rounds: Rounds, variant: int = 0
 ) -> LinearParameters:
-    """Estimate as Doz, Giannone and Reichlin (2011) do, with at most `fills` rounds for gaps.
+    """Estimate as Doz, Giannone and Reichlin (2011) do. A period counts by what is known in it.
 
     A `variant` above zero takes other combinations of the components, as a start for EM.
     """
     values, free, r = structure.values(), structure.free_loadings, structure.n_factors
-    factors = _components(structure, values, fills, variant)
-    slopes, residuals = _regress(structure, values, factors, np.zeros(len(free)))
-    loadings, variance = slopes[:, 1:].copy(), np.nanmean(residuals**2, axis=0)
+    factors, known = _components(structure, values, rounds, variant)
+    slopes, residuals = _regress(structure, values, factors, known, np.zeros(len(free)))
+    loadings, variance = slopes[:, 1:].copy(), mean_squares(residuals, known.max(axis=1))
     panel = structure.panel
     variance = np.maximum(
         variance / panel.squares, 1000 * variance_floor(values) / structure.spread**2
@@ -47,7 +51,8 @@ def two_step_parameters(
     for block, columns, rank in structure.spans():
         projection = np.linalg.pinv(loadings[:, block])
         error = float(np.linalg.norm((projection * variance) @ projection.T, 2))
-        fitted = _dynamics(factors[:, block], len(columns) // len(projection), rank, error)
+        lags = len(columns) // len(projection)
+        fitted = _dynamics(factors[:, block], known[:, block].min(axis=1), lags, rank, error)
         coefficients[block, columns], shock[block, block] = fitted
     return LinearParameters(loadings, ar, variance * (1 - (ar**2).sum(axis=1)), coefficients, shock)
 
@@ -57,8 +62,8 @@ def centred(structure: LinearStructure) -> LinearStructure:
     free = free_effects(structure)
     for _ in range(_RECENTRINGS * bool(structure.estimated_means)):
         values, effects = structure.values(), np.zeros(free.shape)
-        factors = _components(structure, values, FILLS, 0)
-        slopes, _ = _regress(structure, values, factors - factors.mean(axis=0), free[:, 0])
+        factors, known = _components(structure, values, Rounds.START, 0)
+        slopes, _ = _regress(structure, values, factors - factors.mean(axis=0), known, free[:, 0])
         effects[:, 0] = slopes[:, 0]
         structure = moved(structure, effects)
         if np.abs(effects).max() < 0.01 * np.nanstd(values, axis=0).mean() * len(free) ** 0.5:
@@ -67,15 +72,22 @@ def centred(structure: LinearStructure) -> LinearStructure:
 
 
 def _regress(
-    structure: LinearStructure, values: np.ndarray, factors: np.ndarray, constant: np.ndarray
+    structure: LinearStructure,
+    values: np.ndarray,
+    factors: np.ndarray,
+    known: np.ndarray,
+    constant: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the slopes on a constant, where that is marked, and on the factors; and residuals."""
     lags, free = structure.loading_lags, np.c_[constant, structure.free_loadings]
     lagged, ones = var.lag_matrix(np.pad(factors, ((lags, 0), (0, 0))), lags), np.ones(len(values))
-    slopes, residuals = regress(values, np.c_[ones, factors, lagged], free)
+    weights = row_weights(known.max(axis=1), lags)
+    slopes, residuals = regress(values, np.c_[ones, factors, lagged], free, weights)
     for i in structure.panel.indirect:
         summed = structure.panel.added_up(i, np.c_[factors, lagged])
-        slopes[[i]], residuals[:, [i]] = regress(values[:, [i]], np.c_[ones, summed], free[[i]])
+        slopes[[i]], residuals[:, [i]] = regress(
+            values[:, [i]], np.c_[ones, summed], free[[i]], weights
+        )
     return slopes, residuals
 
 
@@ -108,10 +120,14 @@ def rotatable(structure: LinearStructure) -> list[slice]:
 
 
 def _components(
-    structure: LinearStructure, values: np.ndarray, fills: int, variant: int
-) -> np.ndarray:
-    """Take each run of factors with the same series from what the earlier runs left."""
-    free, panel, found = structure.free_loadings > 0, structure.panel, []
+    structure: LinearStructure, values: np.ndarray, rounds: Rounds, variant: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Take each run of factors with the same series from what the earlier runs left.
+
+    Return the factors (T, r), and the share (T, r) of each that is known.
+    """
+    free, panel = structure.free_loadings > 0, structure.panel
+    found, known = np.zeros((2, len(values), structure.n_factors))
     left, indirect = spread_out(panel, values), np.isin(np.arange(len(free)), panel.indirect)
     for _, run in itertools.groupby(range(structure.n_factors), lambda k: free[:, k].tobytes()):
         ks = list(run)
@@ -120,14 +136,14 @@ def _components(
         enough = max(len(ks), (members & indirect).sum() * panel.cumulates)
         used = members & ~indirect if (members & ~indirect).sum() >= enough else members
         count = min(len(ks) + min(variant, 3), used.sum(), len(left))
-        factors = principal_components(left[:, used], count, fills).factors
+        own = components_for_regressions(left[:, used], count, structure.fill, rounds)
+        factors, known[:, ks] = own.factors, own.known[:, None]
         if count > len(ks):
             factors = factors @ _mixture(count, len(ks), variant)
-        found.append(factors[:, np.arange(len(ks)) % factors.shape[1]])
+        found[:, ks] = factors[:, np.arange(len(ks)) % factors.shape[1]]
         if ks[-1] + 1 < structure.n_factors:
-            every = np.ones((members.sum(), factors.shape[1]))
-            left[:, members] = regress(left[:, members], factors, every)[1]
-    return np.hstack(found)
+            left[:, members] = regress(left[:, members], factors)[1]
+    return found, known
 
 
 def _mixture(count: int, wanted: int, variant: int) -> np.ndarray:
@@ -138,14 +154,15 @@ def _mixture(count: int, wanted: int, variant: int) -> np.ndarray:
 
 
 def _dynamics(
-    factors: np.ndarray, lags: int, shocks: int, error: float
+    factors: np.ndarray, known: np.ndarray, lags: int, shocks: int, error: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Fit a stationary VAR to factors whose estimation error has at most variance `error`."""
     r = factors.shape[1]
     if shocks == r:
-        coefficients, covariance = var.fit_var(factors, lags)
+        coefficients, covariance = var.fit_var(factors, lags, row_weights(known, lags))
     else:
         # Each lag adds at least `shocks` dimensions; others count if error cannot explain them.
+        factors = factors[well_seen(known)]
         past = var.lag_matrix(factors, lags)
         strong = (linalg.svdvals(past) ** 2 > 2 * error * len(past)).sum()
         rank = max(r + (lags - 1) * shocks, strong)

@@ -6,7 +6,8 @@ import numpy as np
 
 from bayesdfm.data.panel import Panel
 from bayesdfm.models.parts.tail import BOUND
-from bayesdfm.primitives.regression.components import FILLS, principal_components
+from bayesdfm.primitives.components.extraction import principal_components
+from bayesdfm.primitives.components.stock_watson import Rounds
 
 
 def short_sample_errors(panel: Panel, values: np.ndarray, shortest: int) -> np.ndarray:
@@ -20,7 +21,8 @@ def short_sample_errors(panel: Panel, values: np.ndarray, shortest: int) -> np.n
     short, out = spans < min(shortest, 0.9 * periods), np.zeros(n)
     others = ~short & ~np.isin(range(n), panel.indirect)
     if short.any() and others.any():
-        factor = principal_components(values[:, others].clip(-BOUND, BOUND), 1, FILLS).factors[:, 0]
+        bounded = values[:, others].clip(-BOUND, BOUND)
+        factor = principal_components(bounded, 1, rounds=Rounds.START).factors[:, 0]
         for i in np.flatnonzero(short).tolist():
             x = panel.added_up(i, factor - factor.mean())
             x, y = (

@@ -11,6 +11,7 @@ from bayesdfm.models.linear.filtering import run
 from bayesdfm.models.linear.structure import LinearStructure
 from bayesdfm.models.linear.two_step import normalise, two_step_parameters
 from bayesdfm.models.regressions.structure import BridgeStructure
+from bayesdfm.primitives.components.stock_watson import Rounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,7 @@ def fit_bridge(plain: LinearStructure) -> BridgeEngine:
             "A bridge equation needs quarterly series: pass quarterly= or slower=."
         )
     check_enough_series(r, len(panel.columns) - len(panel.indirect), "the monthly data")
-    fitted = two_step_parameters(plain, fills=500)
+    fitted = two_step_parameters(plain, Rounds.TWO_STEP)
     states, mean = run(structure.data(), fitted).smoothed.means, plain.mean.copy()
     for i in panel.indirect:
         y = plain.values()[:, i]

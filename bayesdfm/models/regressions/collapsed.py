@@ -19,7 +19,8 @@ from bayesdfm.models.linear.engine import EMEngine, LinearEngine, estimate
 from bayesdfm.models.linear.means import to_estimate
 from bayesdfm.models.linear.model import EM, TwoStep, set_up
 from bayesdfm.models.linear.two_step import centred, two_step_parameters
-from bayesdfm.primitives.regression.components import FILLS, principal_components
+from bayesdfm.primitives.components.extraction import principal_components
+from bayesdfm.primitives.components.stock_watson import CLASSICAL, Rounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,19 +112,21 @@ def fit_collapsed(
     means = "sample" if means == "auto" and not structure.standardize else means
     if to_estimate(panel, means, structure.standardize):
         with quietly():  # The data have been checked.
-            whole = set_up(TwoStep(r, standardize=structure.standardize, means=means), panel, "")
+            model = TwoStep(r, standardize=structure.standardize, means=means, fill=structure.fill)
+            whole = set_up(model, panel, "")
         structure = replace(structure, mean=centred(whole).mean)
     values = np.delete(structure.values(), i, axis=1)
-    found = principal_components(values, r, max_iter=100)
+    found = principal_components(values, r, structure.fill, Rounds.FILTER)
     loadings = np.insert(found.loadings, i, 0, axis=0)
-    inner = _fit_inner(collapsed_panel(structure, i, loadings), lags, means, max_iter)
+    small = collapsed_panel(structure, i, loadings)
+    inner = _fit_inner(small, lags, means, max_iter)
     slopes, scales = inner.loadings[:, :r], inner.structure.scale
     own = slopes[r] * scales[r] / structure.scale[i]
     loadings[i] = np.linalg.lstsq((scales[:r, None] * slopes[:r]).T, own, rcond=None)[0]
     residual = np.insert(np.nanstd(values - found.factors @ found.loadings.T, axis=0), i, 0)
-    structure, residual = structure.with_scree(np.nan_to_num(values)), residual * structure.scale
-    small = LinearEngine(inner.structure, inner.parameters)
-    return CollapsedEngine(structure, i, loadings, residual, inner.convergence, small)
+    structure, residual = structure.with_scree(values), residual * structure.scale
+    engine = LinearEngine(inner.structure, inner.parameters)
+    return CollapsedEngine(structure, i, loadings, residual, inner.convergence, engine)
 
 
 def _fit_inner(small: Panel, lags: int, means: str, max_iter: int) -> EMEngine:
@@ -132,7 +135,14 @@ def _fit_inner(small: Panel, lags: int, means: str, max_iter: int) -> EMEngine:
     factors = [f"common_{k + 1}" for k in range(len(names))] if len(names) > 1 else ["common"]
     zeros = {x: names[:k] + names[k + 1 :] for k, x in enumerate(factors)}
     blocks = {"common": "all", "own": ["target"]}
-    model = EM({"common": len(names), "own": 1}, lags=lags, blocks=blocks, zeros=zeros, means=means)
+    model = EM(
+        {"common": len(names), "own": 1},
+        lags=lags,
+        blocks=blocks,
+        zeros=zeros,
+        means=means,
+        fill=CLASSICAL,
+    )
     with quietly():  # Components are persistent.
         structure = centred(set_up(model, small, "Dynamic factor model by EM"))
-    return estimate(structure, two_step_parameters(structure, FILLS), max_iter, tol=1e-6)
+    return estimate(structure, two_step_parameters(structure, Rounds.START), max_iter, tol=1e-6)

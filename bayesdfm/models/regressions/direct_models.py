@@ -10,15 +10,8 @@ from bayesdfm.core.results.base import reported
 from bayesdfm.data.calendar.lookup import locate
 from bayesdfm.data.frames import as_frame, as_names
 from bayesdfm.errors import SpecificationError
-from bayesdfm.models.regressions.direct import (
-    Design,
-    Indexer,
-    Orders,
-    candidates,
-    diffusion_indexer,
-    fit_direct,
-    three_pass_indexer,
-)
+from bayesdfm.models.regressions.direct import Design, Orders, candidates, fit_direct
+from bayesdfm.models.regressions.indexes import Indexer, diffusion_indexer, three_pass_indexer
 from bayesdfm.models.regressions.result import (
     DirectResult,
 )
@@ -36,6 +29,7 @@ class _Direct:
     observed: Names | None = None
     cumulative: bool = False
     break_date: Date | None = None
+    fill: str = "expected"
 
     def __post_init__(self) -> None:
         check.count("n_factors", self.n_factors, 1)
@@ -48,7 +42,9 @@ class _Direct:
         settle_options(self)
 
     def _fit(self, data: Table, title: str, indexer: Indexer, sizes: list[Orders]) -> DirectResult:
-        structure = balanced(data, title, {"n_factors": self.n_factors}, "fill", self.standardize)
+        structure = balanced(
+            data, title, {"n_factors": self.n_factors}, "fill", self.standardize, self.fill
+        )
         panel, date = structure.panel, self.break_date
         observed = [panel.position(x, "observed") for x in as_names(self.observed or ())]
         first = 0 if date is None else locate(panel.index, date, "break_date")
@@ -61,8 +57,8 @@ class _Direct:
 class DiffusionIndex(_Direct):
     """Regress a series' future on principal components (Stock and Watson, 2002).
 
-    The predictors are all the other series, with gaps filled from their components. Intervals are
-    those of Bai and Ng (2006), and allow for estimated factors and coefficients.
+    The predictors are all the other series. Intervals are those of Bai and Ng (2006), and allow
+    for estimated factors and coefficients, and for gaps in the last period.
 
     Parameters
     ----------
@@ -86,6 +82,8 @@ class DiffusionIndex(_Direct):
         Each equation predicts the target's sum up to its horizon, such as growth over h periods.
     break_date : date, optional
         Fit the equations from this date on, the factors on all periods (Stock and Watson, 2009).
+    fill : str
+        As in `PCA`.
     """
 
     n_factors: int = 4
@@ -118,7 +116,7 @@ class ThreePassFilter(_Direct):
 
     Parameters
     ----------
-    target, own_lags, horizon, standardize, observed, cumulative, break_date
+    target, own_lags, horizon, standardize, observed, cumulative, break_date, fill
         As in `DiffusionIndex`.
     n_factors : int
         The number of automatic proxies: the target's future, then each fit's residual.

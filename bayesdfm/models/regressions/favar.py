@@ -8,12 +8,13 @@ import numpy as np
 from bayesdfm.core.protocols import Refit
 from bayesdfm.models.linear.engine import LinearEngine
 from bayesdfm.models.regressions.structure import FAVARStructure
-from bayesdfm.primitives.regression.components import (
-    FILLS,
-    principal_components,
-    signs,
-    within_range,
+from bayesdfm.primitives.components.extraction import (
+    components_for_regressions,
 )
+from bayesdfm.primitives.components.rotations import signs
+from bayesdfm.primitives.components.rows import row_weights
+from bayesdfm.primitives.components.stock_watson import Rounds, prefilled
+from bayesdfm.primitives.regression.least_squares import regress
 from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.primitives.statespace.parameters import given_factors
 
@@ -32,24 +33,28 @@ class FAVAREngine(LinearEngine):
         return self.structure.observed if self.structure.slow else []
 
 
-def favar_parameters(structure: FAVARStructure, fills: int) -> LinearParameters:
-    """Estimate, with at most `fills` rounds for gaps."""
+def favar_parameters(structure: FAVARStructure, rounds: Rounds) -> LinearParameters:
+    """Estimate. A period counts by what its series tell, and not if it lacks an observed factor."""
     values, observed, slow = structure.values(), structure.observed, structure.slow
     count = structure.n_factors - len(observed)
-    filled = within_range(principal_components(values, structure.n_factors, fills).filled, values)
-    rest, policy = np.delete(filled, observed, axis=1), filled[:, observed]
+    cells = prefilled(values, structure.n_factors, structure.fill, rounds)
+    lacking = np.isnan(cells[:, observed]).any(axis=1)
+    rest, policy = np.delete(cells, observed, axis=1), np.nan_to_num(cells[:, observed])
+    left = rest if slow else regress(np.where(lacking[:, None], np.nan, rest), policy)[1]
+    found = components_for_regressions(left, count, structure.fill, rounds)
+    factors, known = found.factors, found.known * ~lacking
     if slow:
-        factors = principal_components(rest, count).factors
-        both = np.hstack([principal_components(filled[:, slow], count).factors, policy])
-        factors = factors - policy @ np.linalg.lstsq(both, factors, rcond=None)[0][count:]
-    else:
-        left = rest - policy @ np.linalg.lstsq(policy, rest, rcond=None)[0]
-        factors = principal_components(left, count).factors
-    factors = factors / factors.std(axis=0) * signs(rest.T @ factors)
-    fitted = given_factors(values, np.hstack([factors, policy]), structure.lags)
+        sluggish = components_for_regressions(cells[:, slow], count, structure.fill, rounds)
+        both, weights = np.hstack([sluggish.factors, policy]), row_weights(known * sluggish.known)
+        factors = factors - policy @ regress(factors, both, weights=weights)[0][:, count:].T
+    weights = row_weights(known)
+    variances = np.diag(np.atleast_2d(np.cov(factors.T, ddof=0, aweights=weights)))
+    spread = np.sqrt(variances / np.average(known, weights=weights))
+    factors = factors / spread * signs(np.nan_to_num(rest).T @ factors)
+    fitted = given_factors(values, np.hstack([factors, policy]), structure.lags, known)
     fitted.loadings[observed] = np.eye(structure.n_factors)[count:]
     return fitted
 
 
 def _refit(structure: FAVARStructure, values: np.ndarray, _: object) -> LinearParameters:
-    return favar_parameters(structure.holding(values), FILLS)
+    return favar_parameters(structure.holding(values), Rounds.START)

@@ -17,6 +17,7 @@ from bayesdfm.errors import DataError, quietly
 from bayesdfm.models.linear.engine import LinearEngine
 from bayesdfm.models.linear.model import TwoStep, set_up
 from bayesdfm.models.linear.two_step import centred, normalise, two_step_parameters
+from bayesdfm.primitives.components.stock_watson import CLASSICAL, Rounds
 from bayesdfm.primitives.regression.least_squares import regress
 
 _SHAPES = list(
@@ -60,13 +61,25 @@ class _Equation(NamedTuple):
 
 def _faster_factors(structure: Structure, i: int) -> LinearEngine:
     """Return the two-step fit of all series but i."""
-    panel, model = structure.panel, TwoStep(structure.n_factors, standardize=structure.standardize)
+    panel = structure.panel
+    model = TwoStep(structure.n_factors, standardize=structure.standardize, fill=structure.fill)
     values, columns = np.delete(panel.values, i, 1), panel.columns.delete(i)
     with quietly():
         linear = centred(
             set_up(model, replace(panel, values=values, columns=columns, aggregated=()), "")
         )
-    return LinearEngine(linear, normalise(linear, two_step_parameters(linear, fills=500)))
+    return LinearEngine(linear, normalise(linear, two_step_parameters(linear, Rounds.TWO_STEP)))
+
+
+def _doubt(faster: LinearEngine, last: int) -> np.ndarray:
+    """Return the standard deviations (T, r) that the gaps up to row `last` add to the factors."""
+    structure, values = faster.structure, faster.structure.values()
+    if structure.fill == CLASSICAL or not np.isnan(values[: last + 1]).any():
+        return np.zeros(faster.factors.shape)
+    values[: last + 1] = 0  # the variances depend on which cells were seen, not on their values
+    whole = LinearEngine(structure.holding(values), faster.parameters)
+    own, least = (np.einsum("taa->ta", x.run.smoothed.covariances) for x in (faster, whole))
+    return np.sqrt((own[:, : structure.n_factors] - least[:, : structure.n_factors]).clip(0))
 
 
 def fit_midas(structure: Structure, i: int, shape: Shape) -> MIDASState:
@@ -74,9 +87,7 @@ def fit_midas(structure: Structure, i: int, shape: Shape) -> MIDASState:
     panel, faster = structure.panel, _faster_factors(structure, i)
     factors, values = faster.factors, faster.structure.values()
     last = int(np.flatnonzero(~np.isnan(values).all(axis=1))[-1])  # the factors know no later row
-    loadings = regress(
-        structure.values(), factors, np.ones((len(panel.columns), structure.n_factors))
-    )[0]
+    loadings, doubt = regress(structure.values(), factors)[0], _doubt(faster, last)
     rows = panel.own_periods(i, shape.horizon)[0]
     y = panel.padded(panel.overrun(rows))[rows, i]
     released, found = int(np.flatnonzero(~np.isnan(y))[-1]), []
@@ -90,12 +101,15 @@ def fit_midas(structure: Structure, i: int, shape: Shape) -> MIDASState:
             factors[: last + 1], rows[: period + 1, None] - lead - np.arange(shape.lags)
         )
         x = np.c_[np.ones(len(own)), own, lagged.transpose(0, 2, 1).reshape(len(own), -1)]
-        found.append(_equation(y[: period + 1], x, shape, str(panel.columns[i])))
+        equation = _equation(y[: period + 1], x, shape, str(panel.columns[i]))
+        unknown = _taken(doubt, rows[period] - lead - np.arange(shape.lags)).T
+        effects = equation.slopes[1 + shape.own_lags :].reshape(unknown.shape) * unknown
+        found.append(equation._replace(sd=np.sqrt(equation.sd**2 + (effects**2).sum())))
     # The errors that go together are those made at one origin.
     errors = np.array([x.residuals[k:] / np.linalg.norm(x.residuals) for k, x in enumerate(found)])
     sd, terms = np.array([x.sd for x in found]), 1 + shape.own_lags + factors.shape[1] * shape.lags
     return MIDASState(
-        structure=structure.with_scree(np.nan_to_num(values)),
+        structure=structure.with_scree(values),
         target=i,
         factors=factors,
         loadings=loadings,

@@ -26,6 +26,7 @@ from bayesdfm.models.regressions.result import (
     MIDASResult,
 )
 from bayesdfm.models.regressions.structure import FAVARStructure
+from bayesdfm.primitives.components.stock_watson import Rounds
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class BridgeEquation:
     aggregation: Aggregation = "growth"
     standardize: bool = True
     means: str = "auto"
+    fill: str = "expected"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "aggregation", TwoStep(**vars(self)).aggregation)
@@ -60,8 +62,8 @@ class FactorMIDAS:
     """Regress a slower series on lags of faster factors (Marcellino and Schumacher, 2010).
 
     The factors are those of `TwoStep` on the series of the data's own frequency, so a ragged edge
-    counts as far as it goes. Intervals allow for estimated coefficients, and take the factors as
-    known.
+    counts as far as it goes. Intervals allow for estimated coefficients, and for what gaps leave
+    unknown of the latest factors.
 
     Parameters
     ----------
@@ -79,6 +81,8 @@ class FactorMIDAS:
         Each of the target's periods, up to so many after the present one, has an equation.
     standardize : bool
         Centre and scale the predictors. False does neither.
+    fill : str
+        As in `PCA`.
     """
 
     target: Name
@@ -89,6 +93,7 @@ class FactorMIDAS:
     own_lags: int = 1
     horizon: int = 4
     standardize: bool = True
+    fill: str = "expected"
 
     def __post_init__(self) -> None:
         check.count("n_factors", self.n_factors, 1)
@@ -111,7 +116,9 @@ class FactorMIDAS:
             )
         check_usable(panel, 10)
         warn_of_faults(panel, self.n_factors + 2)
-        structure = structure_of(panel, "Factor-MIDAS", self.n_factors, self.standardize)
+        structure = structure_of(
+            panel, "Factor-MIDAS", self.n_factors, self.standardize, fill=self.fill
+        )
         lags = self.lags or round(2 * panel.lengths[i])
         state = fit_midas(
             structure, i, Shape(lags, self.own_lags, self.weights == "almon", self.horizon)
@@ -133,7 +140,7 @@ class CollapsedDFM:
     n_factors : int
     lags : int
         Order of both autoregressions.
-    aggregation, standardize, means
+    aggregation, standardize, means, fill
         As in `EM`.
     """
 
@@ -144,6 +151,7 @@ class CollapsedDFM:
     aggregation: str = "growth"
     standardize: bool = True
     means: str = "auto"
+    fill: str = "expected"
 
     def __post_init__(self) -> None:
         check.count("n_factors", self.n_factors, 1)
@@ -162,7 +170,9 @@ class CollapsedDFM:
         panel, r = mixed.join(data, quarterly, slower, self.aggregation), self.n_factors
         check_usable(panel, (r + 2) * (self.lags + 1) + 1)
         warn_of_faults(panel, r + 2)
-        structure = structure_of(panel, "Collapsed dynamic factor model", r, self.standardize)
+        structure = structure_of(
+            panel, "Collapsed dynamic factor model", r, self.standardize, fill=self.fill
+        )
         i = panel.position(self.target, "target")
         engine = fit_collapsed(structure, i, self.lags, self.means, max_iter)
         faults = engine.convergence.faults()
@@ -183,7 +193,7 @@ class FAVAR:
     slow : list of series, optional
         Series that do not respond to the observed ones' shocks within the period. Their components
         clear the factors of that response, which identifies the shocks.
-    standardize, means
+    standardize, means, fill
         As in `EM`.
     """
 
@@ -194,6 +204,7 @@ class FAVAR:
     slow: Names | None = None
     standardize: bool = True
     means: str = "auto"
+    fill: str = "expected"
 
     def __post_init__(self) -> None:
         check.count("n_factors", self.n_factors, 1)
@@ -211,7 +222,9 @@ class FAVAR:
         """Estimate in two steps from (T, n) data, with NaN for missing cells."""
         observed, slow = as_names(self.observed), as_names(self.slow or ())
         count = self.n_factors + len(observed)
-        model = TwoStep(count, lags=self.lags, standardize=self.standardize, means=self.means)
+        model = TwoStep(
+            count, lags=self.lags, standardize=self.standardize, means=self.means, fill=self.fill
+        )
         plain = centred(set_up(model, panel := panel_of(as_frame(data)), "Factor-augmented VAR"))
         names = [*factor_names(self.n_factors), *map(str, observed)]
         if len(set(names)) < len(names):
@@ -225,5 +238,5 @@ class FAVAR:
         )
         if slow:
             check_enough_series(self.n_factors, len(slow), "slow")
-        engine = FAVAREngine(structure, favar_parameters(structure, 500))
+        engine = FAVAREngine(structure, favar_parameters(structure, Rounds.TWO_STEP))
         return reported(FAVARResult(engine))

@@ -10,40 +10,66 @@ from bayesdfm.core.balanced import BalancedStructure
 from bayesdfm.errors import SpecificationError, ignoring
 from bayesdfm.models.spectral.structure import LagState
 from bayesdfm.models.spectral.weak_factors import bootstrap_tests
+from bayesdfm.primitives.components.extraction import principal_components
+from bayesdfm.primitives.components.rows import row_weights, well_seen_with_lags
 from bayesdfm.primitives.dynamics.var import lag_matrix
-from bayesdfm.primitives.regression.components import principal_components
+from bayesdfm.primitives.regression.least_squares import regress
 from bayesdfm.primitives.regression.variances import long_run_covariance
 
 _FOLDS = 8
 
 
-def regress_on_lags(structure: BalancedStructure, p: int, lasso: bool, bootstrap: bool) -> LagState:
-    """Regress each series on the components and on `p` lags, or on those that the lasso keeps."""
-    values, r = structure.filled(), structure.n_factors
-    needed = p + (2 * r + 24 if lasso else r * (p + 1) + 2)
-    if len(values) < needed:
+def regress_on_lags(
+    structure: BalancedStructure, p: int, lasso: bool, bootstrap: bool
+) -> tuple[LagState, np.ndarray]:
+    """Regress each series on the components and on `p` lags, or on those that the lasso keeps.
+
+    Each has its own observed periods. Also mark the series (n,) that are too short for any lags.
+    """
+    values, r = structure.counted(), structure.n_factors
+    needed = 2 * r + 24 if lasso else r * (p + 1) + 2
+    if len(values) < p + needed:
         raise SpecificationError(
-            f"lags={p} with {r} factors needs {needed} periods, not {len(values)}."
+            f"lags={p} with {r} factors needs {p + needed} periods, not {len(values)}."
         )
-    factors, loadings, *_ = principal_components(values, r)
-    now, past, y = factors[p:], lag_matrix(factors, p), values[p:]
-    x, kept = np.hstack([now, past]), np.ones((y.shape[1], r * (p + 1)), dtype=bool)
+    weights = np.linalg.pinv(principal_components(structure.standing_in(values), r).loadings).T
+    filled, known = structure.completed(values)
+    factors = filled @ weights
+    x, y = np.hstack([factors[p:], lag_matrix(factors, p)]), values[p:]
+    usable = ~np.isnan(y) & well_seen_with_lags(known, p, needed)[p:, None]
+    short, n = usable.sum(axis=0) < needed, y.shape[1]
+    static = regress(values, factors, weights=row_weights(known))[0]
+    coefficients, errors = np.pad(static, ((0, 0), (0, r * p))), np.full((n, x.shape[1]), np.nan)
+    wald, tests = np.zeros(n), np.tile([0.0, 0.0, 1.0], (n, 1))
+    with threadpool_limits(1):
+        for rows in np.unique(usable[:, ~short], axis=1).T:
+            same = np.flatnonzero((usable == rows[:, None]).all(axis=0))
+            terms, series = x[rows], y[np.ix_(rows, same)]
+            coefficients[same], errors[same], wald[same] = _regressions(terms, series, r, lasso)
+            static[same] = np.linalg.lstsq(terms[:, :r], series, rcond=None)[0].T
+            if bootstrap:
+                tests[same] = bootstrap_tests(series, terms[:, :r], terms[:, r:])
+    state = LagState(structure.with_scree(values), p, weights, coefficients, errors, static, wald)
+    return replace(state, lag_tests=tests if bootstrap else None), short
+
+
+def _regressions(
+    x: np.ndarray, y: np.ndarray, r: int, lasso: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return coefficients and errors (n, k), and Wald statistics (n,) of all but the first `r`."""
+    kept = np.ones((y.shape[1], x.shape[1]), dtype=bool)
     coefficients, errors = np.zeros(kept.shape), np.full(kept.shape, np.nan)
-    tests = np.zeros(len(kept))
-    with threadpool_limits(1):
-        if lasso:
-            kept[:, r:] = _lasso(x, y)[:, r:]
-        for i, used in enumerate(kept):
-            solver = np.linalg.pinv(x[:, used])
-            estimate = solver @ y[:, i]
-            influence = solver.T * (y[:, i] - x[:, used] @ estimate)[:, None]
-            covariance = long_run_covariance(influence) * len(x) ** 2 / (len(x) - used.sum())
-            coefficients[i, used], errors[i, used] = estimate, np.sqrt(np.diag(covariance))
-            tests[i] = estimate[r:] @ np.linalg.pinv(covariance[r:, r:]) @ estimate[r:]
-    weights, static = np.linalg.pinv(loadings).T, np.linalg.lstsq(now, y, rcond=None)[0].T
-    state = LagState(structure.with_scree(values), p, weights, coefficients, errors, static, tests)
-    with threadpool_limits(1):
-        return replace(state, lag_tests=bootstrap_tests(y, now, past)) if bootstrap else state
+    wald = np.zeros(len(kept))
+    if lasso:
+        kept[:, r:] = _lasso(x, y)[:, r:]
+    for i, used in enumerate(kept):
+        solver = np.linalg.pinv(x[:, used])
+        estimate = solver @ y[:, i]
+        influence = solver.T * (y[:, i] - x[:, used] @ estimate)[:, None]
+        covariance = long_run_covariance(influence) * len(x) ** 2 / (len(x) - used.sum())
+        coefficients[i, used], errors[i, used] = estimate, np.sqrt(np.diag(covariance))
+        wald[i] = estimate[r:] @ np.linalg.pinv(covariance[r:, r:]) @ estimate[r:]
+    return coefficients, errors, wald
 
 
 def _lasso(x: np.ndarray, y: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from bayesdfm.aliases import Seed, Table
 from bayesdfm.core.balanced import balanced
 from bayesdfm.core.options import settle_options
 from bayesdfm.core.results.base import reported
-from bayesdfm.errors import SpecificationError, quietly
+from bayesdfm.errors import SpecificationError, listed, quietly
 from bayesdfm.models.spectral.distributed_lag import regress_on_lags
 from bayesdfm.models.spectral.reconstruction import dynamic_component
 from bayesdfm.models.spectral.result import (
@@ -29,7 +30,8 @@ from bayesdfm.models.spectral.structure import (
     SpectralStructure,
     TwoSidedState,
 )
-from bayesdfm.primitives.regression.components import principal_components, signs
+from bayesdfm.primitives.components.extraction import principal_components
+from bayesdfm.primitives.components.rotations import signs
 from bayesdfm.primitives.spectral import spectra
 from bayesdfm.primitives.spectral.block_vars import one_sided_filters
 from bayesdfm.primitives.spectral.spectra import generalized_weights
@@ -43,6 +45,7 @@ class _Spectral:
     kernel: str = "bartlett"
     missing: str = "raise"
     standardize: bool = True
+    fill: str = "expected"
 
     def __post_init__(self) -> None:
         check.count("n_shocks", self.n_shocks, 1)
@@ -56,8 +59,8 @@ class _Spectral:
     ) -> SpectralStructure:
         """Take `rule` times the square root of T as the default window."""
         counts = {"n_shocks": self.n_shocks, "n_factors": n_factors or self.n_shocks}
-        plain = balanced(data, title, counts, self.missing, self.standardize)
-        values = plain.filled()
+        plain = balanced(data, title, counts, self.missing, self.standardize, self.fill)
+        values = plain.counted()
         window = int(rule * len(values) ** 0.5 + 0.5) if self.window is None else self.window
         if 2 * window >= len(values):
             raise SpecificationError(
@@ -88,6 +91,9 @@ class DynamicPCA(_Spectral):
         The series in the coincident index, with their weights.
     standardize : bool
         Centre and scale each series. False does neither.
+    fill : {"expected", "stock-watson"}
+        For ``missing="fill"``, as in `PCA`. With the first, spectra and shares of variance rest on
+        the observed cells, and a thin period's factors lean on the periods before it.
     """
 
     _: KW_ONLY
@@ -109,10 +115,13 @@ class DynamicPCA(_Spectral):
     def fit(self, data: Table) -> DynamicPCAResult:
         """Estimate from (T, n) stationary data."""
         structure = self._set_up(data, "Dynamic principal components", 0.25)
-        panel, values = structure.panel, structure.fitted
-        vectors = structure.eigenpairs(structure.grid())[1]
-        common = spectra.two_sided_projection(values, vectors, structure.window)
+        panel, vectors = structure.panel, structure.eigenpairs(structure.grid())[1]
+        project = partial(spectra.two_sided_projection, vectors=vectors, window=structure.window)
+        common = project(structure.sample)
         factors, loadings, *_ = principal_components(common, self.n_shocks)
+        if np.isnan(structure.fitted).any():
+            common = project(structure.filled())
+            factors = common @ np.linalg.pinv(loadings).T
         weights = np.sign(loadings[:, 0]) / np.nanstd(panel.values, axis=0)
         if self.index_weights is not None:
             weights[:] = 0
@@ -133,7 +142,7 @@ class GeneralizedPCA(_Spectral):
 
     Parameters
     ----------
-    n_shocks, kernel, missing, standardize
+    n_shocks, kernel, missing, standardize, fill
         As in `DynamicPCA`.
     n_factors : int, optional
         At least `n_shocks`, which is the default.
@@ -152,7 +161,7 @@ class GeneralizedPCA(_Spectral):
     def fit(self, data: Table) -> GeneralizedPCAResult:
         """Estimate from (T, n) stationary data."""
         structure = self._set_up(data, "Generalised principal components", 0.75, self.n_factors)
-        values, rule = structure.fitted, structure.grid()
+        values, rule = structure.sample, structure.grid()
         pairs = structure.eigenpairs(rule)
         weights = generalized_weights(values, *pairs, rule, structure.n_factors)
         if weights.shape[1] < structure.n_factors:
@@ -175,7 +184,7 @@ class OneSidedGDFM(_Spectral):
 
     Parameters
     ----------
-    n_shocks, kernel, missing, standardize
+    n_shocks, kernel, missing, standardize, fill
         As in `DynamicPCA`.
     lags : int
         Order of the VARs.
@@ -206,7 +215,7 @@ class OneSidedGDFM(_Spectral):
             raise SpecificationError(f"lags={self.lags} cannot exceed window={structure.window}.")
         rng, by_name = np.random.default_rng(check.seed(seed)), np.argsort(columns.astype(str))
         orders = [rng.permutation(by_name) for _ in range(self.n_orderings)]
-        pairs, values = structure.eigenpairs(rule), structure.fitted
+        pairs, values = structure.eigenpairs(rule), structure.sample
         filters, responses = one_sided_filters(values, *pairs, rule, self.lags, orders)
         return reported(OneSidedResult(OneSidedState(structure, filters, responses, responses[0])))
 
@@ -224,7 +233,7 @@ class DistributedLagDFM:
     selection : {"lasso", "all"}
         Which lags each series keeps. The lasso's penalty is the one that predicts best from windows
         that roll through the first 80% of the sample. The current components are always kept.
-    missing, standardize
+    missing, standardize, fill
         As in `DynamicPCA`.
     test : {"bootstrap", "wald"}, optional
         For ``weak_factor_test``. The first allows for the choice of lags, and is the default after
@@ -238,6 +247,7 @@ class DistributedLagDFM:
     missing: str = "raise"
     standardize: bool = True
     test: str | None = None
+    fill: str = "expected"
 
     def __post_init__(self) -> None:
         check.count("n_factors", self.n_factors, 1)
@@ -249,16 +259,22 @@ class DistributedLagDFM:
     def fit(self, data: Table) -> DistributedLagResult:
         """Estimate from (T, n) stationary data."""
         title, counts = "Distributed-lag dynamic factor model", {"n_factors": self.n_factors}
-        structure = balanced(data, title, counts, self.missing, self.standardize)
+        structure = balanced(data, title, counts, self.missing, self.standardize, self.fill)
         lasso = self.selection == "lasso"
-        state = regress_on_lags(
+        state, short = regress_on_lags(
             structure, self.lags, lasso, self.test == "bootstrap" if self.test else lasso
         )
-        many = not (lasso or self.test) and 40 * self.n_factors * self.lags > len(
-            structure.panel.index
-        )
-        fault = "With so many lags weak_factor_test rejects too often. Pass test='bootstrap'."
-        return reported(DistributedLagResult(state), [fault] * many)
+        faults, panel = [], structure.panel
+        if not (lasso or self.test) and 40 * self.n_factors * self.lags > len(panel.index):
+            faults.append(
+                "With so many lags weak_factor_test rejects too often. Pass test='bootstrap'."
+            )
+        if short.any():
+            faults.append(
+                f"Series {listed(panel.columns[short])} are too short for lags={self.lags}. They "
+                "load on the current factors alone, and are not tested."
+            )
+        return reported(DistributedLagResult(state), faults)
 
 
 @dataclass(frozen=True)
@@ -270,7 +286,7 @@ class DynamicComponents:
     Parameters
     ----------
     n_factors, lags : int
-    missing : str
+    missing, fill : str
         As in `DynamicPCA`.
     standardize : bool
         Scale each series. Every one has a constant either way.
@@ -281,6 +297,7 @@ class DynamicComponents:
     lags: int = 1
     missing: str = "raise"
     standardize: bool = True
+    fill: str = "expected"
 
     def __post_init__(self) -> None:
         check.count("n_factors", self.n_factors, 1)
@@ -292,17 +309,17 @@ class DynamicComponents:
         check.between("tol", tol, 0, 1)
         title, counts = "Dynamic components by least squares", {"n_factors": self.n_factors}
         with quietly():  # trends and seasons are no faults here
-            structure = balanced(data, title, counts, self.missing, self.standardize)
-        values, parts = structure.filled(), []
+            structure = balanced(data, title, counts, self.missing, self.standardize, self.fill)
+        values, parts = structure.counted(), []
         check.count("lags", self.lags, 0, len(values) // 3)
-        left = values.copy()
+        filled, fit = structure.filled(), np.zeros(values.shape)
         for _ in range(self.n_factors):
-            parts.append(dynamic_component(left, self.lags, tol))
-            left -= parts[-1][2]
+            parts.append(dynamic_component(values - fit, filled - fit, self.lags, tol))
+            fit += parts[-1][2]
         paths, slopes, _, settled = zip(*parts, strict=True)
         loadings = np.array(slopes).transpose(2, 1, 0).reshape(values.shape[1], -1)
         state = ReconstructionState(
-            structure.with_scree(values), np.column_stack(paths), loadings, values - left
+            structure.with_scree(values), np.column_stack(paths), loadings, fit
         )
         faults = ["The fit did not converge. Raise tol."] * (not all(settled))
         return reported(DynamicComponentsResult(state), faults)

@@ -16,6 +16,7 @@ from bayesdfm.data.calendar.periods import future_index, holding, same_calendar
 from bayesdfm.data.frames import as_frame
 from bayesdfm.errors import DataError, SpecificationError
 from bayesdfm.models.spectral.structure import SpectralStructure
+from bayesdfm.primitives.components.rows import well_seen
 from bayesdfm.primitives.spectral import spectra
 from bayesdfm.primitives.spectral.spectra import generalized_weights
 
@@ -27,21 +28,27 @@ def filter_forecast(
     check.count("horizon", horizon, 1, limits.MOST_AHEAD)
     panel, values = structure.panel, structure.values()
     limits.check_draws(4 * horizon, values.size, "Lower horizon.")
-    errors, last = np.full((len(values), horizon, values.shape[1]), np.nan), []
+    filled, known = structure.completed()
+    origins = well_seen(known)
+    errors, last, doubt = np.full((len(values), horizon, values.shape[1]), np.nan), [], []
     for h in range(1, horizon + 1):
         made = predict(h)
         error = values[h:] - made[:-h] if 2 * h < len(values) else values
-        errors[: len(error), h - 1] = error
+        errors[: len(error), h - 1] = np.where(origins[: len(error), None], error, np.nan)
         last.append(made[-1].copy())
+        # A forecast loses the share of its variance by which the last period is thinner than usual.
+        doubt.append(max(known[origins].mean() - known[-1], 0) * (made[origins] ** 2).mean(axis=0))
     count = (~np.isnan(errors)).sum(axis=0)
-    sd = np.sqrt(np.where(count, np.nansum(errors**2, axis=0) / count.clip(1), 1))
+    usual = np.sqrt(np.where(count, np.nansum(errors**2, axis=0) / count.clip(1), 1))
+    sd = np.sqrt(usual**2 + doubt)
     mean = structure.in_units(np.array(last))
     frame = pd.DataFrame(mean, future_index(panel.index, horizon), panel.columns)
 
     def joint() -> tuple[pd.DataFrame, np.ndarray]:
         """Replay the sample's errors, and their mirror images, around the forecast."""
         scores = np.nan_to_num(errors) / np.sqrt(count.clip(1) / len(errors))
-        past = panel.frame(structure.in_units(structure.filled()))
+        scores *= sd / usual.clip(1e-300)
+        past = panel.frame(structure.in_units(filled))
         return pd.concat([past, frame]), mean + structure.scale * np.r_[scores, -scores]
 
     spread = Spread(sd=structure.scale * sd)
@@ -52,23 +59,26 @@ def long_cycles(
     structure: SpectralStructure, target: Name | Table, shortest: float, whole: bool
 ) -> np.ndarray:
     """Project a series' cycles of `shortest` periods or more on current data; shape (T,)."""
-    fitted, rule = structure.fitted, spectra.band(0, 2 * np.pi / shortest, structure.window)
+    fitted, rule = structure.sample, spectra.band(0, 2 * np.pi / shortest, structure.window)
     if whole and len(fitted) <= fitted.shape[1]:
         raise SpecificationError("covariance='whole' needs more periods than series.")
     pairs = structure.eigenpairs(rule)
     weights = generalized_weights(fitted, *pairs, rule, structure.n_factors, whole)
     y, months = _target(structure, target)
-    factors = fitted @ weights, structure.filled() @ weights
+    filled, known = structure.completed(structure.fitted)
+    factors, rows = (filled @ weights, structure.filled() @ weights), well_seen(known)
     past, now = (signal.lfilter(months, 1, x, axis=0) for x in factors)
-    seen = np.flatnonzero(~np.isnan(y[: len(past)]))
+    seen = np.flatnonzero(~np.isnan(y[: len(past)]) & rows)
     if len(seen) < 4 * past.shape[1] + 4:
         raise DataError(f"target has {len(seen)} values in the fitted periods, which is too few.")
     lags = np.arange(-round(4 * shortest), round(4 * shortest) + 1)
     low_pass = np.sinc(2 * lags / shortest) * np.hanning(len(lags) + 2)[1:-1]
     smooth = signal.convolve(past, low_pass[:, None] / low_pass.sum(), mode="same")
     cross = smooth[seen].T @ (y[seen] - y[seen].mean()) / len(seen)
-    slope = np.linalg.solve(np.atleast_2d(np.cov(past.T, ddof=0)), cross)
-    return y[seen].mean() + (now - past.mean(axis=0)) @ slope
+    if np.isnan(structure.fitted).any():  # the target's own periods need not be average ones
+        rows = seen
+    slope = np.linalg.solve(np.atleast_2d(np.cov(past[rows].T, ddof=0)), cross)
+    return y[seen].mean() + (now - past[rows].mean(axis=0)) @ slope
 
 
 def _target(

@@ -57,7 +57,7 @@ class SpectralResult(Result):
             raise SpecificationError(
                 f"A band needs 2 <= shortest < longest, not {shortest} and {longest}."
             )
-        structure, values = self._structure, self._structure.fitted
+        structure, values = self._structure, self._structure.sample
         rule = spectra.band(2 * np.pi / longest, 2 * np.pi / shortest, self.window)
         roots, vectors = structure.eigenpairs(rule)
         total = rule.widths @ spectra.own_spectra(values, structure.lag_weights(), rule.frequencies)
@@ -115,7 +115,7 @@ class GeneralizedPCAResult(SpectralResult, kind="generalized-pca"):
         """Forecast every series by its common component, 1 to `horizon` periods after the data.
 
         Beyond `window` periods the forecast is the mean. Intervals are normal, with the spread of
-        the same forecast's errors within the sample.
+        the same forecast's errors within the sample, and wider after a thin last period.
         """
         state, rule = self._state, self._structure.grid()
         pairs = self._structure.eigenpairs(rule)
@@ -223,9 +223,11 @@ class DistributedLagResult(Result, kind="distributed-lag"):
     @property
     def variance_decomposition(self) -> pd.DataFrame:
         """Each series' ``static``, ``weak`` and ``idiosyncratic`` shares; rows add up to one."""
-        (static, common), values = self._state.regressions(), self._state.structure.filled()
+        (static, common), values = self._state.regressions(), self._state.structure.counted()
         parts = {"static": static, "weak": common - static, "idiosyncratic": values - common}
-        squares = {name: (x[self._state.lags :] ** 2).sum(axis=0) for name, x in parts.items()}
+        seen = ~np.isnan(values)
+        seen[: self._state.lags, seen[self._state.lags :].any(axis=0)] = False
+        squares = {name: (x**2).sum(axis=0, where=seen) for name, x in parts.items()}
         table = pd.DataFrame(squares, self._panel.columns)
         return table.div(table.sum(axis=1), axis=0)
 
@@ -237,6 +239,7 @@ class DistributedLagResult(Result, kind="distributed-lag"):
             return found.astype({"n_lags": int})
         wald = self._state.wald
         count = np.isfinite(self._state.standard_errors).sum(axis=1) - self._structure.n_factors
+        count = count.clip(0)
         p_value = np.where(count > 0, special.chdtrc(count.clip(1), wald), 1.0)
         table = {"statistic": wald, "n_lags": count, "p_value": p_value}
         return pd.DataFrame(table, self._panel.columns)

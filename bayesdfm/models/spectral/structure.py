@@ -9,8 +9,9 @@ import numpy as np
 from bayesdfm.core.balanced import BalancedStructure
 from bayesdfm.core.protocols import Fitted, Refit
 from bayesdfm.core.saving.fields import saved_as
+from bayesdfm.primitives.components.stand_in import fit_gap_model
+from bayesdfm.primitives.components.stock_watson import CLASSICAL, Rounds, prefilled
 from bayesdfm.primitives.dynamics.var import lag_matrix
-from bayesdfm.primitives.regression.components import FILLS, principal_components, within_range
 from bayesdfm.primitives.spectral import spectra
 from bayesdfm.primitives.spectral.block_vars import one_sided_filters
 from bayesdfm.primitives.statespace.linear import LinearParameters
@@ -25,7 +26,12 @@ class SpectralStructure(BalancedStructure):
     n_shocks: int
     window: int
     kernel: str
-    fitted: np.ndarray  # (T, n) the scaled and filled data behind it, which an update leaves
+    fitted: np.ndarray  # (T, n) the `counted` cells behind it, which an update leaves
+
+    @cached_property
+    def sample(self) -> np.ndarray:
+        """The stand-in (T, n) for those, whose spectrum is taken."""
+        return self.standing_in(self.fitted)
 
     def grid(self) -> spectra.Band:
         """Return the frequencies at which the window determines the spectrum."""
@@ -38,7 +44,7 @@ class SpectralStructure(BalancedStructure):
     def eigenpairs(self, rule: spectra.Band, count: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """Return the leading dynamic eigenvalues and eigenvectors; by default one per shock."""
         count = count or self.n_shocks
-        return spectra.leading_eigenpairs(self.fitted, self.lag_weights(), rule.frequencies, count)
+        return spectra.leading_eigenpairs(self.sample, self.lag_weights(), rule.frequencies, count)
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,11 +129,17 @@ def _refit(
     structure: SpectralStructure, lags: int, values: np.ndarray, _: object
 ) -> LinearParameters:
     """A few orderings do here, and differ from one panel to the next."""
-    filled = within_range(principal_components(values, structure.n_shocks, FILLS).filled, values)
+    if structure.gap_model is None:
+        fitted = prefilled(values, structure.n_shocks, CLASSICAL, Rounds.START)
+        structure = replace(structure, fitted=fitted)
+    else:
+        model = fit_gap_model(values, len(structure.gap_model.transition), centred=False)[0]
+        structure = replace(structure, fitted=values, gap_model=model)
+    filled = structure.completed(structure.fitted)[0]
     rule, rng = structure.grid(), np.random.default_rng(zlib.crc32(filled[0].round(3).tobytes()))
-    pairs = replace(structure, fitted=filled).eigenpairs(rule)
+    pairs = structure.eigenpairs(rule)
     orders = [rng.permutation(values.shape[1]) for _ in range(_REFIT_ORDERINGS)]
-    filters, responses = one_sided_filters(filled, *pairs, rule, lags, orders)
+    filters, responses = one_sided_filters(structure.sample, *pairs, rule, lags, orders)
     return _as_parameters(responses, values - _filtered(_filtered(filled, filters), responses.mT))
 
 

@@ -29,6 +29,7 @@ from bayesdfm.models.switching.result import (
 from bayesdfm.models.switching.setup import MOST_SERIES, set_up_cycle, set_up_textbook
 from bayesdfm.models.switching.textbook.start import textbook_search
 from bayesdfm.models.switching.two_step import two_step
+from bayesdfm.primitives.components.stock_watson import FILLS
 from bayesdfm.primitives.regimes.cycle import cycle_loglikelihood
 from bayesdfm.primitives.regimes.kim import kim_filter
 from bayesdfm.primitives.regimes.kim_gradient import kim_gradient
@@ -285,13 +286,15 @@ class MarkovSwitchingDFM:
         starts: int = 4,
         max_iter: int = 1000,
         seed: Seed = 0,
+        fill: str = "expected",
     ) -> SwitchingTwoStepResult:
         """Fit a switching autoregression to the first principal component of a large panel.
 
         This is the estimator of Diebold and Rudebusch (1996), with Hamilton's filter. It takes the
         component as observed, so `idiosyncratic` plays no part, and it adjusts the data as the
-        textbook model does. The arguments are those of `fit_ml`.
+        textbook model does. The arguments are those of `fit_ml`, and `fill` is as in `PCA`.
         """
+        check.choice("fill", fill, FILLS)
         check.count("starts", starts, 1)
         check.count("max_iter", max_iter, 1)
         if self.n_factors > 1 or self.loading_lags or self.second_factor is not None:
@@ -301,7 +304,7 @@ class MarkovSwitchingDFM:
         structure = set_up_textbook(
             replace(self, idiosyncratic="white"), panel, covariates, "Two-step", exog
         )
-        engine = two_step(structure, starts, max_iter, check.seed(seed))
+        engine = two_step(structure, starts, max_iter, check.seed(seed), fill)
         result = SwitchingTwoStepResult(engine)
         return reported(result, engine.estimate.faults() + regime_faults(result))
 

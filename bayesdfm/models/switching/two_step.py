@@ -7,13 +7,21 @@ from typing import Self
 import numpy as np
 
 from bayesdfm.core.prediction.forecast import Cells, Spread
+from bayesdfm.core.saving.fields import saved_as
 from bayesdfm.data.panel import Panel
 from bayesdfm.models.switching.choice import AnyFilter, filter_at
 from bayesdfm.models.switching.engine import MLEngine
 from bayesdfm.models.switching.ml import maximise
 from bayesdfm.models.switching.textbook.start import textbook_search
 from bayesdfm.models.switching.textbook.structure import SwitchingStructure
-from bayesdfm.primitives.regression.components import principal_components
+from bayesdfm.primitives.components.completion import GapModel, complete
+from bayesdfm.primitives.components.extraction import (
+    gap_model,
+    noise_variances,
+    principal_components,
+)
+from bayesdfm.primitives.components.rows import well_seen
+from bayesdfm.primitives.components.stock_watson import CLASSICAL
 from bayesdfm.primitives.regression.least_squares import variance_shares
 
 
@@ -24,6 +32,7 @@ class ComponentEngine(MLEngine):
     structure: SwitchingStructure
     component: np.ndarray  # (T, 1)
     component_loadings: np.ndarray  # (n, 1)
+    gap_model: GapModel | None = saved_as("gap_{}")  # none for the classical fill
 
     @cached_property
     def filter(self) -> AnyFilter:
@@ -32,7 +41,7 @@ class ComponentEngine(MLEngine):
 
     @property
     def factors(self) -> np.ndarray:
-        """The component, at its mean in periods without data."""
+        """The component, at its mean in periods with too few data."""
         return np.where(np.isnan(self.component), self.smoothed.common, self.component)
 
     @property
@@ -50,10 +59,8 @@ class ComponentEngine(MLEngine):
         return variance_shares(self.structure.values(), self.factors @ self.loadings.T)
 
     def on(self, panel: Panel) -> Self:
-        structure, loadings = self.structure.on(panel), self.loadings
-        values = structure.values()
-        weight = ~np.isnan(values) @ loadings**2
-        component = np.nan_to_num(values) @ loadings / np.where(weight > 0, weight, np.nan)
+        structure = self.structure.on(panel)
+        component = _component(structure.values(), self.loadings, self.gap_model)
         return replace(self, structure=structure, component=component)
 
     def factors_ahead(self, horizon: int) -> tuple[np.ndarray, Spread]:
@@ -73,14 +80,25 @@ class ComponentEngine(MLEngine):
         return Cells(mean[:, columns], draws[..., columns])
 
 
+def _component(values: np.ndarray, loadings: np.ndarray, model: GapModel | None) -> np.ndarray:
+    """Return it (T, 1). Hamilton's filter takes it as exact, so a thin period has none."""
+    if model is None:
+        weight = ~np.isnan(values) @ loadings**2
+        return np.nan_to_num(values) @ loadings / np.where(weight > 0, weight, np.nan)
+    done = complete(values, model)
+    component = done.filled @ np.linalg.pinv(loadings).T
+    return np.where(well_seen(done.known())[:, None], component, np.nan)
+
+
 def two_step(
-    structure: SwitchingStructure, starts: int, max_iter: int, seed: int
+    structure: SwitchingStructure, starts: int, max_iter: int, seed: int, fill: str
 ) -> ComponentEngine:
     """Take the component, and maximise its likelihood."""
-    values = structure.adjusted().values
-    factors, loadings, *_ = principal_components(values, 1)
-    sign = np.copysign(1, loadings[structure.anchors[0], 0])
-    component = np.where(np.isnan(values).all(axis=1, keepdims=True), np.nan, sign * factors)
-    single = structure.of_component(component)
+    values, model = structure.adjusted().values, None
+    found = principal_components(values, 1, fill)
+    loadings = found.loadings * np.copysign(1, found.loadings[structure.anchors[0], 0])
+    if fill != CLASSICAL:
+        model = gap_model(loadings, noise_variances(values - found.common, loadings, found.known))
+    single = structure.of_component(component := _component(values, loadings, model))
     estimate = maximise(single, textbook_search(single, noiseless=True), starts, max_iter, seed)
-    return ComponentEngine(structure, estimate, component, sign * loadings)
+    return ComponentEngine(structure, estimate, component, loadings, model)

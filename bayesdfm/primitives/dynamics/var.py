@@ -32,9 +32,15 @@ def lag_matrix(x: Floats, lags: int) -> Floats:
     return np.hstack([np.empty((len(x) - lags, 0)), *blocks])
 
 
-def fit_var(x: Floats, lags: int) -> tuple[Floats, Floats]:
-    """Return least-squares coefficients and shock covariance of a zero-mean VAR on (T, r) data."""
+def fit_var(x: Floats, lags: int, weights: Floats | None = None) -> tuple[Floats, Floats]:
+    """Return least-squares coefficients and shock covariance of a zero-mean VAR on (T, r) data.
+
+    Each period's equation may have one of the `weights` (T,).
+    """
     past, present = lag_matrix(x, lags), x[lags:]
+    if weights is not None:
+        roots = np.sqrt(weights[lags:] / weights[lags:].mean())[:, None]
+        past, present = roots * past, roots * present
     coefficients = np.linalg.lstsq(past, present, rcond=None)[0].T.astype(float)
     residuals = present - past @ coefficients.T
     return coefficients, residuals.T @ residuals / len(residuals)

@@ -1,1 +1,1 @@
-"""Principal components, least squares and their errors."""
+"""Least squares and its errors."""

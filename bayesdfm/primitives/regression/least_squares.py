@@ -11,12 +11,26 @@ def masked_solve(matrices: np.ndarray, vectors: np.ndarray, free: np.ndarray) ->
     return np.linalg.solve(matrices, (vectors * free)[..., None])[..., 0]
 
 
-def regress(values: np.ndarray, x: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return coefficients and residuals of each column's regression on x, over its own dates."""
+def outer_sums(weights: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Return the sums (m, k, k) of the outer products of rows x (T, k), with weights (m, T)."""
     k = x.shape[1]
-    squares = (~np.isnan(values)).T @ (x[:, :, None] * x[:, None]).reshape(len(x), -1)
-    squares = squares.reshape(-1, k, k) + 1e-8 * np.eye(k)
-    coefficients = masked_solve(squares, np.nan_to_num(values).T @ x, free)
+    return (weights @ (x[:, :, None] * x[:, None]).reshape(len(x), k * k)).reshape(-1, k, k)
+
+
+def regress(
+    values: np.ndarray,
+    x: np.ndarray,
+    free: np.ndarray | None = None,
+    weights: np.ndarray | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return coefficients and residuals of each column's regression on x, over its own dates.
+
+    Coefficients that are not `free` (n, k) are zero. The dates may have `weights` (T,).
+    """
+    k, counted = x.shape[1], ~np.isnan(values).T * (1.0 if weights is None else weights)
+    free = np.ones((values.shape[1], k)) if free is None else free
+    squares = outer_sums(counted, x) + 1e-8 * np.eye(k)
+    coefficients = masked_solve(squares, (counted * np.nan_to_num(values).T) @ x, free)
     return coefficients, values - x @ coefficients.T
 
 

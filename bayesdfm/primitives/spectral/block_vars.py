@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg, sparse
 
-from bayesdfm.primitives.regression.components import principal_components, signs
+from bayesdfm.primitives.components.extraction import principal_components
+from bayesdfm.primitives.components.rotations import signs
 from bayesdfm.primitives.spectral.spectra import Band
 
 HORIZON = 120  # responses are cut off here

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayesdfm.aliases import Tensor
+from bayesdfm.primitives.components.rows import mean_squares, row_weights
 from bayesdfm.primitives.dynamics import var
 from bayesdfm.primitives.dynamics.var import companion, stationary_covariance
 from bayesdfm.primitives.regression.least_squares import regress
@@ -17,12 +18,18 @@ def variance_floor(values: np.ndarray) -> np.ndarray:
     return 1e-6 * np.nanmean(values**2, axis=0)
 
 
-def given_factors(values: np.ndarray, factors: np.ndarray, lags: int) -> LinearParameters:
-    """Return the least-squares parameters, with white noise, for known (T, r) factors."""
-    loadings, residuals = regress(values, factors, np.ones((values.shape[1], factors.shape[1])))
-    variance = np.maximum(np.nanmean(residuals**2, axis=0), variance_floor(values) / 100)
-    coefficients, shock = var.fit_var(factors, lags)
-    shock *= (len(factors) - lags) / max(1, len(factors) - lags - coefficients.shape[1])
+def given_factors(
+    values: np.ndarray, factors: np.ndarray, lags: int, known: np.ndarray
+) -> LinearParameters:
+    """Return the least-squares parameters, with white noise, for (T, r) factors.
+
+    A period counts by the share (T,) of them that is `known` in it.
+    """
+    loadings, residuals = regress(values, factors, weights=row_weights(known))
+    variance = np.maximum(mean_squares(residuals, known), variance_floor(values) / 100)
+    coefficients, shock = var.fit_var(factors, lags, weights := row_weights(known, lags))
+    periods = weights[lags:].sum() / weights[lags:].max()
+    shock *= periods / max(1, periods - coefficients.shape[1])
     no_ar = np.zeros((len(variance), 0))
     return LinearParameters(loadings, no_ar, variance, var.damped(coefficients, MAX_ROOT), shock)
 

@@ -137,10 +137,11 @@ def test_the_outputs_of_fmbqml():
 
 
 def test_the_breaks_of_fred_md(reference_data):
-    """Duan, Bai and Han's last months before each, from an earlier vintage."""
+    """Duan, Bai and Han's last months before each, from an earlier vintage, with seven factors."""
     data = bd.remove_outliers(bd.read_fred(reference_data / "fred/2026-03-MD.csv"))
     theirs = pd.PeriodIndex(["1969-01", "1983-01", "2008-06", "2010-03", "2020-02"], freq="M")
-    assert np.abs((bd.break_dates(data).dates - 1).asi8 - theirs.asi8).max() <= 2
+    for options in ({"fill": "stock-watson"}, {"n_factors": 7}):
+        assert np.abs((bd.break_dates(data, **options).dates - 1).asi8 - theirs.asi8).max() <= 2
 
 
 def test_split_sample_forecasts():
@@ -172,8 +173,9 @@ def test_late_series_and_persistent_noise_are_no_factors():
     late = broken(0, factor_ar=0.5)
     late.iloc[:100, -40:] = np.nan
     for data in (late, broken(0, noise_ar=0.9)):
-        assert bd.select_factors(data, n_orderings=1).choices["IC2"] > 2
-        assert bd.break_test(data).n_factors == 2
+        assert bd.select_factors(data, n_orderings=1, fill="stock-watson").choices["IC2"] > 2
+        for fill in ("expected", "stock-watson"):
+            assert bd.break_test(data, fill=fill).n_factors == 2
 
 
 @pytest.mark.parametrize("count", [45, 85])

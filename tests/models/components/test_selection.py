@@ -74,7 +74,10 @@ def test_amengual_watson_as_in_his_program():
     data = bd.remove_outliers(bd.datasets.fred_md().loc["1960":"2019"])
     for options, expected in [({}, [6, 5, 4]), ({"standardize_residuals": False}, [3, 3, 3])]:
         found = (
-            bd.select_shocks(data, n_factors=r, lags=2, max_shocks=1, **options) for r in (6, 7, 8)
+            bd.select_shocks(
+                data, n_factors=r, lags=2, max_shocks=1, fill="stock-watson", **options
+            )
+            for r in (6, 7, 8)
         )
         assert [x.choices["AW"] for x in found] == expected
 

@@ -13,8 +13,9 @@ from bayesdfm.models.linear.polish import maximise
 from bayesdfm.models.linear.problem import Problem
 from bayesdfm.models.linear.structure import LinearStructure, mixable
 from bayesdfm.models.linear.two_step import normalise, two_step_parameters
+from bayesdfm.primitives.components.rotations import signs, varimax
+from bayesdfm.primitives.components.stock_watson import Rounds
 from bayesdfm.primitives.dynamics.var import ar_rows, damped, partial_from_ar
-from bayesdfm.primitives.regression.components import FILLS, signs, varimax
 from bayesdfm.primitives.statespace.cells import common_part
 from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.primitives.statespace.parameters import rotated
@@ -52,7 +53,7 @@ def qml_start(structure: LinearStructure, variant: int = 0) -> LinearParameters:
     """Return the EM estimate, moved inside the boundaries that EM may end on."""
     problem = Problem(structure)
     with threadpool_limits(1):
-        first = problem.begin(two_step_parameters(structure, FILLS, variant))
+        first = problem.begin(two_step_parameters(structure, Rounds.START, variant))
         found = maximise(problem, first, 300, 1e-6).parameters.linear
     limit = max(1 - 3 / len(structure.panel.index), 0.8)
     found = normalise(structure, found._replace(coefficients=damped(found.coefficients, limit)))

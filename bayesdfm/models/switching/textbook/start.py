@@ -9,6 +9,8 @@ from bayesdfm.data.panel import Panel
 from bayesdfm.data.spreading import spread_out
 from bayesdfm.models.switching.search import Search, widest
 from bayesdfm.models.switching.textbook.structure import SwitchingStructure
+from bayesdfm.primitives.components.extraction import principal_components
+from bayesdfm.primitives.components.stock_watson import Rounds
 from bayesdfm.primitives.regimes.switching import switching_loglikelihood
 
 _RECESSION_YEARS, _EXPANSION_YEARS = 10 / 12, 5.0
@@ -103,7 +105,7 @@ def textbook_search(structure: SwitchingStructure, noiseless: bool = False) -> S
 def _components(panel: Panel, values: np.ndarray, count: int) -> np.ndarray:
     """Return correlations with the leading principal components; most are positive on the first."""
     values = spread_out(panel, values) if panel.cumulates else values
-    scores = np.nan_to_num((values - np.nanmean(values, axis=0)) / np.nanstd(values, axis=0))
-    _, singular, vectors = np.linalg.svd(scores, full_matrices=False)
-    components = vectors[:count].T * singular[:count] / np.sqrt(len(values))
+    scores = (values - np.nanmean(values, axis=0)) / np.nanstd(values, axis=0)
+    scores[:, panel.indirect] = np.nan_to_num(scores[:, panel.indirect])  # so they anchor nothing
+    components = principal_components(scores, count, rounds=Rounds.START).loadings
     return components * np.where(components.sum(axis=0) < 0, -1, 1)
