@@ -28,6 +28,7 @@ nav:
   - Choosing a model: index.md
   - Data: data.md
   - calendars.md
+  - gaps.md
   - Models:
       - switching.md
       - textbook-switching.md

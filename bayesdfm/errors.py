@@ -75,7 +75,7 @@ def listed(items: Iterable[object], most: int = 6) -> str:
 
 def counted(count: int, noun: str) -> str:
     """Return a count with its noun, in the plural if need be."""
-    return f"{count} {noun}{'s' * (count > 1)}"
+    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def suggest(word: object, known: Iterable[object]) -> str:

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy import linalg, special, stats
+from scipy import linalg, signal, special, stats
 
 
 def state_covariance(transition, shocks, initial):
@@ -23,10 +23,7 @@ def noise_covariance(ar, variance, periods):
     n = len(variance)
     out = np.zeros((periods, n, periods, n))
     for i in range(n):
-        psi = np.zeros(1500)
-        psi[0] = 1
-        for k in range(1, len(psi)):
-            psi[k] = sum(a * psi[k - j - 1] for j, a in enumerate(ar[i]) if k > j)
+        psi = signal.lfilter([1], np.r_[1, -np.asarray(ar[i])], np.arange(20_000) == 0)
         gamma = [psi[: len(psi) - k] @ psi[k:] for k in range(periods)]
         out[:, i, :, i] = variance[i] * linalg.toeplitz(gamma)
     return out.reshape(periods * n, periods * n)

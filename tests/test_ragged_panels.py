@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import bayesdfm as bd
-from tests.ragged import SHAPES
+from tests.ragged import SHAPES, late_starts, thin_first_rows, thin_last_row
 from tests.simulated import factor_panel, monthly, quarterly
 
 PANELS, PERIODS, N = 8, 200, 40
@@ -201,3 +201,72 @@ def test_a_ragged_panel_gives_the_complete_ones_result(case, shape):
     whole = (complete % 1 == 0).all(axis=0) & (ragged % 1 == 0).all(axis=0)
     bound = np.maximum(BOUND * complete.std(axis=0, ddof=1), whole * 1.01 / PANELS)
     np.testing.assert_array_less(np.abs((ragged - complete).mean(axis=0)), bound)
+
+
+def width(forecast):
+    return -np.subtract(*forecast.interval()).iloc[-1].mean()
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        bd.GeneralizedPCA(2, **FILL),
+        bd.OneSidedGDFM(2, n_orderings=3, **FILL),
+        bd.DiffusionIndex("x0", horizon=1),
+        bd.TwoStep(2),
+    ],
+)
+def test_intervals_widen_after_a_thin_row(model):
+    data = simulated(0)[0]
+    whole, thin = (width(model.fit(x).forecast(1)) for x in (data, thin_last_row(data)))
+    assert thin > 1.005 * whole
+
+
+def test_so_do_those_of_midas():
+    data, _, gdp = simulated(0)
+    thin = data.copy()
+    thin.iloc[-3:, 1:] = np.nan
+    fits = (bd.FactorMIDAS("gdp", horizon=0).fit(x, quarterly=gdp) for x in (data, thin))
+    whole, thin = (width(x.nowcast()) for x in fits)
+    assert thin > whole
+
+
+@pytest.mark.parametrize("options", [{}, {"weighted": True}, {"idiosyncratic": "ar1"}])
+def test_bands_of_thin_rows_hold_the_complete_panels_factors(options):
+    """320 rows of two persistent factors give the share an error of about 0.02."""
+    inside = []
+    for seed in range(PANELS):
+        data, model = simulated(seed)[0], bd.PCA(2, **options)
+        whole = model.fit(data)
+        lower, upper = model.fit(thin_first_rows(data), start=whole).interval("factors")
+        inside.append(((lower < whole.factors) & (whole.factors < upper)).iloc[: PERIODS // 5])
+    assert 0.84 < np.mean(inside) < 0.97
+
+
+def test_two_thin_rows_do_not_steer_fred_md():
+    data = bd.remove_outliers(bd.datasets.fred_md())
+    for r in (2, 4, 8):
+        first, second = (bd.PCA(r).fit(x).loadings for x in (data, data.iloc[2:]))
+        np.testing.assert_allclose(first, second, atol=0.03)
+
+
+def test_the_classical_fill_is_its_own_fixed_point():
+    data = late_starts(simulated(0)[0])
+    fit = bd.PCA(2, fill="stock-watson").fit(data)
+    scores = (data.fillna(fit.common_component) - data.mean()) / data.std()
+    left, sizes, right = np.linalg.svd(scores, full_matrices=False)
+    np.testing.assert_allclose(
+        fit.factors @ fit.loadings.T, left[:, :2] * sizes[:2] @ right[:2], atol=1e-4
+    )
+
+
+def test_what_gaps_make_impossible_is_named():
+    data = late_starts(simulated(0)[0])
+    data.iloc[120:, EARLY] = np.nan
+    with pytest.warns(bd.DataWarning, match="'x20', .* share no period with the others"):
+        spectrum = bd.spectrum(data)
+    with pytest.raises(bd.DataError, match="'x0', 'x21' share 0 periods"):
+        spectrum.coherence("x0", "x21")
+    short = simulated(0)[0].assign(x5=lambda x: x["x5"].iloc[-20:])
+    with pytest.warns(bd.FitWarning, match="'x5' are too short for lags=3"):
+        bd.DistributedLagDFM(2, lags=3, test="wald", **FILL).fit(short)

@@ -28,7 +28,7 @@ from bayesdfm.primitives.components.eigen import matrix_power
 from bayesdfm.primitives.components.extraction import Components, principal_components
 from bayesdfm.primitives.components.stock_watson import CLASSICAL, Rounds, prefilled, within_range
 
-_FULL = 0.9  # of the factors' variance; a period that tells so much is normalised as if complete
+_FULL = 0.99  # of the factors' variance; a period that tells so much is normalised as if complete
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,8 @@ class PCA:
     ----------
     n_factors : int, or dict from block to int
     normalization : {"factors", "loadings"}
-        Which of ``F'F / T`` and ``L'L / n`` is the identity; the other is diagonal. In periods that
-        tell under nine tenths of the factors, ``F'F`` includes the variance that is left unknown.
+        Which of ``F'F / T`` and ``L'L / n`` is the identity; the other is diagonal. ``F'F`` includes the
+        variance that gaps leave unknown, in periods where that is over 1%.
     weighted : bool
         Take the components a second time, with each series divided by the standard deviation of
         its first residual (feasible GLS).

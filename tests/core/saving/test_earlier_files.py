@@ -19,6 +19,7 @@ LATER = json.loads((FOLDER.with_name("format2") / "last_forecast.json").read_tex
 
 CALENDARS = json.loads((FOLDER.with_name("format3") / "last_nowcast.json").read_text())
 CHAINS = json.loads((FOLDER.with_name("format4") / "last_values.json").read_text())
+RAGGED = json.loads((FOLDER.with_name("format5") / "last_values.json").read_text())
 EXAMPLES = sorted({*result_classes(), *EXPECTED})  # a kind may have several
 
 
@@ -60,6 +61,19 @@ def last_values(fit):
 def test_format_4_gives_the_same_numbers(kind):
     fit = bd.load(FOLDER.with_name("format4") / f"{kind}.nc")
     np.testing.assert_allclose(last_values(fit), CHAINS[kind], rtol=1e-6, atol=1e-9)
+
+
+def ragged_values(fit):
+    """Those of the last row, which is thin."""
+    if isinstance(fit, bd.PCAResult):
+        return fit.standard_errors("factors").iloc[-1].tolist()
+    return [*fit.factors.iloc[-1], *np.ravel(fit.forecast(1).interval())]
+
+
+@pytest.mark.parametrize("kind", RAGGED)
+def test_format_5_gives_the_same_numbers(kind):
+    fit = bd.load(FOLDER.with_name("format5") / f"{kind}.nc")
+    np.testing.assert_allclose(ragged_values(fit), RAGGED[kind], rtol=1e-6)
 
 
 def test_a_fit_takes_the_oldest_format_that_holds_it(tmp_path):
