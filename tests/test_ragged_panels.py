@@ -228,7 +228,7 @@ def test_so_do_those_of_midas():
     thin.iloc[-3:, 1:] = np.nan
     fits = (bd.FactorMIDAS("gdp", horizon=0).fit(x, quarterly=gdp) for x in (data, thin))
     whole, thin = (width(x.nowcast()) for x in fits)
-    assert thin > whole
+    assert thin > 1.02 * whole
 
 
 @pytest.mark.parametrize("options", [{}, {"weighted": True}, {"idiosyncratic": "ar1"}])

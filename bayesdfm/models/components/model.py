@@ -43,8 +43,8 @@ class PCA:
     ----------
     n_factors : int, or dict from block to int
     normalization : {"factors", "loadings"}
-        Which of ``F'F / T`` and ``L'L / n`` is the identity; the other is diagonal. ``F'F`` includes the
-        variance that gaps leave unknown, in periods where that is over 1%.
+        Which of ``F'F / T`` and ``L'L / n`` is the identity; the other is diagonal.
+        ``F'F`` includes the variance that gaps leave unknown, in periods where that is over 1%.
     weighted : bool
         Take the components a second time, with each series divided by the standard deviation of
         its first residual (feasible GLS).

@@ -78,8 +78,8 @@ def _doubt(faster: LinearEngine, last: int) -> np.ndarray:
         return np.zeros(faster.factors.shape)
     values[: last + 1] = 0  # the variances depend on which cells were seen, not on their values
     whole = LinearEngine(structure.holding(values), faster.parameters)
-    own, least = (np.einsum("taa->ta", x.run.smoothed.covariances) for x in (faster, whole))
-    return np.sqrt((own[:, : structure.n_factors] - least[:, : structure.n_factors]).clip(0))
+    each = np.eye(structure.n_factors)
+    return np.sqrt((faster.variances(each) - whole.variances(each)).clip(0))
 
 
 def fit_midas(structure: Structure, i: int, shape: Shape) -> MIDASState:
