@@ -11,21 +11,18 @@ import bayesdfm as bd
 from bayesdfm.cli import files
 from bayesdfm.cli.model_file import (
     SIDE_TABLES,
-    TRANSFORMS,
     as_job,
-    beside,
-    check_keys,
-    load_data,
     read_file,
     say_vintage,
-    span_of,
-    table_in,
+    with_options,
     with_outliers,
 )
+from bayesdfm.cli.output import Output
 from bayesdfm.cli.places import pointing_into
+from bayesdfm.cli.reading import Reading
+from bayesdfm.cli.tables import TRANSFORMS, beside, check_keys, load, span_of, table_in
 from bayesdfm.errors import DataWarning, SpecificationError, warn
 
-_OUTPUT = ("forecasts.csv", "scores.csv", "failures.csv", "calls.csv", "backtest.png")
 _NOT_IN_FILES = {"models", "data", "quarterly", "slower", "checkpoint", "progress", "fit_arguments"}
 
 
@@ -51,17 +48,21 @@ def backtest(
     n_jobs: Annotated[int | None, typer.Option(help="Workers; -1 uses all processors.")] = None,
     quick: files.Quick = False,
     overwrite: files.Overwrite = False,
+    *,
+    reading: Reading,
 ) -> None:
     """Score forecasts from past origins. An interrupted run goes on where it stopped."""
     from bayesdfm.analysis.backtest.sources import vintage_files
     from bayesdfm.data.files.chronology import read_reference
+    from bayesdfm.data.files.grid import Hints
 
-    files.check_output(out, _OUTPUT, overwrite)
+    output = Output(out, "backtest", overwrite)
     if len({path.stem for path in models}) < len(models):
         raise SpecificationError("The model files need different names.")
     if vintages is not None:
         data = vintage_files(vintages)[-1][1]
     contents = [with_outliers(read_file(path)) for path in models]
+    paths, methods = {"data": data, "quarterly": quarterly, "slower": slower}, {}
     first, cleaned = contents[0]
     options: dict[str, Any] = {"remove_outliers": cleaned} | table_in(first, "backtest")
     known = inspect.signature(bd.backtest).parameters.keys() - _NOT_IN_FILES
@@ -73,45 +74,57 @@ def backtest(
     if (reference := options.get("reference")) == "nber":
         options["reference"] = bd.datasets.nber_recessions()
     elif reference is not None:
-        options["reference"] = read_reference(models[0].parent / str(reference))
+        options["reference"] = read_reference(
+            models[0].parent / str(reference), Hints(**reading("reference", False))
+        )
     if "rivals" in options:
         options["rivals"] = bd.read_panel(beside(models[0].parent, options["rivals"]))
     sources = {name: first[name] for name in ("data", *SIDE_TABLES) if name in first}
-    paths, methods = {"data": data, "quarterly": quarterly, "slower": slower}, {}
+    read = with_options(sources, reading, paths)
     for path, (content, _) in zip(models, contents, strict=True):
         if any(content.get(name, table) != table for name, table in sources.items()):
             warn(f"'{path}' has other data than '{models[0]}', whose data are used.", DataWarning)
         own = {key: x for key, x in content.items() if key in ("model", "options", "fit")}
         with pointing_into(path):
-            method, panel, arguments = as_job(own | sources, models[0].parent, paths, quick)
+            method, panel, arguments, recipe = as_job(own | read, models[0].parent, paths, quick)
         options |= {x: arguments.pop(x) for x in SIDE_TABLES if x in arguments}
         methods[path.stem] = partial(method, **arguments)
     say_vintage(first, paths | {"quarterly": quarterly or quarterly_vintages})
     if vintages is not None:
-        panel = {date: load_data(first, "data", Path(), x) for date, x in vintage_files(vintages)}
+        fixed = {"data": table_in(read, "data")}
+        if "suggested" in str(fixed["data"].get("transform")):  # one choice for all vintages
+            fixed["data"]["transform"] = recipe["transform"]
+        panel = {date: load(fixed, "data", Path(), x).frame for date, x in vintage_files(vintages)}
         if not isinstance(options.get("publication_lags"), dict):
             options.pop("publication_lags", None)
     if quarterly_vintages is not None:
-        options["quarterly"] = _quarterly_vintages(quarterly_vintages, first, options)
-    _write(bd.backtest(methods, panel, checkpoint=out / "checkpoint", **options), out)
+        options["quarterly"] = _quarterly_vintages(
+            quarterly_vintages, first, options, recipe["transform"]
+        )
+    _write(bd.backtest(methods, panel, checkpoint=out / "checkpoint", **options), output)
 
 
-def _quarterly_vintages(path: Path, content: dict[str, Any], options: dict[str, Any]) -> Any:
+def _quarterly_vintages(
+    path: Path, content: dict[str, Any], options: dict[str, Any], chosen: dict[str, Any]
+) -> Any:
     """Read them in place of the model file's quarterly series, with its name and transformation."""
     from bayesdfm.analysis.backtest.sources import read_vintages
 
     source, names = table_in(content, "quarterly"), list(options.get("quarterly", []))
     how = source.get("transform", TRANSFORMS.get(source.get("dataset", "")))
+    if len(names) == 1 and how is not None:
+        how = chosen.get(names[0], how)
     found = read_vintages(path, how, names[0] if len(names) == 1 else options.get("target"))
     return {date: x for date, frame in found.items() if len(x := span_of(source, frame))}
 
 
-def _write(result: Any, out: Path) -> None:
-    files.write_table(result.forecasts, out / "forecasts.csv", False)
-    files.write_table(result.failures, out / "failures.csv", False)
+def _write(result: Any, output: Output) -> None:
+    output.table(result.forecasts, "forecasts.csv", False)
+    output.table(result.failures, "failures.csv", False)
     if result.forecasts["actual"].notna().any():
-        files.write_table(result.scores().reset_index(), out / "scores.csv", False)
+        output.table(result.scores().reset_index(), "scores.csv", False)
     if "sd" not in result.forecasts:
-        files.write_table(result.calls(), out / "calls.csv", False)
-    files.write_figure(result.plot, out / "backtest.png")
-    print(f"{result!r}\nWrote the results to {out}")
+        output.table(result.calls(), "calls.csv", False)
+    output.figure(result.plot, "backtest.png")
+    output.finish()
+    print(f"{result!r}\nWrote the results to {output.folder}")

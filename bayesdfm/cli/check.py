@@ -1,14 +1,14 @@
 """`bayesdfm check`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import bayesdfm as bd
 from bayesdfm.cli import files
-
-_TABLE = "check.csv"
+from bayesdfm.cli.output import Output
+from bayesdfm.cli.reading import Reading
 
 
 def check(
@@ -17,51 +17,33 @@ def check(
     slower: Annotated[
         list[Path] | None, files.File(help="The same for any slower frequency; repeat it.")
     ] = None,
-    transform: Annotated[
-        str | None,
-        typer.Option(
-            metavar="HOW",
-            help="Check after this transformation, or after 'suggested' ones. Default: a FRED "
-            "file's own codes, else none.",
-        ),
-    ] = None,
+    transform: files.Transform = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Folder for the table.")] = None,
     overwrite: files.Overwrite = False,
-    dayfirst: files.Dayfirst = None,
-    decimal: files.Decimal = None,
-    encoding: files.Encoding = None,
-    sheet: files.Sheet = None,
-    date_column: files.Column = None,
-    series_column: files.Column = None,
-    value_column: files.Column = None,
-    layout: files.Layout = None,
-    header_row: files.Line = None,
-    first_row: files.Line = None,
-    last_row: files.Line = None,
-    missing: files.Missing = None,
+    *,
+    reading: Reading,
 ) -> None:
-    """List each series' span, frequency, gaps and faults, and suggest a transformation."""
+    """List each series' span, frequency, gaps and faults, and suggest a transformation.
+
+    They are checked after any --transform, or else after a FRED file's own codes.
+    """
+    from bayesdfm.cli.recipes import transformations
     from bayesdfm.data.files.grid import Hints
     from bayesdfm.data.files.readers import read_table
 
-    if out is not None:
-        files.check_output(out, [_TABLE], overwrite)
-    columns, rows = (date_column, series_column, value_column), (header_row, first_row, last_row)
-    hints = Hints(dayfirst, decimal, encoding, sheet, *columns, layout, *rows, missing or ())
-    read = [read_table(file, hints)]
-    for path in filter(None, [quarterly, *(slower or ())]):
-        read.append(read_table(path, Hints(dayfirst, decimal, encoding, missing=missing or ())))
-    tables, applied = [], dict[object, Any]()
+    output = None if out is None else Output(out, "check", overwrite)
+    paths = files.named(file, quarterly, slower)
+    read = [read_table(x, Hints(**reading(name, name == "data"))) for name, x in paths]
+    applied, tables = transformations([frame for frame, _ in read], transform), []
     for frame, codes in read:
-        how = bd.check_data(frame)["transformation"] if transform == "suggested" else transform
-        if how is None and codes is not None:
+        if codes is not None and not frame.columns.isin(applied).all():
             print(
                 "The series are checked after the file's own codes. For levels: --transform level"
             )
-        how = codes if how is None else how
-        tables.append(frame if how is None else bd.transform(frame, how))
-        if how is not None:
-            applied |= dict.fromkeys(frame, how) if isinstance(how, str) else dict(how.items())
+            applied = dict(codes.items()) | applied
+        tables.append(
+            bd.transform(frame, {x: applied.get(x, "level") for x in frame}) if applied else frame
+        )
     table = bd.check_data(tables[0], slower=tables[1:])
     if applied:  # and so any suggestion is a further step
         steps = (applied.get(x, "level") for x in table.index)
@@ -73,6 +55,6 @@ def check(
     print(table.reset_index().to_string(index=False))
     faulty = int((table["faults"] != "").sum())
     print(f"\nFaults in {faulty or 'none'} of {len(table)} series.")
-    if out is not None:
-        files.write_table(table, out / _TABLE, "series")
-        print(f"Wrote {_TABLE} to {out}")
+    if output is not None:
+        output.table(table, "check.csv", "series")
+        print(f"Wrote check.csv to {out}")

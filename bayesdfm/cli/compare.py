@@ -7,8 +7,7 @@ import typer
 
 import bayesdfm as bd
 from bayesdfm.cli import files
-
-_TABLE, _FACTORS, _CHART = "comparison.csv", "aligned.csv", "comparison.png"
+from bayesdfm.cli.output import Output
 
 
 def compare(
@@ -20,12 +19,11 @@ def compare(
     overwrite: files.Overwrite = False,
 ) -> None:
     """Compare the factors of two saved fits."""
-    if out is not None:
-        files.check_output(out, [_TABLE, _FACTORS, _CHART], overwrite)
+    output = None if out is None else Output(out, "compare", overwrite)
     comparison = bd.compare(bd.load(first), bd.load(second))
     print(comparison)
-    if out is not None:
-        files.write_table(comparison.table, out / _TABLE, "measure")
-        files.write_table(comparison.aligned, out / _FACTORS)
-        files.write_figure(comparison.plot, out / _CHART)
+    if output is not None:
+        output.table(comparison.table, "comparison.csv", "measure")
+        output.table(comparison.aligned, "aligned.csv")
+        output.figure(comparison.plot, "comparison.png")
         print(f"Wrote the results to {out}")

@@ -1,6 +1,5 @@
-"""Input and output that the commands share. Heavy libraries load only when a command runs."""
+"""Arguments and inputs that the commands share. Heavy libraries load only when a command runs."""
 
-import os
 from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from bayesdfm.errors import DataError, SpecificationError, suggest
+from bayesdfm.errors import DataError, suggest
 
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="Folder for the results.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results in DIR.")]
@@ -22,37 +21,24 @@ Slower = Annotated[
 Target = Annotated[
     str | None, typer.Option(metavar="NAME", help="By default the only slower series.")
 ]
-Dayfirst = Annotated[
-    bool | None,
-    typer.Option("--dayfirst/--monthfirst", help="How to read 01/02/2020.", show_default=False),
-]
-Decimal = Annotated[str | None, typer.Option(help="The file's decimal mark, if in doubt.")]
-Encoding = Annotated[str | None, typer.Option(help="The file's encoding, if not Unicode.")]
-
-Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook, if in doubt.")]
-
-Column = Annotated[str | None, typer.Option(metavar="NAME", help="That column, if in doubt.")]
-Layout = Annotated[str | None, typer.Option(help="wide, long, rows or years, if in doubt.")]
-Line = Annotated[int | None, typer.Option(metavar="LINE", help="That row, counted from one.")]
-Missing = Annotated[
-    list[str] | None, typer.Option(metavar="MARK", help="A mark of missing values; repeat it.")
+Transform = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="[NAME=]HOW",
+        help="A transformation such as growth, diff or level, or 'suggested'. Repeat it for "
+        "single series.",
+    ),
 ]
 
 QUICK_SAMPLING = {"draws": 100, "tune": 100, "chains": 2}
 
 
-def check_output(folder: Path, names: Iterable[str], overwrite: bool) -> None:
-    """Refuse, before any long work, to write where that will fail or destroy something."""
-    nearest = next(path for path in [folder, *folder.absolute().parents] if path.exists())
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise SpecificationError(
-            f"--out cannot be '{folder}': '{nearest}' is not a writable folder."
-        )
-    for name in names:
-        if (folder / name).exists() and not overwrite:
-            raise SpecificationError(
-                f"'{folder / name}' exists. Pass --overwrite, or another --out."
-            )
+def named(
+    data: Path | None, quarterly: Path | None, slower: list[Path] | None
+) -> list[tuple[str, Path]]:
+    """Return the files that were given, each after the name of its argument."""
+    pairs = [("data", data), ("quarterly", quarterly), *(("slower", x) for x in slower or ())]
+    return [(name, path) for name, path in pairs if path is not None]
 
 
 def say_vintage(datasets: Iterable[str], monthly: str = "--data") -> None:
@@ -84,32 +70,3 @@ def between(frame: Any, start: str | None, end: str | None) -> Any:
     from bayesdfm.data.calendar.lookup import within
 
     return frame[within(frame.index, start, end)]
-
-
-def write_table(table: Any, path: Path, label: Any = "period") -> None:
-    """Write a CSV file atomically, with its index under `label` unless that is False."""
-    from bayesdfm.core.saving.atomic import replacing
-
-    table = (table.to_frame() if table.ndim == 1 else table).rename(index=_inert, columns=_inert)
-    for name in table.columns[[kind.kind in "OU" for kind in table.dtypes]]:
-        table[name] = table[name].map(_inert)
-    with replacing(path, overwrite=True) as temporary:
-        table.to_csv(temporary, index=label is not False, index_label=label, float_format="%.8g")
-
-
-def _inert(cell: Any) -> Any:
-    """Keep a spreadsheet from taking a name for a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@")) else cell
-
-
-def write_figure(draw: Any, path: Path) -> None:
-    """Call `draw` without a screen, and write its figure atomically."""
-    from matplotlib import pyplot
-
-    from bayesdfm.core.saving.atomic import replacing
-
-    pyplot.switch_backend("agg")
-    figure = draw()
-    with replacing(path, overwrite=True) as temporary:
-        figure.savefig(temporary, dpi=130)
-    pyplot.close(figure)

@@ -6,10 +6,10 @@ from typing import Annotated
 import typer
 
 from bayesdfm.cli import files
-from bayesdfm.cli.model_file import as_job, read_file, say_vintage
+from bayesdfm.cli.model_file import as_job, read_file, say_vintage, with_options
+from bayesdfm.cli.output import Output
 from bayesdfm.cli.places import pointing_into
-
-_OUTPUT = ("fit.nc", "summary.txt", "factors.csv", "loadings.csv", "probabilities.csv", "chart.png")
+from bayesdfm.cli.reading import Reading
 
 
 def fit(
@@ -20,24 +20,23 @@ def fit(
     overwrite: files.Overwrite = False,
     quarterly: files.Quarterly = None,
     slower: files.Slower = None,
+    *,
+    reading: Reading,
 ) -> None:
     """Fit the model that a TOML file describes."""
-    from bayesdfm.core.saving.atomic import replacing
-
-    files.check_output(out, _OUTPUT, overwrite)
+    output = Output(out, "fit", overwrite)
     paths = {"data": data, "quarterly": quarterly, "slower": slower}
     content = read_file(model)
     with pointing_into(model):
-        method, panel, arguments = as_job(content, model.parent, paths, quick)
+        job = as_job(with_options(content, reading, paths), model.parent, paths, quick)
         say_vintage(content, paths)
-        result = method(panel, **arguments)
-    result.save(out / "fit.nc", overwrite=True)
-    with replacing(out / "summary.txt", overwrite=True) as temporary:
-        temporary.write_text(result.summary() + "\n", encoding="utf-8")
-    files.write_table(result.factors, out / "factors.csv")
-    loadings = result.loadings.join(result.variance_explained)
-    files.write_table(loadings, out / "loadings.csv", "series")
+        result = job.method(job.data, **job.arguments)
+    output.fit(result, job.recipe)
+    output.text(result.summary(), "summary.txt")
+    output.table(result.factors, "factors.csv")
+    output.table(result.loadings.join(result.variance_explained), "loadings.csv", "series")
     if hasattr(result, "regime_probabilities"):
-        files.write_table(result.regime_probabilities(), out / "probabilities.csv")
-    files.write_figure(result.plot, out / "chart.png")
+        output.table(result.regime_probabilities(), "probabilities.csv")
+    output.figure(result.plot, "chart.png")
+    output.finish()
     print(f"{result!r}\nWrote the results to {out}")

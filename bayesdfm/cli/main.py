@@ -14,16 +14,17 @@ from bayesdfm.cli.check import check
 from bayesdfm.cli.compare import compare
 from bayesdfm.cli.fit import fit
 from bayesdfm.cli.nowcast import nowcast
+from bayesdfm.cli.reading import reads_files
 from bayesdfm.cli.recession import recession
 from bayesdfm.cli.warm import warm
 from bayesdfm.errors import DataError, DataWarning, FitWarning, SpecificationError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-app.command()(recession)
-app.command()(check)
-app.command()(fit)
-app.command()(nowcast)
-app.command()(backtest)
+app.command()(reads_files(recession))
+app.command()(reads_files(check, fits=False))
+app.command()(reads_files(fit))
+app.command()(reads_files(nowcast))
+app.command()(reads_files(backtest))
 app.command()(compare)
 app.command()(warm)
 

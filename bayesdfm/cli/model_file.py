@@ -3,7 +3,7 @@
 import inspect
 import re
 import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,19 +11,11 @@ import bayesdfm as bd
 from bayesdfm import check
 from bayesdfm.cli import files
 from bayesdfm.cli.places import pointing_into, text_of
-from bayesdfm.errors import DataError, SpecificationError, suggest
+from bayesdfm.cli.reading import Reading
+from bayesdfm.cli.tables import Loaded, beside, check_keys, load, table_in
+from bayesdfm.errors import DataError, SpecificationError
 
-_COLUMNS = ("date_column", "series_column", "value_column")
-_ROWS = ("layout", "header_row", "first_row", "last_row")
-_READING = ("dayfirst", "decimal", "encoding", "sheet", *_COLUMNS, *_ROWS, "missing", "timeout")
-_SOURCE_KEYS = ("dataset", "file", "series", "transform", "start", "end", "remove_outliers")
-SIDE_TABLES = (
-    "quarterly",
-    "slower",
-    "covariates",
-    "exog",
-)  # each becomes the argument of that name
-TRANSFORMS = {"us_gdp": "growth"}  # the defaults of the datasets that have no FRED-MD codes
+SIDE_TABLES = ("quarterly", "slower", "covariates", "exog")  # each is an argument of that name
 _QUICK = {**files.QUICK_SAMPLING, "max_iter": 20, "starts": 1, "polish": False}
 _NOT_IN_FILES = {"self", "data", "start", "priors", *SIDE_TABLES}
 
@@ -34,6 +26,7 @@ class Job(NamedTuple):
     method: Any
     data: Any
     arguments: dict[str, Any]
+    recipe: dict[str, Any]
 
 
 def read_file(path: Path) -> dict[str, Any]:
@@ -78,25 +71,55 @@ def as_job(
     check_keys(options, inspect.signature(kind).parameters.keys() - _NOT_IN_FILES, "[options]")
     methods = {x[4:].replace("_", "-") or "default": x for x in dir(kind) if x.startswith("fit")}
     check.choice("method", chosen := arguments.pop("method", "default"), list(methods))
-    panel = None
+    data = None
     if "groups" in inspect.signature(kind).parameters:
-        panel = load_data(content, "data", folder, data_file)
-        options["groups"] = _groups(options.get("groups"), panel.columns, folder)
+        data = load(content, "data", folder, data_file)
+        options["groups"] = _groups(options.get("groups"), data.frame.columns, folder)
     if "target" in inspect.signature(kind).parameters and "target" not in options:
         raise SpecificationError("[options] needs a target.")
     method = getattr(kind(**options), methods[chosen])
     accepted = inspect.signature(method).parameters.keys()
     check_keys(arguments, accepted - _NOT_IN_FILES | {"method"}, "[fit]")
+    loaded: dict[str, list[Loaded]] = {}
     for name in (x for x in SIDE_TABLES if x in content or replaced.get(x)):
         if name not in accepted:
             raise SpecificationError(f"{content['model']} takes no [{name}] table.")
-        read = _slower if name == "slower" else load_data
-        arguments[name] = read(content, name, folder, replaced.get(name))
-    if panel is None:
-        panel = load_data(content, "data", folder, data_file)
+        if name == "slower":
+            loaded[name] = _slower(content, folder, replaced.get(name))
+            arguments[name] = [x.frame for x in loaded[name]]
+        else:
+            loaded[name] = [load(content, name, folder, replaced.get(name))]
+            arguments[name] = loaded[name][0].frame
+    loaded["data"] = [data or load(content, "data", folder, data_file)]
     if quick:
         arguments |= {key: x for key, x in _QUICK.items() if key in accepted}
-    return Job(method, panel, arguments)
+    return Job(method, loaded["data"][0].frame, arguments, _recipe(loaded))
+
+
+def _recipe(loaded: Mapping[str, list[Loaded]]) -> dict[str, Any]:
+    tables = {name: x for name, x in loaded.items() if name in ("data", "quarterly", "slower")}
+    reading = {name: [x.reading for x in each] for name, each in tables.items()}
+    every = [x for each in tables.values() for x in each]
+    return {
+        "reading": {name: x if name == "slower" else x[0] for name, x in reading.items()},
+        "transform": {name: how for x in every for name, how in x.transform.items()},
+        "bounds": {name: ends for x in every for name, ends in x.bounds.items()},
+    }
+
+
+def with_options(
+    content: Mapping[str, Any], reading: Reading, replaced: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Return the tables with a command's options for reading in place of their own."""
+    names, out = ("data", "quarterly", "slower"), dict(content)
+    first = next((x for x in names if replaced.get(x)), "data")
+    for name in (x for x in names if x in content or replaced.get(x)):
+        given = reading(name, name == first)
+        if given and name == "slower":
+            out[name] = [x | given for x in _slower_tables(content) or [{}] * len(replaced[name])]
+        elif given:
+            out[name] = table_in(content, name) | given
+    return out
 
 
 def with_outliers(content: Mapping[str, Any]) -> tuple[dict[str, Any], bool]:
@@ -116,7 +139,7 @@ def _slower_tables(content: Mapping[str, Any]) -> list[dict[str, Any]]:
     ]
 
 
-def _slower(content: Mapping[str, Any], name: str, folder: Path, paths: Any = None) -> list[Any]:
+def _slower(content: Mapping[str, Any], folder: Path, paths: Any) -> list[Loaded]:
     """Read the data of those tables, from `paths` in their order if these are given."""
     tables = _slower_tables(content) or [{}] * len(paths or ())
     if paths and len(paths) != len(tables):
@@ -124,12 +147,16 @@ def _slower(content: Mapping[str, Any], name: str, folder: Path, paths: Any = No
             f"Pass --slower once for each of the {len(tables)} [[slower]] tables, in their order."
         )
     pairs = zip(tables, paths or [None] * len(tables), strict=True)
-    return [load_data({name: table}, name, folder, path) for table, path in pairs]
+    return [load({"slower": table}, "slower", folder, path) for table, path in pairs]
 
 
 def _groups(groups: Any, columns: Any, folder: Path) -> Any:
-    """Take a table from series to group, "fred_md", or a CSV file with the series first."""
+    """Take a table from series to group, "fred_md", or a file with the series first."""
     import pandas as pd
+
+    from bayesdfm.data.files.body import as_name
+    from bayesdfm.data.files.content import as_rows, read_content
+    from bayesdfm.data.files.grid import Hints, as_grid
 
     if groups is None:
         raise SpecificationError("[options] needs groups.")
@@ -138,71 +165,9 @@ def _groups(groups: Any, columns: Any, folder: Path) -> Any:
         return known[known.index.intersection(columns)]
     if not isinstance(groups, str):
         return groups
-    try:
-        return pd.read_csv(
-            folder / groups, index_col=0, dtype=str, keep_default_na=False, na_values=""
-        )
-    except ValueError as error:
-        raise DataError(f"'{groups}' is not a CSV table of series and groups: {error}") from None
-
-
-def table_in(content: Mapping[str, Any], name: str) -> dict[str, Any]:
-    """Return a copy of one table, with None for "none"."""
-    table = content.get(name, {})
-    if not isinstance(table, dict):
-        raise SpecificationError(f"'{name}' must be a table, written [{name}].")
-    return {key: None if value == "none" else value for key, value in table.items()}
-
-
-def check_keys(table: Mapping[str, Any], known: Collection[str], where: str) -> None:
-    """Refuse a key that is not known, and offer the nearest."""
-    for key in table:
-        if key not in known:
-            raise SpecificationError(
-                f"Unknown key '{key}' in {where}. {suggest(key, sorted(known))}"
-            )
-
-
-def beside(folder: Path, file: object) -> Path | str:
-    """Return a web address as it is, and a path from a model file's folder."""
-    from bayesdfm.data.files.sources import address_of
-
-    return address_of(str(file)) or folder / str(file)
-
-
-def span_of(source: Mapping[str, Any], frame: Any) -> Any:
-    """Return the rows from a table's ``start`` to its ``end``."""
-    return files.between(frame, *(source.get(x) and str(source[x]) for x in ("start", "end")))
-
-
-def load_data(content: Mapping[str, Any], name: str, folder: Path, file: Path | None = None) -> Any:
-    """Read the data that a table describes, from `file` if that is given."""
-    from bayesdfm.data.files.grid import Hints
-    from bayesdfm.data.files.readers import read_table
-
-    source = table_in(content, name)
-    how: Any
-    check_keys(source, _SOURCE_KEYS + _READING, f"[{name}]")
-    if file is None and ("file" in source) == ("dataset" in source):
-        raise DataError(
-            f"[{name}] needs either a file or a dataset{', or pass --data' * (name == 'data')}."
-        )
-    if file is not None or "file" in source:
-        reading = {key: source[key] for key in _READING if key in source}
-        frame, how = read_table(file or beside(folder, source["file"]), Hints(**reading))
-        if how is None and source.get("dataset") in TRANSFORMS and frame.min().min() > 20:
-            how = TRANSFORMS[source["dataset"]]  # newer levels, in the dataset's place
-    else:
-        check.choice("dataset", source["dataset"], ["fred_md", "us_indicators", "us_gdp"])
-        frame = getattr(bd.datasets, source["dataset"])(transform=False)
-        how = TRANSFORMS.get(source["dataset"]) or bd.datasets.fred_md_codes()
-    if source.get("dataset") == "us_indicators":  # from a file in its place too
-        source.setdefault("series", list(bd.datasets.us_indicators(transform=False)))
-    if "series" in source:
-        names = source["series"]
-        frame = files.select(frame, names if isinstance(names, list) else [names])
-    if (how := source.get("transform", how)) is not None:
-        frame = bd.transform(frame, how)
-    frame = span_of(source, frame)
-    check.flag("remove_outliers", source.get("remove_outliers", False))
-    return bd.remove_outliers(frame) if source.get("remove_outliers") else frame
+    rows = as_rows(read_content(beside(folder, groups), Hints()).table)
+    cells = as_grid(rows, groups).cells
+    if min(cells.shape) < 2:
+        raise DataError(f"'{groups}' is not a table of series and groups, under a row of names.")
+    table = pd.DataFrame(cells[1:, 1:], list(map(as_name, cells[1:, 0])), cells[0, 1:])
+    return table.mask(table == "")

@@ -7,11 +7,12 @@ import typer
 
 import bayesdfm as bd
 from bayesdfm.cli import files
-from bayesdfm.cli.model_file import as_job, load_data, read_file, say_vintage, with_outliers
+from bayesdfm.cli.model_file import as_job, read_file, say_vintage, with_options, with_outliers
+from bayesdfm.cli.output import Output
 from bayesdfm.cli.places import pointing_into
-from bayesdfm.errors import SpecificationError
+from bayesdfm.cli.reading import Reading
+from bayesdfm.errors import SpecificationError, quietly
 
-_OUTPUT = ("nowcast.csv", "nowcast.png", "fit.nc", "news.csv", "news.png")
 _SPENDING = ["GDPC1", "DPCERA3M086SBEA", "RETAILx", "CMRMTSPLx"]
 _OTHERS = ["INDPRO", "PAYEMS", "UNRATE", "CLAIMSx", "AMDMNOx", "BUSINVx"]
 US_GDP = {  # as in models/nowcast.toml
@@ -44,65 +45,93 @@ def nowcast(
     data: files.Data = None,
     quarterly: files.Quarterly = None,
     slower: files.Slower = None,
-    transform: Annotated[
-        str | None,
-        typer.Option(metavar="HOW", help="For a saved fit's new files, if they need it."),
-    ] = None,
+    transform: files.Transform = None,
     quick: files.Quick = False,
     overwrite: files.Overwrite = False,
+    reading: Reading,
 ) -> None:
-    """Nowcast from a model file, or bring a saved fit up to date and show the news."""
-    files.check_output(out, _OUTPUT, overwrite)
+    """Nowcast from a model file, or bring a saved fit up to date and show the news.
+
+    A saved fit's new files are read and transformed as its own were, unless options say otherwise.
+    """
+    from bayesdfm.core.results.base import recipe_of
+
+    output = Output(out, "nowcast", overwrite)
     paths, news = {"data": data, "quarterly": quarterly, "slower": slower}, None
+    fit: Any
     if model is None or model.suffix.lower() == ".toml":
         if transform is not None:
             raise SpecificationError("--transform is for saved fits. A model file has its own key.")
-        fit = _fitted(model, paths, quick)
+        fit, recipe = _fitted(model, paths, reading, quick)
     else:
-        fit = bd.load(model)
+        recipe = recipe_of(fit := bd.load(model))
         if data or quarterly or slower:
-            fit, news = _updated(fit, paths, transform, target)
+            if not hasattr(fit, "news"):
+                raise SpecificationError("This fit cannot take new data. Fit its model file again.")
+            new = _new_data(fit, files.named(data, quarterly, slower), reading, transform)
+            updated = fit.update(**new)
+            with quietly():  # it has been said
+                fit, news = updated, fit.news(**new, target=target)
     if not hasattr(fit, "nowcast"):
         raise SpecificationError("This model does not nowcast. Use a state-space model such as EM.")
     result = fit.nowcast(target, horizon=horizon)
     lower, upper = result.interval()
-    fit.save(out / "fit.nc", overwrite=True)
+    output.fit(fit, recipe)
     table = result.mean.to_frame("mean").assign(lower=lower, upper=upper)
-    files.write_table(table, out / "nowcast.csv")
-    files.write_figure(result.plot, out / "nowcast.png")
+    output.table(table, "nowcast.csv")
+    output.figure(result.plot, "nowcast.png")
     print(f"{fit!r}\n\n{result!r}")
     if news is not None:
-        files.write_table(news.impacts, out / "news.csv", False)
-        files.write_figure(news.plot, out / "news.png")
+        output.table(news.impacts, "news.csv", False)
+        output.figure(news.plot, "news.png")
         print(f"\n{news!r}")
+    output.finish()
     print(f"Wrote the results to {out}")
 
 
-def _fitted(model: Path | None, paths: dict[str, Any], quick: bool) -> Any:
+def _fitted(
+    model: Path | None, paths: dict[str, Any], reading: Reading, quick: bool
+) -> tuple[Any, Any]:
     """Estimate as the file says, and then give back any outliers, since they are news too."""
     content, folder = (read_file(model), model.parent) if model else (US_GDP, Path())
     with pointing_into(model):
-        method, panel, arguments = as_job(content, folder, paths, quick)
+        job = as_job(content := with_options(content, reading, paths), folder, paths, quick)
         say_vintage(content, paths)
-        fit, (whole, cleaned) = method(panel, **arguments), with_outliers(content)
+        fit, (whole, cleaned) = job.method(job.data, **job.arguments), with_outliers(content)
     if not (cleaned and hasattr(fit, "news")):
-        return fit
-    _, panel, arguments = as_job(whole, folder, paths, quick)
-    return fit.update(panel, quarterly=arguments.get("quarterly"), slower=arguments.get("slower"))
+        return fit, job.recipe
+    job = as_job(whole, folder, paths, quick)
+    slow = {name: job.arguments.get(name) for name in ("quarterly", "slower")}
+    return fit.update(job.data, **slow), job.recipe
 
 
-def _updated(fit: Any, paths: dict[str, Any], how: Any, target: Any) -> tuple[Any, Any]:
-    if not hasattr(fit, "news"):
-        raise SpecificationError("This fit cannot take new data. Fit its model file again.")
+def _new_data(
+    fit: Any, paths: list[tuple[str, Path]], reading: Reading, texts: Any
+) -> dict[str, Any]:
+    """Return the arguments of `update`, made from files by the fit's recipe."""
+    from bayesdfm.cli import recipes
+    from bayesdfm.core.results.base import recipe_of, state_of
 
-    def read(path: Path) -> Any:
-        frame = load_data({"data": {"transform": how} if how else {}}, "data", Path(), path)
-        fitted = frame.columns.isin(fit.data.columns)  # a file may hold other series too
-        return frame.loc[:, fitted] if fitted.any() else frame
+    recipe, panel, read = recipe_of(fit), state_of(fit).structure.panel, []
+    stored = dict(recipe.get("reading", {}))
+    slower = iter(stored.pop("slower", ()))
+    for name, path in paths:
+        options: Any = next(slower, {}) if name == "slower" else stored.get(name, {})
+        read.append(recipes.read_new(path, options, reading(name, name == paths[0][0]), panel))
+    asked, frames = recipes.transformations([frame for frame, _ in read], texts), []
+    for frame, codes in read:
+        plain = dict.fromkeys(frame, "level")
+        coded = plain | recipes.transformations([frame], codes)
+        ways = [coded | recipe["transform"], coded, plain] if "transform" in recipe else [coded]
+        frames.append(
+            recipes.transformed(frame, recipes.likeliest(frame, panel, ways) | asked, panel)
+        )
 
-    new = {"data": fit.data} | {
-        name: read(paths[name]) for name in ("data", "quarterly") if paths[name]
-    }
-    if paths["slower"]:
-        new["slower"] = list(map(read, paths["slower"]))
-    return fit.update(**new), fit.news(**new, target=target)
+    def arguments() -> dict[str, Any]:
+        pairs = list(zip((name for name, _ in paths), frames, strict=True))
+        return {"data": fit.data} | dict(pairs) | {"slower": [x for k, x in pairs if k == "slower"]}
+
+    if recipe.get("bounds"):
+        fit.update(**arguments())  # values in other units must be met before they pass for outliers
+        frames = [recipes.without_outliers(x, recipe["bounds"], panel) for x in frames]
+    return arguments()

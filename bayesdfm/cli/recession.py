@@ -1,15 +1,17 @@
 """`bayesdfm recession`."""
 
 from pathlib import Path
-from typing import Annotated, Any, cast
+from typing import Annotated, Any
 
 import typer
 
 import bayesdfm as bd
 from bayesdfm.cli import files
-from bayesdfm.errors import DataError, DataWarning, SpecificationError, listed, suggest, warn
+from bayesdfm.cli.output import FIT, Output
+from bayesdfm.cli.reading import Reading
+from bayesdfm.errors import DataWarning, SpecificationError, listed, warn
 
-_TABLE, _CHART, _FIT = "probabilities.csv", "recession.png", "fit.nc"
+_TABLE, _CHART = "probabilities.csv", "recession.png"
 _MANY_SERIES = 30
 
 
@@ -27,13 +29,7 @@ def recession(
             help="Series, separated by commas. Default: all, or FRED-MD's four coincident ones."
         ),
     ] = None,
-    transform: Annotated[
-        list[str] | None,
-        typer.Option(
-            help="growth (percent log difference), diff, or level for data that are growth rates "
-            "already. Repeat as NAME=HOW for single series. Default: diff for rates, else growth."
-        ),
-    ] = None,
+    transform: files.Transform = None,
     quarterly: Annotated[
         Path | None, files.File(help="Quarterly series in levels, such as GDP.")
     ] = None,
@@ -63,20 +59,13 @@ def recession(
     seed: Annotated[int, typer.Option(help="Seed of the sampler.")] = 1,
     quick: files.Quick = False,
     overwrite: files.Overwrite = False,
-    dayfirst: files.Dayfirst = None,
-    decimal: files.Decimal = None,
-    encoding: files.Encoding = None,
-    sheet: files.Sheet = None,
-    date_column: files.Column = None,
-    series_column: files.Column = None,
-    value_column: files.Column = None,
-    layout: files.Layout = None,
-    header_row: files.Line = None,
-    first_row: files.Line = None,
-    last_row: files.Line = None,
-    missing: files.Missing = None,
+    *,
+    reading: Reading,
 ) -> None:
-    """Estimate recession probabilities with a Bayesian Markov-switching factor model."""
+    """Estimate recession probabilities with a Bayesian Markov-switching factor model.
+
+    By default rates are differenced, and other series turned into growth.
+    """
     from bayesdfm.core.dating import reference_indicator
     from bayesdfm.data.files.chronology import read_reference
     from bayesdfm.data.files.grid import Hints
@@ -84,34 +73,25 @@ def recession(
 
     if nber and reference is not None:
         raise SpecificationError("Pass --nber or --reference, not both.")
-    files.check_output(out, [_TABLE, _CHART, _FIT], overwrite)
+    output = Output(out, "recession", overwrite)
+    options = {name: reading(name, name == "data") for name in ("data", "quarterly", "slower")}
     if file is None:
         levels = bd.datasets.fred_md(transform=False)
         files.say_vintage(["fred_md"], "FILE")
     else:
-        where = (
-            sheet,
-            date_column,
-            series_column,
-            value_column,
-            layout,
-            header_row,
-            first_row,
-            last_row,
-        )
-        levels = read_table(file, Hints(dayfirst, decimal, encoding, *where, missing or ()))[0]
+        levels = read_table(file, Hints(**options["data"]))[0]
     american = set(bd.datasets.us_coincident().columns) <= set(levels.columns)
     tables = [files.select(levels, _chosen(levels.columns, series, american))]
-    for path in [*[quarterly] * (quarterly is not None), *(slower or ())]:
-        hints = Hints(dayfirst, decimal, encoding, missing=missing or ())
-        tables.append(read_table(cast(Path, path), hints)[0])
+    tables += [
+        read_table(x, Hints(**options[k]))[0] for k, x in files.named(None, quarterly, slower)
+    ]
     how = _transformations(tables, transform or [])
     data, *slow = (files.between(bd.transform(x, how), start, end) for x in tables)
     if slow and end is not None:  # a period that runs on after the end would look ahead
         slow = [x[x.index.end_time <= data.index[-1].end_time] for x in slow]
     dates = bd.datasets.nber_recessions() if (american if nber is None else nber) else None
     if reference is not None:
-        dates = read_reference(reference, dayfirst, encoding)
+        dates = read_reference(reference, Hints(**reading("reference", False)))
     # This also refuses a faulty reference before the long work.
     scored = dates is not None and reference_indicator(dates, data.index).nunique() == 2
     print("Series:", ", ".join(f"{name} ({x})" for name, x in how.items()))
@@ -123,15 +103,17 @@ def recession(
     quarters = None if quarterly is None else slow.pop(0)
     fit = model.fit(data, quarterly=quarters, slower=slow, seed=seed, **sampling)
 
-    fit.save(out / _FIT, overwrite=True)
+    readings = options | {"slower": [options["slower"]] * len(slow)}
+    output.fit(fit, {"reading": readings, "transform": how})
     table = fit.recession_probability().to_frame("smoothed")
     lower, upper = fit.interval("recession_probability")
     table["smoothed_lower"], table["smoothed_upper"] = lower.to_numpy(), upper.to_numpy()
     for kind in ("filtered", "predicted"):
         table[kind] = fit.recession_probability(kind)
     table["coincident_index"] = fit.coincident_index
-    files.write_table(table, out / _TABLE)
-    files.write_figure(lambda: fit.plot(reference=dates), out / _CHART)
+    output.table(table, _TABLE)
+    output.figure(lambda: fit.plot(reference=dates), _CHART)
+    output.finish()
 
     latest, dated = table.iloc[-1], fit.turning_points()
     print(
@@ -149,7 +131,7 @@ def recession(
     elif reference is not None:
         print(f"\nNo score: {reference} does not have both recession and expansion in these dates.")
     print(f"\n{'Converged' if fit.converged else 'NOT converged'}: {fit.diagnostics}")
-    print(f"Wrote {_TABLE}, {_CHART} and {_FIT} to {out}")
+    print(f"Wrote {_TABLE}, {_CHART} and {FIT} to {out}")
 
 
 def _chosen(columns: Any, series: list[str] | None, american: bool) -> list[str]:
@@ -161,20 +143,17 @@ def _chosen(columns: Any, series: list[str] | None, american: bool) -> list[str]
 
 
 def _transformations(tables: list[Any], texts: list[str]) -> dict[str, str]:
+    from bayesdfm.cli.recipes import transformations
     from bayesdfm.data.checks.suggestion import growth_or_difference
 
-    pairs = {name: how for name, _, how in (text.rpartition("=") for text in texts)}
-    default = pairs.pop("", None)
-    how = {
-        name: default or growth_or_difference(x) for table in tables for name, x in table.items()
-    }
-    signed = [x for table in tables for x in table if x not in pairs and table[x].min() < 0]
-    if signed := [x for x in signed if not default and how[x] == "diff"]:
+    asked = transformations(tables, texts)
+    columns = {name: x for table in tables for name, x in table.items()}
+    how = {name: asked.get(name) or growth_or_difference(x) for name, x in columns.items()}
+    guessed = [name for name in how if name not in asked]
+    if signed := [x for x in guessed if how[x] == "diff" and columns[x].min() < 0]:
         warn(
             f"Series {listed(signed)} can be negative, and will be differenced. For a growth rate, "
             "pass --transform NAME=level.",
             DataWarning,
         )
-    for name in (x for x in pairs if x not in how):
-        raise DataError(f"There is no series '{name}'. {suggest(name, how)}")
-    return how | pairs
+    return how

@@ -11,7 +11,7 @@ from bayesdfm.core.saving.fields import saved_as
 from bayesdfm.core.structure import Structure, structure_of
 from bayesdfm.data.checks.usable import as_panel, check_usable, refuse_gaps
 from bayesdfm.data.panel import Panel, panel_of
-from bayesdfm.errors import DataError, SpecificationError
+from bayesdfm.errors import DataError, DataWarning, SpecificationError, warn
 from bayesdfm.primitives.components.completion import GapModel, complete
 from bayesdfm.primitives.components.extraction import principal_components
 from bayesdfm.primitives.components.stand_in import count_for_gaps, fit_gap_model, stand_in
@@ -116,5 +116,11 @@ def _longest_complete(panel: Panel, least: int) -> Panel:
     rows = panel.frame().iloc[breaks[best] + 1 : breaks[best + 1]]
     if len(rows) < least:
         raise DataError(f"The longest run of complete periods has {len(rows)}. Use missing='fill'.")
+    if (lost := len(panel.index) - breaks[best + 1]) > panel.per_year:
+        warn(
+            f"The longest run of complete periods ends at {rows.index[-1]}, so the last {lost} are "
+            "not used, and forecasts start from there. Use missing='fill'.",
+            DataWarning,
+        )
     check_usable(panel := panel_of(rows), least)
     return panel

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import partial
 from typing import Any, TypeVar, cast
 
@@ -12,7 +12,7 @@ from bayesdfm import check, limits
 from bayesdfm.aliases import Lags, Name
 from bayesdfm.data.aggregation import AGGREGATIONS
 from bayesdfm.data.panel import Panel
-from bayesdfm.errors import DataError, SpecificationError
+from bayesdfm.errors import DataError, FitWarning, SpecificationError, quietly, warn
 from bayesdfm.primitives.components.stock_watson import FILLS
 from bayesdfm.primitives.statespace.observations import Observations
 from bayesdfm.primitives.statespace.windows import fixed_in, windows_in
@@ -44,6 +44,23 @@ def check_option(name: str, value: object) -> None:
     by_series = name in ("loading_lags", "aggregation") and isinstance(value, Mapping)
     for each in cast(Mapping, value).values() if by_series else [value]:
         _SHARED[name](name, each)
+
+
+def ignored(model: object, when: str, *names: str) -> None:
+    """Warn of those of a model's options that were given, though they have no effect `when`."""
+    defaults = {x.name: x.default for x in fields(cast(Any, model))}
+    warn_unused(when, **{name: (getattr(model, name), defaults[name]) for name in names})
+
+
+def warn_unused(when: str, **arguments: tuple[object, object]) -> None:
+    """The same for a function's arguments, each with its default."""
+    if given := [
+        name for name, (x, default) in arguments.items() if x is not default and x != default
+    ]:
+        warn(
+            f"{' and '.join(given)} {'has' if len(given) == 1 else 'have'} no effect {when}.",
+            FitWarning,
+        )
 
 
 def noise_order(idiosyncratic: str) -> int:
@@ -104,4 +121,5 @@ def without_series(model: _Model, absent: Collection[Name]) -> _Model:
     changes = {x: kept(options[x]) for x in _NAMING if x in options}
     for name in (x for x in ("blocks", "zeros") if options.get(x)):
         changes[name] = {key: kept(x) for key, x in options[name].items()}
-    return replace(cast(Any, model), **changes)
+    with quietly():
+        return replace(cast(Any, model), **changes)

@@ -3,7 +3,7 @@
 All else is computed from a state's fields, so a loaded result is complete.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import ClassVar, Protocol, Self, runtime_checkable
 
@@ -127,6 +127,9 @@ class SampledVAR(Protocol):
 
     def var_draws(self, most: int, row: int | None) -> list[tuple[LinearParameters, np.ndarray]]:
         """Return draws with their mean factors (T, r); any paths at one row, or at their means."""
+
+    def loading_sets(self, most: int) -> Iterable[np.ndarray]:
+        """Give the loadings (T or 1, n, r * terms) of the same draws."""
 
 
 Refit = Callable[[np.ndarray, LinearParameters], LinearParameters]

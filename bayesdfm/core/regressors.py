@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayesdfm.aliases import Table, Tensor
 from bayesdfm.data.calendar.periods import future_index, places, same_calendar, spanning
+from bayesdfm.data.checks.units import warn_of_new_units
 from bayesdfm.data.frames import as_frame, labelled
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import DataError, listed
@@ -60,7 +61,10 @@ class Regressors:
         new = frame.reindex(columns=self.exog_names).to_numpy()
         both = np.full((2, max(len(new), len(self.exog_values)), len(self.exog_names)), np.nan)
         both[0, : len(new)], both[1, : len(self.exog_values)] = new, self.exog_values
-        return replace(self, exog_values=np.where(np.isnan(both[0]), both[1], both[0]))
+        values = np.where(np.isnan(both[0]), both[1], both[0])
+        own = Panel(self.exog_values[: len(panel.index)], panel.index, pd.Index(self.exog_names))
+        warn_of_new_units(own.holding(values), both[1], own.values, assumed=ahead)
+        return replace(self, exog_values=values)
 
 
 def fit_regressors(exog: Table, panel: Panel, centred: bool, robust: bool = False) -> Regressors:

@@ -152,8 +152,14 @@ def remove_outliers(data: Table, *, threshold: float = 10.0) -> pd.DataFrame:
     """
     check.between("threshold", threshold)
     frame = as_frame(data)
+    middle, reach = usual_range(frame, threshold)
+    return frame.mask((frame - middle).abs() > reach)
+
+
+def usual_range(frame: pd.DataFrame, threshold: float = 10.0) -> tuple[pd.Series, pd.Series]:
+    """Return each series' median, and how far from it an outlier lies; NaN if it has none."""
     spread = frame.quantile(0.75) - frame.quantile(0.25)
-    return frame.mask((frame - frame.median()).abs() > threshold * spread.where(spread > 0))
+    return frame.median(), threshold * spread.where(spread > 0)
 
 
 def _at_own_frequency(

@@ -26,8 +26,12 @@ def compile_ahead(*kernels: Callable[..., object]) -> None:
     """Start a process that compiles these in order, unless they are cached. It may fail."""
     new = [x for x in kernels if name_of(x) not in _ASKED and hasattr(x, "py_func")]
     _ASKED.update(map(name_of, new))
-    names = [name_of(x) for x in new if not cache.path_of((name_of(x), declared(x))).exists()]
-    if not names or cores() < 2 or hasattr(sys, "frozen") or not cache.is_writable():
+    names = [
+        name_of(x) for x in new if not os.path.exists(cache.path_of((name_of(x), declared(x))))
+    ]
+    # In a frozen or embedded Python, the executable is the host program.
+    plain = os.path.basename(sys.executable or "").lower().startswith("python")
+    if not names or cores() < 2 or hasattr(sys, "frozen") or not plain or not cache.is_writable():
         return
     paths = {"PYTHONPATH": os.pathsep.join(os.path.abspath(x) for x in sys.path)}
     quiet: dict[str, Any] = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.DEVNULL)

@@ -4,7 +4,6 @@ import hashlib
 import os
 import pickle
 import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -17,6 +16,7 @@ import platformdirs
 from numba.core import compiler, serialize
 from numba.core.registry import cpu_target
 
+from bayesdfm.internals.folders import can_write
 from bayesdfm.internals.pipeline import Low, Overload
 
 # A function's code depends on those that it calls, so the folder is named after all the sources.
@@ -48,12 +48,7 @@ def path_of(overload: Overload) -> Path:
 
 def is_writable() -> bool:
     """Make the folder, for its owner alone, and tell whether files can be put there."""
-    try:
-        FOLDER.mkdir(mode=0o700, parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=FOLDER).close()
-    except OSError:
-        return False
-    return True
+    return can_write(FOLDER, 0o700)
 
 
 @contextmanager

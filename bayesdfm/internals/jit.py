@@ -2,6 +2,7 @@
 
 import functools
 import gc
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -121,7 +122,7 @@ def _separate(function: Low, **options: object) -> Low:
     def compile_once(arguments: tuple[Low, ...]) -> Low:
         overload = name, tuple(arguments)
         with global_compiler_lock:
-            if overload[1] in dispatcher.overloads or cache.path_of(overload).exists():
+            if overload[1] in dispatcher.overloads or os.path.exists(cache.path_of(overload)):
                 entry = plain(arguments)
             else:
                 with (

@@ -20,7 +20,7 @@ from pytensor.graph.replace import clone_replace, vectorize_graph
 from pytensor.graph.traversal import graph_inputs
 
 from bayesdfm.aliases import Named, Tensor
-from bayesdfm.errors import SpecificationError, ignoring
+from bayesdfm.errors import SpecificationError, ignoring, listed
 from bayesdfm.internals.jit import announced
 from bayesdfm.internals.packing import pack
 from bayesdfm.internals.pytensor_hooks import PYTHON, machine_code
@@ -37,10 +37,10 @@ Compiled = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray]]
 
 @contextmanager
 def without_c() -> Iterator[None]:
-    """Keep PyTensor from compiling C code, or looking for a BLAS to link it with."""
+    """Keep PyTensor in double precision, and from compiling C code or looking for a BLAS."""
     with (
         ignoring(Warning, "PyTensor could not link to a BLAS|Loop fusion failed"),
-        pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""),
+        pytensor.config.change_flags(mode="FAST_COMPILE", cxx="", floatX="float64"),
     ):
         yield
 
@@ -61,6 +61,7 @@ class Density:
             out = self.function(np.array(point, dtype=float), self.packed)[0]
         return out[0], out[1:]
 
+    @without_c()
     def expand(self, points: np.ndarray) -> xr.Dataset:
         """Return the named parameters of points of shape (chains, draws, d)."""
         names = [variable.name for variable in self.model.free_RVs + self.model.deterministics]
@@ -82,7 +83,6 @@ class Density:
                 value[k] = tape.values[at]
         return [x.astype(y.dtype, copy=False) for x, y in zip(values, outputs, strict=True)]
 
-    @without_c()
     def _in_numpy(self, outputs: list[Tensor], points: np.ndarray) -> list[np.ndarray]:
         batch = pt.dmatrix(shape=points.shape)
         parts = _split(batch, self.shapes, (len(points),))
@@ -124,6 +124,11 @@ def compile_density(model: Model, numba: bool = True) -> Density:
 
     PyTensor takes over if a prior needs more than a tape can do: through `numba`, or in Python.
     """
+    if discrete := [x.name for x in model.discrete_value_vars]:
+        raise SpecificationError(
+            f"The priors have the discrete variable {listed(discrete)}, which NUTS cannot sample. "
+            "Use a continuous prior, such as a mixture, or pass the model from build to pm.sample."
+        )
     values = starting_point(model)
     start, shapes = np.concatenate(values, axis=None), [value.shape for value in values]
     logp = pt.add(*map(summed, model.logp(sum=False)))

@@ -41,6 +41,9 @@ class Sampler:
     def check_size(self, parameters: int) -> None:
         """Refuse a run whose draws of so many parameters would not fit in memory."""
         limits.check_draws(self.chains * self.draws * (self.thin or 1), parameters)
+        # The sampler keeps its tuning steps too, each with some twenty statistics.
+        steps = self.workers() * (self.tune * min(self.thin or 1, 3) + self.draws)
+        limits.check_draws(steps, parameters + 20, "Lower tune or draws.")
 
     def workers(self) -> int:
         """Return how many chains run at once."""

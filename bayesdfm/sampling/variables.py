@@ -1,12 +1,14 @@
 """The variables of a PyMC model: default priors, their replacement by the user's, and draws."""
 
 import inspect
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 import xarray as xr
 from pymc.pytensorf import compile as compile_graph
@@ -28,9 +30,14 @@ class Parameter(NamedTuple):
     start: np.ndarray | float
 
 
-def new_model(coords: Mapping[str, Sequence[Name]]) -> pm.Model:
-    """Return an empty model with those dimensions that have labels."""
-    return pm.Model(coords={name: x for name, x in coords.items() if x}, model=None)
+@contextmanager
+def new_model(coords: Mapping[str, Sequence[Name]]) -> Iterator[pm.Model]:
+    """Enter an empty model in double precision, with those dimensions that have labels."""
+    with (
+        pytensor.config.change_flags(floatX="float64"),
+        pm.Model(coords={name: x for name, x in coords.items() if x}, model=None) as model,
+    ):
+        yield model
 
 
 def add_variables(
@@ -69,6 +76,23 @@ def draw_priors(
     raise SpecificationError(
         f"Under one in {TRIES} draws from the priors is stationary. Tighten them."
     )
+
+
+@without_c()
+def prior_moments(
+    coords: Mapping[str, Sequence[Name]], dims: Mapping[str, tuple[str, ...]], priors: Priors | None
+) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """Return the middle and the spread of the user's priors on some parameters, by drawing."""
+    out = {}
+    for name in dims.keys() & (priors.keys() if isinstance(priors, Mapping) else ()):
+        # One that cannot be drawn from says nothing, and a faulty one is refused in its turn.
+        with suppress(Exception), new_model(coords) as model:
+            start = np.zeros([len(coords[dim]) for dim in dims[name]])
+            variable = _make_variable(model, name, dims[name], cast(Priors, priors)[name], start)
+            draw = compile_graph([], variable, random_seed=0, mode=NUMPY)
+            low, middle, high = np.quantile([draw() for _ in range(400)], [0.16, 0.5, 0.84], axis=0)
+            out[name] = middle, ((high - low) / 2).clip(1e-6)
+    return out
 
 
 def _check_priors(priors: object, known: Collection[str]) -> None:

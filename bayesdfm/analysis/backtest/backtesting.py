@@ -30,7 +30,7 @@ from bayesdfm.data.calendar.periods import period_holding, periods_per_year
 from bayesdfm.data.frames import as_names
 from bayesdfm.data.mixed import tables_in
 from bayesdfm.data.transforms import How
-from bayesdfm.errors import FitWarning, SpecificationError, warn
+from bayesdfm.errors import FitWarning, SpecificationError, listed, warn
 
 
 def backtest(
@@ -144,6 +144,12 @@ def backtest(
     methods: dict[str, Model | Baseline] = dict(models)
     if baselines and reference is None:
         methods |= {name: name for name in BASELINES if name not in models}
+        if taken := [name for name in BASELINES if name in models]:
+            warn(
+                f"The model {listed(taken)} takes the place of the baseline of that name. Rename "
+                "it to have both.",
+                FitWarning,
+            )
     if isinstance(baselines, Mapping):
         methods |= {
             x: y
@@ -214,6 +220,13 @@ def _collected(
             f"Every origin failed. {failed[0]['error']}"
             if failed
             else f"'{plan.target}' is already released at those horizons. Set publication_lags."
+        )
+    if "changed" in table and (changed := table.pop("changed") == 1).any():
+        warn(
+            f"Model {listed(table['model'][changed].unique())} was fitted to other values of "
+            f"'{plan.target}' than it is scored against, and more than their units differ. "
+            "Transform the data before the backtest, or by its transform.",
+            FitWarning,
         )
     nows = list(table["origin"])
     pairs = list(zip(nows, table["horizon"], strict=True))

@@ -201,9 +201,11 @@ def _predictions(
         forecast = _baseline(fit, released, history, max(periods.values()))
     else:
         forecast = _forecast(fit, plan.target, max(periods.values()))
-    mean = pd.DataFrame(forecast.mean)
-    lower, upper = (pd.DataFrame(x)[plan.target] for x in forecast.interval(plan.prob))
-    draws = draws_of(forecast)
+    shift, scale, changed = _units(fit, released)
+    mean = shift + scale * pd.DataFrame(forecast.mean)
+    ends = (shift + scale * pd.DataFrame(x)[plan.target] for x in forecast.interval(plan.prob))
+    lower, upper = list(ends)[:: -1 if scale < 0 else 1]
+    draws = None if (drawn := draws_of(forecast)) is None else shift + scale * drawn
     for horizon, period in periods.items():
         if period not in mean.index or np.isnan(centre := mean.loc[period, plan.target]):
             raise SpecificationError(f"This model gives no prediction of {period}.")
@@ -214,8 +216,27 @@ def _predictions(
             sample = draws.reshape(-1, *mean.shape)[:, *where]
             sd = sample.std()
         numbers = {"mean": centre, "sd": sd, "lower": lower[period], "upper": upper[period]}
-        numbers |= {"actual": actual, "crps": crps(actual, centre, sd, sample)}
+        numbers |= {"actual": actual, "crps": crps(actual, centre, sd, sample), "changed": changed}
         yield {"horizon": horizon, **{name: float(x) for name, x in numbers.items()}}
+
+
+def _units(fit: Any, released: pd.Series) -> tuple[float, float, bool]:
+    """Return the shift and scale that undo what a function did to the target before fitting it.
+
+    Also tell whether it changed most of the values in some other way.
+    """
+    own = fit.data.get(released.name) if isinstance(fit, Result) else None
+    if own is None or (own := own.dropna()).index.inferred_type != released.index.inferred_type:
+        return 0.0, 1.0, False
+    if isinstance(own.index, pd.PeriodIndex):
+        own = own.set_axis(holding(released.index[0], own.index))
+    x, y = own[~own.index.duplicated()].align(released, join="inner")
+    if len(x) < 3 or (x - y).abs().median() <= 1e-9 * y.std():
+        return 0.0, 1.0, False
+    scale, shift = np.polyfit(x, y, 1)
+    if (shift + scale * x - y).std() < 1e-6 * y.std():
+        return shift, scale, False
+    return 0.0, 1.0, bool((x - y).abs().median() > 0.3 * y.std())
 
 
 def _forecast(fit: Any, target: Name, last: Any) -> Forecast:

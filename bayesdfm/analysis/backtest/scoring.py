@@ -27,7 +27,7 @@ def diebold_mariano(gaps: np.ndarray, overlap: int) -> tuple[float, float]:
 
     Errors overlap their `overlap` successors. The variance adds up that many autocovariances, or if
     that is negative gives them Bartlett weights. The correction is that of Harvey, Leybourne and
-    Newbold (1997).
+    Newbold (1997), and each autocovariance costs the t distribution its degrees of freedom.
     """
     count, steps = len(gaps), overlap + 1
     if count < steps + 3 or np.ptp(gaps) == 0:
@@ -38,7 +38,7 @@ def diebold_mariano(gaps: np.ndarray, overlap: int) -> tuple[float, float]:
         variance = long_run_covariance(x[:, None], overlap).item() / count
     correction = (count + 1 - 2 * steps + steps * (steps - 1) / count) / count
     statistic = gaps.mean() * np.sqrt(correction / variance)
-    return float(statistic), float(2 * stats.t.sf(abs(statistic), count - 1))
+    return float(statistic), float(2 * stats.t.sf(abs(statistic), (count - 1) / (2 * steps - 1)))
 
 
 def autoregression(

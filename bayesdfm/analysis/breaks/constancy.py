@@ -39,6 +39,7 @@ def constancy_test(
     n_jobs: int | None = None,
     progress: bool = True,
     fill: str = "expected",
+    robust: bool = True,
 ) -> ConstancyTest:
     """Compare the common components of `LocalPCA` and `PCA` (Su and Wang, 2017).
 
@@ -59,12 +60,12 @@ def constancy_test(
         Bootstrap replications.
     seed, n_jobs, progress
         As in `monte_carlo`.
-    fill : str
-        As in `PCA`.
+    fill, robust
+        As in `break_test`.
     """
     check.count("draws", draws, 1)
     check.choice("idiosyncratic", idiosyncratic, ["ar1", "white"])
-    sample = components(data, n_factors, fill)
+    sample = components(data, n_factors, fill, robust)
     (periods, n), r = sample.values.shape, sample.factors.shape[1]
     bandwidth = default_bandwidth(periods, n) if bandwidth is None else bandwidth
     check.between("bandwidth", bandwidth)

@@ -53,12 +53,13 @@ def break_dates(
     min_periods: int | None = None,
     penalty: str = "guarded",
     fill: str = "expected",
+    robust: bool = True,
 ) -> Breaks:
     """Estimate several breaks and their number, by quasi-likelihood (Duan, Bai and Han, 2025).
 
     Parameters
     ----------
-    data, n_factors, fill
+    data, n_factors, fill, robust
         As in `break_test`.
     n_breaks : int, optional
         By default the choice of their criterion, up to `max_breaks`.
@@ -71,7 +72,7 @@ def break_dates(
     """
     check.count("max_breaks", max_breaks, 1)
     check.choice("penalty", penalty, ["guarded", "published"])
-    sample = components(data, n_factors, fill)
+    sample = components(data, n_factors, fill, robust)
     values, factors, dates = sample.values, sample.factors, sample.dates
     (periods, n), r = values.shape, factors.shape[1]
     least = min(max(_SHORTEST, 2 * r), periods // 2) if min_periods is None else min_periods
@@ -115,14 +116,19 @@ def _chance_gain(factors: np.ndarray, found: list[int], least: int) -> float:
 
 
 def break_date(
-    data: Table, *, n_factors: int | None = None, trim: float = 0.15, fill: str = "expected"
+    data: Table,
+    *,
+    n_factors: int | None = None,
+    trim: float = 0.15,
+    fill: str = "expected",
+    robust: bool = True,
 ) -> Label:
     """Estimate the first period after a common break (Baltagi, Kao and Wang, 2017).
 
     It best splits the factors' second moments in two, whether or not there is a break. The
     arguments are those of `break_test`.
     """
-    sample = components(data, n_factors, fill)
+    sample = components(data, n_factors, fill, robust)
     rows = candidates(sample, None, trim)[0]
     return sample.dates[rows[statistics.baltagi_kao_wang(sample.factors, rows).argmax()]]
 

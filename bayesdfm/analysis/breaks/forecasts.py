@@ -23,6 +23,7 @@ def split_sample_forecasts(
     horizon: int = 4,
     own_lags: int = 4,
     fill: str = "expected",
+    robust: bool = True,
 ) -> pd.DataFrame:
     """Compare, within the sample, forecasts that allow for a break with those that do not.
 
@@ -37,8 +38,8 @@ def split_sample_forecasts(
     n_factors : int, optional
         By default the choice of IC2 within regimes.
     horizon, own_lags : int
-    fill : str
-        As in `PCA`.
+    fill, robust
+        As in `break_test`.
 
     Returns
     -------
@@ -49,7 +50,7 @@ def split_sample_forecasts(
     """
     check.count("horizon", horizon, 1)
     check.count("own_lags", own_lags)
-    sample = components(data, n_factors, fill)
+    sample = components(data, n_factors, fill, robust)
     (panel, kept, values, _), r = sample, n_factors or factors_within_regimes(sample)
     row, periods = locate(panel.index, date, "date"), len(panel.index)
     if min((kept < row).sum(), (kept >= row).sum()) < (needed := horizon + 2 * (own_lags + r) + 4):

@@ -57,6 +57,7 @@ def break_test(
     trim: float = 0.15,
     lags: int | None = None,
     fill: str = "expected",
+    robust: bool = True,
 ) -> BreakTest:
     """Test for a large break in many loadings at once, which shows up as extra factors.
 
@@ -78,10 +79,13 @@ def break_test(
         In the first two's Newey-West variance; by default they grow with the factors' persistence.
     fill : str
         As in `PCA`.
+    robust : bool
+        Leave out, with a warning, any period so wild that it makes a factor by itself.
+        ``fill="stock-watson"`` keeps every period.
     """
     check.choice("method", method, [*_MOMENTS, "bai-duan-han"])
     regression = method == "chen-dolado-gonzalo"
-    sample = components(data, n_factors, fill, least=1 + regression)
+    sample = components(data, n_factors, fill, robust, least=1 + regression)
     factors = sample.factors
     (periods, r), (rows, known) = factors.shape, candidates(sample, date, trim)
     if method != "han-inoue" and min(rows[0], periods - rows[-1]) <= r - regression:

@@ -10,14 +10,19 @@ from scipy import linalg
 from bayesdfm import check
 from bayesdfm.aliases import Date, Table
 from bayesdfm.data.calendar.lookup import locate
-from bayesdfm.data.checks.usable import as_panel, check_enough_series
+from bayesdfm.data.checks.usable import as_panel, check_enough_series, unusable
 from bayesdfm.data.panel import Panel
-from bayesdfm.errors import DataError, FitWarning, SpecificationError, counted, warn
+from bayesdfm.errors import DataError, FitWarning, SpecificationError, counted, listed, warn
 from bayesdfm.primitives.components.counting import default_factors, most_factors
-from bayesdfm.primitives.components.eigen import matrix_power
+from bayesdfm.primitives.components.eigen import leading_vectors, matrix_power
 from bayesdfm.primitives.components.extraction import principal_components
 from bayesdfm.primitives.components.rows import well_seen
-from bayesdfm.primitives.components.stock_watson import CLASSICAL, FILLS, Rounds, prefilled
+from bayesdfm.primitives.components.stock_watson import (
+    CLASSICAL,
+    FILLS,
+    Rounds,
+    prefilled,
+)
 
 _LEAST_KNOWN = 0.25  # of any combination of the factors, in a period that is tested
 
@@ -36,13 +41,43 @@ class Sample(NamedTuple):
         return self.panel.index[self.kept]
 
 
-def components(data: Table, n_factors: int | None, fill: str, least: int = 1) -> Sample:
-    """Check a table and take its components; by default as many as IC2 finds in all of it."""
+def components(
+    data: Table, n_factors: int | None, fill: str, robust: bool, least: int = 1
+) -> Sample:
+    """Check a table and take its components; by default as many as IC2 finds in all of it.
+
+    If `robust`, periods that make a factor by themselves are left out; not so under the classical
+    fill, which is for replications.
+    """
     check.choice("fill", fill, FILLS)
+    check.flag("robust", robust)
     panel = as_panel(data, min_periods=20)
+    blank = np.isnan(panel.values).all(axis=1)
+    for _ in range(3 if robust and fill != CLASSICAL else 0):
+        rest = panel.holding(np.where(_own_factors(panel, n_factors), np.nan, panel.values))
+        if np.isnan(rest.values).sum() == np.isnan(panel.values).sum() or np.any(
+            [*unusable(rest).values()]
+        ):
+            break
+        panel = rest
+    if len(lost := panel.index[np.isnan(panel.values).all(axis=1) & ~blank]):
+        warn(
+            f"The period {listed(lost)} makes a factor by itself, which would pass for a break, so "
+            "it is left out. To keep it, pass robust=False.",
+            FitWarning,
+        )
     if n_factors is None:
         n_factors = max(least, _whole_count(panel.scores(), fill))
     return with_factors(panel, n_factors, fill, least)
+
+
+def _own_factors(panel: Panel, count: int | None) -> np.ndarray:
+    """Mark the rows (T, 1) that hold over half of some combination of the factors."""
+    values = np.nan_to_num(panel.scores())
+    count = max(2, default_factors(values)) if count is None else count
+    check.count("n_factors", count, 1, len(values) // 4)
+    leverage = (leading_vectors(values, min(count, values.shape[1])) ** 2).sum(axis=1)
+    return leverage[:, None] > max(0.5, 8 * leverage.mean())
 
 
 def _whole_count(values: np.ndarray, fill: str) -> int:

@@ -42,12 +42,13 @@ def series_break_tests(
     factors_from: Names | None = None,
     fdr: float | None = None,
     fill: str = "expected",
+    robust: bool = True,
 ) -> pd.DataFrame:
     """Test each series for a break in its own loadings.
 
     Parameters
     ----------
-    data, date, trim, fill
+    data, date, trim, fill, robust
         As in `break_test`.
     method : {"breitung-eickmeier", "yamamoto-tanaka", "yamamoto-tanaka-wald", "stock-watson"}
         An LM test in the regression on all the factors, by GLS (2011); the largest score or Wald
@@ -74,7 +75,7 @@ def series_break_tests(
     """
     check.choice("method", method, list(_METHODS))
     check.between("fdr", 0.5 if fdr is None else fdr, 0, 1)
-    sample = components(data, n_factors, fill)
+    sample = components(data, n_factors, fill, robust)
     panel, r = sample.panel, n_factors or factors_within_regimes(sample)
     rows, known = candidates(sample, date, trim)
     published = method == "stock-watson" and lags is not None

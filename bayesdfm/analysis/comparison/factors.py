@@ -1,6 +1,7 @@
 """How alike two estimates of the factors are."""
 
 from dataclasses import dataclass
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -38,7 +39,8 @@ class Comparison:
         Also, where both sides have what it takes: ``common_distance``, the root mean square
         difference of the common components in standard deviations of the data;
         ``factor_coverage`` and ``loading_coverage``, the other's share inside the reference's
-        bands; and ``band_width_ratio``, the reference's factor bands over the other's.
+        bands; and ``band_width_ratio``, the reference's factor bands over the other's. These two
+        are of the directions that both have.
     """
 
     trace_r2: float
@@ -98,11 +100,18 @@ def compare(a: Result | Table, b: Result | Table, *, prob: float = 0.9) -> Compa
     if _banded(a) and isinstance(a, WithIntervals):
         lower, upper = a.interval("factors", prob)
         band = lower.loc[dates], upper.loc[dates]
-        rows["factor_coverage"] = ((band[0] <= aligned) & (aligned <= band[1])).mean(axis=None)
-        if isinstance(b, Result) and (other := _banded(b)):
-            width = pd.DataFrame(other.band_widths(rotation, prob), b.data.index)
-            ratio = (band[1] - band[0]).mean().to_numpy() / width.loc[dates].mean().to_numpy()
-            rows["band_width_ratio"] = ratio.mean()
+        if first.shape[1] <= second.shape[1]:
+            turns, widths = (np.eye(first.shape[1]), rotation), band[1] - band[0]
+            inside = (band[0] <= aligned) & (aligned <= band[1])
+        else:  # the other has nothing to say of the directions that it lacks
+            turns = _procrustes(first.to_numpy(), second.to_numpy()), np.eye(second.shape[1])
+            widths = _widths(a, turns[0], prob).loc[dates]
+            gaps = (first - first.mean()) @ turns[0] - (second - second.mean()).to_numpy()
+            inside = gaps.abs() <= widths / 2
+        rows["factor_coverage"] = inside.mean(axis=None)
+        if _banded(b):
+            other = _widths(b, turns[1], prob).loc[dates]
+            rows["band_width_ratio"] = (widths.mean().to_numpy() / other.mean().to_numpy()).mean()
     if isinstance(a, Result) and isinstance(b, Result):
         rows |= _by_series(a, b, dates, rotation, prob)
     names = _title(a), _title(b)
@@ -113,6 +122,11 @@ def compare(a: Result | Table, b: Result | Table, *, prob: float = 0.9) -> Compa
 
 def _banded(x: Result | Table) -> Banded | None:
     return state if isinstance(x, Result) and isinstance(state := state_of(x), Banded) else None
+
+
+def _widths(x: Any, turn: np.ndarray, prob: float) -> pd.DataFrame:
+    """Return those (T, k) of the bands of a result's turned factors."""
+    return pd.DataFrame(cast(Banded, state_of(x)).band_widths(turn, prob), x.data.index)
 
 
 def _title(x: Result | Table) -> str:

@@ -6,7 +6,10 @@ import pandas as pd
 from bayesdfm import check, limits
 from bayesdfm.aliases import Table
 from bayesdfm.analysis.finance.penalised import bai_liao
+from bayesdfm.core.options import warn_unused
 from bayesdfm.data.checks.usable import as_panel, check_enough_series, refuse_gaps
+from bayesdfm.data.panel import Panel
+from bayesdfm.errors import DataWarning, listed, warn
 from bayesdfm.primitives.components.counting import default_factors
 from bayesdfm.primitives.components.extraction import principal_components
 from bayesdfm.primitives.components.rows import row_weights
@@ -54,6 +57,7 @@ def poet(
     check.choice("method", method, ["components", "bai-liao"])
     check.choice("fill", fill, FILLS)
     panel = as_panel(data, min_periods=6)
+    warn_of_zeros(panel)
     values = panel.values - np.nanmean(panel.values, axis=0)
     periods, n = values.shape
     limits.check_matrix(n)
@@ -62,6 +66,7 @@ def poet(
     check.count("n_factors", n_factors, 1, periods - 3)
     check_enough_series(n_factors + 1, n)
     if method == "bai-liao":
+        warn_unused("with method='bai-liao'", rule=(rule, "soft"))
         refuse_gaps(panel, "Use method='components', or drop those series or periods.")
         cutoff = 2 * threshold * (n**-0.5 + np.sqrt(np.log(n) / periods))
         loadings, noise = bai_liao(values, n_factors, cutoff)
@@ -70,6 +75,20 @@ def poet(
     out = pd.DataFrame(loadings @ loadings.T + noise, panel.columns, panel.columns)
     out.attrs.update(n_factors=n_factors, threshold=threshold)
     return out
+
+
+def warn_of_zeros(panel: Panel) -> None:
+    """Name the series that stand still at either end, and seldom otherwise. They look safe."""
+    zero, faulty = panel.values == 0, np.zeros(len(panel.columns), dtype=bool)
+    for side in (zero, zero[::-1]):
+        run = side.cumprod(axis=0).sum(axis=0)
+        faulty |= (run >= 6) & (zero.sum(axis=0) - run < 0.2 * (len(zero) - run))
+    if faulty.any():
+        warn(
+            f"Series {listed(panel.columns[faulty])} begins or ends with a run of zeros, which "
+            "understates its risk. If it was not traded then, make those values NaN.",
+            DataWarning,
+        )
 
 
 def _thresholded(

@@ -9,6 +9,7 @@ import xarray as xr
 from bayesdfm import check
 from bayesdfm.aliases import Date, Table
 from bayesdfm.analysis.finance.correlations import correlation_paths, fit_dcc
+from bayesdfm.analysis.finance.covariances import warn_of_zeros
 from bayesdfm.core.structure import factor_names
 from bayesdfm.data.calendar.lookup import locate
 from bayesdfm.data.calendar.periods import future_index
@@ -92,7 +93,12 @@ class FactorGARCH:
 
 
 def factor_garch(
-    data: Table, *, n_factors: int = 1, idiosyncratic: str = "garch", correlation: str = "none"
+    data: Table,
+    *,
+    n_factors: int = 1,
+    idiosyncratic: str = "garch",
+    correlation: str = "none",
+    standardize: bool | None = None,
 ) -> FactorGARCH:
     """Give each principal component a GARCH(1, 1) variance. This needs the ``arch`` package.
 
@@ -107,7 +113,11 @@ def factor_garch(
         The variance of each series' noise.
     correlation : {"none", "dcc"}
         Between two or more factors, given the past: zero, or Engle's (2002) dynamic one.
+    standardize : bool, optional
+        Whether the components are those of the standardised returns. By default they are where a
+        component would otherwise be mostly one volatile series.
     """
+    check.choice("standardize", standardize, [None, True, False])
     check.count("n_factors", n_factors, 1)
     check.choice("idiosyncratic", idiosyncratic, ["garch", "constant"])
     check.choice("correlation", correlation, ["none", "dcc"])
@@ -117,7 +127,12 @@ def factor_garch(
     check_enough_series(n_factors + 1, len(panel.columns))
     refuse_gaps(panel, "Drop those series or periods.")
     values = panel.values - panel.values.mean(axis=0)
+    warn_of_zeros(panel)
     factors, loadings, *_ = principal_components(values, n_factors)
+    largest = (loadings**2 / (loadings**2).sum(axis=0)).max()
+    if standardize or (standardize is None and largest > max(0.3, 3 / len(loadings))):
+        factors = principal_components(values / values.std(axis=0), n_factors).factors
+        loadings = values.T @ factors / len(values)
     found = [_garch(x, True) for x in factors.T]
     found += [_garch(x, idiosyncratic == "garch") for x in (values - factors @ loadings.T).T]
     names = factor_names(n_factors)

@@ -6,16 +6,18 @@ import pandas as pd
 from bayesdfm import check, limits
 from bayesdfm.core.results.base import Result, state_of
 from bayesdfm.errors import DataError, FitWarning, SpecificationError, ignoring, listed, warn
+from bayesdfm.primitives.components.completion import first_autocorrelations
 from bayesdfm.primitives.components.extraction import principal_components
 from bayesdfm.primitives.components.rows import well_seen
 from bayesdfm.primitives.components.stock_watson import Rounds
-from bayesdfm.primitives.dynamics.var import lag_matrix
+from bayesdfm.primitives.dynamics.var import best_autoregression, complete_lags, lag_matrix
 
+_MOST_AR = 4
 _FEWEST = 10  # observations of a series
 
 
 def idiosyncratic_network(
-    fit: Result, *, penalty: float | None = None, lags: int = 0
+    fit: Result, *, penalty: float | None = None, lags: int = 0, prewhiten: bool = True
 ) -> pd.DataFrame:
     """Estimate sparse links among what the factors leave: within a period, or from the past.
 
@@ -28,6 +30,9 @@ def idiosyncratic_network(
     lags : int
         Zero gives partial correlations, by the graphical lasso. More give a sparse VAR of the
         standardised residuals (Barigozzi and Hallin, 2017).
+    prewhiten : bool
+        For partial correlations, take the shocks of each clearly persistent series' autoregression.
+        Persistent series are correlated by chance far more than the penalty allows for.
 
     Returns
     -------
@@ -39,12 +44,15 @@ def idiosyncratic_network(
         raise SpecificationError("fit must be a fitted model, such as PCA(3).fit(returns).")
     residuals = fit.idiosyncratic
     check.count("lags", lags, 0, len(residuals) // 4)
+    check.flag("prewhiten", prewhiten)
     limits.check_matrix(residuals.shape[1])
     if (few := residuals.count() < _FEWEST).any() or len(few) < 2:
         raise DataError(
             f"A network needs two series of ten observations: see {listed(few.index[few])}."
         )
     scores = residuals.where(_clear_cells(fit)).to_numpy()
+    if prewhiten and not lags:
+        scores = np.column_stack([_shocks(x - np.nanmean(x)) for x in scores.T])
     scores = (scores - np.nanmean(scores, axis=0)) / np.nanstd(scores, axis=0).clip(1e-300)
     if penalty is not None:
         check.between("penalty", penalty)
@@ -53,6 +61,15 @@ def idiosyncratic_network(
     out = pd.DataFrame(links, residuals.columns, residuals.columns)
     out.attrs["penalty"] = float(penalty)
     return out
+
+
+def _shocks(x: np.ndarray) -> np.ndarray:
+    """Return those (T,) of a centred series, or the series if it has little persistence."""
+    rows = complete_lags(x, _MOST_AR)
+    if len(rows) < 5 * _MOST_AR or abs(first_autocorrelations(x[:, None])[0]) < 0.25:
+        return x
+    slopes = best_autoregression(rows, _MOST_AR, constant=False).slopes
+    return np.r_[np.full(len(slopes), np.nan), np.convolve(x, np.r_[1, -slopes], "valid")]
 
 
 def _clear_cells(fit: Result) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesdfm import check
 from bayesdfm.aliases import Date, Names
+from bayesdfm.analysis.structural.cumulation import Cumulation
 from bayesdfm.core.protocols import (
     MovingAverage,
     Parametric,
@@ -32,6 +33,7 @@ class Form(NamedTuple):
 
     parameters: LinearParameters
     factors: np.ndarray
+    draw: int = 0  # its place among a posterior's
 
     def residuals(self) -> np.ndarray:
         """Return the VAR's innovations (T, r), which are zero while it lacks lags."""
@@ -134,29 +136,22 @@ def _sign_scheme(panel: Panel, signs: object, sign_horizon: int) -> Scheme:
 
 
 def responses_to(
-    parameters: LinearParameters, impact: np.ndarray, horizon: int, differences: np.ndarray
+    parameters: LinearParameters, impact: np.ndarray, horizon: int, cumulation: Cumulation
 ) -> np.ndarray:
     """Return the responses (horizon + 1, n, q) to shocks that move the factors by `impact`."""
     shocks = np.zeros((horizon + 1, *impact.T.shape))
     shocks[0] = impact.T
     paths = run_var(parameters.coefficients, shocks)
-    return cumulated(on_series(paths, parameters.loadings), differences)
+    return cumulation.applied(on_series(paths, parameters.loadings))
 
 
 def on_series(paths: np.ndarray, loadings: np.ndarray) -> np.ndarray:
-    """Turn paths (T, q, r) of the factors into those (T, n, q) of the series."""
-    r = paths.shape[2]
-    out = loadings[:, :r] @ paths.mT
-    for lag in range(1, min(loadings.shape[1] // r, len(paths))):
-        out[lag:] += loadings[:, lag * r :][:, :r] @ paths[:-lag].mT
+    """Turn paths (T, q, r) of the factors into the series' (T, n, q), by any date's loadings."""
+    r, loadings = paths.shape[2], np.broadcast_to(loadings, (len(paths), *loadings.shape[-2:]))
+    out = loadings[..., :r] @ paths.mT
+    for lag in range(1, min(loadings.shape[2] // r, len(paths))):
+        out[lag:] += loadings[lag:, :, lag * r :][..., :r] @ paths[:-lag].mT
     return out
-
-
-def cumulated(responses: np.ndarray, differences: np.ndarray) -> np.ndarray:
-    """Add up (H, n, ...) responses over time, as often as each series was differenced."""
-    for order in range(differences.max(initial=0)):
-        responses[:, differences > order] = responses[:, differences > order].cumsum(axis=0)
-    return responses
 
 
 def exact_rotation(form: Form, impact: np.ndarray, scheme: Scheme) -> np.ndarray:

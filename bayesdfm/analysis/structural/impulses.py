@@ -5,12 +5,12 @@ from functools import partial
 from typing import Any, cast
 
 import numpy as np
-import pandas as pd
 
 from bayesdfm import check, limits
 from bayesdfm.aliases import Date, Names, Seed
 from bayesdfm.analysis.structural import window_bias
 from bayesdfm.analysis.structural.bootstrap import bootstrap_forms, with_noise_ar
+from bayesdfm.analysis.structural.cumulation import Cumulation, cumulation_of
 from bayesdfm.analysis.structural.identification import (
     Form,
     Scheme,
@@ -25,10 +25,10 @@ from bayesdfm.analysis.structural.responses import Identified, ImpulseResponses
 from bayesdfm.core.protocols import MovingAverage, Refittable, SampledVAR
 from bayesdfm.core.results.base import Result
 from bayesdfm.data.calendar.lookup import locate
-from bayesdfm.data.frames import as_names
-from bayesdfm.data.panel import Panel
-from bayesdfm.data.transforms import How, steps_of
-from bayesdfm.errors import FitWarning, SpecificationError, warn
+from bayesdfm.data.transforms import How
+from bayesdfm.errors import FitWarning, SpecificationError, listed, warn
+
+_LEAST_SHARE = 0.1  # of the variance of a series that identifies a shock
 
 
 def impulse_responses(
@@ -67,7 +67,8 @@ def impulse_responses(
         Keep only so many principal components of the common innovations. By default all.
     horizon : int
     cumulate : list of series, True for all, or a mapping from series to their transformation
-        Which responses to add up. A mapping, as for `transform`, undoes second differences too.
+        Which responses to add up. A mapping, as for `transform`, gives the levels' responses, in
+        percent for any rate of growth.
     lags : int
         The order of the VAR, for a PCA fit.
     date : date, optional
@@ -96,14 +97,16 @@ def impulse_responses(
     check.count("n_shocks", n_shocks, least, rank)
     size = (horizon + 1) * len(panel.columns) * (len(scheme.names) + 2)
     limits.check_draws(draws, size, "Lower draws or horizon.")
-    differences, rng = _differences(panel, cumulate), np.random.default_rng([seed, 2])
+    cumulation, rng = cumulation_of(panel, cumulate), np.random.default_rng([seed, 2])
 
     def identify(forms: list[Form], each: int) -> list[Identified]:
-        return _identify(forms, scheme, n_shocks, differences, each, max_rotations, rng)
+        return _identify(forms, scheme, n_shocks, cumulation, each, max_rotations, rng)
 
     if isinstance(state, SampledVAR):
         row = None if date is None else locate(panel.index, date, "date")
-        centre = drawn = identify([Form(*x) for x in state.var_draws(draws, row)], 1)
+        centre = drawn = identify(
+            [Form(*x, k) for k, x in enumerate(state.var_draws(draws, row))], 1
+        )
     else:
         form, refit = point_form(state, lags), cast(Refittable, state).refitter()
         centre = identify([with_noise_ar(form, structure)], 200)
@@ -112,14 +115,26 @@ def impulse_responses(
         if isinstance(state, MovingAverage):
             forms = window_bias.corrected(forms, form, structure.values(), rng)
         drawn = identify(forms, 1)
-    return ImpulseResponses(fit, scheme.names, horizon, differences, centre, drawn)
+    _check_loaded(fit, scheme)
+    return ImpulseResponses(fit, scheme.names, horizon, cumulation, centre, drawn, draws)
+
+
+def _check_loaded(fit: Result, scheme: Scheme) -> None:
+    """A series that the factors hardly explain has loadings, and so a shock, that are chance."""
+    shares = fit.variance_explained.iloc[scheme.rows]
+    if scheme.kind != "observed" and len(weak := shares[shares < _LEAST_SHARE]):
+        warn(
+            f"The factors explain only {weak.max():.0%} of series {listed(weak.index)}, so it "
+            "identifies no shock. Use another series, or make it an observed factor of a FAVAR.",
+            FitWarning,
+        )
 
 
 def _identify(
     forms: list[Form],
     scheme: Scheme,
     n_shocks: int,
-    differences: np.ndarray,
+    cumulation: Cumulation,
     each: int,
     tries: int,
     rng: np.random.Generator,
@@ -129,7 +144,7 @@ def _identify(
     for form in forms:
         impact = form.impact(n_shocks)
         if scheme.kind == "signs":
-            responses = responses_to(form.parameters, impact, scheme.sign_horizon, differences)
+            responses = responses_to(form.parameters, impact, scheme.sign_horizon, cumulation)
             rotations = sign_rotations(responses, scheme, each, tries, rng)
         else:
             rotations = [exact_rotation(form, impact, scheme)]
@@ -147,17 +162,3 @@ def _identify(
             FitWarning,
         )
     return found
-
-
-def _differences(panel: Panel, cumulate: Names | How | bool | None) -> np.ndarray:
-    """Return how often to add up each series' response."""
-    out = np.full(len(panel.columns), int(cumulate is True))
-    if isinstance(cumulate, Mapping | pd.Series):
-        if not any(name in cumulate for name in panel.columns):
-            raise SpecificationError("cumulate names none of the fit's series.")
-        for i, name in enumerate(panel.columns):
-            function, differences, _ = steps_of(name, cumulate if name in cumulate else "level")
-            out[i] = differences + (function == "change")
-    elif cumulate is not None and not isinstance(cumulate, bool):
-        out[[panel.position(name, "cumulate") for name in as_names(cumulate)]] = 1
-    return out

@@ -9,8 +9,10 @@ import xarray as xr
 
 from bayesdfm import check, plots
 from bayesdfm.aliases import Names
-from bayesdfm.analysis.structural.identification import Form, cumulated, on_series, responses_to
+from bayesdfm.analysis.structural.cumulation import Cumulation
+from bayesdfm.analysis.structural.identification import Form, on_series, responses_to
 from bayesdfm.core.prediction.forecast import tails
+from bayesdfm.core.protocols import SampledVAR
 from bayesdfm.core.results.base import Result, state_of
 from bayesdfm.data.frames import as_names
 from bayesdfm.errors import SpecificationError
@@ -46,11 +48,13 @@ class ImpulseResponses:
         fit: Result,
         names: list[str],
         horizon: int,
-        differences: np.ndarray,
+        cumulation: Cumulation,
         centre: list[Identified],
         drawn: list[Identified],
+        draws: int,
     ) -> None:
-        self._fit, self._names, self._horizon, self._differences = fit, names, horizon, differences
+        self._draws = draws
+        self._fit, self._names, self._horizon, self._cumulation = fit, names, horizon, cumulation
         self._centre, self._drawn, structure = centre, drawn, state_of(fit).structure
         self._panel, self._scale = structure.panel, structure.scale[:, None]
 
@@ -81,7 +85,7 @@ class ImpulseResponses:
         """Each shock's part (time, series, shock) in the data less their mean, never cumulated.
 
         ``other`` holds the other common shocks, the start, and the error of using only some of a
-        posterior's draws; ``idiosyncratic`` is the rest.
+        posterior's draws; ``idiosyncratic`` is the rest. Drifting loadings are each date's own.
         """
         fit, parts = self._fit, self._history
         other = (fit.common_component - fit.data.mean()).to_numpy() - parts.sum(axis=2)
@@ -121,7 +125,7 @@ class ImpulseResponses:
         }
         ends = self._bands("responses", [0.9, 0.68] if self._drawn else [])
         bands = {prob: [end.isel(where) for end in pair] for prob, pair in ends.items()}
-        summed = self._differences[where["series"]] > 0
+        summed = self._cumulation.times[where["series"]] > 0
         return plots.responses.response_grid(self.responses.isel(where), bands, summed)
 
     def __repr__(self) -> str:
@@ -133,10 +137,14 @@ class ImpulseResponses:
     @cached_property
     def _history(self) -> np.ndarray:
         total = np.zeros((*self._panel.values.shape, len(self._names)))
+        state = state_of(self._fit)
+        dated = state.loading_sets(self._draws) if isinstance(state, SampledVAR) else ()
+        kept = {x.form.draw for x in self._centre}
+        paths = (x for k, x in enumerate(dated) if k in kept)
         for x in self._centre:
-            moves = x.shocks()[..., None] * (x.impact @ x.rotation).T
-            parameters = x.form.parameters
-            total += on_series(run_var(parameters.coefficients, moves), parameters.loadings)
+            moves, parameters = x.shocks()[..., None] * (x.impact @ x.rotation).T, x.form.parameters
+            loadings = next(paths, parameters.loadings)
+            total += on_series(run_var(parameters.coefficients, moves), loadings)
         for i in self._panel.sums:
             total[:, i] = self._panel.added_up(i, total[:, i])
         return total * self._scale / len(self._centre)
@@ -153,14 +161,14 @@ class ImpulseResponses:
         return self._label(total / len(self._centre), name)
 
     def _values(self, x: Identified, name: str) -> np.ndarray:
-        parameters, span = x.form.parameters, (self._horizon, self._differences)
+        parameters, span = x.form.parameters, (self._horizon, self._cumulation)
         own = responses_to(parameters, x.impact @ x.rotation, *span)
         if name == "responses":
             return own * self._scale
         every = responses_to(parameters, var.leading_root(parameters.shock, len(x.impact)), *span)
         impulse = np.outer(np.arange(self._horizon + 1) == 0, np.ones(len(parameters.noise_ar)))
         decay = var.run_ar(parameters.noise_ar, impulse)
-        noise = parameters.noise_variance * cumulated(decay, self._differences) ** 2
+        noise = parameters.noise_variance * self._cumulation.applied(decay) ** 2
         other = ((every**2).sum(axis=2) - (own**2).sum(axis=2)).clip(0)
         variances = np.dstack([own**2, other, noise]).cumsum(axis=0)
         return variances / variances.sum(axis=2, keepdims=True)

@@ -17,7 +17,7 @@ from bayesdfm.data.calendar.periods import (
 )
 from bayesdfm.data.frames import as_frame, labelled
 from bayesdfm.data.transforms import How, Steps, check_undoes, growth_rates, steps_of, to_levels
-from bayesdfm.errors import DataError, SpecificationError, listed
+from bayesdfm.errors import DataError, FitWarning, SpecificationError, listed, warn
 
 # Gives the data with every missing and future cell at its mean, and joint draws of its last rows.
 Joint = Callable[[], tuple[pd.DataFrame, np.ndarray]]
@@ -61,6 +61,8 @@ def restated(
         column, steps = whole[name], steps_of(name, how)
         paths = np.tile(column.to_numpy(), (len(drawn), 1))
         paths[:, -drawn.shape[1] :] = drawn[..., whole.columns.get_loc(name)]
+        if steps[0] in ("annual", "year"):
+            _keep_positive(paths, name)
         rows = column.dropna().index
         dates = holding(slower[name], rows) if name in slower else rows
         level = None if known is None else _dated_like(known[[name]], dates)
@@ -83,6 +85,19 @@ def restated(
     index = _years(mean, found) if yearly else mean.index
     draws = np.dstack([x.reindex(index).to_numpy().T for x in found.values()])
     return Restated(pd.DataFrame(draws.mean(axis=0), index, names), draws, pd.DataFrame(history))
+
+
+def _keep_positive(paths: np.ndarray, name: Name) -> None:
+    """Raise the drawn rates (D, T) that no positive level can have to the least of the others."""
+    if (impossible := paths <= -100).any():
+        paths[impossible] = paths[paths > -100].min(initial=-99)
+        if (share := impossible.any(axis=1).mean()) > 0.01:
+            warn(
+                f"{share:.0%} of the drawn paths of series '{name}' fall by over 100%, and are "
+                "held just short of that. For so volatile a series, 'growth' is the better "
+                "transformation.",
+                FitWarning,
+            )
 
 
 def _dated_like(levels: pd.DataFrame, dates: pd.Index) -> pd.Series:

@@ -17,7 +17,7 @@ from bayesdfm.data.calendar.periods import (
 from bayesdfm.data.checks.units import warn_of_new_units
 from bayesdfm.data.frames import as_frame
 from bayesdfm.data.panel import Panel
-from bayesdfm.errors import DataError, SpecificationError
+from bayesdfm.errors import DataError, DataWarning, SpecificationError, warn
 
 _MOST_AHEAD = 3000  # periods
 
@@ -36,7 +36,14 @@ def assumed(panel: Panel, given: Paths) -> Panel:
         closing = np.flatnonzero(~between[:, i])
         own = panel.labels(i, index[closing])
         if not isinstance(path, pd.Series | Mapping):
-            path, ahead = np.asarray(path).ravel(), own[closing >= len(panel.index)]
+            last = np.flatnonzero(~np.isnan(panel.values[:, i])).max(initial=-1)
+            path, ahead = np.asarray(path).ravel(), own[closing > last]
+            if len(panel.index) - last > panel.per_year + 2 * panel.lengths[i]:
+                warn(
+                    f"The list for '{name}' in given begins at {ahead[0]}, its first unreleased "
+                    "period. For later ones, date the values.",
+                    DataWarning,
+                )
             path = pd.Series(path[: len(ahead)], ahead[: len(path)])
         path = _dated(pd.Series(path, name=name), index, own)
         by_row = path.index.dtype == index.dtype

@@ -1,7 +1,7 @@
 """What every result has."""
 
 import html
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import is_dataclass
 from typing import Any, ClassVar, Self, TypeVar, get_type_hints
 
@@ -57,6 +57,7 @@ def _title(name: str, banded: bool) -> str:
 
 
 Figures = dict[str, Callable[[], "plots.Figure"]]
+Recipe = Mapping[str, Any]  # of plain values; see cli/recipes.py
 KINDS: dict[str, type["Result"]] = {}  # the classes imported so far, by their names in files
 _Result = TypeVar("_Result", bound="Result")
 
@@ -94,8 +95,10 @@ class Result:
             raise TypeError(f"{cls.__name__} needs the annotation `_state: <its dataclass>`.")
         cls._kind, KINDS[kind] = kind, cls
 
-    def __init__(self, state: State, warnings: Sequence[str] = ()) -> None:
-        self._state, self._warnings = state, tuple(warnings)
+    def __init__(
+        self, state: State, warnings: Sequence[str] = (), recipe: Recipe | None = None
+    ) -> None:
+        self._state, self._warnings, self._recipe = state, tuple(warnings), recipe or {}
         self._structure, self._panel = state.structure, state.structure.panel
 
     @property
@@ -159,6 +162,8 @@ class Result:
         The file appears only once it is complete. An existing one is kept unless `overwrite`.
         """
         stored = Stored(self._kind, self._panel, {"warnings": self._warnings}, {}, {})
+        if self._recipe:
+            stored.settings["recipe"] = self._recipe
         flatten(self._state, stored)
         migrations.complete(stored)
         netcdf.write(stored, path, overwrite, migrations.version(stored))
@@ -171,7 +176,7 @@ class Result:
     _repr_html_ = as_html
 
     def _with(self, state: State) -> Self:
-        return type(self)(state, self._warnings)
+        return type(self)(state, self._warnings, self._recipe)
 
     def _as_common(self, values: np.ndarray) -> pd.DataFrame:
         return self._panel.frame(self._panel.finished(values))
@@ -225,6 +230,16 @@ def state_of(result: Result) -> State:
     return result._state
 
 
+def recipe_of(result: Result) -> Recipe:
+    """Return how a command made a result's data from files; nothing for any other result."""
+    return result._recipe
+
+
+def with_recipe(result: _Result, recipe: Recipe) -> _Result:
+    """Return a result that says so."""
+    return type(result)(result._state, result._warnings, recipe)
+
+
 def reported(result: _Result, faults: Sequence[str] = ()) -> _Result:
     """Warn about a new result's faults and any duplicate series, and return it with them."""
     for fault in (faults := [*faults, *duplicate_faults(result._state.structure.panel)]):
@@ -237,4 +252,4 @@ def restored(stored: Stored) -> Result:
     kind = KINDS[stored.kind]
     migrations.migrate(stored)
     state = rebuild(get_type_hints(kind)["_state"], stored)
-    return kind(state, stored.settings.get("warnings", ()))
+    return kind(state, stored.settings.get("warnings", ()), stored.settings.get("recipe"))

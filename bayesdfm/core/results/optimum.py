@@ -45,10 +45,7 @@ class Optimum(StateSpaceResult):
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion, from `loglikelihood`. On the same data, less is better.
-
-        Switching fits must also have the same ``exog``, which changes how they scale the data.
-        """
+        """Akaike's criterion, from `loglikelihood`. On the same data, less is better."""
         return 2 * (self._state.n_parameters - self.loglikelihood)
 
     @property

@@ -15,6 +15,7 @@ from bayesdfm.core.prediction.scenarios import assumed
 from bayesdfm.core.prediction.updating import merged
 from bayesdfm.core.protocols import Engine, Extrapolating, State
 from bayesdfm.core.results.base import Result
+from bayesdfm.core.structure import Adjusted
 from bayesdfm.data.calendar.periods import future_index
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import Absent, SpecificationError, listed
@@ -37,7 +38,7 @@ class StateSpaceResult(Result):
         ----------
         horizon : int
         given : DataFrame, or dict from series to values, optional
-            Paths to assume: dated values, or a list for the series' next periods after the data.
+            Paths to assume: dated values, or a list that starts at the first unreleased period.
             They inform the other series as data would, and leave the parameters as they are.
         exog : DataFrame or array, optional
             Future values of any regressors, unless the fit has them. An array's rows are the
@@ -147,8 +148,7 @@ class StateSpaceResult(Result):
         """
         adjusted, given = self._structure.adjusted(), ~np.isnan(self._panel.values)
         values = self._state.log_densities() - (np.log(adjusted.scale) * given).sum(axis=1)
-        edited = (adjusted.shrinkage > 1) | (given & np.isnan(adjusted.values)).any(axis=1)
-        values[:, edited] = np.nan
+        values[:, self._edited(adjusted)] = np.nan
         coords = {"time": self._panel.index.rename("time")}
         return xr.DataArray(values, coords, ("sample", "time"), name="log_density")
 
@@ -156,6 +156,11 @@ class StateSpaceResult(Result):
     def exog_effects(self) -> pd.DataFrame:
         """The change in each series, in its units, for a unit of each regressor; shape (n, k)."""
         return self._by_regressor(self._effects())
+
+    def _edited(self, adjusted: Adjusted) -> np.ndarray:
+        """Mark the periods (T,) whose data the model shrank or left out."""
+        blanked = ~np.isnan(self._panel.values) & np.isnan(adjusted.values)
+        return (adjusted.shrinkage > 1) | blanked.any(axis=1)
 
     def _effects(self) -> np.ndarray:
         """Return those (n, k) of the scaled regressors."""

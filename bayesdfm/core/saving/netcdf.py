@@ -65,9 +65,13 @@ def read(path: FilePath) -> Stored:
     if not path.is_file():
         raise DataError(f"Cannot read '{path}': there is no such file.")
     try:
-        with xr.open_datatree(
-            path, engine="h5netcdf", decode_times=False, phony_dims="sort"
-        ) as tree:
+        # Given an open file, HDF5 asks for no lock.
+        with (
+            path.open("rb") as file,
+            xr.open_datatree(
+                file, engine="h5netcdf", decode_times=False, phony_dims="sort"
+            ) as tree,
+        ):
             _check_format(tree.attrs, path)
             limits.check_saved(path, tree.nbytes)
             groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
@@ -85,6 +89,10 @@ def read(path: FilePath) -> Stored:
         return Stored(attributes["result"], panel, settings, values, groups)
     except DataError:
         raise
+    except PermissionError:
+        raise DataError(
+            f"Cannot read '{path}': another program has locked it, or it is protected."
+        ) from None
     except (OSError, LookupError, ValueError, TypeError, RuntimeError, AttributeError) as error:
         raise DataError(f"'{path}' is damaged, or is not a saved bayesdfm fit.") from error
 

@@ -21,7 +21,13 @@ from bayesdfm.data.calendar.periods import (
     unit_of,
     with_gaps,
 )
-from bayesdfm.data.calendar.stamps import FEW, irregular, is_working_calendar, periods_of
+from bayesdfm.data.calendar.stamps import (
+    FEW,
+    irregular,
+    is_working_calendar,
+    local_days,
+    periods_of,
+)
 from bayesdfm.errors import DataError, listed
 
 _SHORT = 15  # days; so few are taken as they are
@@ -60,7 +66,7 @@ def merge_stamps(frame: pd.DataFrame, like: pd.Index) -> pd.DataFrame:
         or len(frame) > 2 * _SHORT
     ):
         return frame
-    periods = holding(like[0], frame.index.tz_localize(None).to_period("D"))
+    periods = holding(like[0], local_days(frame.index))
     if periods.is_unique or frame.groupby(periods).count().to_numpy().max() > 1:
         return frame
     return frame.groupby(periods).first()
@@ -78,7 +84,7 @@ def _like(index: pd.Index, periods: pd.PeriodIndex, like: pd.PeriodIndex) -> pd.
         return found
     if not isinstance(index, pd.DatetimeIndex):
         return None
-    found = holding(anchor, index.tz_localize(None).to_period("D"))
+    found = holding(anchor, local_days(index))
     alike = periods_per_year(periods[0]) == periods_per_year(anchor)
     fiscal = unit_of(periods)[0] in "MQY" and (index.day > 21).all()
     doubtful = (

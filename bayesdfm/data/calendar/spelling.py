@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import lru_cache
 from itertools import chain
 
@@ -15,6 +16,8 @@ from bayesdfm.errors import DataError, DataWarning, warn
 _TIME = r"(?:[ T]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)?(?:Z|[+-]\d\d:?\d\d)?)?"
 
 _WEEK = re.compile(r"[\d-]{10}/")  # as pandas writes one
+_THIRD = re.compile(r"\d{4}-T[1-3]")  # of a year, in SDMX
+_UTC = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:[\d:.]+(Z|[+-]00:?00)")
 _NAME = r"(?P<name>[^\W\d_]{3,12})\.?"
 
 _FORMS = [
@@ -51,7 +54,7 @@ _FLAG = re.compile(
     r"(?<=[^\W_])(?:\s*(?:\*+|\(\w\)|\[\w+\]|[年년])|\s\d\)|\s[pr]|(?:\s/[a-z]\d?)+)$"
 )  # as in 2020-01 (p)
 _PARTS = ["year", "month", "day", "quarter", "part", "first", "second", "half", "week"]
-RESOLUTIONS = ("M", "Q", "H", "Y", "F")  # the finest first, and fiscal years after others
+RESOLUTIONS = ("D", "W", "M", "Q", "H", "Y", "F")  # the finest first, and fiscal years after others
 
 
 def is_date(text: str) -> bool:
@@ -67,16 +70,27 @@ def is_calendar(texts: Sequence[str]) -> bool:
     return bool(years[0] >= 1800 and years[-1] <= 2200 and np.ptp(years) < 1.5 * len(years))
 
 
-def parse_dates(texts: Sequence[str], dayfirst: bool | None = None) -> pd.PeriodIndex:
-    """Read dates in the usual spellings. `dayfirst` settles 01/02/2020 where the data do not."""
+def parse_dates(
+    texts: Sequence[str], dayfirst: bool | None = None, exact: bool = False
+) -> pd.PeriodIndex:
+    """Read dates in the usual spellings. `dayfirst` settles 01/02/2020 where the data do not.
+
+    Days become the weeks or months that they stand for, unless they are to be `exact`.
+    """
     spans = (re.fullmatch(r"(\d{4})[-/](\d\d)", text) for text in texts)
     if len(texts) > 1 and all(x and (int(x[1]) + 1) % 100 == int(x[2]) for x in spans):
         texts = [text[:4] for text in texts]  # fiscal years, such as 2001/02
+    if len(texts) and not exact and all(map(_UTC.fullmatch, texts)):
+        with suppress(ValueError):  # one that does not exist is named below
+            return periods_of(pd.to_datetime(list(texts), utc=True, format="ISO8601"))
     numbers = np.fromiter(chain.from_iterable(map(_numbers, texts)), float).reshape(-1, len(_PARTS))
     year, month, day, quarter, part, first, second, half, week = numbers.T
     if not np.isnan(half).any():
         months = 12 * (year - 1970) + 6 * (half - 1)
         return pd.PeriodIndex.from_ordinals(months.astype(np.int64), freq="6M")
+    if np.ptp(year) > 1 and all(map(_THIRD.fullmatch, texts)):  # T4 would make them quarters
+        months = 12 * (year - 1970) + 4 * (quarter - 1)
+        return pd.PeriodIndex.from_ordinals(months.astype(np.int64), freq="4M")
     if all(map(_WEEK.match, texts)):
         ends = pd.PeriodIndex([text[11:] for text in texts], freq="D")
         if ends.day_of_week.nunique() == 1:
@@ -105,7 +119,7 @@ def parse_dates(texts: Sequence[str], dayfirst: bool | None = None) -> pd.Period
     days = _days(_full_years(year), _either(month, 1), _either(day, 15), texts)
     if bare.all() or not np.isnan(quarter).any():
         return days.to_period("Y" if bare.all() else "Q")
-    return periods_of(days)
+    return days.to_period("D") if exact else periods_of(days)
 
 
 def _either(values: np.ndarray, otherwise: np.ndarray | int) -> np.ndarray:
@@ -150,9 +164,11 @@ def _iso_weeks(year: np.ndarray, week: np.ndarray, texts: Sequence[str]) -> pd.P
 
 
 @lru_cache(maxsize=1 << 16)
-def resolution(text: str) -> str:
-    """Tell whether a date names a year, a half, a quarter or anything shorter."""
+def resolution(text: str, finest: bool = False) -> str:
+    """Tell whether a date names a year, a half, a quarter or less; if `finest`, a week or day."""
     fields = {name for name, value in (_fields(text) or {}).items() if value}
+    if finest and fields & {"week", "day", "first"}:
+        return "W" if "week" in fields or _WEEK.match(text) else "D"
     named = [x[0].upper() for x in ("quarter", "half", "fiscal") if x in fields]
     return "Y" if fields == {"year"} else named[0] if named else "M"
 

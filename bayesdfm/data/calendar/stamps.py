@@ -20,25 +20,48 @@ FEW = 3  # dates; so few say too little for an unusual spacing, or to be called 
 
 def periods_of(index: pd.DatetimeIndex) -> pd.PeriodIndex:
     """Return the periods that the stamps stand for; their days, if they have no other spacing."""
-    days = index.tz_localize(None).to_period("D")
+    days = local_days(index)
+    if not days.equals(index.tz_localize(None).to_period("D")):
+        warn(
+            f"Dates like {index[index.hour > 0][0]} are taken as local midnights that were written "
+            "in UTC, and so as the next day. If they are not, drop their time zone.",
+            DataWarning,
+        )
     gaps = np.diff(np.unique(days.asi8))
     usual, step = np.median(gaps) if len(gaps) else 30, np.gcd.reduce(gaps, initial=0)
     # Four weeks are no month, and thirty days are none either.
     counted = len(gaps) >= FEW and usual == step and len(set(days.day)) > FEW
-    if usual >= 25 and not counted:
-        late = index.is_month_end & (index.hour > 11) & (index.second == 0)
-        if str(index.tz) == "UTC" and late.all():
-            warn(
-                "Every date is late on the last day of a month, in UTC. If they are local starts "
-                "of months, convert them back with tz_convert.",
-                DataWarning,
-            )
-        if (months := _as_months(days, getattr(index.freq, "rule_code", ""))) is not None:
-            return months
+    declared = getattr(index.freq, "rule_code", "")
+    if usual >= 25 and not counted and (months := _as_months(days, declared)) is not None:
+        return months
     if counted and step % 7 and step > 1:
         return holding(pd.Period(ordinal=days.asi8[0] + 1 - step, freq=f"{step}D"), days)
     weeks = _as_weeks(days) if usual >= 5 else None
     return days if weeks is None else weeks
+
+
+def local_days(index: pd.DatetimeIndex) -> pd.PeriodIndex:
+    """Return the stamps' own days. In UTC, midnight east of Greenwich is late the day before."""
+    clock = index.tz_localize(None)
+    days, ahead = clock.to_period("D"), clock.ceil("D")
+    hours = ((ahead - clock) / pd.Timedelta(hours=1)).to_numpy()
+    if index.tz is None or not hours.any() or not clock.equals(index.tz_convert(None)):
+        return days
+    # Those of one zone are whole quarters of an hour, and differ by summer time alone.
+    if hours.max() > 14 or np.ptp(hours) > 2 or (hours % 0.25).any() or (hours == 12).all():
+        return days
+    working = (clock.day_of_week == 6).any() and set(ahead.day_of_week) == {0, 1, 2, 3, 4}
+    local = ahead.is_month_start.all() or working or not hours.all()
+    return ahead.to_period("D") if local else days
+
+
+def extra_days(days: pd.PeriodIndex) -> np.ndarray:
+    """Mark a few days, such as a year's last, that lie between those of an unbroken calendar."""
+    gaps = np.diff(np.unique(days.asi8))
+    if len(gaps) < 8 or (step := round(np.median(gaps.astype(float)))) not in (7, 14):
+        return np.zeros(len(days), dtype=bool)
+    extra = days.asi8 % step != np.bincount(days.asi8 % step).argmax()
+    return extra & (np.diff(np.unique(days.asi8[~extra])) == step).all()
 
 
 def _step(ordinals: np.ndarray) -> int:

@@ -21,6 +21,7 @@ _MONTHS = (
     "december dezember decembre diciembre dezembro dicembre desember grudzien grudnia декабрь",
 )
 _ORDINAL = r"(?:\.|o|a|e|er|eme|st|nd|rd|th)?[ .]*"
+_HAN = str.maketrans("一二三四", "1234")
 _ROMAN = ["i", "ii", "iii", "iv"]
 _PARTS = [
     (unit, re.compile(form))
@@ -30,13 +31,26 @@ _PARTS = [
             r"(?:[qtk]|kw0|q0|qtr|quart(?:al|er)?|trim(?:estre)?)\.? ?([1-4])",
             rf"([1-4]|i{{1,3}}|iv){_ORDINAL}(?:[qt]|qtr|quart(?:al|er)|trim(?:estre)?|kwartaal|kvartal|vj)\.?",
             r"(i{1,3}|iv)",
-            r"([1-4])(?:/4|분기|季度)",
+            r"第?([1-4])(?:/4|분기|季度?)",
         ],
         "H": [r"(?:[hs]|s0|half) ?([12])", rf"([12]){_ORDINAL}(?:half|halbjahr|semestre)"],
     }.items()
     for form in forms
 ]
-_WHOLE_YEAR = {"m13", "a01", "jj00", "q05", "s03", "annual", "year", "jahr", "annee", "ano", "anno"}
+_WHOLE_YEAR = {
+    "m13",
+    "a1",
+    "a01",
+    "jj00",
+    "q05",
+    "s03",
+    "annual",
+    "year",
+    "jahr",
+    "annee",
+    "ano",
+    "anno",
+}
 _QUARTERS = {"1-3": 1, "4-6": 2, "7-9": 3, "10-12": 4}  # by their months
 _ERAS = {"令和": 2018, "平成": 1988, "昭和": 1925, "R": 2018, "H": 1988, "S": 1925}  # their year 0
 
@@ -73,6 +87,7 @@ def part_of_year(text: str) -> Part | None:
     if not 0 < len(text) < 24:
         return None
     text = re.sub(r"\s*(\*+|\(\w\)|\[\w\]|\d\))$|\s[pr]$", "", _plain(text))
+    text = text.translate(_HAN) if "季" in text else text
     if number := month_number(text):
         return Part("M", number)
     if text in _WHOLE_YEAR:

@@ -7,7 +7,7 @@ from bayesdfm import check
 from bayesdfm.aliases import Table, Tables
 from bayesdfm.data import mixed
 from bayesdfm.data.calendar.periods import frequency_name, unit_of
-from bayesdfm.data.checks.faults import faults_of
+from bayesdfm.data.checks.faults import faults_of, how_often
 from bayesdfm.data.checks.scores import blocks
 from bayesdfm.data.checks.suggestion import suggested
 from bayesdfm.data.checks.twins import twins
@@ -73,6 +73,8 @@ def _in_words(panel: Panel, parameters: int) -> list[str]:
         "seasonal": found.seasonal,
     }
     words = [[x for x, faulty in kinds.items() if faulty[i]] for i in range(len(panel.columns))]
+    for i in np.flatnonzero(found.repeated).tolist():
+        words[i].append(f"moves once a {how_often(panel, i, found.repeated[i])}")
     for i in np.flatnonzero(found.foreign.any(axis=0)).tolist():
         first = panel.labels(i, panel.index[found.foreign[:, i]])[0]
         words[i].append(f"other units from {first}")

@@ -4,6 +4,8 @@ In April 2020 some series moved by a hundred standard deviations, so size alone 
 they moved with the cycle and mostly down, and what followed was no larger. Levels are positive.
 """
 
+import itertools
+
 import numpy as np
 
 from bayesdfm.data.checks.scores import clipped, mean_of, ratio, usual
@@ -149,12 +151,15 @@ def _change_of_scale(values: np.ndarray) -> np.ndarray:
         return out
     changes = np.diff(values, axis=0, prepend=np.nan)
     spreads = np.array([usual(changes[x])[1] for x in parts])
+    # The calm side must lack jumps too: a price that was all but fixed has not changed its units.
+    sizes = np.array([np.sqrt(mean_of(changes[x] ** 2)) for x in parts])
     for k in range(7, 1, -1):  # the eighth between may have some of each
-        early, later = spreads[: k - 1], spreads[k:]
-        apart = (later.min(axis=0) > 30 * early.max(axis=0)) | (
-            30 * later.max(axis=0) < early.min(axis=0)
-        )
-        out[parts[k][0] :] |= apart & (np.abs(mean_of(values[parts[0]])) < 5 * spreads[0])
+        for calm, wild in itertools.permutations([slice(k - 1), slice(k, None)]):
+            least = spreads[wild].min(axis=0)
+            apart = (least > 30 * spreads[calm].max(axis=0)) & (
+                least > 20 * sizes[calm].min(axis=0)
+            )
+            out[parts[k][0] :] |= apart & (np.abs(mean_of(values[parts[0]])) < 5 * spreads[0])
     return out & ~np.isnan(values)
 
 

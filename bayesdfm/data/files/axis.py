@@ -13,6 +13,7 @@ from bayesdfm.data.calendar.spelling import is_calendar, is_date
 from bayesdfm.data.calendar.words import Part, part_of_year, year_number
 from bayesdfm.data.files.grid import Grid
 from bayesdfm.data.files.numbers import plainly_a_date
+from bayesdfm.data.files.serial import numeric_dates
 from bayesdfm.data.long import plain_name
 from bayesdfm.errors import DataError, SpecificationError, suggest
 
@@ -146,35 +147,6 @@ def _completed(labels: list[str], grid: Grid, sure: bool = False) -> list[str]:
     rows = [t for t, x in enumerate(labels) if re.fullmatch(r"\d+([.,]\d+|e-\d+)?", x)]
     if len(rows) < max(2, len(labels) / 3):
         return labels
-    texts = numeric_dates(np.array([float(labels[t].replace(",", ".")) for t in rows]), sure)
+    texts = numeric_dates(np.array([float(labels[t].replace(",", ".")) for t in rows]), sure, grid)
     written = dict(zip(rows, texts, strict=False))
     return [written.get(t, x) for t, x in enumerate(labels)]
-
-
-def numeric_dates(numbers: np.ndarray, sure: bool) -> list[str]:
-    """Write a spreadsheet's serial days, or years with a fraction, as dates; or else nothing."""
-    steps = np.diff(np.unique(numbers))
-    ordered = sure or (np.diff(numbers) >= 0).all() or (np.diff(numbers) <= 0).all()
-    if not len(steps) or not ordered:
-        return []
-    if numbers.min() > 2200 and numbers.max() < 80_000:
-        usual = any(
-            ((steps >= a) & (steps <= b)).all() for a, b in [(7, 7), (28, 31), (89, 92), (365, 366)]
-        )
-        days = np.datetime64("1899-12-30") + numbers.astype(int)
-        return days.astype(str).tolist() if sure or (usual and len(steps) > 1) else []
-    years, rest = np.divmod(numbers + 1e-9, 1)
-    if years.min() < 1700 or years.max() > 2200 or rest.max() < 1e-6:
-        return []
-    # 2020.1 is a quarter, unless there are months such as 2020.01; 2020.25 is a quarter's start.
-    for scale, first, unit, most in [
-        (10, 1, "Q", 4),
-        (100, 1, "-", 12),
-        (4, 0, "Q", 4),
-        (12, 0, "-", 12),
-    ]:
-        parts = np.round(rest * scale) + 1 - first
-        exact = np.abs(rest * scale - np.round(rest * scale)).max() < (1e-4 if first else 0.07)
-        if exact and parts.min() >= 1 and parts.max() <= most:
-            return [f"{year:.0f}{unit}{part:.0f}" for year, part in zip(years, parts, strict=True)]
-    return []

@@ -15,7 +15,7 @@ from bayesdfm.errors import DataError, DataWarning, listed, warn
 
 _FRED_ROWS = ("transform", "factors")
 _DESCRIBES = re.compile(
-    r"unit|de[cz]imal|multipl|scale|base|code|\bid|id\b|key|update|einheit|dimension|obs\b|month|period"
+    r"unit|de[cz]imal|multipl|scale|base|\bcode|\bid|id\b|key|update|einheit|dimension|obs\b|month|period"
     r"|start|end\b|date",
     re.I,
 )
@@ -130,6 +130,11 @@ def _names(
         ]
         if len(set(names)) == series.sum():
             own[series] = names
+    if len(set(own[series]) - {""}) < series.sum():  # a name may be broken over several rows
+        stacked = grid.cells[above[(above <= header) & (above > header - 6)]][:, columns[series]]
+        stacked = stacked[(stacked != "").sum(axis=1) > 1]
+        names = [" ".join(filter(None, x)) for x in stacked.T]
+        own[series] = names if len(set(names) - {""}) == len(names) else own[series]
     return list(map(as_name, own))
 
 

@@ -10,20 +10,19 @@ from bayesdfm.data.files.readers import read_table
 from bayesdfm.errors import DataError
 
 _ENDS, _BLANKS = ("peak", "trough"), {"", "-", "na", "n/a", "nan", "nat"}
+_NO_HINTS = Hints()
 
 
-def read_reference(
-    path: FilePath, dayfirst: bool | None = None, encoding: str | None = None
-) -> pd.DataFrame:
+def read_reference(path: FilePath, hints: Hints = _NO_HINTS) -> pd.DataFrame:
     """Return a table with columns peak and trough, or else the file's dated series of 0 and 1.
 
     The first peak and the last trough may be blank.
     """
-    rows = as_rows(read_content(path, Hints(encoding=encoding))[0])
+    rows = as_rows(read_content(path, hints).table)
     names = {line: [x.lower() for x in cells] for line, cells in rows.items()}
     header = next((line for line, cells in names.items() if {*_ENDS} <= {*cells}), None)
     if header is None:
-        return _indicator(path, dayfirst, encoding)
+        return _indicator(path, hints)
     places = [names[header].index(name) for name in _ENDS]
     texts = {
         (line, end): cells[place]
@@ -34,7 +33,7 @@ def read_reference(
     if not texts:
         raise DataError(f"'{path}' has no dates under peak and trough.")
     try:  # one by one, since together they might pass for a series of quarters
-        dates = {key: parse_dates([text], dayfirst)[0] for key, text in texts.items()}
+        dates = {key: parse_dates([text], hints.dayfirst)[0] for key, text in texts.items()}
     except DataError as error:
         raise DataError(f"In '{path}': {error}") from None
     if len({x.freqstr for x in dates.values()}) > 1:
@@ -54,9 +53,9 @@ def read_reference(
     return pd.DataFrame({end: pd.PeriodIndex(x, freq=first.freq) for end, x in ends.items()})
 
 
-def _indicator(path: FilePath, dayfirst: bool | None, encoding: str | None) -> pd.DataFrame:
+def _indicator(path: FilePath, hints: Hints) -> pd.DataFrame:
     try:
-        return read_table(path, Hints(dayfirst, None, encoding))[0]
+        return read_table(path, hints)[0]
     except DataError as error:
         raise DataError(
             f"'{path}' has no columns named peak and trough, and is no dated series either. {error}"

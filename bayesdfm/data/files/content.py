@@ -1,8 +1,10 @@
 """From a source of any format to rows of text cells, or to a table that needs no more reading."""
 
 import io
+import re
 import zipfile
 import zlib
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -10,6 +12,7 @@ from bayesdfm import limits
 from bayesdfm.data.files import sheets
 from bayesdfm.data.files.extents import stray_cells
 from bayesdfm.data.files.grid import Hints, Rows
+from bayesdfm.data.files.serial import SPREADSHEETS, STATA
 from bayesdfm.data.files.sources import Source, fetch, member_of, name_of
 from bayesdfm.data.files.text import text_rows
 from bayesdfm.errors import DataError, SpecificationError
@@ -17,22 +20,32 @@ from bayesdfm.errors import DataError, SpecificationError
 _ZIP, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
-def read_content(source: Source | pd.DataFrame, hints: Hints) -> tuple[Rows | pd.DataFrame, str]:
-    """Return what a source holds, and its delimiter."""
+class Content(NamedTuple):
+    """What a source holds."""
+
+    table: Rows | pd.DataFrame
+    delimiter: str = "\t"
+    day_zero: str | None = None  # of dates that are numbers, if the kind of file tells it
+
+
+def read_content(source: Source | pd.DataFrame, hints: Hints) -> Content:
+    """Open a source of any format."""
     if isinstance(source, pd.DataFrame):
-        return source, "\t"
+        return Content(source)
     return _parsed(fetch(source, hints.timeout), hints, name_of(source))
 
 
-def _parsed(content: bytes | str, hints: Hints, name: str) -> tuple[Rows | pd.DataFrame, str]:
+def _parsed(content: bytes | str, hints: Hints, name: str) -> Content:
     if isinstance(content, bytes) and content.startswith(_XLS):
-        return sheets.sheet_rows(content, hints.sheet, name, {}), "\t"
+        return Content(sheets.sheet_rows(content, hints.sheet, name, {}), day_zero=_zero(content))
     if isinstance(content, bytes) and content.startswith(_ZIP):
         try:
             archive = zipfile.ZipFile(io.BytesIO(content))
             limits.check_file(name, sum(x.file_size for x in archive.filelist))
             if any(x == "content.xml" or x.startswith("xl/") for x in archive.namelist()):
-                return sheets.sheet_rows(content, hints.sheet, name, stray_cells(archive)), "\t"
+                rows = sheets.sheet_rows(content, hints.sheet, name, stray_cells(archive))
+                book = {"xl/workbook.xml", "content.xml"}.intersection(archive.namelist())
+                return Content(rows, day_zero=_zero(b"".join(map(archive.read, book))))
             content, hints = member_of(archive, hints.sheet, name), hints._replace(sheet=None)
         except (
             zipfile.BadZipFile,
@@ -46,8 +59,14 @@ def _parsed(content: bytes | str, hints: Hints, name: str) -> tuple[Rows | pd.Da
     if hints.sheet is not None:
         raise SpecificationError(f"sheet is for workbooks, and '{name}' is not one.")
     if isinstance(content, bytes) and (kind := _binary_kind(content)):
-        return _binary(content, kind, name), "\t"
-    return text_rows(content, hints.encoding, name)
+        return Content(_binary(content, kind, name), day_zero=STATA if kind == "Stata" else None)
+    return Content(*text_rows(content, hints.encoding, name))
+
+
+def _zero(book: bytes) -> str:
+    """Return a workbook's day zero, which old ones from a Mac have in 1904."""
+    marks = rb'date1904="(1|true)"|null-date table:date-value="1904|\x22\x00\x02\x00\x01\x00\x0e'
+    return "1904-01-01" if re.search(marks, book) else SPREADSHEETS
 
 
 def _binary_kind(content: bytes) -> str | None:
@@ -60,7 +79,7 @@ def _binary_kind(content: bytes) -> str | None:
 def _binary(content: bytes, kind: str, name: str) -> pd.DataFrame:
     try:
         if kind == "Stata":
-            return pd.DataFrame(pd.read_stata(io.BytesIO(content)))
+            return _stata(content)
         from pyarrow import parquet
 
         size = parquet.read_metadata(io.BytesIO(content))
@@ -70,6 +89,16 @@ def _binary(content: bytes, kind: str, name: str) -> pd.DataFrame:
         raise
     except Exception as error:  # the libraries raise many kinds
         raise DataError(f"'{name}' is a damaged {kind} file: {error}") from None
+
+
+def _stata(content: bytes) -> pd.DataFrame:
+    """Take values, not their labels, unless those are all there and may name series or dates."""
+    frame = pd.DataFrame(pd.read_stata(io.BytesIO(content), convert_categoricals=False))
+    if any(x.dtype.kind == "M" and x.is_unique for _, x in frame.items()):
+        return frame
+    labels = pd.DataFrame(pd.read_stata(io.BytesIO(content))).select_dtypes("category")
+    whole = {k: x for k, x in labels.items() if x.cat.categories.inferred_type == "string"}
+    return frame.assign(**{str(k): x for k, x in whole.items()})
 
 
 def as_rows(content: Rows | pd.DataFrame) -> Rows:

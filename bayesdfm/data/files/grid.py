@@ -43,19 +43,21 @@ class Grid(NamedTuple):
     rows: np.ndarray  # (R,) their numbers in the file, from one
     columns: np.ndarray  # (C,)
     name: str
+    day_zero: str | None = None  # of dates that are numbers; text files do not tell it
     turned: bool = False  # whether these rows are the file's columns
 
     def turn(self) -> "Grid":
         """Exchange rows and columns."""
-        return Grid(
-            self.cells.T, self.filled.T, self.columns, self.rows, self.name, not self.turned
-        )
+        turned = self._replace(cells=self.cells.T, filled=self.filled.T, turned=not self.turned)
+        return turned._replace(rows=self.columns, columns=self.rows)
 
     def keep(self, rows: np.ndarray) -> "Grid":
         """Return some rows, without the columns that are then empty."""
         used = self.filled[rows].any(axis=0)
         cells, filled = (x[np.ix_(rows, used)] for x in (self.cells, self.filled))
-        return Grid(cells, filled, self.rows[rows], self.columns[used], self.name, self.turned)
+        return self._replace(
+            cells=cells, filled=filled, rows=self.rows[rows], columns=self.columns[used]
+        )
 
     def block(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Return some cells to read, without copying any that lie together."""
@@ -77,7 +79,7 @@ class Grid(NamedTuple):
         return any(map(is_number, self.cells[row, columns]))
 
 
-def as_grid(rows: Rows, name: str) -> Grid:
+def as_grid(rows: Rows, name: str, day_zero: str | None = None) -> Grid:
     """Pad the rows, and drop empty columns."""
     lines = list(rows.values())
     used = range(width := max(map(len, lines), default=0))
@@ -89,5 +91,5 @@ def as_grid(rows: Rows, name: str) -> Grid:
     for k, row in enumerate(lines):
         cells[k] = row if len(row) == len(used) else [*row, *[""] * (len(used) - len(row))]
     places = np.array(list(rows), dtype=int), np.array(used, dtype=int) + 1
-    grid = Grid(cells, cells.astype(bool), *places, name)
+    grid = Grid(cells, cells.astype(bool), *places, name, day_zero)
     return grid if grid.filled.any(axis=0).all() else grid.keep(np.arange(len(lines)))

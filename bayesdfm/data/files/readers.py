@@ -115,10 +115,11 @@ def read_table(
     """Return the table and any row of transformation codes. If `doubting`, warn of an odd shape."""
     name = name_of(source)
     try:
-        content, delimiter = read_content(source, hints)
-        if isinstance(content, pd.DataFrame) and _is_panel(content) and not hints.reshape():
-            return as_frame(content), None
-        table = find_table(as_grid(as_rows(content), name), hints)
+        content, delimiter, day_zero = read_content(source, hints)
+        panel = _as_panel(content) if isinstance(content, pd.DataFrame) else None
+        if panel is not None and not hints.reshape():
+            return as_frame(panel), None
+        table = find_table(as_grid(as_rows(content), name, day_zero), hints)
         frame = as_series(table, delimiter, hints, name)
     except MemoryError:
         raise DataError(
@@ -136,7 +137,10 @@ def read_table(
     return frame, pd.Series(codes[0], names)
 
 
-def _is_panel(frame: pd.DataFrame) -> bool:
-    """Tell whether a DataFrame has dates in its index already, and only numbers."""
+def _as_panel(frame: pd.DataFrame) -> pd.DataFrame | None:
+    """Return a DataFrame that has only numbers, with dates in its index or a column of periods."""
+    periods = [name for name, kind in frame.dtypes.items() if isinstance(kind, pd.PeriodDtype)]
+    if len(periods) == 1 and isinstance(frame.index, pd.RangeIndex) and frame[periods[0]].is_unique:
+        frame = frame.set_index(periods[0]).rename_axis(None)
     dated = isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex)
-    return dated and all(kind.kind in "iuf" for kind in frame.dtypes)
+    return frame if dated and all(kind.kind in "biuf" for kind in frame.dtypes) else None

@@ -3,8 +3,11 @@
 import datetime
 import io
 import math
+import re
 from decimal import Decimal
 from typing import Any
+
+import pandas as pd
 
 from bayesdfm import limits
 from bayesdfm.data.calendar.spelling import is_date
@@ -62,6 +65,10 @@ def as_text(cell: Any) -> str:
     """Write a cell so that it reads the same under any decimal mark."""
     if isinstance(cell, datetime.date):
         return cell.isoformat()
+    if isinstance(cell, pd.Period) and not re.fullmatch(r"[MD]|[QY]-DEC|W-.*", cell.freqstr):
+        return str(cell.asfreq("D", "E"))  # its own label would pass for a calendar period's
+    if isinstance(cell, bool | Decimal):
+        cell = float(cell)
     if not isinstance(cell, float) or not math.isfinite(cell):
         return str(cell).strip()
     if cell.is_integer():

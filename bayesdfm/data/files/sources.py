@@ -1,12 +1,8 @@
 """The bytes of a path, an open file or a web address, unpacked."""
 
 import gzip
-import http.client
 import io
 import re
-import time
-import urllib.parse
-import urllib.request
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -19,6 +15,7 @@ from bayesdfm.errors import DataError, SpecificationError, listed, suggest
 
 Source: TypeAlias = FilePath | IO[bytes] | IO[str]
 _CHUNK = 1 << 20
+_TABLES = r"\.(csv|tsv|txt|xls[xmb]?|ods|dta|parquet)$"
 
 
 def address_of(source: object) -> str | None:
@@ -42,7 +39,9 @@ def fetch(source: Source, timeout: float) -> bytes | str:
     name = name_of(source)
     try:
         if address := address_of(source):
-            content: bytes | str = _download(address, name, timeout)
+            from bayesdfm.data.files.download import download
+
+            content: bytes | str = download(address, name, timeout)
         elif hasattr(source, "read"):
             content = _limited(cast(IO[Any], source).read, name)
         elif isinstance(source, str) or hasattr(source, "__fspath__"):
@@ -56,18 +55,10 @@ def fetch(source: Source, timeout: float) -> bytes | str:
             content = _limited(gzip.GzipFile(fileobj=io.BytesIO(content)).read, name)
     except UnicodeDecodeError:
         raise DataError(f"'{name}' is open with the wrong encoding. Open it with 'rb'.") from None
-    except (OSError, EOFError, zlib.error, http.client.HTTPException) as error:
-        raise DataError(f"Cannot read '{name}': {_cause(error, timeout)}.") from None
+    except (OSError, EOFError, zlib.error) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise DataError(f"Cannot read '{name}': {cause}.") from None
     return content
-
-
-def _cause(error: Exception, timeout: float) -> object:
-    reason = getattr(error, "reason", error)
-    if isinstance(reason, TimeoutError):
-        return f"it took longer than timeout={timeout:g} seconds"
-    if code := getattr(error, "code", None):
-        return f"the server answered {code}, {reason}"
-    return getattr(reason, "strerror", None) or reason
 
 
 def _limited(read: Callable[[int], Any], name: str) -> Any:
@@ -81,32 +72,9 @@ def _limited(read: Callable[[int], Any], name: str) -> Any:
     return chunks[0][:0].join(chunks)
 
 
-def _download(address: str, name: str, timeout: float) -> bytes:
-    deadline = time.monotonic() + timeout
-    try:
-        quoted = urllib.parse.quote(address, safe="%/:=&?~#+!$,;'@()*[]")
-        request = urllib.request.Request(quoted, headers={"User-Agent": "bayesdfm"})
-        opened = urllib.request.build_opener().open(request, timeout=timeout)
-    except (ValueError, http.client.InvalidURL):
-        raise DataError(f"'{name}' is not a valid address.") from None
-    with opened as response:
-
-        def read(count: int) -> bytes:
-            if time.monotonic() > deadline:  # a server may trickle
-                raise TimeoutError
-            return cast(bytes, response.read1(count))
-
-        promised = response.headers.get("Content-Length", "")
-        limits.check_file(name, size := int(promised) if promised.isdigit() else 0)
-        content = _limited(read, name)
-    if len(content) < size:
-        raise DataError(f"Cannot read '{name}': the download was cut short.")
-    return cast(bytes, content)
-
-
 def member_of(archive: zipfile.ZipFile, sheet: str | int | None, name: str) -> bytes:
     """Return the table in an archive: the one that `sheet` names, or the only one."""
-    members = [x for x in archive.namelist() if re.search(r"\.(csv|tsv|txt|xlsx?)$", x, re.I)]
+    members = [x for x in archive.namelist() if re.search(_TABLES, x, re.I)]
     tables = [x for x in members if not re.search(r"metadata|readme|__MACOSX", x, re.I)]
     if sheet is not None:
         if sheet not in members:

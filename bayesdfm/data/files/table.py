@@ -1,19 +1,23 @@
 """What every layout finds in a grid, and the frame that is made of it."""
 
+import re
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayesdfm.data import mixed
+from bayesdfm.data.calendar.periods import holding, periods_per_year
 from bayesdfm.data.calendar.spelling import RESOLUTIONS, parse_dates, resolution
+from bayesdfm.data.calendar.stamps import MONTHS, ending, extra_days
 from bayesdfm.data.calendar.words import part_of_year
 from bayesdfm.data.files.grid import Hints
 from bayesdfm.data.files.numbers import parse_numbers
 from bayesdfm.data.frames import as_frame, as_names
 from bayesdfm.data.long import spread
-from bayesdfm.errors import DataError, DataWarning, listed, warn
+from bayesdfm.errors import DataError, DataWarning, listed, quietly, warn
 
 
 class Table(NamedTuple):
@@ -25,6 +29,7 @@ class Table(NamedTuple):
     place: Callable[[int, int], str]  # of a cell in the file
     keys: list[str] | None = None  # the series of each row, in a long table
     codes: dict[str, str] | None = None  # FRED's, by series
+    first_month: int = 1  # of the years that its dates divide
 
 
 class Claim(NamedTuple):
@@ -42,7 +47,7 @@ def as_series(table: Table, delimiter: str, hints: Hints, name: str) -> pd.DataF
         return table.keys[row] if table.keys else table.names[column], table.place(row, column)
 
     values = parse_numbers(table.cells, delimiter, hints.decimal, marks, describe)
-    kinds = np.array(list(map(resolution, table.dates)))
+    kinds = _resolutions(table, hints, name)
     frames = [
         _frame(table, values, np.flatnonzero(kinds == x), hints) for x in RESOLUTIONS if x in kinds
     ]
@@ -62,6 +67,29 @@ def as_series(table: Table, delimiter: str, hints: Hints, name: str) -> pd.DataF
     return mixed.laid_over(base, slow).frame()
 
 
+def _resolutions(table: Table, hints: Hints, name: str) -> np.ndarray:
+    """Return each row's, or none for a row that is left out. Days may stand for months."""
+    kinds, dates = np.array([resolution(x, finest=True) for x in table.dates]), table.dates
+    if not len(rows := np.flatnonzero(kinds == "D")):
+        return kinds
+    with suppress(DataError), quietly():  # `_frame` reports those
+        texts = [dates[t] for t in rows]
+        if "M" in kinds and periods_per_year(parse_dates(texts, hints.dayfirst)[0]) <= 12:
+            return np.where(kinds == "D", "M", kinds)
+        if table.keys is None:
+            kinds[rows[extra_days(parse_dates(texts, hints.dayfirst, exact=True))]] = ""
+    if extra := [dates[t] for t in np.flatnonzero(kinds == "")]:
+        warn(f"'{name}' has rows {listed(extra)} between its regular dates: not read.", DataWarning)
+    return kinds
+
+
+def _in_reporting_years(dates: pd.PeriodIndex, first_month: int) -> pd.PeriodIndex:
+    """Move parts of calendar years to those of years that begin later."""
+    last = dates.asfreq("M", "E") + (first_month - 1)
+    step = round(12 / periods_per_year(dates))
+    return holding(ending(last[0].ordinal, step, MONTHS[first_month - 2]), last)
+
+
 def _frame(table: Table, values: np.ndarray, rows: np.ndarray, hints: Hints) -> pd.DataFrame:
     which, texts = pd.factorize(np.array(table.dates, dtype=object)[rows])
     try:
@@ -70,6 +98,8 @@ def _frame(table: Table, values: np.ndarray, rows: np.ndarray, hints: Hints) -> 
         for t in (t for t in rows if str(error).startswith(f"'{table.dates[t]}'")):
             raise DataError(f"{error} It is beside {table.place(t, 0)}.") from None
         raise
+    if table.first_month > 1 and re.search("[ASTQM]", texts[0]):  # 2010-01 is always January
+        dates = _in_reporting_years(dates, table.first_month)
     frame = pd.DataFrame(values[rows], dates, table.names, copy=False)
     if table.keys is not None:
         frame = spread(frame, [table.keys[t] for t in rows], lambda k: table.place(rows[k], 0))

@@ -31,7 +31,7 @@ def text_rows(
     if declared := re.match(r"sep=(.)\s*?[\r\n]", text):
         delimiter, text = declared[1], text[5:]
     else:
-        head = text[: max(_HEAD, 8 * text.find("\n"))]
+        head = text[: text.find("\n", max(_HEAD, 8 * text.find("\n"))) + 1 or None]
         scores = {mark: _evenness(head, mark) for mark in "\t;,|" if mark in head}
         delimiter = max(scores, key=scores.__getitem__, default=" ")
         if not scores.get(delimiter, (False, 0))[0] and _evenness(head, " ")[0]:
@@ -133,7 +133,8 @@ def decode(content: bytes, encoding: str | None, name: object) -> str:
             return content.decode("cp1252")
         raise DataError(
             f"Line {line} of '{name}' is not {encoding or 'UTF-8'}. Save it as UTF-8, or pass its "
-            "encoding, such as encoding='cp1251' for Cyrillic Windows or 'cp932' for Japanese."
+            "encoding, such as encoding='cp1251' for Cyrillic Windows, 'gbk' for Chinese, "
+            "'cp932' for Japanese or 'cp949' for Korean."
         ) from None
 
 

@@ -7,11 +7,18 @@ import pandas as pd
 
 from bayesdfm import check
 from bayesdfm.aliases import Table
+from bayesdfm.core.options import warn_unused
 from bayesdfm.data.checks.usable import as_panel, check_enough_series
 from bayesdfm.errors import FitWarning, SpecificationError, listed, warn
 from bayesdfm.models.components.edge_test import edge_distribution, onatski_p_values
 from bayesdfm.models.components.result import Selection
-from bayesdfm.models.components.stability import Pooled, abc, dynamic_shares, hallin_liska
+from bayesdfm.models.components.stability import (
+    Pooled,
+    abc,
+    dynamic_shares,
+    hallin_liska,
+    noise_edge,
+)
 from bayesdfm.primitives.components.counting import (
     bai_ng,
     ic2,
@@ -174,7 +181,11 @@ def select_shocks(
     check.count("window", window, 2, len(values) // 2)
     check.count("max_shocks", max_shocks, 1)
     check.between("min_share", min_share, 0, 1)
-    if (most := min(max_shocks, values.shape[1] // 2)) < 2:
+    most = min(max_shocks, values.shape[1] // 2)
+    p_values = onatski_p_values(values, most) if significance and most > 1 else np.zeros(0)
+    if not len(p_values):
+        warn_unused("in a panel too small for Onatski's test", significance=(significance, None))
+    if most < 2:
         return Selection(table.rename_axis("shocks"), choices)
     pooled = hallin_liska(values, window, most, n_orderings or 1)
     shares = np.r_[np.nan, dynamic_shares(values, window, most)]
@@ -187,7 +198,7 @@ def select_shocks(
             "many shocks. Go by the other criteria.",
             FitWarning,
         )
-    if significance and len(p_values := onatski_p_values(values, most)):
+    if len(p_values):
         table["Onatski"] = pd.Series(p_values)
         choices["Onatski"] = int(np.r_[p_values > significance, True].argmax())
     return Selection(
@@ -223,12 +234,18 @@ def _scores(
 
 
 def _spread(name: str, pooled: Pooled, what: str) -> pd.DataFrame:
+    if not pooled.settled:
+        warn(
+            f"{name} finds no number of {what} on which sets of the series agree, and gives the "
+            f"nearest. There may be too few series, or more than max_{what}.",
+            FitWarning,
+        )
     return pd.DataFrame({name: pooled.shares}).rename_axis(what)
 
 
 def _noise_may_count(shares: np.ndarray, shape: tuple[int, ...], window: int, least: float) -> bool:
     """Tell whether white noise in what the clear components leave would give one of `least`."""
-    edge = (shape[1] ** -0.5 + (1.5 * shape[0] / window) ** -0.5) ** 2
+    edge = noise_edge(shape, window)
     clear = shares[shares > max(least, 1.2 * edge)]
     return bool(edge * (1 - clear.sum()) > 0.85 * least)
 

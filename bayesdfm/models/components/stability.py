@@ -23,6 +23,7 @@ class Pooled(NamedTuple):
     criterion: np.ndarray  # (most + 1,) at the multiple that is chosen
     stability: pd.DataFrame  # by multiple
     shares: np.ndarray  # (most + 1,) of the orders
+    settled: bool  # False if they agreed on none, though the first component is far above noise
 
 
 def abc(values: np.ndarray, most: int, n_orderings: int) -> Pooled:
@@ -42,7 +43,7 @@ def abc(values: np.ndarray, most: int, n_orderings: int) -> Pooled:
 
     sizes = np.linspace(min(n, max(0.75 * n, most + 1)), n, 10)
     orders = _orders(n, n_orderings, 10 * n * min(n, periods) ** 2)
-    return _pooled(terms, sizes, np.arange(1, 501) / 100, orders)
+    return _pooled(terms, sizes, np.arange(1, 501) / 100, orders, (n**-0.5 + periods**-0.5) ** 2)
 
 
 def hallin_liska(values: np.ndarray, window: int, most: int, n_orderings: int) -> Pooled:
@@ -57,7 +58,12 @@ def hallin_liska(values: np.ndarray, window: int, most: int, n_orderings: int) -
 
     sizes = np.linspace(min(n, max(0.7 * n, most + 1)), n, 7)
     orders = _orders(n, n_orderings, 400 * window * values.size)
-    return _pooled(terms, sizes, np.arange(1, 301) / 100, orders)
+    return _pooled(terms, sizes, np.arange(1, 301) / 100, orders, noise_edge(values.shape, window))
+
+
+def noise_edge(shape: tuple[int, ...], window: int) -> float:
+    """Return the largest share of the variance that white noise gives a dynamic component."""
+    return (shape[1] ** -0.5 + (1.5 * shape[0] / window) ** -0.5) ** 2
 
 
 def dynamic_shares(values: np.ndarray, window: int, count: int) -> np.ndarray:
@@ -78,8 +84,12 @@ def _pooled(
     sizes: np.ndarray,
     multiples: np.ndarray,
     orders: Iterator[np.ndarray],
+    noise: float,
 ) -> Pooled:
-    """`terms` gives what each number of components leaves of some columns, and their penalty."""
+    """`terms` gives what each number of components leaves of some columns, and their penalty.
+
+    `noise` is the largest share of the variance that white noise would give a component.
+    """
 
     def criteria(columns: np.ndarray) -> np.ndarray:
         left, penalty = terms(columns)
@@ -87,22 +97,29 @@ def _pooled(
 
     *smaller, n = np.unique(sizes.astype(int))
     with threadpool_limits(1):
-        whole = criteria(np.arange(n))
+        whole, left = criteria(np.arange(n)), terms(np.arange(n))[0]
+        strong = 1 - left[1] / left[0] > 1.1 * noise
         chosen = [np.argmin([*(criteria(x[:k]) for k in smaller), whole], axis=2) for x in orders]
-    places = [_first_stable(x, whole.shape[1] - 1) for x in chosen]
+    places = [_first_stable(x, 0, whole.shape[1] - 1) for x in chosen]
+    if unsettled := strong and np.bincount(whole[places].argmin(axis=1)).argmax() == 0:
+        places = [_first_stable(x, 1, whole.shape[1] - 1) for x in chosen]
     answers = whole[places].argmin(axis=1)
     shares = np.bincount(answers, minlength=whole.shape[1]) / len(answers)
     k = int(np.argmax(answers == shares.argmax()))
     table = {"shocks": chosen[k][-1], "variance": chosen[k].var(axis=0)}
     return Pooled(
-        whole[places[k]], pd.DataFrame(table, pd.Index(multiples, name="multiple")), shares
+        whole[places[k]],
+        pd.DataFrame(table, pd.Index(multiples, name="multiple")),
+        shares,
+        not unsettled,
     )
 
 
-def _first_stable(chosen: np.ndarray, most: int) -> int:
+def _first_stable(chosen: np.ndarray, least: int, most: int) -> int:
     """Return the first multiple from which choices (subsamples, multiples) agree best.
 
     Agreement must last over five multiples, and not be the trivial one at the largest number.
     """
     windows = np.lib.stride_tricks.sliding_window_view(chosen, 5, axis=1)
-    return int(np.argmin(np.where(chosen[-1, :-4] < most, windows.var(axis=(0, 2)), np.inf)))
+    inside = (chosen[-1, :-4] >= least) & (chosen[-1, :-4] < most)
+    return int(np.argmin(np.where(inside, windows.var(axis=(0, 2)), np.inf)))

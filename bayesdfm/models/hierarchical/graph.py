@@ -14,13 +14,14 @@ from bayesdfm.models.linear.bayesian.start import loading_steps, residuals
 from bayesdfm.models.parts.graph import add_paths
 from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.sampling.transforms import Rescaled, reparameterise
-from bayesdfm.sampling.variables import Parameter, add_variables, new_model
+from bayesdfm.sampling.variables import Parameter, add_variables, new_model, prior_moments
 
 
 def build(
     structure: HierarchyStructure, qml: LinearParameters, start: Start, priors: Priors | None
 ) -> pm.Model:
     """Return the model, with the factors of every level marginalised."""
+    start = _signed_as_priors(structure, start, priors)
     n, free, normal = len(qml.loadings), start.free > 0, partial(pm.Normal, mu=0.0, sigma=1.0)
     loadings, links = start.loadings[:n][free[:n]], start.loadings[n:][free[n:]]
     with new_model(structure.coords()) as model:
@@ -63,6 +64,20 @@ def build(
         named |= add_paths(structure.parts, named, lambda: residuals(structure.calm(), qml)[0])
         add_likelihood(structure, named)
     return model
+
+
+def _signed_as_priors(structure: HierarchyStructure, start: Start, priors: Priors | None) -> Start:
+    """Mirror each factor whose loadings the user's priors clearly want the other way round."""
+    n, loadings = len(structure.mean), start.loadings.copy()
+    dims = {"loadings": ("loading",), "factor_loadings": ("link",)}
+    pulls = np.zeros(loadings.shape)
+    for name, (middle, sd) in prior_moments(structure.coords(), dims, priors).items():
+        rows = slice(n) if name == "loadings" else slice(n, None)
+        pulls[rows][start.free[rows] > 0] = middle / sd**2 * (np.abs(middle) > 0.3 * sd)
+    for k in reversed(range(loadings.shape[1])):  # a factor's own links follow its sign
+        if loadings[:, k] @ pulls[:, k] < -2:
+            loadings[:, k], loadings[n + k] = -loadings[:, k], -loadings[n + k]
+    return start._replace(loadings=loadings)
 
 
 def _by_factor(weights: np.ndarray, free: np.ndarray) -> np.ndarray:

@@ -10,11 +10,13 @@ import pandas as pd
 
 from bayesdfm import check
 from bayesdfm.aliases import Groups, Table, Tables
+from bayesdfm.core.options import ignored
 from bayesdfm.data import mixed
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import SpecificationError, suggest
 from bayesdfm.models.fitting import Prepared
 from bayesdfm.models.hierarchical.groups import TOP, Block, as_groups, hierarchy
+from bayesdfm.models.hierarchical.nesting import nesting_faults
 from bayesdfm.models.hierarchical.result import HierarchicalPosterior
 from bayesdfm.models.hierarchical.start import hierarchy_start, with_common_signs
 from bayesdfm.models.hierarchical.structure import HierarchyEngine, HierarchyStructure
@@ -86,6 +88,8 @@ class HierarchicalDFM(LinearBayes):
 
         The nested structure is a special case of it. The arguments are those of `EM.fit`.
         """
+        unused = "trend", "fat_tails", "stochastic_volatility", "outlier_threshold", "priors"
+        ignored(self, "on fit_em", *unused)
         model = self._qml(self._blocks(mixed.join(data, quarterly, slower, self.aggregation)))
         return model.fit(
             data,
@@ -146,12 +150,14 @@ class HierarchicalDFM(LinearBayes):
         )
         from bayesdfm.models.hierarchical.graph import build
 
-        qml = qml._replace(noise_variance=start.noise_variance)
-        graph = build(structure, qml, start, self.priors)
+        graph = build(
+            structure, qml._replace(noise_variance=start.noise_variance), start, self.priors
+        )
         symmetric = not {"loadings", "factor_loadings", "loading_mean", "lagged_loadings"} & set(
             self.priors or {}
         )
         prepared = prepared_linear(structure, graph, HierarchyEngine, HierarchicalPosterior)
+        prepared = replace(prepared, faults=partial(nesting_faults, qml))
         signs = partial(with_common_signs, structure)
         return replace(prepared, relabel=signs) if symmetric else prepared
 

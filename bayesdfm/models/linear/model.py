@@ -75,6 +75,13 @@ class LinearOptions:
         check.choice("rotation", self.rotation, [None, "varimax"])
         settle_options(self)
 
+    def _as_given(
+        self, structure: LinearStructure, parameters: LinearParameters
+    ) -> tuple[LinearStructure, LinearParameters]:
+        """Change to the scale of the data as given, so that fits with other regressors compare."""
+        scale = structure.panel.moments(self.standardize).scale
+        return replace(structure, scale=scale), scaled(parameters, structure.scale / scale)
+
 
 def set_up(
     model: LinearOptions, panel: Panel, title: str, exog: Table | None = None, robust: bool = False
@@ -136,10 +143,10 @@ class TwoStep(LinearOptions):
         """Estimate the model. The arguments are as in `EM.fit`; `start` sets signs and order."""
         panel = mixed.join(data, quarterly, slower, self.aggregation)
         structure = centred(set_up(self, panel, "Dynamic factor model in two steps", exog))
-        orientation = oriented(structure, self.rotation, start)
-        parameters = normalise(
-            structure, two_step_parameters(structure, Rounds.TWO_STEP), orientation
+        structure, found = self._as_given(
+            structure, two_step_parameters(structure, Rounds.TWO_STEP)
         )
+        parameters = normalise(structure, found, oriented(structure, self.rotation, start))
         result = TwoStepResult(TwoStepEngine(structure, parameters))
         return reported(result)
 
@@ -235,9 +242,7 @@ class EM(LinearOptions):
             raise SpecificationError(
                 f"polish=True suits up to {_MOST_POLISHED} parameters, not {size}."
             )
-        # The scale is that of the data as given, so that fits with other regressors compare.
-        first, scale = _start(structure, start), panel.moments(self.standardize).scale
-        first, structure = scaled(first, structure.scale / scale), replace(structure, scale=scale)
+        structure, first = self._as_given(structure, _start(structure, start))
         steps, orientation = (
             (max_iter, tol, accelerate, polish),
             oriented(structure, self.rotation, start),

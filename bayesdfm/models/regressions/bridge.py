@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import stats
 
 from bayesdfm.data.checks.usable import check_enough_series
 from bayesdfm.errors import DataError, SpecificationError
@@ -19,6 +20,17 @@ class BridgeEngine(LinearEngine):
     """A quarterly series' loadings are its regression slopes."""
 
     structure: BridgeStructure
+
+    def log_densities(self) -> np.ndarray:
+        """Add each slower value's density, given the faster series through its period."""
+        structure, panel = self.structure, self.structure.panel
+        slow = panel.indirect
+        weights, means = self.common_weights[slow], self.run.filtered.filtered_means
+        errors = LinearStructure.adjusted(structure).values[:, slow]
+        errors -= means[:, : weights.shape[1]] @ weights.T
+        noise = self.parameters.noise_variance[slow] * panel.squares[slow]
+        sd = np.sqrt(self.variances(weights, filtered=True) + noise)
+        return super().log_densities() + np.nansum(stats.norm.logpdf(errors, scale=sd), axis=1)
 
 
 def fit_bridge(plain: LinearStructure) -> BridgeEngine:

@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from bayesdfm import check
 from bayesdfm.aliases import Date, Name, Names, Table
 from bayesdfm.core.balanced import balanced
-from bayesdfm.core.options import settle_options
+from bayesdfm.core.options import ignored, settle_options
 from bayesdfm.core.results.base import reported
 from bayesdfm.data.calendar.lookup import locate
 from bayesdfm.data.frames import as_frame, as_names
@@ -98,6 +98,9 @@ class DiffusionIndex(_Direct):
         check.choice("targeting", self.targeting, [None, "hard", "soft"])
         check.between("threshold", self.threshold)
         check.count("n_predictors", self.n_predictors, self.n_factors if self.targeting else 1)
+        for name, how in [("threshold", "hard"), ("n_predictors", "soft")]:
+            if self.targeting != how:
+                ignored(self, f"without targeting='{how}'", name)
 
     def fit(self, data: Table) -> DirectResult:
         """Estimate the equations from (T, n) data, with NaN for missing cells."""
@@ -124,12 +127,17 @@ class ThreePassFilter(_Direct):
         How to choose the number of the target's own lags.
     proxies : list of series, optional
         Series to use as the proxies, one for each factor.
+    constant : bool, optional
+        Whether each period's regression has one, as in the paper. That takes out whatever moves all
+        predictors alike, so by default there is none where that is over half of their slopes.
     """
 
     proxies: Names | None = None
+    constant: bool | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        check.choice("constant", self.constant, [None, True, False])
         if self.proxies is not None:
             object.__setattr__(self, "proxies", proxies := tuple(as_names(self.proxies)))
             if self.n_factors not in (1, len(proxies)) or not proxies:
@@ -146,5 +154,5 @@ class ThreePassFilter(_Direct):
             named = data[as_names(self.proxies)]
         sizes = candidates(Orders(self.n_factors, 0, self.own_lags), self.selection)
         sizes = [x for x in sizes if x.n_factors == self.n_factors]
-        indexer = three_pass_indexer(self.n_factors, named)
+        indexer = three_pass_indexer(self.n_factors, named, self.constant)
         return self._fit(data, "Three-pass regression filter", indexer, sizes)

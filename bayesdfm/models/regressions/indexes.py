@@ -71,18 +71,20 @@ def diffusion_indexer(
     return indexer
 
 
-def three_pass_indexer(n_factors: int, named: pd.DataFrame | None) -> Indexer:
+def three_pass_indexer(
+    n_factors: int, named: pd.DataFrame | None, constant: bool | None
+) -> Indexer:
     """Take factors for the `named` proxies, or else for automatic ones."""
 
     def indexer(predictors: Predictors, later: np.ndarray, own: np.ndarray) -> Index:
         x, every = predictors.filled, np.ones(predictors.filled.shape[1], dtype=bool)
         proxies = later[:, None] if named is None else named.shift(predictors.late).to_numpy()
         used = ~np.isnan(later)
-        factors = _two_passes(x, proxies)
+        factors = _two_passes(x, proxies, constant)
         while factors.shape[1] < n_factors:
             proxies = np.column_stack([proxies, later])
             proxies[used, -1] = residuals_on(factors[used], later[used])
-            factors = _two_passes(x, proxies)
+            factors = _two_passes(x, proxies, constant)
         factors = (factors - factors.mean(axis=0)) / factors.std(axis=0)
         factors *= signs(x.T @ factors)
         return Index(factors, every, _error(predictors, every, factors))
@@ -90,13 +92,16 @@ def three_pass_indexer(n_factors: int, named: pd.DataFrame | None) -> Indexer:
     return indexer
 
 
-def _two_passes(x: np.ndarray, proxies: np.ndarray) -> np.ndarray:
-    """Regress over time and then across series, both with a constant; return (T, r) factors."""
+def _two_passes(x: np.ndarray, proxies: np.ndarray, constant: bool | None) -> np.ndarray:
+    """Regress over time and then across series; return (T, r) factors."""
     if x.shape[1] <= proxies.shape[1]:
         raise SpecificationError("The three-pass filter needs more predictors than factors.")
     used = ~np.isnan(proxies).any(axis=1)
     slopes = np.linalg.lstsq(proxies[used] - proxies[used].mean(axis=0), x[used], rcond=None)[0]
-    return x @ np.linalg.pinv(slopes - slopes.mean(axis=1, keepdims=True))
+    alike = slopes.mean(axis=1, keepdims=True)
+    if constant is None:
+        constant = bool(alike[0, 0] ** 2 < (slopes[0] ** 2).mean() / 2)
+    return x @ np.linalg.pinv(slopes - alike * constant)
 
 
 def _error(predictors: Predictors, chosen: np.ndarray, factors: np.ndarray) -> np.ndarray:

@@ -13,6 +13,7 @@ from bayesdfm.core.prediction.scenarios import assumed
 from bayesdfm.core.protocols import Engine
 from bayesdfm.core.results.base import Result
 from bayesdfm.core.results.optimum import Optimum
+from bayesdfm.core.structure import Adjusted
 from bayesdfm.errors import SpecificationError
 from bayesdfm.models.linear.result import LinearResult
 from bayesdfm.models.regressions.bridge import BridgeEngine
@@ -170,6 +171,10 @@ class BridgeResult(LinearResult, kind="bridge"):
     """Monthly factors in two steps. A quarterly series' loadings are its regression slopes."""
 
     _state: BridgeEngine
+
+    def _edited(self, adjusted: Adjusted) -> np.ndarray:
+        """The filter does not see the slower series, but they have their densities."""
+        return adjusted.shrinkage > 1
 
 
 class FAVARResult(LinearResult, kind="favar"):

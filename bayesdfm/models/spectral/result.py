@@ -1,5 +1,6 @@
 """The results of the estimators of the generalised dynamic factor model."""
 
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -13,7 +14,7 @@ from bayesdfm.core.prediction.forecast import Forecast, normal_interval
 from bayesdfm.core.prediction.updating import merged
 from bayesdfm.core.results.base import Figures, Result
 from bayesdfm.data.calendar.periods import periods_per_year
-from bayesdfm.errors import SpecificationError, counted
+from bayesdfm.errors import FitWarning, SpecificationError, counted, warn
 from bayesdfm.models.spectral.prediction import filter_forecast, long_cycles
 from bayesdfm.models.spectral.structure import (
     GeneralizedState,
@@ -45,8 +46,14 @@ class SpectralResult(Result):
         index = pd.Index(rule.frequencies, name="frequency")
         return pd.DataFrame(roots, index, range(1, len(roots.T) + 1))
 
-    def variance_in_band(self, shortest: float = 2, longest: float = np.inf) -> pd.DataFrame:
+    def variance_in_band(
+        self, shortest: float = 2, longest: float = np.inf, *, window: int | None = None
+    ) -> pd.DataFrame:
         """Split the variance in cycles of `shortest` to `longest` periods.
+
+        A lag window blurs the cycles that are longer than itself. So by default the band's share
+        is the periodogram's, and the common share has a window as long as the band's cycles, up to
+        the square root of T. A `window` sets both.
 
         Returns
         -------
@@ -58,11 +65,23 @@ class SpectralResult(Result):
                 f"A band needs 2 <= shortest < longest, not {shortest} and {longest}."
             )
         structure, values = self._structure, self._structure.sample
-        rule = spectra.band(2 * np.pi / longest, 2 * np.pi / shortest, self.window)
+        low, high, periods = 2 * np.pi / longest, 2 * np.pi / shortest, len(values)
+        edge = shortest if np.isinf(longest) else longest
+        if window is None and (high - low) * periods < 6 * np.pi:
+            warn(
+                f"{periods} periods hold too few cycles of {shortest} to {longest} periods to tell "
+                "their share. Widen the band.",
+                FitWarning,
+            )
+        own = max(self.window, round(min(edge, periods**0.5)) * (edge > 2))
+        structure = replace(structure, window=own if window is None else window)
+        check.count("window", structure.window, 0, periods // 2)
+        rule = spectra.band(low, high, structure.window)
         roots, vectors = structure.eigenpairs(rule)
         total = rule.widths @ spectra.own_spectra(values, structure.lag_weights(), rule.frequencies)
         common = rule.widths @ (np.abs(vectors) ** 2 * roots[:, None]).sum(axis=2)
-        shares = {"band": total / (values**2).mean(axis=0), "common": common / total}
+        inside = spectra.band_variances(values, low, high) if window is None else total
+        shares = {"band": inside / (values**2).mean(axis=0), "common": common / total}
         return pd.DataFrame(shares, self._panel.columns)
 
     def _figures(self, groups: Groups | None) -> Figures:

@@ -1,7 +1,7 @@
 """Maximum likelihood for the switching models, by quasi-Newton steps on the exact gradient."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import optimize
@@ -24,6 +24,11 @@ class Estimate:
     seed: int
     values: dict[str, np.ndarray] = saved_as(among=FREE_NAMES)
     errors: dict[str, np.ndarray] = saved_as("{}_se", among=FREE_NAMES)
+
+    def raised(self, by: float) -> "Estimate":
+        """Add a constant to the log-likelihood."""
+        path = self.convergence.loglikelihood_path + by
+        return replace(self, convergence=self.convergence._replace(loglikelihood_path=path))
 
     def faults(self) -> list[str]:
         """Say so if it did not converge, or if an effect on the odds has no finite estimate."""

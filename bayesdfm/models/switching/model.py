@@ -4,14 +4,16 @@ from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from typing import Literal
 
+import numpy as np
+
 from bayesdfm import check
 from bayesdfm.aliases import Aggregation, Lags, Name, Names, Priors, Seed, Table, Tables
-from bayesdfm.core.options import noise_order, settle_options
+from bayesdfm.core.options import ignored, noise_order, settle_options
 from bayesdfm.core.results.base import reported
 from bayesdfm.data import mixed
 from bayesdfm.data.frames import as_frame, as_names
 from bayesdfm.data.panel import Panel, panel_of
-from bayesdfm.errors import SpecificationError
+from bayesdfm.errors import SpecificationError, quietly
 from bayesdfm.internals.ahead import compile_ahead
 from bayesdfm.models import fitting
 from bayesdfm.models.fitting import Prepared
@@ -266,6 +268,7 @@ class MarkovSwitchingDFM:
         """
         check.count("starts", starts, 1)
         check.count("max_iter", max_iter, 1)
+        ignored(self, "on fit_ml", "priors")
         panel = mixed.join(data, quarterly, slower, self.aggregation)
         structure = self._set_up(panel, covariates, exog, "Maximum-likelihood")
         if isinstance(structure, CycleStructure):
@@ -273,6 +276,11 @@ class MarkovSwitchingDFM:
         else:
             search = textbook_search(structure)
         estimate = maximise(structure, search, starts, max_iter, check.seed(seed))
+        if exog is not None:  # state the likelihood on the scale of the data as given
+            with quietly():
+                plain = self._set_up(panel, covariates, None, "")
+            counts = (~np.isnan(structure.values())).sum(axis=0)
+            estimate = estimate.raised(counts @ np.log(plain.scale / structure.scale))
         engine = MLEngine(structure, estimate)
         result = SwitchingMLResult(engine)
         return reported(result, estimate.faults() + regime_faults(result))
@@ -300,10 +308,12 @@ class MarkovSwitchingDFM:
         if self.n_factors > 1 or self.loading_lags or self.second_factor is not None:
             raise SpecificationError("fit_two_step needs n_factors=1 and loading_lags=0.")
         self._refuse_parts("fit_two_step")
+        ignored(self, "on fit_two_step", "priors", "aggregation")
+        if self.idiosyncratic != "white":
+            ignored(self, "on fit_two_step", "idiosyncratic")
         panel = panel_of(as_frame(data))
-        structure = set_up_textbook(
-            replace(self, idiosyncratic="white"), panel, covariates, "Two-step", exog
-        )
+        white = replace(self, idiosyncratic="white")
+        structure = set_up_textbook(white, panel, covariates, "Two-step", exog)
         engine = two_step(structure, starts, max_iter, check.seed(seed), fill)
         result = SwitchingTwoStepResult(engine)
         return reported(result, engine.estimate.faults() + regime_faults(result))

@@ -44,6 +44,9 @@ class TimeVaryingDFM(BayesianDFM):
     def _volatility(self) -> str:
         return self.volatility or "jumps"
 
+    def _has_cosines(self) -> bool:
+        return True
+
     def _prepare(
         self, panel: Panel, exog: Table | None
     ) -> Prepared[PosteriorStructure, TimeVaryingPosterior]:

@@ -71,11 +71,21 @@ def spectral_matrices(values: Floats, weights: Floats, frequencies: Floats) -> n
 
 def own_spectra(values: Floats, weights: Floats, frequencies: Floats) -> Floats:
     """Return just the diagonals of `spectral_matrices`, shape (F, n)."""
-    power = np.abs(fft.rfft(values, 2 * len(values), axis=0)) ** 2
-    covariances = fft.irfft(power, axis=0)[: len(weights)] / len(values)
     lags = np.arange(len(weights))
     taps = np.cos(np.outer(frequencies, lags)) * np.where(lags, 2, 1) * weights
-    return taps @ covariances / (2 * np.pi)
+    return taps @ _autocovariances(values)[: len(weights)] / (2 * np.pi)
+
+
+def band_variances(values: Floats, low: float, high: float) -> Floats:
+    """Return the integrals (n,) of the periodograms between two frequencies and their negatives."""
+    lags = np.arange(len(values))
+    taps = high * np.sinc(lags * high / np.pi) - low * np.sinc(lags * low / np.pi)
+    return (taps * np.where(lags, 2, 1) / np.pi) @ _autocovariances(values)
+
+
+def _autocovariances(values: Floats) -> Floats:
+    power = np.abs(fft.rfft(values, 2 * len(values), axis=0)) ** 2
+    return fft.irfft(power, axis=0)[: len(values)] / len(values)
 
 
 def leading_eigenpairs(

@@ -9,7 +9,7 @@ import xarray as xr
 from hypothesis import given, settings, strategies as st
 
 import bayesdfm as bd
-from bayesdfm.cli.files import write_table
+from bayesdfm.cli.output import Output
 from bayesdfm.core.results.base import state_of
 from tests.core.saving.test_earlier_files import EXAMPLES, FOLDER
 from tests.simulated import factor_panel
@@ -83,7 +83,8 @@ def test_names_stay_plain_in_analyses_and_tables(tmp_path):
     ]:
         figure.savefig(io.BytesIO(), dpi=30)
     assert "<script>" not in news._repr_html_()
-    write_table(data, tmp_path / "data.csv")
-    write_table(news.impacts, tmp_path / "news.csv", False)
+    output = Output(tmp_path, "nowcast", overwrite=True)
+    output.table(data, "data.csv")
+    output.table(news.impacts, "news.csv", False)
     assert all(",=" not in x.read_text() for x in tmp_path.iterdir())
     assert list(bd.read_panel(tmp_path / "data.csv")) == AWKWARD

@@ -1,6 +1,7 @@
 """However a table is written, it reads back the same. A damaged one reads, or is refused."""
 
 import csv
+import gzip
 import io
 
 import numpy as np
@@ -93,3 +94,43 @@ def test_damage_gives_a_panel_or_a_clear_error(tmp_path_factory, example, place,
         return
     assert found.index.is_monotonic_increasing
     assert (found.dtypes == np.float64).all()
+
+
+ZONES = ["Europe/Berlin", "Europe/London", "Asia/Kolkata", "Pacific/Auckland", "America/Denver"]
+
+
+def as_file(frame, kind):
+    """Write a table whose first column has its dates."""
+    if kind == "parquet":
+        return frame.to_parquet(index=False)
+    if kind == "rows":  # as Eurostat has it, with commas in the names
+        return frame.set_index("date").T.rename_axis("a,b\\date").to_csv(sep="\t").encode()
+    if kind not in ("xlsx", "dta"):
+        return frame.to_csv(index=False, sep=kind).encode()
+    if kind == "xlsx":
+        frame.to_excel(file := io.BytesIO(), index=False)
+    else:
+        frame.to_stata(file := io.BytesIO(), write_index=False)
+    return file.getvalue()
+
+
+@settings(SEEDED, max_examples=80)
+@given(
+    st.sampled_from([(14, 2), (60, 5), (300, 30)]),
+    st.sampled_from(["M", "Q", "Y"]),
+    st.sampled_from([",", ";", "\t", "|", "rows", "parquet", "xlsx", "dta"]),
+    st.sampled_from([None, *ZONES]),
+    st.booleans(),
+    st.booleans(),
+)
+def test_size_zone_and_type_of_file_change_nothing(shape, unit, kind, zone, in_utc, packed):
+    index = pd.period_range("1985", periods=min(shape[0], 50 if unit == "Y" else 200), freq=unit)
+    names = [f"M,N,x{i}" if kind == "rows" else f"x{i}" for i in range(shape[1])]
+    values = np.random.default_rng(0).normal(size=(len(index), shape[1])).round(4)
+    dates = index.to_timestamp()
+    if zone and kind not in ("xlsx", "dta"):  # which hold no zones
+        dates = dates.tz_localize(zone).tz_convert("UTC" if in_utc else zone)
+    frame = pd.DataFrame(values, dates.rename("date"), names).reset_index()
+    content = as_file(frame, kind)
+    found = bd.read_panel(io.BytesIO(gzip.compress(content) if packed else content))
+    pd.testing.assert_frame_equal(found, pd.DataFrame(values, index, names), check_names=False)

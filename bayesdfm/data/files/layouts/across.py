@@ -2,9 +2,11 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from bayesdfm import check
 from bayesdfm.data.calendar.spelling import is_calendar, is_date
@@ -38,9 +40,14 @@ def claim(grid: Grid, down: Axis, hints: Hints) -> Claim | None:
     if (axis := by_words(top, top.cells[1:]) if top.cells.size else None) is None:
         alone = down.evidence < NUMERIC or bool(hints.layout)  # no dates seem to run down
         rows = [t for t in range(count) if alone or not _ABOUT.search(grid.cells[t, 0])]
+        spellings: list[Callable[[list[str]], list[str]]] = [
+            partial(serial, grid),
+            partial(decimal, grid),
+            beside_words,
+        ]
         found = (
             _in_row(grid, t, spelled(list(grid.cells[t])), hints)
-            for spelled in [serial, *[decimal, beside_words] * alone]
+            for spelled in (spellings if alone else spellings[:1])
             for t in rows
         )
         axis = next(filter(None, found), None)
@@ -87,6 +94,7 @@ def _read(grid: Grid, axis: Axis, hints: Hints) -> Table:
             DataWarning,
         )
     names = _names(grid.cells[rows, : columns[0]], list(grid.cells[header, : columns[0]]), hints)
+    names = _numbered(names, grid.cells[rows][:, columns], grid.name)
     dates = [axis.labels[k] for k in columns]
     return Table(
         grid.cells[rows][:, columns].T,
@@ -113,11 +121,15 @@ def _series_rows(grid: Grid, header: int, columns: np.ndarray, first: int) -> np
     marked = [t for t in later if values[t].all() and all(map(is_missing, values[t]))]
     if not numeric:
         return later[:0]
-    usual, ends, kept = labelled[numeric].all(axis=0), [*numeric, *marked], set(numeric + marked)
+    usual, kept = labelled[numeric].all(axis=0), set(numeric + marked)
+    # Labels in several columns are those of a series, even if it is empty and first or last.
+    described = later[(labelled[later][:, usual].sum(axis=1) > 1) & ~values[later].any(axis=1)]
+    ends = [*kept, *(t for t in described if _adjoins(grid, t, kept | set(described)))]
     flags = []
-    for t in later[(later > min(ends)) & (later < max(ends))]:
+    for t in later[(later >= min(ends)) & (later <= max(ends))]:
         words = [x for x in values[t] if not is_missing(x)]
-        heading = not labelled[t, usual].all() or grid.cells[t, labelled[t].argmax()].endswith(":")
+        heading = labelled[t, usual].sum() < min(2, usual.sum())
+        heading |= grid.cells[t, labelled[t].argmax()].endswith(":")
         if len(words) > 1 and all(len(x) == 1 and x.isalpha() for x in words):
             flags.append(t)
         elif len(words) > 1 or not (words or heading):  # a series gone wrong, or an empty one
@@ -125,6 +137,27 @@ def _series_rows(grid: Grid, header: int, columns: np.ndarray, first: int) -> np
     for t in flags[:1]:
         warn(f"{grid.line(t)} holds flags. Such rows are not read.", DataWarning)
     return np.array(sorted(kept))
+
+
+def _adjoins(grid: Grid, t: int, series: set[int]) -> bool:
+    """Tell whether no blank line or other text lies between a row and the first of the series."""
+    span = range(min(series), t + 1)
+    return t <= span[0] or (t - 1 in series and grid.rows[t] - grid.rows[span[0]] == len(span) - 1)
+
+
+def _numbered(names: list[str], cells: np.ndarray, file: str) -> list[str]:
+    """Tell apart different series with one name, as under several headings."""
+    if len(set(names)) == len(names) or len({*zip(names, map(tuple, cells), strict=True)}) < len(
+        names
+    ):
+        return names
+    counts = pd.Series(names).groupby(names).cumcount() + 1
+    warn(
+        f"'{file}' has several rows named {listed(pd.unique(np.array(names)[counts > 1]))}. The "
+        "later ones are numbered, from (2).",
+        DataWarning,
+    )
+    return [x if k == 1 else f"{x} ({k})" for x, k in zip(names, counts, strict=True)]
 
 
 def _names(labels: np.ndarray, titles: list[str], hints: Hints) -> list[str]:

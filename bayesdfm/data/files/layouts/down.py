@@ -20,6 +20,7 @@ from bayesdfm.data.long import (
     joined,
     names_attribute,
     names_values,
+    plain_name,
     repeats_often,
     splits_series,
 )
@@ -106,12 +107,10 @@ def _read(grid: Grid, axis: Axis, hints: Hints, is_long: bool) -> Table:
         )
     if not used.any():
         raise DataError(f"'{grid.name}' has no column of numbers.")
+    for k in np.flatnonzero(used & (names == "")).tolist():
+        _check_stray(grid, body, k, inside=any(names[k:]))
+        used[k] = False
     columns = body.columns[used]
-    for k in body.columns[used & (names == "")]:
-        t = body.rows[(grid.cells[body.rows, k] != "").argmax()]
-        raise DataError(
-            f"{grid.line(t)} has a value in column {grid.columns[k]}, without a name above it."
-        )
     codes = (
         None
         if body.codes is None
@@ -124,7 +123,30 @@ def _read(grid: Grid, axis: Axis, hints: Hints, is_long: bool) -> Table:
         lambda t, k: grid.place(body.rows[t], columns[k]),
         keys,
         codes,
+        _first_month(names, cells, grid.name),
     )
+
+
+def _check_stray(grid: Grid, body: Body, k: int, inside: bool) -> None:
+    """Pass over a few values without a name. At the end of a line of text, its cells have slid."""
+    column = body.columns[k]
+    rows = body.rows[grid.filled[body.rows, column]]
+    text = f"{grid.line(rows[0])} has a value in column {grid.columns[column]}"
+    if len(rows) > len(body.rows) / 8 or not (inside or grid.day_zero):
+        raise DataError(f"{text}, without a name above it.")
+    warn(f"{text}, which has no name and is not read.", DataWarning)
+
+
+def _first_month(names: np.ndarray, cells: np.ndarray, file: str) -> int:
+    """Return the month in which an SDMX table's reporting year begins."""
+    places = [plain_name(x) == "reporting_year_start_day" for x in names]
+    starts = {x or "--01-01" for x in cells[:, places].ravel()} or {"--01-01"}
+    if len(starts) > 1 or not (match := re.fullmatch(r"--(0[1-9]|1[0-2])-01", min(starts))):
+        raise DataError(
+            f"'{file}' has REPORTING_YEAR_START_DAY {listed(sorted(starts))}. All its series' "
+            "years must begin on the first of one month: put the others in a file of their own."
+        )
+    return int(match[1])
 
 
 def _asked(grid: Grid, body: Body, hints: Hints) -> list[int]:

@@ -6,23 +6,24 @@ from itertools import groupby
 import numpy as np
 
 from bayesdfm.data.calendar.spelling import is_date, resolution
-from bayesdfm.data.files.axis import Axis, numeric_dates
+from bayesdfm.data.files.axis import Axis
 from bayesdfm.data.files.grid import Grid
 from bayesdfm.data.files.numbers import is_number, plainly_a_date
+from bayesdfm.data.files.serial import numeric_dates
 from bayesdfm.data.long import fewest_keys, joined, repeats_often
 
 
-def serial(labels: list[str], form: str = r"[0-9]{5}") -> list[str]:
+def serial(grid: Grid, labels: list[str], form: str = r"[0-9]{5}") -> list[str]:
     """Write out dates that are numbers: by default, a spreadsheet's serial days."""
     if len(numbers := [x for x in labels[1:] if re.fullmatch(form, x)]) < 3:
         return labels
-    written = dict(zip(numbers, numeric_dates(np.array(numbers, float), False), strict=False))
+    written = dict(zip(numbers, numeric_dates(np.array(numbers, float), False, grid), strict=False))
     return [written.get(x, x) for x in labels]
 
 
-def decimal(labels: list[str]) -> list[str]:
+def decimal(grid: Grid, labels: list[str]) -> list[str]:
     """Write out dates such as 2020.01."""
-    return serial(labels, r"[0-9]{4}\.[0-9]{1,2}")
+    return serial(grid, labels, r"[0-9]{4}\.[0-9]{1,2}")
 
 
 def beside_words(labels: list[str]) -> list[str]:

@@ -134,6 +134,9 @@ class PosteriorEngine(Fitted):
         pairs = zip(sets.parameters(), sets.smoothers(self.structure.values()), strict=True)
         return [(frozen(x, row), smoother.mean().factors[:, :r]) for x, smoother in pairs]
 
+    def loading_sets(self, most: int) -> Iterable[np.ndarray]:
+        return (x.loadings for x in self.sets(most).assembled())
+
     def factor_draws(self) -> np.ndarray:
         return np.array([self._shown_factors(*x) for x in enumerate(self._smoothed.drawn)])
 

@@ -12,15 +12,16 @@ from bayesdfm import check, limits
 from bayesdfm.aliases import Aggregation, Lags, Names, Priors, Seed, Table, Tables
 from bayesdfm.core.blocks import Blocks
 from bayesdfm.core.draws import one_by_one
-from bayesdfm.core.options import noise_order, settle_options
+from bayesdfm.core.options import ignored, noise_order, settle_options
 from bayesdfm.core.results.base import state_of
 from bayesdfm.core.results.posterior import predictive_tree
 from bayesdfm.data import mixed
 from bayesdfm.data.frames import as_names
 from bayesdfm.data.panel import Panel
-from bayesdfm.errors import SpecificationError
+from bayesdfm.errors import SpecificationError, quietly
 from bayesdfm.models import fitting
 from bayesdfm.models.fitting import Prepared
+from bayesdfm.models.linear.bayesian.conforming import conforming
 from bayesdfm.models.linear.bayesian.engine import PosteriorEngine
 from bayesdfm.models.linear.bayesian.paths import Sets
 from bayesdfm.models.linear.bayesian.peaks import CHOICES, Peaks, search
@@ -84,6 +85,10 @@ class LinearBayes:
                 "fat_tails cannot go with a volatility made of cosines. Pass volatility='jumps'."
             )
         settle_options(self)
+        if not self.stochastic_volatility:
+            ignored(self, "without stochastic_volatility", "volatility")
+        if not self._has_cosines():
+            ignored(self, "without a volatility made of cosines", "n_basis")
 
     def build(
         self,
@@ -203,6 +208,9 @@ class LinearBayes:
     def _volatility(self) -> str:
         return self.volatility or ("cosines" if self.n_basis else "jumps")
 
+    def _has_cosines(self) -> bool:
+        return bool(self.stochastic_volatility) and self._volatility() == "cosines"
+
     def _structure(
         self, qml: EM, panel: Panel, exog: Table | None, title: str
     ) -> PosteriorStructure:
@@ -298,7 +306,8 @@ class BayesianDFM(LinearBayes):
     def _unchecked(
         self, panel: Panel, exog: Table | None
     ) -> Prepared[PosteriorStructure, LinearPosterior]:
-        model = replace(self, peaks="ignore") if self.peaks == "check" else self
+        with quietly():
+            model = replace(self, peaks="ignore") if self.peaks == "check" else self
         return LinearBayes._unchecked(model, panel, exog)  # noqa: SLF001
 
     def _start(self, structure: PosteriorStructure) -> tuple[Start, Peaks]:
@@ -306,6 +315,12 @@ class BayesianDFM(LinearBayes):
         anchors = None if self.anchors is None else as_names(self.anchors)
         peaks = search(calm := structure.calm(), self.peaks)
         start = identified_start(calm, peaks.chosen, anchors, self.sparse)
+        if self.priors and anchors is None:
+            from bayesdfm.sampling.variables import prior_moments
+
+            dims = {"loadings": ("series", "factor"), "shock_sd": ("factor",)}
+            moments = prior_moments(structure.coords(), dims, self.priors)
+            start = start._replace(parameters=conforming(structure, start.parameters, moments))
         return start, peaks._replace(chosen=start.parameters)
 
     def _prepare(

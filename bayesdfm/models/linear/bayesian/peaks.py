@@ -43,6 +43,11 @@ class Peaks(NamedTuple):
         for other, gain in zip(self.others, self.gains, strict=True):
             if all(_differ(other.loadings / size, x) for x in visited / size):
                 best = max(best, gain)
+        if best >= _MARGIN and all(_differ(self.chosen.loadings / size, x) for x in visited / size):
+            return [
+                "The chains have left the peak that EM finds by default, and EM finds yet other "
+                "factors from another start. The data do not settle this many: try another number."
+            ]
         if best >= _MARGIN:
             return [
                 f"From another start, EM finds other factors with a log-likelihood {best:,.0f} "

@@ -22,7 +22,7 @@ def cycle_search(structure: CycleStructure) -> Search:
         if name in start:
             lower[name], upper[name] = start[name] - reach, start[name] + reach
     for name in {"trend_share", "reversal", "pass_through"} & set(start):
-        lower[name], upper[name] = np.zeros(()), np.ones(())
+        lower[name], upper[name] = np.zeros_like(start[name]), np.ones_like(start[name])
     if "shared_noise" in start:  # a tenth of each series' noise stays its own
         lower["shared_noise"][:], upper["shared_noise"][:] = -3, 3
     for name in {"shared_noise", "noise_pacf", "inertia"} & set(start):
