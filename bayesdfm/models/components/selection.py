@@ -198,7 +198,7 @@ def select_shocks(
             "many shocks. Go by the other criteria.",
             FitWarning,
         )
-    if len(p_values):
+    if significance and len(p_values):
         table["Onatski"] = pd.Series(p_values)
         choices["Onatski"] = int(np.r_[p_values > significance, True].argmax())
     return Selection(

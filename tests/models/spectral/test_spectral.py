@@ -48,7 +48,10 @@ def test_a_spike_in_the_last_row_does_not_wrap_round():
 
 def test_bands_and_the_index():
     fit = bd.DynamicPCA(2, index_weights={"x1": 3, "x2": 1}).fit(DATA)
-    low, high, whole = fit.variance_in_band(8), fit.variance_in_band(2, 8), fit.variance_in_band()
+    shares = fit.variance_in_band(8)["band"] + fit.variance_in_band(2, 8)["band"]
+    np.testing.assert_allclose(shares, 1)
+    in_band = partial(fit.variance_in_band, window=fit.window)  # common shares add up at one window
+    low, high, whole = in_band(8), in_band(2, 8), in_band()
     np.testing.assert_allclose(low["band"] + high["band"], 1)
     np.testing.assert_allclose(low.prod(axis=1) + high.prod(axis=1), whole["common"], atol=1e-4)
     expected = (fit.common_component[["x1", "x2"]] @ [0.75, 0.25]).cumsum()
