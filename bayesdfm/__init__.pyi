@@ -59,15 +59,21 @@ from .models.components.selection import (
     select_lags as select_lags,
     select_shocks as select_shocks,
 )
-from .models.hierarchical.model import HierarchicalDFM as HierarchicalDFM
-from .models.hierarchical.result import HierarchicalPosterior as HierarchicalPosterior
 from .models.linear.bayesian.marginal import (
     marginal_distribution as marginal_distribution,
     marginal_loglikelihood as marginal_loglikelihood,
 )
-from .models.linear.bayesian.model import BayesianDFM as BayesianDFM
-from .models.linear.bayesian.result import LinearPosterior as LinearPosterior
+from .models.linear.bayesian.result import (
+    HierarchicalPosterior as HierarchicalPosterior,
+    LinearPosterior as LinearPosterior,
+    TimeVaryingPosterior as TimeVaryingPosterior,
+)
 from .models.linear.model import EM as EM, TwoStep as TwoStep
+from .models.linear.presets import (
+    BayesianDFM as BayesianDFM,
+    HierarchicalDFM as HierarchicalDFM,
+    TimeVaryingDFM as TimeVaryingDFM,
+)
 from .models.linear.result import EMResult as EMResult, TwoStepResult as TwoStepResult
 from .models.loading import load as load
 from .models.regressions.direct_models import (
@@ -107,8 +113,6 @@ from .models.switching.result import (
     SwitchingPosterior as SwitchingPosterior,
     SwitchingTwoStepResult as SwitchingTwoStepResult,
 )
-from .models.time_varying.model import TimeVaryingDFM as TimeVaryingDFM
-from .models.time_varying.result import TimeVaryingPosterior as TimeVaryingPosterior
 
 __version__: str
 __all__: list[str]

@@ -10,7 +10,7 @@ from pymc_extras.statespace.filters.kalman_filter import ConvergentFilter, Stand
 from threadpoolctl import threadpool_limits
 
 from bayesdfm.primitives.dynamics.var import companion
-from bayesdfm.primitives.statespace.linear import LinearParameters, linear_loglikelihood
+from bayesdfm.primitives.statespace.linear import LinearParameters, covariance_loglikelihood
 from bayesdfm.primitives.statespace.observations import arrange
 from bayesdfm.sampling.ops import loglikelihood
 from benchmarks.timing import print_table, side_by_side
@@ -31,7 +31,7 @@ def compare(n, periods, r, lags):
     parameters = LinearParameters(loadings, np.zeros((n, 0)), variance, coefficients, np.eye(r))
     graphs = {
         "bayesdfm": loglikelihood(
-            linear_loglikelihood, arrange(values, n_factors=r, size=m), parameters
+            covariance_loglikelihood, arrange(values, n_factors=r, size=m), parameters
         )
     }
     system = [

@@ -1,10 +1,12 @@
-"""Slow, obvious reference computations that share no code with the package."""
+"""Slow, obvious reference computations that share no arithmetic with the package."""
 
 import itertools
 
 import numpy as np
 import pytest
 from scipy import linalg, signal, special, stats
+
+from bayesdfm.internals.packing import leaves, nested
 
 
 def state_covariance(transition, shocks, initial):
@@ -137,15 +139,16 @@ def switching(values, parameters, switching_mean, covariates=None):
     return loglikelihood, probabilities, weights @ np.array(factors)
 
 
-def varying(values, parameters, sums=None):
+def varying(values, system, sums=None):
     """Log density, and mean and covariance of all cells, with paths of loadings and volatility.
 
     The noise's shocks take `cell_volatility` in every period, whether it has a cell or not.
     """
-    loadings, ar, variance, coefficients, root, noise_volatility, shock_volatility = parameters[:7]
+    coefficients, root, shock_volatility = system.dynamics
+    loadings, offsets, ar, variance, noise_volatility, by_cell, carried = system.measurement
     (periods, n), r, sums = values.shape, len(root), sums or {}
     offsets, by_cell, carried = (
-        np.broadcast_to(x, values.shape) for x in parameters[7:] or [0.0] * 3
+        np.broadcast_to(x, values.shape) for x in (offsets, by_cell, carried)
     )
     terms, size = loadings.shape[2] // r, max(r, coefficients.shape[1])
     burn, transition = 3 + terms, np.eye(size, k=-r)
@@ -179,15 +182,15 @@ def varying(values, parameters, sums=None):
 
 def assert_gradient(function, parameters, seed, step=1e-4, rel=1e-6):
     """Check a kernel's derivative for each parameter, in a random direction."""
-    rng = np.random.default_rng(seed)
-    for which, derivative in enumerate(function(parameters)[1]):
-        direction = [np.zeros_like(x) for x in parameters]
+    rng, point = np.random.default_rng(seed), list(leaves(parameters))
+    for which, derivative in enumerate(leaves(function(parameters)[1])):
+        direction = [np.zeros_like(x) for x in point]
         direction[which] = rng.normal(size=derivative.shape)
         expected = directional_derivative(
-            lambda *x: function(type(parameters)(*x))[0], parameters, direction, step
+            lambda *x: function(nested(x, type(parameters)))[0], point, direction, step
         )
         found = (derivative * direction[which]).sum()
-        assert found == pytest.approx(expected, rel=rel, abs=rel / 10), parameters._fields[which]
+        assert found == pytest.approx(expected, rel=rel, abs=rel / 10), which
 
 
 def spectrum(values, weights, frequencies):

@@ -3,6 +3,7 @@
 import numpy as np
 import pytensor
 
+from bayesdfm.primitives.statespace.system import blank_system
 from bayesdfm.sampling.density import NUMPY, compile_density, without_c
 from tests.dense import directional_derivative
 
@@ -21,6 +22,12 @@ def at_random_point(model, seed=0):
         function = pytensor.function(model.value_vars, graph, mode=NUMPY, on_unused_input="ignore")
     value = function(*(x.reshape(shape) for x, shape in zip(parts, density.shapes, strict=True)))
     return {name: x.to_numpy() for name, x in named.items()}, float(value)
+
+
+def system_of(loadings, **fields):
+    """A system with loadings (T or 1, n, any), whose other fields are blank unless given."""
+    r = len(fields["shock_root"])
+    return blank_system(loadings.shape[1], r).changed(loadings=loadings, **fields).as_arrays()
 
 
 def standardised(data):

@@ -10,13 +10,14 @@ def warm() -> None:
     from bayesdfm import primitives
     from bayesdfm.core.progress import reporting
     from bayesdfm.errors import SpecificationError
-    from bayesdfm.internals import cache
+    from bayesdfm.internals import folders
     from bayesdfm.internals.ahead import compile_ahead
-    from bayesdfm.internals.jit import KERNELS, declared
+    from bayesdfm.internals.hints import declared
+    from bayesdfm.internals.jit import KERNELS
 
-    if not cache.is_writable():
+    if not folders.is_writable():
         raise SpecificationError(
-            f"'{cache.FOLDER}' cannot be written. Set NUMBA_CACHE_DIR to a folder of your own."
+            f"'{folders.FOLDER}' cannot be written. Set NUMBA_CACHE_DIR to a folder of your own."
         )
     for module in pkgutil.walk_packages(primitives.__path__, "bayesdfm.primitives."):
         importlib.import_module(module.name)
@@ -29,4 +30,4 @@ def warm() -> None:
         line.say("Loading the libraries")  # which write their bytecode, and a list of fonts
         for name in ("bayesdfm.sampling.nuts", "matplotlib.pyplot"):
             importlib.import_module(name)
-    print(f"Compiled code is in {cache.FOLDER}")
+    print(f"Compiled code is in {folders.FOLDER}")

@@ -9,7 +9,7 @@ from typing import Any
 from rich.console import Console
 from rich.text import Text
 
-from bayesdfm.internals.jit import WATCHER
+from bayesdfm.internals.watching import WATCHER
 
 Report = Callable[[list[float]], object]  # takes the log-likelihoods so far
 _PATIENCE = 2.0  # seconds

@@ -9,9 +9,9 @@ import pandas as pd
 
 from bayesdfm import limits
 from bayesdfm.aliases import Name, Names, Table
-from bayesdfm.data.calendar.evening import dated, even_out, merge_stamps
 from bayesdfm.data.calendar.labels import DATE_NAMES, joined_dates
 from bayesdfm.data.calendar.periods import is_daily, unit_of
+from bayesdfm.data.calendar.regular import dated, merge_stamps, regularised
 from bayesdfm.data.calendar.spelling import is_calendar
 from bayesdfm.data.files.numbers import plainly_a_date
 from bayesdfm.data.long import widened_if_long
@@ -149,7 +149,7 @@ def as_frame(data: Table, like: pd.Index | None = None) -> pd.DataFrame:
     if values.dtype != np.float64:
         values = frame.set_axis(index, axis=0).apply(_numbers).to_numpy(float, copy=True)
     known = like is not None and is_daily(like)
-    frame = even_out(pd.DataFrame(values, index, frame.columns, copy=False), known)
+    frame = regularised(pd.DataFrame(values, index, frame.columns, copy=False), known)
     infinite = np.argwhere(np.isinf(frame.to_numpy()))
     if len(infinite):
         t, i = infinite[0]

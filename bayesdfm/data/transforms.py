@@ -8,7 +8,6 @@ import pandas as pd
 
 from bayesdfm import check
 from bayesdfm.aliases import Name, Table
-from bayesdfm.data.calendar.evening import even_out
 from bayesdfm.data.calendar.periods import (
     as_periods,
     frequency_name,
@@ -19,6 +18,7 @@ from bayesdfm.data.calendar.periods import (
     spanning,
     stride_of,
 )
+from bayesdfm.data.calendar.regular import regularised
 from bayesdfm.data.frames import as_frame, labelled
 from bayesdfm.data.mixed import slow_columns
 from bayesdfm.errors import DataError, DataWarning, SpecificationError, listed, warn
@@ -168,7 +168,7 @@ def _at_own_frequency(
     """Return a column by its own periods, and those; then its cells' rows in either index."""
     if slow is None:
         return values, index, np.arange(len(index)), np.arange(len(index))
-    even = even_out(slow.to_frame()).iloc[:, 0]
+    even = regularised(slow.to_frame()).iloc[:, 0]
     rows = np.flatnonzero(~np.isnan(values))
     return even.to_numpy(), even.index, rows, even.index.get_indexer(slow.index)
 

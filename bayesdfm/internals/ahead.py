@@ -9,8 +9,9 @@ from contextlib import suppress
 from pkgutil import resolve_name
 from typing import Any
 
-from bayesdfm.internals import cache
-from bayesdfm.internals.jit import declared, name_of
+from bayesdfm.internals.folders import is_writable
+from bayesdfm.internals.hints import declared, name_of
+from bayesdfm.internals.jit import BACKEND
 
 _ASKED: set[str] = set()
 _RUNNING: list[subprocess.Popen[bytes]] = []
@@ -26,12 +27,10 @@ def compile_ahead(*kernels: Callable[..., object]) -> None:
     """Start a process that compiles these in order, unless they are cached. It may fail."""
     new = [x for x in kernels if name_of(x) not in _ASKED and hasattr(x, "py_func")]
     _ASKED.update(map(name_of, new))
-    names = [
-        name_of(x) for x in new if not os.path.exists(cache.path_of((name_of(x), declared(x))))
-    ]
+    names = [name_of(x) for x in new if not BACKEND.is_cached(x)]
     # In a frozen or embedded Python, the executable is the host program.
     plain = os.path.basename(sys.executable or "").lower().startswith("python")
-    if not names or cores() < 2 or hasattr(sys, "frozen") or not plain or not cache.is_writable():
+    if not names or cores() < 2 or hasattr(sys, "frozen") or not plain or not is_writable():
         return
     paths = {"PYTHONPATH": os.pathsep.join(os.path.abspath(x) for x in sys.path)}
     quiet: dict[str, Any] = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.DEVNULL)

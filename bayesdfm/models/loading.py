@@ -11,9 +11,12 @@ from bayesdfm.errors import DataError
 
 
 def result_classes() -> dict[str, type[Result]]:
-    """Return the classes in every family's result.py, by their names in files."""
+    """Return the classes in every family's result.py, by their names in files.
+
+    The parts that their files may name are imported too.
+    """
     for module in pkgutil.walk_packages(models.__path__, f"{models.__name__}."):
-        if module.name.endswith(".result"):
+        if module.name.endswith(".result") or ".parts." in module.name:
             importlib.import_module(module.name)
     return KINDS
 

@@ -7,7 +7,7 @@ a wide panel takes a quarter as long as sampling does.
 import numpy as np
 from scipy import fft, special
 
-from bayesdfm.internals.jit import Floats
+from bayesdfm.internals.hints import Floats
 
 
 def rank_statistics(draws: Floats) -> tuple[Floats, Floats]:

@@ -6,7 +6,7 @@ a chi-square over its degrees of freedom. Results here include the division.
 
 import numpy as np
 
-from bayesdfm.internals.jit import Floats, Ints
+from bayesdfm.internals.hints import Floats, Ints
 from bayesdfm.primitives.tails import WILD_ODDS, WILD_VARIANCE, Densities, Precision
 
 

@@ -16,7 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdfm.internals.jit import Floats, reordered
+from bayesdfm.internals.hints import Floats
+from bayesdfm.internals.jit import reordered
 
 WILD_ODDS, WILD_VARIANCE = 0.01, 36.0  # for series whose ordinary values have unit variance
 

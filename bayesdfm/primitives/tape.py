@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdfm.internals.calls import call_entry
-from bayesdfm.internals.jit import Floats, Floats1, Floats2, Ints1, Ints2, inner, kernel, type_for
-from bayesdfm.internals.packing import viewer
+from bayesdfm.internals.hints import Floats, Floats1, Floats2, Ints1, Ints2
+from bayesdfm.internals.jit import by_address, inner, kernel, viewer
+from bayesdfm.internals.tuned.calls import call_entry
 
 # A step is a row (code, out, count, a, i, b, j), which fills `count` values from `out` on.
 SUM = 0  # of i terms each, whose places are listed in `lists` from a on
@@ -24,6 +24,8 @@ PULL = 4  # does nothing forward. In reverse, passes a call's gradient at b to i
     TIMES, LESS_BY, OVER, KEEP, LESS, AT_MOST, EQUAL, POWER, ABS, EXP, EXPM1, LOG, LOG1P, SQRT,
     TANH, ARCTANH, SIGMOID, SOFTPLUS, LOG_GAMMA, ERF, ERFC,
 ) = range(5, 26)  # fmt: skip
+# The derivative of the result for each value, and of each value for its two arguments.
+ADJOINT, FIRST, SECOND = range(3)
 
 
 class Tape(NamedTuple):
@@ -32,34 +34,42 @@ class Tape(NamedTuple):
     steps: Ints2  # (S, 7)
     lists: Ints1
     values: Floats1  # (M,) with the constants in place
-    slopes: Floats2  # (3, M) of the result for each value; of each value for its two arguments
+    slopes: Floats2  # (3, M) the derivatives that are named above
     size: int  # of the point
     result: int  # its place
 
 
-_view_tape = viewer(type_for(Tape))
+_view_tape = viewer(Tape)
 
 
-@kernel
+@by_address
 def tape_density(point: Floats1, packed: Ints1) -> tuple[Floats]:
     """Return a packed tape's result, followed by its gradient."""
     tape = _view_tape(packed.ctypes.data, packed.ctypes.data)
     run_tape(tape, point)
-    _reverse(tape)
-    out = np.empty(tape.size + 1)
-    out[0] = tape.values[tape.result]
-    for k in range(tape.size):
-        out[k + 1] = tape.slopes[0, k]
-    return (out,)
+    return (_reverse(tape),)
+
+
+@by_address
+def run_tape(tape: Tape, point: Floats1) -> None:
+    """Fill the values."""
+    listed, body = np.intp(tape.lists.ctypes.data), np.intp(tape.values.ctypes.data)
+    s = -1
+    while True:
+        s = _forward(tape, point, s + 1)
+        if s == len(tape.steps):
+            return
+        _, out, _, a, i, b, j = _step(tape.steps, s)
+        tape.values[out] = call_entry(j, (listed + 8 * a, listed + 8 * b, body, body + 8 * i))
 
 
 @kernel
-def run_tape(tape: Tape, point: Floats1) -> None:
-    """Fill the values."""
+def _forward(tape: Tape, point: Floats1, first: int) -> int:
+    """Take steps from one on, and return the first that is a call."""
     v, lists = tape.values, tape.lists
-    for k in range(tape.size):
+    for k in range(0 if first else tape.size):
         v[k] = point[k]
-    for s in range(len(tape.steps)):
+    for s in range(first, len(tape.steps)):
         code, out, count, a, i, b, j = _step(tape.steps, s)
         if code == SUM:
             _sum(v, lists[a:], v[out : out + count], i)
@@ -67,15 +77,15 @@ def run_tape(tape: Tape, point: Floats1) -> None:
             left, right = v[a : a + i * j], v[b : b + j * (count // i)]
             np.dot(left.reshape(i, j), right.reshape(j, -1), v[out : out + count].reshape(i, -1))
         elif code == CALL:
-            listed, body = np.intp(lists.ctypes.data), np.intp(v.ctypes.data)
-            v[out] = call_entry(j, (listed + 8 * a, listed + 8 * b, body, body + 8 * i))
+            return s
         elif code != PULL:
             _elementwise(code, v, tape.slopes, out, count, a, i, b, j)
+    return len(tape.steps)
 
 
 @kernel
-def _reverse(tape: Tape) -> None:
-    v, d = tape.values, tape.slopes[0]
+def _reverse(tape: Tape) -> Floats:
+    v, d = tape.values, tape.slopes[ADJOINT]
     for k in range(len(d)):
         d[k] = 0.0
     d[tape.result] = 1.0
@@ -93,6 +103,11 @@ def _reverse(tape: Tape) -> None:
             _add(v[b : b + count], d[out], d[a:])
         elif code != CALL:
             _chain(tape.slopes, out, count, a, i, b, j)
+    found = np.empty(tape.size + 1)
+    found[0] = v[tape.result]
+    for k in range(tape.size):
+        found[k + 1] = d[k]
+    return found
 
 
 @inner
@@ -126,7 +141,7 @@ def _add(x: Floats, scale: float, out: Floats) -> None:
 
 @inner
 def _chain(slopes: Floats, out: int, count: int, a: int, i: int, b: int, j: int) -> None:
-    d, first, second = slopes[0], slopes[1, out:], slopes[2, out:]
+    d, first, second = slopes[ADJOINT], slopes[FIRST, out:], slopes[SECOND, out:]
     for k in range(count):
         above = d[np.uintp(out + k)]
         if above != 0.0:  # a branch that is not taken may have infinite slopes
@@ -138,7 +153,7 @@ def _chain(slopes: Floats, out: int, count: int, a: int, i: int, b: int, j: int)
 def _elementwise(
     code: int, v: Floats, slopes: Floats, out: int, count: int, a: int, i: int, b: int, j: int
 ) -> None:
-    found, first, second = v[out:], slopes[1, out:], slopes[2, out:]
+    found, first, second = v[out:], slopes[FIRST, out:], slopes[SECOND, out:]
     for k in range(count):
         x, y = v[np.uintp(a + k * i)], v[np.uintp(b + k * j)]
         dx = dy = 0.0

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdfm.internals.calls import call_density
-from bayesdfm.internals.jit import Floats, Floats1, Ints1, callback, reordered, type_for
-from bayesdfm.internals.packing import floats_at, viewer
+from bayesdfm.internals.hints import Floats, Floats1, Ints1
+from bayesdfm.internals.jit import callback, floats_at, kernel, reordered, viewer
+from bayesdfm.internals.tuned.calls import call_density
 
 _NOT_FINITE = 4  # tells nutpie to count a divergence, and go on
 
@@ -27,7 +27,7 @@ class Whitened(NamedTuple):
     draws: Ints1  # (1,) counts those made so far
 
 
-_view = viewer(type_for(Whitened))
+_view = viewer(Whitened)
 
 
 def halved(root: Floats) -> Ints1:
@@ -58,27 +58,41 @@ def _triangle(words: Ints1, x: Floats, out: Floats, transposed: bool) -> None:
             out[i] += total
 
 
-@callback
-def whitened_density(size: int, z_at: int, slope_at: int, value_at: int, data_at: int) -> int:
-    """Write the log density at z and its gradient. All but `size` are addresses."""
-    data, z, slope = _view(data_at, data_at), floats_at(z_at, size), floats_at(slope_at, size)
-    point, dense = np.empty(size), len(data.root) > 0
-    for i in range(size):
+@kernel
+def _point(data: Whitened, z: Floats1) -> Floats1:
+    point, dense = np.empty(len(z)), len(data.root) > 0
+    for i in range(len(z)):
         point[i] = 0.0 if dense else z[i]
     if dense:
         _triangle(data.root, z, point, False)
-    for i in range(size):
+    for i in range(len(z)):
         point[i] = data.centre[i] + data.scale[i] * point[i]
+    return point
+
+
+@reordered
+def _pull_back(data: Whitened, gradient: Floats, work: Floats, slope: Floats) -> float:
+    """Fill the `slope` for z, and return a sum that is finite if all of it is."""
+    total, dense = 0.0, len(data.root) > 0
+    for i in range(len(slope)):
+        work[i] = data.scale[i] * gradient[i]
+        slope[i], total = 0.0 if dense else work[i], total + work[i]
+    if dense:
+        _triangle(data.root, work, slope, True)
+    return total
+
+
+@callback
+def whitened_density(size: int, z_at: int, slope_at: int, value_at: int, data_at: int) -> int:
+    """Write the log density at z and its gradient. All but `size` are addresses."""
+    data = _view(data_at, data_at)
+    point = _point(data, floats_at(z_at, size))
     try:
         out = call_density(data.address, (point, data.packed))[0]
     except Exception:  # such as an eigenproblem that does not converge
         return _NOT_FINITE
-    total = floats_at(value_at, 1)[0] = out[0]
-    for i in range(size):
-        point[i] = data.scale[i] * out[i + 1]
-        slope[i], total = 0.0 if dense else point[i], total + point[i]
-    if dense:
-        _triangle(data.root, point, slope, True)
+    floats_at(value_at, 1)[0] = out[0]
+    total = out[0] + _pull_back(data, out[1:], point, floats_at(slope_at, size))
     return 0 if math.isfinite(total) else _NOT_FINITE
 
 

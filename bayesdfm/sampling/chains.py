@@ -9,10 +9,9 @@ import numpy as np
 import xarray as xr
 
 from bayesdfm.core.progress import Line
-from bayesdfm.internals.calls import address_of
-from bayesdfm.internals.jit import type_for
 from bayesdfm.internals.nutpie_hooks import Chain, Functions
 from bayesdfm.internals.packing import pack, unpack
+from bayesdfm.internals.tuned.calls import address_of
 from bayesdfm.primitives.whitening import Whitened, halved, keep_draw, whitened_density
 from bayesdfm.sampling.density import Density
 from bayesdfm.sampling.mode import Normal
@@ -81,7 +80,7 @@ def run_chains(
                     draws=sampler.draws, tune=sampler.tune, maxdepth=plan.depth,
                     target_accept=sampler.target_accept,
                 )  # fmt: skip
-                running[k] = chain, unpack(own, type_for(Whitened)).draws
+                running[k] = chain, unpack(own, Whitened).draws
             for k, (chain, _) in list(running.items()):
                 if (found := chain.result(0.02 / len(running))) is None:
                     continue

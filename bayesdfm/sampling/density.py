@@ -21,17 +21,20 @@ from pytensor.graph.traversal import graph_inputs
 
 from bayesdfm.aliases import Named, Tensor
 from bayesdfm.errors import SpecificationError, ignoring, listed
-from bayesdfm.internals.jit import announced
+from bayesdfm.internals.jit import BACKEND
 from bayesdfm.internals.packing import pack
 from bayesdfm.internals.pytensor_hooks import PYTHON, machine_code
+from bayesdfm.internals.watching import announced
 from bayesdfm.primitives.tape import Tape, run_tape, tape_density
 from bayesdfm.sampling.observed import summed
 from bayesdfm.sampling.options import UNRESTRICTED
 from bayesdfm.sampling.recording import Operand, Places, Recorder
 from bayesdfm.sampling.tracing import Untraceable, evaluated, trace
+from bayesdfm.streams import fixed_generator
 
 # For graphs that run once, compiling would take longer than NumPy does.
 NUMPY = Mode(linker="py", optimizer=None)
+_NEAR, _STEP = 0.01, 1e-5  # from the start to where a tape is checked, and of its differences
 Compiled = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray]]
 
 
@@ -137,7 +140,7 @@ def compile_density(model: Model, numba: bool = True) -> Density:
         density = Density(model, start, shapes, tape_density, pack(tape))
         _confirm(density, logp)
     except Untraceable:
-        compiled = _by_pytensor(model, logp, start, shapes, numba)
+        compiled = _by_pytensor(model, logp, start, shapes, numba and BACKEND.caller is not None)
         density = Density(model, start, shapes, compiled, np.zeros(0, dtype=np.int64))
     if not np.isfinite(np.r_[density(start)]).all():
         raise SpecificationError(
@@ -148,12 +151,25 @@ def compile_density(model: Model, numba: bool = True) -> Density:
 
 
 def _confirm(density: Density, logp: Tensor) -> None:
-    """Refuse a tape unless PyTensor's own operations give its value, at a point near the start."""
-    point = density.start + 0.01 * np.random.default_rng(0).standard_normal(len(density.start))
+    """Refuse a tape unless its value and its gradient are right, at a point near the start.
+
+    The value must be that of PyTensor's own operations. The gradient must match the value's
+    differences, along a random direction in each variable.
+    """
+    rng, size = fixed_generator(), len(density.start)
+    point = density.start + _NEAR * rng.standard_normal(size)
     given = dict(zip(density.model.value_vars, _split(point, density.shapes), strict=True))
+    value, gradient = density(point)
     with suppress(ParameterValueError):
         (expected,) = evaluated([logp], given)
-        if not np.isclose(density(point)[0], expected, rtol=1e-9, atol=1e-6, equal_nan=True):
+        if not np.isclose(value, expected, rtol=1e-9, atol=1e-6, equal_nan=True):
+            raise Untraceable(logp)
+    for own in (x.ravel() for x in _split(np.arange(size), density.shapes)):
+        step = np.zeros(size)
+        step[own] = _STEP * rng.standard_normal(len(own))
+        change = (density(point + step)[0] - density(point - step)[0]) / 2
+        slack = 1e-3 * np.linalg.norm(gradient * step) + 1e-11 * (1 + abs(value))
+        if np.isfinite(change) and not abs(change - gradient @ step) <= slack:
             raise Untraceable(logp)
 
 

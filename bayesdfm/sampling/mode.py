@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 from bayesdfm.sampling.density import Density
+from bayesdfm.streams import fixed_generator
 
 MOST_DENSE = 2500  # parameters; beyond this a full matrix costs more than it saves
 _STEP = 1e-5  # of finite differences, in standard deviations
@@ -69,7 +70,7 @@ def typical_normal(density: Density, chains: np.ndarray, count: int = 8) -> Norm
 
 def misfit(density: Density, normal: Normal) -> np.ndarray:
     """Return the mean square error of the normal's gradient, by principal direction."""
-    z = np.random.default_rng(0).standard_normal((100, len(normal.centre)))
+    z = fixed_generator().standard_normal((100, len(normal.centre)))
     errors = z + [density(x)[1] * normal.scale for x in normal.points(z)] @ normal.root
     return np.linalg.svdvals(np.nan_to_num(errors, nan=1e6).clip(-1e6, 1e6)) ** 2 / len(z)
 
@@ -107,7 +108,7 @@ def root_of_inverse(precision: np.ndarray) -> tuple[np.ndarray, bool]:
 
 def _scales(density: Density, point: np.ndarray, scale: np.ndarray) -> np.ndarray:
     """Refine scales so that the Hessian's rows have unit length, from a few random directions."""
-    rng, slope = np.random.default_rng(0), density(point)[1]
+    rng, slope = fixed_generator(), density(point)[1]
     for _ in range(3):
         moves = _STEP * scale * rng.choice([-1.0, 1.0], (8, len(point)))
         changes = np.nan_to_num([density(point + x)[1] - slope for x in moves]) * scale / _STEP

@@ -23,14 +23,14 @@ from bayesdfm.aliases import Tensor
 from bayesdfm.core.structure import Adjusted, Structure
 from bayesdfm.errors import SpecificationError
 from bayesdfm.internals import pytensor_hooks
-from bayesdfm.internals.packing import pack
+from bayesdfm.internals.packing import leaves, pack
 from bayesdfm.sampling.ops import as_parameters, loglikelihood
 
 # Drawing panels and splitting by period run in Python, by design.
 warnings.filterwarnings("ignore", "Numba will use object mode to run bayesdfm_")
 
 
-class Law(Protocol):
+class Distribution(Protocol):
     """A model's distribution of panels, given the parameters that its kernel takes."""
 
     @property
@@ -51,25 +51,28 @@ class Law(Protocol):
         """Draw a panel (T, n) in the input's units."""
 
 
-def observe(law: Law, parameters: tuple[Tensor, ...]) -> None:
+def observe(distribution: Distribution, parameters: tuple[Tensor, ...]) -> None:
     """Add the variable ``panel`` to one of this package's own models."""
-    model, panel = pm.modelcontext(None), law.structure.panel
+    model, panel = pm.modelcontext(None), distribution.structure.panel
     model.add_coord("period", panel.times())
-    units = observed(law, parameters, "panel", ("period", "series")).owner.op.units
+    units = observed(distribution, parameters, "panel", ("period", "series")).owner.op.units
     # It has a name but no part in the model: the log-likelihood of the data as modelled.
-    whole = loglikelihood(law.kernel, units.arranged(panel.values)[0], parameters)
+    whole = loglikelihood(distribution.kernel, units.arranged(panel.values)[0], parameters)
     model.add_named_variable(whole.copy(name="likelihood"))
 
 
 def observed(
-    law: Law, parameters: tuple[Tensor, ...], name: str, dims: Sequence[str] | None
+    distribution: Distribution,
+    parameters: tuple[Tensor, ...],
+    name: str,
+    dims: Sequence[str] | None,
 ) -> Tensor:
-    """Add the law's panel to the active model, as a variable that is observed."""
-    inputs = [pt.as_tensor_variable(x).astype("float64") for x in parameters]
+    """Add the distribution's panel to the active model, as a variable that is observed."""
+    inputs = [pt.as_tensor_variable(x).astype("float64") for x in leaves(parameters)]
     cores = [",".join(f"d{k}_{i}" for i in range(x.ndim)) for k, x in enumerate(inputs)]
-    values = law.structure.panel.values
+    values = distribution.structure.panel.values
     signature = "({})->({},{})".format("),(".join(cores), *values.shape)
-    op = PanelRV(_InUnits(law), "bayesdfm_panel", signature, "float64", False)
+    op = PanelRV(_InUnits(distribution), "bayesdfm_panel", signature, "float64", False)
     variable = op.make_node(pytensor.shared(np.random.default_rng()), None, *inputs).outputs[1]
     # PyMC would take the NaN of an array for cells to sample; in a constant it leaves them alone.
     return pm.modelcontext(None).register_rv(
@@ -79,17 +82,20 @@ def observed(
 
 @dataclass(frozen=True, eq=False)
 class _InUnits:
-    """A law of panels in the input's units. Their adjustment is that of the observed one."""
+    """A distribution of panels in the input's units. They are adjusted as the observed one is."""
 
-    law: Law
+    distribution: Distribution
 
     @cached_property
     def adjusted(self) -> Adjusted:
-        return self.law.structure.adjusted()
+        return self.distribution.structure.adjusted()
 
     def arranged(self, panel: np.ndarray) -> tuple[tuple[object, ...], np.ndarray]:
         """Return the kernel's data, and each period's log Jacobian of the adjustment."""
-        given, (values, location, scale, _) = self.law.structure.panel.values, self.adjusted
+        given, (values, location, scale, _) = (
+            self.distribution.structure.panel.values,
+            self.adjusted,
+        )
         if panel.shape != given.shape:
             raise SpecificationError(f"The panel has shape {panel.shape}, and needs {given.shape}.")
         if np.array_equal(panel, given, equal_nan=True):
@@ -102,7 +108,9 @@ class _InUnits:
         return self._arranged(self.adjusted.values)
 
     def _arranged(self, values: np.ndarray) -> tuple[tuple[object, ...], np.ndarray]:
-        return self.law.data(values), -(np.log(self.adjusted.scale) * ~np.isnan(values)).sum(axis=1)
+        return self.distribution.data(values), -(
+            np.log(self.adjusted.scale) * ~np.isnan(values)
+        ).sum(axis=1)
 
 
 class PanelRV(RandomVariable):
@@ -122,11 +130,11 @@ class PanelRV(RandomVariable):
 
     def rng_fn(self, rng: np.random.Generator, *arguments: Any) -> np.ndarray:
         """Draw a panel with the observed one's gaps. The last argument is a size, or None."""
-        law, arrays = self.units.law, arguments[:-1]
+        distribution, arrays = self.units.distribution, arguments[:-1]
         if arguments[-1] or [x.ndim for x in arrays] != list(self.ndims_params):
             raise NotImplementedError("Panels are drawn one at a time.")
-        panel = law.simulate(as_parameters(law.kernel, arrays), rng)
-        return np.where(np.isnan(law.structure.panel.values), np.nan, panel)
+        panel = distribution.simulate(as_parameters(distribution.kernel, arrays), rng)
+        return np.where(np.isnan(distribution.structure.panel.values), np.nan, panel)
 
 
 class _Arrange(Op):
@@ -166,9 +174,9 @@ class ByPeriod(Op):
 
     def perform(self, node: Apply, inputs: Tensor, outputs: Tensor) -> None:
         """Run the filter."""
-        (whole, panel, *arrays), law = inputs, self.units.law
+        (whole, panel, *arrays), distribution = inputs, self.units.distribution
         data, jacobian = self.units.arranged(panel)
-        terms = law.by_period(data, as_parameters(law.kernel, arrays)) + jacobian
+        terms = distribution.by_period(data, as_parameters(distribution.kernel, arrays)) + jacobian
         outputs[0][0] = terms if np.isfinite(whole) else np.full(len(terms), whole)
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
@@ -205,11 +213,11 @@ def bayesdfm_sum_of_periods(graph: object, node: Apply) -> list[Tensor] | None:
 
 @pytensor_hooks.log_density.register(PanelRV)
 def _log_density(op: PanelRV, values: Sequence[Tensor], *inputs: Tensor, **_: object) -> Tensor:
-    (panel,), parameters, law = values, inputs[2:], op.units.law
+    (panel,), parameters, distribution = values, inputs[2:], op.units.distribution
     if isinstance(panel, Constant):
         data, terms = op.units.arranged(panel.data)
         jacobian = terms.sum()
     else:
         data, jacobian = _Arrange(op.units)(panel)
-    whole = loglikelihood(law.kernel, data, parameters) + jacobian
+    whole = loglikelihood(distribution.kernel, data, parameters) + jacobian
     return ByPeriod(op.units)(whole, panel, *parameters)

@@ -1,5 +1,6 @@
 """The compiled likelihoods as PyTensor Ops."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from pkgutil import resolve_name
 from typing import Any
@@ -11,10 +12,11 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
 from bayesdfm.aliases import Tensor
-from bayesdfm.internals import calls, pytensor_hooks
-from bayesdfm.internals.cache import SOURCE_HASH
-from bayesdfm.internals.jit import declared, name_of
-from bayesdfm.internals.packing import pack, unpack
+from bayesdfm.internals import pytensor_hooks
+from bayesdfm.internals.folders import SOURCE_HASH
+from bayesdfm.internals.hints import hints_of, name_of
+from bayesdfm.internals.jit import BACKEND
+from bayesdfm.internals.packing import leaves, nested, pack, unpack
 
 
 def loglikelihood(
@@ -24,7 +26,7 @@ def loglikelihood(
 
     The data are a named tuple, or a variable that holds a packed one.
     """
-    inputs = [pt.as_tensor_variable(x).astype("float64") for x in parameters]
+    inputs = [pt.as_tensor_variable(x).astype("float64") for x in leaves(parameters)]
     packed = pt.constant(pack(data)) if isinstance(data, tuple) else data
     return LogLikelihood(name_of(kernel))(packed, *inputs)[0]
 
@@ -52,9 +54,9 @@ class LogLikelihood(Op):
     def evaluate(self, packed: np.ndarray, *arrays: np.ndarray) -> tuple[np.ndarray, ...]:
         """Return the outputs."""
         kernel = resolve_name(self.kernel)
-        data = unpack(np.asarray(packed), declared(kernel)[0])
+        data = unpack(np.asarray(packed), hints_of(kernel)[0])
         value, gradient = kernel(data, as_parameters(kernel, arrays))
-        return np.asarray(value), *gradient
+        return np.asarray(value), *leaves(gradient)
 
     def infer_shape(self, *arguments: Tensor) -> list[Tensor]:
         """Give the shapes. PyTensor 2 passes the graph first and PyTensor 3 does not."""
@@ -76,13 +78,13 @@ class LogLikelihood(Op):
 
 
 def as_parameters(kernel: Callable[..., object], arrays: Sequence[np.ndarray]) -> Any:
-    """Return copies of arrays as the named tuple that a kernel takes."""
-    return declared(kernel)[1].instance_class(*(np.array(x, float, order="C") for x in arrays))
+    """Return copies of arrays as the named tuples that a kernel takes."""
+    return nested((np.array(x, float, order="C") for x in arrays), hints_of(kernel)[1])
 
 
 def _for_numba(op: LogLikelihood) -> tuple[Callable[..., object], str]:
     key = f"bayesdfm_{op.kernel.partition(':')[2]}_{SOURCE_HASH}"
-    return calls.caller(resolve_name(op.kernel)), key
+    return BACKEND.caller(resolve_name(op.kernel)), key
 
 
 def _for_jax(op: LogLikelihood) -> Callable[..., object]:
@@ -115,5 +117,8 @@ def _for_jax(op: LogLikelihood) -> Callable[..., object]:
     return function
 
 
-pytensor_hooks.compile_with_numba(LogLikelihood, _for_numba)
+if BACKEND.caller is None:
+    warnings.filterwarnings("ignore", "Numba will use object mode to run LogLikelihood")
+else:
+    pytensor_hooks.compile_with_numba(LogLikelihood, _for_numba)
 pytensor_hooks.compile_with_jax(LogLikelihood, _for_jax)

@@ -1,7 +1,6 @@
 """Priors that know where to start, and priors that are confined to part of their range."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import pytensor.tensor as pt
 from pytensor.tensor.random.op import RandomVariable
 
 from bayesdfm.aliases import Tensor
+from bayesdfm.core.parameters import Restriction
 from bayesdfm.errors import SpecificationError
 from bayesdfm.internals.pytensor_hooks import log_density, support_point
 from bayesdfm.sampling.transforms import Stretched
@@ -37,19 +37,6 @@ def start_at(variable: Tensor, start: np.ndarray) -> None:
 @support_point.register(_Started)
 def _start(op: _Started, variable: Tensor, *inputs: Tensor) -> Tensor:
     return pt.constant(op.start)
-
-
-@dataclass(frozen=True, eq=False)
-class Restriction:
-    """Entries that are not `free` are `held`, and the whole must be `allowed`."""
-
-    free: np.ndarray | bool = True
-    held: np.ndarray | float = 0.0
-    allowed: Callable[[Tensor], Tensor] | None = None  # of an array, or of a variable
-
-    def holding(self, x: np.ndarray) -> np.ndarray:
-        """Return an array with the held entries in place."""
-        return np.where(self.free, x, self.held)
 
 
 class Restricted(RandomVariable):

@@ -9,8 +9,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from bayesdfm.internals.calls import address_of
-from bayesdfm.internals.pipeline import Low
+from bayesdfm.internals.hints import Low
+from bayesdfm.internals.tuned.calls import address_of
 from bayesdfm.primitives import tape
 from bayesdfm.primitives.tape import Tape
 

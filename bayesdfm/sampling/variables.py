@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 import numpy as np
 import pymc as pm
@@ -15,19 +15,13 @@ from pymc.pytensorf import compile as compile_graph
 from pytensor.graph.traversal import ancestors
 
 from bayesdfm.aliases import Name, Named, Priors, Tensor
+from bayesdfm.core.parameters import Parameter, Prior, Restriction
 from bayesdfm.errors import SpecificationError, suggest
 from bayesdfm.sampling.density import NUMPY, labelled, starting_point, without_c
 from bayesdfm.sampling.options import UNRESTRICTED
-from bayesdfm.sampling.priors import TRIES, Restricted, start_at
+from bayesdfm.sampling.priors import TRIES, Restricted, restrict, start_at, stretched_weights
 from bayesdfm.sampling.tracing import evaluated
-
-
-class Parameter(NamedTuple):
-    """A parameter's dimensions, default prior, and starting value."""
-
-    dims: tuple[str, ...]
-    prior: Callable[..., Tensor]
-    start: np.ndarray | float
+from bayesdfm.sampling.transforms import Rescaled, reparameterise
 
 
 @contextmanager
@@ -49,11 +43,47 @@ def add_variables(
     """Make each parameter's variable. The `restricted` ones get another name, for now."""
     priors, out = {} if priors is None else priors, {}
     _check_priors(priors, parameters)
-    for name, (dims, default, start) in parameters.items():
-        start = np.zeros([len(model.coords[dim]) for dim in dims]) + start
+    for name, x in parameters.items():
+        start = np.zeros([len(model.coords[dim]) for dim in x.dims]) + x.start
         label = UNRESTRICTED * (name in restricted) + name
-        out[name] = _make_variable(model, label, dims, priors.get(name, default), start)
+        out[name] = _make_variable(model, label, x.dims, priors.get(name, x.prior), start)
     return out
+
+
+def add_parameters(
+    model: pm.Model, parameters: Mapping[str, Parameter], priors: Priors | None
+) -> dict[str, Tensor]:
+    """Do as `add_variables` does, with each one's restriction and coordinates."""
+    # A user's prior need not have independent entries, so it is kept whole and masked afterwards.
+    held = [name for name, x in parameters.items() if not np.all(x.restriction.free)]
+    masked = [name for name in held if isinstance(priors, Mapping) and name in priors]
+    named = add_variables(model, parameters, priors, masked)
+    for name, x in parameters.items():
+        rule, whole = x.restriction, name in masked
+        if x.steps is not None:
+            steps = np.where(rule.free, x.steps, 1.0 * whole)
+            reparameterise(model, named[name], Rescaled(rule.holding(np.asarray(x.start)), steps))
+        elif x.transform is not None:
+            reparameterise(model, named[name], x.transform(whole))
+        if whole:
+            restrict(model, named[name], Restriction(allowed=rule.allowed))
+            value = named[name] * rule.free + rule.holding(np.zeros(1))
+            named[name] = pm.Deterministic(name, value, dims=x.dims)
+        elif rule.allowed or name in held:
+            restrict(model, named[name], rule)
+    return named
+
+
+def add_weights(name: str, dims: tuple[str, ...], scale: Tensor, shares: np.ndarray) -> Tensor:
+    """Make standard normal weights, partly centred (Papaspiliopoulos, Roberts and Sköld, 2007).
+
+    A weight that the data determine samples best as it is, and one that they do not as a multiple
+    of its scale. This is a choice of coordinates, and leaves the posterior as it is.
+    """
+    # Spelt out, because PyTensor 2 turns an implicit broadcast here into a false assertion.
+    places = np.arange(shares.size) % shares[0].size
+    repeated = pt.log(scale).ravel()[places].reshape(shares.shape)
+    return stretched_weights(name, dims, shares * repeated)
 
 
 @without_c()
@@ -115,7 +145,9 @@ def _make_variable(
     model: pm.Model, name: str, dims: tuple[str, ...], prior: Any, start: np.ndarray
 ) -> Tensor:
     """Add a variable to the active model, and start it at `start` if its prior allows that."""
-    if hasattr(prior, "create_variable"):
+    if isinstance(prior, Prior):
+        variable = getattr(pm, prior.name)(name, **prior.arguments, dims=dims)
+    elif hasattr(prior, "create_variable"):
         variable = prior.create_variable(name)
     else:
         variable = prior(name, dims=dims) if _takes_dims(prior) else prior(name)

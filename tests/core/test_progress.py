@@ -4,7 +4,7 @@ import time
 import pytest
 
 from bayesdfm.core.progress import reporting
-from bayesdfm.internals.jit import announced
+from bayesdfm.internals.watching import announced
 
 
 def work(shown):

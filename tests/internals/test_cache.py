@@ -9,13 +9,13 @@ import sys
 from pathlib import Path
 
 import bayesdfm as bd
-from bayesdfm.internals import cache, jit
+from bayesdfm.internals import folders, hints, jit
 
 PROGRAM = """
 import numpy as np
 from numba.core import event
-from bayesdfm.primitives.dynamics.var import stationary_covariance
 with event.install_recorder("numba:compile") as seen:
+    from bayesdfm.primitives.dynamics.var import stationary_covariance
     print(round(stationary_covariance(np.full((1, 1), 0.5), np.full((1, 1), 3.0))[0, 0], 9))
 compiled = {x.data["dispatcher"].__name__ for _, x in seen.buffer}
 print(*sorted(compiled & {"stationary_covariance", "_multiply"}))
@@ -32,7 +32,7 @@ def run(folder, program=PROGRAM):
 def test_a_damaged_file_is_compiled_again_and_no_other(tmp_path):
     assert run(tmp_path) == ["4.0", "_multiply", "stationary_covariance"]
     assert run(tmp_path) == ["4.0"]
-    folder = tmp_path / "bayesdfm" / cache.SOURCE_HASH
+    folder = tmp_path / "bayesdfm" / folders.SOURCE_HASH
     assert os.name == "nt" or folder.stat().st_mode & 0o077 == 0
     next(folder.glob("_multiply-*.bin")).write_bytes(b"")
     assert run(tmp_path) == ["4.0", "_multiply"]
@@ -63,6 +63,6 @@ def test_the_hash_covers_every_compiled_function_and_every_type_that_one_takes()
             yield from [kind.instance_class, *classes(kind)]
 
     ours = [x for x in jit.KERNELS if x.__module__.startswith("bayesdfm")]
-    used = [y for x in ours for y in (x.py_func, *classes(jit.declared(x)))]
+    used = [y for x in ours for y in (x.py_func, *classes(hints.declared(x)))]
     assert len(ours) > 50
-    assert {Path(inspect.getfile(x)) for x in used} <= set(cache.SOURCES)
+    assert {Path(inspect.getfile(x)) for x in used} <= set(folders.SOURCES)

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from bayesdfm.internals import calls, jit, packing
-from bayesdfm.internals.jit import Floats1, Floats2
-from bayesdfm.internals.tile import by_rows, strided, tile
+from bayesdfm.internals import jit, packing
+from bayesdfm.internals.hints import Floats1, Floats2
+from bayesdfm.internals.tuned import calls
+from bayesdfm.internals.tuned.tile import by_rows, strided, tile
 from bayesdfm.primitives.dynamics.var import stationary_covariance
 
 
@@ -53,8 +54,8 @@ def test_cgutils_and_make_array_can_spell_out_vector_instructions():
     np.testing.assert_array_equal(out, DATA.weights @ right)
 
 
-def test_types_of_named_tuples_keep_their_class_and_dimensions():
-    found = packing.unpack(packing.pack(DATA), jit.type_for(Data))
+def test_packed_data_come_back():
+    found = packing.unpack(packing.pack(DATA), Data)
     assert (type(found), found.count) == (Data, 3)
     np.testing.assert_array_equal(found.weights, DATA.weights)
 

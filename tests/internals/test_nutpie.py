@@ -4,10 +4,10 @@ import numpy as np
 import pymc as pm
 import pytest
 
-from bayesdfm.internals.calls import address_of
-from bayesdfm.internals.jit import type_for
+from bayesdfm.internals.hints import type_for
 from bayesdfm.internals.nutpie_hooks import Chain, Functions
 from bayesdfm.internals.packing import pack, unpack
+from bayesdfm.internals.tuned.calls import address_of
 from bayesdfm.primitives.whitening import Whitened, keep_draw, whitened_density
 from bayesdfm.sampling.density import compile_density
 

@@ -5,9 +5,8 @@ import pandas as pd
 import pytest
 
 import bayesdfm as bd
-from bayesdfm.core.draws import one_by_one
 from bayesdfm.core.results.base import state_of
-from bayesdfm.models.linear.bayesian.law import LinearLaw
+from bayesdfm.models.linear.bayesian.distribution import LinearDistribution
 from bayesdfm.models.linear.cells import filled
 from bayesdfm.primitives.regimes.switching import SwitchingParameters, switching_loglikelihood
 from bayesdfm.primitives.statespace.parameters import constant
@@ -44,18 +43,23 @@ def test_a_posterior_averages_the_dense_gaussian_over_its_draws():
 def test_the_adaptive_filter_with_cumulators(noise):
     parts = {"fat_tails": True, "stochastic_volatility": True, "loading_lags": 1}
     state = state_of(laplace(bd.BayesianDFM(**OPTIONS | {"idiosyncratic": noise}, **parts)))
-    structure, law = state.structure, LinearLaw(state.structure)
-    plain, named = next(state.sets().assembled(trend=True)), one_by_one(state.kept)[0]
-    data, x = law.data(structure.values()), law.for_kernel(plain, named)
-    x = type(x)(*(np.array(part, order="C") for part in x))
-    dense.assert_gradient(lambda p: law.kernel(data, p), x, 0, step=1e-6, rel=1e-4)
-    normal = data._replace(fat=0), x._replace(levels=0 * x.levels, gains=0 * x.gains)
-    scaled = pd.DataFrame(structure.values() - plain.offsets, columns=structure.panel.columns)
-    assert law.kernel(*normal)[0] == pytest.approx(CASE.conditioned(constant(plain), scaled)[0])
+    structure, distribution = state.structure, LinearDistribution(state.structure)
+    data, x = distribution.data(structure.values()), next(state.sets().systems())
+    dense.assert_gradient(lambda p: distribution.kernel(data, p), x, 0, step=1e-6, rel=1e-4)
+    normal = (
+        data._replace(fat=0),
+        x.changed(levels=0 * x.adaptation.levels, gains=0 * x.adaptation.gains),
+    )
+    scaled = pd.DataFrame(
+        structure.values() - x.measurement.offsets, columns=structure.panel.columns
+    )
+    assert distribution.kernel(*normal)[0] == pytest.approx(
+        CASE.conditioned(constant(x), scaled)[0]
+    )
     adjusted, sets, every = structure.adjusted(20), state.sets(3), slice(0, 5)
     rows = np.arange(147, 170)
     whole = [
-        filled(structure, adjusted, y.parameters, y.mean(), every, None)
+        filled(structure, adjusted, y.system, y.mean(), every, None)
         for y in sets.smoothers(adjusted.values)
     ]
     shown = ~structure.panel.between(20)[rows]

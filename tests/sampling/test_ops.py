@@ -6,7 +6,7 @@ import pytensor.tensor as pt
 import pytest
 
 from bayesdfm.primitives.regimes.switching import switching_loglikelihood
-from bayesdfm.primitives.statespace.linear import linear_loglikelihood
+from bayesdfm.primitives.statespace.linear import covariance_loglikelihood
 from bayesdfm.sampling.ops import loglikelihood
 from tests import dense
 from tests.primitives.regimes import test_kim
@@ -17,7 +17,7 @@ from tests.primitives.statespace import test_kalman
 @pytest.mark.parametrize("kernel", ["linear", "switching"])
 def test_value_gradient_and_shapes(kernel, mode):
     module, function = {
-        "linear": (test_kalman, linear_loglikelihood),
+        "linear": (test_kalman, covariance_loglikelihood),
         "switching": (test_kim, switching_loglikelihood),
     }[kernel]
     values, data, parameters, *_ = module.random_model(1, 10)

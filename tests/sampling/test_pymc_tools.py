@@ -122,16 +122,16 @@ def test_predictive_panels_use_the_posterior_and_have_the_datas_units_and_gaps(c
 def test_panels_are_drawn_from_the_density_that_scores_them(case):
     """Under the model, the derivative of the log density for each parameter has mean zero."""
     node = built(case)["panel"].owner
-    law, rng = node.op.units.law, np.random.default_rng(0)
+    distribution, rng = node.op.units.distribution, np.random.default_rng(0)
     draws = fitted(case).idata["posterior"].isel(chain=0, draw=-1)
     free = built(case).free_RVs
     function = pytensor.function(free, node.inputs[2:], mode=NUMPY, on_unused_input="ignore")
     arrays = [np.array(x, order="C") for x in function(*(draws[x.name].values for x in free))]
-    kind = type(law.kernel.py_func.__annotations__["return"].__args__[1](*arrays))
+    kind = type(distribution.kernel.py_func.__annotations__["return"].__args__[1](*arrays))
     scores = []
     for _ in range(1500):
         data, _ = node.op.units.arranged(node.op.rng_fn(rng, *arrays, None))
-        gradient = law.kernel(data, kind(*arrays))[1]._asdict()
+        gradient = distribution.kernel(data, kind(*arrays))[1]._asdict()
         # The others are probabilities, which cannot move one at a time.
         scores.append(
             np.concatenate(

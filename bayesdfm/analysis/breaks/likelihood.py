@@ -7,6 +7,7 @@ far more than a comparison of second moments does.
 import numpy as np
 
 from bayesdfm.primitives.dynamics import var
+from bayesdfm.streams import fixed_generator
 
 _DRAWS, _AT_ONCE, _BURN, _DATES = 999, 50, 50, 150
 
@@ -40,7 +41,7 @@ def bootstrap_ratios(factors: np.ndarray, rows: np.ndarray) -> np.ndarray:
     The limiting distribution is too narrow for persistent factors, so they are drawn from a VAR
     whose shocks are resampled in short blocks.
     """
-    (periods, r), rng = factors.shape, np.random.default_rng(0)
+    (periods, r), rng = factors.shape, fixed_generator()
     coefficients = var.fit_var(factors, 1)[0]
     shocks = factors[1:] - factors[:-1] @ coefficients.T
     coefficients = var.damped(coefficients + (np.eye(r) + (r + 2) * coefficients) / periods, 0.99)

@@ -9,13 +9,14 @@ from scipy import signal, stats
 from bayesdfm.analysis.breaks import statistics
 from bayesdfm.analysis.breaks.sample import typical_persistence
 from bayesdfm.primitives.regression.least_squares import regress
+from bayesdfm.streams import fixed_generator
 
 _DATES = 40
 
 
 def wald_excess(values: np.ndarray, factors: np.ndarray, rows: np.ndarray, lags: int) -> float:
     """That of Stock and Watson's, with these factors and noise as persistent as the data's."""
-    (periods, r), rng = factors.shape, np.random.default_rng(0)
+    (periods, r), rng = factors.shape, fixed_generator()
     if not len(some := _grid(rows, r + 2, periods)):
         return 1.0
     drawn = _like(regress(values, factors)[1], 600, rng).T
@@ -25,7 +26,7 @@ def wald_excess(values: np.ndarray, factors: np.ndarray, rows: np.ndarray, lags:
 
 def score_excess(values: np.ndarray, factors: np.ndarray, rows: np.ndarray, lags: int) -> float:
     """That of Yamamoto and Tanaka's, for a series and a factor as persistent as the data's."""
-    (periods, r), rng = factors.shape, np.random.default_rng(0)
+    (periods, r), rng = factors.shape, fixed_generator()
     some, first = _grid(rows, 2, periods), factors[:, :1]
     left = regress(values, first)[1]
     found = statistics.single_scores(_like(left, 4000, rng), _like(factors, 4000, rng), some, lags)

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesdfm.primitives.dynamics.var import best_autoregression, complete_lags
 from bayesdfm.primitives.regression.variances import long_run_covariance
+from bayesdfm.streams import fixed_generator
 
 _PATHS = 40_000  # of the limiting process, behind each p-value
 
@@ -131,7 +132,7 @@ def sup_distribution(
     1993), a Markov process with non-central chi-squared steps.
     """
     shares = np.linspace(first, last, min(last - first + 1, most)) / periods
-    odds, rng = shares / (1 - shares), np.random.default_rng(0)
+    odds, rng = shares / (1 - shares), fixed_generator()
     largest = current = rng.chisquare(freedom, _PATHS)
     for kept in odds[:-1] / odds[1:]:
         current = (1 - kept) * rng.noncentral_chisquare(freedom, kept * current / (1 - kept))

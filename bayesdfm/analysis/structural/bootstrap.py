@@ -11,6 +11,7 @@ from bayesdfm.primitives.dynamics.var import run_ar, run_var
 from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.primitives.statespace.parameters import MAX_ROOT, scaled
 from bayesdfm.primitives.statespace.windows import as_matrix, windows_in
+from bayesdfm.streams import Stream, fixed_generator
 
 _BURN, _PER_JOB = 100, 25
 
@@ -26,7 +27,7 @@ def bootstrap_forms(
 ) -> list[Form]:
     """Return forms for `draws` simulated panels. Their factors are not kept."""
     design = Design(structure, refit, form)
-    seeds = np.random.SeedSequence([seed, 1]).spawn(draws)
+    seeds = np.random.SeedSequence([seed, Stream.BOOTSTRAP]).spawn(draws)
     jobs = [(seeds[k : k + _PER_JOB],) for k in range(0, draws, _PER_JOB)]
     found = in_parallel(design.replicate, jobs, n_jobs, progress)
     return [Form(x, form.factors[:0]) for each in found for x in each]
@@ -78,7 +79,7 @@ class Design:
         return run_var(coefficients, shocks)
 
     def _bias(self) -> np.ndarray:
-        paths = self._factors(self.fitted.coefficients, 200, np.random.default_rng(0))[_BURN:]
+        paths = self._factors(self.fitted.coefficients, 200, fixed_generator())[_BURN:]
         estimates = [var.fit_var(x - x.mean(axis=0), self.lags)[0] for x in paths.swapaxes(0, 1)]
         return np.mean(estimates, axis=0) - self.fitted.coefficients
 

@@ -27,6 +27,7 @@ from bayesdfm.core.results.base import Result
 from bayesdfm.data.calendar.lookup import locate
 from bayesdfm.data.transforms import How
 from bayesdfm.errors import FitWarning, SpecificationError, listed, warn
+from bayesdfm.streams import Stream, generator
 
 _LEAST_SHARE = 0.1  # of the variance of a series that identifies a shock
 
@@ -97,7 +98,7 @@ def impulse_responses(
     check.count("n_shocks", n_shocks, least, rank)
     size = (horizon + 1) * len(panel.columns) * (len(scheme.names) + 2)
     limits.check_draws(draws, size, "Lower draws or horizon.")
-    cumulation, rng = cumulation_of(panel, cumulate), np.random.default_rng([seed, 2])
+    cumulation, rng = cumulation_of(panel, cumulate), generator(seed, Stream.ROTATIONS)
 
     def identify(forms: list[Form], each: int) -> list[Identified]:
         return _identify(forms, scheme, n_shocks, cumulation, each, max_rotations, rng)

@@ -27,8 +27,13 @@ def paths_figure(result: Any, name: str, banded: bool) -> "plots.Figure":
     """Draw a table (T, r), with the bands of ``result.interval`` if it has them."""
     if not hasattr(result, name):
         raise SpecificationError(f"This fit has no {name}.")
-    band = result.interval(name) if banded else None
-    return plots.factors.factor_paths(getattr(result, name), band, _title(name, banded))
+    band = None
+    if banded:
+        lower, upper = map(pd.DataFrame, result.interval(name))
+        band = lower, upper
+    return plots.factors.factor_paths(
+        pd.DataFrame(getattr(result, name)), band, _title(name, banded)
+    )
 
 
 def series_figure(
@@ -41,7 +46,7 @@ def series_figure(
     chosen = np.argsort(-np.ptp(paths[0], axis=0).max(axis=1), kind="stable")[:_PANELS]
     if series is not None:
         chosen = np.array([panel.position(x, "series") for x in as_names(series)])
-    lines = structure.factor_names if tables[0].ndim == 3 else []
+    lines = list(tables[0].indexes[tables[0].dims[-1]]) if tables[0].ndim == 3 else []
     names, title = panel.columns[chosen], _title(name, banded)
     return plots.levels.paths_by_series(paths[:, :, chosen], panel.index, names, lines, title)
 

@@ -10,7 +10,7 @@ import dataclasses
 import inspect
 import types
 import typing
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import field
 from typing import Any, NamedTuple, TypeVar
 
@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 from bayesdfm.core.saving.calendars import calendar_keys, with_calendar
 from bayesdfm.core.saving.netcdf import Stored
 from bayesdfm.data.panel import Panel
+from bayesdfm.errors import DataError, listed
 
 _State = TypeVar("_State")
 
@@ -29,15 +30,23 @@ class _Form(NamedTuple):
     key: str = "{}"
     nested: bool = False
     among: Sequence[str] = ()
+    kinds: Mapping[str, type] | None = None
 
 
-def saved_as(key: str = "{}", *, nested: bool = False, among: Sequence[str] = ()) -> Any:
+def saved_as(
+    key: str = "{}",
+    *,
+    nested: bool = False,
+    among: Sequence[str] = (),
+    kinds: Mapping[str, type] | None = None,
+) -> Any:
     """Declare a field whose key is not its name.
 
     A `key` with ``{}`` is a pattern for the names of the arrays in the field. The plain values of a
     `nested` field get a table of their own. A dict of arrays has some of the names in `among`.
+    A tuple of several `kinds` is kept as a list of their ``key``s, and each is spread out.
     """
-    return field(metadata={"form": _Form(key, nested, among)})
+    return field(metadata={"form": _Form(key, nested, among, kinds)})
 
 
 def flatten(item: object, stored: Stored, pattern: str = "{}") -> None:
@@ -50,6 +59,10 @@ def flatten(item: object, stored: Stored, pattern: str = "{}") -> None:
             _put(stored.arrays, inside.format(name), value)
         elif isinstance(value, xr.Dataset):
             stored.samples[name] = value
+        elif form.kinds is not None:
+            _put(stored.settings, name, [x.key for x in value])
+            for each in value:
+                flatten(each, stored, inside)
         elif form.among:
             stored.arrays.update({inside.format(key): x for key, x in value.items()})
         elif _has_fields(type(value)):
@@ -89,6 +102,12 @@ def _value(name: str, hint: Any, form: _Form, stored: Stored, inside: str) -> ob
         return stored.arrays[inside.format(name)]
     if hint is xr.Dataset:
         return stored.samples[name]
+    if form.kinds is not None:
+        if unknown := [x for x in stored.settings[name] if x not in form.kinds]:
+            raise DataError(
+                f"The fit has {name} {listed(unknown)}, which this release lacks. Upgrade bayesdfm."
+            )
+        return tuple(rebuild(form.kinds[x], stored, inside) for x in stored.settings[name])
     if form.among:
         keys = {x: inside.format(x) for x in form.among}
         return {x: stored.arrays[key] for x, key in keys.items() if key in stored.arrays}

@@ -17,7 +17,7 @@ from bayesdfm.data.calendar.periods import ordinals_of
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import DataError
 
-FORMAT_VERSION = 5  # the latest that can be read
+FORMAT_VERSION = 6  # the latest that can be read
 
 
 class Stored(NamedTuple):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesdfm.data.calendar.evening import even_out
+from bayesdfm.data.calendar.regular import regularised
 from bayesdfm.data.mixed import slow_columns
 from bayesdfm.data.panel import Panel
 
@@ -29,7 +29,7 @@ def blocks(panel: Panel) -> Iterator[Block]:
         yield Block(fast, panel.values[:, fast] if slow else panel.values, panel.index)
     for i, series in slow.items():
         if len(series):
-            own = even_out(series.to_frame())
+            own = regularised(series.to_frame())
             yield Block(np.array([i]), own.to_numpy(), own.index)
 
 

@@ -5,6 +5,8 @@ from functools import lru_cache
 import numpy as np
 from scipy import linalg
 
+from bayesdfm.streams import fixed_generator
+
 _DRAWS, _SIZE, _KEPT = 6000, 1000, 140
 
 
@@ -48,7 +50,7 @@ def null_draws(most: int) -> np.ndarray:
     That is the edge of a large complex Gaussian matrix, whose leading eigenvalues are those of the
     corner of a tridiagonal one (Dumitriu and Edelman, 2002).
     """
-    rng, kept = np.random.default_rng(0), _KEPT + 4 * most
+    rng, kept = fixed_generator(), _KEPT + 4 * most
     diagonals = rng.standard_normal((_DRAWS, kept))
     sides = np.sqrt(rng.gamma(_SIZE + 4 * most - np.arange(1, kept), size=(_DRAWS, kept - 1)))
     roots = [

@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from bayesdfm.primitives.components.eigen import eigenvalues
 from bayesdfm.primitives.spectral import spectra
+from bayesdfm.streams import fixed_generator
 
 _FEWEST, _BUDGET = 5, 2e10  # orders; and the products that further ones may cost
 
@@ -75,7 +76,7 @@ def dynamic_shares(values: np.ndarray, window: int, count: int) -> np.ndarray:
 
 
 def _orders(n: int, wanted: int, cost: float) -> Iterator[np.ndarray]:
-    rng = np.random.default_rng(0)
+    rng = fixed_generator()
     return (rng.permutation(n) for _ in range(min(wanted, max(_FEWEST, int(_BUDGET / cost)))))
 
 

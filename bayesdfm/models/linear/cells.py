@@ -8,10 +8,11 @@ from bayesdfm.core.structure import Adjusted
 from bayesdfm.models.linear.structure import Data, LinearStructure
 from bayesdfm.primitives.statespace.cells import common_part
 from bayesdfm.primitives.statespace.gaps import fill_noise
-from bayesdfm.primitives.statespace.linear import LinearModel, linear_model
+from bayesdfm.primitives.statespace.linear import LinearModel, linear_model, shifted
+from bayesdfm.primitives.statespace.observations import Observations
 from bayesdfm.primitives.statespace.parameters import constant
-from bayesdfm.primitives.statespace.rows import VaryingData, VaryingParameters
-from bayesdfm.primitives.statespace.shifts import ShiftedData, shifted
+from bayesdfm.primitives.statespace.rows import VaryingData
+from bayesdfm.primitives.statespace.system import System
 from bayesdfm.primitives.statespace.varying import varying_model
 from bayesdfm.primitives.statespace.windows import fixed_in
 
@@ -26,15 +27,19 @@ class Path(NamedTuple):
     sd: np.ndarray  # (n,) of its shocks
 
 
-def collapsed(data: Data | LinearModel, parameters: VaryingParameters) -> LinearModel:
+def collapsed(data: Data | LinearModel, system: System) -> LinearModel:
     """Return the model at one set of parameters, unless that is given."""
     if isinstance(data, LinearModel):
         return data
     if isinstance(data, VaryingData):
-        return varying_model(data, parameters)[0]
-    if isinstance(data, ShiftedData):
-        data = shifted(data, parameters.offsets)
-    return linear_model(data, constant(parameters))
+        return varying_model(data, system)[0]
+    return linear_model(less_offsets(data, system), constant(system))
+
+
+def less_offsets(data: Observations, system: System) -> Observations:
+    """Take a system's offsets off the data."""
+    offsets = system.measurement.offsets
+    return shifted(data, offsets) if offsets.any() else data
 
 
 def as_path(structure: LinearStructure, model: LinearModel, states: np.ndarray) -> Path:
@@ -49,36 +54,39 @@ def as_path(structure: LinearStructure, model: LinearModel, states: np.ndarray) 
 
 def common(
     structure: LinearStructure,
-    parameters: VaryingParameters,
+    system: System,
     path: Path,
     columns: slice,
     shrinkage: np.ndarray | None = None,
 ) -> np.ndarray:
     """Return `common_part` for a run of columns, with their offsets."""
     stack = structure.stack(0 if shrinkage is None else len(shrinkage)).within(columns)
-    part = common_part(path.factors, parameters.loadings[:, columns], stack, shrinkage)
-    return part + parameters.offsets[:, columns]
+    part = common_part(path.factors, system.measurement.loadings[:, columns], stack, shrinkage)
+    return part + system.measurement.offsets[:, columns]
 
 
 def filled(
     structure: LinearStructure,
     adjusted: Adjusted,
-    parameters: VaryingParameters,
+    system: System,
     path: Path,
     columns: slice,
     rng: np.random.Generator | None,
 ) -> np.ndarray:
     """Return cells in the input's units, the missing ones drawn, or else at their mean."""
-    values, stretch = adjusted.values[:, columns], np.exp(parameters.noise_volatility[:, columns])
+    values, stretch = (
+        adjusted.values[:, columns],
+        np.exp(system.measurement.noise_volatility[:, columns]),
+    )
     carried = np.zeros(values.shape)
     for q, i in enumerate(structure.panel.sums):
         if columns.start <= i < columns.stop:
             carried[:, i - columns.start] = path.carried[:, q]
-    part = common(structure, parameters, path, columns)
+    part = common(structure, system, path, columns)
     noise = (values - part) / stretch - carried
-    scales = np.exp(parameters.cell_volatility[:, columns])
+    scales = np.exp(system.measurement.cell_volatility[:, columns])
     noise = fill_noise(noise, path.ar[columns], path.sd[columns], rng, 0, scales)
     if (adjusted.shrinkage > 1).any():
-        part = common(structure, parameters, path, columns, adjusted.shrinkage)
+        part = common(structure, system, path, columns, adjusted.shrinkage)
     whole = part + stretch * (noise + carried)
     return adjusted.location[:, columns] + adjusted.scale[:, columns] * whole

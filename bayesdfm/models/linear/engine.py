@@ -15,17 +15,24 @@ from bayesdfm.core.results.optimum import Convergence
 from bayesdfm.core.saving.fields import saved_as
 from bayesdfm.core.structure import Adjusted
 from bayesdfm.data.panel import Panel
-from bayesdfm.models.linear import cells, filtering, means
-from bayesdfm.models.linear.em import iterate
-from bayesdfm.models.linear.polish import maximise, normalised, quasi_newton, standard_errors
-from bayesdfm.models.linear.problem import Estimate, Problem
+from bayesdfm.models.linear import cells, filtering
+from bayesdfm.models.linear.estimators.em import iterate
+from bayesdfm.models.linear.estimators.polish import (
+    maximise,
+    normalised,
+    quasi_newton,
+    standard_errors,
+)
+from bayesdfm.models.linear.estimators.problem import Estimate, Problem
+from bayesdfm.models.linear.estimators.two_step import two_step_parameters
+from bayesdfm.models.linear.parts.mean import known_effects, moved
 from bayesdfm.models.linear.smoother import Smoother, by_projection
-from bayesdfm.models.linear.structure import LinearStructure, mixable
-from bayesdfm.models.linear.two_step import two_step_parameters
+from bayesdfm.models.linear.structure import LinearStructure
 from bayesdfm.primitives.components.stock_watson import Rounds
 from bayesdfm.primitives.statespace.collapse import period_constants
 from bayesdfm.primitives.statespace.linear import LinearParameters
-from bayesdfm.primitives.statespace.parameters import as_varying
+from bayesdfm.primitives.statespace.parameters import as_system
+from bayesdfm.streams import fixed_generator
 
 _PAIRS = 500  # of mirrored paths, behind forecasts in levels
 
@@ -64,21 +71,12 @@ class LinearEngine(Fitted):
 
     @property
     def effects(self) -> np.ndarray:
-        exog = self.structure.exog
-        return np.column_stack([self.structure.mean, *([exog.exog_effects] if exog else [])])
+        return known_effects(self.structure)
 
     @property
     def n_parameters(self) -> int:
         """Those that the likelihood can tell apart, and every mean that was taken off."""
-        x = self.structure
-        count = x.free_loadings.sum() + x.free_ar.sum() + len(x.mean) - mixable(x).sum()
-        for block, columns, rank in x.spans():
-            size = block.stop - block.start
-            count += size * (len(columns) + rank) - rank * (rank - 1) // 2
-        effects = means.free_effects(x)
-        return int(
-            count + effects[:, 1:].sum() + max(len(x.mean) * x.standardize, effects[:, 0].sum())
-        )
+        return sum(part.count(self.structure) for part in self.structure.parts)
 
     def smoothers(self, values: np.ndarray) -> tuple[int, list[Smoother]]:
         return 1, [self._smoother(values)]
@@ -130,7 +128,7 @@ class LinearEngine(Fitted):
         return (constants + self.run.filtered.loglikelihoods)[None]
 
     def _smoother(self, values: np.ndarray) -> Smoother:
-        parameters = as_varying(self.parameters)
+        parameters = as_system(self.parameters)
         return Smoother(self.structure, self.structure.arranged(values), parameters)
 
     def _cells(
@@ -141,8 +139,8 @@ class LinearEngine(Fitted):
         columns: slice,
         simulate: bool,
     ) -> Cells:
-        fill = partial(cells.filled, self.structure, adjusted, smoother.parameters)
-        mean, rng = fill(smoother.mean(), columns, None)[rows], np.random.default_rng(0)
+        fill = partial(cells.filled, self.structure, adjusted, smoother.system)
+        mean, rng = fill(smoother.mean(), columns, None)[rows], fixed_generator()
         draws = np.empty((_PAIRS * simulate, *mean.shape))
         for draw in draws:
             draw[:] = fill(smoother.draw(rng), columns, rng)[rows]
@@ -189,7 +187,7 @@ def estimate(
         varimax = orientation is not None and orientation.varimax
         errors = standard_errors(problem, found, varimax) if polish else None
     convergence = Convergence(np.array(climb.path), climb.converged, climb.reason)
-    structure = means.moved(structure, found.effects)
+    structure = moved(structure, found.effects)
     if errors is None:
         return EMEngine(structure, found.linear, convergence, None)
     return EMEngine(structure, found.linear, convergence, errors.linear, errors.effects)

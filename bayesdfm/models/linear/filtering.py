@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesdfm.primitives.statespace.collapse import period_constants
 from bayesdfm.primitives.statespace.gaps import neighbours
 from bayesdfm.primitives.statespace.kalman import (
     Filtered,
@@ -35,6 +36,13 @@ def run(data: Observations, parameters: LinearParameters) -> Run:
         value = model.constant + float(filtered.loglikelihoods.sum())
     smoothed = kalman_smoother(model.state_space, filtered)
     return Run(parameters, model, filtered, smoothed, value if np.isfinite(value) else -np.inf)
+
+
+def period_terms(data: Observations, parameters: LinearParameters) -> np.ndarray:
+    """Return the log densities (T,) of each period given the earlier ones."""
+    model = linear_model(data, parameters)
+    constants = period_constants(data, model.ar, model.variance)
+    return constants + kalman_filter(model.state_space).loglikelihoods
 
 
 def combination_variance(

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
+from typing import cast
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -26,12 +27,18 @@ from bayesdfm.data.checks.usable import check_usable, refuse_gaps
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import SpecificationError, listed
 from bayesdfm.internals.ahead import compile_ahead
-from bayesdfm.models.linear import means
 from bayesdfm.models.linear.engine import EMEngine, LinearEngine, TwoStepEngine, estimate
+from bayesdfm.models.linear.estimators.two_step import (
+    centred,
+    normalise,
+    rotatable,
+    two_step_parameters,
+)
+from bayesdfm.models.linear.estimators.whittle import Whittle
+from bayesdfm.models.linear.kernels import PLAIN, refuse
+from bayesdfm.models.linear.parts.mean import free_effects, to_estimate
 from bayesdfm.models.linear.result import EMResult, LinearResult, TwoStepResult
 from bayesdfm.models.linear.structure import LinearStructure
-from bayesdfm.models.linear.two_step import centred, normalise, rotatable, two_step_parameters
-from bayesdfm.models.linear.whittle import Whittle
 from bayesdfm.primitives.components.stock_watson import Rounds
 from bayesdfm.primitives.statespace.kalman import kalman_filter, kalman_smoother
 from bayesdfm.primitives.statespace.linear import LinearParameters, dynamics_gradient
@@ -64,11 +71,10 @@ class LinearOptions:
         check_counts("n_factors", self.n_factors, 1, blocks)
         check_counts("lags", self.lags, 0, blocks)
         if self.n_shocks is not None:
-            if blocks or not isinstance(self.n_factors, int | np.integer):
-                raise SpecificationError("n_shocks cannot be combined with blocks.")
-            check.count("n_shocks", self.n_shocks, 1, self.n_factors)
-            if self.n_shocks < self.n_factors and not self.lags:
-                raise SpecificationError("Fewer shocks than factors need lags of at least 1.")
+            refuse(n_shocks=True, blocks=blocks or isinstance(self.n_factors, Mapping))
+            most = cast(int, self.n_factors)
+            check.count("n_shocks", self.n_shocks, 1, most)
+            refuse(fewer_shocks=self.n_shocks < most, no_lags=not self.lags)
         if not isinstance(self.zeros, Mapping | None):
             raise SpecificationError("zeros must be a dict from factor names to series.")
         noise_order(self.idiosyncratic)
@@ -110,11 +116,11 @@ def set_up(
         loading_lags=lagged.shape[1] // r - 1,
         noise_order=order,
         free_loadings=lagged * np.tile(free, lagged.shape[1] // r),
+        parts=PLAIN,
         block_lags=lags * (min(lags) < max(lags)),
-        estimated_means=means.to_estimate(panel, model.means, model.standardize),
+        estimated_means=to_estimate(panel, model.means, model.standardize),
     )
-    if model.rotation and len(rotatable(structure)) < len(sizes):
-        raise SpecificationError("rotation cannot be combined with zeros, which fix the factors.")
+    refuse(rotation=model.rotation, zeros=len(rotatable(structure)) < len(sizes))
     slopes = 0 if regressors is None else regressors.exog_free.sum(axis=1)
     parameters = structure.free_loadings.sum(axis=1) + slopes + order + 2
     warn_of_faults(net_of(regressors, panel), parameters)
@@ -237,7 +243,7 @@ class EM(LinearOptions):
         panel = mixed.join(data, quarterly, slower, self.aggregation)
         structure = centred(set_up(self, panel, "Dynamic factor model by EM", exog))
         size = int(structure.free_loadings.sum()) + 2 * len(panel.columns)
-        size += int(means.free_effects(structure).sum())
+        size += int(free_effects(structure).sum())
         if polish and size > _MOST_POLISHED:
             raise SpecificationError(
                 f"polish=True suits up to {_MOST_POLISHED} parameters, not {size}."
@@ -264,10 +270,8 @@ class EM(LinearOptions):
         structure = set_up(
             replace(self, means="sample"), panel, "Dynamic factor model by spectral EM"
         )
-        if structure.rank < structure.n_factors or panel.aggregated:
-            raise SpecificationError(
-                "fit_spectral takes neither n_shocks nor aggregation. Use fit."
-            )
+        fewer = structure.rank < structure.n_factors
+        refuse(spectral=True, fewer_shocks=fewer, sums=panel.aggregated)
         with threadpool_limits(1):
             found, convergence = Whittle(structure).climb(
                 two_step_parameters(structure, Rounds.START), max_iter, tol

@@ -17,6 +17,7 @@ from bayesdfm.models.linear.latent import unfolding
 from bayesdfm.models.linear.smoother import Smoother
 from bayesdfm.models.linear.structure import LinearStructure
 from bayesdfm.primitives.statespace.rows import arrange_varying, cell_errors
+from bayesdfm.streams import fixed_generator
 
 _PAIRS = 500  # of mirrored paths, at least
 
@@ -52,7 +53,7 @@ class KalmanResult(StateSpaceResult):
         structure, adjusted = self._state.structure, self._structure.adjusted()
         data = arrange_varying(adjusted.values, structure.arranged(adjusted.values))
         count, smoothers = self._state.smoothers(adjusted.values)
-        total = sum(cell_errors(data, x.parameters, x.filtered.predicted_means) for x in smoothers)
+        total = sum(cell_errors(data, x.system, x.filtered.predicted_means) for x in smoothers)
         return self._panel.frame(adjusted.scale * total / count)
 
     def monthly_path(self, target: Name = None) -> Forecast[pd.Series]:
@@ -75,9 +76,9 @@ class KalmanResult(StateSpaceResult):
         level = np.full(len(panel.index), state.effects[i, 0] / panel.totals[i])
         if exog := self._structure.exog:
             level += exog.scaled(panel, len(level)) @ state.effects[i, 1:]
-        (count, smoothers), rng = state.smoothers(adjusted.values), np.random.default_rng(0)
+        (count, smoothers), rng = state.smoothers(adjusted.values), fixed_generator()
         for smoother in smoothers:
-            months = unfolding(state.structure, adjusted, smoother.parameters, i, level)
+            months = unfolding(state.structure, adjusted, smoother.system, i, level)
             means.append(months(smoother.mean(), None))
             for _ in range(math.ceil(_PAIRS / count)):
                 path = months(smoother.draw(rng), rng)
@@ -111,7 +112,7 @@ class KalmanResult(StateSpaceResult):
         missing, (count, smoothers) = np.isnan(adjusted.values), state.smoothers(adjusted.values)
         total = np.zeros(1 + len(panel.columns))
         for x in smoothers:
-            offsets = np.broadcast_to(x.parameters.offsets, missing.shape)
+            offsets = np.broadcast_to(x.system.measurement.offsets, missing.shape)
             terms = x.weights(missing, (row, i)) * np.nan_to_num(adjusted.values - offsets)
             total += np.r_[offsets[row, i], terms.sum(axis=0)] * adjusted.scale[row, i] / count
         total[0] += adjusted.location[row, i]

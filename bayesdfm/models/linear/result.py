@@ -75,19 +75,10 @@ class LinearResult(KalmanResult):
         return super()._figures(groups) | {"filtered_factors": filtered}
 
     def _tables(self, parameters: LinearParameters) -> dict[str, pd.DataFrame]:
-        structure, names = self._state.structure, self._structure.factor_names
-        noise = np.column_stack([parameters.noise_variance, parameters.noise_ar])
-        tables = [
-            structure.by_loading(parameters.loadings),
-            pd.DataFrame(
-                noise,
-                self._panel.columns,
-                ["variance", *(f"ar{k}" for k in range(1, noise.shape[1]))],
-            ),
-            pd.DataFrame(parameters.coefficients.copy(), names, structure.lag_names()),
-            pd.DataFrame(parameters.shock.copy(), names, names),
-        ]
-        return dict(zip(_PARAMETERS, tables, strict=True))
+        structure = self._state.structure
+        return {
+            k: x for part in structure.parts for k, x in part.tables(structure, parameters).items()
+        }
 
 
 class TwoStepResult(LinearResult, kind="two-step"):

@@ -15,8 +15,8 @@ from bayesdfm.primitives.statespace.gaps import neighbours, precision_times
 from bayesdfm.primitives.statespace.kalman import Filtered, kalman_filter, smoothed_means
 from bayesdfm.primitives.statespace.linear import LinearModel
 from bayesdfm.primitives.statespace.resume import resumed
-from bayesdfm.primitives.statespace.rows import VaryingParameters
 from bayesdfm.primitives.statespace.simulation import draw_states
+from bayesdfm.primitives.statespace.system import System
 
 
 class Smoother:
@@ -26,12 +26,12 @@ class Smoother:
         self,
         structure: LinearStructure,
         data: Data | LinearModel,
-        parameters: VaryingParameters,
+        system: System,
         after: "tuple[Smoother, int] | None" = None,
     ) -> None:
         """`after` is a smoother with the same missing cells up to some row, and that row."""
-        self.structure, self.parameters = structure, parameters
-        self.model = collapsed(data, parameters)
+        self.structure, self.system = structure, system
+        self.model = collapsed(data, system)
         self.space = self.model.state_space
         earlier = after and (after[0].space, after[0].filtered, after[1])
         self.filtered: Filtered = (
@@ -42,7 +42,7 @@ class Smoother:
         """Return the state's mean given the data, or given other (T, n) values in their place."""
         score = self.space.score
         if values is not None:
-            solved = self._solved(values - self.parameters.offsets)
+            solved = self._solved(values - self.system.measurement.offsets)
             score = self._as_score(_times(solved, self._design))
         return as_path(self.structure, self.model, smoothed_means(self.space, self.filtered, score))
 
@@ -71,12 +71,12 @@ class Smoother:
 
     @cached_property
     def _stretch(self) -> np.ndarray:
-        return np.exp(self.parameters.noise_volatility)
+        return np.exp(self.system.measurement.noise_volatility)
 
     @cached_property
     def _design(self) -> np.ndarray:
         """The loadings (1 or T, n, k) of the cells on the leading entries of the state."""
-        loadings, stack = self.parameters.loadings, self.structure.stack()
+        loadings, stack = self.system.measurement.loadings, self.structure.stack()
         count, span = max(len(loadings), len(self._stretch)), loadings.shape[-1]
         design = self._stretch[..., None] * np.tile(self.model.design, (count, 1, 1))
         for i in stack.sums:
@@ -89,7 +89,10 @@ class Smoother:
 
     def _solved(self, values: np.ndarray) -> np.ndarray:
         """Multiply cells by the inverse covariance of their noise."""
-        sd, weights = np.sqrt(self.model.variance), np.exp(-2 * self.parameters.cell_volatility)
+        sd, weights = (
+            np.sqrt(self.model.variance),
+            np.exp(-2 * self.system.measurement.cell_volatility),
+        )
         return precision_times(values / self._stretch, self.model.ar, sd, weights) / self._stretch
 
     def _as_score(self, leading: np.ndarray) -> np.ndarray:
@@ -119,13 +122,13 @@ def by_projection(
     data = {k: structure.likelihood_data(adjusted[k].values) for k in sorted(set(alike))[1:]}
     sums, ends, count = [np.zeros((3, len(x.cells[0]))) for x in steps], np.zeros(2), 0
     for first in of_old:
-        smoothers, parameters, means = {0: first}, first.parameters, []
+        smoothers, system, means = {0: first}, first.system, []
         for j, k in itertools.pairwise([0, *data]):
             changed = (missing[j] != missing[k]).any(axis=1).argmax()
-            smoothers[k] = Smoother(structure, data[k], parameters, (smoothers[j], changed))
+            smoothers[k] = Smoother(structure, data[k], system, (smoothers[j], changed))
         for k, given in enumerate(vintages):
             path = smoothers[alike[k]].mean(None if alike[k] == k else adjusted[k].values)
-            cells = filled(structure, adjusted[k], parameters, path, slice(0, given.shape[1]), None)
+            cells = filled(structure, adjusted[k], system, path, slice(0, given.shape[1]), None)
             means.append(np.where(np.isnan(given), cells, given))
         for step, total in zip(steps, sums, strict=True):
             k, expected = step.having, means[step.without][step.cells]

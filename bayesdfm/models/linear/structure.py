@@ -1,12 +1,16 @@
 """The structure of a linear state-space model, shared by its estimators and its engines."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Self, TypeVar
 
 import numpy as np
 
+from bayesdfm.core.saving.fields import saved_as
 from bayesdfm.core.structure import Structure, with_lags
+from bayesdfm.models.linear.parts.base import PARTS, Part
 from bayesdfm.primitives.statespace.cells import Stack
+from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.primitives.statespace.observations import (
     Observations,
     arrange,
@@ -15,10 +19,10 @@ from bayesdfm.primitives.statespace.observations import (
 )
 from bayesdfm.primitives.statespace.parameters import variance_floor
 from bayesdfm.primitives.statespace.rows import VaryingData
-from bayesdfm.primitives.statespace.shifts import ShiftedData
 from bayesdfm.primitives.statespace.windows import windows_in
 
-Data = Observations | ShiftedData | VaryingData
+Data = Observations | VaryingData
+_Part = TypeVar("_Part", bound=Part)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -30,13 +34,37 @@ class LinearStructure(Structure):
     loading_lags: int
     noise_order: int
     free_loadings: np.ndarray  # (n, r * (loading_lags + 1)) of 0 and 1
+    parts: tuple[Part, ...] = saved_as(kinds=PARTS)  # in the order of their stages
     block_lags: Sequence[int] = ()  # of each block, if they are not all `lags`
     estimated_means: Sequence[int] = ()  # the series whose `mean` is not that of the sample
 
     @property
     def stride(self) -> int:
         """The entries that each period adds to the state."""
-        return self.n_factors
+        return self.n_factors + sum(part.states for part in self.parts)
+
+    def part(self, kind: type[_Part]) -> _Part | None:
+        """Return the model's part of some kind, if it has one."""
+        return next((x for x in self.parts if isinstance(x, kind)), None)
+
+    def with_parts(self, *new: Part, without: tuple[type[Part], ...] = ()) -> Self:
+        """Add parts, in place of any of their own kinds or of others."""
+        gone = (*without, *map(type, new))
+        parts = [x for x in self.parts if not isinstance(x, gone)] + list(new)
+        return replace(self, parts=tuple(sorted(parts, key=lambda x: x.stage)))
+
+    def first_state(self, part: Part) -> int:
+        """Return where a part's own entries of the state begin."""
+        return self.n_factors + sum(x.states for x in self.parts[: self.parts.index(part)])
+
+    def named(self, estimate: LinearParameters) -> dict[str, np.ndarray]:
+        """Return an estimate under the names of the parameters that it has."""
+        named = {k: x for part in self.parts for k, x in part.named(self, estimate).items()}
+        return {name: x for name, x in named.items() if x.size}
+
+    def series_names(self, columns: Iterable[int]) -> list[str]:
+        """Name some series as PyMC's coordinates do."""
+        return [str(self.panel.columns[i]) for i in columns]
 
     @property
     def free_ar(self) -> np.ndarray:
@@ -51,9 +79,9 @@ class LinearStructure(Structure):
         return self.standardize & ~np.isin(range(len(self.mean)), self.estimated_means)
 
     @property
-    def shifted(self) -> np.ndarray:
+    def shifted(self) -> list[int]:
         """The series that have a mean or effects of regressors to estimate."""
-        return np.arange(len(self.mean)) if self.exog else np.array(self.estimated_means, np.int64)
+        return list(range(len(self.mean)) if self.exog else self.estimated_means)
 
     def noise_floor(self) -> np.ndarray:
         """Return the least variances (n,) of the noise, which bound what measurements take."""
@@ -88,10 +116,11 @@ class LinearStructure(Structure):
             noise_order=order,
             sums=sums,
             simple=self.panel.indirect,
+            shifted=self.shifted,
         )
 
     def likelihood_data(self, values: np.ndarray) -> Data:
-        """Arrange adjusted values for the kernel that suits the model."""
+        """Arrange adjusted values for the smoother."""
         return self.arranged(values)
 
     def spans(self) -> list[tuple[slice, np.ndarray, int]]:

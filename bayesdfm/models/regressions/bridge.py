@@ -8,9 +8,9 @@ from scipy import stats
 from bayesdfm.data.checks.usable import check_enough_series
 from bayesdfm.errors import DataError, SpecificationError
 from bayesdfm.models.linear.engine import LinearEngine
+from bayesdfm.models.linear.estimators.two_step import normalise, two_step_parameters
 from bayesdfm.models.linear.filtering import run
 from bayesdfm.models.linear.structure import LinearStructure
-from bayesdfm.models.linear.two_step import normalise, two_step_parameters
 from bayesdfm.models.regressions.structure import BridgeStructure
 from bayesdfm.primitives.components.stock_watson import Rounds
 

@@ -16,11 +16,12 @@ from bayesdfm.data.checks.usable import check_enough_series
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import Absent, DataError, listed, quietly
 from bayesdfm.models.linear.engine import EMEngine, LinearEngine, estimate
-from bayesdfm.models.linear.means import to_estimate
+from bayesdfm.models.linear.estimators.two_step import centred, two_step_parameters
 from bayesdfm.models.linear.model import EM, TwoStep, set_up
-from bayesdfm.models.linear.two_step import centred, two_step_parameters
+from bayesdfm.models.linear.parts.mean import to_estimate
 from bayesdfm.primitives.components.extraction import principal_components
 from bayesdfm.primitives.components.stock_watson import CLASSICAL, Rounds
+from bayesdfm.streams import NOISE_WITHIN, fixed_generator
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +60,9 @@ class CollapsedEngine(Fitted):
     def cells(self, rows: np.ndarray, columns: slice, simulate: bool = True) -> Cells:
         panel = self.structure.panel
         mean, draws = self.inner.cells(rows, slice(0, self.structure.n_factors + 1), simulate)
-        shocks = np.random.default_rng(1).standard_normal((*draws.shape[:2], len(panel.columns)))
+        shocks = fixed_generator(NOISE_WITHIN).standard_normal(
+            (*draws.shape[:2], len(panel.columns))
+        )
         cells = self._expanded(np.concatenate([mean[None], draws]))
         cells[1:] += shocks * self.residual_sd
         cells = panel.as_released(cells[..., columns], rows, columns)

@@ -15,8 +15,8 @@ from bayesdfm.core.protocols import Fitted
 from bayesdfm.core.structure import Structure
 from bayesdfm.errors import DataError, quietly
 from bayesdfm.models.linear.engine import LinearEngine
+from bayesdfm.models.linear.estimators.two_step import centred, normalise, two_step_parameters
 from bayesdfm.models.linear.model import TwoStep, set_up
-from bayesdfm.models.linear.two_step import centred, normalise, two_step_parameters
 from bayesdfm.primitives.components.stock_watson import CLASSICAL, Rounds
 from bayesdfm.primitives.regression.least_squares import regress
 

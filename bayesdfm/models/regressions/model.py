@@ -13,8 +13,8 @@ from bayesdfm.data.checks.usable import check_enough_series, check_usable
 from bayesdfm.data.frames import as_frame, as_names
 from bayesdfm.data.panel import panel_of
 from bayesdfm.errors import SpecificationError, listed
+from bayesdfm.models.linear.estimators.two_step import centred
 from bayesdfm.models.linear.model import TwoStep, set_up
-from bayesdfm.models.linear.two_step import centred
 from bayesdfm.models.regressions.bridge import fit_bridge
 from bayesdfm.models.regressions.collapsed import fit_collapsed
 from bayesdfm.models.regressions.favar import FAVAREngine, favar_parameters

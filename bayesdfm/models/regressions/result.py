@@ -22,6 +22,7 @@ from bayesdfm.models.regressions.favar import FAVAREngine
 from bayesdfm.models.regressions.midas import MIDASState
 from bayesdfm.models.regressions.structure import DirectState
 from bayesdfm.primitives.dynamics.var import leading_root
+from bayesdfm.streams import fixed_generator
 
 
 class DirectResult(Result, kind="direct"):
@@ -160,7 +161,7 @@ def _continued(
     whole.iloc[first:, 0], sd[first:, 0] = prediction, np.sqrt(np.diag(covariance))
 
     def joint() -> tuple[pd.DataFrame, np.ndarray]:
-        shocks = np.random.default_rng(0).standard_normal((1000, len(covariance)))
+        shocks = fixed_generator().standard_normal((1000, len(covariance)))
         errors = np.pad(shocks @ leading_root(covariance, len(covariance)).T, ((0, 0), (1, 0)))
         return whole, whole.to_numpy()[first - 1 :] + np.r_[errors, -errors][..., None]
 

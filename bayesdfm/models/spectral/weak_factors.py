@@ -4,6 +4,7 @@ import numpy as np
 
 from bayesdfm.primitives.dynamics.var import best_autoregression, complete_lags
 from bayesdfm.primitives.regression.least_squares import residuals_on
+from bayesdfm.streams import fixed_generator
 
 _MOST_AR, _DRAWS = 4, 1999
 
@@ -14,7 +15,7 @@ def bootstrap_tests(y: np.ndarray, now: np.ndarray, past: np.ndarray) -> np.ndar
     The statistic adds up the squared score ratios of the best 1, 2, 4, ... lags, whichever is the
     most unusual. A wild bootstrap repeats that whole choice.
     """
-    signs = np.random.default_rng(0).choice([-1.0, 1.0], (_DRAWS + 1, len(y)))
+    signs = fixed_generator().choice([-1.0, 1.0], (_DRAWS + 1, len(y)))
     signs[0], r, out = 1, now.shape[1], []
     counts = np.unique(np.minimum(2 ** np.arange(20), past.shape[1]))
     for series in y.T:

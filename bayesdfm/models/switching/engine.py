@@ -65,7 +65,7 @@ class SwitchingEngine(Fitted):
         """Return the series' weights (n,) in the coincident index."""
         structure = self.structure
         total = self.loadings[:, :: structure.n_factors].sum(axis=1)
-        spread = structure.scale if structure.standardize else structure.parts.tail.spread
+        spread = structure.scale if structure.standardize else structure.adjustment.tail.spread
         weights = ~np.isin(range(len(spread)), structure.panel.indirect) / spread
         return np.sign(total) * weights / weights[total != 0].sum()
 

@@ -8,9 +8,10 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayesdfm.aliases import Named, Tensor
+from bayesdfm.core.parameters import Restriction
 from bayesdfm.models.switching.structure import RegimeStructure
 from bayesdfm.sampling.options import UNRESTRICTED
-from bayesdfm.sampling.priors import Restriction, restrict
+from bayesdfm.sampling.priors import restrict
 
 _PRIOR_EXITS = 4.0  # the prior on each regime's duration weighs as much as this many spells
 

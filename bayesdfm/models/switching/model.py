@@ -13,7 +13,7 @@ from bayesdfm.core.results.base import reported
 from bayesdfm.data import mixed
 from bayesdfm.data.frames import as_frame, as_names
 from bayesdfm.data.panel import Panel, panel_of
-from bayesdfm.errors import SpecificationError, quietly
+from bayesdfm.errors import FitWarning, SpecificationError, quietly, warn
 from bayesdfm.internals.ahead import compile_ahead
 from bayesdfm.models import fitting
 from bayesdfm.models.fitting import Prepared
@@ -37,9 +37,10 @@ from bayesdfm.primitives.regimes.kim import kim_filter
 from bayesdfm.primitives.regimes.kim_gradient import kim_gradient
 from bayesdfm.sampling.options import Graph, Sampler
 
-_AUTO = "auto"
+_AUTO, _CYCLE, _TEXTBOOK = "auto", "business-cycle", "textbook"
 # The values that the business-cycle model takes. Any other asks for the textbook model.
 _CYCLE_TAKES: dict[str, tuple[object, ...]] = {
+    "variant": (None, _CYCLE),
     "local_mean_years": (_AUTO,),
     "outlier_threshold": (_AUTO,),
     "n_factors": (1,),
@@ -63,9 +64,7 @@ class MarkovSwitchingDFM:
     tails, a drifting mean, recessions of several depths, and Hamilton's (1989) exact likelihood.
 
     The textbook model is that of Chauvet (1998) and Kim and Nelson (1998), with Kim's (1994)
-    approximate likelihood, on adjusted data. It is chosen by passing `local_mean_years` or
-    `outlier_threshold`, or by what only it has: more factors, regimes or lags, a switching
-    intercept or variance, duration dependence, or ``standardize=False``.
+    approximate likelihood, on adjusted data. ``variant="textbook"`` chooses it.
 
     Parameters
     ----------
@@ -115,6 +114,10 @@ class MarkovSwitchingDFM:
     second_factor : list of series, optional
         These load on a second factor alone, and the others on the first. It has two regimes of its
         own, whose low one shifts the odds of the first's (Chauvet and Senyuz, 2016).
+    variant : {"business-cycle", "textbook"}, optional
+        Without it, the textbook model is taken with a warning if there are over 250 series, or if
+        an option needs it: `local_mean_years`, `outlier_threshold`, more factors, regimes or lags,
+        a switching intercept or variance, duration dependence, or ``standardize=False``.
     """
 
     n_factors: int = 1
@@ -137,6 +140,7 @@ class MarkovSwitchingDFM:
     means: str = "auto"
     duration_dependence: bool = False
     second_factor: Names | None = None
+    variant: str | None = None
 
     def __post_init__(self) -> None:
         check.count("n_factors", self.n_factors, 1)
@@ -161,8 +165,9 @@ class MarkovSwitchingDFM:
         settle_options(self)
         for name in ("trend", "fat_tails"):
             check.choice(name, getattr(self, name), [None, True, False])
-        if asked := self._textbook_options():
-            self._refuse_parts(f"{asked[0]}={getattr(self, asked[0])!r}")
+        check.choice("variant", self.variant, [None, _CYCLE, _TEXTBOOK])
+        if cause := self._textbook_cause():
+            self._check_textbook(cause)
 
     def build(
         self,
@@ -307,7 +312,7 @@ class MarkovSwitchingDFM:
         check.count("max_iter", max_iter, 1)
         if self.n_factors > 1 or self.loading_lags or self.second_factor is not None:
             raise SpecificationError("fit_two_step needs n_factors=1 and loading_lags=0.")
-        self._refuse_parts("fit_two_step")
+        self._check_textbook("fit_two_step")
         ignored(self, "on fit_two_step", "priors", "aggregation")
         if self.idiosyncratic != "white":
             ignored(self, "on fit_two_step", "idiosyncratic")
@@ -318,10 +323,16 @@ class MarkovSwitchingDFM:
         result = SwitchingTwoStepResult(engine)
         return reported(result, engine.estimate.faults() + regime_faults(result))
 
-    def _textbook_options(self) -> list[str]:
-        return [name for name, taken in _CYCLE_TAKES.items() if getattr(self, name) not in taken]
+    def _textbook_cause(self) -> str:
+        """Return an argument that asks for the textbook model, if any does."""
+        names = [name for name, taken in _CYCLE_TAKES.items() if getattr(self, name) not in taken]
+        return f"{names[0]}={getattr(self, names[0])!r}" if names else ""
 
-    def _refuse_parts(self, cause: str) -> None:
+    def _check_textbook(self, cause: str) -> None:
+        if self.variant == _CYCLE:
+            raise SpecificationError(
+                f"variant='{_CYCLE}' cannot go with {cause}, which only the textbook model has."
+            )
         for name, other in [("trend", "local_mean_years"), ("fat_tails", "outlier_threshold")]:
             if getattr(self, name):
                 raise SpecificationError(
@@ -332,12 +343,20 @@ class MarkovSwitchingDFM:
     def _set_up(
         self, panel: Panel, covariates: Table | None, exog: Table | None, method: str
     ) -> AnyStructure:
-        wide = len(panel.columns) > MOST_SERIES and self.trend is None and self.fat_tails is None
-        set_up = set_up_textbook if wide or self._textbook_options() else set_up_cycle
-        compile_ahead(
-            *([cycle_loglikelihood] if set_up is set_up_cycle else [kim_gradient, kim_filter])
-        )
-        return set_up(self, panel, covariates, method, exog)
+        cause, n = self._textbook_cause(), len(panel.columns)
+        if n > MOST_SERIES and (self.variant, self.trend, self.fat_tails) == (None, None, None):
+            cause = cause or f"a panel of {n} series, over {MOST_SERIES},"
+        if not cause:
+            compile_ahead(cycle_loglikelihood)
+            return set_up_cycle(self, panel, covariates, method, exog)
+        if self.variant is None:
+            warn(
+                f"This is the textbook model, not the default business-cycle one: {cause} chose "
+                f"it. If you mean that, pass variant='{_TEXTBOOK}'.",
+                FitWarning,
+            )
+        compile_ahead(kim_gradient, kim_filter)
+        return set_up_textbook(self, panel, covariates, method, exog)
 
     def _prepare(
         self, panel: Panel, covariates: Table | None, exog: Table | None

@@ -218,13 +218,13 @@ class SwitchingResult(StateSpaceResult):
         return self._state.shares()
 
     def _description(self) -> list[str]:
-        parts = self._state.structure.parts
+        adjustment = self._state.structure.adjustment
         if isinstance(self._structure, SwitchingStructure):
-            adjusted = parts.mean.window or parts.tail.outlier_threshold
+            adjusted = adjustment.mean.window or adjustment.tail.outlier_threshold
             return ["The textbook model" + ", on adjusted data" * bool(adjusted)]
         tails, mean = (
-            "Fat" if parts.tail.fat_tails else "Normal",
-            "drifting" if parts.drift else "constant",
+            "Fat" if adjustment.tail.fat_tails else "Normal",
+            "drifting" if adjustment.moving_mean else "constant",
         )
         return [f"{tails} tails, a {mean} mean, and recessions of several depths"]
 

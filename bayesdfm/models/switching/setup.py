@@ -14,10 +14,10 @@ from bayesdfm.data.checks.usable import check_usable
 from bayesdfm.data.frames import as_names
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import SpecificationError
-from bayesdfm.models.parts.drift import TREND_YEARS, Drift
-from bayesdfm.models.parts.mean import Mean, short_sample_errors
-from bayesdfm.models.parts.structure import Parts
-from bayesdfm.models.parts.tail import Tail, ordinary_moments, robust_moments
+from bayesdfm.models.adjusting.adjustment import Adjustment
+from bayesdfm.models.adjusting.mean import Mean, short_sample_errors
+from bayesdfm.models.adjusting.moving_mean import TREND_YEARS, MovingMean
+from bayesdfm.models.adjusting.tail import Tail, ordinary_moments, robust_moments
 from bayesdfm.models.switching.covariates import fit_covariates
 from bayesdfm.models.switching.cycle.calibration import calibrate
 from bayesdfm.models.switching.cycle.structure import CycleStructure
@@ -44,20 +44,19 @@ def set_up_cycle(
     for x in (x for x in panel.aggregated if x.how == YEAR_ON_YEAR):
         raise SpecificationError(
             f"Series '{panel.columns[x.column]}' is {YEAR_ON_YEAR}, which the default switching "
-            "model cannot take. Use growth on the period before, or local_mean_years=10 for the "
-            "textbook model."
+            "model cannot take. Use growth on the period before, or variant='textbook'."
         )
     if fat_tails and len(panel.columns) > MOST_SERIES:
         raise SpecificationError(
             f"fat_tails suits up to {MOST_SERIES} series, not {len(panel.columns)}. "
-            "Leave it out, or use fit_two_step."
+            "Pass fat_tails=False or variant='textbook', or use fit_two_step."
         )
     regressors = None if exog is None else fit_regressors(exog, panel, centred=True, robust=True)
     net = net_of(regressors, panel)
     warn_of_faults(net, order + 4)
     mean, scale = ordinary_moments(net.values, panel.values)
     values = (net.values - mean) / scale
-    drift = Drift.fitted(panel, values) if model.trend in (None, True) else Drift()
+    moving_mean = MovingMean.fitted(panel, values) if model.trend in (None, True) else MovingMean()
     mean = mean - scale * _mean_errors(model, panel, values)
     first = None if model.procyclical is None else panel.position(model.procyclical, "procyclical")
     calibration = calibrate(panel, values, first)
@@ -69,7 +68,9 @@ def set_up_cycle(
         mean=mean,
         scale=scale,
         exog=regressors,
-        parts=Parts(Mean(), Tail(mean, scale, fat_tails=fat_tails), drift=drift),
+        adjustment=Adjustment(
+            Mean(), Tail(mean, scale, fat_tails=fat_tails), moving_mean=moving_mean
+        ),
         n_regimes=2,
         recession_regimes=1,
         switching="mean",
@@ -109,9 +110,11 @@ def set_up_textbook(
     )
     net = net_of(regressors, panel)
     warn_of_faults(net, r + order + 2)
-    parts = Parts(Mean(window), Tail(*robust_moments(net.values, panel.values), threshold))
-    moments = parts.moments(net, model.standardize)
-    values = parts.adjust(net, moments).values
+    adjustment = Adjustment(
+        Mean(window), Tail(*robust_moments(net.values, panel.values), threshold)
+    )
+    moments = adjustment.moments(net, model.standardize)
+    values = adjustment.adjust(net, moments).values
     first = None if model.procyclical is None else panel.position(model.procyclical, "procyclical")
     anchors = choose_anchors(panel, values, r, first)
     free = lagged_loadings(panel, model.loading_lags, r)
@@ -130,7 +133,7 @@ def set_up_textbook(
         scale=moments.scale,
         standardize=model.standardize,
         exog=regressors,
-        parts=parts,
+        adjustment=adjustment,
         n_regimes=model.n_regimes,
         recession_regimes=model.recession_regimes,
         switching=model.switching,

@@ -24,9 +24,9 @@ class Smoothing(NamedTuple):
     shares: np.ndarray  # (n,) of that mean
 
 
-def carried_forward(last: np.ndarray, moves: np.ndarray, horizon: int) -> np.ndarray:
+def carried_forward(last: np.ndarray, transitions: np.ndarray, horizon: int) -> np.ndarray:
     """Return probabilities (D, horizon, K) after `last`, under moves (D, horizon or 1, K, K)."""
     steps = [last]
     for h in range(horizon):
-        steps.append(np.einsum("di,dij->dj", steps[-1], moves[:, h % moves.shape[1]]))
+        steps.append(np.einsum("di,dij->dj", steps[-1], transitions[:, h % transitions.shape[1]]))
     return np.stack(steps[1:], axis=1)

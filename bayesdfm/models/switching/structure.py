@@ -8,7 +8,7 @@ import numpy as np
 from bayesdfm.aliases import Name
 from bayesdfm.core.saving.fields import saved_as
 from bayesdfm.core.structure import Adjusted, Structure
-from bayesdfm.models.parts.structure import Parts
+from bayesdfm.models.adjusting.adjustment import Adjustment
 from bayesdfm.models.switching.covariates import Covariates
 
 
@@ -17,7 +17,7 @@ class RegimeStructure(Structure):
     """A factor model whose first factor has a mean for each regime of a Markov chain."""
 
     mean: np.ndarray = saved_as("start")
-    parts: Parts
+    adjustment: Adjustment
     n_regimes: int
     recession_regimes: int
     switching: str
@@ -26,8 +26,8 @@ class RegimeStructure(Structure):
     covariates: Covariates
 
     def adjusted(self, horizon: int = 0) -> Adjusted:
-        """Return the data as the parts leave them, followed by `horizon` blank rows."""
-        return self.parts.adjust_net(self, horizon)
+        """Return the data as modelled, followed by `horizon` blank rows."""
+        return self.adjustment.adjust_net(self, horizon)
 
     def regimes(self) -> list[str]:
         """Name the regimes, from the lowest mean up."""
@@ -45,7 +45,6 @@ class RegimeStructure(Structure):
             "regime": regimes,
             "lower_regime": regimes[:-1],
             "covariate": self.covariates.names,
-            **self.parts.coords(),
         }
 
     def free_dims(self) -> dict[str, tuple[str, ...]]:

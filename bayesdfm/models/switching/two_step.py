@@ -23,6 +23,7 @@ from bayesdfm.primitives.components.extraction import (
 from bayesdfm.primitives.components.rows import well_seen
 from bayesdfm.primitives.components.stock_watson import CLASSICAL
 from bayesdfm.primitives.regression.least_squares import variance_shares
+from bayesdfm.streams import Stream, generator
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +70,7 @@ class ComponentEngine(MLEngine):
 
     def cells(self, rows: np.ndarray, columns: slice, simulate: bool = True) -> Cells:
         structure, loadings = self.structure, self.loadings.T
-        horizon, rng = structure.panel.overrun(rows), np.random.default_rng([self.estimate.seed, 3])
+        horizon, rng = structure.panel.overrun(rows), generator(self.estimate.seed, Stream.NOISE)
         adjusted, given = structure.adjusted(horizon), structure.panel.padded(horizon)[rows]
         mean, draws = super().cells(rows, slice(None), simulate)
         noise_sd = np.nanstd(structure.values() - self.component @ loadings, axis=0)

@@ -1,8 +1,7 @@
 """A Kalman filter that estimates the scales of each period's shocks as it goes.
 
-The noise of all series shares one Markov chain of scales, and each factor's shock has its own. A
-series also has a slow log variance of its own, which follows its past errors. After a period the
-state is taken to be normal and independent of the scales, so the likelihood is approximate.
+After a period the state is taken to be normal and independent of the scales, so the likelihood is
+approximate.
 
 Within a period the state runs on to the factors' standardised shocks. The filter takes `LEAD`
 blank steps before the first period, so step k is period ``k - LEAD``.
@@ -10,11 +9,14 @@ blank steps before the first period, so step k is period ``k - LEAD``.
 
 import math
 
-from bayesdfm.internals.jit import Floats, inlined, inner, kernel
+from bayesdfm.internals.hints import Floats
+from bayesdfm.internals.jit import inlined, inner, kernel
 from bayesdfm.primitives.adaptive.model import (
+    DIRECT,
+    SIZE,
+    USED,
     Adapted,
     AdaptiveData,
-    AdaptiveParameters,
     Model,
     Step,
     problem_of,
@@ -26,24 +28,26 @@ from bayesdfm.primitives.adaptive.period import (
     settle,
     update_of,
 )
+from bayesdfm.primitives.adaptive.scales import PRECISION
 from bayesdfm.primitives.adaptive.sums import LEAD, cumulate, sum_row
 from bayesdfm.primitives.small import add, add_row, apply, clear, copy, dot, multiply, transpose
 from bayesdfm.primitives.statespace.rows import (
     period_rows,
 )
+from bayesdfm.primitives.statespace.system import System
 from bayesdfm.primitives.statespace.timeline import feed
 
 LIMIT = 8.0  # of how far one error moves a series' own variance, in units of its gain
 
 
 @kernel
-def adaptive_filter(data: AdaptiveData, parameters: AdaptiveParameters) -> Adapted:
+def adaptive_filter(data: AdaptiveData, system: System) -> Adapted:
     """Run the filter."""
-    model, x = set_up(data, parameters, min(data.room, 1))
+    model, x = set_up(data, system, min(data.room, 1))
     run_forward(model, x, len(x.loglikelihoods), len(x.loglikelihoods))
     return Adapted(
-        x[0][LEAD:], x[1][LEAD:], x[2][LEAD:], x[3][LEAD:],
-        x[4][LEAD:], x[5][LEAD:], x[6][LEAD:], x[7][LEAD:],
+        x.means[LEAD:], x.covariances[LEAD:], x.probabilities[LEAD:], x.own[LEAD:],
+        x.loglikelihoods[LEAD:], x.precisions[LEAD:], x.squares[LEAD:], x.carried[LEAD:],
     )  # fmt: skip
 
 
@@ -59,8 +63,8 @@ def transition_at(x: Model, k: int) -> tuple[Floats, int, int]:
     """Return the matrix that leads into step k, with its numbers of rows and of columns."""
     line, t = x.data.panel.observations.timeline, max(k - LEAD, 0)
     early = k < LEAD and line.cumulators.feeds
-    transition = x.moves.forward[stage_at(x, k) if early else x.moves.which[t]]
-    cumulate(x.data.sums, x.parameters, x.noise, k - LEAD, transition)
+    transition = x.transitions.forward[stage_at(x, k) if early else x.transitions.which[t]]
+    cumulate(x.data.sums, x.measurement, x.noise, k - LEAD, transition)
     return transition, line.size[t], line.previous[t]
 
 
@@ -70,7 +74,7 @@ def run_forward(x: Model, out: Adapted, count: int, stop: int) -> None:
     groups, levels = out.probabilities.shape[1:]
     for k in range(stop - count, stop):
         now = step_at(x, k)
-        multiply(out.probabilities[k], x.data.moves, now.scales.priors, groups, levels, levels)
+        multiply(out.probabilities[k], x.data.markov, now.scales.priors, groups, levels, levels)
         total = _gather(x, k - LEAD, now, _predict(x, k, now, out))
         p = problem_of(now)
         for j in range(p.used):
@@ -85,7 +89,7 @@ def run_forward(x: Model, out: Adapted, count: int, stop: int) -> None:
 @inlined
 def _predict(x: Model, k: int, now: Step, out: Adapted) -> int:
     """Return the size of the state."""
-    root, shocks = x.parameters.shock_root, len(now.scales.priors) - 1
+    root, shocks = x.shock_root, len(now.scales.priors) - 1
     (transition, size, before), covariance = transition_at(x, k), now.covariance
     transpose(transition, x.work[0], size, before)
     apply(out.means[k], x.work[0], now.mean, before, size)
@@ -97,8 +101,8 @@ def _predict(x: Model, k: int, now: Step, out: Adapted) -> int:
         clear(covariance, size, size)
     add(x.shock, 1.0, covariance, len(root), len(root))
     for q in range(len(x.data.carried)):
-        i, entry = x.data.carried[q, 0], x.data.carried[q, 1]
-        precision = dot(now.scales.priors[0], now.scales.grids[0, 2], len(x.data.start))
+        i, entry = x.data.carried[q], x.data.carried_at[q]
+        precision = dot(now.scales.priors[0], now.scales.grids[0, PRECISION], len(x.data.start))
         out.carried[k, i] = math.exp(out.own[k, i]) / precision
         covariance[entry, entry] += out.carried[k, i] * x.shock[entry, entry]
     for s in range(shocks):
@@ -118,7 +122,7 @@ def _gather(x: Model, t: int, now: Step, size: int) -> float:
     count, total = 0, 0.0
     clear(now.rows, len(now.rows), size + shocks)
     if t >= 0:
-        total = period_rows(panel, x.parameters, x.fixed, t, x.rows, x.values)
+        total = period_rows(panel, x.measurement, x.fixed, t, x.rows, x.values)
         width = panel.observations.timeline.width[t]
         for i in range(len(x.values)):
             if panel.kind[t, i] >= 0:
@@ -128,16 +132,16 @@ def _gather(x: Model, t: int, now: Step, size: int) -> float:
                     x.values[i] - dot(x.rows[i], now.mean, width),
                 )
                 count += 1
-    now.series[-3] = count
+    now.counts[DIRECT] = count
     for q in range(len(sums.series) if t >= 0 else 0):
         if not math.isnan(sums.values[t, q]):
-            value = sum_row(sums, x.parameters, x.noise, t, q, now.rows[count])
+            value = sum_row(sums, x.measurement, x.noise, t, q, now.rows[count])
             now.series[count] = sums.series[q]
             now.errors[count] = value - dot(now.rows[count], now.mean, size)
-            count, total = count + 1, total + math.log(x.noise[q, 7])
+            count, total = count + 1, total + math.log(x.noise.inverse_sd[q])
     for s in range(shocks):
         now.errors[count + s], now.rows[count + s, size + s] = 0.0, 1.0
-    now.series[-2], now.series[-1] = count + shocks, size + shocks
+    now.counts[USED], now.counts[SIZE] = count + shocks, size + shocks
     return total
 
 

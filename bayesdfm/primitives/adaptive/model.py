@@ -6,29 +6,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdfm.internals.jit import Floats, Floats1, Floats2, Floats3, Ints, Ints2, inlined, kernel
+from bayesdfm.internals.hints import Floats, Floats1, Floats2, Floats3, Ints, Ints1
+from bayesdfm.internals.jit import inlined, kernel
 from bayesdfm.primitives.adaptive.period import (
     Rounds,
     Scales,
     room_for_rounds,
     rounds_at,
 )
-from bayesdfm.primitives.adaptive.sums import ENTRIES, LEAD, Quarters, noise_weights
+from bayesdfm.primitives.adaptive.scales import INVERSE, LOG, PRECISION
+from bayesdfm.primitives.adaptive.sums import (
+    ENTRIES,
+    LEAD,
+    MONTHS,
+    Quarters,
+    SumNoise,
+    noise_weights,
+)
 from bayesdfm.primitives.adaptive.update import Problem
 from bayesdfm.primitives.small import copy, dot
+from bayesdfm.primitives.statespace.layout import sums_in
 from bayesdfm.primitives.statespace.observations import arrange, core_size
-from bayesdfm.primitives.statespace.rows import (
-    Rows,
-    VaryingData,
-    VaryingParameters,
-    arrange_varying,
-    prepare_rows,
-)
+from bayesdfm.primitives.statespace.rows import Rows, VaryingData, arrange_varying, prepare_rows
 from bayesdfm.primitives.statespace.start import initial_covariance
+from bayesdfm.primitives.statespace.system import Measurement, System
 from bayesdfm.primitives.statespace.timeline import Transitions, expand_transition
 from bayesdfm.primitives.statespace.windows import Sums, fixed_in, windows_in
 
 _ROOM = 5_000_000
+# What a step counts: its cells that are not sums, all its rows, and the entries of its state.
+DIRECT, USED, SIZE = range(3)
 
 
 class AdaptiveData(NamedTuple):
@@ -36,26 +43,14 @@ class AdaptiveData(NamedTuple):
 
     panel: VaryingData  # in which the quarterly sums with fixed weights are missing
     sums: Quarters
-    carried: Ints2  # (Q, 2) each series whose noise the state holds, and the entry of its shock
-    moves: Floats2  # (K, K) from each scale to each
+    carried: Ints1  # the series whose noise the state holds
+    carried_at: Ints1  # the entries of its shocks
+    markov: Floats2  # (K, K) the probability of going from each scale to each
     backward: Floats2  # its transpose
     start: Floats1  # (K,) the scales' long-run shares
     memory: Floats1  # (1,) the autoregression of a series' own log variance
     fat: int  # whether shocks are Student-t
     room: int  # about how many numbers the gradient may keep between its passes
-
-
-class AdaptiveParameters(NamedTuple):
-    """The first six are those of `VaryingParameters`."""
-
-    loadings: Floats3
-    noise_ar: Floats2
-    noise_variance: Floats1
-    coefficients: Floats2
-    shock_root: Floats2
-    offsets: Floats2
-    levels: Floats2  # (1 + s, K) the log scales of the noise, then of the first s shocks
-    gains: Floats1  # (n,) of the series' own log variances
 
 
 class Adapted(NamedTuple):
@@ -76,7 +71,8 @@ class Step(NamedTuple):
 
     scales: Scales
     rounds: Rounds
-    series: Ints  # (n + 3,) of each cell; then the cells that are not sums, all rows, and entries
+    series: Ints  # (n,) of each cell
+    counts: Ints  # (3,) as named above
     mean: Floats  # (K,) predicted
     covariance: Floats  # (K + s, K + s) predicted
     rows: Floats  # (n + s, K + s) of the cells, and then of the shocks
@@ -87,11 +83,12 @@ class Model(NamedTuple):
     """All that a pass needs."""
 
     data: AdaptiveData
-    parameters: VaryingParameters
+    measurement: Measurement
+    shock_root: Floats
     gains: Floats
     fixed: Rows
-    noise: Floats  # as `noise_weights` gives them
-    moves: Transitions
+    noise: SumNoise
+    transitions: Transitions
     shock: Floats  # (m, m) the state's, at unit scales
     steps: Step
     rows: Floats  # (n, K) room for `period_rows`
@@ -110,7 +107,7 @@ def arrange_adaptive(
 ) -> AdaptiveData:
     """Arrange (T, n) values, whose first quarter ends after `wait` more months.
 
-    `shape` has the arguments of `core_size`, and `chain` the moves, the start and the memory.
+    `shape` has the arguments of `core_size`, and `chain` the transitions, the start and the memory.
     """
     sums = fixed_in(given)
     (r, _, late, order), size, series = shape, core_size(*shape), np.array(list(sums), np.int64)
@@ -119,30 +116,30 @@ def arrange_adaptive(
         monthly, n_factors=r, size=size, loading_lags=late, noise_order=order,
         sums=windows_in(given), extra=ENTRIES * len(sums), simple=simple,
     )  # fmt: skip
-    weights = np.array([np.pad(x, (0, 7 - len(x))) for x in sums.values()]).reshape(-1, 7)
+    weights = np.array([np.pad(x, (0, MONTHS - len(x))) for x in sums.values()]).reshape(-1, MONTHS)
     middle = np.array([len(x) // 2 for x in sums.values()], np.int64)
     summed = Quarters(series, middle, weights, values[:, series].copy(), int(size), int(wait))
-    moves, start, memory = chain
-    dynamics = moves.copy(), moves.T.copy(), start.copy(), np.array([memory])
-    carried = np.r_[seen.summed[:, :2], np.c_[series, size + ENTRIES * np.arange(len(series))]]
-    panel = arrange_varying(monthly, seen)
-    return AdaptiveData(panel, summed, carried.copy(), *dynamics, int(fat), _ROOM)
+    markov, start, memory = chain
+    dynamics = markov.copy(), markov.T.copy(), start.copy(), np.array([memory])
+    held = {x.series: x.noise for x in sums_in(seen.summed)}
+    held |= {i: size + ENTRIES * q for q, i in enumerate(sums)}
+    carried = np.array(list(held), np.int64), np.array(list(held.values()), np.int64)
+    return AdaptiveData(
+        arrange_varying(monthly, seen), summed, *carried, *dynamics, int(fat), _ROOM
+    )
 
 
 @kernel
-def set_up(data: AdaptiveData, p: AdaptiveParameters, room: int) -> tuple[Model, Adapted]:
+def set_up(data: AdaptiveData, system: System, room: int) -> tuple[Model, Adapted]:
     """Return the model, and its output by step with the first row filled.
 
     It keeps the work of as many steps as fit in about `room` numbers.
     """
+    z, root, p = system.measurement, system.dynamics.shock_root, system.adaptation
     seen, (groups, levels), n = data.panel.observations, p.levels.shape, len(p.gains)
     r, full, count = seen.n_factors, seen.timeline.source.shape[1], n + groups - 1
-    none, steps, side = np.zeros((1, n)), len(data.panel.values) + LEAD, full + groups - 1
-    parameters = VaryingParameters(
-        p.loadings, p.noise_ar, p.noise_variance, p.coefficients, p.shock_root,
-        none, np.zeros((1, r)), p.offsets, none, none,
-    )  # fmt: skip
-    fixed, grids = prepare_rows(data.panel, parameters), np.empty((groups, 3, levels))
+    steps, side = len(data.panel.values) + LEAD, full + groups - 1
+    fixed, grids = prepare_rows(data.panel, system), np.empty((groups, 3, levels))
     out = Adapted(
         np.zeros((steps + 1, full)), np.empty((steps + 1, full, full)),
         np.empty((steps + 1, groups, levels)), np.zeros((steps + 1, n)), np.empty(steps),
@@ -153,13 +150,13 @@ def set_up(data: AdaptiveData, p: AdaptiveParameters, room: int) -> tuple[Model,
     for group in range(groups):
         for k in range(levels):
             inverse = math.exp(-p.levels[group, k])
-            grids[group, 0, k], grids[group, 1, k] = p.levels[group, k], inverse
-            grids[group, 2, k], out.probabilities[0, group, k] = inverse**2, data.start[k]
+            grids[group, LOG, k], grids[group, INVERSE, k] = p.levels[group, k], inverse
+            grids[group, PRECISION, k], out.probabilities[0, group, k] = inverse**2, data.start[k]
     shock = fixed.carried.copy()
-    noise = noise_weights(data.sums, parameters, fixed.transition, shock)
+    noise = noise_weights(data.sums, z, fixed.transition, shock)
     for i in range(r):
         for j in range(r):
-            shock[i, j] = dot(p.shock_root[i], p.shock_root[j], r)
+            shock[i, j] = dot(root[i], root[j], r)
     cumulators = seen.timeline.cumulators
     initial = initial_covariance(
         cumulators, len(cumulators.lead) - LEAD - 1, fixed.transition, shock
@@ -169,11 +166,11 @@ def set_up(data: AdaptiveData, p: AdaptiveParameters, room: int) -> tuple[Model,
     work = Step(
         Scales(grids, np.empty((slots, groups, levels)), np.empty((slots, count)), data.fat),
         room_for_rounds(slots, count, side, groups, levels),
-        np.empty((slots, n + 3), dtype=np.int64), np.empty((slots, full)),
+        np.empty((slots, n), np.int64), np.empty((slots, 3), np.int64), np.empty((slots, full)),
         np.empty((slots, side, side)), np.empty((slots, count, side)), np.empty((slots, count)),
     )  # fmt: skip
     model = Model(
-        data, parameters, p.gains, fixed, noise, expand_transition(seen.timeline, fixed.transition),
+        data, z, root, p.gains, fixed, noise, expand_transition(seen.timeline, fixed.transition),
         shock, work, np.empty((n, side)), np.empty(n), np.empty((2, side, side)),
     )  # fmt: skip
     return model, out
@@ -185,7 +182,7 @@ def step_at(x: Model, k: int) -> Step:
     each, s = x.steps, k % len(x.steps.mean)
     scales = Scales(each.scales.grids, each.scales.priors[s], each.scales.own[s], x.data.fat)
     return Step(
-        scales, rounds_at(each.rounds, s), each.series[s], each.mean[s],
+        scales, rounds_at(each.rounds, s), each.series[s], each.counts[s], each.mean[s],
         each.covariance[s], each.rows[s], each.errors[s],
     )  # fmt: skip
 
@@ -193,4 +190,4 @@ def step_at(x: Model, k: int) -> Step:
 @inlined
 def problem_of(now: Step) -> Problem:
     """Return what a step's update is made from."""
-    return Problem(now.rows, now.errors, now.covariance, now.series[-2], now.series[-1])
+    return Problem(now.rows, now.errors, now.covariance, now.counts[USED], now.counts[SIZE])

@@ -6,20 +6,22 @@ from functools import cache
 import numpy as np
 from scipy import linalg, special
 
-from bayesdfm.internals.jit import Floats, Floats1, Floats2, Floats3, kernel
+from bayesdfm.internals.hints import Floats, Floats1, Floats2, Floats3
+from bayesdfm.internals.jit import kernel
 
 # Log scales. The ordinary ones are in standard deviations of a volatility, which is estimated.
 ORDINARY, CRISIS = np.linspace(-2.5, 2.5, 16), np.linspace(0.7, 3.5, 8)
-# By month: the ordinary autoregression, the chances of a jump among ordinary scales, of a crisis
-# and of its sudden end, and the mean and standard deviation of a step within one.
-_PERSISTENCE, _JUMP, _ONSET, _END, _EBB, _STEP = 0.96, 0.01, 0.004, 0.05, -0.2, 0.5
+# By month:
+_PERSISTENCE = 0.96  # the autoregression among ordinary scales
+_JUMP, _ONSET, _END = 0.01, 0.004, 0.05  # chances of a jump among those, a crisis, its sudden end
+_EBB, _STEP = -0.2, 0.5  # the mean and standard deviation of a step within a crisis
 MEMORY = 0.985  # by month, of a series' own log variance
 INFORMATION = 0.3  # about that, in one cell
 
 
 @cache
 def chain(months: float) -> tuple[Floats, Floats]:
-    """Return the moves (K, K) among the scales over so many months, and their long-run shares."""
+    """Return the transitions (K, K) among the scales in so many months, and their usual shares."""
     u, count = ORDINARY, len(ORDINARY)
     usual, crises = special.softmax(-0.5 * u**2), special.softmax(-0.5 * CRISIS)
     steps = special.softmax(-0.5 * (u - _PERSISTENCE * u[:, None]) ** 2 / (1 - _PERSISTENCE**2), 1)
@@ -28,15 +30,19 @@ def chain(months: float) -> tuple[Floats, Floats]:
     below = np.r_[CRISIS[:2] - 2 * (CRISIS[1] - CRISIS[0]), CRISIS]
     within = special.softmax(-0.5 * ((below - CRISIS[:, None] - _EBB) / _STEP) ** 2, 1) * (1 - _END)
     ends = np.outer(within[:, :2].sum(axis=1), special.softmax(-0.5 * (u - 1) ** 2)) + _END * usual
-    moves = np.r_[calm, np.c_[ends, within[:, 2:]]]
-    shares = linalg.null_space(moves.T - np.eye(len(moves)), 1e-10)[:, 0]
+    transitions = np.r_[calm, np.c_[ends, within[:, 2:]]]
+    shares = linalg.null_space(transitions.T - np.eye(len(transitions)), 1e-10)[:, 0]
     if months < 1:
-        return np.eye(len(moves)) + months * (moves - np.eye(len(moves))), shares / shares.sum()
-    return np.linalg.matrix_power(moves, round(months)), shares / shares.sum()
+        return np.eye(len(transitions)) + months * (
+            transitions - np.eye(len(transitions))
+        ), shares / shares.sum()
+    return np.linalg.matrix_power(transitions, round(months)), shares / shares.sum()
 
 
 @kernel
-def draw_levels(filtered: Floats3, moves: Floats2, levels: Floats2, uniforms: Floats2) -> Floats:
+def draw_levels(
+    filtered: Floats3, transitions: Floats2, levels: Floats2, uniforms: Floats2
+) -> Floats:
     """Draw each chain's log scales (T, chains), backward from its filtered probabilities."""
     periods, chains, size = filtered.shape
     out, sums = np.empty((periods, chains)), np.empty(size)
@@ -45,7 +51,7 @@ def draw_levels(filtered: Floats3, moves: Floats2, levels: Floats2, uniforms: Fl
         for t in range(periods - 1, -1, -1):
             total = 0.0
             for k in range(size):
-                total += filtered[t, c, k] * (1.0 if later < 0 else moves[k, later])
+                total += filtered[t, c, k] * (1.0 if later < 0 else transitions[k, later])
                 sums[k] = total
             later = 0
             while later < size - 1 and sums[later] < uniforms[t, c] * total:

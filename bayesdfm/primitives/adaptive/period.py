@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdfm.internals.jit import Floats, inlined, kernel
-from bayesdfm.primitives.adaptive.scales import weigh, weigh_pullback
+from bayesdfm.internals.hints import Floats
+from bayesdfm.internals.jit import inlined, kernel
+from bayesdfm.primitives.adaptive.scales import LOG, weigh, weigh_pullback
 from bayesdfm.primitives.adaptive.update import Problem, Update, update, update_pullback
 from bayesdfm.primitives.small import add_row, clear, dot, multiply
 from bayesdfm.primitives.statespace.varying import HALF_LOG_2PI
@@ -22,7 +23,7 @@ ROUNDS = 2
 class Scales(NamedTuple):
     """What is known of the scales before a period; or derivatives for its logarithms."""
 
-    grids: Floats  # (groups, 3, K) as in `weigh`; the derivative is in the first of the three
+    grids: Floats  # (groups, 3, K) as in `scales`; the derivative is in the row `LOG`
     priors: Floats  # (groups, K)
     own: Floats  # (rows,) a further factor on each row's precision
     fat: int
@@ -35,9 +36,9 @@ class Rounds(NamedTuple):
     precisions: Floats  # (ROUNDS + 1, rows) before `own`
     posteriors: Floats  # (ROUNDS + 1, groups, K)
     information: Floats  # (ROUNDS, rows)
-    matrices: Floats  # (ROUNDS, 3, entries, entries)
+    matrices: Floats  # (ROUNDS, 3, entries, entries) named by `update_of`
     reach: Floats  # (ROUNDS + 1, rows, entries) the last is the prior's
-    vectors: Floats  # (ROUNDS + 1, 4, rows or entries)
+    vectors: Floats  # (ROUNDS + 1, 4, rows or entries) named by that, and by `_guess_of`
     work: Floats
     by_level: Floats  # (rows + 1, K)
 
@@ -57,14 +58,33 @@ def room_for_rounds(slots: int, rows: int, entries: int, groups: int, levels: in
 @inlined
 def rounds_at(x: Rounds, s: int) -> Rounds:
     """Return the room of one of those periods."""
-    return Rounds(x[0][s], x[1][s], x[2][s], x[3][s], x[4][s], x[5][s], x[6][s], x[7], x[8])
+    return Rounds(
+        x.squares[s], x.precisions[s], x.posteriors[s], x.information[s], x.matrices[s],
+        x.reach[s], x.vectors[s], x.work, x.by_level,
+    )  # fmt: skip
 
 
 @inlined
 def update_of(x: Rounds, j: int) -> Update:
     """Return the room of a round's update."""
     m, v = x.matrices[j], x.vectors[j]
-    return Update(m[0], m[1], m[2], v[0], v[1], x.reach[j], v[2], v[3])
+    return Update(
+        inverse=m[0], covariance=m[1], information=m[2], reach=x.reach[j],
+        innovation=v[0], mean=v[1], errors=v[2], squares=v[3],
+    )  # fmt: skip
+
+
+class _Guess(NamedTuple):
+    reach: Floats  # Z S
+    variances: Floats  # of the cells' innovations
+    roots: Floats  # fourth roots of one plus their standardised squares
+    mean_root: Floats  # in its first entry
+
+
+@inlined
+def _guess_of(x: Rounds) -> _Guess:
+    v = x.vectors[ROUNDS]
+    return _Guess(reach=x.reach[ROUNDS], variances=v[0], roots=v[1], mean_root=v[2])
 
 
 @inlined
@@ -103,7 +123,7 @@ def settle(p: Problem, scales: Scales, x: Rounds) -> float:
 @inlined
 def _guess(p: Problem, scales: Scales, x: Rounds, cells: int) -> None:
     """Take each cell's standardised innovation, and for the shocks a resistant mean of those."""
-    reach, spread, roots = x.reach[ROUNDS], x.vectors[ROUNDS, 0], x.vectors[ROUNDS, 1]
+    reach, spread, roots, mean_root = _guess_of(x)
     multiply(p.rows, p.covariance, reach, cells, p.size, p.size)
     mean = 0.0 if cells else 2.0**0.25
     for i in range(cells):
@@ -111,7 +131,7 @@ def _guess(p: Problem, scales: Scales, x: Rounds, cells: int) -> None:
         x.squares[0, i] = p.values[i] ** 2 / spread[i]
         roots[i] = math.sqrt(math.sqrt(1.0 + x.squares[0, i]))
         mean += roots[i] / cells
-    x.vectors[ROUNDS, 2, 0] = mean
+    mean_root[0] = mean
     for i in range(cells, p.used):
         x.squares[0, i] = mean**4 - 1.0
 
@@ -122,7 +142,8 @@ def settle_pullback(
     scales: Scales,
     x: Rounds,
     d_value: float,
-    d_last: Floats,
+    d_precisions: Floats,
+    d_squares: Floats,
     d_posteriors: Floats,
     d_state: Floats,
     d_p: Problem,
@@ -130,9 +151,9 @@ def settle_pullback(
 ) -> None:
     """Add to `d_p` and `d_scales`.
 
-    `d_last` (2, rows) has derivatives for the final precisions and squares, and is spoilt.
+    The derivatives for the precisions, which are spoilt, and for the squares are the last round's.
     """
-    groups, slopes, more, d_level = len(scales.priors), d_last[0], d_last[1], x.by_level[-1]
+    groups, slopes, d_level = len(scales.priors), d_precisions, x.by_level[-1]
     cells = p.used - groups + 1
     for j in range(ROUNDS, -1, -1):
         last = j == ROUNDS
@@ -142,14 +163,14 @@ def settle_pullback(
                 d_level[k] = d_posteriors[group, k] if last else 0.0
             weigh_pullback(
                 scales.grids[group], scales.fat, x.squares[j, rows], x.posteriors[j, group],
-                d_value * last, d_level, slopes[rows], d_scales.grids[group, 0],
+                d_value * last, d_level, slopes[rows], d_scales.grids[group, LOG],
                 d_scales.priors[group], x.by_level,
             )  # fmt: skip
         if j == 0:
             break
         for i in range(p.used):
             if last:
-                slopes[i] += more[i] + 0.5 * d_value * (i >= cells)
+                slopes[i] += d_squares[i] + 0.5 * d_value * (i >= cells)
             d_scales.own[i] += slopes[i] * x.squares[j, i]
             slopes[i] *= scales.own[i]
         update_pullback(
@@ -172,10 +193,10 @@ def _guess_pullback(
     d_p: Problem,
     d_scales: Scales,
 ) -> None:
-    reach, spread, roots = x.reach[ROUNDS], x.vectors[ROUNDS, 0], x.vectors[ROUNDS, 1]
+    reach, spread, roots, mean_root = _guess_of(x)
     scaled, shared, d = x.work[0], 0.0, p.size
     for i in range(cells, p.used):
-        shared += slopes[i] * x.vectors[ROUNDS, 2, 0] ** 3
+        shared += slopes[i] * mean_root[0] ** 3
     clear(scaled, cells, d)
     for i in range(cells):
         slope = (slopes[i] + shared / (cells * roots[i] ** 3)) / spread[i]

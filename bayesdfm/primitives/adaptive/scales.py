@@ -7,9 +7,12 @@ then the mean of one over its variance, which is small if it is an outlier or th
 
 import math
 
-from bayesdfm.internals.jit import Floats, reordered
+from bayesdfm.internals.hints import Floats
+from bayesdfm.internals.jit import reordered
 
 DF = 5  # odd, so that the density is a whole power of the weight and takes no logarithm
+LOG, INVERSE, PRECISION = range(3)  # the rows of a grid: log(scale), 1 / scale and 1 / scale**2
+_RESCALED = 8  # a product of so many densities cannot underflow
 _LOG_T = math.log(2 / math.gamma(2.5) / math.sqrt(5 * math.pi) * (5 / 6) ** 3)
 _LOG_NORMAL = -0.5 * math.log(2 * math.pi)
 
@@ -23,10 +26,7 @@ def weigh(
     posterior: Floats,
     precisions: Floats,
 ) -> float:
-    """Fill the scale's `posterior` (K,) and the shocks' `precisions`; return their log density.
-
-    `grid` (3, K) has each scale's logarithm, its inverse, and the square of that.
-    """
+    """Fill the scale's `posterior` (K,) and the shocks' `precisions`; return their log density."""
     count, size, total = len(squares), len(prior), 0.0
     if fat:
         total = count * _LOG_T
@@ -34,16 +34,16 @@ def weigh(
             posterior[k] = prior[k]
         for j in range(count):
             for k in range(size):
-                weight = (DF + 1) / (DF + squares[j] * grid[2, k])
-                posterior[k] *= grid[1, k] * weight * weight * weight
-            if j % 8 == 7:  # before the product can underflow
+                weight = (DF + 1) / (DF + squares[j] * grid[PRECISION, k])
+                posterior[k] *= grid[INVERSE, k] * weight * weight * weight
+            if (j + 1) % _RESCALED == 0:
                 total += _normalise(posterior)
     else:
         best = -math.inf
         for j in range(count):
             total += squares[j]
         for k in range(size):
-            posterior[k] = -count * grid[0, k] - 0.5 * total * grid[2, k]
+            posterior[k] = -count * grid[LOG, k] - 0.5 * total * grid[PRECISION, k]
             best = max(best, posterior[k])
         for k in range(size):
             posterior[k] = prior[k] * math.exp(posterior[k] - best)
@@ -53,7 +53,7 @@ def weigh(
     for j in range(count):
         mean, square = 0.0, slope * squares[j]
         for k in range(size):
-            mean += posterior[k] * grid[2, k] * top / (DF + square * grid[2, k])
+            mean += posterior[k] * grid[PRECISION, k] * top / (DF + square * grid[PRECISION, k])
         precisions[j] = mean
     return total
 
@@ -90,7 +90,7 @@ def weigh_pullback(
     top, slope = (DF + 1.0, 1.0) if fat else (1.0 * DF, 0.0)
     for j in range(count):
         for k in range(size):
-            work[j, k] = grid[2, k] * top / (DF + slope * squares[j] * grid[2, k])
+            work[j, k] = grid[PRECISION, k] * top / (DF + slope * squares[j] * grid[PRECISION, k])
             d_posterior[k] += d_shocks[j] * work[j, k]
     mean = -d_density
     for k in range(size):

@@ -9,10 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdfm.internals.jit import Floats, Floats2, Ints1, inlined, kernel
-from bayesdfm.primitives.statespace.rows import VaryingParameters
+from bayesdfm.internals.hints import Floats, Floats1, Floats2, Ints1
+from bayesdfm.internals.jit import inlined, kernel
+from bayesdfm.primitives.statespace.system import Measurement
 
-ENTRIES, LEAD = 3, 4  # of the state for each series; blank periods that fill the cumulators
+ENTRIES = 3  # of the state for each series
+LEAD = 4  # blank periods that fill the cumulators
+MONTHS = 7  # that a month's two cumulators look over
 
 
 class Quarters(NamedTuple):
@@ -26,72 +29,76 @@ class Quarters(NamedTuple):
     wait: int  # the months from the first period to the end of its quarter
 
 
-@kernel
-def noise_weights(
-    sums: Quarters, p: VaryingParameters, transition: Floats2, shock: Floats2
-) -> Floats2:
-    """Write the noise into the state's equation, and return its weights (Q, 8) in the sums.
+class SumNoise(NamedTuple):
+    """How their monthly noise enters the sums; or derivatives, that of `inverse_sd` for its log."""
 
-    The last column has one over the standard deviation of the measurement.
-    """
-    out = np.empty((len(sums.series), 8))
-    for q in range(len(out)):
+    weights: Floats2  # (Q, 7) of the months that the state holds
+    inverse_sd: Floats1  # (Q,) of the rest, which is the measurement's noise
+
+
+@kernel
+def noise_weights(sums: Quarters, z: Measurement, transition: Floats2, shock: Floats2) -> SumNoise:
+    """Write the noise into the state's equation, and return its part in the sums."""
+    out = SumNoise(np.empty(sums.weights.shape), np.empty(len(sums.series)))
+    for q in range(len(sums.series)):
         i, middle, entry = sums.series[q], sums.middle[q], sums.first + ENTRIES * q
-        rho, weight = p.noise_ar[i, 0] if p.noise_ar.shape[1] else 0.0, sums.weights[q, middle]
-        transition[entry, entry], shock[entry, entry] = rho, p.noise_variance[i]
-        for month in range(7):
+        rho, weight = z.noise_ar[i, 0] if z.noise_ar.shape[1] else 0.0, sums.weights[q, middle]
+        transition[entry, entry], shock[entry, entry] = rho, z.noise_variance[i]
+        for month in range(MONTHS):
             beside = (abs(month - middle) == 1) * weight * rho / (1.0 + rho**2)
-            out[q, month] = sums.weights[q, month] * (month != middle) + beside
-        out[q, 7] = math.sqrt((1.0 + rho**2) / p.noise_variance[i]) / weight
+            out.weights[q, month] = sums.weights[q, month] * (month != middle) + beside
+        out.inverse_sd[q] = math.sqrt((1.0 + rho**2) / z.noise_variance[i]) / weight
     return out
 
 
 @kernel
 def noise_weights_pullback(
     sums: Quarters,
-    p: VaryingParameters,
-    d_noise: Floats2,
+    z: Measurement,
+    d_noise: SumNoise,
     d_transition: Floats2,
     d_shock: Floats2,
-    d: VaryingParameters,
+    d: Measurement,
 ) -> None:
-    """Add to `d`. The last column of `d_noise` is for a logarithm."""
-    for q in range(len(d_noise)):
+    """Add to `d`."""
+    for q in range(len(sums.series)):
         i, middle, entry = sums.series[q], sums.middle[q], sums.first + ENTRIES * q
-        d.noise_variance[i] += d_shock[entry, entry] - 0.5 * d_noise[q, 7] / p.noise_variance[i]
-        if p.noise_ar.shape[1]:
-            rho = p.noise_ar[i, 0]
-            beside = (d_noise[q, middle - 1] + d_noise[q, middle + 1]) * sums.weights[q, middle]
-            slope = beside * (1.0 - rho**2) / (1.0 + rho**2) + rho * d_noise[q, 7]
+        d.noise_variance[i] += (
+            d_shock[entry, entry] - 0.5 * d_noise.inverse_sd[q] / z.noise_variance[i]
+        )
+        if z.noise_ar.shape[1]:
+            rho = z.noise_ar[i, 0]
+            beside = (
+                d_noise.weights[q, middle - 1] + d_noise.weights[q, middle + 1]
+            ) * sums.weights[q, middle]
+            slope = beside * (1.0 - rho**2) / (1.0 + rho**2) + rho * d_noise.inverse_sd[q]
             d.noise_ar[i, 0] += d_transition[entry, entry] + slope / (1.0 + rho**2)
 
 
 @inlined
-def _loadings_row(p: VaryingParameters, t: int) -> int:
-    return max(0, min(t, len(p.loadings) - 1))
+def _loadings_row(z: Measurement, t: int) -> int:
+    return max(0, min(t, len(z.loadings) - 1))
 
 
 @inlined
-def cumulate(
-    sums: Quarters, p: VaryingParameters, noise: Floats, t: int, transition: Floats
-) -> None:
+def cumulate(sums: Quarters, z: Measurement, noise: SumNoise, t: int, transition: Floats) -> None:
     """Write the cumulators' rows into period t. A sum has its last month's loadings."""
     wait = (sums.wait - t) % 3
     for q in range(len(sums.series)):
         i, entry = sums.series[q], sums.first + ENTRIES * q
         for later in range(2):
             row, month = transition[entry + 1 + later], wait + 1 + 3 * later
-            loadings = p.loadings[_loadings_row(p, t + month - 1), i]
+            loadings = z.loadings[_loadings_row(z, t + month - 1), i]
             for u in range(len(loadings)):
                 row[u] = sums.weights[q, month] * loadings[u]
-            row[entry] = noise[q, month]
+            row[entry] = noise.weights[q, month]
         transition[entry + 1, entry + 1] = 1.0 * (wait < 2)
         transition[entry + 1, entry + 2] = 1.0 * (wait == 2)
 
 
 @inlined
 def cumulate_pullback(
-    sums: Quarters, t: int, d_transition: Floats, d_noise: Floats, d: VaryingParameters
+    sums: Quarters, t: int, d_transition: Floats, d_noise: SumNoise, d: Measurement
 ) -> None:
     """Pass on the derivatives for those rows."""
     for q in range(len(sums.series)):
@@ -101,37 +108,35 @@ def cumulate_pullback(
             d_loadings = d.loadings[_loadings_row(d, t + month - 1), i]
             for u in range(len(d_loadings)):
                 d_loadings[u] += sums.weights[q, month] * row[u]
-            d_noise[q, month] += row[entry]
+            d_noise.weights[q, month] += row[entry]
 
 
 @inlined
-def sum_row(
-    sums: Quarters, p: VaryingParameters, noise: Floats, t: int, q: int, row: Floats
-) -> float:
+def sum_row(sums: Quarters, z: Measurement, noise: SumNoise, t: int, q: int, row: Floats) -> float:
     """Fill a cleared row with a cell's regressors, for unit noise, and return its regressand."""
-    i, entry, weight = sums.series[q], sums.first + ENTRIES * q, noise[q, 7]
-    loadings = p.loadings[_loadings_row(p, t), i]
+    i, entry, weight = sums.series[q], sums.first + ENTRIES * q, noise.inverse_sd[q]
+    loadings = z.loadings[_loadings_row(z, t), i]
     for u in range(len(loadings)):
         row[u] = weight * sums.weights[q, 0] * loadings[u]
-    row[entry], row[entry + 1] = weight * noise[q, 0], weight
-    return weight * (sums.values[t, q] - p.offsets[t % len(p.offsets), i])
+    row[entry], row[entry + 1] = weight * noise.weights[q, 0], weight
+    return weight * (sums.values[t, q] - z.offsets[t % len(z.offsets), i])
 
 
 @inlined
 def sum_row_pullback(
     sums: Quarters,
-    noise: Floats,
+    noise: SumNoise,
     t: int,
     q: int,
     d_row: Floats,
     d_value: float,
-    d_noise: Floats,
-    d: VaryingParameters,
+    d_noise: SumNoise,
+    d: Measurement,
 ) -> None:
     """Pass on the derivatives, other than that for the common weight."""
-    i, weight = sums.series[q], noise[q, 7]
+    i, weight = sums.series[q], noise.inverse_sd[q]
     d_loadings = d.loadings[_loadings_row(d, t), i]
     for u in range(len(d_loadings)):
         d_loadings[u] += weight * sums.weights[q, 0] * d_row[u]
-    d_noise[q, 0] += weight * d_row[sums.first + ENTRIES * q]
+    d_noise.weights[q, 0] += weight * d_row[sums.first + ENTRIES * q]
     d.offsets[t % len(d.offsets), i] -= weight * d_value

@@ -7,7 +7,8 @@ The state has prior covariance S and mean zero. Row j of Z sees the value ``v[j]
 import math
 from typing import NamedTuple
 
-from bayesdfm.internals.jit import Floats, inner
+from bayesdfm.internals.hints import Floats
+from bayesdfm.internals.jit import inner
 from bayesdfm.primitives.small import add_row, apply, clear, dot, invert_plus_identity, multiply
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdfm.internals.calls import differentiable
-from bayesdfm.internals.jit import Floats2
+from bayesdfm.internals.hints import Floats2
+from bayesdfm.internals.jit import differentiable
 from bayesdfm.primitives.dynamics.var import stationary_covariance
 from bayesdfm.primitives.small import copy
 

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesdfm.aliases import Tensor
-from bayesdfm.internals.jit import Floats, Floats2, kernel
+from bayesdfm.internals.hints import Floats, Floats2
+from bayesdfm.internals.jit import kernel
 from bayesdfm.primitives.small import multiply, transpose
 
 

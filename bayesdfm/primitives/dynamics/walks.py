@@ -5,7 +5,7 @@ A walk here has mean zero over its T periods, and a mean square of one in expect
 
 import numpy as np
 
-from bayesdfm.internals.jit import Floats
+from bayesdfm.internals.hints import Floats
 
 
 def step_sd(periods: int) -> float:

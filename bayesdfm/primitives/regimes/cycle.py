@@ -13,10 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdfm.internals.calls import differentiable
-from bayesdfm.internals.jit import Floats, Floats1, Floats2, Floats3, Ints1, kernel, reordered
-from bayesdfm.primitives.dynamics.drift import drifting_means
-from bayesdfm.primitives.regimes.hamilton import Chain, chain_pullback, grouped_moves, hamilton
+from bayesdfm.internals.hints import Floats, Floats1, Floats2, Floats3, Ints1
+from bayesdfm.internals.jit import differentiable, kernel, reordered
+from bayesdfm.primitives.dynamics.moving_mean import MovingMeans, moving_means
+from bayesdfm.primitives.regimes.hamilton import (
+    Chain,
+    chain_pullback,
+    grouped_transitions,
+    hamilton,
+)
 from bayesdfm.primitives.tails import (
     Densities,
     Precision,
@@ -38,7 +43,7 @@ class CycleData(NamedTuple):
     covered: Floats3  # (p, n, T) the share of each regressor that was observed
     slower: Floats1  # (n,) one or zero
     bounded: Floats2  # (n, T) the values that the trends follow
-    steps: Floats2  # (n, T) as in `drifting_means`
+    steps: Floats2  # (n, T) as in `moving_means`
     start: Floats1  # (n,)
     tilt: Floats2  # (K, T) multiplies each state's density; the violent states come last
     groups: Ints1  # (K,) the regime of each state
@@ -64,7 +69,7 @@ class CycleParameters(NamedTuple):
 class CycleRun(NamedTuple):
     """One pass over the data."""
 
-    trends: Floats  # (2, n, T) as from `drifting_means`
+    trends: MovingMeans
     response: Floats  # (n, T) the share of m that shows at once
     residuals: Floats  # (J + 1, n, T) also in missing cells; the violent states share the last
     precision: Precision
@@ -75,8 +80,8 @@ class CycleRun(NamedTuple):
 @kernel
 def run_cycle(data: CycleData, x: CycleParameters) -> CycleRun:
     """Filter and smooth. The chain's log-likelihoods are those of the whole model."""
-    trends = drifting_means(data.bounded, data.steps, data.start, x.gain[0])
-    response, residuals = _residuals(data, x, trends[0])
+    trends = moving_means(data.bounded, data.steps, data.start, x.gain[0])
+    response, residuals = _residuals(data, x, trends.means)
     inverse = precision(data.seen, x.variance, x.shocks, data.df)
     found = densities(inverse, residuals)
     states, periods = data.tilt.shape
@@ -85,8 +90,8 @@ def run_cycle(data: CycleData, x: CycleParameters) -> CycleRun:
         row = min(j, len(x.levels))
         for t in range(periods):  # the floor keeps every state's probability from underflowing
             weights[j, t] = found.relative[row, t] * data.tilt[j, t] + 1e-290
-    moves = grouped_moves(x.transition, data.groups, x.effect, data.covariates)
-    chain = hamilton(weights, moves, x.initial)
+    transitions = grouped_transitions(x.transition, data.groups, x.effect, data.covariates)
+    chain = hamilton(weights, transitions, x.initial)
     for t in range(periods):
         chain.loglikelihoods[t] += found.log_scale[t]
     return CycleRun(trends, response, residuals, inverse, found, chain)
@@ -141,7 +146,7 @@ def _residuals(data: CycleData, x: CycleParameters, trends: Floats) -> tuple[Flo
 def _residuals_pullback(
     data: CycleData,
     x: CycleParameters,
-    trends: Floats,
+    trends: MovingMeans,
     response: Floats,
     d_residuals: Floats,
     d: CycleParameters,
@@ -154,11 +159,11 @@ def _residuals_pullback(
             d_level = d_follows = d_gain = 0.0
             for t in range(periods):
                 d_carried[t] -= u[t]
-                d_response[t] -= u[t] * (follows * trends[0, i, t] + level)
+                d_response[t] -= u[t] * (follows * trends.means[i, t] + level)
                 d_mean = -u[t] * response[i, t]
                 d_level += d_mean
-                d_follows += d_mean * trends[0, i, t]
-                d_gain += d_mean * trends[1, i, t]
+                d_follows += d_mean * trends.means[i, t]
+                d_gain += d_mean * trends.slopes[i, t]
             d.loadings[i] += d_level * x.levels[j]
             d.levels[j] += d_level * x.loadings[i]
             d.follows[j] += d_follows

@@ -5,8 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal, sparse
 
-from bayesdfm.internals.jit import Floats, Floats1, Floats2, Ints1, inner, kernel
+from bayesdfm.internals.hints import Floats, Floats1, Floats2, Ints1
+from bayesdfm.internals.jit import inner, kernel
 from bayesdfm.primitives.regimes.cycle import CycleData, CycleParameters
+
+LAST, RECENT, INDEX = range(3)  # a series' regressors
 
 
 class Memory(NamedTuple):
@@ -36,24 +39,24 @@ def _average(memory: Memory, cell: int, index: Floats) -> float:
 
 def regressors(memory: Memory, values: Floats, seen: Floats) -> tuple[Floats, Floats]:
     """Return those (3, n, T) of values that are zero where not `seen`, and the shares observed."""
-    both = np.zeros((2, 3, *values.shape))
-    both[:, 0, :, 1:] = values.clip(-memory.bound, memory.bound)[:, :-1], seen[:, :-1]
-    both[:, 1] = signal.lfilter([1 - memory.decay], [1, -memory.decay], both[:, 0])
+    out, covered = both = np.zeros((2, 3, *values.shape))
+    both[:, LAST, :, 1:] = values.clip(-memory.bound, memory.bound)[:, :-1], seen[:, :-1]
+    both[:, RECENT] = signal.lfilter([1 - memory.decay], [1, -memory.decay], both[:, LAST])
     n, periods = values.shape
     slower = np.diff(memory.starts[::periods]) > 0
     weights = memory.falls * ~slower
     total = weights**2 @ seen
     divisor = np.where(total > 0, total, 1)
     index = np.array([weights @ values / divisor, total > 0])
-    both[0, 2, :, 1:] = np.outer(memory.falls, weights @ both[0, 0, :, 1:] / divisor[:-1])
-    both[1, 2, :, 1:] = index[1, :-1]
+    out[INDEX, :, 1:] = np.outer(memory.falls, weights @ out[LAST, :, 1:] / divisor[:-1])
+    covered[INDEX, :, 1:] = total[:-1] > 0
     matrix = sparse.csr_array(
         (memory.weights, memory.periods, memory.starts), (n * periods, periods)
     )
     summed = (matrix @ index.T).reshape(n, periods, 2)
     for i in np.flatnonzero(slower):
-        both[:, 0, i], both[:, 1:, i] = summed[i].T * [[memory.falls[i]], [1]], 0
-    return both[0], both[1]
+        both[:, LAST, i], both[:, RECENT:, i] = summed[i].T * [[memory.falls[i]], [1]], 0
+    return out, covered
 
 
 @kernel
@@ -84,7 +87,7 @@ def fill_cells(
             i, slower = k % n, k // n
             if data.slower[i] != slower:
                 continue
-            first, second, third = x.slopes[i, 0], x.slopes[i, 1], x.slopes[i, 2]
+            first, second, third = x.slopes[i, LAST], x.slopes[i, RECENT], x.slopes[i, INDEX]
             carried = calm * (
                 first * last[i] + second * recent[i] + third * memory.falls[i] * before
             )
@@ -113,7 +116,7 @@ def simulate_cells(
     It undoes the likelihood's steps, so a missing cell moves neither regressors nor trends.
     """
     (n, periods), calm = data.values.shape, len(x.levels)
-    out, index, own = np.zeros((n, periods)), np.zeros(periods), np.zeros((2, n))
+    out, index, last, recent = np.zeros((n, periods)), np.zeros(periods), np.zeros(n), np.zeros(n)
     trend, before = data.start.copy(), 0.0
     for t in range(periods):
         total, bounded = 1e-300, 0.0
@@ -123,11 +126,11 @@ def simulate_cells(
             i, slower, state = k % n, k // n, states[t]
             if data.slower[i] != slower:
                 continue
-            carried = x.slopes[i, 2] * memory.falls[i] * before
-            carried += x.slopes[i, 0] * own[0, i] + x.slopes[i, 1] * own[1, i]
+            carried = x.slopes[i, INDEX] * memory.falls[i] * before
+            carried += x.slopes[i, LAST] * last[i] + x.slopes[i, RECENT] * recent[i]
             if slower:
                 carried = (
-                    x.slopes[i, 0] * memory.falls[i] * _average(memory, i * periods + t, index)
+                    x.slopes[i, LAST] * memory.falls[i] * _average(memory, i * periods + t, index)
                 )
             value = residuals[i, t] + (carried if slower or state < calm else 0.0)
             if state < calm:
@@ -136,10 +139,10 @@ def simulate_cells(
                     response -= x.slopes[i, a] * data.covered[a, i, t]
                 value += response * (x.follows[state] * trend[i] + x.loadings[i] * x.levels[state])
             out[i, t] = data.seen[i, t] * value
-            own[0, i] = min(max(out[i, t], -memory.bound), memory.bound)
-            own[1, i] += (1.0 - memory.decay) * (own[0, i] - own[1, i])
-            trend[i] += x.gain[0] * data.steps[i, t] * (own[0, i] - trend[i])
+            last[i] = min(max(out[i, t], -memory.bound), memory.bound)
+            recent[i] += (1.0 - memory.decay) * (last[i] - recent[i])
+            trend[i] += x.gain[0] * data.steps[i, t] * (last[i] - trend[i])
             index[t] += (1 - slower) * memory.falls[i] * out[i, t] / total
-            bounded += (1 - slower) * memory.falls[i] * own[0, i] / total
+            bounded += (1 - slower) * memory.falls[i] * last[i] / total
         before = bounded
     return out

@@ -12,19 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdfm.internals.jit import (
-    Floats,
-    Floats1,
-    Floats2,
-    Floats3,
-    Floats4,
-    Floats5,
-    Floats6,
-    inlined,
-    inner,
-    kernel,
-    unrolled,
-)
+from bayesdfm.internals.hints import Floats, Floats1, Floats2, Floats3, Floats4, Floats5
+from bayesdfm.internals.jit import inlined, inner, kernel, unrolled
 from bayesdfm.primitives.small import add, apply, copy, invert_plus_identity, multiply
 from bayesdfm.primitives.statespace.timeline import (
     Cumulators,
@@ -42,9 +31,9 @@ class SwitchingStateSpace(NamedTuple):
     score: Floats2  # (T, K)
     information: Floats3  # (G, K, K)
     transition: Floats2  # (m, m)
-    drifts: Floats2  # (M, m)
+    intercepts: Floats2  # (M, m)
     shocks: Floats3  # (M, m, m), or (1, m, m) when the regimes share it
-    log_moves: Floats3  # (T, M, M) or (1, M, M): log probability of going from i to j
+    log_transitions: Floats3  # (T, M, M) or (1, M, M): log probability of going from i to j
     initial_log_probabilities: Floats1  # (M,)
     initial_means: Floats2  # (M, m)
     initial_covariances: Floats3  # (M, m, m)
@@ -58,35 +47,45 @@ class SwitchingFiltered(NamedTuple):
     origins: Floats3  # (T, M, M) probability of i yesterday, given j today and the data so far
     means: Floats3  # (T + 1, M, K)
     covariances: Floats4  # (T + 1, M, K, K)
-    pair_means: Floats5  # (T, M, M, 2, K) the updated mean x and the innovation u
-    pair_covariances: Floats6  # (T, M, shocks, 2, K, K) the updated covariance V and (I + P C)^-1
+    pair_means: Floats4  # (T, M, M, K) the updated mean x
+    innovations: Floats4  # (T, M, M, K) u
+    pair_covariances: Floats5  # (T, M, shocks, K, K) the updated covariance V
+    retained: Floats5  # (T, M, shocks, K, K) (I + P C)^-1
 
 
 @kernel
 def kim_filter(model: SwitchingStateSpace) -> SwitchingFiltered:
     """Run the filter."""
-    (periods, full), (regimes, m) = model.score.shape, model.drifts.shape
+    (periods, full), (regimes, m) = model.score.shape, model.intercepts.shape
     out = SwitchingFiltered(
         np.empty(periods),
         np.empty((periods + 1, regimes)),
         np.empty((periods, regimes, regimes)),
         np.empty((periods + 1, regimes, full)),
         np.empty((periods + 1, regimes, full, full)),
-        np.empty((periods, regimes, regimes, 2, full)),
-        np.empty((periods, regimes, len(model.shocks), 2, full, full)),
+        np.empty((periods, regimes, regimes, full)),
+        np.empty((periods, regimes, regimes, full)),
+        np.empty((periods, regimes, len(model.shocks), full, full)),
+        np.empty((periods, regimes, len(model.shocks), full, full)),
     )
     copy(model.initial_means, out.means[0], regimes, m)
     for i in range(regimes):
         out.log_probabilities[0, i] = model.initial_log_probabilities[i]
         copy(model.initial_covariances[i], out.covariances[0, i], m, m)
-    moves = expand_transition(model.timeline, model.transition)
+    transitions = expand_transition(model.timeline, model.transition)
     fed = SwitchingStateSpace(
         model.timeline, model.score, model.information, model.transition,
-        model.drifts.copy(), model.shocks.copy(), model.log_moves,
+        model.intercepts.copy(), model.shocks.copy(), model.log_transitions,
         model.initial_log_probabilities, model.initial_means, model.initial_covariances,
     )  # fmt: skip
     _run(
-        fed, model.drifts, model.shocks, moves, out, np.empty((3, full, full)), np.empty((4, full))
+        fed,
+        model.intercepts,
+        model.shocks,
+        transitions,
+        out,
+        np.empty((3, full, full)),
+        np.empty((4, full)),
     )
     return out
 
@@ -94,41 +93,46 @@ def kim_filter(model: SwitchingStateSpace) -> SwitchingFiltered:
 @unrolled
 def _run(
     model: SwitchingStateSpace,
-    drifts: Floats,
+    intercepts: Floats,
     shocks: Floats,
-    moves: Transitions,
+    transitions: Transitions,
     out: SwitchingFiltered,
     work: Floats,
     vectors: Floats,
 ) -> None:
-    """The model holds each period's `drifts` and `shocks`, as they reach any cumulators."""
-    line, (regimes, m) = model.timeline, model.drifts.shape
+    """The model holds each period's `intercepts` and `shocks`, as they reach any cumulators."""
+    line, (regimes, m) = model.timeline, model.intercepts.shape
     for t in range(len(model.score)):
         n, before = line.size[line.pattern[t]], line.previous[line.pattern[t]]
         if line.cumulators.feeds:
             _feed(
                 line.cumulators,
                 line.stage[line.pattern[t]],
-                drifts,
+                intercepts,
                 shocks,
-                model.drifts,
+                model.intercepts,
                 model.shocks,
             )
         if regimes == m == n == before == 2:  # the usual model, compiled with known sizes
-            _update(model, moves, out, work, vectors, t, 2, 2, 2, 2)
+            _update(model, transitions, out, work, vectors, t, 2, 2, 2, 2)
             _merge(out, t, 2, 2)
         else:
-            _update(model, moves, out, work, vectors, t, regimes, m, n, before)
+            _update(model, transitions, out, work, vectors, t, regimes, m, n, before)
             _merge(out, t, regimes, n)
 
 
 @inner
 def _feed(
-    c: Cumulators, stage: int, drifts: Floats, shocks: Floats, fed_drifts: Floats, fed: Floats
+    c: Cumulators,
+    stage: int,
+    intercepts: Floats,
+    shocks: Floats,
+    fed_intercepts: Floats,
+    fed: Floats,
 ) -> None:
-    regimes, m = drifts.shape
-    copy(drifts, fed_drifts, regimes, m)
-    feed(c, stage, fed_drifts, 0, regimes)
+    regimes, m = intercepts.shape
+    copy(intercepts, fed_intercepts, regimes, m)
+    feed(c, stage, fed_intercepts, 0, regimes)
     for j in range(len(shocks)):
         copy(shocks[j], fed[j], m, m)
         feed(c, stage, fed[j], m, m)
@@ -137,7 +141,7 @@ def _feed(
 @inlined
 def _update(
     model: SwitchingStateSpace,
-    moves: Transitions,
+    transitions: Transitions,
     out: SwitchingFiltered,
     work: Floats,
     vectors: Floats,
@@ -149,8 +153,14 @@ def _update(
 ) -> None:
     """Update every pair of regimes, and leave the pairs' log weights in `origins`."""
     g, kinds = model.timeline.pattern[t], len(model.shocks)
-    forward, backward = moves.forward[moves.which[g]], moves.backward[moves.which[g]]
-    information, log_moves = model.information[g], model.log_moves[min(t, len(model.log_moves) - 1)]
+    forward, backward = (
+        transitions.forward[transitions.which[g]],
+        transitions.backward[transitions.which[g]],
+    )
+    information, log_transitions = (
+        model.information[g],
+        model.log_transitions[min(t, len(model.log_transitions) - 1)],
+    )
     first, spread, prior = work[0], work[1], work[2]
     centre, mean, error = vectors[0], vectors[1], vectors[2]
     for i in range(regimes):
@@ -160,17 +170,17 @@ def _update(
         log_determinant = 0.0
         for j in range(regimes):
             kind = min(j, kinds - 1)
-            posterior = out.pair_covariances[t, i, kind, 0]
-            retained = out.pair_covariances[t, i, kind, 1]
+            posterior = out.pair_covariances[t, i, kind]
+            retained = out.retained[t, i, kind]
             if j < kinds:
                 copy(spread, prior, n, n)
                 add(model.shocks[j], 1.0, prior, m, m)
                 multiply(prior, information, first, n, n, n)
                 log_determinant = math.log(invert_plus_identity(first, retained, n))
                 multiply(retained, prior, posterior, n, n, n)
-            updated, innovation = out.pair_means[t, i, j, 0], out.pair_means[t, i, j, 1]
+            updated, innovation = out.pair_means[t, i, j], out.innovations[t, i, j]
             for a in range(n):
-                mean[a] = centre[a] + model.drifts[j, a] if a < m else centre[a]
+                mean[a] = centre[a] + model.intercepts[j, a] if a < m else centre[a]
             apply(mean, information, error, n, n)
             for a in range(n):
                 error[a] = model.score[t, a] - error[a]
@@ -180,7 +190,7 @@ def _update(
             for a in range(n):
                 updated[a] += mean[a]
                 total += model.score[t, a] * mean[a] + error[a] * updated[a]
-            out.origins[t, i, j] = out.log_probabilities[t, i] + log_moves[i, j] + 0.5 * total
+            out.origins[t, i, j] = out.log_probabilities[t, i] + log_transitions[i, j] + 0.5 * total
 
 
 @inlined
@@ -201,14 +211,14 @@ def _merge(out: SwitchingFiltered, t: int, regimes: int, n: int) -> None:
         for a in range(n):
             mean = 0.0
             for i in range(regimes):
-                mean += out.origins[t, i, j] * out.pair_means[t, i, j, 0, a]
+                mean += out.origins[t, i, j] * out.pair_means[t, i, j, a]
             out.means[t + 1, j, a] = mean
             for c in range(a + 1):
                 value = 0.0
                 for i in range(regimes):
-                    x = out.pair_means[t, i, j, 0]
+                    x = out.pair_means[t, i, j]
                     between = (x[a] - mean) * (x[c] - out.means[t + 1, j, c])
-                    within = out.pair_covariances[t, i, min(j, kinds - 1), 0, a, c]
+                    within = out.pair_covariances[t, i, min(j, kinds - 1), a, c]
                     value += out.origins[t, i, j] * (within + between)
                 out.covariances[t + 1, j, a, c] = out.covariances[t + 1, j, c, a] = value
     top, total = -math.inf, 0.0

@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdfm.internals.jit import Floats, inlined, inner, kernel, unrolled
+from bayesdfm.internals.hints import Floats
+from bayesdfm.internals.jit import inlined, inner, kernel, unrolled
 from bayesdfm.primitives.regimes.kim import SwitchingFiltered, SwitchingStateSpace
 from bayesdfm.primitives.small import add, apply, clear, multiply
 from bayesdfm.primitives.statespace.timeline import (
@@ -34,12 +35,27 @@ class SwitchingGradient(NamedTuple):
     score: Floats
     information: Floats
     transition: Floats
-    drifts: Floats
+    intercepts: Floats
     shocks: Floats
-    log_moves: Floats
+    log_transitions: Floats
     log_probabilities: Floats
     means: Floats
     covariances: Floats
+
+
+class _Pairs(NamedTuple):
+    """Derivatives for each pair of yesterday's regime and today's."""
+
+    log_weights: Floats  # (M, M)
+    means: Floats  # (M, M, K)
+
+
+class _Totals(NamedTuple):
+    """Derivatives that are fed back through the cumulators period by period."""
+
+    transition: Floats
+    intercepts: Floats
+    shocks: Floats
 
 
 class SwitchingSmoothed(NamedTuple):
@@ -57,9 +73,9 @@ def kim_smoother(model: SwitchingStateSpace, filtered: SwitchingFiltered) -> Swi
     posterior probability of that transition. Kim's likelihood is nearly exact, so this is more
     accurate than his backward recursion, which ignores what later data say through the state.
     """
-    each_period = np.broadcast_to(model.log_moves, filtered.origins.shape).copy()
-    gradient = kim_gradient(model._replace(log_moves=each_period), filtered)
-    pairs = gradient.log_moves.clip(0) + 1e-200 * filtered.origins
+    each_period = np.broadcast_to(model.log_transitions, filtered.origins.shape).copy()
+    gradient = kim_gradient(model._replace(log_transitions=each_period), filtered)
+    pairs = gradient.log_transitions.clip(0) + 1e-200 * filtered.origins
     today = pairs.sum(axis=1)
     probabilities = today / today.sum(axis=1, keepdims=True)
     return SwitchingSmoothed(probabilities, pairs / today[:, None], gradient.score)
@@ -68,56 +84,59 @@ def kim_smoother(model: SwitchingStateSpace, filtered: SwitchingFiltered) -> Swi
 @kernel
 def kim_gradient(model: SwitchingStateSpace, filtered: SwitchingFiltered) -> SwitchingGradient:
     """Differentiate the sum of ``filtered.loglikelihoods``."""
-    full, regimes = model.score.shape[1], len(model.drifts)
+    full, regimes = model.score.shape[1], len(model.intercepts)
     out = SwitchingGradient(
         np.zeros(model.score.shape),
         np.zeros(model.information.shape),
         np.zeros(model.transition.shape),
-        np.zeros(model.drifts.shape),
+        np.zeros(model.intercepts.shape),
         np.zeros(model.shocks.shape),
-        np.zeros(model.log_moves.shape),
+        np.zeros(model.log_transitions.shape),
         np.zeros((2, regimes)),
         np.zeros((2, regimes, full)),
         np.zeros((2, regimes, full, full)),
     )
-    moves = expand_transition(model.timeline, model.transition)
-    d_pairs = np.empty((regimes, regimes, full + 1))
-    totals = out.transition.copy(), out.drifts.copy(), out.shocks.copy()
+    transitions = expand_transition(model.timeline, model.transition)
+    d_pairs = _Pairs(np.empty((regimes, regimes)), np.empty((regimes, regimes, full)))
+    totals = _Totals(out.transition.copy(), out.intercepts.copy(), out.shocks.copy())
     work, vectors = np.empty((5, full, full)), np.empty((3, full))
-    _run(model, moves, filtered, out, totals, d_pairs, work, vectors)
+    _run(model, transitions, filtered, out, totals, d_pairs, work, vectors)
     if model.timeline.cumulators.feeds:
         return SwitchingGradient(
-            out[0], out[1], totals[0], totals[1], totals[2], out[5], out[6], out[7], out[8]
-        )
+            out.score, out.information, totals.transition, totals.intercepts, totals.shocks,
+            out.log_transitions, out.log_probabilities, out.means, out.covariances,
+        )  # fmt: skip
     return out
 
 
 @unrolled
 def _run(
     model: SwitchingStateSpace,
-    moves: Transitions,
+    transitions: Transitions,
     filtered: SwitchingFiltered,
     out: SwitchingGradient,
-    totals: tuple[Floats, Floats, Floats],
-    d_pairs: Floats,
+    totals: _Totals,
+    d_pairs: _Pairs,
     work: Floats,
     vectors: Floats,
 ) -> None:
-    line, (regimes, m) = model.timeline, model.drifts.shape
+    line, (regimes, m) = model.timeline, model.intercepts.shape
     for t in range(len(model.score) - 1, -1, -1):
         n, before = line.size[line.pattern[t]], line.previous[line.pattern[t]]
         if regimes == m == n == before == 2:
             _unmerge(filtered, out, d_pairs, t, 2, 2)
-            _unupdate(model, moves, filtered, out, d_pairs, work, vectors, t, 2, 2, 2, 2)
+            _unupdate(model, transitions, filtered, out, d_pairs, work, vectors, t, 2, 2, 2, 2)
         else:
             _unmerge(filtered, out, d_pairs, t, regimes, n)
-            _unupdate(model, moves, filtered, out, d_pairs, work, vectors, t, regimes, m, n, before)
+            _unupdate(
+                model, transitions, filtered, out, d_pairs, work, vectors, t, regimes, m, n, before
+            )
         if line.cumulators.feeds:
             stage = line.stage[line.pattern[t]]
-            _move(line.cumulators, stage, out.transition, totals[0], m, 0)
-            _move(line.cumulators, stage, out.drifts, totals[1], 0, regimes)
+            _move(line.cumulators, stage, out.transition, totals.transition, m, 0)
+            _move(line.cumulators, stage, out.intercepts, totals.intercepts, 0, regimes)
             for j in range(len(out.shocks)):
-                _move(line.cumulators, stage, out.shocks[j], totals[2][j], m, m)
+                _move(line.cumulators, stage, out.shocks[j], totals.shocks[j], m, m)
 
 
 @inner
@@ -132,14 +151,14 @@ def _move(c: Cumulators, stage: int, slope: Floats, total: Floats, columns: int,
 def _unmerge(
     filtered: SwitchingFiltered,
     out: SwitchingGradient,
-    d_pairs: Floats,
+    d_pairs: _Pairs,
     t: int,
     regimes: int,
     n: int,
 ) -> None:
-    """Fill `d_pairs` with the derivatives for each pair's log weight and then its mean."""
+    """Fill `d_pairs`."""
     now, then, kinds = (t + 1) & 1, t & 1, len(out.shocks)
-    d_log_moves, rest = out.log_moves[min(t, len(out.log_moves) - 1)], 1.0
+    d_log_transitions, rest = out.log_transitions[min(t, len(out.log_transitions) - 1)], 1.0
     for j in range(regimes):
         rest -= out.log_probabilities[now, j]
         out.log_probabilities[then, j] = 0.0
@@ -148,30 +167,32 @@ def _unmerge(
         later = math.exp(filtered.log_probabilities[t + 1, j])
         d_total = out.log_probabilities[now, j] + rest * later
         for i in range(regimes):
-            x, weight, d_weight = filtered.pair_means[t, i, j, 0], filtered.origins[t, i, j], 0.0
-            posterior = filtered.pair_covariances[t, i, min(j, kinds - 1), 0]
+            x, weight, d_weight = filtered.pair_means[t, i, j], filtered.origins[t, i, j], 0.0
+            posterior = filtered.pair_covariances[t, i, min(j, kinds - 1)]
             for a in range(n):
                 pull = 0.0
                 for c in range(n):
                     pull += d_covariance[a, c] * (x[c] - mean[c])
                     d_weight += d_covariance[a, c] * posterior[a, c]
                 d_weight += (out.means[now, j, a] + pull) * (x[a] - mean[a])
-                d_pairs[i, j, a + 1] = weight * (out.means[now, j, a] + 2.0 * pull)
-            d_pairs[i, j, 0] = d_weight
+                d_pairs.means[i, j, a] = weight * (out.means[now, j, a] + 2.0 * pull)
+            d_pairs.log_weights[i, j] = d_weight
             d_total -= weight * d_weight
         for i in range(regimes):
-            d_pairs[i, j, 0] = filtered.origins[t, i, j] * (d_total + d_pairs[i, j, 0])
-            d_log_moves[i, j] += d_pairs[i, j, 0]
-            out.log_probabilities[then, i] += d_pairs[i, j, 0]
+            d_pairs.log_weights[i, j] = filtered.origins[t, i, j] * (
+                d_total + d_pairs.log_weights[i, j]
+            )
+            d_log_transitions[i, j] += d_pairs.log_weights[i, j]
+            out.log_probabilities[then, i] += d_pairs.log_weights[i, j]
 
 
 @inlined
 def _unupdate(
     model: SwitchingStateSpace,
-    moves: Transitions,
+    transitions: Transitions,
     filtered: SwitchingFiltered,
     out: SwitchingGradient,
-    d_pairs: Floats,
+    d_pairs: _Pairs,
     work: Floats,
     vectors: Floats,
     t: int,
@@ -182,7 +203,10 @@ def _unupdate(
 ) -> None:
     """Carry `d_pairs` back through the updates and predictions, to yesterday's moments."""
     g, kinds, now, then = model.timeline.pattern[t], len(model.shocks), (t + 1) & 1, t & 1
-    forward, backward = moves.forward[moves.which[g]], moves.backward[moves.which[g]]
+    forward, backward = (
+        transitions.forward[transitions.which[g]],
+        transitions.backward[transitions.which[g]],
+    )
     first, second, d_posterior, d_prior, d_spread = work[0], work[1], work[2], work[3], work[4]
     y, z, d_centre, d_information = vectors[0], vectors[1], vectors[2], out.information[g]
     for i in range(regimes):
@@ -192,12 +216,12 @@ def _unupdate(
                 d_spread[a, c] = d_prior[a, c] = d_posterior[a, c] = 0.0
         d_density = 0.0
         for j in range(regimes):
-            kind, d_pair = min(j, kinds - 1), d_pairs[i, j, 0]
-            posterior = filtered.pair_covariances[t, i, kind, 0]
-            retained = filtered.pair_covariances[t, i, kind, 1]
-            x, u = filtered.pair_means[t, i, j, 0], filtered.pair_means[t, i, j, 1]
-            apply(d_pairs[i, j, 1:], posterior, y, n, n)
-            apply(d_pairs[i, j, 1:], retained, z, n, n)
+            kind, d_pair = min(j, kinds - 1), d_pairs.log_weights[i, j]
+            posterior = filtered.pair_covariances[t, i, kind]
+            retained = filtered.retained[t, i, kind]
+            x, u = filtered.pair_means[t, i, j], filtered.innovations[t, i, j]
+            apply(d_pairs.means[i, j], posterior, y, n, n)
+            apply(d_pairs.means[i, j], retained, z, n, n)
             d_density += d_pair
             add(out.covariances[now, j], filtered.origins[t, i, j], d_posterior, n, n)
             for a in range(n):
@@ -205,7 +229,7 @@ def _unupdate(
                 out.score[t, a] += d_score
                 d_centre[a] += d_mean
                 if a < m:
-                    out.drifts[j, a] += d_mean
+                    out.intercepts[j, a] += d_mean
                 for c in range(n):
                     d_information[a, c] -= 0.5 * (d_score * x[c] + x[a] * y[c])
                     d_prior[a, c] += 0.5 * (d_mean * u[c] + u[a] * z[c])

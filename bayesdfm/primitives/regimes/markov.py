@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from bayesdfm.internals.jit import Floats, Floats2, Floats3, kernel
+from bayesdfm.internals.hints import Floats, Floats2, Floats3
+from bayesdfm.internals.jit import kernel
 from bayesdfm.primitives.small import invert_plus_identity
 
 
@@ -25,7 +26,7 @@ def stationary_distribution(transition: Floats2) -> tuple[Floats, Floats]:
 
 
 @kernel
-def log_moves(transition: Floats2, effect: Floats2, covariates: Floats2) -> Floats:
+def log_transitions(transition: Floats2, effect: Floats2, covariates: Floats2) -> Floats:
     """Return log transition probabilities: (T, M, M), or (1, M, M) without covariates.
 
     ``effect[i] @ covariates[t]`` is added to the log odds of staying in regime i.
@@ -48,19 +49,19 @@ def log_moves(transition: Floats2, effect: Floats2, covariates: Floats2) -> Floa
 
 
 @kernel
-def log_moves_pullback(
-    transition: Floats2, covariates: Floats2, moves: Floats3, d_moves: Floats3
+def log_transitions_pullback(
+    transition: Floats2, covariates: Floats2, logs: Floats3, d_logs: Floats3
 ) -> tuple[Floats, Floats]:
     """Return derivatives for the transition matrix and the covariates' effects."""
     regimes, count = len(transition), covariates.shape[1]
     d_transition, d_effect = np.zeros((regimes, regimes)), np.zeros((regimes, count))
-    for t in range(len(moves)):
+    for t in range(len(logs)):
         for i in range(regimes):
             total = 0.0
             for j in range(regimes):
-                total += d_moves[t, i, j]
+                total += d_logs[t, i, j]
             for j in range(regimes):
-                d_odds = d_moves[t, i, j] - total * math.exp(moves[t, i, j])
+                d_odds = d_logs[t, i, j] - total * math.exp(logs[t, i, j])
                 if transition[i, j] > 0.0:
                     d_transition[i, j] += d_odds / transition[i, j]
                 for c in range(count if j == i else 0):

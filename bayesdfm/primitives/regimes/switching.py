@@ -17,13 +17,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdfm.internals.calls import differentiable
-from bayesdfm.internals.jit import Floats, Floats1, Floats2, Ints, kernel
+from bayesdfm.internals.hints import Floats, Floats1, Floats2, Ints
+from bayesdfm.internals.jit import differentiable, kernel
 from bayesdfm.primitives.regimes.kim import SwitchingStateSpace, draw_regimes, kim_filter
 from bayesdfm.primitives.regimes.kim_gradient import SwitchingSmoothed, kim_gradient
 from bayesdfm.primitives.regimes.markov import (
-    log_moves,
-    log_moves_pullback,
+    log_transitions,
+    log_transitions_pullback,
     stationary_distribution,
 )
 from bayesdfm.primitives.small import copy
@@ -141,15 +141,18 @@ def switching_state_space(
         shocks[j, 0, shared] = shocks[j, shared, 0] = parameters.regime_sd[j] ** 2
 
     probabilities = stationary_distribution(parameters.transition)[0]
-    drifts, means = np.zeros((regimes, m)), np.zeros((regimes, m))
+    intercepts, means = np.zeros((regimes, m)), np.zeros((regimes, m))
     log_probabilities, covariances = np.empty(regimes), np.empty((regimes, m, m))
     multiplier = _multiplier(data, parameters.factor_ar)
     for j in range(regimes):
-        drifts[j, 0], log_probabilities[j] = parameters.regime_mean[j], math.log(probabilities[j])
+        intercepts[j, 0], log_probabilities[j] = (
+            parameters.regime_mean[j],
+            math.log(probabilities[j]),
+        )
         for i in range(m):
             means[j, i] = multiplier * parameters.regime_mean[j] * data.level[i]
         if len(parameters.second_mean):
-            drifts[j, 1], held = parameters.second_mean[j], _held(parameters.factor_ar[1])
+            intercepts[j, 1], held = parameters.second_mean[j], _held(parameters.factor_ar[1])
             for i in range(m):
                 means[j, i] += held * parameters.second_mean[j] * data.second_level[i]
         shock, cumulators = shocks[min(j, kinds - 1)], data.observations.timeline.cumulators
@@ -160,9 +163,11 @@ def switching_state_space(
             m,
         )
     score, information, constant = collapse(data.observations, design, ar, variance)
-    moves = log_moves(parameters.transition, parameters.covariate_effect, data.covariates)
+    transitions = log_transitions(
+        parameters.transition, parameters.covariate_effect, data.covariates
+    )
     model = SwitchingStateSpace(
-        data.observations.timeline, score, information, transition, drifts, shocks, moves,
+        data.observations.timeline, score, information, transition, intercepts, shocks, transitions,
         log_probabilities, means, covariances,
     )  # fmt: skip
     return model, constant
@@ -185,7 +190,7 @@ def switching_loglikelihood(
     d_regime_mean, d_initial = np.empty(regimes), np.empty((m, m))
     d_second_mean, d_second_persistence = np.empty(len(parameters.second_mean)), 0.0
     for j in range(regimes):
-        d_regime_mean[j] = d.drifts[j, 0]
+        d_regime_mean[j] = d.intercepts[j, 0]
         for i in range(m):
             d_regime_mean[j] += multiplier * d.means[0, j, i] * data.level[i]
             start = multiplier * parameters.regime_mean[j] * data.level[i]
@@ -194,7 +199,7 @@ def switching_loglikelihood(
             held, d_start = _held(parameters.factor_ar[1]), 0.0
             for i in range(m):
                 d_start += held * d.means[0, j, i] * data.second_level[i]
-            d_second_mean[j] = d.drifts[j, 1] + d_start
+            d_second_mean[j] = d.intercepts[j, 1] + d_start
             d_second_persistence += held * parameters.second_mean[j] * d_start
         copy(d.covariances[0, j], d_initial, m, m)
         kind, cumulators = min(j, kinds - 1), model.timeline.cumulators
@@ -217,8 +222,8 @@ def switching_loglikelihood(
         d_regime_sd[j] = 2.0 * parameters.regime_sd[j] * d_variance
 
     probabilities, fundamental = stationary_distribution(parameters.transition)
-    d_transition, d_effect = log_moves_pullback(
-        parameters.transition, data.covariates, model.log_moves, d.log_moves
+    d_transition, d_effect = log_transitions_pullback(
+        parameters.transition, data.covariates, model.log_transitions, d.log_transitions
     )
     for k in range(regimes):
         d_probability = d.log_probabilities[0, k] / probabilities[k]
@@ -257,12 +262,12 @@ def draw_paths(
     forward, feeding = step_into(model.timeline, 0, transition)
     initial = forward @ model.initial_covariances[first] @ forward.T
     initial += feeding @ model.shocks[kind[0]] @ feeding.T
-    drift = model.drifts[regimes]
-    drift[0] = feeding @ drift[0] + forward @ model.initial_means[first]
+    intercept = model.intercepts[regimes]
+    intercept[0] = feeding @ intercept[0] + forward @ model.initial_means[first]
     given = StateSpace(
         model.timeline, model.score, model.information, transition, model.shocks, kind, initial
     )
-    return regimes, draw_states(given, rng, drift=drift)[0]
+    return regimes, draw_states(given, rng, intercept=intercept)[0]
 
 
 @kernel

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bayesdfm.internals.jit import Floats
+from bayesdfm.internals.hints import Floats
 
 
 def usual_lags(periods: int) -> int:

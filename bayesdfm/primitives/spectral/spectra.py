@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from bayesdfm.internals.jit import Floats
+from bayesdfm.internals.hints import Floats
+from bayesdfm.streams import fixed_generator
 
 KERNELS = ("bartlett", "parzen", "periodogram")
 _FEW = 60  # series, for which whole matrices are quicker to decompose
@@ -160,7 +161,7 @@ def _lanczos(
     multiply: Callable[[np.ndarray], np.ndarray], batch: int, n: int, count: int
 ) -> tuple[Floats, np.ndarray]:
     """Run the Lanczos iteration on all frequencies at once, with full reorthogonalisation."""
-    rng = np.random.default_rng(0)
+    rng = fixed_generator()
     basis, lengths = np.zeros((batch, 0, n), dtype=complex), np.zeros((batch, n + 1))
     diagonal, vector = np.zeros((batch, n)), rng.standard_normal((batch, n)) + 0j
 

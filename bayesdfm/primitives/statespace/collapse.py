@@ -9,10 +9,11 @@ import math
 
 import numpy as np
 
-from bayesdfm.internals.jit import Floats, Floats1, Floats2, Floats3, kernel
+from bayesdfm.internals.hints import Floats, Floats1, Floats2, Floats3
+from bayesdfm.internals.jit import kernel
 from bayesdfm.primitives.small import copy
 from bayesdfm.primitives.statespace.irregular import add_irregular, pull_irregular
-from bayesdfm.primitives.statespace.noise import noise_predictors
+from bayesdfm.primitives.statespace.noise import INFLATION, noise_predictors
 from bayesdfm.primitives.statespace.observations import Observations
 
 
@@ -60,8 +61,8 @@ def period_constants(data: Observations, ar: Floats, variance: Floats) -> Floats
     errors = data.lagged[0] - np.einsum("atn,na->tn", data.lagged[1:], ar)
     logs = (data.regular @ np.log(2 * np.pi * variance))[data.timeline.pattern]
     predictors = noise_predictors(data.kind_series, data.kind_lags, ar)[0][data.cell_kind]
-    spread = variance[data.kind_series[data.cell_kind]] * predictors[:, -1]
-    cells = (predictors[:, :-1] * data.cell_values).sum(axis=1) ** 2 / spread
+    spread = variance[data.kind_series[data.cell_kind]] * predictors[:, INFLATION]
+    cells = (predictors[:, :INFLATION] * data.cell_values).sum(axis=1) ** 2 / spread
     irregular = np.bincount(data.cell_period, cells + np.log(2 * np.pi * spread), len(logs))
     return -0.5 * (errors**2 @ (1 / variance) + logs + irregular)
 

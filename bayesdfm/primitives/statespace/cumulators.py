@@ -11,24 +11,15 @@ error of their own instead.
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
-from bayesdfm.internals.jit import Floats, Ints
+from bayesdfm.internals.hints import Floats, Ints
+from bayesdfm.primitives.statespace.layout import MOST_MONTHS, Layout, PlacedSum
 from bayesdfm.primitives.statespace.timeline import Cumulators
 from bayesdfm.primitives.statespace.windows import Window
 
 _Link = tuple[int, int, Floats]  # target, source, and the weight in each row
-
-
-class Layout(NamedTuple):
-    """The entries that follow the stacked factors. First come the factors' finished sums."""
-
-    summed: Ints  # as in `Observations`
-    weights: Floats
-    cumulators: Cumulators
-    stage: Ints  # (T,)
 
 
 def no_cumulators() -> Cumulators:
@@ -49,14 +40,13 @@ def lay_out(windows: Mapping[int, Window], stacked: int, span: int, ar: bool) ->
             carries.append((slot, slot, 1.0 - opens))
             carries.extend((slot, later, 1.0 * opens) for later in slots[j + 1 : j + 2])
 
-    entry, summed, shares = stacked + span * len(groups), [], np.zeros((len(windows), 5))
+    entry, sums = stacked + span * len(groups), []
     for group, x in groups.items():
         for u in range(span):
             later = range(entry, entry := entry + x.weights.shape[1] - 1)
             chain([stacked + span * group + u, *later], u, x.weights, x.position == 0)
-    for q, (i, x) in enumerate(windows.items()):
+    for i, x in windows.items():
         first, opens, weights = entry, x.position == 0, x.weights.copy()
-        shares[q, :2] = 1.0, x.share
         if not x.error:
             weights[opens, 0] = np.sqrt((weights[opens, 0] ** 2 - x.share).clip(0))
         entry, beside = first + ar + weights.shape[1], 0
@@ -65,11 +55,18 @@ def lay_out(windows: Mapping[int, Window], stacked: int, span: int, ar: bool) ->
             beside, entry, lacking = entry, entry + 1, x.weights[:, 0] - weights[:, 0]
             feeds.append((beside, first, np.r_[0, lacking[:-1]]))
             carries += [(beside, first, lacking), (beside, beside, 1.0 - opens)]
-        summed.append((i, first, entry - first, 1, stacked + span * x.group, first + ar, beside))
+        factors = stacked + span * x.group
+        sums.append(
+            PlacedSum(
+                i, first, entry - first, months=1, factors=factors, total=first + ar, beside=beside
+            )
+        )
     links = np.array([link[:2] for link in feeds + carries], dtype=np.int64)
     table, stage = unique_rows(np.column_stack([link[2] for link in feeds + carries]))
     cumulators = Cumulators(links, table, len(feeds), stage[: x.lead + 1].copy())
-    return Layout(np.array(summed, dtype=np.int64), shares, cumulators, stage[x.lead :])
+    weights = np.tile(np.eye(1, MOST_MONTHS), (len(sums), 1))
+    shares = np.array([x.share for x in windows.values()], dtype=float)
+    return Layout(sums, weights, shares, cumulators, stage[x.lead :])
 
 
 def unique_rows(rows: np.ndarray) -> tuple[np.ndarray, Ints]:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg
 
-from bayesdfm.internals.jit import Floats, Ints
+from bayesdfm.internals.hints import Floats, Ints
 from bayesdfm.primitives.statespace.noise import autocovariances, bridge_noise
 
 

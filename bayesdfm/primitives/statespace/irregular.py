@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from bayesdfm.internals.calls import on_demand
-from bayesdfm.internals.jit import Floats, Floats1, Floats2, Floats3, inner, kernel
-from bayesdfm.primitives.statespace.noise import noise_predictors
+from bayesdfm.internals.hints import Floats, Floats1, Floats2, Floats3
+from bayesdfm.internals.jit import inner, kernel
+from bayesdfm.internals.tuned.calls import on_demand
+from bayesdfm.primitives.statespace.noise import INFLATION, noise_predictors
 from bayesdfm.primitives.statespace.observations import Observations
 
 
@@ -24,7 +25,7 @@ def _add_cells(
     for cell in range(len(data.cell_period)):
         t, kind, entries = data.cell_period[cell], data.cell_kind[cell], data.cell_entries[cell]
         g, i, weights = data.timeline.pattern[t], data.kind_series[kind], predictors[kind]
-        precision, value = 1.0 / (variance[i] * weights[terms]), 0.0
+        precision, value = 1.0 / (variance[i] * weights[INFLATION]), 0.0
         for a in range(terms):
             value += weights[a] * data.cell_values[cell, a]
         constant -= 0.5 * (precision * value**2 + math.log(2.0 * math.pi / precision))
@@ -55,7 +56,7 @@ def _pull_cells(
     for cell in range(len(data.cell_period)):
         t, kind, entries = data.cell_period[cell], data.cell_kind[cell], data.cell_entries[cell]
         g, i, weights = data.timeline.pattern[t], data.kind_series[kind], predictors[kind]
-        precision, value = 1.0 / (variance[i] * weights[terms]), 0.0
+        precision, value = 1.0 / (variance[i] * weights[INFLATION]), 0.0
         for a in range(terms):
             value += weights[a] * data.cell_values[cell, a]
         fit, error = -0.5 * value**2, -value
@@ -75,7 +76,7 @@ def _pull_cells(
             d_predictors[kind, a] += precision * error * data.cell_values[cell, a]
         d_log_variance = -precision * fit - 0.5
         d_variance[i] += d_log_variance / variance[i]
-        d_predictors[kind, terms] += d_log_variance / weights[terms]
+        d_predictors[kind, INFLATION] += d_log_variance / weights[INFLATION]
 
 
 @kernel

@@ -15,16 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdfm.internals.jit import (
-    Floats,
-    Floats1,
-    Floats2,
-    Floats3,
-    Ints1,
-    inlined,
-    inner,
-    kernel,
-)
+from bayesdfm.internals.hints import Floats, Floats1, Floats2, Floats3, Ints1
+from bayesdfm.internals.jit import inlined, inner, kernel
 from bayesdfm.primitives.small import (
     add,
     agree,
@@ -92,7 +84,7 @@ class Smoothed(NamedTuple):
 def kalman_filter(model: StateSpace) -> Filtered:
     """Run the filter."""
     periods, full = model.score.shape
-    moves = expand_transition(model.timeline, model.transition)
+    transitions = expand_transition(model.timeline, model.transition)
     means, covariances = np.zeros((3, periods, full)), np.empty((4, periods, full, full))
     node, loglikelihoods = np.empty(periods, dtype=np.int64), np.empty(periods)
     out = Filtered(
@@ -100,15 +92,15 @@ def kalman_filter(model: StateSpace) -> Filtered:
         node, covariances[0], covariances[1], covariances[2],
     )  # fmt: skip
     log_determinants, work = np.empty(periods), np.empty((2, full, full))
-    _filter_covariances(model, moves, out, covariances[3], log_determinants, work)
-    _filter_means(model, moves, out, log_determinants, np.empty((periods, full)), work)
+    _filter_covariances(model, transitions, out, covariances[3], log_determinants, work)
+    _filter_means(model, transitions, out, log_determinants, np.empty((periods, full)), work)
     return out
 
 
 @inner
 def _filter_covariances(
     model: StateSpace,
-    moves: Transitions,
+    transitions: Transitions,
     out: Filtered,
     predicted: Floats,
     log_determinants: Floats,
@@ -130,8 +122,8 @@ def _filter_covariances(
             copy(model.initial, prior, m, m)
         else:
             earlier = out.filtered_covariances[node[t - 1]]
-            multiply(moves.forward[moves.which[g]], earlier, first, n, before, before)
-            multiply(first, moves.backward[moves.which[g]], prior, n, before, n)
+            multiply(transitions.forward[transitions.which[g]], earlier, first, n, before, before)
+            multiply(first, transitions.backward[transitions.which[g]], prior, n, before, n)
             fresh = model.shocks[shock[t]]
             if line.cumulators.feeds:
                 copy(fresh, first, m, m)
@@ -165,7 +157,7 @@ def _filter_covariances(
 @inner
 def _filter_means(
     model: StateSpace,
-    moves: Transitions,
+    transitions: Transitions,
     out: Filtered,
     log_determinants: Floats,
     errors: Floats,
@@ -181,7 +173,7 @@ def _filter_means(
         n, before, k, length = line.size[g], line.previous[g], line.width[g], stop - start
         multiply(score[start:], out.filtered_covariances[node], means[start:], length, k, n)
         if start > 0:
-            backward = moves.backward[moves.which[g]]
+            backward = transitions.backward[transitions.which[g]]
             if length > 1:
                 transpose(out.retained[node], work[1], n, n)
                 multiply(backward, work[1], carry, before, n, n)
@@ -208,14 +200,14 @@ def _filter_means(
 def kalman_smoother(model: StateSpace, filtered: Filtered) -> Smoothed:
     """Run the backward pass over the output of `kalman_filter`."""
     (periods, full), m = model.score.shape, len(model.transition)
-    moves = expand_transition(model.timeline, model.transition)
+    transitions = expand_transition(model.timeline, model.transition)
     means, covariances = np.zeros((3, periods, full)), np.empty((3, periods, full, full))
     nodes, information = np.empty(periods, dtype=np.int64), np.zeros(model.information.shape)
     transition, shocks, initial = np.zeros((m, m)), np.zeros(model.shocks.shape), np.zeros((m, m))
     out = Smoothed(means[0], nodes, covariances[0], information, transition, shocks, initial)
     r, big_n, cross, work = means[1], covariances[1], covariances[2], np.empty((3, full, full))
-    _smooth_means(model, moves, filtered, out.means, r, means[2], work)
-    _smooth_covariances(model, moves, filtered, out, big_n, cross, work)
+    _smooth_means(model, transitions, filtered, out.means, r, means[2], work)
+    _smooth_covariances(model, transitions, filtered, out, big_n, cross, work)
     _sum_gradient(model, out, r, big_n, cross, work)
     return out
 
@@ -226,7 +218,7 @@ def smoothed_means(model: StateSpace, filtered: Filtered, score: Floats2) -> Flo
 
     The result is the states' joint covariance given the data, times the (T, K) score.
     """
-    (periods, full), moves = score.shape, expand_transition(model.timeline, model.transition)
+    (periods, full), transitions = score.shape, expand_transition(model.timeline, model.transition)
     x = model.timeline  # a score may bear on cumulators where no data do
     width = x.size if x.cumulators.feeds else x.width
     line = Timeline(x.pattern, x.size, x.previous, width, x.source, x.stage, x.cumulators)
@@ -239,16 +231,16 @@ def smoothed_means(model: StateSpace, filtered: Filtered, score: Floats2) -> Flo
         np.empty(periods), means[0], means[1], means[2],
         filtered.node, filtered.filtered_covariances, filtered.precisions, filtered.retained,
     )  # fmt: skip
-    _filter_means(model, moves, again, np.zeros(periods), means[3], work)
+    _filter_means(model, transitions, again, np.zeros(periods), means[3], work)
     out = np.zeros((periods, full))
-    _smooth_means(model, moves, again, out, means[4], means[5], work)
+    _smooth_means(model, transitions, again, out, means[4], means[5], work)
     return out
 
 
 @inner
 def _smooth_means(
     model: StateSpace,
-    moves: Transitions,
+    transitions: Transitions,
     filtered: Filtered,
     means: Floats,
     r: Floats,
@@ -262,7 +254,7 @@ def _smooth_means(
         while start > 0 and filtered.node[start - 1] == node:
             start -= 1
         n, before, k, length = line.size[g], line.previous[g], line.width[g], stop - start
-        forward, retained = moves.forward[moves.which[g]], filtered.retained[node]
+        forward, retained = transitions.forward[transitions.which[g]], filtered.retained[node]
         if length > 1:
             multiply(retained, forward, carry, n, n, n)
             multiply(filtered.innovations[start + 1 :], forward, ahead[start:], length - 1, k, n)
@@ -282,7 +274,7 @@ def _smooth_means(
 @inner
 def _smooth_covariances(
     model: StateSpace,
-    moves: Transitions,
+    transitions: Transitions,
     filtered: Filtered,
     out: Smoothed,
     big_n: Floats,
@@ -312,11 +304,11 @@ def _smooth_covariances(
         node[t] = new
         posterior, retained = filtered.filtered_covariances[here], filtered.retained[here]
         following = big_n[node[min(t + 1, last)]]  # unread in the last period, where later is 0
-        multiply(following, moves.forward[moves.which[after]], first, later, later, n)
+        multiply(following, transitions.forward[transitions.which[after]], first, later, later, n)
         multiply(first, posterior, cross[new], later, n, n)
         if line.cumulators.feeds and later:
             feed_back(line.cumulators, line.stage[after], cross[new], n, 0)
-        multiply(moves.backward[moves.which[after]], first, ahead, n, later, n)
+        multiply(transitions.backward[transitions.which[after]], first, ahead, n, later, n)
         multiply(ahead, posterior, first, n, n, n)
         multiply(posterior, first, second, n, n, n)
         for i in range(n):

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from bayesdfm.internals.jit import Floats, kernel
+from bayesdfm.internals.hints import Floats
+from bayesdfm.internals.jit import kernel
 from bayesdfm.primitives.statespace.kalman import Smoothed
 from bayesdfm.primitives.statespace.observations import Observations
 

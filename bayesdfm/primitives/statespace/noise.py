@@ -4,8 +4,12 @@ import math
 
 import numpy as np
 
-from bayesdfm.internals.jit import Floats, Floats1, Floats2, Ints, Ints1, Ints2, inner, kernel
+from bayesdfm.internals.hints import Floats, Floats1, Floats2, Ints, Ints1, Ints2
+from bayesdfm.internals.jit import inner, kernel
 from bayesdfm.primitives.small import invert
+
+VALUE = 0  # in `autocovariances`; the derivatives follow
+INFLATION = -1  # in a row of predictors, after the weights: an error's variance over a shock's
 
 
 @kernel
@@ -26,13 +30,13 @@ def autocovariances(ar: Floats2, longest: int) -> Floats:
                 system[k, abs(k - j - 1)] -= ar[i, j]
         invert(system, inverse, p + 1)
         for k in range(p + 1):
-            out[i, k, 0] = inverse[k, 0]
+            out[i, k, VALUE] = inverse[k, 0]
             for j in range(p):
                 for c in range(p + 1):
                     out[i, k, j + 1] += inverse[k, c] * inverse[abs(c - j - 1), 0]
         for k in range(p + 1, longest + 1):
             for j in range(p):
-                out[i, k, j + 1] += out[i, k - j - 1, 0]
+                out[i, k, j + 1] += out[i, k - j - 1, VALUE]
                 for c in range(p + 1):
                     out[i, k, c] += ar[i, j] * out[i, k - j - 1, c]
     return out
@@ -74,19 +78,19 @@ def _predict(
 ) -> None:
     for a in range(1, used):
         for c in range(1, used):
-            system[a - 1, c - 1] = gamma[abs(lags[a] - lags[c]), 0]
+            system[a - 1, c - 1] = gamma[abs(lags[a] - lags[c]), VALUE]
     invert(system, inverse, used - 1)
-    weights[0], weights[-1] = 1.0, gamma[0, 0]
+    weights[0], weights[INFLATION] = 1.0, gamma[0, VALUE]
     for a in range(1, used):
         for c in range(1, used):
-            weights[a] -= inverse[a - 1, c - 1] * gamma[lags[c], 0]
-        weights[-1] += weights[a] * gamma[lags[a], 0]
+            weights[a] -= inverse[a - 1, c - 1] * gamma[lags[c], VALUE]
+        weights[INFLATION] += weights[a] * gamma[lags[a], VALUE]
     for j in range(len(jacobian)):
         for c in range(used):
             moved = 0.0
             for a in range(used):
                 moved += gamma[abs(lags[a] - lags[c]), j + 1] * weights[a]
-            jacobian[j, -1] += weights[c] * moved
+            jacobian[j, INFLATION] += weights[c] * moved
             if c > 0:
                 for a in range(1, used):
                     jacobian[j, a] -= inverse[a - 1, c - 1] * moved

@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdfm.internals.jit import Floats, Floats1, Floats2, Floats3, Ints, Ints1, Ints2, Ints3
-from bayesdfm.primitives.statespace.cumulators import Layout, lay_out, no_cumulators, unique_rows
+from bayesdfm.internals.hints import Floats, Floats1, Floats2, Floats3, Ints, Ints1, Ints2, Ints3
+from bayesdfm.primitives.statespace.cumulators import lay_out, no_cumulators, unique_rows
+from bayesdfm.primitives.statespace.layout import MOST_MONTHS, Layout, PlacedSum, as_table
 from bayesdfm.primitives.statespace.timeline import Timeline
 from bayesdfm.primitives.statespace.windows import Sums, fixed_in, windows_in
 
@@ -31,11 +32,10 @@ class Observations(NamedTuple):
     cell_kind: Ints1  # (N,)
     cell_values: Floats2  # (N, L + 1) the data at those lags
     cell_entries: Ints3  # (N, L + 1, span) where the state holds the factors behind those data
-    # For each of Q series that add up periods: its column; the first entry of its noise in the
-    # state, and their number; its months, and their factors' first entry. A cumulator counts as one
-    # month, and goes on with the entries of the noise's sum and of any `beside` term.
-    summed: Ints2  # (Q, 7)
-    weights: Floats2  # (Q, 5) on the months, latest first; or one, and the measurement's variance
+    summed: Ints2  # a `layout.PlacedSum` for each of Q series that add up periods
+    weights: Floats2  # (Q, 5) on their months, latest first
+    shares: Floats1  # (Q,) of a cumulator's noise, what counts as that of the measurement
+    shifted: Ints1  # the series that may have offsets
     n_factors: int
     stacked: int  # entries of the core state that are factors and their lags
     size: int  # entries of the core state
@@ -61,31 +61,33 @@ def arrange(
     sums: Sums | None = None,
     extra: int = 0,
     simple: Collection[int] = (),
+    shifted: Sequence[int] = (),
 ) -> Observations:
     """Arrange (T, n) values, NaN where missing, for a state of `size` stacked factors.
 
     `sums` gives the weights of series that add up periods. The state grows to hold their months or
     their cumulators, and ends with `extra` entries that no data load on.
-    The noise of the `simple` series is AR(1) at most.
+    The noise of the `simple` series is AR(1) at most, and the `shifted` ones may have offsets.
     """
     periods, n = values.shape
     sums, span = sums or {}, n_factors * (loading_lags + 1)
     size = stacked_size(size, n_factors, loading_lags, sums)
     if windows := windows_in(sums):
-        summed, weights, cumulators, stage = lay_out(windows, size, span, noise_order > 0)
+        layout = lay_out(windows, size, span, noise_order > 0)
     else:
-        summed, weights, cumulators, stage = _months_laid_out(fixed_in(sums), size, periods)
-    extra += int(summed[-1, 1:3].sum()) - size if sums else 0
+        layout = _months_laid_out(fixed_in(sums), size, periods)
+    summed, stage = [x.series for x in layout.sums], layout.stage
+    extra += max((x.noise + x.noise_entries for x in layout.sums), default=size) - size
     observed = ~np.isnan(values)
     regular = observed.copy()
     for lag in range(1, noise_order + 1):
         regular[lag:] &= observed[:-lag]
         regular[:lag] = False
-    regular[:, summed[:, 0]] = observed[:, summed[:, 0]]
+    regular[:, summed] = observed[:, summed]
     lagged = np.zeros((noise_order + 1, periods, n))
     for lag in range(min(noise_order + 1, periods)):
         np.copyto(lagged[lag, lag:], values[: periods - lag], where=regular[lag:])
-    lagged[1:, :, summed[:, 0]] = 0
+    lagged[1:, :, summed] = 0
 
     period, series, lags = _irregular_cells(observed, regular, noise_order, simple)
     kinds, kind = unique_rows(np.column_stack([series, lags]))
@@ -116,7 +118,7 @@ def arrange(
             width[first],
             source[first],
             stage[first],
-            cumulators,
+            layout.cumulators,
         ),
         lagged=lagged,
         gram=np.ascontiguousarray(np.einsum("atn,btn->nab", lagged, lagged)),
@@ -128,8 +130,10 @@ def arrange(
         cell_kind=kind,
         cell_values=np.ascontiguousarray(cell_values),
         cell_entries=np.ascontiguousarray(entries),
-        summed=summed,
-        weights=weights,
+        summed=as_table(layout.sums),
+        weights=layout.weights,
+        shares=layout.shares,
+        shifted=np.array(shifted, dtype=np.int64),
         n_factors=int(n_factors),
         stacked=int(size),
         size=int(size + extra),
@@ -138,11 +142,11 @@ def arrange(
 
 def _months_laid_out(sums: Mapping[int, Sequence[float]], stacked: int, periods: int) -> Layout:
     """Give each sum an entry for each month of its noise."""
-    summed, weights = np.zeros((len(sums), 7), dtype=np.int64), np.zeros((len(sums), 5))
+    placed, weights, entry = [], np.zeros((len(sums), MOST_MONTHS)), stacked
     for q, (i, months) in enumerate(sums.items()):
-        summed[q, :4], weights[q, : len(months)] = (i, 0, len(months), len(months)), months
-    summed[:, 1] = stacked + np.cumsum(summed[:, 2]) - summed[:, 2]
-    return Layout(summed, weights, no_cumulators(), np.zeros(periods, dtype=np.int64))
+        placed.append(PlacedSum(i, noise=entry, noise_entries=len(months), months=len(months)))
+        weights[q, : len(months)], entry = months, entry + len(months)
+    return Layout(placed, weights, np.ones(len(sums)), no_cumulators(), np.zeros(periods, np.int64))
 
 
 def _window_starts(dates: Ints, order: int) -> Ints:

@@ -2,15 +2,18 @@
 
 import numpy as np
 
-from bayesdfm.aliases import Tensor
 from bayesdfm.primitives.components.rows import mean_squares, row_weights
 from bayesdfm.primitives.dynamics import var
 from bayesdfm.primitives.dynamics.var import companion, stationary_covariance
 from bayesdfm.primitives.regression.least_squares import regress
 from bayesdfm.primitives.statespace.linear import LinearParameters
-from bayesdfm.primitives.statespace.rows import VaryingParameters
+from bayesdfm.primitives.statespace.system import System, blank_system
 
 MAX_ROOT = 0.999
+_PATHS = (
+    "loadings", "offsets", "shock_volatility", "noise_volatility", "cell_volatility",
+    "carried_volatility",
+)  # fmt: skip
 
 
 def variance_floor(values: np.ndarray) -> np.ndarray:
@@ -58,67 +61,57 @@ def for_series(parameters: LinearParameters, rows: np.ndarray) -> LinearParamete
     return LinearParameters(loadings[rows], ar[rows], variance[rows], coefficients, shock)
 
 
-def constant(parameters: VaryingParameters) -> LinearParameters:
-    """Return parameters that do not change over time in the form of the faster kernel."""
-    loadings, ar, variance, coefficients, root = parameters[:5]
-    shock = (root[:, None] * root[None]).sum(axis=2) if hasattr(root, "owner") else root @ root.T
-    return LinearParameters(loadings[0], ar, variance, coefficients, shock)
+def constant(system: System) -> LinearParameters:
+    """Return a system that does not change over time, without its offsets."""
+    f, z = system.dynamics, system.measurement
+    shock = f.shock_root @ f.shock_root.T
+    return LinearParameters(z.loadings[0], z.noise_ar, z.noise_variance, f.coefficients, shock)
 
 
-def steady(
-    loadings: Tensor,
-    ar: Tensor,
-    variance: Tensor,
-    coefficients: Tensor,
-    root: Tensor,
-    n: int,
-    r: int,
-) -> VaryingParameters:
-    """Return parameters of n series and r factors, with no volatilities and no offsets."""
-    none = np.zeros((1, n))
-    return VaryingParameters(
-        loadings, ar, variance, coefficients, root, none, np.zeros((1, r)), none, none, none
-    )
-
-
-def as_varying(parameters: LinearParameters) -> VaryingParameters:
+def as_system(x: LinearParameters) -> System:
     """Undo `constant`."""
-    loadings, ar, variance, coefficients, shock = parameters
-    n, r = len(variance), len(shock)
-    parts = steady(loadings[None], ar, variance, coefficients, var.leading_root(shock, r), n, r)
-    return VaryingParameters(*(np.array(x, order="C") for x in parts))
+    r = len(x.shock)
+    system = blank_system(len(x.loadings), r).changed(
+        loadings=x.loadings[None],
+        noise_ar=x.noise_ar,
+        noise_variance=x.noise_variance,
+        coefficients=x.coefficients,
+        shock_root=var.leading_root(x.shock, r),
+    )
+    return system.as_arrays()
 
 
-def from_row(parameters: VaryingParameters, start: int) -> VaryingParameters:
-    """Return the parameters with their paths cut to begin at a row."""
-    paths = {x: getattr(parameters, x) for x in ("loadings", *parameters._fields[5:])}
-    return parameters._replace(**{name: x[start:] for name, x in paths.items() if len(x) > 1})
+def from_row(system: System, start: int) -> System:
+    """Return a system with its paths cut to begin at a row."""
+    fields = system.dynamics._asdict() | system.measurement._asdict()
+    return system.changed(**{x: fields[x][start:] for x in _PATHS if len(fields[x]) > 1})
 
 
-def frozen(parameters: VaryingParameters, row: int | None = None) -> LinearParameters:
+def frozen(system: System, row: int | None = None) -> LinearParameters:
     """Hold loadings and variances at one row of their paths, or else at their means."""
-    x = parameters
-    paths = x.loadings, np.exp(2 * x.noise_volatility), np.exp(2 * x.shock_volatility)
+    f, z = system.dynamics, system.measurement
+    paths = z.loadings, np.exp(2 * z.noise_volatility), np.exp(2 * f.shock_volatility)
     loadings, noise, shock = (p.mean(axis=0) if row is None else p[row % len(p)] for p in paths)
-    covariance = x.shock_root * shock @ x.shock_root.T
-    variance = x.noise_variance * noise
-    return LinearParameters(loadings, x.noise_ar, variance, x.coefficients, covariance)
+    covariance = f.shock_root * shock @ f.shock_root.T
+    variance = z.noise_variance * noise
+    return LinearParameters(loadings, z.noise_ar, variance, f.coefficients, covariance)
 
 
-def noise_variances(parameters: VaryingParameters) -> np.ndarray:
+def noise_variances(system: System) -> np.ndarray:
     """Return the variance of the noise itself, shape (T or 1, n)."""
-    stationary = parameters.noise_variance / (
-        1 - var.partial_from_ar(parameters.noise_ar) ** 2
-    ).prod(1)
-    return stationary * np.exp(2 * parameters.noise_volatility)
+    z = system.measurement
+    stationary = z.noise_variance / (1 - var.partial_from_ar(z.noise_ar) ** 2).prod(axis=1)
+    return stationary * np.exp(2 * z.noise_volatility)
 
 
-def common_variances(parameters: VaryingParameters) -> np.ndarray:
+def common_variances(system: System) -> np.ndarray:
     """Return each shock's common variance (T or 1, n, r), were a period's parameters to last."""
-    loadings, (r, lagged), parts = parameters.loadings, parameters.coefficients.shape, []
-    span = loadings.shape[2]
-    transition = companion(parameters.coefficients, max(span, lagged))
-    for impact in np.pad(parameters.shock_root.T, ((0, 0), (0, len(transition) - r))):
+    f, loadings, parts = system.dynamics, system.measurement.loadings, []
+    (r, lagged), span = f.coefficients.shape, loadings.shape[2]
+    transition = companion(f.coefficients, max(span, lagged))
+    for impact in np.pad(f.shock_root.T, ((0, 0), (0, len(transition) - r))):
         covariance = stationary_covariance(transition, np.outer(impact, impact))[:span, :span]
-        parts.append((loadings @ covariance * loadings).sum(axis=-1))
-    return np.dstack(parts) * np.exp(2 * parameters.shock_volatility)[:, None]
+        used = np.flatnonzero(np.diag(covariance))  # in a hierarchy, a shock reaches few entries
+        own = loadings[..., used]
+        parts.append((own @ covariance[np.ix_(used, used)] * own).sum(axis=-1))
+    return np.dstack(parts) * np.exp(2 * f.shock_volatility)[:, None]

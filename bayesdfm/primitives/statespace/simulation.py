@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from bayesdfm.internals.jit import Floats, Floats2, inner, kernel
+from bayesdfm.internals.hints import Floats, Floats2
+from bayesdfm.internals.jit import inner, kernel
 from bayesdfm.primitives.small import apply, square_root
 from bayesdfm.primitives.statespace.kalman import (
     Filtered,
@@ -17,27 +18,27 @@ def draw_states(
     model: StateSpace,
     rng: np.random.Generator,
     count: int = 1,
-    drift: Floats | None = None,
+    intercept: Floats | None = None,
     filtered: Filtered | None = None,
 ) -> Floats:
     """Return `count` paths of the core state, shape (count, T, m).
 
-    `drift` (T, m) is added to the state equation; its first row is the first state's mean.
+    `intercept` (T, m) is added to the state equation; its first row is the first state's mean.
     `filtered` saves running the filter again.
     """
     (periods, full), m = model.score.shape, len(model.transition)
-    drift = np.zeros((periods, m)) if drift is None else np.ascontiguousarray(drift)
+    intercept = np.zeros((periods, m)) if intercept is None else np.ascontiguousarray(intercept)
     paths, filtered = np.empty((count, periods, m)), filtered or kalman_filter(model)
     for path in paths:
         shocks, noise = rng.standard_normal((periods, m)), rng.standard_normal((periods, full))
-        states, score = _simulate(model, drift, shocks, noise)
+        states, score = _simulate(model, intercept, shocks, noise)
         path[:] = (states + smoothed_means(model, filtered, model.score - score))[:, :m]
     return paths
 
 
 @kernel
 def _simulate(
-    model: StateSpace, drift: Floats2, shocks: Floats2, noise: Floats2
+    model: StateSpace, intercept: Floats2, shocks: Floats2, noise: Floats2
 ) -> tuple[Floats, Floats]:
     """Return states from the prior, and the score that data drawn with them would have."""
     line, m, kinds = model.timeline, len(model.transition), len(model.shocks)
@@ -49,7 +50,7 @@ def _simulate(
         square_root(model.information[g].copy(), noise_roots[g], line.width[g])
     states, score = np.zeros(noise.shape), np.zeros(noise.shape)
     _run(
-        model, backward, which, shock_roots, noise_roots, drift, shocks, noise, states, score,
+        model, backward, which, shock_roots, noise_roots, intercept, shocks, noise, states, score,
         np.empty(noise.shape[1]),
     )  # fmt: skip
     return states, score
@@ -62,7 +63,7 @@ def _run(
     which: np.ndarray,
     shock_roots: Floats,
     noise_roots: Floats,
-    drift: Floats,
+    intercept: Floats,
     shocks: Floats,
     noise: Floats,
     states: Floats,
@@ -74,7 +75,7 @@ def _run(
         g = line.pattern[t]
         root = shock_roots[model.shock_index[t] if t > 0 else -1]
         for i in range(m):
-            states[t, i] += drift[t, i]
+            states[t, i] += intercept[t, i]
             for j in range(m):
                 states[t, i] += root[i, j] * shocks[t, j]
         if t > 0:

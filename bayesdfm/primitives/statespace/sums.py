@@ -10,8 +10,10 @@ import math
 
 import numpy as np
 
-from bayesdfm.internals.jit import Floats1, Floats2, kernel
+from bayesdfm.internals.hints import Floats1, Floats2
+from bayesdfm.internals.jit import kernel
 from bayesdfm.primitives.small import copy
+from bayesdfm.primitives.statespace.layout import sum_at
 from bayesdfm.primitives.statespace.observations import Observations
 
 
@@ -30,7 +32,8 @@ def embed(
     copy(loadings, design, n, span)
     direct_ar, direct_variance = ar.copy(), variance.copy()
     for q in range(len(data.summed)):
-        i, first, months = data.summed[q, 0], data.summed[q, 1], data.summed[q, 3]
+        x = sum_at(data.summed, q)
+        i, first, months = x.series, x.noise, x.months
         rho, middle = ar[i, 0] if ar.shape[1] else 0.0, months // 2
         transition[first, first], shock[first, first] = rho, variance[i]
         for u in range(span):
@@ -38,13 +41,12 @@ def embed(
         for lag in range(ar.shape[1]):
             direct_ar[i, lag] = 0.0
         if months == 1:
-            at, total, beside = data.summed[q, 4], data.summed[q, 5], data.summed[q, 6]
             for u in range(span):
-                design[i, at + u] = loadings[i, u]
-            design[i, total] = 1.0
-            direct_variance[i] *= data.weights[q, 1]
-            if beside:
-                design[i, beside] = rho / (1.0 + rho**2)
+                design[i, x.factors + u] = loadings[i, u]
+            design[i, x.total] = 1.0
+            direct_variance[i] *= data.shares[q]
+            if x.beside:
+                design[i, x.beside] = rho / (1.0 + rho**2)
                 direct_variance[i] /= 1.0 + rho**2
             continue
         for month in range(months):
@@ -76,19 +78,18 @@ def embed_pullback(
     d_loadings = np.empty((n, span))
     copy(d_design, d_loadings, n, span)
     for q in range(len(data.summed)):
-        i, first, months = data.summed[q, 0], data.summed[q, 1], data.summed[q, 3]
+        x = sum_at(data.summed, q)
+        i, first, months = x.series, x.noise, x.months
         rho, middle = ar[i, 0] if ar.shape[1] else 0.0, months // 2
         for u in range(span):
             d_loadings[i, u] = 0.0
             for month in range(months):
-                d_loadings[i, u] += (
-                    data.weights[q, month] * d_design[i, data.summed[q, 4] + month * r + u]
-                )
+                d_loadings[i, u] += data.weights[q, month] * d_design[i, x.factors + month * r + u]
         weight, scale = data.weights[q, middle], 1.0 / (1.0 + rho**2)
         if months > 1:
             beside = d_design[i, first + middle - 1] + d_design[i, first + middle + 1]
         else:
-            weight, entry = math.sqrt(data.weights[q, 1]), data.summed[q, 6]
+            weight, entry = math.sqrt(data.shares[q]), x.beside
             beside = d_design[i, entry] / weight if entry else 0.0
             if not entry:
                 rho, scale = 0.0, 1.0

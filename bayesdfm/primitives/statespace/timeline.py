@@ -13,14 +13,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdfm.internals.jit import Floats, Floats2, Ints, Ints1, Ints2, inner, kernel
+from bayesdfm.internals.hints import Floats, Floats2, Ints, Ints1, Ints2
+from bayesdfm.internals.jit import inner, kernel
 from bayesdfm.primitives.small import copy, transpose
+
+TARGET, SOURCE = 0, 1  # of a link: an entry, and the one that is added to it
 
 
 class Cumulators(NamedTuple):
     """M and B at each of S stages of the calendar. Without cumulators there are no links."""
 
-    links: Ints2  # (E, 2) an entry, and the one that is added to it
+    links: Ints2  # (E, 2)
     weights: Floats2  # (S, E)
     feeds: int  # the first so many links, one after the other, make M; the rest are B
     lead: Ints1  # the stages of the periods that fill the cumulators, through the first one
@@ -38,6 +41,9 @@ class Timeline(NamedTuple):
     cumulators: Cumulators
 
 
+BY_PATTERN = "size", "previous", "width", "source", "stage"  # the fields with G rows
+
+
 class Transitions(NamedTuple):
     """Transition matrices that include the copies. The first S are the core alone, by stage."""
 
@@ -50,14 +56,14 @@ class Transitions(NamedTuple):
 def feed(c: Cumulators, stage: int, x: Floats, columns: int, rows: int) -> None:
     """Multiply so many columns of x by M, and then so many of its rows by the transpose."""
     for e in range(c.feeds):
-        _link(x, c.links[e, 0], c.links[e, 1], c.weights[stage, e], columns, rows)
+        _link(x, c.links[e, TARGET], c.links[e, SOURCE], c.weights[stage, e], columns, rows)
 
 
 @inner
 def feed_back(c: Cumulators, stage: int, x: Floats, columns: int, rows: int) -> None:
     """Do as `feed` does, with the transpose of M in its place."""
     for e in range(c.feeds - 1, -1, -1):
-        _link(x, c.links[e, 1], c.links[e, 0], c.weights[stage, e], columns, rows)
+        _link(x, c.links[e, SOURCE], c.links[e, TARGET], c.weights[stage, e], columns, rows)
 
 
 @inner
@@ -76,7 +82,7 @@ def transition_at_stage(c: Cumulators, stage: int, transition: Floats, out: Floa
     copy(transition, out, m, m)
     feed(c, stage, out, m, 0)
     for e in range(c.feeds, len(c.links)):
-        out[c.links[e, 0], c.links[e, 1]] += c.weights[stage, e]
+        out[c.links[e, TARGET], c.links[e, SOURCE]] += c.weights[stage, e]
 
 
 @kernel

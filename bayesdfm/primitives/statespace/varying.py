@@ -7,49 +7,50 @@ import math
 
 import numpy as np
 
-from bayesdfm.internals.calls import differentiable
-from bayesdfm.internals.jit import Floats, kernel
+from bayesdfm.internals.hints import Floats
+from bayesdfm.internals.jit import differentiable, kernel
 from bayesdfm.primitives.small import apply, multiply
 from bayesdfm.primitives.statespace.kalman import StateSpace, kalman_filter, kalman_smoother
+from bayesdfm.primitives.statespace.layout import sum_at
 from bayesdfm.primitives.statespace.linear import LinearModel
 from bayesdfm.primitives.statespace.rows import (
     Rows,
     VaryingData,
-    VaryingParameters,
     finish_gradient,
-    no_gradient,
     period_rows,
     prepare_rows,
     rows_pullback,
 )
 from bayesdfm.primitives.statespace.start import initial_covariance, initial_pullback
+from bayesdfm.primitives.statespace.system import System, no_gradient
 from bayesdfm.primitives.statespace.timeline import Timeline
 
 HALF_LOG_2PI = 0.5 * math.log(2 * math.pi)
 
 
 @kernel
-def varying_model(data: VaryingData, parameters: VaryingParameters) -> tuple[LinearModel, Floats]:
+def varying_model(data: VaryingData, system: System) -> tuple[LinearModel, Floats]:
     """Return the collapsed model, and each period's part of its constant.
 
     The state starts from the stationary distribution at the first period's volatility.
     """
-    return collapse_rows(data, parameters, prepare_rows(data, parameters), len(data.values))
+    return collapse_rows(data, system, prepare_rows(data, system), len(data.values))
 
 
 @kernel
 def collapse_rows(
-    data: VaryingData, parameters: VaryingParameters, x: Rows, periods: int
+    data: VaryingData, system: System, x: Rows, periods: int
 ) -> tuple[LinearModel, Floats]:
     """Return `varying_model` of so many last periods, as if none came before."""
-    seen, root = data.observations, parameters.shock_root
-    volatility, carried = parameters.shock_volatility, parameters.carried_volatility
+    seen, root, z = data.observations, system.dynamics.shock_root, system.measurement
+    volatility, carried = system.dynamics.shock_volatility, z.carried_volatility
     r, m, (start, full), n = seen.n_factors, seen.size, seen.timeline.source.shape, len(x.ar)
     start -= periods
     shocks = np.zeros((periods if max(len(volatility), len(carried)) > 1 else 1, m, m))
     for t in range(len(shocks)):
         for q in range(len(seen.summed)):
-            i, first = seen.summed[q, 0], seen.summed[q, 1]
+            own = sum_at(seen.summed, q)
+            i, first = own.series, own.noise
             scale = math.exp(2.0 * carried[(start + t) % len(carried), i])
             shocks[t, first, first] = scale * x.carried[first, first]
         for k in range(r):
@@ -62,7 +63,7 @@ def collapse_rows(
     rows, values = np.empty((n, full)), np.empty(n)
     for t in range(periods):
         k, index[t] = seen.timeline.width[start + t], min(t, len(shocks) - 1)
-        constants[t] = period_rows(data, parameters, x, start + t, rows, values)
+        constants[t] = period_rows(data, z, x, start + t, rows, values)
         for i in range(n):
             constants[t] -= 0.5 * values[i] ** 2 + HALF_LOG_2PI * (data.kind[start + t, i] >= 0)
         apply(values, rows, score[t], n, k)
@@ -79,28 +80,28 @@ def collapse_rows(
 
 
 @differentiable
-def varying_loglikelihood(
-    data: VaryingData, parameters: VaryingParameters
-) -> tuple[float, VaryingParameters]:
+def varying_loglikelihood(data: VaryingData, system: System) -> tuple[float, System]:
     """Return the log-likelihood, or -inf where it is undefined, and its gradient."""
-    x, d, seen = prepare_rows(data, parameters), no_gradient(parameters), data.observations
-    model = collapse_rows(data, parameters, x, len(data.values))[0]
+    x, gradient, seen = prepare_rows(data, system), no_gradient(system), data.observations
+    f, z, d_f, d_z = system.dynamics, system.measurement, gradient.dynamics, gradient.measurement
+    model = collapse_rows(data, system, x, len(data.values))[0]
     space, total = model.state_space, model.constant
     filtered = kalman_filter(space)
     for value in filtered.loglikelihoods:
         total += value
     smoothed, n, r = kalman_smoother(space, filtered), len(x.ar), seen.n_factors
-    rows, values = np.empty((2, n, space.score.shape[1])), np.empty((2, n))
+    rows, d_rows = np.empty((n, space.score.shape[1])), np.empty((n, space.score.shape[1]))
+    values, d_values = np.empty(n), np.empty(n)
     for t in range(len(space.score)):
         k = seen.timeline.width[t]
-        period_rows(data, parameters, x, t, rows[0], values[0])
-        multiply(rows[0], smoothed.d_information[t], rows[1], n, k, k)
+        period_rows(data, z, x, t, rows, values)
+        multiply(rows, smoothed.d_information[t], d_rows, n, k, k)
         for i in range(n):
-            values[1, i] = -values[0, i]
+            d_values[i] = -values[i]
             for u in range(k):
-                rows[1, i, u] = 2.0 * rows[1, i, u] + values[0, i] * smoothed.means[t, u]
-                values[1, i] += rows[0, i, u] * smoothed.means[t, u]
-        rows_pullback(data, parameters, x, t, rows[1], values[1], d)
+                d_rows[i, u] = 2.0 * d_rows[i, u] + values[i] * smoothed.means[t, u]
+                d_values[i] += rows[i, u] * smoothed.means[t, u]
+        rows_pullback(data, z, x, t, d_rows, d_values, d_z)
 
     d_transition, d_shocks = smoothed.d_transition, smoothed.d_shocks
     cumulators = space.timeline.cumulators
@@ -108,20 +109,21 @@ def varying_loglikelihood(
         cumulators, len(cumulators.lead), space.transition, space.shocks[0], space.initial,
         smoothed.d_initial, d_transition, d_shocks[0],
     )  # fmt: skip
-    root, d_carried = parameters.shock_root, np.zeros(x.carried.shape)
+    root, d_carried = f.shock_root, np.zeros(x.carried.shape)
     for t in range(len(d_shocks)):
-        row = t % len(d.shock_volatility)
+        row = t % len(d_f.shock_volatility)
         for k in range(r):
-            scale = 2.0 * math.exp(2.0 * parameters.shock_volatility[row, k])
+            scale = 2.0 * math.exp(2.0 * f.shock_volatility[row, k])
             for i in range(r):
                 for j in range(r):
                     slope = scale * d_shocks[t, i, j] * root[j, k]
-                    d.shock_root[i, k] += slope
-                    d.shock_volatility[row, k] += slope * root[i, k]
+                    d_f.shock_root[i, k] += slope
+                    d_f.shock_volatility[row, k] += slope * root[i, k]
         for q in range(len(seen.summed)):
-            i, first = seen.summed[q, 0], seen.summed[q, 1]
+            own = sum_at(seen.summed, q)
+            i, first = own.series, own.noise
             slope = d_shocks[t, first, first] * space.shocks[t, first, first]
-            d.carried_volatility[t % len(d.carried_volatility), i] += 2.0 * slope
+            d_z.carried_volatility[t % len(d_z.carried_volatility), i] += 2.0 * slope
             d_carried[first, first] += slope / x.carried[first, first]
-    finish_gradient(data, parameters, x, d_transition, d_carried, d)
-    return total if math.isfinite(total) else -math.inf, d
+    finish_gradient(data, z, x, d_transition, d_carried, gradient)
+    return total if math.isfinite(total) else -math.inf, gradient

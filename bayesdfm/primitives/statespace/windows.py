@@ -12,7 +12,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
-from bayesdfm.internals.jit import Floats, Ints
+from bayesdfm.internals.hints import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

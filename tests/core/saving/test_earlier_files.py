@@ -2,6 +2,7 @@
 
 import json
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 import xarray as xr
 
 import bayesdfm as bd
+from bayesdfm.errors import Absent
 from bayesdfm.models.loading import result_classes
 from tests.simulated import factor_panel
 
@@ -23,15 +25,32 @@ RAGGED = json.loads((FOLDER.with_name("format5") / "last_values.json").read_text
 EXAMPLES = sorted({*result_classes(), *EXPECTED})  # a kind may have several
 
 
+def members(result):
+    """Return all that a result has. Any error but `Absent` is a fault."""
+    out = {}
+    for name in (x for x in dir(result) if x[0] != "_"):
+        with suppress(Absent):
+            out[name] = getattr(result, name)
+    return out
+
+
+@pytest.mark.parametrize(
+    "path",
+    sorted(FOLDER.parent.glob("format[2-9]/*.nc")),
+    ids=lambda x: f"{x.parent.name}/{x.stem}",
+)
+def test_later_formats_open_whole(path):
+    assert all(x is not None for x in members(bd.load(path)).values())
+
+
 @pytest.mark.parametrize("kind", EXAMPLES)
 def test_format_1_opens_whole(kind):
     result = bd.load(FOLDER / f"{kind}.nc")
     np.testing.assert_allclose(result.common_component.iloc[-1], EXPECTED[kind], atol=1e-6)
-    if hasattr(result, "forecast"):
+    if "forecast" in dir(result):
         lower, upper = result.forecast(3).interval()
         assert (lower < upper).iloc[-1].all()
-    for name in dir(result):
-        assert getattr(result, name, "absent") is not None or name.startswith("_")
+    assert all(x is not None for x in members(result).values())
     assert "48 periods from 1980-01 to 1983-12" in result.summary()
     assert result.plot().axes
 

@@ -11,7 +11,7 @@ from hypothesis import given, settings, strategies as st
 import bayesdfm as bd
 from bayesdfm.cli.output import Output
 from bayesdfm.core.results.base import state_of
-from tests.core.saving.test_earlier_files import EXAMPLES, FOLDER
+from tests.core.saving.test_earlier_files import EXAMPLES, FOLDER, members
 from tests.simulated import factor_panel
 
 AWKWARD = ["a/b", "$x_{$", "=1+1", "<script>", "Größe доход", "_失業率"]
@@ -44,11 +44,12 @@ def test_a_result_comes_back_whole(tmp_path_factory, kind, names, quarters):
     before.save(path)
     after = bd.load(path)
     assert (type(after), after.summary()) == (type(before), before.summary())
-    for name in (x for x in dir(before) if x[0] != "_" and x != "idata"):
-        value = getattr(before, name, None)
+    old, new = members(before), members(after)
+    assert old.keys() == new.keys()
+    for name, value in old.items():
         if isinstance(value, pd.DataFrame | pd.Series | xr.DataArray):
-            assert value.equals(getattr(after, name)), name
-    if hasattr(before, "idata"):
+            assert value.equals(new[name]), name
+    if "idata" in old:
         assert before.idata["posterior"].equals(after.idata["posterior"])
 
 
@@ -56,9 +57,9 @@ def test_a_result_comes_back_whole(tmp_path_factory, kind, names, quarters):
 def test_names_stay_plain_in_every_figure_and_in_html(kind):
     result = renamed(bd.load(FOLDER / f"{kind}.nc"), [*AWKWARD, *"abcdef"])
     assert "<script>" not in result.summary()._repr_html_() + result._repr_html_()
-    figures = [result.forecast(3).plot()] if hasattr(result, "forecast") else []
-    names = () if hasattr(result, "recession_probability") else result._figures(None)
-    for name in set(names) - {"factor_volatility", "convergence"}:
+    figures = [result.forecast(3).plot()] if "forecast" in dir(result) else []
+    names = () if "recession_probability" in dir(result) else result._figures(None)
+    for name in set(names) - {"convergence"}:
         figures.append(result.plot(name))
     for figure in figures:
         figure.savefig(io.BytesIO(), dpi=30)  # a name read as a formula would not parse

@@ -7,8 +7,8 @@ import pytest
 import bayesdfm as bd
 from bayesdfm.core.results.base import state_of
 from bayesdfm.models.linear.cells import filled
-from bayesdfm.primitives.statespace.parameters import steady
 from tests import dense
+from tests.graphs import system_of
 from tests.simulated import factor_panel, quarterly, turbulent
 
 EVERYTHING = {"trend": ["x0", "gdp"], "fat_tails": True, "stochastic_volatility": True}
@@ -134,11 +134,12 @@ def test_the_trend_and_lags_have_the_dense_likelihood():
     loadings, root = np.zeros((1, 4, 6)), np.exp(-1 / 240)
     loadings[0, :, :1], loadings[0, 1, [2, 4]] = x["loadings"], x["lagged_loadings"]
     loadings[0, [0, 3], 1] = x["trend_sd"] / [1, 3]
-    dynamics = (
-        np.diag([x["var_coefficients"].item(), root]),
-        np.diag([*x["shock_sd"], (1 - root**2) ** 0.5]),
+    parameters = system_of(
+        loadings,
+        noise_variance=x["noise_sd"] ** 2,
+        coefficients=np.diag([x["var_coefficients"].item(), root]),
+        shock_root=np.diag([*x["shock_sd"], (1 - root**2) ** 0.5]),
     )
-    parameters = steady(loadings, np.zeros((4, 0)), x["noise_sd"] ** 2, *dynamics, 4, 2)
     expected = dense.varying(
         fit.data.to_numpy() - x["mean_shift"] - state_of(fit).structure.mean,
         parameters,

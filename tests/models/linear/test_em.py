@@ -8,8 +8,8 @@ from statsmodels.tsa.statespace.dynamic_factor import DynamicFactor
 
 import bayesdfm as bd
 from bayesdfm.core.results.base import state_of
-from bayesdfm.models.linear.em import em_step
-from bayesdfm.models.linear.problem import Problem
+from bayesdfm.models.linear.estimators.em import em_step
+from bayesdfm.models.linear.estimators.problem import Problem
 from tests import dense, peers
 from tests.simulated import factor_panel, monthly, quarterly, trace_r2
 

@@ -10,7 +10,7 @@ from statsmodels.tsa.statespace.dynamic_factor import DynamicFactor
 
 import bayesdfm as bd
 from bayesdfm.core.results.base import state_of
-from bayesdfm.primitives.statespace.parameters import as_varying
+from bayesdfm.primitives.statespace.parameters import as_system
 from tests import dense
 from tests.simulated import factor_panel, monthly, quarterly
 
@@ -224,7 +224,7 @@ def test_em_reaches_the_maximum_with_means_regressors_gaps_and_a_quarterly_serie
     state = state_of(fit)
     values, structure = state.structure.values(3), state.structure
     density, mean, covariance = dense.varying(
-        values, as_varying(state.parameters), structure.panel.sums
+        values, as_system(state.parameters), structure.panel.sums
     )
     assert fit.loglikelihood == pytest.approx(density, abs=1e-6)
     sd = structure.scale * np.diag(covariance).clip(0).reshape(mean.shape) ** 0.5

@@ -7,8 +7,8 @@ import pytest
 import bayesdfm as bd
 from bayesdfm.core.results.base import state_of
 from bayesdfm.models.linear.engine import TwoStepEngine
-from bayesdfm.primitives.statespace.linear import LinearParameters, linear_loglikelihood
-from bayesdfm.primitives.statespace.parameters import as_varying
+from bayesdfm.primitives.statespace.linear import LinearParameters, covariance_loglikelihood
+from bayesdfm.primitives.statespace.parameters import as_system
 from bayesdfm.primitives.statespace.rows import arrange_varying
 from bayesdfm.primitives.statespace.varying import varying_loglikelihood
 from tests import dense
@@ -153,10 +153,10 @@ def test_gradients_match_finite_differences(noise):
     data = structure.data()
 
     def symmetric(x):
-        return linear_loglikelihood(data, x._replace(shock=(x.shock + x.shock.T) / 2))
+        return covariance_loglikelihood(data, x._replace(shock=(x.shock + x.shock.T) / 2))
 
     dense.assert_gradient(symmetric, parameters, 0, rel=1e-4)
-    each, varying = arrange_varying(structure.values(), data), as_varying(parameters)
+    each, varying = arrange_varying(structure.values(), data), as_system(parameters)
     assert varying_loglikelihood(each, varying)[0] == pytest.approx(fit.loglikelihood)
     rng = np.random.default_rng(0)
     paths = {

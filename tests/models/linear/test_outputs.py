@@ -6,7 +6,7 @@ import pytest
 import bayesdfm as bd
 from bayesdfm.core.results.base import state_of
 from bayesdfm.data.aggregation import WEIGHTS
-from bayesdfm.primitives.statespace.parameters import as_varying
+from bayesdfm.primitives.statespace.parameters import as_system
 from tests import dense
 from tests.simulated import business_cycle, factor_panel, quarterly
 
@@ -41,13 +41,13 @@ def test_the_monthly_path_adds_up_to_the_quarters_and_covers_the_truth(fit):
 def test_the_monthly_path_is_that_of_the_dense_gaussian(how):
     gdp = quarterly(MONTHS, WEIGHTS[how]).iloc[:-1]
     fit = bd.EM(idiosyncratic="ar1", aggregation=how).fit(MONTHLY, quarterly=gdp)
-    state, p = state_of(fit), as_varying(state_of(fit).parameters)
+    state, p = state_of(fit), as_system(state_of(fit).parameters)
     # Without data, a series' months and its sums have a covariance that follows from the months'.
     values, periods = state.structure.values(), len(MONTHLY)
     blank = np.full((periods + 4, 5), np.nan)
     blank[0, 0], far = (
         0.0,
-        p._replace(noise_volatility=np.r_[[[30.0] + [0] * 4], np.zeros((periods + 3, 5))]),
+        p.changed(noise_volatility=np.r_[[[30.0] + [0] * 4], np.zeros((periods + 3, 5))]),
     )
     joint = dense.varying(blank, far)[2]
     pick = np.eye(len(joint)).reshape(periods + 4, 5, -1)

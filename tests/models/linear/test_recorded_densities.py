@@ -51,7 +51,7 @@ CASES = {
     ),
     "nested with tails": (bd.HierarchicalDFM(GROUPS, fat_tails=True, trend=["x2"]), {}),
     "business cycle": (bd.MarkovSwitchingDFM(), {}),
-    "textbook": (bd.MarkovSwitchingDFM(lags=1, switching_variance=True), {}),
+    "textbook": (bd.MarkovSwitchingDFM(variant="textbook", lags=1, switching_variance=True), {}),
 }  # fmt: skip
 
 

@@ -38,7 +38,7 @@ def predictions(structure, p):
     seen, bounded = ~np.isnan(z), np.nan_to_num(z).clip(-2.5, 2.5)
     trend, out = np.zeros(n), np.zeros((periods, 4, n))
     if "trend_years" in p:
-        trend = structure.parts.drift.trend_start.copy()
+        trend = structure.adjustment.moving_mean.trend_start.copy()
     used = seen & ~np.isin(range(n), list(quarterly))
     index = [falls[x] @ z[t, x] / (falls[x] @ falls[x] or 1) for t, x in enumerate(used)]
     for t, i in np.ndindex(z.shape):
@@ -72,7 +72,7 @@ def predictions(structure, p):
 
 def state_densities(structure, p):
     """Return the density (T, K) of each period's data in each state."""
-    scale, fat_tails, out = scale_matrix(structure, p), structure.parts.tail.fat_tails, []
+    scale, fat_tails, out = scale_matrix(structure, p), structure.adjustment.tail.fat_tails, []
     for row, means in zip(structure.values(), predictions(structure, p), strict=True):
         seen = ~np.isnan(row)
         v, part = (row - means)[:, seen], scale[np.ix_(seen, seen)]

@@ -4,37 +4,43 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from bayesdfm.internals.packing import leaves
 from bayesdfm.primitives.adaptive.filter import adaptive_filter
 from bayesdfm.primitives.adaptive.gradient import adaptive_loglikelihood
-from bayesdfm.primitives.adaptive.model import AdaptiveParameters, arrange_adaptive
+from bayesdfm.primitives.adaptive.model import arrange_adaptive
 from bayesdfm.primitives.adaptive.paths import chain, draw_levels
-from bayesdfm.primitives.statespace.parameters import steady
 from tests import dense
+from tests.graphs import system_of
 from tests.primitives.statespace.test_varying import random_model
 
 
 def random_adaptive(seed, levels=4, fat=True):
     values, _, p, sums = random_model(seed)
-    rng, r = np.random.default_rng(seed), len(p.shock_root)
+    rng, r = np.random.default_rng(seed), len(p.dynamics.shock_root)
     if seed % 4 == 1:
         values[7] = np.nan
     values = np.roll(values, wait := seed // 3 % 3 - 2, axis=0)
     moves = rng.dirichlet(np.ones(levels), levels)
-    shape = r, p.coefficients.shape[1] // r, p.loadings.shape[2] // r - 1, p.noise_ar.shape[1]
-    data = arrange_adaptive(values, shape, sums, wait + 2, (moves, moves[0], 0.9), fat)
-    scales = (
-        rng.normal(0, 0.7, (1 + max(1, r - seed % 2), levels)),
-        rng.uniform(0, 0.3, len(values.T)),
+    data = arrange_adaptive(values, shape_of(p), sums, wait + 2, (moves, moves[0], 0.9), fat)
+    p = p.changed(
+        levels=rng.normal(0, 0.7, (1 + max(1, r - seed % 2), levels)),
+        gains=rng.uniform(0, 0.3, len(values.T)),
+        shock_volatility=np.zeros((1, r)),
+        **{f"{x}_volatility": np.zeros((1, len(values.T))) for x in ("noise", "cell", "carried")},
     )
-    return values, data, AdaptiveParameters(*p[:5], p.offsets, *scales), sums
+    return values, data, p, sums
+
+
+def shape_of(system):
+    (r, lagged), z = system.dynamics.coefficients.shape, system.measurement
+    return r, lagged // r, z.loadings.shape[2] // r - 1, z.noise_ar.shape[1]
 
 
 @pytest.mark.parametrize("seed", range(30))
 def test_normal_shocks_of_known_scale_have_the_dense_likelihood(seed):
     values, data, p, sums = random_adaptive(seed, fat=False)
-    p = p._replace(levels=0 * p.levels, gains=0 * p.gains)
-    plain = steady(*p[:5], values.shape[1], len(p.shock_root))._replace(offsets=p.offsets)
-    expected = dense.varying(values, plain, sums)[0]
+    p = p.changed(levels=0 * p.adaptation.levels, gains=0 * p.adaptation.gains)
+    expected = dense.varying(values, p, sums)[0]
     assert adaptive_loglikelihood(data, p)[0] == pytest.approx(expected, abs=1e-8)
     assert adaptive_filter(data, p).loglikelihoods.sum() == pytest.approx(expected, abs=1e-8)
 
@@ -48,20 +54,23 @@ def test_gradient(seed):
 def test_the_gradient_is_the_same_when_steps_are_done_again():
     _, data, parameters, _ = random_adaptive(3)
     kept, again = (adaptive_loglikelihood(data._replace(room=x), parameters) for x in (10**7, 9000))
-    for a, b in zip([kept[0], *kept[1]], [again[0], *again[1]], strict=True):
+    for a, b in zip(leaves(kept), leaves(again), strict=True):
         np.testing.assert_allclose(a, b)
 
 
 def test_the_order_of_the_series_plays_no_part():
     values, data, p, _ = random_adaptive(2)
-    r, order = len(p.shock_root), np.arange(values.shape[1])[::-1]
-    shape = r, p.coefficients.shape[1] // r, p.loadings.shape[2] // r - 1, p.noise_ar.shape[1]
-    turned = arrange_adaptive(values[:, order], shape, {}, 0, (data.moves, data.start, 0.9), True)
-    q = p._replace(
-        loadings=p.loadings[:, order], noise_ar=p.noise_ar[order], gains=p.gains[order],
-        noise_variance=p.noise_variance[order], offsets=p.offsets[:, order],
+    z, order, scales = (
+        p.measurement,
+        np.arange(values.shape[1])[::-1],
+        (data.markov, data.start, 0.9),
+    )
+    turned = arrange_adaptive(values[:, order], shape_of(p), {}, 0, scales, True)
+    q = p.changed(
+        loadings=z.loadings[:, order], noise_ar=z.noise_ar[order], gains=p.adaptation.gains[order],
+        noise_variance=z.noise_variance[order], offsets=z.offsets[:, order],
     )  # fmt: skip
-    found = adaptive_filter(turned, AdaptiveParameters(*(np.array(x, order="C") for x in q)))
+    found = adaptive_filter(turned, q.as_arrays())
     np.testing.assert_allclose(found.loglikelihoods, adaptive_filter(data, p).loglikelihoods)
 
 
@@ -70,10 +79,7 @@ def test_a_period_s_density_is_a_close_lower_bound():
     rng, loadings = np.random.default_rng(0), np.linspace(0.5, 1.2, 6)
     values = np.outer(rng.standard_t(5, 300), loadings) + rng.standard_t(5, (300, 6))
     data = arrange_adaptive(values, (1, 0, 0, 0), {}, 0, (np.ones((1, 1)), np.ones(1), 0.9), True)
-    p = AdaptiveParameters(
-        loadings[None, :, None].copy(), np.zeros((6, 0)), np.ones(6), np.zeros((1, 0)),
-        np.ones((1, 1)), np.zeros((1, 6)), np.zeros((2, 1)), np.zeros(6),
-    )  # fmt: skip
+    p = system_of(loadings[None, :, None], shock_root=np.ones((1, 1)))
     grid = np.linspace(-25, 25, 2001)
     logs = stats.t.logpdf(values[..., None] - np.outer(loadings, grid), 5).sum(axis=1)
     exact = special.logsumexp(logs + stats.t.logpdf(grid, 5), axis=1) + np.log(grid[1] - grid[0])

@@ -5,7 +5,7 @@ from bayesdfm.primitives.dynamics.var import ar_from_partial, spectral_radius
 from bayesdfm.primitives.statespace.kalman import kalman_filter, kalman_smoother
 from bayesdfm.primitives.statespace.linear import (
     LinearParameters,
-    linear_loglikelihood,
+    covariance_loglikelihood,
     linear_model,
 )
 from bayesdfm.primitives.statespace.observations import arrange, core_size
@@ -54,7 +54,7 @@ def check_moments(values, data, parameters):
 
 def check_gradient(data, parameters, seed):
     rng = np.random.default_rng(seed)
-    _, gradient = linear_loglikelihood(data, parameters)
+    _, gradient = covariance_loglikelihood(data, parameters)
     for which, derivative in enumerate(gradient):
         direction = [np.zeros_like(x) for x in parameters]
         direction[which] = rng.normal(size=derivative.shape)
@@ -62,7 +62,7 @@ def check_gradient(data, parameters, seed):
         # Rounding spoils short steps in some models, and curvature long ones in others.
         differences = [
             dense.directional_derivative(
-                lambda *x: linear_loglikelihood(data, LinearParameters(*x))[0],
+                lambda *x: covariance_loglikelihood(data, LinearParameters(*x))[0],
                 parameters,
                 direction,
                 step,
@@ -139,7 +139,7 @@ def test_explosive_factors_have_no_likelihood():
     data = arrange(np.ones((5, 1)), n_factors=1, size=1)
     one = np.ones((1, 1))
     parameters = LinearParameters(one, np.zeros((1, 0)), one[0], 1.01 * one, one)
-    assert linear_loglikelihood(data, parameters)[0] == -np.inf
+    assert covariance_loglikelihood(data, parameters)[0] == -np.inf
 
 
 def test_a_long_gap_adds_one_block_to_the_state():
@@ -191,7 +191,7 @@ def test_quarterly_sums_match_the_dense_gaussian(seed):
     )
     density, means, _ = dense.mixed(values, parameters, sums)
     model = linear_model(data, parameters).state_space
-    assert linear_loglikelihood(data, parameters)[0] == pytest.approx(density, abs=1e-8)
+    assert covariance_loglikelihood(data, parameters)[0] == pytest.approx(density, abs=1e-8)
     np.testing.assert_allclose(
         kalman_smoother(model, kalman_filter(model)).means[:, :r], means[:, :r], atol=1e-8
     )

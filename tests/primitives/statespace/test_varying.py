@@ -9,18 +9,14 @@ from bayesdfm.primitives.dynamics.roots import Polynomial, explosive_root
 from bayesdfm.primitives.dynamics.var import spectral_radius
 from bayesdfm.primitives.statespace.collapse import period_constants
 from bayesdfm.primitives.statespace.kalman import kalman_filter
-from bayesdfm.primitives.statespace.linear import linear_model
+from bayesdfm.primitives.statespace.linear import linear_loglikelihood, linear_model
 from bayesdfm.primitives.statespace.noise import bridge_noise
 from bayesdfm.primitives.statespace.observations import arrange, core_size
-from bayesdfm.primitives.statespace.parameters import as_varying, constant
-from bayesdfm.primitives.statespace.rows import VaryingParameters, arrange_varying
-from bayesdfm.primitives.statespace.shifts import (
-    ShiftedData,
-    ShiftedParameters,
-    shifted_loglikelihood,
-)
+from bayesdfm.primitives.statespace.parameters import as_system, constant
+from bayesdfm.primitives.statespace.rows import arrange_varying
 from bayesdfm.primitives.statespace.varying import varying_loglikelihood, varying_model
 from tests import dense
+from tests.graphs import system_of
 from tests.primitives.statespace import test_kalman
 
 
@@ -41,17 +37,17 @@ def random_model(seed, periods=18):
     # The shocks in a gap have the volatility of the cell that ends it.
     by_cell = pd.DataFrame(0 * values + rng.normal(0, 0.5 * (order < 2), values.shape)).bfill()
     by_cell[list(sums)] = 0.0
-    parameters = VaryingParameters(
+    parameters = system_of(
         rng.normal(size=(rows[0], n, r * (late + 1))),
-        rng.uniform(-0.8, 0.8, (n, order)) / max(order, 1),
-        rng.uniform(0.3, 2, n),
-        coefficients,
-        rng.normal(size=(r, r)),
-        rng.normal(0, 0.5, (rows[1], n)),
-        rng.normal(0, 0.5, (rows[2], r)),
-        rng.normal(size=(rows[3], n)),
-        np.array(by_cell.fillna(0), order="C"),
-        np.zeros((rows[2], n)),
+        noise_ar=rng.uniform(-0.8, 0.8, (n, order)) / max(order, 1),
+        noise_variance=rng.uniform(0.3, 2, n),
+        coefficients=coefficients,
+        shock_root=rng.normal(size=(r, r)),
+        noise_volatility=rng.normal(0, 0.5, (rows[1], n)),
+        shock_volatility=rng.normal(0, 0.5, (rows[2], r)),
+        offsets=rng.normal(size=(rows[3], n)),
+        cell_volatility=by_cell.fillna(0),
+        carried_volatility=np.zeros((rows[2], n)),
     )
     return values, arrange_varying(values, data), parameters, sums
 
@@ -67,9 +63,9 @@ def test_value_and_gradient(seed):
 @pytest.mark.parametrize("seed", range(0, 18, 3))
 def test_a_quarterly_sum_whose_noise_is_scaled_throughout(seed):
     values, data, parameters, sums = random_model(seed)
-    by_cell = parameters.cell_volatility.copy()
+    by_cell = parameters.measurement.cell_volatility.copy()
     by_cell[:, -1] = 0.7
-    scaled = parameters._replace(cell_volatility=by_cell, carried_volatility=by_cell)
+    scaled = parameters.changed(cell_volatility=by_cell, carried_volatility=by_cell)
     expected = dense.varying(values, scaled, sums)[0]
     assert varying_loglikelihood(data, scaled)[0] == pytest.approx(expected, abs=1e-8)
 
@@ -80,21 +76,26 @@ def test_offsets_in_the_constant_model(seed):
     n, seen = values.shape[1], data.observations
     columns = np.arange(seed % 2, n)
     plain = constant(full)
-    parameters = ShiftedParameters(*plain, full.offsets * np.isin(range(n), columns))
+    parameters = as_system(plain).changed(
+        offsets=full.measurement.offsets * np.isin(range(n), columns)
+    )
     shape = {"loading_lags": plain.loadings.shape[1] // seen.n_factors - 1, "sums": sums}
     shape |= {
         "n_factors": seen.n_factors,
         "size": seen.stacked,
         "noise_order": len(seen.lagged) - 1,
     }
-    function = partial(shifted_loglikelihood, ShiftedData(arrange(values, **shape), columns))
-    expected = dense.varying(values - parameters.offsets, as_varying(plain), sums)[0]
+    function = partial(linear_loglikelihood, arrange(values, **shape, shifted=columns))
+    expected = dense.varying(values - parameters.measurement.offsets, as_system(plain), sums)[0]
     assert function(parameters)[0] == pytest.approx(expected, abs=1e-8)
-    direction = np.random.default_rng(seed).normal(size=parameters.offsets.shape)
-    slope = dense.directional_derivative(
-        lambda x: function(parameters._replace(offsets=x))[0], [parameters.offsets], [direction]
-    )
-    assert (function(parameters)[1].offsets * direction).sum() == pytest.approx(slope, rel=1e-6)
+    dense.assert_gradient(function, parameters, seed)
+
+
+def test_the_linear_kernel_refuses_paths():
+    values, _, full, _ = random_model(1)
+    paths = full.changed(loadings=np.repeat(full.measurement.loadings[:1], len(values), axis=0))
+    with pytest.raises(ValueError, match="takes no paths"):
+        linear_loglikelihood(arrange(values, n_factors=1, size=1), paths)
 
 
 @pytest.mark.parametrize("seed", range(8))

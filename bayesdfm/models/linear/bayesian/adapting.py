@@ -7,14 +7,15 @@ import numpy as np
 
 from bayesdfm.errors import DataError
 from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
+from bayesdfm.models.linear.kernels import ADAPTIVE
 from bayesdfm.primitives.adaptive.filter import adaptive_filter
-from bayesdfm.primitives.adaptive.model import AdaptiveParameters
 from bayesdfm.primitives.adaptive.paths import draw_levels, draw_own
 from bayesdfm.primitives.adaptive.scales import DF
 from bayesdfm.primitives.adaptive.sums import ENTRIES
+from bayesdfm.primitives.statespace.layout import sums_in
 from bayesdfm.primitives.statespace.linear import LinearModel
-from bayesdfm.primitives.statespace.parameters import steady
-from bayesdfm.primitives.statespace.rows import VaryingParameters, arrange_varying, prepare_rows
+from bayesdfm.primitives.statespace.rows import arrange_varying, prepare_rows
+from bayesdfm.primitives.statespace.system import System
 from bayesdfm.primitives.statespace.timeline import step_into
 from bayesdfm.primitives.statespace.varying import collapse_rows
 
@@ -23,7 +24,7 @@ class Gaps:
     """A panel as the adaptive filter and the smoother take it, and where it has no data."""
 
     def __init__(self, structure: PosteriorStructure, values: np.ndarray) -> None:
-        self.data, missing = structure.adaptive_data(values), np.isnan(values)
+        self.data, missing = ADAPTIVE.arrange(structure, values), np.isnan(values)
         self.panel = arrange_varying(values, structure.arranged(values))
         self.dates, periods, order = structure.panel.index, len(missing), structure.noise_order
         rows = np.arange(periods)[:, None]
@@ -49,12 +50,12 @@ class Gaps:
         return int(np.flatnonzero(plain[: min(firsts.min() + 1, self.informed)]).max(initial=0))
 
 
-class Pass:
+class FilterRun:
     """The filter at one set of parameters."""
 
-    def __init__(self, gaps: Gaps, parameters: AdaptiveParameters) -> None:
-        self.gaps, self.data, self.parameters = gaps, gaps.data, parameters
-        self.found, self.n = adaptive_filter(gaps.data, parameters), len(parameters.gains)
+    def __init__(self, gaps: Gaps, system: System) -> None:
+        self.gaps, self.data, self.system = gaps, gaps.data, system
+        self.found, self.n = adaptive_filter(gaps.data, system), len(system.adaptation.gains)
         for t in np.flatnonzero(~np.isfinite(self.found.loglikelihoods))[:1]:
             raise DataError(
                 f"The filter breaks down at {gaps.dates[t]}. Check that the values up to then are "
@@ -62,56 +63,58 @@ class Pass:
             )
 
     @cached_property
-    def given(self) -> VaryingParameters:
+    def given(self) -> System:
         """The Gaussian model with the variances by which the filter updated its state."""
-        p, n, spreads = self.parameters, self.n, -0.5 * np.log(self.found.precisions)
-        shocks = np.zeros((len(spreads), len(p.shock_root)))
-        shocks[:, : len(p.levels) - 1] = spreads[:, n:]
-        return steady(*p[:5], n, len(p.shock_root))._replace(
+        n, spreads = self.n, -0.5 * np.log(self.found.precisions)
+        shocks = np.zeros((len(spreads), len(self.system.dynamics.shock_root)))
+        shocks[:, : spreads.shape[1] - n] = spreads[:, n:]
+        return self.system.changed(
             shock_volatility=shocks,
-            offsets=p.offsets,
             cell_volatility=np.take_along_axis(spreads[:, :n], self.gaps.source, axis=0),
             carried_volatility=0.5 * np.log(self.found.carried),
         )
 
     def scales(self, rng: np.random.Generator, start: int = 0) -> np.ndarray:
         """Draw the log scales (T - start, n + s) of each series' noise and each factor's shock."""
-        found, data, p = self.found, self.data, self.parameters
+        found, data, p = self.found, self.data, self.system.adaptation
         filtered = found.probabilities[start + 1 :]
-        levels = draw_levels(filtered, data.moves, p.levels, rng.random(filtered.shape[:2]))
+        levels = draw_levels(filtered, data.markov, p.levels, rng.random(filtered.shape[:2]))
         normals, informed = rng.standard_normal((len(levels), self.n)), self.gaps.informed - start
         own = draw_own(found.own[start:], p.gains, data.memory[0], max(informed, 0), normals)
         return np.hstack([levels[:, :1] + own / 2, levels[:, 1:]])
 
     def weights(self, rng: np.random.Generator) -> np.ndarray:
         """Return the Student-t weights (T, n + s), given a draw of the scales."""
-        filtered, p = self.found.probabilities[1:], self.parameters
-        levels = draw_levels(filtered, self.data.moves, p.levels, rng.random(filtered.shape[:2]))
+        filtered, p = self.found.probabilities[1:], self.system.adaptation
+        levels = draw_levels(filtered, self.data.markov, p.levels, rng.random(filtered.shape[:2]))
         levels = levels[:, np.r_[np.zeros(self.n, dtype=int), 1 : len(p.levels)]]
         return (DF + 1) / (DF + self.found.squares * np.exp(-2 * levels))
 
-    def scenario(self, rng: np.random.Generator, start: int = 0) -> VaryingParameters:
+    def scenario(self, rng: np.random.Generator, start: int = 0) -> System:
         """Return `given`, with drawn variances from `start` on wherever no data bear on shocks."""
         n, given = self.n, self.given
         scales, later = self.scales(rng, start), max(self.gaps.informed, start)
-        cells, shocks = given.cell_volatility.copy(), given.shock_volatility.copy()
-        carried = given.carried_volatility.copy()
+        cells, shocks = (
+            given.measurement.cell_volatility.copy(),
+            given.dynamics.shock_volatility.copy(),
+        )
+        carried = given.measurement.carried_volatility.copy()
         carried[later:] = scales[later - start :, :n]
         if self.data.fat:
             scales += 0.5 * np.log(DF / rng.chisquare(DF, scales.shape))
         np.copyto(cells[start:], scales[:, :n], where=self.gaps.open[start:])
         shocks[later:, : scales.shape[1] - n] = scales[later - start :, n:]
-        return given._replace(
+        return given.changed(
             shock_volatility=shocks, cell_volatility=cells, carried_volatility=carried
         )
 
-    def smoothable(self, start: int) -> Callable[[VaryingParameters], LinearModel]:
+    def smoothable(self, start: int) -> Callable[[System], LinearModel]:
         """Return what makes a scenario's model from one period on, given all the earlier data."""
         panel, m = self.gaps.panel, self.gaps.panel.observations.size
 
-        def model(parameters: VaryingParameters) -> LinearModel:
-            fixed = prepare_rows(panel, parameters)
-            return collapse_rows(panel, parameters, fixed, len(panel.values) - start)[0]
+        def model(system: System) -> LinearModel:
+            fixed = prepare_rows(panel, system)
+            return collapse_rows(panel, system, fixed, len(panel.values) - start)[0]
 
         if not start:
             return model
@@ -125,8 +128,8 @@ class Pass:
         score = np.linalg.lstsq(initial, lift @ self.found.means[start, :kept], rcond=1e-13)[0]
         line = space.timeline._replace(width=np.r_[m, space.timeline.width[1:]])
 
-        def informed(parameters: VaryingParameters) -> LinearModel:
-            space = (out := model(parameters)).state_space
+        def informed(system: System) -> LinearModel:
+            space = (out := model(system)).state_space
             space.score[0, :m] += score
             return out._replace(state_space=space._replace(timeline=line, initial=initial))
 
@@ -137,10 +140,12 @@ class Pass:
 
         Lags that the filter has dropped are zero, and a sum's oldest noise makes up its cumulator.
         """
-        seen, sums, loadings = self.gaps.panel.observations, self.data.sums, self.given.loadings
+        seen, sums = self.gaps.panel.observations, self.data.sums
+        loadings = self.given.measurement.loadings
         out = np.zeros((seen.size, self.data.panel.observations.size))
         out[: sums.first, : sums.first] = np.eye(sums.first)
-        for q, (i, first, months) in enumerate(seen.summed[:, :3]):
+        for q, x in enumerate(sums_in(seen.summed)):
+            i, first, months = x.series, x.noise, x.months
             entry, own = sums.first + ENTRIES * q, loadings[min(start + 1, len(loadings) - 1), i]
             out[first, entry] = 1.0
             if months > 3:

@@ -1,28 +1,30 @@
 """A linear model at draws of its parameters."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from bayesdfm.aliases import Named
 from bayesdfm.core.draws import Draws, one_by_one
 from bayesdfm.core.prediction.forecast import Cells, Spread, sample_widths
 from bayesdfm.core.protocols import Explained, Fitted
 from bayesdfm.core.results.posterior import Pieces
 from bayesdfm.data.panel import Panel
-from bayesdfm.errors import Absent
 from bayesdfm.models.linear import cells
 from bayesdfm.models.linear.bayesian.paths import Sets
 from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
 from bayesdfm.models.linear.cells import Path
+from bayesdfm.models.linear.parts.base import Output, Part, Stage
+from bayesdfm.models.linear.parts.links import Links
+from bayesdfm.models.linear.parts.mean import effects_at
 from bayesdfm.models.linear.smoother import Smoother, by_projection
 from bayesdfm.primitives.regression.least_squares import variance_shares
 from bayesdfm.primitives.statespace.linear import LinearParameters
-from bayesdfm.primitives.statespace.parameters import frozen, noise_variances
-from bayesdfm.primitives.statespace.rows import VaryingParameters
+from bayesdfm.primitives.statespace.parameters import frozen
+from bayesdfm.primitives.statespace.system import System
+from bayesdfm.streams import Stream, generator
 
 _CELLS_AT_ONCE = 2e7  # of draws of a (T, n) quantity
 # Each draw costs the adaptive filter a pass, so fewer serve for paths, and for predictions.
@@ -51,11 +53,11 @@ class PosteriorEngine(Fitted):
 
     @property
     def loadings(self) -> np.ndarray:
-        return self.with_lags(self.draws.mean("loadings"), self._means)
+        return self.structure.mean_loadings(self._means)
 
     @property
     def effects(self) -> np.ndarray:
-        return self.effects_at(self._means)
+        return effects_at(self.structure, self._means)
 
     @property
     def common(self) -> np.ndarray:
@@ -77,21 +79,12 @@ class PosteriorEngine(Fitted):
         chosen = self.kept if most is None else self.draws.thin(most)
         return Sets(self.structure, chosen, self.draws.seed)
 
-    def with_lags(self, loadings: np.ndarray, named: Named) -> np.ndarray:
-        """Add the columns on lags to (n, r) loadings."""
-        return np.hstack([loadings, self.structure.lagged_loadings(named)])
-
-    def effects_at(self, named: Named) -> np.ndarray:
-        """Return `effects` at one set of parameters."""
-        x = self.structure
-        known = np.column_stack([x.mean, *([x.exog.exog_effects] if x.exog else [])])
-        return known + x.scale[:, None] * np.column_stack(x.effects(named))
-
     def smoothers(self, values: np.ndarray) -> tuple[int, Iterable[Smoother]]:
-        return self._predicting.size, self._predicting.smoothers(values)
+        return self.predicting.size, self.predicting.smoothers(values)
 
     def factors_ahead(self, horizon: int) -> tuple[np.ndarray, Spread]:
-        structure, rng, means, draws = self.structure.extended(horizon), self.rng(10), [], []
+        structure, rng = self.structure.extended(horizon), self.rng(Stream.FACTORS_AHEAD)
+        means, draws = [], []
         for d, x in enumerate(
             Sets(structure, self.kept, self.draws.seed).smoothers(structure.values())
         ):
@@ -102,14 +95,14 @@ class PosteriorEngine(Fitted):
     def cells(self, rows: np.ndarray, columns: slice, simulate: bool = True) -> Cells:
         panel = self.structure.panel
         adjusted = self.structure.adjusted(panel.overrun(rows))
-        mean, draws = self._predicting.cells(adjusted, rows, columns, simulate)
+        mean, draws = self.predicting.cells(adjusted, rows, columns, simulate)
         both = panel.as_released(np.concatenate([mean[None], draws]), rows, columns)
         return Cells(both[0], both[1:])
 
     def explain(self, old: Panel, new: Panel, cell: tuple[int, int]) -> Explained:
         """Where the filter estimates scales, the weights are those that the new data give."""
         structure = self.structure.on(old)
-        data, sets = structure.likelihood_data(structure.values()), self._predicting
+        data, sets = structure.likelihood_data(structure.values()), self.predicting
         given = sets.gaussian(structure.on(new).values(), drawn=False)
         found = by_projection(
             structure, (Smoother(structure, data, x) for x in given), old, new, cell
@@ -127,21 +120,21 @@ class PosteriorEngine(Fitted):
         return sample_widths(self.factor_draws() @ rotation, prob)
 
     def constant_sets(self, most: int) -> list[LinearParameters]:
-        return [frozen(x) for x in self.sets(most).parameters()]
+        return [frozen(x) for x in self.sets(most).dated()]
 
     def var_draws(self, most: int, row: int | None) -> list[tuple[LinearParameters, np.ndarray]]:
         sets, r = self.sets(most), self.structure.n_factors
-        pairs = zip(sets.parameters(), sets.smoothers(self.structure.values()), strict=True)
+        pairs = zip(sets.dated(), sets.smoothers(self.structure.values()), strict=True)
         return [(frozen(x, row), smoother.mean().factors[:, :r]) for x, smoother in pairs]
 
     def loading_sets(self, most: int) -> Iterable[np.ndarray]:
-        return (x.loadings for x in self.sets(most).assembled())
+        return (x.measurement.loadings for x in self.sets(most).systems(through=Stage.LINKS))
 
     def factor_draws(self) -> np.ndarray:
         return np.array([self._shown_factors(*x) for x in enumerate(self._smoothed.drawn)])
 
     def loading_draws(self) -> np.ndarray:
-        return np.array([self.with_lags(x["loadings"], x) for x in one_by_one(self.kept)])
+        return np.array([self.structure.mean_loadings(x) for x in one_by_one(self.kept)])
 
     def share_draws(self) -> np.ndarray:
         return self._smoothed.shares
@@ -153,75 +146,55 @@ class PosteriorEngine(Fitted):
         """Give the data (D, T, some series), with each missing cell drawn."""
         return (self._cell_draws(columns, imputed=True) for columns in self.runs_of_columns())
 
-    def factor_volatility_draws(self) -> Pieces:
-        """Give the standard deviations (D, T, r) of the factors' shocks."""
-        self._needs_volatility("factors", "factor_volatility")
-        sets = self.sets().parameters()
-        return [np.sqrt([np.exp(2 * x.shock_volatility) @ x.shock_root.T**2 for x in sets])]
+    def state_draws(self, part: Part) -> np.ndarray:
+        """Return the paths (D, T, part.states) of a part's own entries of the state."""
+        first = self.structure.first_state(part)
+        return np.array([x.factors[:, first : first + part.states] for x in self._smoothed.drawn])
 
-    def noise_volatility_draws(self) -> Pieces:
-        """Give the standard deviations (D, T, some series) of the noise."""
-        self._needs_volatility("noise", "noise_volatility")
-        return self.in_pieces(lambda x: np.sqrt(noise_variances(x)))
+    def outputs(self) -> dict[str, Output]:
+        """Return the members that the parts add to the result."""
+        return {k: x for part in self.structure.parts for k, x in part.outputs(self).items()}
 
-    @cached_property
-    def trend(self) -> tuple[np.ndarray, np.ndarray]:
-        """The long-run means (T, series with the trend) in the input's units, and their draws."""
-        x = self.structure
-        if not (series := list(x.parts.trend.trend_series)):
-            raise Absent("trend needs a model with a trend.")
-        means = np.array([self.effects_at(named)[series, 0] for named in one_by_one(self.kept)])
-        paths = np.array([path.factors[:, x.n_factors, None] for path in self._smoothed.drawn])
-        drawn = means[:, None] + (self.kept["trend_sd"] * x.scale[series])[:, None] * paths
-        errors = x.scale * self.sets().mean_errors(self.rng(12))
-        return drawn.mean(axis=0), drawn + errors[:, None, series]
+    def remembered(self, function: Callable[..., np.ndarray], *more: Hashable) -> np.ndarray:
+        """Return ``function(self, *more)``, which is computed once. It must not be changed."""
+        known = vars(self).setdefault("_remembered", {})
+        if (key := (function, *more)) not in known:
+            known[key] = function(self, *more)
+        return known[key]
 
-    @cached_property
-    def weights(self) -> np.ndarray:
-        """The mean Student-t weights (T, n + r) of the cells, and of the factors' shocks."""
-        if not self.structure.parts.tail.fat_tails:
-            raise Absent("The weights of cells and shocks need a model with fat_tails=True.")
-        values, sets, rng = self.structure.values(), self._predicting, self.rng(11)
-        mean = np.asarray(sum(x.weights(rng) for x in sets.passes(values))) / sets.size
-        missing = np.isnan(values)
-        blank = np.repeat(missing.all(axis=1, keepdims=True), self.structure.n_factors, axis=1)
-        return np.where(np.hstack([missing, blank]), np.nan, mean)
+    def in_pieces(self, measure: Callable[[System], np.ndarray], depth: int = 1) -> Pieces:
+        """Give draws (D, T, some series * depth) of a system's function (T, n) or (T, n, depth)."""
+        for columns in self.runs_of_columns(depth):
+            each = (measure(x)[:, columns] for x in self.sets().dated())
+            yield np.array([x.reshape(len(x), -1).copy() for x in each])
 
-    def in_pieces(self, measure: Callable[[VaryingParameters], np.ndarray]) -> Pieces:
-        """Give the draws of a (T, n) function of the parameters."""
-        for columns in self.runs_of_columns():
-            yield np.array([measure(x)[:, columns].copy() for x in self.sets().parameters()])
-
-    def runs_of_columns(self) -> list[slice]:
-        """Split the series into runs whose draws fit in memory."""
+    def runs_of_columns(self, depth: int = 1) -> list[slice]:
+        """Split the series into runs whose draws fit in memory, with `depth` numbers in a cell."""
         periods, n = self.structure.panel.values.shape
-        width = max(1, int(_CELLS_AT_ONCE / periods / len(self.kept["noise_sd"])))
+        width = max(1, int(_CELLS_AT_ONCE / periods / depth / self.sets().size))
         return [slice(start, min(start + width, n)) for start in range(0, n, width)]
 
-    def rng(self, *stream: int) -> np.random.Generator:
+    def rng(self, stream: Stream, *branch: int) -> np.random.Generator:
         """Return one of the streams of random numbers that follow from the fit's seed."""
-        return np.random.default_rng([self.draws.seed, *stream])
+        return generator(self.draws.seed, stream, *branch)
 
     @cached_property
-    def _predicting(self) -> Sets:
+    def predicting(self) -> Sets:
+        """The draws that predictions average over."""
         return self.sets(_PREDICTING if self.structure.adaptive else None)
 
     @cached_property
     def _means(self) -> dict[str, np.ndarray]:
         return {str(name): self.draws.mean(str(name)) for name in self.draws.posterior}
 
-    def _needs_volatility(self, part: str, name: str) -> None:
-        if part not in self.structure.parts.volatility and part not in self.structure.parts.scales:
-            raise Absent(f"{name} needs a model with that stochastic_volatility.")
-
     @cached_property
     def _smoothed(self) -> _Smoothed:
-        structure, adjusted, rng = self.structure, self.structure.adjusted(), self.rng(1)
+        structure, adjusted, rng = self.structure, self.structure.adjusted(), self.rng(Stream.PATHS)
         values, every = adjusted.values, slice(0, len(structure.panel.columns))
         factors, common = np.zeros((len(values), structure.n_factors)), np.zeros(values.shape)
         drawn, shares = [], []
         for d, smoother in enumerate(self.sets().smoothers(values)):
-            part, mean = partial(cells.common, structure, smoother.parameters), smoother.mean()
+            part, mean = partial(cells.common, structure, smoother.system), smoother.mean()
             drawn.append(smoother.draw(rng))
             shares.append(variance_shares(values, part(drawn[-1], every)))
             factors += self._shown_factors(d, mean)
@@ -230,10 +203,18 @@ class PosteriorEngine(Fitted):
         return _Smoothed(drawn, np.array(shares), factors / len(drawn), common)
 
     def _shown_factors(self, draw: int, path: Path) -> np.ndarray:
-        return path.factors[:, : self.structure.n_factors]
+        """The state of a nested hierarchy has only each factor's own part."""
+        own, links = path.factors[:, : self.structure.n_factors], self.structure.part(Links)
+        if links is None:
+            return own
+        return own @ links.multiplier({name: x[draw] for name, x in self.kept.items()}).T
 
     def _cell_draws(self, columns: slice, imputed: bool) -> np.ndarray:
-        structure, rng, drawn = self.structure, self.rng(3, columns.start), self._smoothed.drawn
+        structure, rng, drawn = (
+            self.structure,
+            self.rng(Stream.NOISE, columns.start),
+            self._smoothed.drawn,
+        )
         adjusted, given = structure.adjusted(), structure.panel.values[:, columns]
         out, counts = np.empty((len(drawn), *given.shape)), (~np.isnan(given)).sum(axis=0).clip(1)
         sampled, sets = structure.sample_means, self.sets().gaussian(adjusted.values)

@@ -1,6 +1,7 @@
 """The linear model's likelihood, for PyMC models of one's own."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pytensor.tensor as pt
@@ -10,9 +11,13 @@ from bayesdfm.core.options import check_option
 from bayesdfm.core.structure import factor_names
 from bayesdfm.data import mixed
 from bayesdfm.errors import SpecificationError
-from bayesdfm.models.linear.bayesian.law import LinearLaw
+from bayesdfm.models.linear.bayesian.distribution import drawn_panel
+from bayesdfm.models.linear.filtering import period_terms
+from bayesdfm.models.linear.kernels import PLAIN
 from bayesdfm.models.linear.structure import LinearStructure
-from bayesdfm.primitives.statespace.linear import LinearParameters
+from bayesdfm.primitives.statespace.linear import LinearParameters, covariance_loglikelihood
+from bayesdfm.primitives.statespace.observations import Observations
+from bayesdfm.primitives.statespace.parameters import as_system
 from bayesdfm.sampling.observed import observed
 from bayesdfm.sampling.ops import loglikelihood
 
@@ -51,7 +56,7 @@ def marginal_loglikelihood(
     quarterly, slower, aggregation
         As in `EM`.
     """
-    law, parameters = _law(
+    distribution, parameters = _distribution(
         data,
         loadings,
         noise_sd,
@@ -62,7 +67,9 @@ def marginal_loglikelihood(
         slower,
         aggregation,
     )
-    return loglikelihood(law.kernel, law.data(law.structure.panel.values), parameters)
+    return loglikelihood(
+        distribution.kernel, distribution.data(distribution.structure.panel.values), parameters
+    )
 
 
 def marginal_distribution(
@@ -95,7 +102,7 @@ def marginal_distribution(
     dims : two names, optional
         The model's dimensions of the periods and of the series.
     """
-    law, parameters = _law(
+    distribution, parameters = _distribution(
         data,
         loadings,
         noise_sd,
@@ -106,10 +113,31 @@ def marginal_distribution(
         slower,
         aggregation,
     )
-    return observed(law, parameters, name, dims)
+    return observed(distribution, parameters, name, dims)
 
 
-def _law(
+@dataclass(frozen=True, eq=False)
+class _GivenParameters:
+    """Meets `sampling.observed.Distribution`."""
+
+    structure: LinearStructure
+
+    @property
+    def kernel(self) -> Callable[..., object]:
+        return covariance_loglikelihood
+
+    def data(self, values: np.ndarray) -> Observations:
+        return self.structure.arranged(values)
+
+    def by_period(self, data: Observations, parameters: LinearParameters) -> np.ndarray:
+        return period_terms(data, parameters)
+
+    def simulate(self, parameters: LinearParameters, rng: np.random.Generator) -> np.ndarray:
+        blank, system = self.structure.adjusted().blank(), as_system(parameters)
+        return drawn_panel(self.structure, blank, self.data(blank.values), system, rng, rng)
+
+
+def _distribution(
     data: Table,
     loadings: Tensor,
     noise_sd: Tensor,
@@ -119,7 +147,7 @@ def _law(
     quarterly: Table | None,
     slower: Tables | None,
     aggregation: Aggregation,
-) -> tuple[LinearLaw, LinearParameters]:
+) -> tuple[_GivenParameters, LinearParameters]:
     check_option("aggregation", aggregation)
     panel = mixed.join(data, quarterly, slower, aggregation).without_length_effects()
     n = len(panel.columns)
@@ -139,10 +167,10 @@ def _law(
     structure = LinearStructure(
         panel, "", r, factor_names(r), *panel.moments(standardize=False), standardize=False,
         blocks=[[0, r, r]], lags=lags, loading_lags=0, noise_order=int(noise_ar is not None),
-        free_loadings=np.ones((n, r)),
+        free_loadings=np.ones((n, r)), parts=PLAIN,
     )  # fmt: skip
     parameters = LinearParameters(loadings, ar, variance, coefficients, (shock + shock.T) / 2)
-    return LinearLaw(structure), parameters
+    return _GivenParameters(structure), parameters
 
 
 def _shaped(name: str, value: Tensor, wanted: tuple[int | None, ...]) -> Tensor:

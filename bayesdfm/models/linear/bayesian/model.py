@@ -1,7 +1,8 @@
-"""The Bayesian linear model, with the options and methods that those built on it share."""
+"""The options and methods that every Bayesian linear model has."""
 
-from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, replace
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import Protocol, TypeVar, cast
 
@@ -10,7 +11,6 @@ import xarray as xr
 
 from bayesdfm import check, limits
 from bayesdfm.aliases import Aggregation, Lags, Names, Priors, Seed, Table, Tables
-from bayesdfm.core.blocks import Blocks
 from bayesdfm.core.draws import one_by_one
 from bayesdfm.core.options import ignored, noise_order, settle_options
 from bayesdfm.core.results.base import state_of
@@ -18,20 +18,27 @@ from bayesdfm.core.results.posterior import predictive_tree
 from bayesdfm.data import mixed
 from bayesdfm.data.frames import as_names
 from bayesdfm.data.panel import Panel
-from bayesdfm.errors import SpecificationError, quietly
+from bayesdfm.errors import SpecificationError
 from bayesdfm.models import fitting
 from bayesdfm.models.fitting import Prepared
-from bayesdfm.models.linear.bayesian.conforming import conforming
 from bayesdfm.models.linear.bayesian.engine import PosteriorEngine
 from bayesdfm.models.linear.bayesian.paths import Sets
-from bayesdfm.models.linear.bayesian.peaks import CHOICES, Peaks, search
 from bayesdfm.models.linear.bayesian.result import LinearPosterior
-from bayesdfm.models.linear.bayesian.setup import VOLATILITY, set_up_posterior
-from bayesdfm.models.linear.bayesian.start import Start, identified_start
+from bayesdfm.models.linear.bayesian.setup import set_up_posterior
 from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
+from bayesdfm.models.linear.estimators.peaks import Peaks
+from bayesdfm.models.linear.estimators.start import Start
+from bayesdfm.models.linear.kernels import refuse
 from bayesdfm.models.linear.model import EM
+from bayesdfm.models.linear.parts.base import Part
+from bayesdfm.models.linear.parts.drift import Drift
+from bayesdfm.models.linear.parts.scales import Cosines, Jumps
+from bayesdfm.models.linear.parts.tails import FatTails
+from bayesdfm.models.linear.parts.trend import MEMORY_YEARS, Trend
 from bayesdfm.sampling.options import Graph, Sampler
+from bayesdfm.streams import Stream
 
+VOLATILITY = {False: [], True: ["factors", "noise"], "factors": ["factors"], "noise": ["noise"]}
 _Result = TypeVar("_Result", bound=LinearPosterior, covariant=True)
 
 
@@ -80,15 +87,13 @@ class LinearBayes:
             check.count("n_basis", self.n_basis, 1)
         if self.outlier_threshold is not None:
             check.between("outlier_threshold", self.outlier_threshold)
-        if self.fat_tails and self.stochastic_volatility and self._volatility() == "cosines":
-            raise SpecificationError(
-                "fat_tails cannot go with a volatility made of cosines. Pass volatility='jumps'."
-            )
+        cosines = bool(self.stochastic_volatility) and self._volatility() == "cosines"
+        refuse(fat_tails=self.fat_tails, cosines=cosines)
         settle_options(self)
         if not self.stochastic_volatility:
             ignored(self, "without stochastic_volatility", "volatility")
-        if not self._has_cosines():
-            ignored(self, "without a volatility made of cosines", "n_basis")
+        if not (cosines or self._drifting()):
+            ignored(self, "without drifting loadings or a volatility made of cosines", "n_basis")
 
     def build(
         self,
@@ -192,7 +197,7 @@ class LinearBayes:
         structure = prepared.structure
         parameters = draw_priors(prepared.graph, draws, seed, structure.is_stationary)
         sets = Sets(structure, {str(k): x.to_numpy()[0] for k, x in parameters.items()}, seed)
-        return predictive_tree(panel, "prior", sets.replicates(6), parameters)
+        return predictive_tree(panel, "prior", sets.replicates(Stream.PRIOR_PANELS), parameters)
 
     def _prepare(
         self, panel: Panel, exog: Table | None
@@ -205,35 +210,73 @@ class LinearBayes:
         """Prepare without the work that only serves to check a fit."""
         return self._prepare(panel, exog)
 
-    def _volatility(self) -> str:
-        return self.volatility or ("cosines" if self.n_basis else "jumps")
+    def _drifting(self) -> bool | Names:
+        """Return the series whose loadings move, or else whether all do."""
+        return False
 
-    def _has_cosines(self) -> bool:
-        return bool(self.stochastic_volatility) and self._volatility() == "cosines"
+    def _volatility(self) -> str:
+        """`n_basis` asks for cosines, unless drifting loadings have a use for it."""
+        return self.volatility or ("cosines" if self.n_basis and not self._drifting() else "jumps")
+
+    def _parts(self, panel: Panel) -> list[Part]:
+        """Return those that the options add to the parts of `EM`."""
+        parts: list[Part] = [FatTails()] if self.fat_tails else []
+        moving, every = VOLATILITY[self.stochastic_volatility], range(len(panel.columns))
+        if moving and self._volatility() == "jumps":
+            parts.append(Jumps(moving, period_months=12 / panel.per_year))
+        elif moving:
+            parts.append(Cosines(moving))
+        if series := _positions(panel, "trend", self.trend, panel.slower or every):
+            parts.append(Trend(series, trend_root=math.exp(-1 / (MEMORY_YEARS * panel.per_year))))
+        if series := _positions(panel, "drifting", self._drifting(), every):
+            parts.append(Drift(series))
+        return parts
 
     def _structure(
         self, qml: EM, panel: Panel, exog: Table | None, title: str
     ) -> PosteriorStructure:
-        return set_up_posterior(self, qml, panel, exog, title, self._volatility())
+        return set_up_posterior(self, qml, self._parts(panel), panel, exog, title)
+
+    def _prepared(
+        self,
+        structure: PosteriorStructure,
+        start: Start,
+        result: type[_Result],
+        peaks: Peaks | None = None,
+    ) -> Prepared[PosteriorStructure, _Result]:
+        """Build the graph, and add what the parts and any search for other peaks have to say."""
+        from bayesdfm.models.linear.bayesian.graph import build
+
+        drift = structure.part(Drift)
+        if drift and "factors" in VOLATILITY[self.stochastic_volatility]:
+            structure = structure.with_parts(drift.pinned(start.loadings))
+
+        def faults(fit: LinearPosterior) -> list[str]:
+            engine = cast(PosteriorEngine, state_of(fit))
+            found = [x for part in structure.parts for x in part.faults(engine, start)]
+            if peaks is None:
+                return found
+            visited = engine.draws.posterior["loadings"].to_numpy().mean(axis=1)
+            return found + peaks.faults(start.structure, visited)
+
+        rivals = peaks.rivals(start.structure) if peaks else []
+        graph = build(structure, start, self.priors)
+        return Prepared(
+            structure,
+            graph,
+            PosteriorEngine,
+            result,
+            faults,
+            rivals=rivals,
+            costly=structure.adaptive,
+        )
 
 
-def prepared_linear(
-    structure: PosteriorStructure,
-    graph: Graph,
-    engine: type[PosteriorEngine],
-    result: type[_Result],
-    peaks: Peaks | None = None,
-) -> Prepared[PosteriorStructure, _Result]:
-    """Add what any search for other peaks found."""
-    plain = Prepared(structure, graph, engine, result, lambda _: [], costly=structure.adaptive)
-    if peaks is None:
-        return plain
-
-    def faults(fit: LinearPosterior) -> list[str]:
-        loadings = cast(PosteriorEngine, state_of(fit)).draws.posterior["loadings"]
-        return peaks.faults(structure.calm(), loadings.to_numpy().mean(axis=1))
-
-    return replace(plain, faults=faults, rivals=peaks.rivals(structure))
+def _positions(panel: Panel, option: str, given: object, usual: Iterable[int]) -> list[int]:
+    """Return the columns of the series that an option names; True means the `usual` ones."""
+    if isinstance(given, tuple):
+        return sorted({panel.position(name, option) for name in given})
+    return list(usual) if given else []
 
 
 def _stationary(structure: PosteriorStructure, posterior: xr.Dataset) -> xr.Dataset:
@@ -242,93 +285,3 @@ def _stationary(structure: PosteriorStructure, posterior: xr.Dataset) -> xr.Data
     if 2 * len(kept) < len(sets):
         raise SpecificationError("Most of the approximation is not stationary. Use fit.")
     return posterior.isel(draw=kept).assign_coords(draw=range(len(kept)))
-
-
-@dataclass(frozen=True)
-class BayesianDFM(LinearBayes):
-    """The model of `EM`, with priors. The factors are marginalised, and drawn after sampling.
-
-    Parameters
-    ----------
-    n_factors, lags, idiosyncratic, blocks, zeros, loading_lags, aggregation, means
-        As in `EM`. The VAR is held stationary.
-    anchors : list of series, optional
-        One for each factor, with a loading of one on it and of zero on the others. By default the
-        factors have the scale and rotation of the EM estimate, which depends on the data.
-    sparse : bool
-        Shrink small loadings to near zero, in the varimax rotation.
-    trend : bool or list of series
-        Give these series one drifting long-run mean, which moves them all the same way. True means
-        the slower series, or all if there are none (Antolin-Diaz, Drechsel and Petrella).
-    fat_tails : bool
-        Let the factors' shocks and each cell's noise be Student-t, with five degrees of freedom.
-    stochastic_volatility : bool, "factors" or "noise"
-        Let the standard deviations of the shocks change. True means both.
-    volatility : {"jumps", "cosines"}, optional
-        By default they may jump, and `update` learns them from new data; as with fat tails, the
-        likelihood is then approximate. Sums of cosines are exact, but smooth and fixed by the fit.
-    n_basis : int, optional
-        The number of cosines; by default the square root of T. Passing it chooses them.
-    outlier_threshold : float, optional
-        Scale down periods in which a quarter of the series are further out than this many robust
-        standard deviations, and then leave out cells beyond ten interquartile ranges. Try 3.
-    priors : dict, optional
-        From parameter names to functions ``f(name, dims)`` that make a PyMC variable, or to
-        objects with ``create_variable(name)``. The names are in docs/bayesian.md.
-    standardize : bool
-        Centre and scale each series. The default priors assume it.
-    peaks : {"check", "ignore", "highest"}
-        By default, with ten series or more, EM is run from three more starts. Chains start from
-        those peaks that are about as high as its usual one, and a higher peak is warned of.
-        "ignore" looks for none, and "highest" builds the posterior around the highest.
-    """
-
-    n_factors: int | Mapping[str, int] = 1
-    _: KW_ONLY
-    blocks: Blocks | None = None
-    zeros: Mapping[str, Names] | None = None
-    anchors: Names | None = None
-    sparse: bool = False
-    peaks: str = "check"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check.flag("sparse", self.sparse)
-        check.choice("peaks", self.peaks, CHOICES)
-        object.__setattr__(self, "blocks", self._qml().blocks)
-        if self.anchors is not None:
-            object.__setattr__(self, "anchors", tuple(as_names(self.anchors)))
-
-    def _qml(self) -> EM:
-        shared = ("lags", "idiosyncratic", "blocks", "zeros", "aggregation", "standardize")
-        return EM(self.n_factors, **{name: getattr(self, name) for name in shared})
-
-    def _unchecked(
-        self, panel: Panel, exog: Table | None
-    ) -> Prepared[PosteriorStructure, LinearPosterior]:
-        with quietly():
-            model = replace(self, peaks="ignore") if self.peaks == "check" else self
-        return LinearBayes._unchecked(model, panel, exog)  # noqa: SLF001
-
-    def _start(self, structure: PosteriorStructure) -> tuple[Start, Peaks]:
-        """Return the estimate that identifies the factors, and the peaks that were found."""
-        anchors = None if self.anchors is None else as_names(self.anchors)
-        peaks = search(calm := structure.calm(), self.peaks)
-        start = identified_start(calm, peaks.chosen, anchors, self.sparse)
-        if self.priors and anchors is None:
-            from bayesdfm.sampling.variables import prior_moments
-
-            dims = {"loadings": ("series", "factor"), "shock_sd": ("factor",)}
-            moments = prior_moments(structure.coords(), dims, self.priors)
-            start = start._replace(parameters=conforming(structure, start.parameters, moments))
-        return start, peaks._replace(chosen=start.parameters)
-
-    def _prepare(
-        self, panel: Panel, exog: Table | None
-    ) -> Prepared[PosteriorStructure, LinearPosterior]:
-        structure = self._structure(self._qml(), panel, exog, "Bayesian dynamic factor model")
-        start, peaks = self._start(structure)
-        from bayesdfm.models.linear.bayesian.graph import build
-
-        graph = build(structure, start, self.priors)
-        return prepared_linear(structure, graph, PosteriorEngine, LinearPosterior, peaks)

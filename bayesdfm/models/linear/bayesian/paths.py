@@ -3,25 +3,26 @@
 import math
 from collections.abc import Iterator, Mapping
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from bayesdfm.core.draws import one_by_one
 from bayesdfm.core.prediction.forecast import Cells
 from bayesdfm.core.structure import Adjusted
-from bayesdfm.models.linear.bayesian.adapting import Gaps, Pass
-from bayesdfm.models.linear.bayesian.law import LinearLaw, Parameters
+from bayesdfm.models.linear.bayesian.adapting import FilterRun, Gaps
+from bayesdfm.models.linear.bayesian.distribution import LinearDistribution
 from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
 from bayesdfm.models.linear.cells import filled
+from bayesdfm.models.linear.parts.base import Stage
+from bayesdfm.models.linear.parts.tails import FatTails
 from bayesdfm.models.linear.smoother import Smoother
-from bayesdfm.primitives.adaptive.model import AdaptiveParameters
 from bayesdfm.primitives.adaptive.scales import DF
 from bayesdfm.primitives.dynamics.walks import continued
 from bayesdfm.primitives.statespace.parameters import from_row, frozen
-from bayesdfm.primitives.statespace.rows import VaryingParameters
+from bayesdfm.primitives.statespace.system import System
+from bayesdfm.streams import NOISE_WITHIN, Stream, generator
 
-_Parameters = TypeVar("_Parameters", VaryingParameters, AdaptiveParameters)
 _SCENARIOS = 1000  # of the scales, behind a prediction
 _SHORT = 100  # periods; over more, a draw of the parameters keeps its scenario for several paths
 
@@ -38,9 +39,9 @@ class Sets(NamedTuple):
         """The number of draws."""
         return len(self.draws["noise_sd"])
 
-    def assembled(self, periods: int = 0, trend: bool = False) -> Iterator[VaryingParameters]:
-        """Give each draw's parameters. Past the fitted periods, paths go on as random walks."""
-        structure = self.structure
+    def systems(self, periods: int = 0, through: Stage = Stage.STATES) -> Iterator[System]:
+        """Give each draw's, from the parts up to a stage. Past the fit, paths go on as walks."""
+        structure, stages = self.structure, [x for x in Stage if x <= through]
         periods = periods or len(structure.panel.index)
         for d, named in enumerate(one_by_one(self.draws)):
 
@@ -48,33 +49,36 @@ class Sets(NamedTuple):
                 return continued(walks, periods, np.random.default_rng(streams.spawn(1)[0]))
 
             further = None
-            if structure.has_walks and periods != structure.parts.walks.periods:
-                further = partial(extend, streams=np.random.SeedSequence([self.seed, 4, d]))
-            parameters = structure.assemble(named, np, further, periods)
-            yield _plain(structure.with_trend(parameters, named) if trend else parameters)
+            if structure.has_walks and periods != structure.walks.periods:
+                streams = np.random.SeedSequence([self.seed, Stream.FURTHER_STEPS, d])
+                further = partial(extend, streams=streams)
+            yield structure.system(
+                named, stages=stages, periods=periods, extend=further
+            ).as_arrays()
 
-    def parameters(self) -> Iterator[VaryingParameters]:
-        """Give those without the trend, with a draw of any paths that the filter learns."""
-        structure, n = self.structure, len(self.structure.mean)
+    def dated(self) -> Iterator[System]:
+        """Give those of the factors alone, with a draw of any paths that the filter learns."""
+        structure, systems = self.structure, self.systems(through=Stage.SCALES)
         if not structure.adaptive:
-            yield from self.assembled()
+            yield from systems
             return
-        rng, fat = np.random.default_rng([self.seed, 8]), structure.parts.tail.fat_tails
-        for plain, each in zip(self.assembled(), self.passes(structure.values()), strict=True):
-            spreads = each.scales(rng) + 0.5 * np.log(DF / (DF - 2)) * fat
-            yield plain._replace(noise_volatility=spreads[:, :n], shock_volatility=spreads[:, n:])
+        rng, n = generator(self.seed, Stream.SCALES), len(structure.mean)
+        tails = 0.5 * np.log(DF / (DF - 2)) if structure.part(FatTails) else 0.0
+        for system, run in zip(systems, self.filter_runs(structure.values()), strict=True):
+            spreads = run.scales(rng) + tails
+            yield system.changed(noise_volatility=spreads[:, :n], shock_volatility=spreads[:, n:])
 
-    def passes(self, values: np.ndarray) -> Iterator[Pass]:
+    def filter_runs(self, values: np.ndarray) -> Iterator[FilterRun]:
         """Give each draw's adaptive filter of (T, n) adjusted values."""
         gaps = Gaps(self.structure, values)
-        return (Pass(gaps, x) for x in self._for_adapting(len(values)))
+        return (FilterRun(gaps, x) for x in self.systems(len(values)))
 
-    def gaussian(self, values: np.ndarray, drawn: bool = True) -> Iterator[VaryingParameters]:
-        """Give the parameters of each draw's smoother. Unseen shocks' scales may be `drawn`."""
+    def gaussian(self, values: np.ndarray, drawn: bool = True) -> Iterator[System]:
+        """Give the system of each draw's smoother. Unseen shocks' scales may be `drawn`."""
         if not self.structure.adaptive:
-            return self.assembled(len(values), trend=True)
-        rng = np.random.default_rng([self.seed, 9])
-        return (x.scenario(rng) if drawn else x.given for x in self.passes(values))
+            return self.systems(len(values))
+        rng = generator(self.seed, Stream.UNSEEN_SCALES)
+        return (x.scenario(rng) if drawn else x.given for x in self.filter_runs(values))
 
     def smoothers(self, values: np.ndarray) -> Iterator[Smoother]:
         """Give each draw's smoother of (T, n) adjusted values."""
@@ -86,9 +90,9 @@ class Sets(NamedTuple):
         if self.structure.adaptive:
             return self._adapted_cells(adjusted, rows, columns, simulate)
         total, draws = np.zeros(1), []
-        states, noise = (np.random.default_rng([self.seed, 2, *x]) for x in ([], [1]))
+        states, noise = self._generators(Stream.PREDICTIONS)
         for smoother in self.smoothers(adjusted.values):
-            fill = partial(filled, self.structure, adjusted, smoother.parameters)
+            fill = partial(filled, self.structure, adjusted, smoother.system)
             total = total + fill(smoother.mean(), columns, None)[rows]
             if simulate:
                 draws.append(fill(smoother.draw(states), columns, noise)[rows])
@@ -98,7 +102,7 @@ class Sets(NamedTuple):
         """Draw how far (D, n) the sample means of the scaled series are from the true ones."""
         x, out = self.structure, []
         (periods, n), r, sampled = x.panel.values.shape, x.n_factors, x.sample_means
-        for p in map(frozen, self.parameters()):
+        for p in map(frozen, self.dated()):
             total = np.eye(r) - p.coefficients.reshape(r, -1, r).sum(axis=1)
             factors = np.linalg.solve(total, np.linalg.cholesky(p.shock) @ rng.standard_normal(r))
             # Near a unit root, the mean of a sample varies no more than one of its values.
@@ -108,38 +112,31 @@ class Sets(NamedTuple):
             out.append(x.panel.totals * (common + noise * sampled) / np.sqrt(periods))
         return np.array(out)
 
-    def replicates(self, stream: int) -> np.ndarray:
+    def replicates(self, stream: Stream) -> np.ndarray:
         """Simulate a new panel (D, T, n) from each draw, with the data's units and gaps."""
-        law = LinearLaw(self.structure)
-        states, noise = (np.random.default_rng([self.seed, stream, *x]) for x in ([], [1]))
+        distribution = LinearDistribution(self.structure)
+        states, noise = self._generators(stream)
         out = np.empty((self.size, *self.structure.panel.values.shape))
-        sets: Iterator[Parameters] = self.assembled(trend=True)
-        if self.structure.adaptive:
-            sets = self._for_adapting()
-        for d, parameters in enumerate(sets):
-            out[d] = law.simulate(parameters, states, noise)
+        for d, system in enumerate(self.systems()):
+            out[d] = distribution.simulate(system, states, noise)
         out[:, np.isnan(self.structure.panel.values)] = np.nan
         return out
 
     def log_densities(self) -> np.ndarray:
         """Return the (D, T) log densities of each adjusted period given the earlier ones."""
-        law = LinearLaw(self.structure)
-        data = law.data(self.structure.values())
-        sets = zip(self.assembled(trend=True), one_by_one(self.draws), strict=True)
-        return np.array([law.by_period(data, law.for_kernel(*x)) for x in sets])
+        kernel = self.structure.kernel
+        data = kernel.arrange(self.structure, self.structure.values())
+        return np.array([kernel.by_period(data, x) for x in self.systems()])
 
-    def _for_adapting(self, periods: int = 0) -> Iterator[AdaptiveParameters]:
-        sets = zip(self.assembled(periods, trend=True), one_by_one(self.draws), strict=True)
-        return (_plain(self.structure.with_scales(*x)) for x in sets)
+    def _generators(self, stream: Stream) -> tuple[np.random.Generator, np.random.Generator]:
+        """Return one for the states, and one for the noise."""
+        return generator(self.seed, stream), generator(self.seed, stream, NOISE_WITHIN)
 
     def _adapted_cells(
         self, adjusted: Adjusted, rows: np.ndarray, columns: slice, simulate: bool
     ) -> Cells:
         """Smooth only the periods that matter, so that each pass can serve several scenarios."""
-        gaps, rng = (
-            Gaps(self.structure, adjusted.values),
-            np.random.default_rng([self.seed, 2]),
-        )
+        gaps, rng = Gaps(self.structure, adjusted.values), generator(self.seed, Stream.PREDICTIONS)
         panel = self.structure.panel
         unknown = np.isnan(panel.padded(panel.overrun(rows))) & ~panel.between(panel.overrun(rows))
         start = gaps.start(rows, columns, unknown[rows, columns])
@@ -149,14 +146,14 @@ class Sets(NamedTuple):
         late, wanted = Adjusted(*(x[start:] for x in adjusted)), rows >= start
         means = np.zeros((self.size, 1, len(rows), columns.stop - columns.start))
         draws = np.zeros((self.size, each, *means.shape[2:]))
-        for d, parameters in enumerate(self._for_adapting(len(adjusted.values))):
-            found = Pass(gaps, parameters)
+        for d, system in enumerate(self.systems(len(adjusted.values))):
+            found = FilterRun(gaps, system)
             model = found.smoothable(start)
             for k in range(max(each, 1)):
                 if k == 0 or len(late.values) <= _SHORT:
                     whole = found.scenario(rng, start) if simulate else found.given
                     smoother = Smoother(self.structure, model(whole), from_row(whole, start))
-                fill = partial(filled, self.structure, late, smoother.parameters)
+                fill = partial(filled, self.structure, late, smoother.system)
                 if k == 0:
                     means[d, 0, wanted] = fill(smoother.mean(), columns, None)[rows[wanted] - start]
                 if simulate:
@@ -165,7 +162,3 @@ class Sets(NamedTuple):
                     ]
         mirrored = np.concatenate([draws, 2 * means - draws]).reshape(-1, *means.shape[2:])
         return Cells(means.mean(axis=(0, 1)), mirrored)
-
-
-def _plain(parameters: _Parameters) -> _Parameters:
-    return type(parameters)(*(np.array(x, dtype=float, order="C") for x in parameters))

@@ -1,21 +1,41 @@
-"""The posterior of a linear dynamic factor model."""
+"""The posteriors of the linear models. Their parts supply what only some models have."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesdfm import check, limits, plots
-from bayesdfm.aliases import Groups
+from bayesdfm.aliases import Date, Groups, Labelled, Names
 from bayesdfm.core.draws import one_by_one
+from bayesdfm.core.prediction.forecast import tails
 from bayesdfm.core.protocols import State
-from bayesdfm.core.results.base import Figures, paths_figure
+from bayesdfm.core.results.base import Figures, refuse_series, series_figure
 from bayesdfm.core.results.posterior import Intervals, Pieces, Posterior, mean_of, predictive_tree
-from bayesdfm.errors import FitWarning, counted, warn
+from bayesdfm.data.calendar.lookup import locate
+from bayesdfm.errors import Absent, FitWarning, counted, warn
 from bayesdfm.models.linear.bayesian.engine import PosteriorEngine
 from bayesdfm.models.linear.outputs import KalmanResult
+from bayesdfm.models.linear.parts.base import Output
+from bayesdfm.models.linear.parts.drift import Drift
+from bayesdfm.models.linear.parts.mean import effects_at
+from bayesdfm.streams import Stream
+
+_NEEDS = {
+    "factor_volatility": "a model with that stochastic_volatility",
+    "noise_volatility": "a model with that stochastic_volatility",
+    "trend": "a model with a trend",
+    "cell_weights": "a model with fat_tails=True",
+    "shock_weights": "a model with fat_tails=True",
+    "factor_loadings": "the nested structure of a hierarchy",
+    "loading_paths": "drifting loadings",
+    "variance_share_paths": "drifting loadings",
+    "variance_decomposition_paths": "a hierarchy with drifting or stochastic_volatility",
+    "group_variance_decomposition_paths": "a hierarchy with drifting or stochastic_volatility",
+}
 
 
 class LinearPosterior(KalmanResult, Posterior, kind="linear-posterior"):
@@ -23,7 +43,7 @@ class LinearPosterior(KalmanResult, Posterior, kind="linear-posterior"):
 
     ``"imputed"`` has intervals too. Where the model has them, ``"trend"``, ``"exog_effects"``,
     ``"factor_volatility"`` and ``"noise_volatility"`` have intervals, and ``"trend"``,
-    ``"factor_volatility"`` and ``"cell_weights"`` have figures.
+    both volatilities and ``"cell_weights"`` have figures.
     """
 
     _state: PosteriorEngine
@@ -36,17 +56,17 @@ class LinearPosterior(KalmanResult, Posterior, kind="linear-posterior"):
     @property
     def factor_volatility(self) -> pd.DataFrame:
         """The standard deviation of each factor's shock in each period, shape (T, r)."""
-        return self._structure.by_factor(mean_of(self._state.factor_volatility_draws()))
+        return self._output("factor_volatility")
 
     @property
     def noise_volatility(self) -> pd.DataFrame:
         """The standard deviation of each standardised series' noise, shape (T, n)."""
-        return self._panel.frame(mean_of(self._state.noise_volatility_draws()))
+        return self._output("noise_volatility")
 
     @property
     def trend(self) -> pd.DataFrame:
         """The long-run mean of each series that has the trend, in its units; a row per period."""
-        return self._by_trend(self._state.trend[0])
+        return self._output("trend")
 
     @property
     def cell_weights(self) -> pd.DataFrame:
@@ -55,12 +75,12 @@ class LinearPosterior(KalmanResult, Posterior, kind="linear-posterior"):
         It is the posterior mean of the factor on the cell's precision. With autoregressive noise it
         belongs to the cell's shock, so the cell after a spike has a low weight too.
         """
-        return self._panel.frame(self._state.weights[:, : len(self._panel.columns)])
+        return self._output("cell_weights")
 
     @property
     def shock_weights(self) -> pd.DataFrame:
         """The same for the factors' shocks, shape (T, r). A low weight lets a factor jump."""
-        return self._structure.by_factor(self._state.weights[:, len(self._panel.columns) :])
+        return self._output("shock_weights")
 
     def paths(self) -> xr.Dataset:
         """Return a joint path of ``factors`` (sample, time, factor) for up to 1,000 draws."""
@@ -82,29 +102,79 @@ class LinearPosterior(KalmanResult, Posterior, kind="linear-posterior"):
         sets, posterior = self._state.sets(draws), self._state.draws.posterior
         variables = {name: (posterior[name].dims, x[None]) for name, x in sets.draws.items()}
         parameters = xr.Dataset(variables, posterior.drop_vars(["chain", "draw"]).coords)
-        return predictive_tree(self._panel, "posterior", sets.replicates(5), parameters)
+        return predictive_tree(
+            self._panel, "posterior", sets.replicates(Stream.POSTERIOR_PANELS), parameters
+        )
+
+    def plot(
+        self, name: str = "factors", *, groups: Groups | None = None, series: Names | None = None
+    ) -> "plots.Figure":
+        """Draw one aspect of the fit.
+
+        Parameters
+        ----------
+        name : str
+            ``"factors"``, ``"loadings"``, ``"variance_explained"``, ``"scree"``, or another that
+            the result's class lists.
+        groups : Series or dict from series to group, optional
+            Arranges the loadings and the variance explained.
+        series : list, optional
+            Whose paths to draw; by default the twelve that move most.
+        """
+        if name in self._by_series():
+            return series_figure(self, self._structure, name, series, banded=True)
+        if name in _NEEDS:
+            self._need(name)
+        refuse_series(name, series)
+        return super().plot(name, groups=groups)
+
+    def interval(self, name: str, prob: float = 0.9) -> tuple[Labelled, Labelled]:
+        """Return the ends of an attribute's equal-tailed interval, with probability `prob`.
+
+        ``"factors"``, ``"loadings"``, ``"common_component"``, ``"idiosyncratic"`` and
+        ``"variance_explained"`` have one, as do others that the result's class lists.
+        """
+        if name in _NEEDS:
+            self._need(name)
+        return super().interval(name, prob)
+
+    if not TYPE_CHECKING:  # or a checker would let any misspelt member pass
+
+        def __getattr__(self, name: str) -> Any:
+            """Give a part's output that the class does not declare."""
+            if name[0] != "_" and name in self._state.outputs():
+                return self._output(name)
+            return object.__getattribute__(self, name)
+
+    def _need(self, name: str) -> Output:
+        if name not in (outputs := self._state.outputs()):
+            raise Absent(f"{name} needs {_NEEDS[name]}.")
+        return outputs[name]
+
+    def _output(self, name: str) -> Any:
+        label, draws, mean, _ = self._need(name)
+        return label(np.array(mean()) if mean else mean_of(cast(Callable[[], Pieces], draws)()))
+
+    def _by_series(self) -> list[str]:
+        return [name for name, x in self._state.outputs().items() if x.by_series]
 
     def _intervals(self) -> Intervals:
-        return super()._intervals() | {
-            "trend": (self._by_trend, lambda: [self._state.trend[1]]),
+        own: Intervals = {
             "exog_effects": (self._by_regressor, self._effect_draws),
             "imputed": (self._panel.frame, self._state.imputed_draws),
-            "factor_volatility": (self._structure.by_factor, self._state.factor_volatility_draws),
-            "noise_volatility": (self._panel.frame, self._state.noise_volatility_draws),
         }
+        own |= {name: (x.label, x.draws) for name, x in self._state.outputs().items() if x.draws}
+        return super()._intervals() | own
 
     def _figures(self, groups: Groups | None) -> Figures:
-        volatility = partial(paths_figure, self, "factor_volatility", banded=True)
-        figures, parts = super()._figures(groups), self._state.structure.parts
-        if parts.trend:
-            figures["trend"] = partial(paths_figure, self, "trend", banded=True)
-        if parts.tail.fat_tails:
-            figures["cell_weights"] = lambda: plots.factors.weight_map(self.cell_weights)
-        return figures | {"factor_volatility": volatility}
+        figures = super()._figures(groups) | {x: partial(self.plot, x) for x in self._by_series()}
+        for part in self._state.structure.parts:
+            figures |= part.figures(self)
+        return figures
 
     def _with(self, state: State) -> Self:
         """Say so when new data go further than paths that are parameters can follow."""
-        walks, periods = self._state.structure.parts.walks, len(state.structure.panel.index)
+        walks, periods = self._state.structure.walks, len(state.structure.panel.index)
         if self._structure.has_walks and periods - walks.periods > walks.periods / walks.n_basis:
             warn(
                 f"It is time to refit: the drifting parameters have learnt nothing from the last "
@@ -113,12 +183,98 @@ class LinearPosterior(KalmanResult, Posterior, kind="linear-posterior"):
             )
         return super()._with(state)
 
-    def _by_trend(self, values: np.ndarray) -> pd.DataFrame:
-        names = self._panel.columns[list(self._state.structure.parts.trend.trend_series)]
-        return pd.DataFrame(values, self._panel.index, names, copy=True)
-
     def _effect_draws(self) -> Pieces:
-        return [np.array([self._state.effects_at(x)[:, 1:] for x in one_by_one(self._state.kept)])]
+        structure, sets = self._state.structure, one_by_one(self._state.kept)
+        return [np.array([effects_at(structure, x)[:, 1:] for x in sets])]
 
     def _description(self) -> list[str]:
         return [counted(self._structure.n_factors, "factor")]  # shares would take a long pass
+
+
+class _MayDrift(LinearPosterior):
+    """The members of a model with drifting loadings."""
+
+    @property
+    def loading_paths(self) -> xr.DataArray:
+        """The loadings of the standardised series, with dimensions (time, series, factor)."""
+        return self._output("loading_paths")
+
+    @property
+    def variance_share_paths(self) -> pd.DataFrame:
+        """The common share of each series' variance at each period's parameters, shape (T, n)."""
+        return self._output("variance_share_paths")
+
+    def loading_change(self, start: Date, end: Date, *, prob: float = 0.9) -> pd.DataFrame:
+        """Return the posterior of each loading at date `end` less its value at date `start`.
+
+        Returns
+        -------
+        DataFrame
+            A row per series and factor: the ``mean``, the ``lower`` and ``upper`` ends of an
+            interval with probability `prob`, and the ``probability_of_rise``.
+        """
+        index, paths = self._panel.index, self.loading_paths.to_numpy()
+        first, last = locate(index, start, "start"), locate(index, end, "end")
+        drawn = cast(Drift, self._state.structure.part(Drift)).drawn_paths(self._state)
+        draws = np.array([(x[last] - x[first]).ravel() for x in drawn])
+        lower, upper = np.quantile(draws, tails(prob), axis=0)
+        table = {
+            "mean": (paths[last] - paths[first]).ravel(),
+            "lower": lower,
+            "upper": upper,
+            "probability_of_rise": (draws > 0).mean(axis=0),
+        }
+        labels = [self._panel.columns, pd.Index(self._structure.factor_names)]
+        rows = pd.MultiIndex.from_product(labels, names=["series", "factor"])
+        return pd.DataFrame(table, rows)
+
+
+class TimeVaryingPosterior(_MayDrift, kind="time-varying-posterior"):
+    """The posterior of a `TimeVaryingDFM`. Its `loadings` are their paths' means over time.
+
+    ``"loading_paths"``, ``"variance_share_paths"`` and any volatilities have intervals and figures.
+    """
+
+
+class HierarchicalPosterior(_MayDrift, kind="hierarchical-posterior"):
+    """The posterior of a `HierarchicalDFM`.
+
+    ``"variance_decomposition"`` and ``"group_variance_decomposition"`` have intervals and figures,
+    and ``"factor_loadings"`` has intervals. In the nested structure a group's factor includes what
+    it takes from the level above, and the series load on their own group's factors only.
+
+    Where the model has them, the paths of loadings and of shares have intervals and figures too.
+    """
+
+    @property
+    def variance_decomposition(self) -> pd.DataFrame:
+        """Each series' share of variance from each level and from noise; rows add up to one."""
+        return self._output("variance_decomposition")
+
+    @property
+    def group_variance_decomposition(self) -> pd.DataFrame:
+        """The mean of `variance_decomposition` over all series, and over each group's."""
+        return self._output("group_variance_decomposition")
+
+    @property
+    def factor_loadings(self) -> pd.DataFrame:
+        """In the nested structure, each factor's loadings on those above it, shape (r, r)."""
+        return self._output("factor_loadings")
+
+    @property
+    def variance_decomposition_paths(self) -> xr.DataArray:
+        """Those shares at each period's loadings and volatilities: (time, series, level)."""
+        return self._output("variance_decomposition_paths")
+
+    @property
+    def group_variance_decomposition_paths(self) -> xr.DataArray:
+        """Their means over all series, and over each group's: (time, group, level)."""
+        return self._output("group_variance_decomposition_paths")
+
+    def _shares(self) -> np.ndarray:
+        return self._output("variance_explained").to_numpy()
+
+    def _report(self) -> list[str]:
+        shares = self.group_variance_decomposition
+        table = shares.to_string(float_format="{:.2f}".format, max_rows=40)
+        return ["Shares of variance\n" + table]

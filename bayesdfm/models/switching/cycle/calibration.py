@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdfm.data.panel import Panel
-from bayesdfm.models.parts.tail import BOUND
+from bayesdfm.models.adjusting.tail import BOUND
 
 FALL = 3.2  # in an ordinary recession, in standard deviations of a series' slow variation
 _SLOW_YEARS, _LONG_YEARS = 1.5, 20

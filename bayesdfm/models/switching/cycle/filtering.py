@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesdfm.core.prediction.forecast import Cells
-from bayesdfm.models.parts.tail import BOUND
+from bayesdfm.models.adjusting.tail import BOUND
 from bayesdfm.models.switching.cycle.hindsight import Hindsight
 from bayesdfm.models.switching.cycle.structure import CycleStructure
 from bayesdfm.models.switching.smoothing import (
@@ -15,11 +15,12 @@ from bayesdfm.models.switching.smoothing import (
     Smoothing,
     carried_forward,
 )
-from bayesdfm.primitives.dynamics.drift import drifting_means
+from bayesdfm.primitives.dynamics.moving_mean import moving_means
 from bayesdfm.primitives.regimes.cycle import CycleParameters, run_cycle
-from bayesdfm.primitives.regimes.hamilton import grouped_moves
+from bayesdfm.primitives.regimes.hamilton import grouped_transitions
 from bayesdfm.primitives.regimes.markov import stationary_distribution
 from bayesdfm.primitives.regression.least_squares import variance_shares
+from bayesdfm.streams import Stream, generator
 
 _MEMORY = 24  # periods after which a filled cell's noise no longer matters
 
@@ -35,7 +36,7 @@ class CycleFilter(NamedTuple):
         """Return those of the two regimes."""
         kinds, last, regimes = [], [], self._regimes()
         for chain in (each.run.chain for each in self._passes()):
-            onward = chain.moves @ regimes
+            onward = chain.transitions @ regimes
             known = chain.filtered[:-1]
             predicted = known @ onward[0] if len(onward) == 1 else (known[:, None] @ onward)[:, 0]
             kinds.append((chain.smoothed.T @ regimes, chain.filtered[1:] @ regimes, predicted))
@@ -56,18 +57,18 @@ class CycleFilter(NamedTuple):
 
     def state_draws(self) -> tuple[np.ndarray, np.ndarray]:
         """Draw for each set a path of regimes (D, T) and of the factor (D, T, 1)."""
-        rng = np.random.default_rng([self.seed, 1])
+        rng = generator(self.seed, Stream.PATHS)
         states, factors = zip(*(each.draw_factor(rng) for each in self._passes()), strict=True)
         return self.structure.states.regimes[np.array(states)], np.array(factors)[..., None]
 
     def common_draws(self, regimes: np.ndarray, paths: np.ndarray) -> Iterator[np.ndarray]:
         """Give each series' common component (D, T, 1) in its units, along `state_draws`."""
         structure, location = self.structure, self.structure.adjusted().location
-        drift = structure.parts.drift.data(structure.panel, structure.values())
+        moving_mean = structure.adjustment.moving_mean.data(structure.panel, structure.values())
         for i in range(len(structure.panel.columns)):
-            (bounded, steps, start), common = (x[i : i + 1] for x in drift), []
+            (bounded, steps, start), common = (x[i : i + 1] for x in moving_mean), []
             for x, regime, path in zip(self.sets, regimes, paths, strict=True):
-                trend = _shown(drifting_means(bounded, steps, start, x.gain[0])[0], x, regime)
+                trend = _shown(moving_means(bounded, steps, start, x.gain[0]).means, x, regime)
                 common.append(trend + self._summed(path * x.loadings[i], i))
             yield location[:, i : i + 1] + structure.scale[i] * np.array(common)
 
@@ -91,12 +92,14 @@ class CycleFilter(NamedTuple):
     def probabilities_ahead(self, last: np.ndarray, covariates: np.ndarray) -> np.ndarray:
         """Return the regimes' probabilities (D, h, 2) after `last`, given covariates (h, c)."""
         groups = self.structure.states.regimes
-        moves = [grouped_moves(x.transition, groups, x.effect, covariates) for x in self.sets]
-        return carried_forward(last, np.array(moves), len(covariates)) @ self._regimes()
+        transitions = [
+            grouped_transitions(x.transition, groups, x.effect, covariates) for x in self.sets
+        ]
+        return carried_forward(last, np.array(transitions), len(covariates)) @ self._regimes()
 
     def cells(self, rows: np.ndarray, columns: slice, simulate: bool) -> Cells:
         """See `Engine`."""
-        panel, rng = self.structure.panel, np.random.default_rng([self.seed, 2])
+        panel, rng = self.structure.panel, generator(self.seed, Stream.PREDICTIONS)
         unknown = np.isnan(panel.padded(panel.overrun(rows))[rows, columns]).any(axis=1)
         first = max(0, rows[unknown].min(initial=rows.max()) - _MEMORY)
         means, draws = [], []

@@ -8,14 +8,15 @@ import pytensor.tensor as pt
 import xarray as xr
 
 from bayesdfm.aliases import Priors, Tensor
-from bayesdfm.models.parts.graph import part_parameters
-from bayesdfm.models.switching.cycle.law import CycleLaw
+from bayesdfm.core.parameters import Parameter, around
+from bayesdfm.models.adjusting.moving_mean import TREND_YEARS
+from bayesdfm.models.switching.cycle.distribution import CycleDistribution
 from bayesdfm.models.switching.cycle.priors import Belief, beliefs, starting_values
 from bayesdfm.models.switching.cycle.structure import CycleStructure
 from bayesdfm.models.switching.graph import add_guards, shared_priors
 from bayesdfm.sampling.observed import observe
 from bayesdfm.sampling.options import UNRESTRICTED
-from bayesdfm.sampling.variables import Parameter, add_variables, new_model
+from bayesdfm.sampling.variables import add_variables, new_model
 
 
 def build(structure: CycleStructure, priors: Priors | None) -> pm.Model:
@@ -46,12 +47,14 @@ def build(structure: CycleStructure, priors: Priors | None) -> pm.Model:
         for name in dims
         if name in defaults
     }
+    if structure.adjustment.moving_mean:
+        own["trend_years"] = Parameter((), around(TREND_YEARS), TREND_YEARS)
     with new_model(structure.coords()) as model:
-        free = add_variables(model, own | part_parameters(structure.parts), priors)
+        free = add_variables(model, own, priors)
         means = free["expansion_mean"] - free["regime_gap"][0] * np.array([1.0, 0.0])
         pm.Deterministic("regime_mean", means, dims="regime")
         add_guards(model, structure, free)
-        observe(CycleLaw(structure), structure.parameters(free, pt))
+        observe(CycleDistribution(structure), structure.parameters(free, pt))
     return model
 
 

@@ -92,7 +92,7 @@ class Hindsight:
     @cached_property
     def _origins(self) -> np.ndarray:
         """The probability (T, K, K) of yesterday's state, given today's."""
-        joint = self.run.chain.filtered[:-1, :, None] * self.run.chain.moves
+        joint = self.run.chain.filtered[:-1, :, None] * self.run.chain.transitions
         return joint / joint.sum(axis=1, keepdims=True)
 
     def _shock_means(self) -> np.ndarray:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdfm.models.parts.drift import TREND_YEARS
+from bayesdfm.models.adjusting.moving_mean import TREND_YEARS
 from bayesdfm.models.switching.cycle.calibration import shared_noise_guess
 from bayesdfm.models.switching.cycle.structure import CycleStructure
 

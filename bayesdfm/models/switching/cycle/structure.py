@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from bayesdfm.aliases import Name, Named
-from bayesdfm.models.parts.tail import BOUND
+from bayesdfm.models.adjusting.tail import BOUND
 from bayesdfm.models.switching.cycle.calibration import Calibration
 from bayesdfm.models.switching.cycle.chain import DEPTHS, States, states
 from bayesdfm.models.switching.structure import RegimeStructure
@@ -45,7 +45,7 @@ class CycleStructure(RegimeStructure):
     @cached_property
     def states(self) -> States:
         """The chain behind the regimes."""
-        return states(self.panel.per_year, self.parts.tail.fat_tails)
+        return states(self.panel.per_year, self.adjustment.tail.fat_tails)
 
     def memory(self, periods: int) -> Memory:
         """Say how the regressors are made, over so many periods."""
@@ -84,8 +84,8 @@ class CycleStructure(RegimeStructure):
         tilt[len(DEPTHS) :] *= VIOLENCE ** -seen.sum(axis=0)
         return CycleData(
             values, seen, *regressors(self.memory(len(given)), values, seen), 1 - self.monthly,
-            *self.parts.drift.data(self.panel, given), tilt, regimes,
-            np.array(self.covariates.held(len(given)), order="C"), self.parts.tail.df,
+            *self.adjustment.moving_mean.data(self.panel, given), tilt, regimes,
+            np.array(self.covariates.held(len(given)), order="C"), self.adjustment.tail.df,
         )  # fmt: skip
 
     def coords(self) -> dict[str, Sequence[Name]]:
@@ -100,8 +100,8 @@ class CycleStructure(RegimeStructure):
             "reversal": not self.noise_order or self.monthly.sum() < 2,
             "pass_through": not self.panel.indirect,
             "covariate_effect": not self.covariates.names,
-            "trend_years": not self.parts.drift,
-            "trend_share": not self.parts.drift,
+            "trend_years": not self.adjustment.moving_mean,
+            "trend_share": not self.adjustment.moving_mean,
         }
         return {name: dims for name, dims in FREE_DIMS.items() if not absent.get(name)}
 
@@ -133,7 +133,7 @@ class CycleStructure(RegimeStructure):
             slopes=slopes,
             levels=free["expansion_mean"] - free["regime_gap"][0] * DEPTHS,
             follows=1 - (1 - free.get("trend_share", 1.0)) * np.sign(DEPTHS),
-            gain=self.parts.drift.gain(self.panel, free),
+            gain=self.adjustment.moving_mean.gain(self.panel, free),
             transition=chain.leaving + (regime * stay).sum(axis=1)[:, None] * chain.staying,
             initial=chain.shares * leave_other / (2 - stay.sum()),
             effect=effect,

@@ -13,11 +13,11 @@ from bayesdfm.models.switching.smoothing import (
     carried_forward,
 )
 from bayesdfm.models.switching.textbook.chain import exit_chances, mean_lengths
-from bayesdfm.models.switching.textbook.law import TextbookLaw
+from bayesdfm.models.switching.textbook.distribution import TextbookDistribution
 from bayesdfm.models.switching.textbook.structure import SwitchingStructure
 from bayesdfm.primitives.regimes.kim import SwitchingFiltered, SwitchingStateSpace, kim_filter
 from bayesdfm.primitives.regimes.kim_gradient import kim_smoother
-from bayesdfm.primitives.regimes.markov import log_moves
+from bayesdfm.primitives.regimes.markov import log_transitions
 from bayesdfm.primitives.regimes.switching import (
     SwitchingParameters,
     draw_paths,
@@ -25,6 +25,7 @@ from bayesdfm.primitives.regimes.switching import (
 )
 from bayesdfm.primitives.regression.least_squares import variance_shares
 from bayesdfm.primitives.statespace.cells import common_part
+from bayesdfm.streams import Stream, generator
 
 
 class Filter(NamedTuple):
@@ -39,7 +40,7 @@ class Filter(NamedTuple):
         kinds = []
         for _, model, run in self._filters():
             known = np.exp(run.log_probabilities)
-            predicted = (known[:-1, :, None] * np.exp(model.log_moves)).sum(axis=1)
+            predicted = (known[:-1, :, None] * np.exp(model.log_transitions)).sum(axis=1)
             kinds.append((kim_smoother(model, run).probabilities, known[1:], predicted))
         smoothed, filtered, predicted = np.array(kinds).swapaxes(0, 1)
         own = self.structure.members(second)
@@ -61,7 +62,7 @@ class Filter(NamedTuple):
 
     def state_draws(self) -> tuple[np.ndarray, np.ndarray]:
         """Draw for each set a path of regimes (D, T) and of factors with lags (D, T, span)."""
-        rng = np.random.default_rng([self.seed, 1])
+        rng = generator(self.seed, Stream.PATHS)
         stack = self.structure.stack()
         span = max(stack.stacked, stack.width(self.structure.free_loadings.shape[1]))
         paths = [draw_paths(x, kim_smoother(x, run), rng) for _, x, run in self._filters()]
@@ -100,18 +101,22 @@ class Filter(NamedTuple):
 
     def probabilities_ahead(self, last: np.ndarray, covariates: np.ndarray) -> np.ndarray:
         """Return the regimes' probabilities (D, h, M) after `last`, given covariates (h, c)."""
-        moves = np.exp([log_moves(x.transition, x.covariate_effect, covariates) for x in self.sets])
-        return carried_forward(last, moves, len(covariates)) @ self.structure.members()
+        transitions = np.exp(
+            [log_transitions(x.transition, x.covariate_effect, covariates) for x in self.sets]
+        )
+        return carried_forward(last, transitions, len(covariates)) @ self.structure.members()
 
     def cells(self, rows: np.ndarray, columns: slice, simulate: bool) -> Cells:
         """See `Engine`."""
         horizon = self.structure.panel.overrun(rows)
-        adjusted, rng = self.structure.adjusted(horizon), np.random.default_rng([self.seed, 2])
+        adjusted, rng = self.structure.adjusted(horizon), generator(self.seed, Stream.PREDICTIONS)
         data = self.structure.data(horizon)
-        law = TextbookLaw(self.structure)
+        distribution = TextbookDistribution(self.structure)
 
         def fill(states: np.ndarray, x: SwitchingParameters, random: bool) -> np.ndarray:
-            return law.filled(adjusted, data, x, states, rng if random else None, rows.min())[rows]
+            return distribution.filled(
+                adjusted, data, x, states, rng if random else None, rows.min()
+            )[rows]
 
         means, draws = [], []
         for parameters, model, run in self._filters(horizon):
@@ -125,8 +130,8 @@ class Filter(NamedTuple):
 
     def log_densities(self) -> np.ndarray:
         """Return the (D, T) log densities of each adjusted period given the earlier ones."""
-        law, data = TextbookLaw(self.structure), self.structure.data()
-        return np.array([law.by_period(data, x) for x in self.sets])
+        distribution, data = TextbookDistribution(self.structure), self.structure.data()
+        return np.array([distribution.by_period(data, x) for x in self.sets])
 
     def common(
         self,

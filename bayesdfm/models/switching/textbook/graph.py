@@ -8,13 +8,13 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayesdfm.aliases import Priors, Tensor
-from bayesdfm.models.parts.graph import add_paths, one_or_each, part_parameters
+from bayesdfm.core.parameters import Parameter, one_or_each
 from bayesdfm.models.switching.graph import add_guards, shared_priors
-from bayesdfm.models.switching.textbook.law import TextbookLaw
+from bayesdfm.models.switching.textbook.distribution import TextbookDistribution
 from bayesdfm.models.switching.textbook.start import starting_values, typical_cycle
 from bayesdfm.models.switching.textbook.structure import SwitchingStructure
 from bayesdfm.sampling.observed import observe
-from bayesdfm.sampling.variables import Parameter, add_variables, new_model
+from bayesdfm.sampling.variables import add_variables, new_model
 
 
 def default_priors(structure: SwitchingStructure) -> dict[str, Callable[..., Tensor]]:
@@ -41,10 +41,9 @@ def build(structure: SwitchingStructure, priors: Priors | None) -> pm.Model:
     defaults, dims = default_priors(structure), structure.free_dims()
     start = starting_values(structure)
     own = {name: Parameter(dims[name], defaults[name], start[name]) for name in dims}
-    restricted, parts = not structure.free_loadings.all(), structure.parts
+    restricted = not structure.free_loadings.all()
     with new_model(structure.coords()) as model:
-        free = add_variables(model, own | part_parameters(parts), priors, ["loadings"] * restricted)
-        free |= add_paths(parts, free, structure.values)
+        free = add_variables(model, own, priors, ["loadings"] * restricted)
         parameters = structure.parameters(free, pt)
         derived = {
             "loadings": (restricted, dims["loadings"]),
@@ -60,5 +59,5 @@ def build(structure: SwitchingStructure, priors: Priors | None) -> pm.Model:
             if shown:
                 pm.Deterministic(name, getattr(public, name), dims=named_dims)
         add_guards(model, structure, free)
-        observe(TextbookLaw(structure), parameters)
+        observe(TextbookDistribution(structure), parameters)
     return model

@@ -10,9 +10,9 @@ import pandas as pd
 
 from bayesdfm.aliases import Name, Named, Tensor
 from bayesdfm.core.structure import with_lags
-from bayesdfm.models.parts.mean import Mean
-from bayesdfm.models.parts.structure import Parts
-from bayesdfm.models.parts.tail import Tail
+from bayesdfm.models.adjusting.adjustment import Adjustment
+from bayesdfm.models.adjusting.mean import Mean
+from bayesdfm.models.adjusting.tail import Tail
 from bayesdfm.models.switching.structure import RegimeStructure
 from bayesdfm.models.switching.textbook.chain import PHASES, aged, paired
 from bayesdfm.primitives.dynamics.var import ar_from_partial
@@ -98,8 +98,8 @@ class SwitchingStructure(RegimeStructure):
         """Return the structure of one principal component (T, 1), which needs no adjustment."""
         panel = replace(self.panel, values=component, columns=pd.Index(["F1"]))
         zero, one = panel.moments(standardize=False)
-        parts = Parts(Mean(), Tail(zero, one))
-        plain = replace(self, panel=panel, mean=zero, scale=one, parts=parts)
+        adjustment = Adjustment(Mean(), Tail(zero, one))
+        plain = replace(self, panel=panel, mean=zero, scale=one, adjustment=adjustment)
         return replace(plain, anchors=[0], free_loadings=one[None])
 
     def coords(self) -> dict[str, Sequence[Name]]:

@@ -1,1 +1,0 @@
-"""Factors for groups of series, under global ones."""

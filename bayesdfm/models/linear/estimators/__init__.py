@@ -1,0 +1,1 @@
+"""From a structure to point estimates, which are also where a posterior starts."""

@@ -1,0 +1,139 @@
+"""Loadings that follow random walks (Del Negro and Otrok, 2008)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayesdfm.aliases import Named, Tensor
+from bayesdfm.core.draws import one_by_one
+from bayesdfm.core.parameters import Parameter, around, prior
+from bayesdfm.core.results.posterior import Pieces
+from bayesdfm.models.linear.parts.base import Coords, Output, Part, Point, Stage
+from bayesdfm.models.linear.parts.pooling import Pooling, loading_names
+from bayesdfm.primitives.dynamics.walks import omitted_part
+from bayesdfm.primitives.statespace.parameters import common_variances, noise_variances
+from bayesdfm.primitives.statespace.system import System
+from bayesdfm.streams import Stream
+
+if TYPE_CHECKING:
+    from bayesdfm.models.linear.bayesian.engine import PosteriorEngine
+    from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
+    from bayesdfm.models.linear.estimators.start import Start
+
+_USUAL = 0.1  # the standard deviation of a loading over time
+
+
+@dataclass(frozen=True, eq=False)
+class Drift(Part):
+    """``loadings[t] = loadings + drift_scale * relative_drift * walk[t]``, where they are free."""
+
+    key = "drift"
+    stage = Stage.DRIFT
+
+    drifting: list[int]  # the series whose loadings move
+    drift_pin: np.ndarray | None = (
+        None  # (n, r) of unit length: the direction in which they may not
+    )
+
+    def pinned(self, loadings: np.ndarray) -> Drift:
+        """Leave it to a factor's volatility to rescale all of its `loadings` (n, r) at once."""
+        if len(self.drifting) < len(loadings):
+            return self
+        return replace(self, drift_pin=loadings / np.linalg.norm(loadings, axis=0).clip(1e-300))
+
+    def coords(self, structure: PosteriorStructure) -> Coords:
+        out: Coords = {"drifting_series": structure.series_names(self.drifting)}
+        if structure.part(Pooling):
+            out["drifting_loading"] = loading_names(structure, self._walking(structure))
+        return out
+
+    def parameters(self, structure: PosteriorStructure, start: Start) -> dict[str, Parameter]:
+        return {
+            "drift_scale": Parameter(("factor",), prior("HalfNormal", sigma=0.25), _USUAL),
+            "relative_drift": Parameter(("drifting_series",), around(1.0), 1.0),
+        }
+
+    def extend(
+        self, structure: PosteriorStructure, start: Start, named: Named
+    ) -> dict[str, Tensor]:
+        from bayesdfm.sampling.variables import add_weights
+
+        series, factor = np.nonzero(self._walking(structure))
+        errors = start.noise[:, series]
+        size = np.nanstd(errors, axis=0) + 1e-8
+        regressors = ~np.isnan(errors) / size * start.factors[:, factor]
+        shares = structure.walks.data_share(
+            regressors * np.nan_to_num(errors / size), regressors**2
+        )
+        dims: tuple[str, ...] = ("wave", "drifting_loading")
+        if not structure.part(Pooling):
+            dims = ("wave", "drifting_series", "factor")
+            shares = shares.reshape(len(shares), len(self.drifting), -1)
+        scale = self._scales(structure, named) / _USUAL
+        return {"drift_z": add_weights("drift_z", dims, scale, shares)}
+
+    def apply(self, structure: PosteriorStructure, system: System, at: Point) -> System:
+        scaled = partial(self._scaled, structure, at.named)
+        paths = at.walk(at.named["drift_z"], scaled, structure.free_loadings.shape)
+        return system.changed(loadings=system.measurement.loadings + paths)
+
+    def mirrored(self, structure: PosteriorStructure) -> dict[str, np.ndarray]:
+        return {"drift_z": np.argwhere(self._walking(structure))[:, 1:]}
+
+    def outputs(self, engine: PosteriorEngine) -> dict[str, Output]:
+        def paths() -> Pieces:
+            for columns in engine.runs_of_columns(engine.structure.n_factors):
+                each = self.drawn_paths(engine)
+                yield np.array([x[:, columns].reshape(len(x), -1).copy() for x in each])
+
+        def common_shares(x: System) -> np.ndarray:
+            return 1 / (1 + noise_variances(x) / common_variances(x).sum(axis=2).clip(1e-300))
+
+        structure, mean = engine.structure, partial(engine.remembered, _mean_paths)
+        shares = partial(engine.in_pieces, common_shares)
+        return {
+            "loading_paths": Output(structure.by_path, paths, mean, by_series=True),
+            "variance_share_paths": Output(structure.panel.frame, shares, by_series=True),
+        }
+
+    def drawn_paths(self, engine: PosteriorEngine) -> Iterator[np.ndarray]:
+        """Give paths (T, n, r), with the fast movements that the cosines omit drawn a priori."""
+        structure, rng = engine.structure, engine.rng(Stream.FAST_DRIFT)
+        for named, paths in zip(one_by_one(engine.kept), _smooth_paths(engine), strict=True):
+            rest = omitted_part(structure.walks.basis, named["drift_z"].shape[1:], rng)
+            rows = np.arange(len(paths)).clip(max=len(rest) - 1)
+            yield paths + self._scaled(structure, named, rest[rows])
+
+    def _walking(self, structure: PosteriorStructure) -> np.ndarray:
+        """Mark the loadings (n, r) that have a walk. A hierarchy's many zeros have none."""
+        rows = np.isin(range(len(structure.mean)), self.drifting)[:, None]
+        pooling = structure.part(Pooling)
+        return rows & (pooling.direct > 0 if pooling else np.ones(structure.n_factors, dtype=bool))
+
+    def _scales(self, structure: PosteriorStructure, named: Named) -> Tensor:
+        series, factor = np.nonzero(self._walking(structure))
+        own = named["relative_drift"][np.searchsorted(self.drifting, series)]
+        return named["drift_scale"][factor] * own
+
+    def _scaled(self, structure: PosteriorStructure, named: Named, unit: Tensor) -> Tensor:
+        """Turn k rows of unit walks into the changes (k, n, r) of all loadings."""
+        walking = self._walking(structure)
+        place = (np.cumsum(walking) - 1).clip(0)
+        drift = self._scales(structure, named) * unit.reshape((-1, int(walking.sum())))
+        drift = drift[:, place].reshape((-1, *walking.shape)) * (walking * structure.free_loadings)
+        if (pin := self.drift_pin) is None:
+            return drift
+        return drift - (drift * pin).sum(axis=1, keepdims=True) * pin
+
+
+def _smooth_paths(engine: PosteriorEngine) -> Iterator[np.ndarray]:
+    return (x.measurement.loadings for x in engine.sets().systems(through=Stage.DRIFT))
+
+
+def _mean_paths(engine: PosteriorEngine) -> np.ndarray:
+    return np.asarray(sum(_smooth_paths(engine))) / engine.sets().size

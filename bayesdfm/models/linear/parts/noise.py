@@ -1,0 +1,71 @@
+"""Each series' own noise: white, or an autoregression."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayesdfm.aliases import Named
+from bayesdfm.core.parameters import PARTIAL_AUTOCORRELATION, Parameter, one_or_each, prior
+from bayesdfm.models.linear.parts.base import Coords, Part, Point, Stage
+from bayesdfm.models.linear.structure import LinearStructure
+from bayesdfm.primitives.dynamics import var
+from bayesdfm.primitives.statespace.linear import LinearParameters
+from bayesdfm.primitives.statespace.system import System
+
+if TYPE_CHECKING:
+    from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
+    from bayesdfm.models.linear.estimators.start import Start
+
+
+@dataclass(frozen=True, eq=False)
+class Noise(Part):
+    """Past the first order, its parameters are partial autocorrelations."""
+
+    key = "noise"
+    stage = Stage.NOISE
+
+    def coords(self, structure: PosteriorStructure) -> Coords:
+        order = structure.noise_order
+        return {"noise_lag": list(range(1, order + 1))} if order > 1 else {}
+
+    def parameters(self, structure: PosteriorStructure, start: Start) -> dict[str, Parameter]:
+        first = self.named(structure, start.parameters)
+        sd = prior("InverseGamma", alpha=2.0, beta=0.5 / one_or_each(structure.spread))
+        out = {"noise_sd": Parameter(("series",), sd, first["noise_sd"])}
+        for name, dims in [("noise_ar", ("series",)), ("noise_pacf", ("series", "noise_lag"))]:
+            if name in first:
+                out[name] = Parameter(dims, PARTIAL_AUTOCORRELATION, first[name])
+        return out
+
+    def apply(self, structure: PosteriorStructure, system: System, at: Point) -> System:
+        ar, order = system.measurement.noise_ar, structure.noise_order
+        if order == 1:
+            ar = at.named["noise_ar"][:, None]
+        elif order:
+            partials = at.named["noise_pacf"] * structure.free_ar
+            ar = at.xp.stack(var.ar_from_partial([partials[:, k] for k in range(order)]), axis=1)
+        return system.changed(noise_ar=ar, noise_variance=at.named["noise_sd"] ** 2)
+
+    def is_stationary(self, structure: PosteriorStructure, named: Named) -> bool:
+        return bool((np.abs(named.get("noise_ar", named.get("noise_pacf", 0))) < 1).all())
+
+    def named(self, structure: LinearStructure, x: LinearParameters) -> dict[str, np.ndarray]:
+        out = {"noise_sd": np.sqrt(x.noise_variance)}
+        if structure.noise_order == 1:
+            out["noise_ar"] = x.noise_ar[:, 0]
+        elif structure.noise_order:
+            out["noise_pacf"] = var.partial_from_ar(x.noise_ar)
+        return out
+
+    def tables(self, structure: LinearStructure, x: LinearParameters) -> dict[str, pd.DataFrame]:
+        terms = {f"ar{k}": ar for k, ar in enumerate(x.noise_ar.T, 1)}
+        return {
+            "noise": pd.DataFrame({"variance": x.noise_variance} | terms, structure.panel.columns)
+        }
+
+    def count(self, structure: LinearStructure) -> int:
+        return int(structure.free_ar.sum()) + len(structure.mean)

@@ -1,0 +1,304 @@
+"""The public Bayesian linear models: options in, parts out."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
+from typing import TypeVar, cast
+
+import numpy as np
+import pandas as pd
+
+from bayesdfm import check
+from bayesdfm.aliases import Groups, Names, Table, Tables
+from bayesdfm.core.blocks import Blocks
+from bayesdfm.core.options import ignored
+from bayesdfm.data import mixed
+from bayesdfm.data.frames import as_names
+from bayesdfm.data.panel import Panel
+from bayesdfm.errors import SpecificationError, quietly, suggest
+from bayesdfm.models.fitting import Prepared
+from bayesdfm.models.linear.bayesian.model import LinearBayes
+from bayesdfm.models.linear.bayesian.result import (
+    HierarchicalPosterior,
+    LinearPosterior,
+    TimeVaryingPosterior,
+)
+from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
+from bayesdfm.models.linear.estimators.conforming import conforming, signed_as_priors
+from bayesdfm.models.linear.estimators.hierarchy import hierarchy_start
+from bayesdfm.models.linear.estimators.peaks import CHOICES, search
+from bayesdfm.models.linear.estimators.start import identified_start
+from bayesdfm.models.linear.groups import TOP, Block, as_groups, hierarchy
+from bayesdfm.models.linear.model import EM
+from bayesdfm.models.linear.parts.base import Part
+from bayesdfm.models.linear.parts.factors import Autoregressions, Factors
+from bayesdfm.models.linear.parts.lags import LaggedLoadings
+from bayesdfm.models.linear.parts.links import Links
+from bayesdfm.models.linear.parts.loadings import Loadings
+from bayesdfm.models.linear.parts.pooling import Pooling, with_common_signs
+from bayesdfm.models.linear.result import EMResult
+
+_Result = TypeVar("_Result", bound=LinearPosterior)
+
+
+@dataclass(frozen=True)
+class BayesianDFM(LinearBayes):
+    """The model of `EM`, with priors. The factors are marginalised, and drawn after sampling.
+
+    Parameters
+    ----------
+    n_factors, lags, idiosyncratic, blocks, zeros, loading_lags, aggregation, means
+        As in `EM`. The VAR is held stationary.
+    anchors : list of series, optional
+        One for each factor, with a loading of one on it and of zero on the others. By default the
+        factors have the scale and rotation of the EM estimate, which depends on the data.
+    sparse : bool
+        Shrink small loadings to near zero, in the varimax rotation.
+    trend : bool or list of series
+        Give these series one moving long-run mean, which moves them all the same way. True means
+        the slower series, or all if there are none (Antolin-Diaz, Drechsel and Petrella).
+    fat_tails : bool
+        Let the factors' shocks and each cell's noise be Student-t, with five degrees of freedom.
+    stochastic_volatility : bool, "factors" or "noise"
+        Let the standard deviations of the shocks change. True means both.
+    volatility : {"jumps", "cosines"}, optional
+        By default they may jump, and `update` learns them from new data; as with fat tails, the
+        likelihood is then approximate. Sums of cosines are exact, but smooth and fixed by the fit.
+    n_basis : int, optional
+        The number of cosines in each path; by default the square root of T. Unless loadings drift,
+        passing it chooses a volatility made of cosines.
+    outlier_threshold : float, optional
+        Scale down periods in which a quarter of the series are further out than this many robust
+        standard deviations, and then leave out cells beyond ten interquartile ranges. Try 3.
+    priors : dict, optional
+        From parameter names to functions ``f(name, dims)`` that make a PyMC variable, or to
+        objects with ``create_variable(name)``. The names are in docs/bayesian.md.
+    standardize : bool
+        Centre and scale each series. The default priors assume it.
+    peaks : {"check", "ignore", "highest"}
+        By default, with ten series or more, EM is run from three more starts. Chains start from
+        those peaks that are about as high as its usual one, and a higher peak is warned of.
+        "ignore" looks for none, and "highest" builds the posterior around the highest.
+    """
+
+    n_factors: int | Mapping[str, int] = 1
+    _: KW_ONLY
+    blocks: Blocks | None = None
+    zeros: Mapping[str, Names] | None = None
+    anchors: Names | None = None
+    sparse: bool = False
+    peaks: str = "check"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check.flag("sparse", self.sparse)
+        check.choice("peaks", self.peaks, CHOICES)
+        object.__setattr__(self, "blocks", self._qml().blocks)
+        if self.anchors is not None:
+            object.__setattr__(self, "anchors", tuple(as_names(self.anchors)))
+
+    def _qml(self) -> EM:
+        shared = ("lags", "idiosyncratic", "blocks", "zeros", "aggregation", "standardize")
+        return EM(self.n_factors, **{name: getattr(self, name) for name in shared})
+
+    def _unchecked(
+        self, panel: Panel, exog: Table | None
+    ) -> Prepared[PosteriorStructure, LinearPosterior]:
+        with quietly():
+            model = replace(self, peaks="ignore") if self.peaks == "check" else self
+        return LinearBayes._unchecked(model, panel, exog)  # noqa: SLF001
+
+    def _prepare(
+        self, panel: Panel, exog: Table | None
+    ) -> Prepared[PosteriorStructure, LinearPosterior]:
+        structure = self._structure(self._qml(), panel, exog, "Bayesian dynamic factor model")
+        return self._identified(structure, LinearPosterior)
+
+    def _identified(
+        self, structure: PosteriorStructure, result: type[_Result]
+    ) -> Prepared[PosteriorStructure, _Result]:
+        """Build the model around the EM estimate that identifies its factors."""
+        anchors = None if self.anchors is None else as_names(self.anchors)
+        peaks = search(calm := structure.calm(), self.peaks)
+        start = identified_start(calm, peaks.chosen, anchors, self.sparse)
+        if self.priors and anchors is None:
+            start = conforming(start, structure.coords(), self.priors)
+        return self._prepared(structure, start, result, peaks._replace(chosen=start.parameters))
+
+
+@dataclass(frozen=True, kw_only=True)
+class TimeVaryingDFM(BayesianDFM):
+    """Loadings that follow random walks (Del Negro and Otrok, 2008).
+
+    The other parameters are those of `BayesianDFM`. Anchors, and the default identification, apply
+    to the loadings' means over time.
+
+    Parameters
+    ----------
+    drifting : True or list of series, optional
+        Whose loadings may move; by default all.
+    n_basis : int, optional
+        The number of cosines in each walk; by default the square root of T. A path cannot follow a
+        cycle shorter than ``2 * T / n_basis`` periods, and spreads a jump over half as many.
+    """
+
+    drifting: bool | Names | None = None
+
+    def __post_init__(self) -> None:
+        _settle_drifting(self)
+        if not self._drifting():
+            raise SpecificationError("drifting names no series. Use BayesianDFM.")
+        super().__post_init__()
+
+    def _drifting(self) -> bool | Names:
+        return True if self.drifting is None else self.drifting
+
+    def _prepare(
+        self, panel: Panel, exog: Table | None
+    ) -> Prepared[PosteriorStructure, TimeVaryingPosterior]:
+        title = "Bayesian dynamic factor model with time-varying loadings"
+        structure = self._structure(self._qml(), panel, exog, title)
+        return self._identified(structure, TimeVaryingPosterior)
+
+
+@dataclass(frozen=True, eq=False)
+class HierarchicalDFM(LinearBayes):
+    """Global factors, and factors for groups of series, each an autoregression with a unit shock.
+
+    Parameters
+    ----------
+    groups : Series, dict or DataFrame
+        Each series' group, or ``"none"``. A DataFrame has two columns, the wider level first.
+    structure : {"nested", "additive"}
+        Series load on their own group's factors, which load on those of the level above (Moench,
+        Ng and Potter, 2013); or on every level directly (Kose, Otrok and Whiteman, 2003).
+    n_factors : int, or dict from level to int
+        In each group. The levels are ``"global"`` and the names of `groups` (by default
+        ``"group"``); one left out of the dict has one factor.
+    pooling : bool
+        Draw the loadings of a group's series from one distribution, which is estimated. Without it
+        a weak factor may settle on any few of them, and the posterior then has several modes.
+    drifting : bool or list of series
+        Let these series' loadings follow random walks, as in `TimeVaryingDFM`; True means all.
+        Shares of variance then differ by date (Del Negro and Otrok, 2008).
+    lags : int, or dict from level to int
+        Order of each factor's autoregression; one for a level left out.
+    idiosyncratic, loading_lags, aggregation, trend, fat_tails, stochastic_volatility, volatility
+        As in `BayesianDFM`.
+    n_basis, means, outlier_threshold, priors, standardize
+        As in `BayesianDFM`.
+    """
+
+    groups: Groups | pd.DataFrame
+    _: KW_ONLY
+    structure: str = "nested"
+    n_factors: int | Mapping[str, int] = 1
+    pooling: bool = True
+    drifting: bool | Names = False
+
+    __eq__, __hash__ = object.__eq__, object.__hash__  # the inherited ones would ignore the groups
+
+    def __post_init__(self) -> None:
+        _settle_drifting(self)
+        super().__post_init__()
+        object.__setattr__(self, "groups", as_groups(self.groups))
+        check.choice("structure", self.structure, ["nested", "additive"])
+        check.flag("pooling", self.pooling)
+        for count in self._counts().values():
+            check.count("n_factors", count, 1)
+        levels = [TOP, *self._table.columns]
+        for name, given in [("n_factors", self.n_factors), ("lags", self.lags)]:
+            for level in set(given if isinstance(given, Mapping) else ()) - set(levels):
+                raise SpecificationError(
+                    f"{name} names '{level}', which is not a level. {suggest(level, levels)}"
+                )
+
+    def fit_em(
+        self,
+        data: Table,
+        *,
+        quarterly: Table | None = None,
+        slower: Tables | None = None,
+        exog: Table | None = None,
+        max_iter: int = 2000,
+        progress: bool = True,
+    ) -> EMResult:
+        """Fit the additive structure by `EM` with blocks, with constant variances and all outliers.
+
+        The nested structure is a special case of it. The arguments are those of `EM.fit`.
+        """
+        unused = "trend", "fat_tails", "stochastic_volatility", "outlier_threshold", "priors"
+        ignored(self, "on fit_em", "drifting", *unused)
+        model = self._qml(self._blocks(mixed.join(data, quarterly, slower, self.aggregation)))
+        return model.fit(
+            data,
+            quarterly=quarterly,
+            slower=slower,
+            exog=exog,
+            max_iter=max_iter,
+            progress=progress,
+        )
+
+    def _counts(self) -> dict[str, int]:
+        levels, given = [TOP, *self._table.columns], self.n_factors
+        counts = given if isinstance(given, Mapping) else dict.fromkeys(levels, given)
+        return dict.fromkeys(levels, 1) | dict(counts)
+
+    def _blocks(self, panel: Panel) -> list[Block]:
+        return hierarchy(self._table, panel.columns, self._counts(), self.structure == "nested")
+
+    def _qml(self, blocks: list[Block]) -> EM:
+        shared = ("idiosyncratic", "aggregation", "standardize", "loading_lags", "means")
+        lags = (
+            {x.name: self.lags.get(x.level, 1) for x in blocks}
+            if isinstance(self.lags, Mapping)
+            else self.lags
+        )
+        counts, series = {x.name: x.n_factors for x in blocks}, {x.name: x.series for x in blocks}
+        return EM(
+            counts, blocks=series, lags=lags, **{name: getattr(self, name) for name in shared}
+        )
+
+    def _drifting(self) -> bool | Names:
+        return self.drifting
+
+    def _prepare(
+        self, panel: Panel, exog: Table | None
+    ) -> Prepared[PosteriorStructure, HierarchicalPosterior]:
+        blocks, nested = self._blocks(panel), self.structure == "nested"
+        title = f"Bayesian {self.structure} hierarchical dynamic factor model"
+        if self.drifting:
+            title += " with time-varying loadings"
+        structure = self._structure(self._qml(blocks), panel, exog, title)
+        start = hierarchy_start(structure.calm(), blocks, nested)
+        direct, links = np.vsplit(start.levels.free, [len(panel.columns)])
+        lowest = {series: block.name for block in blocks for series in block.series}
+        pooling = Pooling(
+            levels=[TOP, *self._table.columns],
+            block_names=[block.name for block in blocks],
+            factor_levels=[block.level for block in blocks for _ in range(block.n_factors)],
+            lowest=[lowest[series] for series in panel.columns],
+            pooling=self.pooling,
+            direct=direct,
+        )
+        parts: list[Part] = [Autoregressions(), pooling]
+        if nested:
+            parts.append(Links(links))
+        if lags := structure.part(LaggedLoadings):
+            parts.append(LaggedLoadings(lags.free_lags * np.tile(direct, structure.loading_lags)))
+        structure = structure.with_parts(*parts, without=(Factors, Loadings))
+        if self.priors:
+            start = signed_as_priors(start, structure.coords(), self.priors)
+        prepared = self._prepared(structure, start, HierarchicalPosterior)
+        if structure.mirrored().keys() & set(self.priors or ()):  # those may tell the signs apart
+            return prepared
+        return replace(prepared, relabel=partial(with_common_signs, structure))
+
+    @property
+    def _table(self) -> pd.DataFrame:
+        return cast(pd.DataFrame, self.groups)  # as `__post_init__` left it
+
+
+def _settle_drifting(model: TimeVaryingDFM | HierarchicalDFM) -> None:
+    if model.drifting is not None and not isinstance(model.drifting, bool | np.bool_):
+        object.__setattr__(model, "drifting", tuple(as_names(model.drifting)))

@@ -1,1 +1,0 @@
-"""The mean, the volatility and the tail, which any Bayesian model is put together from."""

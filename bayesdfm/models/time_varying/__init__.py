@@ -1,1 +1,0 @@
-"""The linear model with drifting loadings."""
