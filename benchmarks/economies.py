@@ -58,7 +58,7 @@ def defaults():
             checks.append(vars(result.diagnostics) | {"warnings": len(result.warnings)})
         rows.append(row(f"Posterior, worst seed{label}", np.reshape(skills, (-1, 3)).min(axis=1)))
         rows.append({"": "Its recessions above 0.5", **counts, "Mean": ""})
-        textbook = bd.MarkovSwitchingDFM(local_mean_years=10)
+        textbook = bd.MarkovSwitchingDFM(variant="textbook")
         for title, method in [("`fit_ml`", MODEL.fit_ml), ("Textbook `fit_ml`", textbook.fit_ml)]:
             results = {name: fit(method, name, gdp) for name in ECONOMIES}
             rows.append(row(title + label, [skill(x, name) for name, x in results.items()]))

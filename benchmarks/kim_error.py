@@ -18,7 +18,7 @@ from tests import dense
 
 
 def errors(name, data, **options):
-    fit = bd.MarkovSwitchingDFM(local_mean_years=10, **options).fit_ml(data)
+    fit = bd.MarkovSwitchingDFM(variant="textbook", **options).fit_ml(data)
     structure, (parameters,) = state_of(fit).structure, state_of(fit).filter.sets
     shape = {key: getattr(structure, key) for key in ("lags", "loading_lags", "noise_order")}
     mean, found = structure.switching == "mean", []

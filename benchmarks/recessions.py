@@ -44,8 +44,8 @@ def judge(probability):
 
 def simulated():
     """Brier scores on 30 panels of each design. With AR noise "best" is the true model, fitted."""
-    default, textbook = bd.MarkovSwitchingDFM(), bd.MarkovSwitchingDFM(local_mean_years=10)
-    raw = bd.MarkovSwitchingDFM(local_mean_years=None, outlier_threshold=None)
+    default, textbook = bd.MarkovSwitchingDFM(), bd.MarkovSwitchingDFM(variant="textbook")
+    raw = bd.MarkovSwitchingDFM(variant="textbook", local_mean_years=None, outlier_threshold=None)
     for name, design in [
         ("White noise", plain_cycle),
         ("AR noise", partial(business_cycle, periods=500)),

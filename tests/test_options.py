@@ -56,7 +56,7 @@ OTHER = {
     "standardize_residuals": False, "stochastic_volatility": True, "structure": "additive",
     "switching": "intercept", "switching_variance": True, "targeting": "hard", "test": "wald",
     "threshold": 3.0, "trend": True, "trim": 0.3, "volatility": "cosines", "weighted": True,
-    "weights": "unrestricted", "window": 5, "zeros": {"F2": ["x0"]},
+    "variant": "textbook", "weights": "unrestricted", "window": 5, "zeros": {"F2": ["x0"]},
 }  # fmt: skip
 # These bear only on borderline panels, which the functions' own tests have.
 BORDERLINE = [

@@ -97,9 +97,7 @@ def recession(
     print("Series:", ", ".join(f"{name} ({x})" for name, x in how.items()))
     print("Fitting.", flush=True)
     sampling: dict[str, Any] = files.QUICK_SAMPLING if quick else {"draws": draws}
-    model = bd.MarkovSwitchingDFM(
-        procyclical=procyclical, local_mean_years=10 if textbook else "auto"
-    )
+    model = bd.MarkovSwitchingDFM(procyclical=procyclical, variant="textbook" if textbook else None)
     quarters = None if quarterly is None else slow.pop(0)
     fit = model.fit(data, quarterly=quarters, slower=slow, seed=seed, **sampling)
 

@@ -22,9 +22,11 @@ caller = None  # so PyTensor calls a kernel through Python
 
 
 def compiled(function: Low, style: str) -> Low:
-    """Return a dispatcher; or the function itself, if it deals in addresses."""
+    """Return a kernel's dispatcher. Helpers compile with their callers, and the rest never do."""
     if style in ("by_address", "callback"):
         return function
+    if style != "kernel":
+        return register_jitable(error_model="numpy")(function)
     # Numba's cache misses an edit to a called function, so its folder is named after them all.
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(FOLDER / "portable")
     try:

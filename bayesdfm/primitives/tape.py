@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesdfm.internals.hints import Floats, Floats1, Floats2, Ints1, Ints2
-from bayesdfm.internals.jit import by_address, inner, kernel, viewer
-from bayesdfm.internals.tuned.calls import call_entry
+from bayesdfm.internals.jit import by_address, call_entry, inner, kernel, viewer
 
 # A step is a row (code, out, count, a, i, b, j), which fills `count` values from `out` on.
 SUM = 0  # of i terms each, whose places are listed in `lists` from a on

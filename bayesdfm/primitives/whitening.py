@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesdfm.internals.hints import Floats, Floats1, Ints1
-from bayesdfm.internals.jit import callback, floats_at, kernel, reordered, viewer
-from bayesdfm.internals.tuned.calls import call_density
+from bayesdfm.internals.jit import call_density, callback, floats_at, kernel, reordered, viewer
 
 _NOT_FINITE = 4  # tells nutpie to count a divergence, and go on
 

@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from bayesdfm.core.progress import Line
+from bayesdfm.internals.jit import address_of
 from bayesdfm.internals.nutpie_hooks import Chain, Functions
 from bayesdfm.internals.packing import pack, unpack
-from bayesdfm.internals.tuned.calls import address_of
 from bayesdfm.primitives.whitening import Whitened, halved, keep_draw, whitened_density
 from bayesdfm.sampling.density import Density
 from bayesdfm.sampling.mode import Normal

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from bayesdfm.internals.hints import Low
-from bayesdfm.internals.tuned.calls import address_of
+from bayesdfm.internals.jit import address_of
 from bayesdfm.primitives import tape
 from bayesdfm.primitives.tape import Tape
 

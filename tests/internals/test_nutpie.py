@@ -4,7 +4,6 @@ import numpy as np
 import pymc as pm
 import pytest
 
-from bayesdfm.internals.hints import type_for
 from bayesdfm.internals.nutpie_hooks import Chain, Functions
 from bayesdfm.internals.packing import pack, unpack
 from bayesdfm.internals.tuned.calls import address_of
@@ -31,7 +30,7 @@ def test_a_compiled_model_takes_our_functions_and_start(functions, start):
     z, _ = Chain(functions, np.array([start + 1]), draws=200, tune=100, seed=0).result(60)
     assert z.shape == (200, 1)
     assert z.mean() == pytest.approx(start, abs=1)
-    assert unpack(functions.data, type_for(Whitened)).draws[0] == 300
+    assert unpack(functions.data, Whitened).draws[0] == 300
 
 
 def test_waiting_can_time_out_and_a_chain_can_be_cancelled(functions):

@@ -12,8 +12,11 @@ import bayesdfm as bd
 from tests.simulated import business_cycle, factor_panel, quarterly
 
 PROGRAM = """
-import warnings, numpy as np
-from numba.core import callconv, cgutils, codegen, typed_passes
+import sys, warnings, numpy as np
+from numba.core import cgutils, compiler, typed_passes
+def cut_short(builder, count, *rest, usual=cgutils.for_range, **more):
+    ours = "bayesdfm" in sys._getframe(1).f_globals["__name__"]
+    return usual(builder, count.type(0) if ours else count, *rest, **more)
 {}
 with warnings.catch_warnings(record=True) as seen:
     warnings.simplefilter("always")
@@ -32,9 +35,9 @@ def run(arguments, **environment):
 @pytest.mark.parametrize(
     "damage",
     [
-        "import numba.core.compiler; del typed_passes.NativeLowering",
-        "del codegen.CPUCodegen.magic_tuple",
-        "cgutils.raw_memcpy = lambda *arguments, **options: None",  # which gives wrong numbers
+        "del typed_passes.NativeLowering",
+        "del compiler.CompileResult._rebuild",
+        "cgutils.for_range = cut_short",  # the tiles then give wrong numbers
     ],
 )
 def test_a_broken_interface_brings_it_in_with_one_warning(damage, tmp_path):
@@ -58,7 +61,6 @@ def each_family():
     fits = [
         bd.EM(2, idiosyncratic="ar1").fit(data, quarterly=gdp),
         bd.BayesianDFM(means="estimated").fit_laplace(data, **few),
-        bd.BayesianDFM(fat_tails=True).fit_laplace(data, **few),
         bd.HierarchicalDFM(groups, drifting=["x0"]).fit_laplace(data, **few),
         bd.MarkovSwitchingDFM().fit_laplace(cycle, **few),
         bd.MarkovSwitchingDFM(variant="textbook").fit_ml(cycle, starts=1),

@@ -29,7 +29,7 @@ def test_a_posterior_averages_the_dense_gaussian_over_its_draws():
     fit = laplace(bd.BayesianDFM(means="sample", **OPTIONS))
     state, (_, rows, labels) = state_of(fit), CASE.all_weights()["q"]
     scaled = (fit.data - state.structure.mean) / state.structure.scale
-    found = [CASE.conditioned(constant(x), scaled) for x in state.sets().assembled()]
+    found = [CASE.conditioned(constant(x), scaled) for x in state.sets().systems()]
     np.testing.assert_allclose(state.log_densities().sum(axis=1), [x[0] for x in found])
     nowcast = fit.nowcast("q", horizon=1).mean
     rows = pd.Series(rows - CASE.first, labels)[nowcast.index]

@@ -14,9 +14,11 @@ import xarray as xr
 from scipy import stats
 
 import bayesdfm as bd
+from bayesdfm.internals.packing import leaves
 from bayesdfm.primitives.dynamics.var import spectral_radius
 from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.sampling.density import NUMPY, compile_density, without_c
+from bayesdfm.sampling.ops import as_parameters
 from tests import dense
 from tests.simulated import business_cycle, factor_panel, quarterly
 
@@ -127,17 +129,14 @@ def test_panels_are_drawn_from_the_density_that_scores_them(case):
     free = built(case).free_RVs
     function = pytensor.function(free, node.inputs[2:], mode=NUMPY, on_unused_input="ignore")
     arrays = [np.array(x, order="C") for x in function(*(draws[x.name].values for x in free))]
-    kind = type(distribution.kernel.py_func.__annotations__["return"].__args__[1](*arrays))
+    parameters = as_parameters(distribution.kernel, arrays)
     scores = []
     for _ in range(1500):
         data, _ = node.op.units.arranged(node.op.rng_fn(rng, *arrays, None))
-        gradient = distribution.kernel(data, kind(*arrays))[1]._asdict()
+        gradient = distribution.kernel(data, parameters)[1]._asdict()
         # The others are probabilities, which cannot move one at a time.
-        scores.append(
-            np.concatenate(
-                [x for k, x in gradient.items() if k not in ("transition", "initial")], axis=None
-            )
-        )
+        free = [x for k, x in gradient.items() if k not in ("transition", "initial")]
+        scores.append(np.concatenate(list(leaves(free)), axis=None))
     scores = np.array(scores)[:, np.std(scores, axis=0) > 1e-9]
     ratios = scores.mean(axis=0) / stats.sem(scores)
     assert np.abs(ratios).max() < stats.norm.isf(0.0005 / len(ratios))

@@ -8,6 +8,7 @@ import pytest
 
 import bayesdfm as bd
 from bayesdfm.internals import jit
+from bayesdfm.internals.hints import declared
 from bayesdfm.primitives.tape import tape_density
 from bayesdfm.sampling import tracing
 from bayesdfm.sampling.density import NUMPY, compile_density, without_c
@@ -126,7 +127,7 @@ def test_models_of_other_sizes_compile_nothing(monkeypatch):
     with pytest.warns(bd.FitWarning):
         fit = bd.BayesianDFM(2, lags=2).fit(factor_panel(0, 70, 12)[0], **options)
     assert fit.loadings.shape == (12, 2)
-    assert all(x.signatures in ([], [jit.declared(x)]) for x in jit.KERNELS)
+    assert all(x.signatures in ([], [declared(x)]) for x in jit.KERNELS)
 
 
 @pytest.mark.slow
@@ -141,3 +142,20 @@ def test_a_prior_that_no_tape_can_hold_is_compiled_and_sampled():
     ]
     assert fits[0].converged
     np.testing.assert_allclose(fits[0].loadings, fits[1].loadings, atol=0.02)
+
+
+def test_a_tape_with_the_right_value_and_a_wrong_gradient_is_refused(monkeypatch):
+    with pm.Model() as model:
+        pm.Normal("x", pm.Normal("y", 1.0) ** 3, shape=50)
+    right = compile_density(model, numba=False)
+    assert right.function is tape_density
+
+    def wrong(point, packed):
+        (out,) = tape_density(point, packed)
+        out[1] *= 1.01
+        return (out,)
+
+    monkeypatch.setattr("bayesdfm.sampling.density.tape_density", wrong)
+    found = compile_density(model, numba=False)
+    assert found.function is not wrong
+    np.testing.assert_allclose(found(right.start + 0.3)[1], right(right.start + 0.3)[1])

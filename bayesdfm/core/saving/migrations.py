@@ -24,6 +24,8 @@ def migrate(stored: Stored) -> None:
         settings.setdefault("outlier_blank", 10.0)
     if "blocks" in settings:
         settings.setdefault("parts", _implied_parts(stored))
+    if "inner" in settings:  # a collapsed model's own
+        settings["inner"].setdefault("parts", ["factors", "loadings", "means", "noise"])
 
 
 def _implied_parts(stored: Stored) -> list[str]:

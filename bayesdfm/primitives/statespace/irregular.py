@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from bayesdfm.internals.hints import Floats, Floats1, Floats2, Floats3
-from bayesdfm.internals.jit import inner, kernel
-from bayesdfm.internals.tuned.calls import on_demand
+from bayesdfm.internals.jit import inner, kernel, on_demand
 from bayesdfm.primitives.statespace.noise import INFLATION, noise_predictors
 from bayesdfm.primitives.statespace.observations import Observations
 

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesdfm.internals.hints import Floats, Floats1, Floats2, Ints1
-from bayesdfm.internals.jit import differentiable, kernel
-from bayesdfm.internals.tuned.calls import on_demand
+from bayesdfm.internals.jit import differentiable, kernel, on_demand
 from bayesdfm.primitives.small import copy, dot
 from bayesdfm.primitives.statespace.collapse import collapse, collapse_pullback, regular_rows
 from bayesdfm.primitives.statespace.kalman import (

@@ -3,8 +3,7 @@
 import numpy as np
 
 from bayesdfm.internals.hints import Floats, Floats2, Floats3
-from bayesdfm.internals.jit import kernel
-from bayesdfm.internals.tuned.calls import on_demand
+from bayesdfm.internals.jit import kernel, on_demand
 from bayesdfm.primitives.dynamics.var import stationary_covariance, stationary_covariance_pullback
 from bayesdfm.primitives.small import add, copy, multiply, symmetrise, transpose
 from bayesdfm.primitives.statespace.timeline import (

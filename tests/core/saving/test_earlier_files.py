@@ -22,6 +22,7 @@ LATER = json.loads((FOLDER.with_name("format2") / "last_forecast.json").read_tex
 CALENDARS = json.loads((FOLDER.with_name("format3") / "last_nowcast.json").read_text())
 CHAINS = json.loads((FOLDER.with_name("format4") / "last_values.json").read_text())
 RAGGED = json.loads((FOLDER.with_name("format5") / "last_values.json").read_text())
+PARTS = json.loads((FOLDER.with_name("format6") / "last_values.json").read_text())
 EXAMPLES = sorted({*result_classes(), *EXPECTED})  # a kind may have several
 
 
@@ -93,6 +94,16 @@ def ragged_values(fit):
 def test_format_5_gives_the_same_numbers(kind):
     fit = bd.load(FOLDER.with_name("format5") / f"{kind}.nc")
     np.testing.assert_allclose(ragged_values(fit), RAGGED[kind], rtol=1e-6)
+
+
+def last_forecast(fit):
+    return [*fit.factors.iloc[-1], *fit.forecast(2).mean.iloc[-1], *fit.variance_explained]
+
+
+@pytest.mark.parametrize("kind", PARTS)
+def test_format_6_gives_the_same_numbers(kind):
+    fit = bd.load(FOLDER.with_name("format6") / f"{kind}.nc")
+    np.testing.assert_allclose(last_forecast(fit), PARTS[kind], rtol=1e-6, atol=1e-9)
 
 
 def test_a_fit_takes_the_oldest_format_that_holds_it(tmp_path):

@@ -54,7 +54,7 @@ def test_smoothing_the_last_periods_alone_gives_the_same_means(fit):
     adjusted, sets, every = state.structure.adjusted(4), state.sets(3), slice(0, 8)
     rows = np.arange(len(data) - 3, len(data) + 4)
     whole = [
-        filled(state.structure, adjusted, x.parameters, x.mean(), every, None)
+        filled(state.structure, adjusted, x.system, x.mean(), every, None)
         for x in sets.smoothers(adjusted.values)
     ]
     found = sets.cells(adjusted, rows, every, simulate=False).mean

@@ -161,10 +161,10 @@ def test_gradients_match_finite_differences(noise):
     rng = np.random.default_rng(0)
     paths = {
         name: x + 0.01 * rng.normal(size=(70, *x.shape[1:]))
-        for name, x in varying._asdict().items()
-        if name == "loadings" or name in varying._fields[5:]
+        for name, x in (varying.dynamics._asdict() | varying.measurement._asdict()).items()
+        if name in ("loadings", "offsets") or name.endswith("volatility")
     }
-    moving = varying._replace(**paths)
+    moving = varying.changed(**paths)
     dense.assert_gradient(lambda x: varying_loglikelihood(each, x), moving, 1, rel=1e-4)
 
 

@@ -15,6 +15,7 @@ from tests.simulated import factor_panel, quarterly
 PERIODS = 36
 WHOLE = factor_panel(1, periods=PERIODS, n=7)[0]
 DATA = WHOLE.iloc[:, :6].mask(np.eye(PERIODS, 6, -30, dtype=bool))
+DATA.iloc[10] += 5
 GROUPS = dict(zip([*DATA, "gdp"], "aaabbba", strict=True))
 # Options with the same argument are alternatives, and make no pair.
 OPTIONS = {
@@ -35,7 +36,7 @@ OPTIONS = {
     "fat tails": {"fat_tails": True},
     "trend": {"trend": ["x0", "x5"]},
     "means": {"means": "estimated"},
-    "outliers": {"outlier_threshold": 1.2},
+    "outliers": {"outlier_threshold": 2.5},
     "raw": {"standardize": False},
     "regressors": {"exog": factor_panel(2, periods=PERIODS + 1, n=1)[0]},
     "quarters": {"quarterly": quarterly(WHOLE["x6"])},
@@ -59,7 +60,7 @@ def fitted(pair):
         options["zeros"] = {first: options["zeros"]}
     if "structure" in options:
         groups = {k: x for k, x in GROUPS.items() if k != "gdp" or "quarterly" in more}
-        counts = {"global": options.pop("n_factors", 1)}
+        counts = {"group": options.pop("n_factors", 1)}
         model = bd.HierarchicalDFM(groups, n_factors=counts, **options)
     else:
         model = (bd.TimeVaryingDFM if "drifting" in options else bd.BayesianDFM)(**options)
@@ -93,6 +94,11 @@ def by_hand(draw, structure):
             * np.outer(own, x["drift_scale"])
             * (loadings != 0 if "loading" in draw.dims else structure.free_loadings)
         )
+    if "shared_drift_z" in x:
+        rows, shared = [GROUPS[name] for name in series], draw["shared_drift_z"]
+        z = [table(draw.isel(wave=k), shared.name, ["a", "b"], names) for k in range(len(shared))]
+        z = np.array(z)[:, ["ab".index(group) for group in rows]]
+        paths += walk(z, PERIODS) * x["shared_drift_scale"] * loadings * (own > 0)[:, None]
     lagged = table(draw, "lagged_loadings", series, [f"{name}_lag1" for name in names])
     nesting = np.linalg.inv(np.eye(r) - table(draw, "factor_loadings", names, names))
     trend = np.zeros(n)
@@ -120,8 +126,8 @@ def by_hand(draw, structure):
         change = x["exog_effects"] - exog.exog_effects / structure.scale[:, None]
         offsets = offsets + exog.path(structure.panel, PERIODS, change)
     system = system_of(
-        loadings, offsets=offsets, noise_ar=from_partials(partials), noise_variance=x["noise_sd"] ** 2,
-        coefficients=np.hstack(by_lag), shock_root=root,
+        loadings, offsets=offsets, noise_ar=from_partials(partials),
+        noise_variance=x["noise_sd"] ** 2, coefficients=np.hstack(by_lag), shock_root=root,
     )  # fmt: skip
     if "shock_volatility_z" not in x:
         return system
@@ -147,4 +153,4 @@ def test_a_pair_of_options(pair, tmp_path):
         structure, draw = state_of(fit).structure, fit.idata["posterior"].isel(chain=0, draw=0)
         system = by_hand(getattr(draw, "dataset", draw), structure)
         expected = dense.varying(structure.values(), system, structure.panel.sums)[0]
-        assert fit.log_densities()[0].sum() == pytest.approx(expected, abs=1e-6)
+        assert state_of(fit).log_densities()[0].sum() == pytest.approx(expected, abs=1e-6)

@@ -1,5 +1,7 @@
 """The default switching model, on panels whose truth is known."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -214,3 +216,20 @@ def test_news_takes_covariates_as_update_does(options, target):
     assert news.by_series.loc["lead", "releases"] * (1 if target != "x1" else -1) > 0
     with pytest.raises(bd.DataError, match="needs covariates"):
         old.news(new, target=target)
+
+
+def test_the_model_is_chosen_by_name_or_else_with_a_warning():
+    data = business_cycle(0)[0]
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        named = bd.MarkovSwitchingDFM(variant="textbook").fit_ml(data, starts=1)
+    with pytest.warns(bd.FitWarning, match="local_mean_years=10 chose it.*variant='textbook'"):
+        implied = bd.MarkovSwitchingDFM(local_mean_years=10).fit_ml(data, starts=1)
+    assert named.loglikelihood == implied.loglikelihood
+    wide = business_cycle(0, periods=60, loadings=np.ones(251))[0]
+    with pytest.warns(bd.FitWarning, match="251 series"):
+        bd.MarkovSwitchingDFM().build(wide)
+    with pytest.raises(bd.SpecificationError, match="suits up to 250"):
+        bd.MarkovSwitchingDFM(variant="business-cycle").build(wide)
+    with pytest.raises(bd.SpecificationError, match="cannot go with outlier_threshold=None"):
+        bd.MarkovSwitchingDFM(variant="business-cycle", outlier_threshold=None)

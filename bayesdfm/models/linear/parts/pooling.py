@@ -39,14 +39,17 @@ class Pooling(Part):
     direct: np.ndarray  # (n, r) marks the series' loadings that are estimated
 
     def coords(self, structure: PosteriorStructure) -> Coords:
-        return {"loading": loading_names(structure, self.direct), "pool": self._pools(structure)[0]}
+        return {
+            "loading": loading_names(structure, self.direct),
+            "pool": self.pools(structure, self.direct)[0],
+        }
 
     def parameters(self, structure: PosteriorStructure, start: Start) -> dict[str, Parameter]:
         import pymc as pm
 
         series, factor = np.nonzero(self.direct)
         first, steps = start.levels.loadings[series, factor], start.loading_steps[series]
-        normal, pool = prior("Normal", mu=0.0, sigma=1.0), self._pools(structure)[1]
+        normal, pool = prior("Normal", mu=0.0, sigma=1.0), self.pools(structure, self.direct)[1]
         if not self.pooling:
             return {"loadings": Parameter(("loading",), normal, first, steps=steps)}
 
@@ -91,7 +94,7 @@ class Pooling(Part):
         factors = np.argwhere(self.direct)[:, 1:]
         if not self.pooling:
             return {"loadings": factors}
-        firsts = np.unique(self._pools(structure)[1], return_index=True)[1]
+        firsts = np.unique(self.pools(structure, self.direct)[1], return_index=True)[1]
         return {"loadings": factors, "loading_mean": factors[firsts]}
 
     def outputs(self, engine: PosteriorEngine) -> dict[str, Output]:
@@ -100,9 +103,11 @@ class Pooling(Part):
     def figures(self, fit: LinearPosterior) -> Figures:
         return level_figures(fit, self)
 
-    def _pools(self, structure: PosteriorStructure) -> tuple[list[str], np.ndarray]:
-        """Name each pair of a lowest group and a factor, and say which each loading is in."""
-        pairs = np.argwhere(self.direct)
+    def pools(
+        self, structure: PosteriorStructure, marked: np.ndarray
+    ) -> tuple[list[str], np.ndarray]:
+        """Name each pair of a lowest group and a factor, and say which a marked loading is in."""
+        pairs = np.argwhere(marked)
         labels = [f"{self.lowest[i]}, {structure.factor_names[k]}" for i, k in pairs]
         names = list(dict.fromkeys(labels))
         return names, np.array([names.index(label) for label in labels])
