@@ -57,14 +57,14 @@ def stationary_states(coefficients, shock, size, periods):
 
 def linear(values, parameters, size):
     """`condition` for a stationary linear factor model."""
-    loadings, ar, variance, coefficients, shock = parameters
+    loadings, ar, variance, coefficients, shock, _ = parameters
     covariance = stationary_states(coefficients, shock, size, len(values))
     return condition(values, loadings, noise_covariance(ar, variance, len(values)), covariance)
 
 
 def mixed(values, parameters, sums):
     """Log density, factor means, and the mean and sd of every cell, with summed series."""
-    loadings, ar, variance, coefficients, shock = parameters
+    loadings, ar, variance, coefficients, shock, _ = parameters
     (periods, n), size = values.shape, max(loadings.shape[1], coefficients.shape[1])
     states = stationary_states(coefficients, shock, size, periods + 4)
     design = np.kron(np.eye(periods + 4), np.pad(loadings, ((0, 0), (0, size - loadings.shape[1]))))
@@ -139,13 +139,13 @@ def switching(values, parameters, switching_mean, covariates=None):
     return loglikelihood, probabilities, weights @ np.array(factors)
 
 
-def varying(values, system, sums=None):
+def varying(values, system, sums=None, pairs=()):
     """Log density, and mean and covariance of all cells, with paths of loadings and volatility.
 
     The noise's shocks take `cell_volatility` in every period, whether it has a cell or not.
     """
     coefficients, root, shock_volatility = system.dynamics
-    loadings, offsets, ar, variance, noise_volatility, by_cell, carried = system.measurement
+    loadings, offsets, ar, variance, _, noise_volatility, by_cell, carried = system.measurement
     (periods, n), r, sums = values.shape, len(root), sums or {}
     offsets, by_cell, carried = (
         np.broadcast_to(x, values.shape) for x in (offsets, by_cell, carried)
@@ -175,9 +175,27 @@ def varying(values, system, sums=None):
     cells += on_noise @ noise.reshape(on_noise.shape[1], -1) @ on_noise.T
     seen = ~np.isnan(values).ravel()
     total, y = cells[np.ix_(seen, seen)], (values - offsets).ravel()[seen]
+    if len(pairs):  # then the density alone is right
+        stretch = np.exp(np.broadcast_to(noise_volatility, values.shape)).ravel()[seen]
+        extra = linked_noise(values, ar, variance, pairs, system.measurement.noise_links)
+        total = total + extra * np.outer(stretch, stretch)
     gain = np.linalg.solve(total, cells[seen]).T
     density = stats.multivariate_normal(cov=total).logpdf(y)
     return density, offsets + (gain @ y).reshape(periods, n), cells - gain @ cells[seen]
+
+
+def linked_noise(values, ar, variance, pairs, links):
+    """What links add to the covariance of the observed cells' noise.
+
+    Each cell's error given its series' earlier cells has that series' correlations with the other
+    errors of its period. With white noise that is exact.
+    """
+    (periods, n), seen = values.shape, ~np.isnan(values).ravel()
+    root = np.eye(n)
+    root[*np.transpose(pairs)] = -links
+    own = np.linalg.cholesky(noise_covariance(ar, variance, periods)[np.ix_(seen, seen)])
+    across = np.kron(np.eye(periods), np.linalg.inv(root.T @ root))[np.ix_(seen, seen)]
+    return own @ (across - np.eye(seen.sum())) @ own.T
 
 
 def assert_gradient(function, parameters, seed, step=1e-4, rel=1e-6):

@@ -143,3 +143,31 @@ def moving_average(seed, periods=300, n=60, horizon=8, roots=None):
     shocks = rng.normal(size=(periods + 60, 2))
     common = sum(shocks[60 - h : len(shocks) - h] @ x.T for h, x in enumerate(responses))
     return monthly(common + 0.7 * rng.normal(size=(periods, n))), responses[: horizon + 1]
+
+
+def noisy(seed, kind, n=40, periods=200, size=5, within=0.7):
+    """Two factors, and noise that is "independent", in "clusters", or like its "neighbours'".
+
+    Each run of `size` series also shares part of its loadings. Return a panel with its columns
+    shuffled, and its common component.
+    """
+    rng, run, place = np.random.default_rng(seed), np.arange(n) // size, np.arange(n)
+    shocks = rng.normal(size=(periods + 100, 2))
+    factors = np.column_stack(
+        [
+            signal.lfilter([(1 - x**2) ** 0.5], [1, -x], y)
+            for x, y in zip((0.8, 0.5), shocks.T, strict=True)
+        ]
+    )
+    loadings = rng.normal(0, 0.5, (n, 2)) + rng.normal(0, 0.8, (run[-1] + 1, 2))[run]
+    correlation, root = {
+        "independent": (np.eye(n), 0.0),
+        "clusters": (np.maximum(np.eye(n), within * (run[:, None] == run)), 0.0),
+        "neighbours": (0.5 ** np.abs(place[:, None] - place), 0.5),
+    }[kind]
+    noise = rng.normal(size=(periods + 100, n)) @ np.linalg.cholesky(correlation).T
+    noise = signal.lfilter([(1 - root**2) ** 0.5], [1, -root], noise, axis=0) * rng.uniform(
+        0.8, 1.4, n
+    )
+    order, common = rng.permutation(n), (factors @ loadings.T)[100:]
+    return monthly((common + noise[100:])[:, order]), monthly(common[:, order])

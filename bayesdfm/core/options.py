@@ -18,7 +18,15 @@ from bayesdfm.primitives.statespace.observations import Observations
 from bayesdfm.primitives.statespace.windows import fixed_in, windows_in
 
 _MAX_STATE = 60
-_NAMING = ("trend", "drifting", "loading_lags", "aggregation", "second_factor")  # may list series
+_NAMING = (
+    "trend",
+    "drifting",
+    "loading_lags",
+    "aggregation",
+    "second_factor",
+    "idiosyncratic",
+    "correlated_noise",
+)  # may list series
 _Model = TypeVar("_Model")
 _SHARED: dict[str, Callable[[str, object], None]] = {
     "aggregation": partial(check.choice, choices=AGGREGATIONS),

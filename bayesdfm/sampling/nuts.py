@@ -30,6 +30,7 @@ from bayesdfm.sampling.options import Sampler
 _SPREAD = 1.5  # of the starting points, in posterior standard deviations
 _SMALL = 40  # parameters; so few mix well in any reasonable coordinates
 _DEPTH = 10
+_MOST_QUICK = 1500  # parameters, for trees of seven steps
 Judge = Callable[[Run, int], Draws]  # takes the thinning too
 
 
@@ -146,7 +147,8 @@ def _metric(
     if errors.sum() < 0.1 * size * slack:
         # Seven steps cross a standard normal of some hundred dimensions. NUTS would double them
         # once more, only to find that it has turned round.
-        quick = size < 1000 and errors[:5].sum() < 10 * slack and sampler.target_accept <= 0.8
+        round_enough = errors[:5].sum() < max(10 * slack, 0.04 * size)
+        quick = size < _MOST_QUICK and round_enough and sampler.target_accept <= 0.8
         return normal, 3 if quick else _DEPTH
     short = replace(sampler, draws=60, tune=min(sampler.tune, 100))
     plan = Plan(rough_normal(density), 5, short, "Finding the posterior's shape")

@@ -59,7 +59,7 @@ def each_family():
     groups = dict(zip(data, "aaabbb", strict=True))
     few = {"draws": 10, "seed": 0}
     fits = [
-        bd.EM(2, idiosyncratic="ar1").fit(data, quarterly=gdp),
+        bd.EM(2, idiosyncratic="ar1").fit(data, quarterly=gdp, max_iter=5),
         bd.BayesianDFM(means="estimated").fit_laplace(data, **few),
         bd.HierarchicalDFM(groups, drifting=["x0"]).fit_laplace(data, **few),
         bd.MarkovSwitchingDFM().fit_laplace(cycle, **few),
@@ -75,7 +75,7 @@ def test_a_fit_of_each_family_is_the_same():
     *found, sampled = json.loads(run(["-W", "ignore", "-m", __name__], BAYESDFM_PORTABLE="1"))
     *expected, usual = each_family()
     for ours, theirs in zip(found, expected, strict=True):
-        np.testing.assert_allclose(ours, theirs, atol=1e-3)  # an optimiser's tolerance
+        np.testing.assert_allclose(ours, theirs, atol=1e-6)
     assert np.corrcoef(np.ravel(sampled), np.ravel(usual))[0, 1] > 0.999  # chains part by rounding
 
 

@@ -63,6 +63,8 @@ def version(stored: Stored) -> int:
     settings, linear = stored.settings, "blocks" in stored.settings
     if linear and set(settings["parts"]) != set(_implied_parts(stored)):
         return 6
+    if settings.get("noise_orders"):
+        return 6
     if stored.arrays.keys() & {"doubt", "gap_loadings"}:
         return 5
     chained = settings.get("ageing") or settings.get("second_switches")

@@ -8,6 +8,7 @@ from bayesdfm.core.structure import Adjusted
 from bayesdfm.models.linear.structure import Data, LinearStructure
 from bayesdfm.primitives.statespace.cells import common_part
 from bayesdfm.primitives.statespace.gaps import fill_noise
+from bayesdfm.primitives.statespace.joint_noise import JointNoise, joint_noise
 from bayesdfm.primitives.statespace.linear import LinearModel, linear_model, shifted
 from bayesdfm.primitives.statespace.observations import Observations
 from bayesdfm.primitives.statespace.parameters import constant
@@ -65,6 +66,13 @@ def common(
     return part + system.measurement.offsets[:, columns]
 
 
+def noise_of_linked(structure: LinearStructure, system: System) -> JointNoise:
+    """Return the distribution of the noise of the series that have links."""
+    z, own = system.measurement, structure.linked
+    pairs = (np.cumsum(own) - 1)[structure.pairs]
+    return joint_noise(z.noise_ar[own], np.sqrt(z.noise_variance[own]), pairs, z.noise_links)
+
+
 def filled(
     structure: LinearStructure,
     adjusted: Adjusted,
@@ -74,6 +82,9 @@ def filled(
     rng: np.random.Generator | None,
 ) -> np.ndarray:
     """Return cells in the input's units, the missing ones drawn, or else at their mean."""
+    every, joint = slice(0, len(structure.mean)), structure.linked
+    if columns != every and joint[columns].any():
+        return filled(structure, adjusted, system, path, every, rng)[:, columns]
     values, stretch = (
         adjusted.values[:, columns],
         np.exp(system.measurement.noise_volatility[:, columns]),
@@ -85,6 +96,8 @@ def filled(
     part = common(structure, system, path, columns)
     noise = (values - part) / stretch - carried
     scales = np.exp(system.measurement.cell_volatility[:, columns])
+    if joint[columns].any():
+        noise[:, joint] = noise_of_linked(structure, system).filled(noise[:, joint], rng)
     noise = fill_noise(noise, path.ar[columns], path.sd[columns], rng, 0, scales)
     if (adjusted.shrinkage > 1).any():
         part = common(structure, system, path, columns, adjusted.shrinkage)

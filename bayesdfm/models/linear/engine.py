@@ -1,6 +1,6 @@
 """A linear model at one set of parameters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import ClassVar
 
@@ -29,7 +29,6 @@ from bayesdfm.models.linear.parts.mean import known_effects, moved
 from bayesdfm.models.linear.smoother import Smoother, by_projection
 from bayesdfm.models.linear.structure import LinearStructure
 from bayesdfm.primitives.components.stock_watson import Rounds
-from bayesdfm.primitives.statespace.collapse import period_constants
 from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.primitives.statespace.parameters import as_system
 from bayesdfm.streams import fixed_generator
@@ -96,7 +95,7 @@ class LinearEngine(Fitted):
         return normal_widths(self.variances(rotation.T), prob)
 
     def constant_sets(self, most: int) -> list[LinearParameters]:
-        return [self.parameters]
+        return [self.structure.unlinked(self.parameters)]
 
     def cells(self, rows: np.ndarray, columns: slice, simulate: bool = True) -> Cells:
         adjusted = self.structure.adjusted(self.structure.panel.overrun(rows))
@@ -107,6 +106,9 @@ class LinearEngine(Fitted):
         panel = self.structure.panel
         adjusted = self.structure.adjusted(panel.overrun(rows))
         smoother = self._smoother(adjusted.values)
+        if self.structure.linked[columns].any():  # then a cell's noise depends on many others
+            mean, draws = self._cells(smoother, adjusted, rows, columns, simulate=True)
+            return mean, Spread(sd=np.sqrt(((draws - mean) ** 2).mean(axis=0)))
         sd = filtering.cell_sd(smoother.model, smoother.filtered, adjusted.values, rows, columns)
         unknown = np.isnan(panel.padded(panel.overrun(rows))[rows, columns])
         mean = self._cells(smoother, adjusted, rows, columns, simulate=False).mean
@@ -123,9 +125,7 @@ class LinearEngine(Fitted):
         return explained
 
     def log_densities(self) -> np.ndarray:
-        model = self.run.model
-        constants = period_constants(self.structure.data(), model.ar, model.variance)
-        return (constants + self.run.filtered.loglikelihoods)[None]
+        return filtering.period_terms(self.structure.data(), self.run.parameters)[None]
 
     def _smoother(self, values: np.ndarray) -> Smoother:
         parameters = as_system(self.parameters)
@@ -194,13 +194,16 @@ def estimate(
 
 
 def _in_two_steps(structure: LinearStructure, values: np.ndarray, _: object) -> LinearParameters:
-    return two_step_parameters(structure.holding(values), Rounds.START)
+    return two_step_parameters(replace(structure.holding(values), noise_pairs=None), Rounds.START)
 
 
 def _by_em(
     structure: LinearStructure, values: np.ndarray, start: LinearParameters
 ) -> LinearParameters:
     problem = Problem(structure.holding(values))
+    if len(structure.pairs):
+        first = problem.begin(start._replace(noise_links=np.zeros(len(structure.pairs))))
+        return structure.unlinked(maximise(problem, first, 100, 1e-5).parameters.linear)
     if (current := problem.evaluate(Estimate(*start, 0 * problem.free_effects))) is None:
         return _in_two_steps(structure, values, start)
     climb = iterate(problem, current, 10 if structure.panel.cumulates else 100, 1e-5, True, len)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesdfm.primitives.statespace.collapse import period_constants
+from bayesdfm.primitives.statespace.collapse_linked import collapse_linked
 from bayesdfm.primitives.statespace.gaps import neighbours
 from bayesdfm.primitives.statespace.kalman import (
     Filtered,
@@ -41,7 +42,10 @@ def run(data: Observations, parameters: LinearParameters) -> Run:
 def period_terms(data: Observations, parameters: LinearParameters) -> np.ndarray:
     """Return the log densities (T,) of each period given the earlier ones."""
     model = linear_model(data, parameters)
-    constants = period_constants(data, model.ar, model.variance)
+    if len(links := parameters.noise_links):
+        constants = collapse_linked(data, model.design, model.ar, model.variance, links).constants
+    else:
+        constants = period_constants(data, model.ar, model.variance)
     return constants + kalman_filter(model.state_space).loglikelihoods
 
 

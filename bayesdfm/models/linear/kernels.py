@@ -49,6 +49,17 @@ REFUSALS = {
     ("fewer_shocks", "no_lags"): "Fewer shocks than factors need lags of at least 1.",
     ("rotation", "zeros"): "rotation cannot be combined with zeros, which fix the factors.",
     ("spectral", "fewer_shocks"): "fit_spectral takes no n_shocks: it needs a full rank. Use fit.",
+    ("spectral", "own_noise"): (
+        "fit_spectral takes no correlated_noise, and one idiosyncratic order for all. Use fit."
+    ),
+    ("correlated_noise", "fat_tails"): (
+        "correlated_noise cannot go with fat_tails, which weighs each cell by itself. Use "
+        "outlier_threshold or remove_outliers."
+    ),
+    ("correlated_noise", "jumps"): (
+        "correlated_noise cannot go with a stochastic_volatility that jumps, whose filter weighs "
+        "each cell by itself. Pass volatility='cosines'."
+    ),
     ("spectral", "sums"): "fit_spectral takes no aggregation: it has one frequency. Use fit.",
 }
 
@@ -77,7 +88,8 @@ def _for_adaptive(structure: PosteriorStructure, values: np.ndarray) -> Adaptive
     if jumps:
         scales = *chain(jumps.period_months), jumps.memory
     sums, fat = panel.sums_over(len(values)), bool(structure.part(FatTails))
-    return arrange_adaptive(values, shape, sums, wait, scales, fat, panel.indirect)
+    orders = structure.noise_orders
+    return arrange_adaptive(values, shape, sums, wait, scales, fat, panel.indirect, orders)
 
 
 def _varying_terms(data: VaryingData, system: System) -> np.ndarray:

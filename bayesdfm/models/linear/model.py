@@ -8,13 +8,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bayesdfm import check
-from bayesdfm.aliases import Aggregation, Lags, Names, Table, Tables
+from bayesdfm.aliases import Aggregation, Groups, Lags, Names, Table, Tables
 from bayesdfm.core.blocks import Blocks, as_blocks, check_counts, factor_layout
 from bayesdfm.core.options import (
     check_gaps,
     check_state_size,
     lagged_loadings,
-    noise_order,
     settle_options,
 )
 from bayesdfm.core.orientation import oriented
@@ -28,6 +27,8 @@ from bayesdfm.data.panel import Panel
 from bayesdfm.errors import SpecificationError, listed
 from bayesdfm.internals.ahead import compile_ahead
 from bayesdfm.models.linear.engine import EMEngine, LinearEngine, TwoStepEngine, estimate
+from bayesdfm.models.linear.estimators.choosing import choose_noise
+from bayesdfm.models.linear.estimators.residuals import with_links
 from bayesdfm.models.linear.estimators.two_step import (
     centred,
     normalise,
@@ -36,7 +37,13 @@ from bayesdfm.models.linear.estimators.two_step import (
 )
 from bayesdfm.models.linear.estimators.whittle import Whittle
 from bayesdfm.models.linear.kernels import PLAIN, refuse
-from bayesdfm.models.linear.parts.mean import free_effects, to_estimate
+from bayesdfm.models.linear.noise_options import (
+    Idiosyncratic,
+    noise_orders,
+    request_of,
+    settle_noise,
+)
+from bayesdfm.models.linear.parts.mean import free_effects, moved, to_estimate
 from bayesdfm.models.linear.result import EMResult, LinearResult, TwoStepResult
 from bayesdfm.models.linear.structure import LinearStructure
 from bayesdfm.primitives.components.stock_watson import Rounds
@@ -55,7 +62,7 @@ class LinearOptions:
     _: KW_ONLY
     lags: int | Mapping[str, int] = 1
     n_shocks: int | None = None
-    idiosyncratic: str = "white"
+    idiosyncratic: Idiosyncratic = "white"
     blocks: Blocks | None = None
     zeros: Mapping[str, Names] | None = None
     loading_lags: Lags = 0
@@ -64,6 +71,7 @@ class LinearOptions:
     means: str = "auto"
     rotation: str | None = None
     fill: str = "expected"
+    correlated_noise: bool | Groups = False
 
     def __post_init__(self) -> None:
         blocks = None if self.blocks is None else as_blocks(self.blocks)
@@ -77,7 +85,7 @@ class LinearOptions:
             refuse(fewer_shocks=self.n_shocks < most, no_lags=not self.lags)
         if not isinstance(self.zeros, Mapping | None):
             raise SpecificationError("zeros must be a dict from factor names to series.")
-        noise_order(self.idiosyncratic)
+        settle_noise(self)
         check.choice("rotation", self.rotation, [None, "varimax"])
         settle_options(self)
 
@@ -95,7 +103,7 @@ def set_up(
     """Check a panel against a model's options. Regressors get least-squares or `robust` effects."""
     compile_ahead(kalman_smoother, dynamics_gradient, kalman_filter)
     counts = model.n_factors.values() if isinstance(model.n_factors, Mapping) else [model.n_factors]
-    given, order = model.lags, noise_order(model.idiosyncratic)
+    given, order = model.lags, max(orders := noise_orders(model, panel))
     blocks = as_blocks(model.blocks) if model.blocks is not None else [""]
     lags = [int(given.get(x, 1) if isinstance(given, Mapping) else given) for x in blocks]
     check_usable(panel, max((max(counts, default=1) + 1) * (max(lags) + 1), 2 * order) + 1)
@@ -119,7 +127,7 @@ def set_up(
         parts=PLAIN,
         block_lags=lags * (min(lags) < max(lags)),
         estimated_means=to_estimate(panel, model.means, model.standardize),
-    )
+    ).with_orders(orders)
     refuse(rotation=model.rotation, zeros=len(rotatable(structure)) < len(sizes))
     slopes = 0 if regressors is None else regressors.exog_free.sum(axis=1)
     parameters = structure.free_loadings.sum(axis=1) + slopes + order + 2
@@ -134,7 +142,8 @@ class TwoStep(LinearOptions):
     """Principal components, then the Kalman smoother (Doz, Giannone and Reichlin, 2011).
 
     The parameters are those of `EM`. With fewer shocks than factors, the VAR is the minimum-norm
-    solution of the Yule-Walker equations.
+    solution of the Yule-Walker equations. Any links and orders of the noise are those that `EM`
+    chooses.
     """
 
     def fit(
@@ -149,9 +158,10 @@ class TwoStep(LinearOptions):
         """Estimate the model. The arguments are as in `EM.fit`; `start` sets signs and order."""
         panel = mixed.join(data, quarterly, slower, self.aggregation)
         structure = centred(set_up(self, panel, "Dynamic factor model in two steps", exog))
-        structure, found = self._as_given(
-            structure, two_step_parameters(structure, Rounds.TWO_STEP)
-        )
+        if request := request_of(self, panel):
+            structure = choose_noise(structure, request).structure
+        found = with_links(structure, two_step_parameters(structure, Rounds.TWO_STEP))
+        structure, found = self._as_given(structure, found)
         parameters = normalise(structure, found, oriented(structure, self.rotation, start))
         result = TwoStepResult(TwoStepEngine(structure, parameters))
         return reported(result)
@@ -169,8 +179,12 @@ class EM(LinearOptions):
         Order of the factors' VAR; one for a block left out. Zero gives classical factor analysis.
     n_shocks : int, optional
         The rank of the VAR's shocks; by default that of the factors.
-    idiosyncratic : str
-        ``"white"``, ``"ar1"``, ``"ar2"`` and so on. A slower series' noise is AR(1) at most.
+    idiosyncratic : str, or dict from series to one
+        ``"white"``, ``"ar1"``, ``"ar2"`` and so on; white for a series left out of the dict.
+        ``"auto"`` gives AR(1) to the series that need it. A slower series' noise is AR(1) at most.
+    correlated_noise : bool, or dict or Series from series to group
+        Let each series' noise shock depend on those of up to four others: any that the data choose,
+        or others of its group. Slower series stay unlinked. See the result's `noise_links`.
     blocks : dict, Series or DataFrame, optional
         Each block's series (or ``"all"``), each series' block, or a table of 0 and 1 with a column
         per block. A block's factors load on its series only, and follow a VAR of their own.
@@ -225,7 +239,8 @@ class EM(LinearOptions):
             predictions. A slower series adds up their periods as it does its own.
         start : result, optional
             An earlier fit of the same model, whose factors' signs and order are kept. Without one,
-            or if it lacks some of the series, EM starts from the two-step estimate.
+            or if it lacks some of the series, EM starts from the two-step estimate. So it does
+            where the data choose the noise's links or orders.
         max_iter : int
         tol : float
             Stop when three iterations gain less log-likelihood than this per observed cell.
@@ -242,13 +257,18 @@ class EM(LinearOptions):
             check.flag(name, flag)
         panel = mixed.join(data, quarterly, slower, self.aggregation)
         structure = centred(set_up(self, panel, "Dynamic factor model by EM", exog))
-        size = int(structure.free_loadings.sum()) + 2 * len(panel.columns)
+        if request := request_of(self, panel):
+            structure, found, _ = choose_noise(structure, request)
+            structure, first = moved(structure, found.effects), found.linear
+        else:
+            first = _start(structure, start)
+        size = int(structure.free_loadings.sum()) + 2 * len(panel.columns) + len(structure.pairs)
         size += int(free_effects(structure).sum())
         if polish and size > _MOST_POLISHED:
             raise SpecificationError(
                 f"polish=True suits up to {_MOST_POLISHED} parameters, not {size}."
             )
-        structure, first = self._as_given(structure, _start(structure, start))
+        structure, first = self._as_given(structure, first)
         steps, orientation = (
             (max_iter, tol, accelerate, polish),
             oriented(structure, self.rotation, start),
@@ -271,7 +291,8 @@ class EM(LinearOptions):
             replace(self, means="sample"), panel, "Dynamic factor model by spectral EM"
         )
         fewer = structure.rank < structure.n_factors
-        refuse(spectral=True, fewer_shocks=fewer, sums=panel.aggregated)
+        own = request_of(self, panel) or structure.noise_orders
+        refuse(spectral=True, fewer_shocks=fewer, sums=panel.aggregated, own_noise=own)
         with threadpool_limits(1):
             found, convergence = Whittle(structure).climb(
                 two_step_parameters(structure, Rounds.START), max_iter, tol
@@ -284,7 +305,8 @@ class EM(LinearOptions):
 def _noise_faults(engine: LinearEngine) -> list[str]:
     """Name the series that the factors reproduce."""
     x, variance = engine.structure, engine.parameters.noise_variance
-    if (exact := variance < 2 * x.noise_floor()).any():
+    variance = x.marginal_variances(variance, engine.parameters.noise_links)
+    if (exact := variance < 2 * replace(x, noise_pairs=None).noise_floor()).any():
         return [
             f"The noise variance of series {listed(x.panel.columns[exact])} is at its floor: the "
             "factors reproduce it. Check for identities among the series, or use fewer factors."
@@ -310,7 +332,7 @@ def _start(new: LinearStructure, start: LinearResult | None) -> LinearParameters
         return two_step_parameters(new, Rounds.START)
     if not isinstance(start, Result) or not isinstance(engine := state_of(start), LinearEngine):
         raise SpecificationError("start must be the result of EM or TwoStep.")
-    old, parameters = engine.structure, engine.parameters
+    old, parameters = engine.structure, engine.structure.unlinked(engine.parameters)
     shapes = [
         (x.blocks, x.lags, list(x.block_lags), x.loading_lags, x.noise_order) for x in (old, new)
     ]
@@ -329,4 +351,4 @@ def _start(new: LinearStructure, start: LinearResult | None) -> LinearParameters
         raise SpecificationError(
             "start must have the same blocks as this model, in the same order."
         )
-    return parameters._replace(loadings=loadings)
+    return parameters._replace(loadings=loadings, noise_ar=parameters.noise_ar * new.free_ar)

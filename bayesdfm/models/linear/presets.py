@@ -37,6 +37,7 @@ from bayesdfm.models.linear.parts.links import Links
 from bayesdfm.models.linear.parts.loadings import Loadings
 from bayesdfm.models.linear.parts.pooling import Pooling, with_common_signs
 from bayesdfm.models.linear.result import EMResult
+from bayesdfm.primitives.statespace.linear import LinearParameters
 
 _Result = TypeVar("_Result", bound=LinearPosterior)
 
@@ -47,8 +48,11 @@ class BayesianDFM(LinearBayes):
 
     Parameters
     ----------
-    n_factors, lags, idiosyncratic, blocks, zeros, loading_lags, aggregation, means
-        As in `EM`. The VAR is held stationary.
+    n_factors, lags, idiosyncratic, correlated_noise, blocks, zeros, loading_lags, aggregation
+        As in `EM`. The VAR is held stationary. EM chooses any links and orders of the noise,
+        and their values are sampled.
+    means
+        As in `EM`.
     anchors : list of series, optional
         One for each factor, with a loading of one on it and of zero on the others. By default the
         factors have the scale and rotation of the EM estimate, which depends on the data.
@@ -98,7 +102,15 @@ class BayesianDFM(LinearBayes):
             object.__setattr__(self, "anchors", tuple(as_names(self.anchors)))
 
     def _qml(self) -> EM:
-        shared = ("lags", "idiosyncratic", "blocks", "zeros", "aggregation", "standardize")
+        shared = (
+            "lags",
+            "idiosyncratic",
+            "blocks",
+            "zeros",
+            "aggregation",
+            "standardize",
+            "correlated_noise",
+        )
         return EM(self.n_factors, **{name: getattr(self, name) for name in shared})
 
     def _unchecked(
@@ -111,15 +123,15 @@ class BayesianDFM(LinearBayes):
     def _prepare(
         self, panel: Panel, exog: Table | None
     ) -> Prepared[PosteriorStructure, LinearPosterior]:
-        structure = self._structure(self._qml(), panel, exog, "Bayesian dynamic factor model")
-        return self._identified(structure, LinearPosterior)
+        found = self._structure(self._qml(), panel, exog, "Bayesian dynamic factor model")
+        return self._identified(*found, LinearPosterior)
 
     def _identified(
-        self, structure: PosteriorStructure, result: type[_Result]
+        self, structure: PosteriorStructure, qml: LinearParameters, result: type[_Result]
     ) -> Prepared[PosteriorStructure, _Result]:
         """Build the model around the EM estimate that identifies its factors."""
         anchors = None if self.anchors is None else as_names(self.anchors)
-        peaks = search(calm := structure.calm(), self.peaks)
+        peaks = search(calm := structure.calm(), qml, self.peaks)
         start = identified_start(calm, peaks.chosen, anchors, self.sparse)
         if self.priors and anchors is None:
             start = conforming(start, structure.coords(), self.priors)
@@ -157,8 +169,8 @@ class TimeVaryingDFM(BayesianDFM):
         self, panel: Panel, exog: Table | None
     ) -> Prepared[PosteriorStructure, TimeVaryingPosterior]:
         title = "Bayesian dynamic factor model with time-varying loadings"
-        structure = self._structure(self._qml(), panel, exog, title)
-        return self._identified(structure, TimeVaryingPosterior)
+        found = self._structure(self._qml(), panel, exog, title)
+        return self._identified(*found, TimeVaryingPosterior)
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,7 +197,7 @@ class HierarchicalDFM(LinearBayes):
         Order of each factor's autoregression; one for a level left out.
     idiosyncratic, loading_lags, aggregation, trend, fat_tails, stochastic_volatility, volatility
         As in `BayesianDFM`.
-    n_basis, means, outlier_threshold, priors, standardize
+    correlated_noise, n_basis, means, outlier_threshold, priors, standardize
         As in `BayesianDFM`.
     """
 
@@ -248,7 +260,14 @@ class HierarchicalDFM(LinearBayes):
         return hierarchy(self._table, panel.columns, self._counts(), self.structure == "nested")
 
     def _qml(self, blocks: list[Block]) -> EM:
-        shared = ("idiosyncratic", "aggregation", "standardize", "loading_lags", "means")
+        shared = (
+            "idiosyncratic",
+            "correlated_noise",
+            "aggregation",
+            "standardize",
+            "loading_lags",
+            "means",
+        )
         lags = (
             {x.name: self.lags.get(x.level, 1) for x in blocks}
             if isinstance(self.lags, Mapping)
@@ -269,8 +288,8 @@ class HierarchicalDFM(LinearBayes):
         title = f"Bayesian {self.structure} hierarchical dynamic factor model"
         if self.drifting:
             title += " with time-varying loadings"
-        structure = self._structure(self._qml(blocks), panel, exog, title)
-        start = hierarchy_start(structure.calm(), blocks, nested)
+        structure, qml = self._structure(self._qml(blocks), panel, exog, title)
+        start = hierarchy_start(structure.calm(), blocks, qml, nested)
         direct, links = np.vsplit(start.levels.free, [len(panel.columns)])
         lowest = {series: block.name for block in blocks for series in block.series}
         pooling = Pooling(

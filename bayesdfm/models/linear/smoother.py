@@ -3,18 +3,22 @@
 import itertools
 from collections.abc import Iterable
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from bayesdfm.core.prediction.impacts import impact_table, steps_between
 from bayesdfm.core.protocols import Explained
 from bayesdfm.data.panel import Panel
-from bayesdfm.models.linear.cells import Path, as_path, collapsed, filled
+from bayesdfm.models.linear.cells import Path, as_path, collapsed, filled, noise_of_linked
 from bayesdfm.models.linear.structure import Data, LinearStructure
 from bayesdfm.primitives.statespace.gaps import neighbours, precision_times
+from bayesdfm.primitives.statespace.joint_noise import linked_precision_times
 from bayesdfm.primitives.statespace.kalman import Filtered, kalman_filter, smoothed_means
 from bayesdfm.primitives.statespace.linear import LinearModel
+from bayesdfm.primitives.statespace.observations import Observations
 from bayesdfm.primitives.statespace.resume import resumed
+from bayesdfm.primitives.statespace.rows import VaryingData
 from bayesdfm.primitives.statespace.simulation import draw_states
 from bayesdfm.primitives.statespace.system import System
 
@@ -30,7 +34,7 @@ class Smoother:
         after: "tuple[Smoother, int] | None" = None,
     ) -> None:
         """`after` is a smoother with the same missing cells up to some row, and that row."""
-        self.structure, self.system = structure, system
+        self.structure, self.data, self.system = structure, data, system
         self.model = collapsed(data, system)
         self.space = self.model.state_space
         earlier = after and (after[0].space, after[0].filtered, after[1])
@@ -54,17 +58,20 @@ class Smoother:
     def weights(self, missing: np.ndarray, cell: tuple[int, int]) -> np.ndarray:
         """Return the (T, n) weights of the observed cells in the mean of a missing one.
 
-        That mean is a combination of states, plus the series' nearest observed cells. The
-        smoother turns the combination into its covariance with every state.
+        That mean is a combination of states, plus the nearest observed cells of the series and of
+        any linked to it. The smoother turns the combination into its covariance with every state.
         """
         (t, i), design, stretch = cell, self._design, self._stretch
-        near, (shares,), _ = neighbours(missing[:, i], np.array([t]), self.model.ar[i])
-        direct, combination = np.zeros(missing.shape), np.zeros((len(missing), design.shape[-1]))
-        combination[t] = design[t % len(design), i]
-        for s, weight in zip(near, shares, strict=True):
-            weight = weight * stretch[t % len(stretch), i] / stretch[s % len(stretch), i]
-            direct[s, i] += weight
-            combination[s] -= weight * design[s % len(design), i]
+        direct, linked = np.zeros(missing.shape), self.structure.linked
+        if linked[i]:
+            joint, own = noise_of_linked(self.structure, self.system), (t, int(linked[:i].sum()))
+            direct[:, linked] = joint.weights(missing[:, linked], own)
+        else:
+            near, (shares,), _ = neighbours(missing[:, i], np.array([t]), self.model.ar[i])
+            direct[near, i] = shares
+        direct *= stretch[t % len(stretch), i] / stretch
+        combination = -_times(direct, design)
+        combination[t] += design[t % len(design), i]
         states = smoothed_means(self.space, self.filtered, self._as_score(combination))
         cells = _times(states[:, : design.shape[-1]], design.mT)
         return direct + ~missing * self._solved(np.where(missing, np.nan, cells))
@@ -93,6 +100,10 @@ class Smoother:
             np.sqrt(self.model.variance),
             np.exp(-2 * self.system.measurement.cell_volatility),
         )
+        if len(links := self.system.measurement.noise_links):
+            seen = self.data.observations if isinstance(self.data, VaryingData) else self.data
+            own = values / self._stretch, self.model.ar, sd, links
+            return linked_precision_times(cast(Observations, seen), *own) / self._stretch
         return precision_times(values / self._stretch, self.model.ar, sd, weights) / self._stretch
 
     def _as_score(self, leading: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from bayesdfm.core.structure import Structure, with_lags
 from bayesdfm.models.linear.parts.base import PARTS, Part
 from bayesdfm.primitives.statespace.cells import Stack
 from bayesdfm.primitives.statespace.linear import LinearParameters
+from bayesdfm.primitives.statespace.links import NO_PAIRS, shock_covariance
 from bayesdfm.primitives.statespace.observations import (
     Observations,
     arrange,
@@ -22,6 +23,7 @@ from bayesdfm.primitives.statespace.rows import VaryingData
 from bayesdfm.primitives.statespace.windows import windows_in
 
 Data = Observations | VaryingData
+LINKED_FLOOR = 5000  # times the usual one, where links could make an identity of some series
 _Part = TypeVar("_Part", bound=Part)
 
 
@@ -36,6 +38,8 @@ class LinearStructure(Structure):
     free_loadings: np.ndarray  # (n, r * (loading_lags + 1)) of 0 and 1
     parts: tuple[Part, ...] = saved_as(kinds=PARTS)  # in the order of their stages
     block_lags: Sequence[int] = ()  # of each block, if they are not all `lags`
+    noise_orders: Sequence[int] = ()  # of each series, if they are not all `noise_order`
+    noise_pairs: np.ndarray | None = None  # (L, 2) each link's child and parent, sorted
     estimated_means: Sequence[int] = ()  # the series whose `mean` is not that of the sample
 
     @property
@@ -71,7 +75,33 @@ class LinearStructure(Structure):
         """Ones (n, p) for the noise's terms. That of an aggregated series is AR(1) at most."""
         free = np.ones((len(self.mean), self.noise_order))
         free[self.panel.indirect, 1:] = 0
+        if self.noise_orders:
+            free *= np.arange(self.noise_order) < np.array(self.noise_orders)[:, None]
         return free
+
+    @property
+    def pairs(self) -> np.ndarray:
+        """The `noise_pairs`, of which there may be none."""
+        return NO_PAIRS if self.noise_pairs is None else self.noise_pairs
+
+    @property
+    def linked(self) -> np.ndarray:
+        """Marks the series (n,) that are in any."""
+        return np.bincount(self.pairs.ravel(), minlength=len(self.mean)) > 0
+
+    def with_orders(self, orders: Sequence[int]) -> Self:
+        """Give each series' noise an order of its own."""
+        own = list(map(int, orders))
+        return replace(self, noise_order=max(own), noise_orders=own if len(set(own)) > 1 else ())
+
+    def marginal_variances(self, variance: np.ndarray, links: np.ndarray) -> np.ndarray:
+        """Return those (n,) of the noise's shocks, from those given their parents."""
+        return np.diag(shock_covariance(self.pairs, links, variance)) if len(links) else variance
+
+    def unlinked(self, x: LinearParameters) -> LinearParameters:
+        """Return the model without links in which each series by itself is the same."""
+        variance = self.marginal_variances(x.noise_variance, x.noise_links)
+        return x._replace(noise_variance=variance, noise_links=np.zeros(0))
 
     @property
     def sample_means(self) -> np.ndarray:
@@ -86,9 +116,15 @@ class LinearStructure(Structure):
     def noise_floor(self) -> np.ndarray:
         """Return the least variances (n,) of the noise, which bound what measurements take."""
         floor = variance_floor(self.values())
+        floor[np.unique(self.pairs[:, 0])] *= LINKED_FLOOR
         for i, window in windows_in(self.panel.sums).items():
             floor[i] /= window.share
         return floor
+
+    def clear_of_floor(self) -> np.ndarray:
+        """Return variances (n,) that are safely above those."""
+        usual = replace(self, noise_pairs=None).noise_floor()
+        return np.maximum(1e3 * variance_floor(self.values()) / self.spread**2, 10 * usual)
 
     @property
     def rank(self) -> int:
@@ -117,6 +153,8 @@ class LinearStructure(Structure):
             sums=sums,
             simple=self.panel.indirect,
             shifted=self.shifted,
+            orders=self.noise_orders,
+            pairs=self.pairs,
         )
 
     def likelihood_data(self, values: np.ndarray) -> Data:

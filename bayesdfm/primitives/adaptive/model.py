@@ -104,6 +104,7 @@ def arrange_adaptive(
     chain: tuple[Floats, Floats, float],
     fat: bool,
     simple: Collection[int] = (),
+    orders: Sequence[int] = (),
 ) -> AdaptiveData:
     """Arrange (T, n) values, whose first quarter ends after `wait` more months.
 
@@ -114,7 +115,7 @@ def arrange_adaptive(
     monthly = np.where(np.isin(range(values.shape[1]), series), np.nan, values)
     seen = arrange(
         monthly, n_factors=r, size=size, loading_lags=late, noise_order=order,
-        sums=windows_in(given), extra=ENTRIES * len(sums), simple=simple,
+        sums=windows_in(given), extra=ENTRIES * len(sums), simple=simple, orders=orders,
     )  # fmt: skip
     weights = np.array([np.pad(x, (0, MONTHS - len(x))) for x in sums.values()]).reshape(-1, MONTHS)
     middle = np.array([len(x) // 2 for x in sums.values()], np.int64)

@@ -14,6 +14,7 @@ import numpy as np
 from bayesdfm.internals.hints import Floats, Floats1, Floats2, Floats3, Ints, Ints1, Ints2, Ints3
 from bayesdfm.primitives.statespace.cumulators import lay_out, no_cumulators, unique_rows
 from bayesdfm.primitives.statespace.layout import MOST_MONTHS, Layout, PlacedSum, as_table
+from bayesdfm.primitives.statespace.links import NO_PAIRS, arrange_links
 from bayesdfm.primitives.statespace.timeline import Timeline
 from bayesdfm.primitives.statespace.windows import Sums, fixed_in, windows_in
 
@@ -36,6 +37,8 @@ class Observations(NamedTuple):
     weights: Floats2  # (Q, 5) on their months, latest first
     shares: Floats1  # (Q,) of a cumulator's noise, what counts as that of the measurement
     shifted: Ints1  # the series that may have offsets
+    orders: Ints1  # (n,) the lags that a regular cell looks back; none for a sum
+    links: Ints1  # from `arrange_links`
     n_factors: int
     stacked: int  # entries of the core state that are factors and their lags
     size: int  # entries of the core state
@@ -62,12 +65,15 @@ def arrange(
     extra: int = 0,
     simple: Collection[int] = (),
     shifted: Sequence[int] = (),
+    orders: Sequence[int] = (),
+    pairs: Ints = NO_PAIRS,
 ) -> Observations:
     """Arrange (T, n) values, NaN where missing, for a state of `size` stacked factors.
 
     `sums` gives the weights of series that add up periods. The state grows to hold their months or
     their cumulators, and ends with `extra` entries that no data load on.
     The noise of the `simple` series is AR(1) at most, and the `shifted` ones may have offsets.
+    Series may have `orders` below `noise_order`, and linked noise by `pairs` of child and parent.
     """
     periods, n = values.shape
     sums, span = sums or {}, n_factors * (loading_lags + 1)
@@ -79,17 +85,17 @@ def arrange(
     summed, stage = [x.series for x in layout.sums], layout.stage
     extra += max((x.noise + x.noise_entries for x in layout.sums), default=size) - size
     observed = ~np.isnan(values)
-    regular = observed.copy()
+    own = np.array(orders if len(orders) else [noise_order] * n, dtype=np.int64)
+    own[summed], regular = 0, observed.copy()
     for lag in range(1, noise_order + 1):
-        regular[lag:] &= observed[:-lag]
-        regular[:lag] = False
-    regular[:, summed] = observed[:, summed]
+        regular[lag:] &= observed[:-lag] | (own < lag)
+        regular[:lag] &= own < lag
     lagged = np.zeros((noise_order + 1, periods, n))
     for lag in range(min(noise_order + 1, periods)):
-        np.copyto(lagged[lag, lag:], values[: periods - lag], where=regular[lag:])
-    lagged[1:, :, summed] = 0
+        np.copyto(lagged[lag, lag:], values[: periods - lag], where=regular[lag:] & (own >= lag))
 
-    period, series, lags = _irregular_cells(observed, regular, noise_order, simple)
+    windows_back = np.where(np.isin(range(n), list(simple)), own.clip(max=1), own)
+    period, series, lags = _irregular_cells(observed, regular, noise_order, windows_back)
     kinds, kind = unique_rows(np.column_stack([series, lags]))
     used = lags >= 0
     cell_values = np.where(used, values[period[:, None] - lags * used, series[:, None]], 0.0)
@@ -134,6 +140,8 @@ def arrange(
         weights=layout.weights,
         shares=layout.shares,
         shifted=np.array(shifted, dtype=np.int64),
+        orders=own,
+        links=arrange_links(pairs, ~observed[first], pattern, (period, series)),
         n_factors=int(n_factors),
         stacked=int(size),
         size=int(size + extra),
@@ -161,7 +169,7 @@ def _window_starts(dates: Ints, order: int) -> Ints:
 
 
 def _irregular_cells(
-    observed: np.ndarray, regular: np.ndarray, order: int, simple: Collection[int]
+    observed: np.ndarray, regular: np.ndarray, order: int, own: Ints
 ) -> tuple[Ints, Ints, Ints]:
     """Return the period, series and padded lags of every irregular cell."""
     if order == 1:  # the usual case needs no loop: each cell looks back to the one before it
@@ -174,7 +182,7 @@ def _irregular_cells(
     for i in np.flatnonzero((observed & ~regular).any(axis=0)):
         dates = np.flatnonzero(observed[:, i])
         rank = np.flatnonzero(~regular[dates, i])
-        depth = rank - _window_starts(dates, 1 if i in simple else order)[rank]
+        depth = rank - _window_starts(dates, own[i])[rank]
         back = np.arange(depth.max() + 1)
         lags = dates[rank, None] - dates[np.maximum(rank[:, None] - back, 0)]
         reached = np.where(back > depth[:, None], -1, lags)

@@ -56,16 +56,19 @@ def scaled(parameters: LinearParameters, scale: np.ndarray) -> LinearParameters:
 
 
 def for_series(parameters: LinearParameters, rows: np.ndarray) -> LinearParameters:
-    """Return the same model for some of its series."""
-    loadings, ar, variance, coefficients, shock = parameters
-    return LinearParameters(loadings[rows], ar[rows], variance[rows], coefficients, shock)
+    """Return the same model for some of its series, which must have no links."""
+    x = parameters
+    own = x.loadings[rows], x.noise_ar[rows], x.noise_variance[rows]
+    return LinearParameters(*own, x.coefficients, x.shock)
 
 
 def constant(system: System) -> LinearParameters:
     """Return a system that does not change over time, without its offsets."""
     f, z = system.dynamics, system.measurement
     shock = f.shock_root @ f.shock_root.T
-    return LinearParameters(z.loadings[0], z.noise_ar, z.noise_variance, f.coefficients, shock)
+    return LinearParameters(
+        z.loadings[0], z.noise_ar, z.noise_variance, f.coefficients, shock, z.noise_links
+    )
 
 
 def as_system(x: LinearParameters) -> System:
@@ -75,6 +78,7 @@ def as_system(x: LinearParameters) -> System:
         loadings=x.loadings[None],
         noise_ar=x.noise_ar,
         noise_variance=x.noise_variance,
+        noise_links=x.noise_links,
         coefficients=x.coefficients,
         shock_root=var.leading_root(x.shock, r),
     )

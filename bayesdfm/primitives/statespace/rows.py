@@ -58,7 +58,7 @@ def arrange_varying(values: Floats, observations: Observations) -> VaryingData:
     odd = observations.kind_lags
     lags = np.full((n + len(odd), max(terms, odd.shape[1])), -1)
     lags[:n, :terms], lags[n:, : odd.shape[1]] = np.arange(terms), odd
-    lags[columns, 1:] = -1
+    lags[:n][np.arange(lags.shape[1]) > observations.orders[:, None]] = -1
     kind, cell = np.where(np.isnan(values), -1, np.arange(n)), np.full(values.shape, -1)
     cells = observations.cell_period, observations.kind_series[observations.cell_kind]
     kind[cells], cell[cells] = n + observations.cell_kind, np.arange(len(cells[0]))

@@ -25,13 +25,14 @@ class Dynamics(NamedTuple):
 class Measurement(NamedTuple):
     """``z[t] = loadings[t] @ [f[t], f[t-1], ...] + offsets[t] + exp(noise_volatility[t]) * e[t]``.
 
-    Each series' e is an autoregression.
+    Each series' e is an autoregression, whose shocks may have `links` to other series'.
     """
 
     loadings: Floats3  # (T, n, r * (loading lags + 1))
     offsets: Floats2  # (T, n)
     noise_ar: Floats2  # (n, p)
-    noise_variance: Floats1  # (n,) of the shocks of e
+    noise_variance: Floats1  # (n,) of the shocks of e, given those that they are linked to
+    noise_links: Floats1  # (L,)
     noise_volatility: Floats2  # (T, n)
     cell_volatility: Floats2  # (T, n) of the shocks of e since the cell before
     carried_volatility: Floats2  # (T, n) of those that the state holds, for sums
@@ -71,7 +72,9 @@ def blank_system(n: int, r: int) -> System:
     none = np.zeros((1, n))
     return System(
         Dynamics(np.zeros((r, 0)), np.eye(r), np.zeros((1, r))),
-        Measurement(np.zeros((1, n, r)), none, np.zeros((n, 0)), np.ones(n), none, none, none),
+        Measurement(
+            np.zeros((1, n, r)), none, np.zeros((n, 0)), np.ones(n), np.zeros(0), none, none, none
+        ),
         Adaptation(np.zeros((1 + r, 1)), np.zeros(n)),
     )
 
@@ -87,7 +90,8 @@ def no_gradient(system: System) -> System:
         ),
         Measurement(
             np.zeros(z.loadings.shape), np.zeros(z.offsets.shape), np.zeros(z.noise_ar.shape),
-            np.zeros(len(z.noise_variance)), np.zeros(z.noise_volatility.shape),
+            np.zeros(len(z.noise_variance)), np.zeros(len(z.noise_links)),
+            np.zeros(z.noise_volatility.shape),
             np.zeros(z.cell_volatility.shape), np.zeros(z.carried_volatility.shape),
         ),
         Adaptation(np.zeros(scales.levels.shape), np.zeros(len(scales.gains))),

@@ -8,11 +8,22 @@ import math
 import numpy as np
 
 from bayesdfm.internals.hints import Floats
-from bayesdfm.internals.jit import differentiable, kernel
-from bayesdfm.primitives.small import apply, multiply
+from bayesdfm.internals.jit import differentiable, inlined, inner, kernel
+from bayesdfm.primitives.small import apply, copy, multiply
 from bayesdfm.primitives.statespace.kalman import StateSpace, kalman_filter, kalman_smoother
 from bayesdfm.primitives.statespace.layout import sum_at
 from bayesdfm.primitives.statespace.linear import LinearModel
+from bayesdfm.primitives.statespace.links import (
+    Links,
+    Precision,
+    add_products,
+    fill_rows,
+    links_gradient,
+    links_in,
+    precision_of,
+    whiten,
+    whiten_back,
+)
 from bayesdfm.primitives.statespace.rows import (
     Rows,
     VaryingData,
@@ -61,9 +72,13 @@ def collapse_rows(
     score, information = np.zeros((periods, full)), np.zeros((periods, full, full))
     index, constants, total = np.empty(periods, dtype=np.int64), np.empty(periods), 0.0
     rows, values = np.empty((n, full)), np.empty(n)
+    links, work = links_in(seen.links), np.empty((2, n, full + 1))
+    precision = precision_of(links, z.noise_links)
     for t in range(periods):
         k, index[t] = seen.timeline.width[start + t], min(t, len(shocks) - 1)
         constants[t] = period_rows(data, z, x, start + t, rows, values)
+        if len(z.noise_links):
+            constants[t] += _link_rows(links, precision, start + t, k, rows, values, work)
         for i in range(n):
             constants[t] -= 0.5 * values[i] ** 2 + HALF_LOG_2PI * (data.kind[start + t, i] >= 0)
         apply(values, rows, score[t], n, k)
@@ -79,6 +94,54 @@ def collapse_rows(
     return LinearModel(space, total, x.design, x.ar, x.variance), constants
 
 
+@inner
+def _link_rows(
+    links: Links, precision: Precision, t: int, k: int, rows: Floats, values: Floats, work: Floats
+) -> float:
+    """Whiten a period's regression, and return what its constant gains.
+
+    `work` is left with the rows and values side by side, the missing ones filled.
+    """
+    filled, white, g = work[0], work[1], links.pattern[t]
+    _join(rows, values, filled, k)
+    fill_rows(links, precision, g, filled, k + 1, white)
+    whiten(links, precision, filled, white, k + 1)
+    _split(white, rows, values, k)
+    return -0.5 * precision.log_determinants[g]
+
+
+@inner
+def _link_pullback(
+    links: Links,
+    precision: Precision,
+    k: int,
+    d_rows: Floats,
+    d_values: Floats,
+    work: Floats,
+    d_links: Floats,
+) -> None:
+    """The filled rows are at an optimum, so their own changes do not count."""
+    filled, d_white, d_filled = work[0], work[1], work[2]
+    _join(d_rows, d_values, d_white, k)
+    add_products(links, -1.0, d_white, filled, k + 1, d_links)
+    whiten_back(links, precision, d_white, d_filled, k + 1)
+    _split(d_filled, d_rows, d_values, k)
+
+
+@inlined
+def _join(rows: Floats, values: Floats, out: Floats, k: int) -> None:
+    copy(rows, out, len(values), k)
+    for i in range(len(values)):
+        out[i, k] = values[i]
+
+
+@inlined
+def _split(both: Floats, rows: Floats, values: Floats, k: int) -> None:
+    copy(both, rows, len(values), k)
+    for i in range(len(values)):
+        values[i] = both[i, k]
+
+
 @differentiable
 def varying_loglikelihood(data: VaryingData, system: System) -> tuple[float, System]:
     """Return the log-likelihood, or -inf where it is undefined, and its gradient."""
@@ -91,17 +154,23 @@ def varying_loglikelihood(data: VaryingData, system: System) -> tuple[float, Sys
         total += value
     smoothed, n, r = kalman_smoother(space, filtered), len(x.ar), seen.n_factors
     rows, d_rows = np.empty((n, space.score.shape[1])), np.empty((n, space.score.shape[1]))
-    values, d_values = np.empty(n), np.empty(n)
+    values, d_values, links = np.empty(n), np.empty(n), links_in(seen.links)
+    precision, work = precision_of(links, z.noise_links), np.empty((3, n, rows.shape[1] + 1))
     for t in range(len(space.score)):
         k = seen.timeline.width[t]
         period_rows(data, z, x, t, rows, values)
+        if len(z.noise_links):
+            _link_rows(links, precision, t, k, rows, values, work)
         multiply(rows, smoothed.d_information[t], d_rows, n, k, k)
         for i in range(n):
             d_values[i] = -values[i]
             for u in range(k):
                 d_rows[i, u] = 2.0 * d_rows[i, u] + values[i] * smoothed.means[t, u]
                 d_values[i] += rows[i, u] * smoothed.means[t, u]
+        if len(z.noise_links):
+            _link_pullback(links, precision, k, d_rows, d_values, work, d_z.noise_links)
         rows_pullback(data, z, x, t, d_rows, d_values, d_z)
+    links_gradient(links, precision, np.zeros(len(links.neighbours)), d_z.noise_links)
 
     d_transition, d_shocks = smoothed.d_transition, smoothed.d_shocks
     cumulators = space.timeline.cumulators

@@ -26,12 +26,12 @@ class Gaps:
     def __init__(self, structure: PosteriorStructure, values: np.ndarray) -> None:
         self.data, missing = ADAPTIVE.arrange(structure, values), np.isnan(values)
         self.panel = arrange_varying(values, structure.arranged(values))
-        self.dates, periods, order = structure.panel.index, len(missing), structure.noise_order
+        self.dates, periods = structure.panel.index, len(missing)
         rows = np.arange(periods)[:, None]
         self.informed = int(np.max((rows + 1) * ~missing))  # the periods through the last cell
         closing = np.minimum.accumulate(np.where(missing, periods, rows)[::-1])[::-1]
         # Autoregressive noise keeps one scale through a gap, that of the cell which ends it.
-        bridged = missing & (closing < periods) & (self.panel.summed < 0) & bool(order)
+        bridged = missing & (closing < periods) & (self.panel.observations.orders > 0)
         self.source, self.open = np.where(bridged, closing, rows), missing & ~bridged
 
     def start(self, rows: np.ndarray, columns: slice, wanted: np.ndarray) -> int:

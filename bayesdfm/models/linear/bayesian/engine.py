@@ -218,14 +218,15 @@ class PosteriorEngine(Fitted):
         adjusted, given = structure.adjusted(), structure.panel.values[:, columns]
         out, counts = np.empty((len(drawn), *given.shape)), (~np.isnan(given)).sum(axis=0).clip(1)
         sampled, sets = structure.sample_means, self.sets().gaussian(adjusted.values)
-        for draw, parameters, path in zip(out, sets, drawn, strict=True):
+        for draw, system, path in zip(out, sets, drawn, strict=True):
             if imputed:
-                draw[:] = cells.filled(structure, adjusted, parameters, path, columns, rng)
+                draw[:] = cells.filled(structure, adjusted, system, path, columns, rng)
                 np.copyto(draw, given, where=~np.isnan(given))
                 continue
-            common = cells.common(structure, parameters, path, columns, adjusted.shrinkage)
+            common = cells.common(structure, system, path, columns, adjusted.shrinkage)
             if sampled.any():  # a sample mean that was taken out holds the noise's own mean
-                rho, sd = path.ar[columns].sum(axis=1).clip(-1), (path.sd * sampled)[columns]
+                whole = structure.marginal_variances(path.sd**2, system.measurement.noise_links)
+                rho, sd = path.ar[columns].sum(axis=1).clip(-1), (whole**0.5 * sampled)[columns]
                 common += rng.normal(0, sd / np.sqrt(counts * (1 - rho) ** 2 + 1 - rho**2))
             draw[:] = adjusted.location[:, columns] + adjusted.scale[:, columns] * common
         if imputed:

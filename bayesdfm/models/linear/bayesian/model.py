@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Protocol, TypeVar, cast
 
@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 
 from bayesdfm import check, limits
-from bayesdfm.aliases import Aggregation, Lags, Names, Priors, Seed, Table, Tables
+from bayesdfm.aliases import Aggregation, Groups, Lags, Names, Priors, Seed, Table, Tables
 from bayesdfm.core.draws import one_by_one
-from bayesdfm.core.options import ignored, noise_order, settle_options
+from bayesdfm.core.options import ignored, settle_options
 from bayesdfm.core.results.base import state_of
 from bayesdfm.core.results.posterior import predictive_tree
 from bayesdfm.data import mixed
@@ -26,15 +26,19 @@ from bayesdfm.models.linear.bayesian.paths import Sets
 from bayesdfm.models.linear.bayesian.result import LinearPosterior
 from bayesdfm.models.linear.bayesian.setup import set_up_posterior
 from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
+from bayesdfm.models.linear.estimators.choosing import choose_noise
 from bayesdfm.models.linear.estimators.peaks import Peaks
-from bayesdfm.models.linear.estimators.start import Start
+from bayesdfm.models.linear.estimators.start import Start, inside_bounds, qml_start
 from bayesdfm.models.linear.kernels import refuse
 from bayesdfm.models.linear.model import EM
+from bayesdfm.models.linear.noise_options import Idiosyncratic, request_of, settle_noise
 from bayesdfm.models.linear.parts.base import Part
+from bayesdfm.models.linear.parts.correlation import CorrelatedNoise
 from bayesdfm.models.linear.parts.drift import Drift
 from bayesdfm.models.linear.parts.scales import Cosines, Jumps
 from bayesdfm.models.linear.parts.tails import FatTails
 from bayesdfm.models.linear.parts.trend import MEMORY_YEARS, Trend
+from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.sampling.options import Graph, Sampler
 from bayesdfm.streams import Stream
 
@@ -61,7 +65,7 @@ class LinearBayes:
     """The options are described in `BayesianDFM`."""
 
     lags: int | Mapping[str, int] = 1
-    idiosyncratic: str = "white"
+    idiosyncratic: Idiosyncratic = "white"
     aggregation: Aggregation = "growth"
     stochastic_volatility: bool | str = False
     n_basis: int | None = None
@@ -73,11 +77,12 @@ class LinearBayes:
     volatility: str | None = None
     loading_lags: Lags = 0
     means: str = "auto"
+    correlated_noise: bool | Groups = False
 
     def __post_init__(self) -> None:
         for lags in self.lags.values() if isinstance(self.lags, Mapping) else [self.lags]:
             check.count("lags", lags)
-        noise_order(self.idiosyncratic)
+        settle_noise(self)
         check.flag("fat_tails", self.fat_tails)
         if not isinstance(self.trend, bool | np.bool_ | None):
             object.__setattr__(self, "trend", tuple(as_names(self.trend)))
@@ -88,7 +93,12 @@ class LinearBayes:
         if self.outlier_threshold is not None:
             check.between("outlier_threshold", self.outlier_threshold)
         cosines = bool(self.stochastic_volatility) and self._volatility() == "cosines"
-        refuse(fat_tails=self.fat_tails, cosines=cosines)
+        refuse(
+            fat_tails=self.fat_tails,
+            cosines=cosines,
+            jumps=self.stochastic_volatility and not cosines,
+            correlated_noise=self.correlated_noise,
+        )
         settle_options(self)
         if not self.stochastic_volatility:
             ignored(self, "without stochastic_volatility", "volatility")
@@ -234,8 +244,18 @@ class LinearBayes:
 
     def _structure(
         self, qml: EM, panel: Panel, exog: Table | None, title: str
-    ) -> PosteriorStructure:
-        return set_up_posterior(self, qml, self._parts(panel), panel, exog, title)
+    ) -> tuple[PosteriorStructure, LinearParameters]:
+        """Return it with EM's estimate, which has settled anything that the data choose."""
+        structure = set_up_posterior(self, qml, self._parts(panel), panel, exog, title)
+        calm = structure.calm()
+        if not (request := request_of(self, panel)):
+            return structure, qml_start(calm)
+        calm, found, _ = choose_noise(calm, request)
+        noise = {
+            name: getattr(calm, name) for name in ("noise_order", "noise_orders", "noise_pairs")
+        }
+        links = [x for x in calm.parts if isinstance(x, CorrelatedNoise)]
+        return replace(structure, **noise).with_parts(*links), inside_bounds(calm, found.linear)
 
     def _prepared(
         self,

@@ -57,10 +57,13 @@ class Sets(NamedTuple):
             ).as_arrays()
 
     def dated(self) -> Iterator[System]:
-        """Give those of the factors alone, with a draw of any paths that the filter learns."""
+        """Give those of the factors alone, with a draw of any paths that the filter learns.
+
+        They describe each series by itself, so they have no links.
+        """
         structure, systems = self.structure, self.systems(through=Stage.SCALES)
         if not structure.adaptive:
-            yield from systems
+            yield from map(self._unlinked, systems)
             return
         rng, n = generator(self.seed, Stream.SCALES), len(structure.mean)
         tails = 0.5 * np.log(DF / (DF - 2)) if structure.part(FatTails) else 0.0
@@ -127,6 +130,11 @@ class Sets(NamedTuple):
         kernel = self.structure.kernel
         data = kernel.arrange(self.structure, self.structure.values())
         return np.array([kernel.by_period(data, x) for x in self.systems()])
+
+    def _unlinked(self, system: System) -> System:
+        z = system.measurement
+        variance = self.structure.marginal_variances(z.noise_variance, z.noise_links)
+        return system.changed(noise_variance=variance, noise_links=np.zeros(0))
 
     def _generators(self, stream: Stream) -> tuple[np.random.Generator, np.random.Generator]:
         """Return one for the states, and one for the noise."""

@@ -14,6 +14,7 @@ from bayesdfm.models.adjusting.adjustment import Adjustment
 from bayesdfm.models.adjusting.tail import ordinary_moments
 from bayesdfm.models.linear.kernels import ADAPTIVE, LINEAR, PLAIN, VARYING, Kernel, kernel_for
 from bayesdfm.models.linear.parts.base import Coords, Point, Stage
+from bayesdfm.models.linear.parts.correlation import CorrelatedNoise
 from bayesdfm.models.linear.parts.scales import Jumps
 from bayesdfm.models.linear.parts.walks import Extend, Walks
 from bayesdfm.models.linear.structure import Data, LinearStructure
@@ -57,7 +58,8 @@ class PosteriorStructure(LinearStructure):
             centre, size = ordinary_moments(values, self.panel.values / self.scale)
             values = values.clip(centre - _CLIP * size, centre + _CLIP * size)
         fields = {x.name: getattr(self, x.name) for x in dataclasses.fields(LinearStructure)}
-        plain = replace(LinearStructure(**fields), parts=PLAIN, loading_lags=0, estimated_means=())
+        parts = (*PLAIN, *(x for x in self.parts if isinstance(x, CorrelatedNoise)))
+        plain = replace(LinearStructure(**fields), parts=parts, loading_lags=0, estimated_means=())
         return plain.holding(values)
 
     def likelihood_data(self, values: np.ndarray) -> Data:

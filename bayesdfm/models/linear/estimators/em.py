@@ -130,7 +130,8 @@ def _update_dynamics(
         variance = old.noise_variance[i]
         count = periods * (not cumulated) + data.counts[i]
         new.noise_variance[i] += 2 * variance**2 * slope.noise_variance[i] / count
-        new.noise_ar[i] += variance * slope.noise_ar[i] / (1.5 * second[first, first])
+        step = variance * slope.noise_ar[i] / (1.5 * second[first, first])
+        new.noise_ar[i] += step * problem.structure.free_ar[i]
     return new
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from bayesdfm.errors import SpecificationError
-from bayesdfm.models.linear.estimators.start import Levels, Start, qml_start
+from bayesdfm.models.linear.estimators.start import Levels, Start
 from bayesdfm.models.linear.filtering import run
 from bayesdfm.models.linear.groups import Block
 from bayesdfm.models.linear.structure import LinearStructure
@@ -14,11 +14,13 @@ from bayesdfm.primitives.components.extraction import principal_components
 from bayesdfm.primitives.components.rotations import signs
 from bayesdfm.primitives.dynamics import var
 from bayesdfm.primitives.regression.least_squares import regress
+from bayesdfm.primitives.statespace.linear import LinearParameters
 
 
-def hierarchy_start(structure: LinearStructure, blocks: Sequence[Block], nested: bool) -> Start:
+def hierarchy_start(
+    structure: LinearStructure, blocks: Sequence[Block], qml: LinearParameters, nested: bool
+) -> Start:
     """Give each factor's own part a unit shock, and rotate each block to a triangle."""
-    qml = qml_start(structure)
     n, r = qml.loadings.shape
     spans = {x.name: span for x, (span, _, _) in zip(blocks, structure.spans(), strict=True)}
     additive = run(structure.data(), qml).smoothed.means[:, :r]
@@ -57,7 +59,9 @@ def hierarchy_start(structure: LinearStructure, blocks: Sequence[Block], nested:
     loadings, errors = regress(paths, factors, free)
     errors, p = errors[:, :n], max(structure.noise_order, 1)
     errors = errors[p:] - sum(x * errors[p - k - 1 : -k - 1] for k, x in enumerate(qml.noise_ar.T))
-    variance = np.maximum(errors.var(axis=0), qml.noise_variance) if nested else qml.noise_variance
+    variance = qml.noise_variance
+    if nested:
+        variance = np.where(structure.linked, variance, np.maximum(errors.var(axis=0), variance))
     levels = Levels(free, loadings, persistence.clip(-0.95, 0.98), factors, additive)
     held = np.zeros((n, r), dtype=bool)
     return Start(structure, qml._replace(noise_variance=variance), held, hierarchy=levels)

@@ -59,9 +59,9 @@ class Peaks(NamedTuple):
         ] * bool(best > -_MARGIN)
 
 
-def search(structure: LinearStructure, choice: str) -> Peaks:
-    """Climb from the usual start, and from others where the panel is wide and the state small."""
-    found, data, n = [qml_start(structure)], structure.data(), len(structure.panel.columns)
+def search(structure: LinearStructure, usual: LinearParameters, choice: str) -> Peaks:
+    """Add the estimates from other starts, where the panel is wide and the state small."""
+    found, data, n = [usual], structure.data(), len(structure.panel.columns)
     if choice == "ignore" or n < _FEWEST_SERIES or data.size > _LARGEST_STATE:
         return Peaks(found[0])
     for variant in range(1, _RIVALS + 1):

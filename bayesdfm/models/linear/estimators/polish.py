@@ -1,10 +1,14 @@
 """Quasi-Newton steps on the exact gradient of a linear model, and its standard errors."""
 
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
-from scipy import optimize
+from scipy import optimize, sparse
 
 from bayesdfm.core.orientation import Orientation
 from bayesdfm.core.progress import Report
+from bayesdfm.models.linear.estimators.curvature import information_blocks
 from bayesdfm.models.linear.estimators.em import Climb, iterate
 from bayesdfm.models.linear.estimators.noise_step import MAX_NOISE_AR
 from bayesdfm.models.linear.estimators.problem import Estimate, Point, Problem
@@ -12,15 +16,31 @@ from bayesdfm.models.linear.estimators.two_step import normalise
 from bayesdfm.primitives.dynamics import var
 from bayesdfm.primitives.regression.variances import inverse_information
 from bayesdfm.primitives.statespace.linear import value_and_gradient
+from bayesdfm.primitives.statespace.links import scale_ratios
 
 _ROUND = 150  # steps between measurements of the curvature
+_MOST_AR = np.arctanh(MAX_NOISE_AR)
+_RIDGE = 0.01  # of a rough information
+
+
+class _Fields(NamedTuple):
+    """The order of the coordinates."""
+
+    loadings: np.ndarray
+    noise_ar: np.ndarray
+    noise_variance: np.ndarray
+    noise_links: np.ndarray
+    effects: np.ndarray
+    coefficients: np.ndarray
+    impact: np.ndarray
 
 
 class Coordinates:
     """The free parameters as one vector, zero at `centre` and in rough standard errors.
 
     Variances are in logarithms, and partial autocorrelations in inverse hyperbolic tangents. The
-    shock covariance is a matrix with one column per shock times its transpose.
+    shock covariance is a matrix with one column per shock times its transpose. Links are slopes of
+    shocks on shocks, and with them the errors are those of `curvature`.
     """
 
     def __init__(self, problem: Problem, centre: Estimate) -> None:
@@ -35,31 +55,59 @@ class Coordinates:
             np.arctanh(var.partial_from_ar(centre.noise_ar)),
             np.log(centre.noise_variance),
         )
-        origin = centre.loadings, ar, variance, centre.effects, centre.coefficients, impact
+        pairs = problem.structure.pairs
+        slopes = centre.noise_links / scale_ratios(pairs, centre.noise_variance**0.5)
+        origin = centre.loadings, ar, variance, slopes, centre.effects, centre.coefficients, impact
         noise = centre.noise_variance.clip(problem.clear_of_floor) ** 0.5
         steps = (share * noise * problem.structure.spread)[:, None]
         own = (
             problem.free * steps / problem.structure.gain[:, None],
             share[:, None] * problem.structure.free_ar,
         )
-        scale = *own, 1.4 * share, problem.free_effects * steps, size * coupled, size * moving
+        noise_steps = 1.4 * share, share[pairs[:, 0]]
+        scale = *own, *noise_steps, problem.free_effects * steps, size * coupled, size * moving
         self.problem, self.shapes = problem, [x.shape for x in origin]
         self.origin, self.scale = (np.concatenate(x, axis=None) for x in (origin, scale))
         self.free = self.scale > 0
-        lower, upper = ([np.full(shape, end) for shape in self.shapes] for end in (-np.inf, np.inf))
-        upper[1][:], lower[1][:] = np.arctanh(MAX_NOISE_AR), -np.arctanh(MAX_NOISE_AR)
-        lower[2][:] = np.log(problem.floor)
+        lower, upper = (
+            _Fields._make(np.full(shape, end) for shape in self.shapes) for end in (-np.inf, np.inf)
+        )
+        self.mixing = self._mixing(centre) if len(pairs) else None
+        if self.mixing is None:  # mixed coordinates are clipped instead
+            upper.noise_ar[:], lower.noise_ar[:] = _MOST_AR, -_MOST_AR
+        lower.noise_variance[:] = np.log(problem.floor)
         low, high = (np.concatenate(x, axis=None) - self.origin for x in (lower, upper))
         self.bounds = optimize.Bounds(*(x[self.free] / self.scale[self.free] for x in (low, high)))
+
+    def _mixing(self, centre: Estimate) -> sparse.csr_array | None:
+        """Return the matrix from coordinates of about unit information to the plain ones."""
+        if (point := self.problem.evaluate(centre)) is None:
+            return None
+        firsts = np.cumsum([0, *map(np.prod, self.shapes)])
+        place, alone = np.cumsum(self.free) - 1, np.ones(self.free.sum(), dtype=bool)
+        roots, order = [], []
+        for field, entries, information in information_blocks(self.problem, point):
+            if len(entries := entries + firsts[_Fields._fields.index(field)]):
+                scaled = information * np.outer(self.scale[entries], self.scale[entries])
+                roots.append(
+                    np.linalg.inv(np.linalg.cholesky(scaled + _RIDGE * np.eye(len(scaled)))).T
+                )
+                order.append(place[entries])
+                alone[place[entries]] = False
+        back = np.argsort(np.concatenate([*order, np.flatnonzero(alone)]))
+        whole = sparse.csr_array(sparse.block_diag([*roots, sparse.eye_array(alone.sum())]))
+        return whole[back][:, back]
 
     def parameters(self, x: np.ndarray) -> tuple[Estimate, np.ndarray]:
         """Return the parameters at x, and the square root of their shock covariance."""
         point = self.origin.copy()
-        point[self.free] += self.scale[self.free] * x
+        point[self.free] += self.scale[self.free] * (x if self.mixing is None else self.mixing @ x)
         parts = np.split(point, np.cumsum([np.prod(shape) for shape in self.shapes])[:-1])
-        loadings, ar, variance, effects, coefficients, impact = map(np.reshape, parts, self.shapes)
-        noise = var.ar_rows(np.tanh(ar)), np.exp(variance.clip(max=200))
-        return Estimate(loadings, *noise, coefficients, impact @ impact.T, effects), impact
+        z = _Fields._make(map(np.reshape, parts, self.shapes))
+        ar = var.ar_rows(np.tanh(z.noise_ar.clip(-_MOST_AR, _MOST_AR)))
+        variance, shock = np.exp(z.noise_variance.clip(max=200)), z.impact @ z.impact.T
+        links = z.noise_links * scale_ratios(self.problem.structure.pairs, variance**0.5)
+        return Estimate(z.loadings, ar, variance, z.coefficients, shock, links, z.effects), z.impact
 
     def objective(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         """Return minus the log-likelihood, and its gradient."""
@@ -72,9 +120,13 @@ class Coordinates:
             np.eye(p.noise_ar.shape[1])
         ):  # the terms are linear in each partial
             d_ar[:, lag] = (d.noise_ar * (var.ar_rows(partial + unit) - p.noise_ar)).sum(axis=1)
-        noise = d_ar * (1 - partial**2), d.noise_variance * p.noise_variance
-        slope = d.loadings, *noise, d.effects, d.coefficients, 2 * d.shock @ impact
-        return -value, -(np.concatenate(slope, axis=None) * self.scale)[self.free]
+        pairs, d_log_variance = self.problem.structure.pairs, d.noise_variance * p.noise_variance
+        np.add.at(d_log_variance, pairs, np.outer(d.noise_links * p.noise_links, [-0.5, 0.5]))
+        d_slopes = d.noise_links * scale_ratios(pairs, p.noise_variance**0.5)
+        noise = d_ar * (1 - partial**2), d_log_variance, d_slopes
+        each = d.loadings, *noise, d.effects, d.coefficients, 2 * d.shock @ impact
+        slope = (np.concatenate(each, axis=None) * self.scale)[self.free]
+        return -value, -(slope if self.mixing is None else slope @ self.mixing)
 
     def _gradient(self, p: Estimate) -> tuple[float, Estimate]:
         problem, effects = self.problem, np.zeros(p.effects.shape)
@@ -104,14 +156,27 @@ def maximise(
     """Climb by EM, and then by quasi-Newton steps if they are asked for or needed.
 
     EM cannot move the part of a singular VAR that has no shocks, and it crawls where most of the
-    periods behind the data are unseen.
+    periods behind the data are unseen. It has no step for links, so a start whose links are zero
+    first climbs without them.
     """
     x = problem.structure
+    if len(x.pairs):
+        if not first.parameters.noise_links.any():
+            first = _linked_start(problem, first.parameters, max_iter, report) or first
+        begun = Climb(first.parameters, [first.loglikelihood], False, "")
+        return quasi_newton(problem, begun, max_iter, tol / 100 if polish else tol, report)
     most = 20 if x.panel.cumulates else 50 if x.rank < x.n_factors else None
     climb = iterate(problem, first, min(max_iter, most or max_iter), tol, accelerate, report)
     if polish or most:
         climb = quasi_newton(problem, climb, max_iter, tol / 100 if polish else tol, report)
     return climb
+
+
+def _linked_start(problem: Problem, start: Estimate, max_iter: int, report: Report) -> Point | None:
+    plain = Problem(replace(problem.structure, noise_pairs=None))
+    first = plain.begin(start.linear._replace(noise_links=np.zeros(0)))
+    found = plain.evaluate(maximise(plain, first, max_iter, 1e-5, report=report).parameters)
+    return found and problem.relinked(found.parameters, plain.shocks(found))
 
 
 def quasi_newton(

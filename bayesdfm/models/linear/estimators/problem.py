@@ -6,13 +6,14 @@ import numpy as np
 
 from bayesdfm.errors import SpecificationError
 from bayesdfm.models.linear.estimators.noise_step import Groups, admissible
+from bayesdfm.models.linear.estimators.residuals import linked, shocks_of
 from bayesdfm.models.linear.filtering import Run, run
 from bayesdfm.models.linear.parts.mean import designs, free_effects
 from bayesdfm.models.linear.structure import LinearStructure
 from bayesdfm.primitives.dynamics import var
+from bayesdfm.primitives.regression.parents import Errors
 from bayesdfm.primitives.statespace.linear import LinearParameters, shifted
 from bayesdfm.primitives.statespace.observations import Observations
-from bayesdfm.primitives.statespace.parameters import variance_floor
 
 
 class Estimate(NamedTuple):
@@ -23,6 +24,7 @@ class Estimate(NamedTuple):
     noise_variance: np.ndarray
     coefficients: np.ndarray
     shock: np.ndarray
+    noise_links: np.ndarray
     effects: np.ndarray  # (n, 1 + k) on the scaled series
 
     @property
@@ -47,9 +49,7 @@ class Problem:
         self.structure, self.data, self.blocks = structure, structure.data(), structure.spans()
         self.values = structure.values()
         self.free, self.floor = structure.free_loadings, structure.noise_floor()
-        self.clear_of_floor = np.maximum(
-            1e3 * variance_floor(self.values) / structure.spread**2, 10 * self.floor
-        )
+        self.clear_of_floor = structure.clear_of_floor()
         self.groups = Groups(self.data)
         self.cells, self.free_effects = self.groups.cells, free_effects(structure)
         self.shifted = self.data.shifted
@@ -61,6 +61,16 @@ class Problem:
         out = np.zeros((len(design), len(effects)))
         out[:, self.shifted] = np.einsum("tic,ic->ti", design, effects[self.shifted])
         return out
+
+    def shocks(self, point: Point) -> Errors:
+        """Return those of the noise."""
+        values = self.values - self.offsets(point.parameters.effects)
+        return shocks_of(self.structure, point.data, values, point.run)
+
+    def relinked(self, unlinked: Estimate, shocks: Errors) -> Point | None:
+        """Give an estimate without links this problem's, by regressions among its shocks."""
+        found = linked(self.structure, unlinked.linear, shocks)
+        return self.evaluate(Estimate(*found, unlinked.effects))
 
     def begin(self, parameters: LinearParameters) -> Point:
         """Evaluate a start, which must be admissible."""

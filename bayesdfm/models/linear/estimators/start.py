@@ -99,17 +99,23 @@ def identified_start(
 
 
 def qml_start(structure: LinearStructure, variant: int = 0) -> LinearParameters:
-    """Return the EM estimate, moved inside the boundaries that EM may end on."""
+    """Return the EM estimate from one of the starts."""
     problem = Problem(structure)
     with threadpool_limits(1):
         first = problem.begin(two_step_parameters(structure, Rounds.START, variant))
         found = maximise(problem, first, 300, 1e-6).parameters.linear
+    return inside_bounds(structure, found)
+
+
+def inside_bounds(structure: LinearStructure, found: LinearParameters) -> LinearParameters:
+    """Normalise an estimate, and move it off the boundaries that EM may end on."""
     limit = max(1 - 3 / len(structure.panel.index), 0.8)
     found = normalise(structure, found._replace(coefficients=damped(found.coefficients, limit)))
+    least = 0.01 if len(structure.pairs) else 0.0  # about what the prior then leaves a shock
     return found._replace(
         noise_ar=ar_rows(partial_from_ar(found.noise_ar).clip(-0.995, 0.995)),
-        noise_variance=np.maximum(found.noise_variance, problem.clear_of_floor),
-        shock=found.shock + 1e-4 * np.diag(np.diag(found.shock) + 1e-2),
+        noise_variance=np.maximum(found.noise_variance, structure.clear_of_floor()),
+        shock=found.shock + np.diag(least + 1e-4 * (np.diag(found.shock) + 1e-2)),
     )
 
 
@@ -154,6 +160,6 @@ def anchored(
 def loading_steps(structure: LinearStructure, start: LinearParameters) -> np.ndarray:
     """Return roughly the standard error (n,) of a series' loading on a factor of unit variance."""
     values = structure.values()
-    variance = start.noise_variance * structure.spread**2
+    variance = structure.unlinked(start).noise_variance * structure.spread**2
     variance = np.maximum(variance, 0.01 * np.nanmean(values**2, axis=0))
     return np.sqrt(variance / (~np.isnan(values)).sum(axis=0)) / structure.gain

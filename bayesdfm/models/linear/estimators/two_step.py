@@ -29,6 +29,7 @@ def two_step_parameters(
     """Estimate as Doz, Giannone and Reichlin (2011) do. A period counts by what is known in it.
 
     A `variant` above zero takes other combinations of the components, as a start for EM.
+    Any links are zero.
     """
     values, free, r = structure.values(), structure.free_loadings, structure.n_factors
     factors, known = _components(structure, values, rounds, variant)
@@ -46,6 +47,7 @@ def two_step_parameters(
         # A series never seen twice in a row has a flat likelihood at zero.
         ar[panel.indirect, 0] = 0.3 ** (3 / panel.lengths[panel.indirect])
         ar[list(panel.sums), 0] = 0
+        ar *= structure.free_ar
 
     coefficients, shock = np.zeros((r, r * structure.lags)), np.zeros((r, r))
     for block, columns, rank in structure.spans():
@@ -54,7 +56,8 @@ def two_step_parameters(
         lags = len(columns) // len(projection)
         fitted = _dynamics(factors[:, block], known[:, block].min(axis=1), lags, rank, error)
         coefficients[block, columns], shock[block, block] = fitted
-    return LinearParameters(loadings, ar, variance * (1 - (ar**2).sum(axis=1)), coefficients, shock)
+    variance, links = variance * (1 - (ar**2).sum(axis=1)), np.zeros(len(structure.pairs))
+    return LinearParameters(loadings, ar, variance, coefficients, shock, links)
 
 
 def centred(structure: LinearStructure) -> LinearStructure:

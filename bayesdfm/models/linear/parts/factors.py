@@ -35,7 +35,12 @@ class Factors(Part):
 
     def parameters(self, structure: PosteriorStructure, start: Start) -> dict[str, Parameter]:
         first, estimate = self.named(structure, start.parameters), start.parameters
-        sd = Parameter(("factor",), prior("Gamma", alpha=3.0, beta=4.0), first["shock_sd"])
+        default = prior("Gamma", alpha=3.0, beta=4.0)
+        if len(structure.pairs):
+            # Links free a factor to be a mere lag of others. Without any shock of its own the
+            # VAR's regressors would be collinear, and the posterior a funnel.
+            default = prior("InverseGamma", alpha=4.0, beta=2.5)
+        sd = Parameter(("factor",), default, first["shock_sd"])
         out, periods = {"shock_sd": sd}, len(structure.panel.index)
         if pairs := _pairs(structure):
             steps = np.sqrt(np.diag(estimate.shock)[[i for i, _ in pairs]] / periods)

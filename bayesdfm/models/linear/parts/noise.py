@@ -11,6 +11,7 @@ import pandas as pd
 from bayesdfm.aliases import Named
 from bayesdfm.core.parameters import PARTIAL_AUTOCORRELATION, Parameter, one_or_each, prior
 from bayesdfm.models.linear.parts.base import Coords, Part, Point, Stage
+from bayesdfm.models.linear.parts.correlation import CorrelatedNoise
 from bayesdfm.models.linear.structure import LinearStructure
 from bayesdfm.primitives.dynamics import var
 from bayesdfm.primitives.statespace.linear import LinearParameters
@@ -30,42 +31,56 @@ class Noise(Part):
 
     def coords(self, structure: PosteriorStructure) -> Coords:
         order = structure.noise_order
-        return {"noise_lag": list(range(1, order + 1))} if order > 1 else {}
+        out: Coords = {"noise_lag": list(range(1, order + 1))} if order > 1 else {}
+        if structure.noise_orders:
+            out["ar_series"] = structure.series_names(_having(structure))
+        return out
 
     def parameters(self, structure: PosteriorStructure, start: Start) -> dict[str, Parameter]:
         first = self.named(structure, start.parameters)
         sd = prior("InverseGamma", alpha=2.0, beta=0.5 / one_or_each(structure.spread))
         out = {"noise_sd": Parameter(("series",), sd, first["noise_sd"])}
-        for name, dims in [("noise_ar", ("series",)), ("noise_pacf", ("series", "noise_lag"))]:
+        own = "ar_series" if structure.noise_orders else "series"
+        for name, dims in [("noise_ar", (own,)), ("noise_pacf", (own, "noise_lag"))]:
             if name in first:
                 out[name] = Parameter(dims, PARTIAL_AUTOCORRELATION, first[name])
         return out
 
     def apply(self, structure: PosteriorStructure, system: System, at: Point) -> System:
         ar, order = system.measurement.noise_ar, structure.noise_order
-        if order == 1:
-            ar = at.named["noise_ar"][:, None]
-        elif order:
-            partials = at.named["noise_pacf"] * structure.free_ar
-            ar = at.xp.stack(var.ar_from_partial([partials[:, k] for k in range(order)]), axis=1)
+        if order:
+            partials = at.named["noise_ar"][:, None] if order == 1 else at.named["noise_pacf"]
+            if structure.noise_orders:
+                partials = partials[(np.cumsum(structure.free_ar[:, 0]) - 1).clip(0).astype(int)]
+            partials = partials if structure.free_ar.all() else partials * structure.free_ar
+            by_lag = var.ar_from_partial([partials[:, k] for k in range(order)])
+            ar = partials if order == 1 else at.xp.stack(by_lag, axis=1)
         return system.changed(noise_ar=ar, noise_variance=at.named["noise_sd"] ** 2)
 
     def is_stationary(self, structure: PosteriorStructure, named: Named) -> bool:
         return bool((np.abs(named.get("noise_ar", named.get("noise_pacf", 0))) < 1).all())
 
     def named(self, structure: LinearStructure, x: LinearParameters) -> dict[str, np.ndarray]:
-        out = {"noise_sd": np.sqrt(x.noise_variance)}
+        floor = links.link_floor if (links := structure.part(CorrelatedNoise)) else 0.0
+        out = {"noise_sd": np.sqrt(np.maximum(x.noise_variance - floor, 0.05 * floor))}
         if structure.noise_order == 1:
-            out["noise_ar"] = x.noise_ar[:, 0]
+            out["noise_ar"] = x.noise_ar[_having(structure), 0]
         elif structure.noise_order:
-            out["noise_pacf"] = var.partial_from_ar(x.noise_ar)
+            out["noise_pacf"] = var.partial_from_ar(x.noise_ar)[_having(structure)]
         return out
 
     def tables(self, structure: LinearStructure, x: LinearParameters) -> dict[str, pd.DataFrame]:
         terms = {f"ar{k}": ar for k, ar in enumerate(x.noise_ar.T, 1)}
         return {
-            "noise": pd.DataFrame({"variance": x.noise_variance} | terms, structure.panel.columns)
+            "noise": pd.DataFrame(
+                {"variance": structure.unlinked(x).noise_variance} | terms, structure.panel.columns
+            )
         }
 
     def count(self, structure: LinearStructure) -> int:
         return int(structure.free_ar.sum()) + len(structure.mean)
+
+
+def _having(structure: LinearStructure) -> np.ndarray:
+    """Return the series whose noise is not white."""
+    return np.flatnonzero(structure.free_ar.any(axis=1))
