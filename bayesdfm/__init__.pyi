@@ -28,6 +28,7 @@ from .analysis.spectra.densities import (
 )
 from .analysis.structural.impulses import impulse_responses as impulse_responses
 from .analysis.structural.responses import ImpulseResponses as ImpulseResponses
+from .core.checking.report import FitCheck as FitCheck
 from .core.dating import Score as Score
 from .core.diagnosis import Diagnostics as Diagnostics
 from .core.prediction.forecast import Forecast as Forecast

@@ -60,6 +60,11 @@ class Draws:
         arrays = {str(name): x.to_numpy() for name, x in self.posterior.items()}
         return {name: x.reshape(self.size, *x.shape[2:])[kept] for name, x in arrays.items()}
 
+    def labelled(self, some: Mapping[str, np.ndarray]) -> xr.Dataset:
+        """Return what `thin` gave as one chain."""
+        variables = {name: (self.posterior[name].dims, x[None]) for name, x in some.items()}
+        return xr.Dataset(variables, self.posterior.drop_vars(["chain", "draw"]).coords)
+
     def mean(self, name: str) -> np.ndarray:
         """Return a parameter's mean over all the draws."""
         return self.posterior[name].to_numpy().mean(axis=(0, 1))

@@ -1,4 +1,5 @@
 from . import (
+    checks as checks,
     factors as factors,
     forecasts as forecasts,
     levels as levels,

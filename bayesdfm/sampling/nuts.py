@@ -147,7 +147,7 @@ def _metric(
     if errors.sum() < 0.1 * size * slack:
         # Seven steps cross a standard normal of some hundred dimensions. NUTS would double them
         # once more, only to find that it has turned round.
-        round_enough = errors[:5].sum() < max(10 * slack, 0.04 * size)
+        round_enough = errors[:5].sum() < 10 * slack
         quick = size < _MOST_QUICK and round_enough and sampler.target_accept <= 0.8
         return normal, 3 if quick else _DEPTH
     short = replace(sampler, draws=60, tune=min(sampler.tune, 100))

@@ -156,7 +156,7 @@ def on_series(paths: np.ndarray, loadings: np.ndarray) -> np.ndarray:
 
 def exact_rotation(form: Form, impact: np.ndarray, scheme: Scheme) -> np.ndarray:
     """Return the (q, k) rotation that makes the named series' effects lower triangular."""
-    loadings, _, _, coefficients, _ = form.parameters
+    loadings, coefficients = form.parameters.loadings, form.parameters.coefficients
     r = len(impact)
     if scheme.kind == "observed":
         effects = impact

@@ -8,20 +8,21 @@ import xarray as xr
 
 from bayesdfm import check, limits
 from bayesdfm.aliases import Date, Name, Paths, Table, Tables
+from bayesdfm.core.checking.findings import WEAK
+from bayesdfm.core.checking.report import Checked
 from bayesdfm.core.prediction import predicting
 from bayesdfm.core.prediction.forecast import Forecast
 from bayesdfm.core.prediction.news import News
 from bayesdfm.core.prediction.scenarios import assumed
 from bayesdfm.core.prediction.updating import merged
 from bayesdfm.core.protocols import Engine, Extrapolating, State
-from bayesdfm.core.results.base import Result
 from bayesdfm.core.structure import Adjusted
 from bayesdfm.data.calendar.periods import future_index
 from bayesdfm.data.panel import Panel
-from bayesdfm.errors import Absent, SpecificationError, listed
+from bayesdfm.errors import Absent, FitWarning, SpecificationError, is_quiet, listed, warn
 
 
-class StateSpaceResult(Result):
+class StateSpaceResult(Checked):
     """A result that can predict any cell from all the others."""
 
     _state: Engine
@@ -32,7 +33,7 @@ class StateSpaceResult(Result):
         """Forecast every series 1 to `horizon` periods after the data, in the input's units.
 
         Slower series have values in the last row of each of their periods. A posterior's intervals
-        allow for uncertain parameters and for further drift; a point estimate's do not.
+        allow for uncertain parameters and for further drift.
 
         Parameters
         ----------
@@ -79,7 +80,7 @@ class StateSpaceResult(Result):
             As in `forecast`.
         """
         check.count("horizon", horizon, 0, limits.MOST_AHEAD)
-        column = self._column(target)
+        column = self._target(target)
         return predicting.nowcast(self._assuming(given, exog), self._panel, column, horizon)
 
     def update(
@@ -189,6 +190,25 @@ class StateSpaceResult(Result):
     def _assuming(self, given: Paths | None, exog: Table | None) -> Engine:
         state = self._state.with_exog(exog, ahead=True)
         return state if given is None else state.on(assumed(self._panel, given))
+
+    def _target(self, target: Name) -> int:
+        """Return the column of a nowcast, and say if the factors hardly bear on it."""
+        column = self._column(target)
+        if (
+            column in self._panel.slower
+            and not is_quiet()
+            and self._rough_share(column) < 1.2 * WEAK
+        ):
+            warn(
+                f"The factors explain next to none of series '{self._panel.columns[column]}', "
+                "so its nowcast is little more than its mean. See check().",
+                FitWarning,
+            )
+        return column
+
+    def _rough_share(self, column: int) -> float:
+        """Return about how much of a series the factors explain, where that is quick to tell."""
+        return 1.0
 
     def _column(self, target: Name) -> int:
         if target is not None:

@@ -8,33 +8,52 @@ import xarray as xr
 
 from bayesdfm import check, plots
 from bayesdfm.aliases import Groups, Names
+from bayesdfm.core.checking.evidence import Modelled
+from bayesdfm.core.checking.findings import WITHOUT_SCALES
+from bayesdfm.core.checking.report import Checked
 from bayesdfm.core.prediction.forecast import normal_interval
 from bayesdfm.core.results.base import Figures, Result, refuse_series, series_figure
 from bayesdfm.models.components.structure import LocalState, PCAState
 
 
-class PCAResult(Result, kind="pca"):
+class PCAResult(Checked, kind="pca"):
     """Principal components.
 
-    ``"factors"`` and ``"loadings"`` have the standard errors of Bai (2003), which allow for
-    heteroskedasticity and, for loadings, autocorrelation, but not for correlation between series.
+    ``"factors"``, ``"loadings"`` and ``"common_component"`` have the standard errors of Bai (2003),
+    for noise that is heteroskedastic, autocorrelated, and correlated among some series.
     The factors' widen by what a period's gaps leave unknown. A block's factor has none where its
     series are all missing; it is zero there.
     """
 
     _state: PCAState
 
-    def standard_errors(self, name: str) -> pd.DataFrame:
-        """Return the standard errors of the ``"factors"`` or the ``"loadings"``."""
-        check.choice("name", name, ["factors", "loadings"])
+    def standard_errors(self, name: str, *, robust: bool = True) -> pd.DataFrame:
+        """Return those of an attribute. Unless `robust`, no two series' noise is correlated."""
+        check.choice("name", name, ["factors", "loadings", "common_component"])
+        check.flag("robust", robust)
         if name == "factors":
-            return self._structure.by_factor(self._state.factor_errors())
-        return self._structure.by_loading(self._state.loading_errors())
+            return self._structure.by_factor(self._state.factor_errors(robust))
+        if name == "loadings":
+            return self._structure.by_loading(self._state.loading_errors())
+        return self._panel.frame(self._structure.scale * self._state.common_errors(robust))
 
-    def interval(self, name: str, prob: float = 0.9) -> tuple[pd.DataFrame, pd.DataFrame]:
+    def interval(
+        self, name: str, prob: float = 0.9, *, robust: bool = True
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Return the lower and upper ends of a normal interval, from `standard_errors`."""
-        errors = self.standard_errors(name)
+        errors = self.standard_errors(name, robust=robust)
         return normal_interval(getattr(self, name), errors, prob)
+
+    def _modelled(self) -> Modelled:
+        how, linked = self._state.least_squares, "EM with correlated_noise=True"
+        own = dict.fromkeys(
+            ["shared noise", "factor is one series", "factor is one cluster"], linked
+        )
+        return Modelled(
+            persistence=how is not None and bool(how.filter_terms.size),
+            blocks=how is not None and not how.pattern.all(),
+            remedies=WITHOUT_SCALES | own | {"persistent noise": "idiosyncratic='ar1'"},
+        )
 
 
 class LocalPCAResult(Result, kind="local-pca"):

@@ -11,6 +11,7 @@ from bayesdfm.core.options import warn_unused
 from bayesdfm.data.checks.usable import as_panel, check_enough_series
 from bayesdfm.errors import FitWarning, SpecificationError, listed, warn
 from bayesdfm.models.components.edge_test import edge_distribution, onatski_p_values
+from bayesdfm.models.components.predictive import predictive_scores
 from bayesdfm.models.components.result import Selection
 from bayesdfm.models.components.stability import (
     Pooled,
@@ -42,6 +43,7 @@ def select_factors(
     standardize: bool = True,
     n_orderings: int | None = 50,
     fill: str = "expected",
+    model: object = None,
 ) -> Selection:
     """Estimate the number of static factors in (T, n) data.
 
@@ -56,6 +58,9 @@ def select_factors(
     fill : {"expected", "stock-watson"}
         As in `PCA`. With the first, ``IC1`` to ``IC3`` judge each number's own fit to the observed
         cells, and the others take the eigenvalues that the complete panel is expected to have.
+    model : EM or TwoStep, optional
+        Such as ``EM(correlated_noise=True, idiosyncratic="auto")``. It is fitted with each number
+        of factors to the first three quarters of the data, and scored on the rest.
 
     Returns
     -------
@@ -63,7 +68,9 @@ def select_factors(
         ``IC1``, ``IC2``, ``IC3`` (Bai and Ng, 2002) are minimised. ``ABC`` (Alessi, Barigozzi and
         Capasso, 2010) is IC1 with its penalty rescaled until subsamples agree. ``ER`` and ``GR``
         (Ahn and Horenstein, 2013) are maximised. ``Onatski`` (2010) is the gap to the next
-        eigenvalue over its threshold; the last above one is chosen.
+        eigenvalue over its threshold; the last above one is chosen. ``Predictive`` is the `model`'s
+        mean one-step log density; the fewest factors within two standard errors of the best are
+        chosen. Scoring stops once two more factors have not helped.
     """
     check.count("max_factors", max_factors, 1)
     check.count("n_orderings", 1 if n_orderings is None else n_orderings, 1)
@@ -88,6 +95,8 @@ def select_factors(
         choices[name] = int(table[name].argmax())
     if len(spectrum) >= most + 5:
         table["Onatski"], choices["Onatski"] = edge_distribution(spectrum, most)
+    if model is not None:
+        table["Predictive"], choices["Predictive"] = predictive_scores(model, data, most)
     found = _selection(table, choices, "factors", "max_factors")
     return replace(found, spread=_spread("ABC", pooled, "factors"))
 

@@ -1,7 +1,7 @@
 """The states of principal components, with their standard errors."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -11,7 +11,8 @@ from bayesdfm.core.protocols import Fitted, Refit
 from bayesdfm.models.components.least_squares import alternate, filtered, unseen
 from bayesdfm.primitives.components.extraction import principal_components
 from bayesdfm.primitives.components.stock_watson import Rounds
-from bayesdfm.primitives.regression.variances import usual_lags
+from bayesdfm.primitives.regression.shared_noise import excess_of_projection
+from bayesdfm.primitives.regression.variances import slope_covariances, usual_lags
 from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.primitives.statespace.parameters import given_factors
 
@@ -35,8 +36,8 @@ class PCAState(Fitted):
 
     loading_bands: ClassVar[bool] = True
 
-    def factor_errors(self) -> np.ndarray:
-        """Return standard errors (T, r)."""
+    def factor_errors(self, robust: bool = True) -> np.ndarray:
+        """Return standard errors (T, r); if `robust`, with noise that series share."""
         noise = self._noise() * self.weights
         loadings = self.loadings * self.weights[:, None]
         if self.doubt is None:
@@ -44,6 +45,8 @@ class PCAState(Fitted):
         else:  # those of the complete panel's components, and of not having seen it
             usual = np.where(np.isnan(noise), np.sqrt(np.nanmean(noise**2, axis=0)), noise)
             errors = np.sqrt(_sandwich(loadings, usual.T, 0) ** 2 + self.doubt)
+        if robust:
+            errors = np.sqrt(errors**2 + np.diag(self._shared))
         if self.least_squares is not None:
             errors[unseen(noise, self.least_squares.pattern)] = np.nan
         return errors
@@ -58,6 +61,32 @@ class PCAState(Fitted):
         for i, own in enumerate(free):
             out[i, own] = _sandwich(factors[:, i, own], noise[:, [i]], lags)[0]
         return out
+
+    def common_errors(self, robust: bool = True) -> np.ndarray:
+        """Return standard errors (T, n) of the scaled common component, with that of its mean."""
+        noise, n = self._noise(), len(self.loadings)
+        weighted = self.loadings * self.weights[:, None]
+        usual = np.where(np.isnan(noise), np.sqrt(np.nanmean(noise**2, axis=0)), noise)
+        variance = (usual * self.weights) ** 2 @ ((self.loadings @ np.linalg.pinv(weighted)) ** 2).T
+        if self.doubt is not None:
+            variance += self.doubt @ self.loadings.T**2
+        if robust:
+            variance += (self.loadings @ self._shared * self.loadings).sum(axis=1)
+        free = np.c_[np.full(n, self.structure.standardize), self.loadings != 0]
+        x = np.c_[np.ones(len(noise)), self.factors][:, None] * free
+        own = np.einsum("tia,iab,tib->ti", x, slope_covariances(x, noise), x, optimize=True)
+        return np.sqrt(variance + own)
+
+    @cached_property
+    def _shared(self) -> np.ndarray:
+        """What correlated noise adds to the factors' covariance (r, r)."""
+        noise, loadings = self._noise() * self.weights, self.loadings * self.weights[:, None]
+        whole = excess_of_projection(noise, loadings).covariance
+        gain = np.linalg.pinv(loadings)
+        values, vectors = np.linalg.eigh(
+            gain @ (whole - np.diag(np.nanmean(noise**2, axis=0))) @ gain.T
+        )
+        return vectors * values.clip(0) @ vectors.T
 
     def band_widths(self, rotation: np.ndarray, prob: float) -> np.ndarray:
         return normal_widths(self.factor_errors() ** 2 @ rotation**2, prob)

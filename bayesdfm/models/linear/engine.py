@@ -16,6 +16,7 @@ from bayesdfm.core.saving.fields import saved_as
 from bayesdfm.core.structure import Adjusted
 from bayesdfm.data.panel import Panel
 from bayesdfm.models.linear import cells, filtering
+from bayesdfm.models.linear.bands import Doubts
 from bayesdfm.models.linear.estimators.em import iterate
 from bayesdfm.models.linear.estimators.polish import (
     maximise,
@@ -29,6 +30,7 @@ from bayesdfm.models.linear.parts.mean import known_effects, moved
 from bayesdfm.models.linear.smoother import Smoother, by_projection
 from bayesdfm.models.linear.structure import LinearStructure
 from bayesdfm.primitives.components.stock_watson import Rounds
+from bayesdfm.primitives.regression.shared_noise import Standardised
 from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.primitives.statespace.parameters import as_system
 from bayesdfm.streams import fixed_generator
@@ -85,14 +87,49 @@ class LinearEngine(Fitted):
         sd = np.sqrt(ahead.variances(np.eye(self.structure.n_factors)))
         return ahead.factors[-horizon:], Spread(sd=sd[-horizon:])
 
-    def variances(self, weights: np.ndarray, filtered: bool = False) -> np.ndarray:
+    @cached_property
+    def doubts(self) -> Doubts:
+        """What the smoother's variances leave out."""
+        return Doubts(self.structure, self.run)
+
+    def variances(
+        self, weights: np.ndarray, filtered: bool = False, robust: bool = False
+    ) -> np.ndarray:
         """Return the variances (T, k) of `weights` times the state's leading entries."""
         early, late = self.run.filtered, self.run.smoothed
         known = early.filtered_covariances if filtered else late.covariances
-        return filtering.combination_variance(weights, known, (early if filtered else late).node)
+        node = (early if filtered else late).node
+        if robust:
+            m = len(self.run.model.state_space.transition)
+            known, node = self.doubts.state_covariances(known[node, :m, :m]), np.arange(len(node))
+        return filtering.combination_variance(weights, known, node)
 
     def band_widths(self, rotation: np.ndarray, prob: float) -> np.ndarray:
-        return normal_widths(self.variances(rotation.T), prob)
+        return normal_widths(self.variances(rotation.T, robust=True), prob)
+
+    def leftovers(self) -> Standardised:
+        return self.doubts.standardised
+
+    def widening(self, rows: np.ndarray, columns: slice, variance: np.ndarray) -> np.ndarray:
+        """Return the factor on some cells' standard deviations, whose `variance` is the model's."""
+        structure, overrun = self.structure, self.structure.panel.overrun(rows)
+        found = filtering.run(structure.data(overrun), self.parameters) if overrun else self.run
+        weights, m = self.common_weights[columns], len(found.model.state_space.transition)
+        own = found.smoothed.covariances[found.smoothed.node, :m, :m]
+        more = self.doubts.state_covariances(own) - own
+        added = filtering.combination_variance(weights, more, rows)
+        added += self.doubts.of_regressions(found.smoothed.means[rows], columns)
+        # The noise's variance was fitted too, on what the series' own parameters left.
+        counts = (~np.isnan(structure.values()[:, columns])).sum(axis=0)
+        fitted = (
+            structure.free_loadings[columns].sum(axis=1)
+            + structure.free_ar[columns].sum(axis=1)
+            + 3
+        )
+        freedom = counts / np.maximum(counts - fitted, counts / 3)
+        ahead = structure.n_factors * structure.lags / len(structure.panel.index)
+        added /= np.where(variance > 0, variance / structure.scale[columns] ** 2, np.inf)
+        return np.sqrt(freedom + added + ahead * (rows >= len(structure.panel.index))[:, None])
 
     def constant_sets(self, most: int) -> list[LinearParameters]:
         return [self.structure.unlinked(self.parameters)]
@@ -147,6 +184,29 @@ class LinearEngine(Fitted):
         both = np.concatenate([mean[None], draws, 2 * mean - draws])
         both = self.structure.panel.as_released(both, rows, columns)
         return Cells(both[0], both[1:])
+
+
+@dataclass(frozen=True, eq=False)
+class Widened:
+    """An engine's predictions, with uncertainty that allows for its `doubts`."""
+
+    engine: LinearEngine
+
+    @property
+    def structure(self) -> LinearStructure:
+        return self.engine.structure
+
+    def predict(self, rows: np.ndarray, columns: slice) -> tuple[np.ndarray, Spread]:
+        mean, spread = self.engine.predict(rows, columns)
+        sd = np.asarray(spread.sd)
+        return mean, Spread(sd=sd * self.engine.widening(rows, columns, sd**2))
+
+    def cells(self, rows: np.ndarray, columns: slice, simulate: bool = True) -> Cells:
+        mean, draws = self.engine.cells(rows, columns, simulate)
+        if not simulate:
+            return Cells(mean, draws)
+        variance = np.nan_to_num(draws.var(axis=0)) * (np.ptp(draws, axis=0) > 0)
+        return Cells(mean, mean + (draws - mean) * self.engine.widening(rows, columns, variance))
 
 
 class TwoStepEngine(LinearEngine):

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from bayesdfm import check
 from bayesdfm.aliases import Aggregation, Groups, Lags, Names, Table, Tables
 from bayesdfm.core.blocks import Blocks, as_blocks, check_counts, factor_layout
+from bayesdfm.core.checking.findings import one_series_faults
 from bayesdfm.core.options import (
     check_gaps,
     check_state_size,
@@ -164,7 +165,7 @@ class TwoStep(LinearOptions):
         structure, found = self._as_given(structure, found)
         parameters = normalise(structure, found, oriented(structure, self.rotation, start))
         result = TwoStepResult(TwoStepEngine(structure, parameters))
-        return reported(result)
+        return reported(result, one_series_faults(panel, state_of(result).factors))
 
 
 @dataclass(frozen=True)
@@ -311,19 +312,7 @@ def _noise_faults(engine: LinearEngine) -> list[str]:
             f"The noise variance of series {listed(x.panel.columns[exact])} is at its floor: the "
             "factors reproduce it. Check for identities among the series, or use fewer factors."
         ]
-    shares = variance / np.nanmean(x.values() ** 2, axis=0)
-    shares[x.panel.indirect] = np.nan
-    if (
-        x.n_factors == 1
-        and not x.noise_order
-        and (alone := shares < 1e-3).sum() == 1
-        and (shares > 0.1).sum() > 1
-    ):
-        return [
-            f"The factor is just series {listed(x.panel.columns[alone])}, which has next to no "
-            "noise. Other series may nearly duplicate it, or be its parts: if so, drop them."
-        ]
-    return []
+    return one_series_faults(x.panel, engine.factors)
 
 
 def _start(new: LinearStructure, start: LinearResult | None) -> LinearParameters:

@@ -7,13 +7,16 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
-from bayesdfm.aliases import Date, Name, Table
+from bayesdfm import plots
+from bayesdfm.aliases import Date, Groups, Name, Table
 from bayesdfm.core.prediction.forecast import Forecast, Spread
 from bayesdfm.core.prediction.predicting import locate
 from bayesdfm.core.protocols import Engine
+from bayesdfm.core.results.base import Figures
 from bayesdfm.core.results.statespace import StateSpaceResult
 from bayesdfm.errors import SpecificationError
 from bayesdfm.models.linear.latent import unfolding
+from bayesdfm.models.linear.parts.correlation import links_table
 from bayesdfm.models.linear.smoother import Smoother
 from bayesdfm.models.linear.structure import LinearStructure
 from bayesdfm.primitives.statespace.rows import arrange_varying, cell_errors
@@ -46,6 +49,15 @@ class KalmanResult(StateSpaceResult):
     def means(self) -> pd.Series:
         """Each series' mean in the input's units, with any regressors at their own means."""
         return self._structure.by_series("mean", self._state.effects[:, 0])
+
+    @property
+    def noise_links(self) -> pd.DataFrame:
+        """Each ``series`` whose noise is ``linked_to`` another's, with their ``correlation``.
+
+        Without `correlated_noise` it has no rows. ``plot("noise_links")`` draws the strongest.
+        """
+        structure = self._state.structure
+        return self._links() if len(structure.pairs) else links_table(structure, np.zeros(0))
 
     @property
     def residuals(self) -> pd.DataFrame:
@@ -117,6 +129,13 @@ class KalmanResult(StateSpaceResult):
             total += np.r_[offsets[row, i], terms.sum(axis=0)] * adjusted.scale[row, i] / count
         total[0] += adjusted.location[row, i]
         return pd.Series(total, pd.Index(["(mean)", *panel.columns]), name=label)
+
+    def _links(self) -> pd.DataFrame:
+        raise NotImplementedError
+
+    def _figures(self, groups: Groups | None) -> Figures:
+        links = {"noise_links": lambda: plots.checks.link_bars(self.noise_links)}
+        return super()._figures(groups) | links
 
     def _effects(self) -> np.ndarray:
         return self._state.effects[:, 1:]

@@ -1,17 +1,22 @@
 """The results of linear models at one set of parameters."""
 
 from functools import partial
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
-from bayesdfm import check, plots
-from bayesdfm.aliases import Groups
-from bayesdfm.core.prediction.forecast import normal_interval
+from bayesdfm import check, limits, plots
+from bayesdfm.aliases import Groups, Name, Paths, Table
+from bayesdfm.core.checking.evidence import Modelled
+from bayesdfm.core.checking.findings import WITHOUT_SCALES
+from bayesdfm.core.prediction import predicting
+from bayesdfm.core.prediction.forecast import Forecast, normal_interval
+from bayesdfm.core.protocols import Engine
 from bayesdfm.core.results.base import Figures, paths_figure
 from bayesdfm.core.results.optimum import Optimum
 from bayesdfm.errors import SpecificationError
-from bayesdfm.models.linear.engine import EMEngine, LinearEngine, TwoStepEngine
+from bayesdfm.models.linear.engine import EMEngine, LinearEngine, TwoStepEngine, Widened
 from bayesdfm.models.linear.outputs import KalmanResult
 from bayesdfm.primitives.statespace.linear import LinearParameters
 
@@ -21,8 +26,8 @@ _PARAMETERS = ("loadings", "noise", "var_coefficients", "shock_covariance")
 class LinearResult(KalmanResult):
     """A linear dynamic factor model with Kalman-smoothed factors of unit variance.
 
-    ``"factors"``, ``"filtered_factors"`` and ``"common_component"`` have standard errors, which
-    take the parameters as known. A slower series has a common component where its periods end; if
+    ``"factors"``, ``"filtered_factors"``, ``"loadings"`` and ``"common_component"`` have standard
+    errors. A slower series has a common component where its periods end; if
     all are quarterly and the data monthly, for any three months.
     ``"filtered_factors"`` has a figure too.
     """
@@ -55,24 +60,85 @@ class LinearResult(KalmanResult):
         """Each standardised series' noise: its shock's ``variance``, and terms from ``ar1`` on."""
         return self._tables(self._state.parameters)["noise"]
 
-    def standard_errors(self, name: str) -> pd.DataFrame:
-        """Return the standard errors of an attribute; the result's class says which have them."""
-        check.choice("name", name, ["factors", "filtered_factors", "common_component"])
-        state, structure = self._state, self._structure
+    def standard_errors(self, name: str, *, robust: bool = True) -> pd.DataFrame:
+        """Return the standard errors of an attribute; the result's class says which have them.
+
+        They allow for estimated parameters, and for noise that is correlated over time and among
+        some series. Unless `robust`, the parameters are taken as known and the model as true.
+        """
+        check.choice("name", name, ["factors", "filtered_factors", "loadings", "common_component"])
+        check.flag("robust", robust)
+        state, structure, every = self._state, self._structure, slice(0, len(self._panel.columns))
+        if name == "loadings":
+            if not robust:
+                raise SpecificationError("Loadings that are taken as known have no errors.")
+            variances = np.einsum("iaa->ia", state.doubts.slopes(every))[:, 1:]
+            return structure.by_loading(np.sqrt(variances.clip(0)))
         if name == "common_component":
-            weights = structure.scale[:, None] * state.common_weights
-            return self._as_common(np.sqrt(state.variances(weights)))
-        variances = state.variances(np.eye(structure.n_factors), name == "filtered_factors")
+            variances = state.variances(state.common_weights, robust=robust)
+            if robust:
+                variances += state.doubts.of_regressions(state.run.smoothed.means, every)
+            return self._as_common(structure.scale * np.sqrt(variances))
+        variances = state.variances(np.eye(structure.n_factors), name == "filtered_factors", robust)
         return structure.by_factor(np.sqrt(variances))
 
-    def interval(self, name: str, prob: float = 0.9) -> tuple[pd.DataFrame, pd.DataFrame]:
+    def interval(
+        self, name: str, prob: float = 0.9, *, robust: bool = True
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Return the lower and upper ends of a normal interval, from `standard_errors`."""
-        errors = self.standard_errors(name)
+        errors = self.standard_errors(name, robust=robust)
         return normal_interval(getattr(self, name), errors, prob)
+
+    def forecast(
+        self,
+        horizon: int,
+        *,
+        given: Paths | None = None,
+        exog: Table | None = None,
+        robust: bool = True,
+    ) -> Forecast[pd.DataFrame]:
+        """Forecast every series 1 to `horizon` periods after the data, in the input's units.
+
+        `given` are paths to assume, and `exog` the future values of any regressors, as for a
+        posterior. The intervals are `robust` as `standard_errors` are.
+        """
+        check.count("horizon", horizon, 1, limits.MOST_AHEAD)
+        return predicting.forecast(self._predictor(given, exog, robust), self._panel, horizon)
+
+    def nowcast(
+        self,
+        target: Name = None,
+        *,
+        horizon: int = 0,
+        given: Paths | None = None,
+        exog: Table | None = None,
+        robust: bool = True,
+    ) -> Forecast[pd.Series]:
+        """Estimate a series, by default the only slower one, to `horizon` of its periods ahead.
+
+        Released values are returned as they are. The other arguments are as in `forecast`.
+        """
+        check.count("horizon", horizon, 0, limits.MOST_AHEAD)
+        column, engine = self._target(target), self._predictor(given, exog, robust)
+        return predicting.nowcast(engine, self._panel, column, horizon)
+
+    def _predictor(self, given: Paths | None, exog: Table | None, robust: bool) -> Engine:
+        check.flag("robust", robust)
+        engine = self._assuming(given, exog)
+        return cast(Engine, Widened(cast(LinearEngine, engine))) if robust else engine
+
+    def _rough_share(self, column: int) -> float:
+        return float(self._shares()[column])
 
     def _figures(self, groups: Groups | None) -> Figures:
         filtered = partial(paths_figure, self, "filtered_factors", banded=True)
         return super()._figures(groups) | {"filtered_factors": filtered}
+
+    def _modelled(self) -> Modelled:
+        return Modelled(blocks=len(self._state.structure.blocks) > 1, remedies=WITHOUT_SCALES)
+
+    def _links(self) -> pd.DataFrame:
+        return self._tables(self._state.parameters)["noise_links"]
 
     def _tables(self, parameters: LinearParameters) -> dict[str, pd.DataFrame]:
         structure = self._state.structure
@@ -91,16 +157,18 @@ class EMResult(LinearResult, Optimum, kind="em"):
     """The quasi-maximum-likelihood estimate.
 
     After ``polish=True``, ``"loadings"``, ``"noise"``, ``"var_coefficients"``,
-    ``"shock_covariance"`` and ``"exog_effects"`` have standard errors too, if the model is true.
+    ``"shock_covariance"`` and ``"exog_effects"`` have standard errors from the likelihood's
+    curvature, which hold if the model is true.
     ``"convergence"`` is a further figure.
     """
 
     _state: EMEngine
 
-    def standard_errors(self, name: str) -> pd.DataFrame:
+    def standard_errors(self, name: str, *, robust: bool = True) -> pd.DataFrame:
         """Return the standard errors of an attribute; the class says which have them."""
-        if name not in (*_PARAMETERS, "exog_effects"):
-            return super().standard_errors(name)
+        plain = name == "loadings" and robust and self._state.errors is None
+        if plain or name not in (*_PARAMETERS, "exog_effects"):
+            return super().standard_errors(name, robust=robust)
         if self._state.errors is None:
             raise SpecificationError(f"Standard errors of '{name}' need fit(..., polish=True).")
         if name == "exog_effects":

@@ -6,16 +6,26 @@ from functools import cached_property
 from typing import cast
 
 import numpy as np
+from scipy import sparse
 
 from bayesdfm.core.prediction.impacts import impact_table, steps_between
 from bayesdfm.core.protocols import Explained
 from bayesdfm.data.panel import Panel
 from bayesdfm.models.linear.cells import Path, as_path, collapsed, filled, noise_of_linked
+from bayesdfm.models.linear.estimators.residuals import filtered_by
 from bayesdfm.models.linear.structure import Data, LinearStructure
+from bayesdfm.primitives.regression.shared_noise import Standardised
+from bayesdfm.primitives.statespace.collapse import regular_rows
 from bayesdfm.primitives.statespace.gaps import neighbours, precision_times
 from bayesdfm.primitives.statespace.joint_noise import linked_precision_times
-from bayesdfm.primitives.statespace.kalman import Filtered, kalman_filter, smoothed_means
+from bayesdfm.primitives.statespace.kalman import (
+    Filtered,
+    kalman_filter,
+    kalman_smoother,
+    smoothed_means,
+)
 from bayesdfm.primitives.statespace.linear import LinearModel
+from bayesdfm.primitives.statespace.links import root_of
 from bayesdfm.primitives.statespace.observations import Observations
 from bayesdfm.primitives.statespace.resume import resumed
 from bayesdfm.primitives.statespace.rows import VaryingData
@@ -76,6 +86,28 @@ class Smoother:
         cells = _times(states[:, : design.shape[-1]], design.mT)
         return direct + ~missing * self._solved(np.where(missing, np.nan, cells))
 
+    def standardised(self, values: np.ndarray) -> Standardised:
+        """Return the shocks of the noise in the (T, n) values, over their standard deviations."""
+        structure, z, model = self.structure, self.system.measurement, self.model
+        smoothed, span = kalman_smoother(self.space, self.filtered), z.loadings.shape[2]
+        noise = values - z.offsets - _times(smoothed.means[:, :span], z.loadings.mT)
+        shocks = filtered_by(model.ar, noise / self._stretch) / np.exp(z.cell_volatility)
+        shocks[:, structure.panel.indirect] = np.nan
+        t = int(np.argsort(smoothed.covariances[smoothed.node, 0, 0])[len(values) // 2])
+        scales = self._stretch * np.exp(z.cell_volatility)
+        loadings = z.loadings[t % len(z.loadings)] / scales[t % len(scales), :, None]
+        rows = regular_rows(self._observations, loadings, model.ar)[0]
+        rows[structure.panel.indirect], k = 0, rows.shape[1]
+        root = root_of(structure.pairs, z.noise_links, len(rows))
+        root = root @ sparse.diags_array(model.variance**-0.5)
+        usual = smoothed.covariances[smoothed.node[t], :k, :k]
+        return Standardised((root @ shocks.T).T, root @ rows, usual)
+
+    @property
+    def _observations(self) -> Observations:
+        data = self.data
+        return data.observations if isinstance(data, VaryingData) else cast(Observations, data)
+
     @cached_property
     def _stretch(self) -> np.ndarray:
         return np.exp(self.system.measurement.noise_volatility)
@@ -101,9 +133,8 @@ class Smoother:
             np.exp(-2 * self.system.measurement.cell_volatility),
         )
         if len(links := self.system.measurement.noise_links):
-            seen = self.data.observations if isinstance(self.data, VaryingData) else self.data
             own = values / self._stretch, self.model.ar, sd, links
-            return linked_precision_times(cast(Observations, seen), *own) / self._stretch
+            return linked_precision_times(self._observations, *own) / self._stretch
         return precision_times(values / self._stretch, self.model.ar, sd, weights) / self._stretch
 
     def _as_score(self, leading: np.ndarray) -> np.ndarray:

@@ -57,6 +57,10 @@ class SwitchingEngine(Fitted):
         """Return the common shares (n,) of the adjusted data's variance."""
         return self.smoothed.shares
 
+    def residuals(self) -> np.ndarray:
+        """Return the adjusted cells (T, n) less their means given all earlier periods."""
+        return self.filter.residuals()
+
     def with_covariates(self, covariates: Covariates) -> Self:
         """Return the same estimates with other values of the covariates."""
         return replace(self, structure=replace(self.structure, covariates=covariates))

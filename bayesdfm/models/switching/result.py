@@ -10,14 +10,17 @@ import xarray as xr
 from bayesdfm import check, limits, plots
 from bayesdfm.aliases import Date, Labelled, Name, Table, Tables
 from bayesdfm.core import dating
+from bayesdfm.core.checking.evidence import Modelled
+from bayesdfm.core.draws import one_by_one
 from bayesdfm.core.prediction.forecast import Forecast, Spread, tails
 from bayesdfm.core.prediction.news import News
 from bayesdfm.core.results.base import state_of
 from bayesdfm.core.results.optimum import Optimum
-from bayesdfm.core.results.posterior import Intervals, Posterior
+from bayesdfm.core.results.posterior import Intervals, Posterior, predictive_tree
 from bayesdfm.core.results.statespace import StateSpaceResult
 from bayesdfm.data.calendar.periods import future_index
 from bayesdfm.errors import Absent, SpecificationError
+from bayesdfm.models.switching.choice import filter_at
 from bayesdfm.models.switching.cycle.filtering import CycleFilter
 from bayesdfm.models.switching.engine import MLEngine, SampledEngine, SwitchingEngine
 from bayesdfm.models.switching.faults import cycle_faults
@@ -25,6 +28,7 @@ from bayesdfm.models.switching.news import explain
 from bayesdfm.models.switching.textbook.filtering import Filter
 from bayesdfm.models.switching.textbook.structure import SECOND_REGIMES, SwitchingStructure
 from bayesdfm.models.switching.two_step import ComponentEngine
+from bayesdfm.streams import Stream, generator
 
 _RECESSION = "recession_probability"
 
@@ -38,6 +42,11 @@ class SwitchingResult(StateSpaceResult):
     """
 
     _state: SwitchingEngine
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """Each cell less its prediction from all earlier periods, in its units; shape (T, n)."""
+        return self._panel.frame(self._structure.adjusted().scale * self._state.residuals())
 
     def recession_probability(self, kind: str = "smoothed") -> pd.Series:
         """Return the probability of recession in each period, from 0 to 1.
@@ -211,6 +220,26 @@ class SwitchingResult(StateSpaceResult):
         index = self.coincident_index
         return plots.recessions.recession_chart(probability, band, index, shaded, kind)
 
+    def _modelled(self) -> Modelled:
+        structure = self._state.structure
+        fewer = "fewer series, without a total beside its parts"
+        remedies = dict.fromkeys(
+            ["shared noise", "factor is one series", "factor is one cluster"], fewer
+        )
+        remedies |= {
+            "persistent noise": "idiosyncratic='ar1', or a higher order",
+            "too few factors": "variant='textbook' with a larger n_factors",
+            "weak anchor": "another procyclical series",
+            "fat tails": "variant='business-cycle' with fat_tails=True",
+            "changing volatility": "a shorter sample, or switching_variance",
+        }
+        return Modelled(
+            persistence=bool(structure.noise_order),
+            tails=structure.adjustment.tail.fat_tails,
+            anchors=tuple(structure.anchors),
+            remedies=remedies,
+        )
+
     def _by_regime(self, durations: np.ndarray) -> pd.Series:
         return pd.Series(durations, self._state.structure.regimes(), name="expected_durations")
 
@@ -286,6 +315,24 @@ class SwitchingPosterior(SwitchingResult, Posterior, kind="switching-posterior")
         }
         coords = {"time": self._panel.index.rename("time"), "factor": self._structure.factor_names}
         return xr.Dataset(variables, coords).copy(deep=True)
+
+    def posterior_predictive(self, draws: int = 100) -> xr.DataTree:
+        """Simulate up to `draws` panels, with new regimes, factors and noise.
+
+        Returns
+        -------
+        DataTree
+            As `LinearPosterior.posterior_predictive` does.
+        """
+        check.count("draws", draws, 1)
+        state, structure = self._state, self._state.structure
+        limits.check_draws(min(draws, state.draws.size), self._panel.values.size, "Lower draws.")
+        chosen = state.draws.thin(draws)
+        sets = one_by_one({name: chosen[name] for name in structure.free_dims()})
+        rng = generator(state.draws.seed, Stream.POSTERIOR_PANELS)
+        panels = filter_at(structure, sets, state.draws.seed).replicates(rng)
+        panels[:, np.isnan(self._panel.values)] = np.nan
+        return predictive_tree(self._panel, "posterior", panels, state.draws.labelled(chosen))
 
     def _intervals(self) -> Intervals:
         state, dated = self._state, self._structure.by_period

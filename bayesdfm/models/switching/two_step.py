@@ -59,6 +59,11 @@ class ComponentEngine(MLEngine):
         """Return the common shares (n,) of the adjusted data's variance."""
         return variance_shares(self.structure.values(), self.factors @ self.loadings.T)
 
+    def residuals(self) -> np.ndarray:
+        """A series is predicted by its part in the component's prediction."""
+        surprise = np.nan_to_num(self.filter.residuals())
+        return self.structure.values() - (self.factors - surprise) @ self.loadings.T
+
     def on(self, panel: Panel) -> Self:
         structure = self.structure.on(panel)
         component = _component(structure.values(), self.loadings, self.gap_model)

@@ -53,7 +53,7 @@ def choose_parents(
     together = (groups[:, None] == groups) & (groups >= 0)
     needed = np.where(elsewhere, usual_threshold(*errors.values.shape), np.inf) + np.zeros((n, n))
     needed[together] = 0.0
-    allowed = np.isfinite(needed)
+    allowed = needed < np.inf
     order = _along_tree(strength * allowed + together * strength.max())
     seen, x = 1.0 * ~np.isnan(errors.values), np.nan_to_num(errors.values)
     pairs, linked = [], np.eye(n, dtype=bool)

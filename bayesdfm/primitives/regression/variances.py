@@ -22,6 +22,20 @@ def long_run_covariance(x: Floats, lags: int | None = None) -> Floats:
     return total / periods
 
 
+def slope_covariances(x: Floats, residuals: Floats) -> Floats:
+    """Return those (n, k, k) of n regressions on (T, n, k), robust to autocorrelation.
+
+    A row whose residual is NaN does not count, and nor does a regressor that is all zero.
+    """
+    seen = ~np.isnan(residuals) & ~np.isnan(x).any(axis=2)
+    z = np.where(seen[..., None], x, 0.0).transpose(1, 0, 2)
+    counts, terms = seen.sum(axis=0), z * np.nan_to_num(residuals).T[..., None]
+    meat = len(x) * long_run_covariance(terms, 2 * usual_lags(len(x)))
+    bread = np.linalg.pinv(z.mT @ z, hermitian=True)
+    freedom = counts / (counts - 2 * z.any(axis=1).sum(axis=1)).clip(1)
+    return bread @ meat @ bread * freedom[:, None, None]
+
+
 def inverse_information(
     gradient: Callable[[np.ndarray], np.ndarray],
     point: np.ndarray,

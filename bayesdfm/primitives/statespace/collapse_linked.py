@@ -137,7 +137,7 @@ def _odd_rows(
 ) -> None:
     """Fill the information. It is R'PR = shared + changes' pulled + pulls' changes."""
     rows, spare, k = work[1], work[0], x.rows.shape[1]
-    (terms, span), values = data.cell_entries.shape[1:], x.precision.values
+    (_, terms, span), values = data.cell_entries.shape, x.precision.values
     copy(x.rows, rows, len(rows), k)
     for g in range(len(x.information)):
         first, width = links.odd_starts[g], max(data.timeline.width[g], k)
@@ -223,7 +223,7 @@ def linked_pullback(
     _regular_pullback(data, links, loadings, x, pull, d_rows, d_log_scale, d)
     for kind in range(len(d_predictors)):
         for j in range(d.ar.shape[1]):
-            slope = dot(d_predictors[kind], x.jacobian[kind, j], d_predictors.shape[1])
+            slope = dot(d_predictors[kind], x.jacobian[kind, j], len(d_predictors[kind]))
             d.ar[data.kind_series[kind], j] += slope
     for i in range(n):
         d.variance[i] -= 0.5 * d_log_scale[i] * x.scale[i] ** 2
@@ -270,7 +270,7 @@ def _odd_pullback(
     slot: Ints,
 ) -> None:
     """Add up the covariances in `total`, and their products with the changes in `moved`."""
-    k, (terms, span), d_row = x.rows.shape[1], data.cell_entries.shape[1:], work[-1]
+    k, (_, terms, span), d_row = x.rows.shape[1], data.cell_entries.shape, work[-1]
     offset_step = len(d.offsets) > 1
     for g in range(len(covariances)):
         first, width = links.odd_starts[g], max(data.timeline.width[g], k)

@@ -21,6 +21,7 @@ from bayesdfm.models.linear.parts.links import Links
 from bayesdfm.models.linear.parts.mean import effects_at
 from bayesdfm.models.linear.smoother import Smoother, by_projection
 from bayesdfm.primitives.regression.least_squares import variance_shares
+from bayesdfm.primitives.regression.shared_noise import Standardised
 from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.primitives.statespace.parameters import frozen
 from bayesdfm.primitives.statespace.system import System
@@ -29,6 +30,7 @@ from bayesdfm.streams import Stream, generator
 _CELLS_AT_ONCE = 2e7  # of draws of a (T, n) quantity
 # Each draw costs the adaptive filter a pass, so fewer serve for paths, and for predictions.
 _ADAPTED, _PREDICTING = 500, 125
+_FEW = 10
 
 
 class _Smoothed(NamedTuple):
@@ -146,6 +148,18 @@ class PosteriorEngine(Fitted):
         """Give the data (D, T, some series), with each missing cell drawn."""
         return (self._cell_draws(columns, imputed=True) for columns in self.runs_of_columns())
 
+    def leftovers(self) -> Standardised:
+        """Return those at the posterior mean, with any paths of loadings and volatility."""
+        structure, values = self.structure, self.structure.values()
+        means = Sets(structure, {k: x[None] for k, x in self._typical.items()}, self.draws.seed)
+        system = next(means.gaussian(values, drawn=False))
+        return Smoother(structure, structure.likelihood_data(values), system).standardised(values)
+
+    @property
+    def _typical(self) -> dict[str, np.ndarray]:
+        """The mean; or one draw, where the chains have not kept to one place."""
+        return {k: x[-1] for k, x in self.kept.items()} if self.draws.faults() else self._means
+
     def state_draws(self, part: Part) -> np.ndarray:
         """Return the paths (D, T, part.states) of a part's own entries of the state."""
         first = self.structure.first_state(part)
@@ -232,3 +246,12 @@ class PosteriorEngine(Fitted):
         if imputed:
             out[:, structure.panel.between()[:, columns]] = np.nan
         return out
+
+
+def rough_shares(engine: PosteriorEngine) -> np.ndarray:
+    """Return the common shares (n,) of variance, from a few draws."""
+    structure, rng = engine.structure, engine.rng(Stream.PATHS)
+    values, every = structure.values(), slice(0, len(structure.mean))
+    smoothers = engine.sets(_FEW).smoothers(values)
+    parts = (cells.common(structure, x.system, x.draw(rng), every) for x in smoothers)
+    return np.mean([variance_shares(values, x) for x in parts], axis=0)

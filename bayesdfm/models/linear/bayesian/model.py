@@ -11,6 +11,7 @@ import xarray as xr
 
 from bayesdfm import check, limits
 from bayesdfm.aliases import Aggregation, Groups, Lags, Names, Priors, Seed, Table, Tables
+from bayesdfm.core.checking.findings import one_series_faults
 from bayesdfm.core.draws import one_by_one
 from bayesdfm.core.options import ignored, settle_options
 from bayesdfm.core.results.base import state_of
@@ -21,6 +22,7 @@ from bayesdfm.data.panel import Panel
 from bayesdfm.errors import SpecificationError
 from bayesdfm.models import fitting
 from bayesdfm.models.fitting import Prepared
+from bayesdfm.models.linear.bands import Doubts
 from bayesdfm.models.linear.bayesian.engine import PosteriorEngine
 from bayesdfm.models.linear.bayesian.paths import Sets
 from bayesdfm.models.linear.bayesian.result import LinearPosterior
@@ -29,6 +31,7 @@ from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
 from bayesdfm.models.linear.estimators.choosing import choose_noise
 from bayesdfm.models.linear.estimators.peaks import Peaks
 from bayesdfm.models.linear.estimators.start import Start, inside_bounds, qml_start
+from bayesdfm.models.linear.filtering import run
 from bayesdfm.models.linear.kernels import refuse
 from bayesdfm.models.linear.model import EM
 from bayesdfm.models.linear.noise_options import Idiosyncratic, request_of, settle_noise
@@ -43,6 +46,7 @@ from bayesdfm.sampling.options import Graph, Sampler
 from bayesdfm.streams import Stream
 
 VOLATILITY = {False: [], True: ["factors", "noise"], "factors": ["factors"], "noise": ["noise"]}
+_TOO_NARROW = 1.4  # in variance: 90% bands then cover 83%
 _Result = TypeVar("_Result", bound=LinearPosterior, covariant=True)
 
 
@@ -274,6 +278,9 @@ class LinearBayes:
         def faults(fit: LinearPosterior) -> list[str]:
             engine = cast(PosteriorEngine, state_of(fit))
             found = [x for part in structure.parts for x in part.faults(engine, start)]
+            found += one_series_faults(start.structure.panel, start.factors)
+            if not structure.adaptive and not len(structure.pairs):
+                found += _narrow_bands(start)
             if peaks is None:
                 return found
             visited = engine.draws.posterior["loadings"].to_numpy().mean(axis=1)
@@ -290,6 +297,18 @@ class LinearBayes:
             rivals=rivals,
             costly=structure.adaptive,
         )
+
+
+def _narrow_bands(start: Start) -> list[str]:
+    """Say if the model counts the same evidence several times, as judged at EM's estimate."""
+    plain = start.structure
+    ratio = Doubts(plain, run(plain.data(), start.parameters)).understatement()
+    if ratio < _TOO_NARROW:
+        return []
+    return [
+        f"Some series share their noise, so the factors' bands should be about {ratio**0.5:.1f} "
+        "times as wide. Pass correlated_noise=True."
+    ]
 
 
 def _positions(panel: Panel, option: str, given: object, usual: Iterable[int]) -> list[int]:

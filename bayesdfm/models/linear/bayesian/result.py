@@ -10,6 +10,7 @@ import xarray as xr
 
 from bayesdfm import check, limits, plots
 from bayesdfm.aliases import Date, Groups, Labelled, Names
+from bayesdfm.core.checking.evidence import Modelled
 from bayesdfm.core.draws import one_by_one
 from bayesdfm.core.prediction.forecast import tails
 from bayesdfm.core.protocols import State
@@ -17,11 +18,13 @@ from bayesdfm.core.results.base import Figures, refuse_series, series_figure
 from bayesdfm.core.results.posterior import Intervals, Pieces, Posterior, mean_of, predictive_tree
 from bayesdfm.data.calendar.lookup import locate
 from bayesdfm.errors import Absent, FitWarning, counted, warn
-from bayesdfm.models.linear.bayesian.engine import PosteriorEngine
+from bayesdfm.models.linear.bayesian.engine import PosteriorEngine, rough_shares
 from bayesdfm.models.linear.outputs import KalmanResult
 from bayesdfm.models.linear.parts.base import Output
 from bayesdfm.models.linear.parts.drift import Drift
 from bayesdfm.models.linear.parts.mean import effects_at
+from bayesdfm.models.linear.parts.scales import Cosines, Jumps
+from bayesdfm.models.linear.parts.tails import FatTails
 from bayesdfm.streams import Stream
 
 _NEEDS = {
@@ -99,9 +102,8 @@ class LinearPosterior(KalmanResult, Posterior, kind="linear-posterior"):
         check.count("draws", draws, 1)
         count = min(draws, self._state.draws.size)
         limits.check_draws(count, self._panel.values.size, "Lower draws.")
-        sets, posterior = self._state.sets(draws), self._state.draws.posterior
-        variables = {name: (posterior[name].dims, x[None]) for name, x in sets.draws.items()}
-        parameters = xr.Dataset(variables, posterior.drop_vars(["chain", "draw"]).coords)
+        sets = self._state.sets(draws)
+        parameters = self._state.draws.labelled(sets.draws)
         return predictive_tree(
             self._panel, "posterior", sets.replicates(Stream.POSTERIOR_PANELS), parameters
         )
@@ -154,6 +156,22 @@ class LinearPosterior(KalmanResult, Posterior, kind="linear-posterior"):
     def _output(self, name: str) -> Any:
         label, draws, mean, _ = self._need(name)
         return label(np.array(mean()) if mean else mean_of(cast(Callable[[], Pieces], draws)()))
+
+    def _modelled(self) -> Modelled:
+        structure, loadings = self._state.structure, self._state.kept["loadings"]
+        held = (loadings == 1).all(axis=0)
+        return Modelled(
+            tails=bool(structure.part(FatTails)),
+            volatility=bool(structure.part(Jumps) or structure.part(Cosines)),
+            blocks=len(structure.blocks) > 1,
+            anchors=tuple(np.flatnonzero(held.any(axis=1))) if held.ndim == 2 else (),
+        )
+
+    def _links(self) -> pd.DataFrame:
+        return self._output("noise_links")
+
+    def _rough_share(self, column: int) -> float:
+        return float(self._state.remembered(rough_shares)[column])
 
     def _by_series(self) -> list[str]:
         return [name for name, x in self._state.outputs().items() if x.by_series]

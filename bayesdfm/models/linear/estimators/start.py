@@ -9,7 +9,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bayesdfm.aliases import Name
-from bayesdfm.errors import SpecificationError, listed
+from bayesdfm.core.checking.findings import WEAK
+from bayesdfm.errors import FitWarning, SpecificationError, listed, warn
 from bayesdfm.models.linear.estimators.polish import maximise
 from bayesdfm.models.linear.estimators.problem import Problem
 from bayesdfm.models.linear.estimators.two_step import normalise, two_step_parameters
@@ -21,7 +22,12 @@ from bayesdfm.primitives.dynamics import var
 from bayesdfm.primitives.dynamics.var import ar_rows, damped, partial_from_ar
 from bayesdfm.primitives.statespace.cells import common_part
 from bayesdfm.primitives.statespace.linear import LinearParameters
-from bayesdfm.primitives.statespace.parameters import rotated
+from bayesdfm.primitives.statespace.parameters import (
+    as_system,
+    common_variances,
+    noise_variances,
+    rotated,
+)
 
 
 class Levels(NamedTuple):
@@ -93,9 +99,26 @@ def identified_start(
 ) -> Start:
     """Rotate an EM estimate to any anchors, or else by varimax if the loadings are sparse."""
     if anchors is not None:
+        _warn_of_weak(structure, start, anchors)
         return Start(structure, *anchored(structure, start, anchors), sparse)
     held = np.zeros(start.loadings.shape, dtype=bool)
     return Start(structure, sparsest(structure, start) if sparse else start, held, sparse)
+
+
+def _warn_of_weak(
+    structure: LinearStructure, start: LinearParameters, anchors: Sequence[Name]
+) -> None:
+    """A loading of one cannot be zero, so such an anchor is given a share that it lacks."""
+    common, noise = (
+        x(as_system(structure.unlinked(start)))[0] for x in (common_variances, noise_variances)
+    )
+    shares = 1 - noise / (noise + common.sum(axis=1))
+    if weak := [x for x in anchors if shares[structure.panel.position(x, "anchors")] < WEAK]:
+        warn(
+            f"Anchor {listed(weak)} hardly loads on the factors, which distorts their scale and "
+            "its own share of variance. Choose other anchors.",
+            FitWarning,
+        )
 
 
 def qml_start(structure: LinearStructure, variant: int = 0) -> LinearParameters:

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayesdfm.core.prediction.forecast import Cells
 from bayesdfm.models.adjusting.tail import BOUND
+from bayesdfm.models.switching.cycle.distribution import CycleDistribution
 from bayesdfm.models.switching.cycle.hindsight import Hindsight
 from bayesdfm.models.switching.cycle.structure import CycleStructure
 from bayesdfm.models.switching.smoothing import (
@@ -16,7 +17,7 @@ from bayesdfm.models.switching.smoothing import (
     carried_forward,
 )
 from bayesdfm.primitives.dynamics.moving_mean import moving_means
-from bayesdfm.primitives.regimes.cycle import CycleParameters, run_cycle
+from bayesdfm.primitives.regimes.cycle import VIOLENCE, CycleParameters, run_cycle
 from bayesdfm.primitives.regimes.hamilton import grouped_transitions
 from bayesdfm.primitives.regimes.markov import stationary_distribution
 from bayesdfm.primitives.regression.least_squares import variance_shares
@@ -50,7 +51,7 @@ class CycleFilter(NamedTuple):
         for each in self._passes():
             own, expansion = each.factor_mean()[:, None], each.data.groups @ each.run.chain.smoothed
             factor, cyclical = factor + own, cyclical + self._cyclical(own, each.x.loadings)
-            trend = trend + _shown(each.run.trends[0], each.x, expansion)
+            trend = trend + _shown(each.run.trends.means, each.x, expansion)
         factor, cyclical, trend = (x / len(self.sets) for x in (factor, cyclical, trend))
         shares = _shares(self.structure.values(), cyclical)
         return Smoothing(factor, self.structure.in_units(cyclical + trend), shares)
@@ -114,6 +115,22 @@ class CycleFilter(NamedTuple):
     def log_densities(self) -> np.ndarray:
         """Return the (D, T) log densities of each scaled period given the earlier ones."""
         return np.array([each.run.chain.loglikelihoods for each in self._passes()])
+
+    def residuals(self) -> np.ndarray:
+        """Return the scaled cells (T, n) less their means given all earlier periods."""
+        values = self.structure.values()
+        total = np.zeros(values.shape)
+        for each in self._passes():
+            chain, calm = each.run.chain, len(each.x.levels)
+            predicted = (chain.filtered[:-1, :, None] * chain.transitions).sum(axis=1)
+            total += np.einsum("tj,jit->ti", predicted[:, :calm], each.run.residuals[:calm])
+            total += VIOLENCE * predicted[:, calm:].sum(axis=1)[:, None] * each.run.residuals[-1].T
+        return np.where(np.isnan(values), np.nan, total / len(self.sets))
+
+    def replicates(self, rng: np.random.Generator) -> np.ndarray:
+        """Simulate a new panel (D, T, n) from each set, in the input's units."""
+        distribution = CycleDistribution(self.structure)
+        return np.array([distribution.simulate(x, rng) for x in self.sets])
 
     def evidence(self) -> float:
         """Return how much log-likelihood is lost if the calm states all have the long-run mean."""

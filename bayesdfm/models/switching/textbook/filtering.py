@@ -25,6 +25,9 @@ from bayesdfm.primitives.regimes.switching import (
 )
 from bayesdfm.primitives.regression.least_squares import variance_shares
 from bayesdfm.primitives.statespace.cells import common_part
+from bayesdfm.primitives.statespace.rows import arrange_varying, cell_errors
+from bayesdfm.primitives.statespace.system import blank_system
+from bayesdfm.primitives.statespace.timeline import expand_transition, step_into
 from bayesdfm.streams import Stream, generator
 
 
@@ -132,6 +135,35 @@ class Filter(NamedTuple):
         """Return the (D, T) log densities of each adjusted period given the earlier ones."""
         distribution, data = TextbookDistribution(self.structure), self.structure.data()
         return np.array([distribution.by_period(data, x) for x in self.sets])
+
+    def residuals(self) -> np.ndarray:
+        """Return the adjusted cells (T, n) less their means given all earlier periods."""
+        seen, values = self.structure.data().observations, self.structure.values()
+        data, line, total = arrange_varying(values, seen), seen.timeline, np.zeros(values.shape)
+        for x, model, run in self._filters():
+            known, steps = (
+                np.exp(run.log_probabilities[:-1]),
+                expand_transition(line, model.transition),
+            )
+            earlier = np.einsum("tj,tjk->tk", known, run.means[:-1])
+            earlier[np.arange(earlier.shape[1]) >= line.previous[line.pattern, None]] = 0
+            states = np.einsum("tab,tb->ta", steps.forward[steps.which[line.pattern]], earlier)
+            intercepts = (known[:, :, None] * np.exp(model.log_transitions)).sum(
+                axis=1
+            ) @ model.intercepts
+            for t in range(len(values) if line.cumulators.feeds else 0):
+                intercepts[t] = step_into(line, t, model.transition)[1] @ intercepts[t]
+            states[:, : seen.size] += intercepts
+            system = blank_system(len(x.noise_sd), seen.n_factors).changed(
+                loadings=x.loadings[None], noise_ar=x.noise_ar, noise_variance=x.noise_sd**2
+            )
+            total += cell_errors(data, system.as_arrays(), states) / len(self.sets)
+        return total
+
+    def replicates(self, rng: np.random.Generator) -> np.ndarray:
+        """Simulate a new panel (D, T, n) from each set, in the input's units."""
+        distribution = TextbookDistribution(self.structure)
+        return np.array([distribution.simulate(x, rng) for x in self.sets])
 
     def common(
         self,

@@ -1,0 +1,63 @@
+"""What `check` returns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesdfm import plots
+from bayesdfm.core.checking.evidence import Modelled, autocorrelations
+from bayesdfm.core.checking.findings import REMEDIES, Evidence, findings
+from bayesdfm.core.results.base import Result, as_html
+from bayesdfm.errors import listed
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FitCheck:
+    """Where a fitted model does not suit its data.
+
+    Attributes
+    ----------
+    findings : DataFrame
+        A row for each: its ``kind``, the ``series`` that show it most, its ``size``, and the
+        ``remedy``. There are none if all is well. docs/checking.md says what each size is.
+    """
+
+    findings: pd.DataFrame
+    _correlations: pd.DataFrame
+    _shocks: pd.DataFrame
+
+    def plot(self) -> "plots.Figure":
+        """Draw the correlation left in the noise across series and over time, and its size."""
+        rho = pd.Series(autocorrelations(self._shocks.to_numpy())[0], self._shocks.columns)
+        return plots.checks.leftovers(self._correlations, rho, self._shocks)
+
+    def __repr__(self) -> str:
+        lines = []
+        for kind, series, size, remedy in self.findings.itertuples(index=False):
+            where = f" in {listed(series, 4)}" if series else ""
+            lines.append(f"{kind.capitalize()} ({size:.2f}){where}. Try {remedy}.")
+        return "\n".join(lines) or "The checks found nothing."
+
+    _repr_html_ = as_html
+
+
+class Checked(Result):
+    """A result with `check`."""
+
+    def check(self) -> FitCheck:
+        """Look for what the model misses, in its noise, factors, tails and volatility."""
+        modelled, panel = self._modelled(), self._panel
+        evidence = Evidence(self._state, modelled, self._shares())
+        remedies = REMEDIES | modelled.remedies
+        rows = [(*x, remedies[x.kind]) for x in findings(evidence)]
+        table = pd.DataFrame(rows, columns=["kind", "series", "size", "remedy"])
+        shown = np.flatnonzero(~np.isnan(evidence.shocks.values).all(axis=0))
+        names, shocks = panel.columns[shown], panel.frame(evidence.shocks.values).iloc[:, shown]
+        correlations = pd.DataFrame(
+            evidence.excess.correlations[np.ix_(shown, shown)], names, names
+        )
+        return FitCheck(table, correlations, shocks)
+
+    def _modelled(self) -> Modelled:
+        return Modelled()
