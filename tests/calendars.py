@@ -80,7 +80,7 @@ class Mixed(NamedTuple):
 
     def covariance(self, parameters, columns):
         """Of all the cells from the data's first row on, series by series; and with the factors."""
-        loadings, ar, variance, coefficients, shock, _ = parameters
+        loadings, ar, variance, coefficients, shock = parameters[:5]
         size, r, found = len(self.index), len(shock), self.all_weights()
         m = max(loadings.shape[1], coefficients.shape[1])
         transition = np.eye(m, k=-r)

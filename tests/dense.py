@@ -57,14 +57,14 @@ def stationary_states(coefficients, shock, size, periods):
 
 def linear(values, parameters, size):
     """`condition` for a stationary linear factor model."""
-    loadings, ar, variance, coefficients, shock, _ = parameters
+    loadings, ar, variance, coefficients, shock = parameters[:5]
     covariance = stationary_states(coefficients, shock, size, len(values))
     return condition(values, loadings, noise_covariance(ar, variance, len(values)), covariance)
 
 
 def mixed(values, parameters, sums):
     """Log density, factor means, and the mean and sd of every cell, with summed series."""
-    loadings, ar, variance, coefficients, shock, _ = parameters
+    loadings, ar, variance, coefficients, shock = parameters[:5]
     (periods, n), size = values.shape, max(loadings.shape[1], coefficients.shape[1])
     states = stationary_states(coefficients, shock, size, periods + 4)
     design = np.kron(np.eye(periods + 4), np.pad(loadings, ((0, 0), (0, size - loadings.shape[1]))))

@@ -6,8 +6,10 @@ import numpy as np
 
 from bayesdfm.core.protocols import State
 from bayesdfm.data.panel import Panel
-from bayesdfm.primitives.regression.least_squares import regress
+from bayesdfm.primitives.regression.least_squares import outer_sums, regress
 from bayesdfm.primitives.regression.shared_noise import Standardised
+
+_STEPS = 30
 
 
 @runtime_checkable
@@ -30,23 +32,42 @@ class Modelled(NamedTuple):
 
 
 def leftovers_of(state: State, modelled: Modelled) -> Standardised:
-    """Take a state's own, or else residuals of least squares on the factors."""
+    """Take a state's own, or else those of a factor analysis that starts from its loadings."""
     if isinstance(state, Whitening):
         return state.leftovers()
     structure = state.structure
-    adjusted = structure.adjusted()
-    values = adjusted.values - (state.common - adjusted.location) / adjusted.scale
-    values[:, structure.panel.indirect] = np.nan
-    if modelled.persistence:
-        values = prewhitened(values)
-    rows = state.loadings[:, : structure.n_factors].copy()
-    rows[structure.panel.indirect] = 0
-    squares, leverage = mean_squares_of(values), np.zeros(len(rows))
-    for _ in range(5):  # each residual lacks its own part in the factors
-        sd = np.sqrt(squares / (1 - leverage.clip(max=0.9)))
-        covariance = np.linalg.pinv((rows.T / sd**2) @ rows)
-        leverage = (rows @ covariance * rows).sum(axis=1) / sd**2
-    return Standardised(values / sd, rows / sd[:, None], covariance)
+    adjusted, rows = structure.adjusted(), state.loadings[:, : structure.n_factors].copy()
+    noise = adjusted.values - (state.common - adjusted.location) / adjusted.scale
+    noise[:, structure.panel.indirect], rows[structure.panel.indirect] = np.nan, 0
+    factors = np.nan_to_num(state.factors)
+    factors = factors - factors.mean(axis=0)
+    values = (prewhitened(noise) if modelled.persistence else noise) + factors @ rows.T
+    return factor_analysis(values, rows * factors.std(axis=0), mean_squares_of(noise))
+
+
+def factor_analysis(values: np.ndarray, rows: np.ndarray, variance: np.ndarray) -> Standardised:
+    """Take some steps of EM from loadings (n, r), whose zeros stay, and the noise's variances.
+
+    Unlike the residuals of unweighted components, those of this model have known correlations.
+    """
+    seen, x, free, eye = (
+        1.0 * ~np.isnan(values),
+        np.nan_to_num(values),
+        rows != 0,
+        np.eye(len(rows.T)),
+    )
+    squares = mean_squares_of(values)
+    for _ in range(_STEPS):
+        variance = variance.clip(0.02 * squares)
+        sd, whole = np.sqrt(variance), rows / np.sqrt(variance)[:, None]
+        covariances = np.linalg.inv(eye + outer_sums(seen, whole))
+        z = np.einsum("tab,tb->ta", covariances, x / sd @ whole)
+        moments = np.tensordot(seen.T, covariances + z[:, :, None] * z[:, None], 1)
+        moments, sums = moments * free[:, None] * free[..., None] + 1e-9 * eye, x.T @ z * free
+        rows = np.linalg.solve(moments, sums[..., None])[..., 0]
+        variance = squares - (rows * sums).sum(axis=1) / seen.sum(axis=0).clip(1)
+    usual = covariances[np.argsort(covariances[:, 0, 0])[len(x) // 2]]
+    return Standardised(values / sd - z @ whole.T, whole, usual)
 
 
 def mean_squares_of(values: np.ndarray) -> np.ndarray:
@@ -71,17 +92,15 @@ def prewhitened(values: np.ndarray) -> np.ndarray:
 
 
 def fits_on(panel: Panel, factors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return each direct series' R squared (n,) on the factors, and the hat matrix (n, n).
+    """Return each direct series' R squared (n,) on the factors, and its loadings (n, r).
 
-    That says what each series' common component takes from each series, were their noise
-    independent.
+    Those are on uncorrelated factors of unit variance, in units of the series' noise.
     """
     values = panel.values - np.nanmean(panel.values, axis=0)
     z = np.nan_to_num(factors - np.nanmean(factors, axis=0))
+    z = np.linalg.svd(z, full_matrices=False)[0] * np.sqrt(len(z))
     slopes, residuals = regress(values, np.c_[np.ones(len(z)), z])
     noise, enough = mean_squares_of(residuals), (~np.isnan(values)).sum(axis=0) > 5 * z.shape[1] + 5
     direct = ~np.isin(range(len(noise)), panel.indirect) & enough
-    weighted = (
-        slopes[:, 1:] * (direct / np.sqrt(noise.clip(1e-9 * mean_squares_of(values))))[:, None]
-    )
-    return (1 - noise / mean_squares_of(values)) * direct, weighted @ np.linalg.pinv(weighted)
+    weights = direct / np.sqrt(noise.clip(1e-9 * mean_squares_of(values)))
+    return (1 - noise / mean_squares_of(values)) * direct, slopes[:, 1:] * weights[:, None]

@@ -12,6 +12,7 @@ from bayesdfm.aliases import Name
 from bayesdfm.core.checking.evidence import (
     Modelled,
     autocorrelations,
+    factor_analysis,
     fits_on,
     leftovers_of,
     mean_squares_of,
@@ -20,6 +21,7 @@ from bayesdfm.core.checking.evidence import (
 from bayesdfm.core.protocols import State
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import listed
+from bayesdfm.primitives.regression.parents import usual_threshold
 from bayesdfm.primitives.regression.shared_noise import Excess, Standardised
 
 WEAK = 0.1  # a share of variance that says next to nothing
@@ -92,13 +94,15 @@ class Evidence:
 
 def findings(x: Evidence) -> list[Finding]:
     """Run every check."""
-    checks = _shared, _persistent, _too_few, _too_many, _narrow, _weak, _tails, _volatility
+    checks = _too_few, _too_many, _narrow, _shared, _persistent, _weak, _tails, _volatility
     return [found for each in checks for found in each(x)]
 
 
 def _shared(x: Evidence) -> Iterator[Finding]:
     """The size is the strongest correlation left between two series' noise."""
-    sure = x.excess.ratios > 1.25
+    pairs = max(np.count_nonzero(x.excess.ratios) / 2, 1)
+    bound = stats.chi2.isf(_CHANCE / pairs, 1) / usual_threshold(*x.shocks.values.shape)
+    sure = x.excess.ratios > bound
     if sure.any():
         sizes = (np.abs(x.excess.correlations) * sure).max(axis=1)
         yield Finding("shared noise", x.named(sizes, sizes > 0), sizes.max())
@@ -137,28 +141,28 @@ def _too_few(x: Evidence) -> Iterator[Finding]:
 
 
 def _too_many(x: Evidence) -> Iterator[Finding]:
-    """The size is that ratio for the residuals of one principal component fewer."""
+    """The size is that ratio for the residuals of a static model with one factor fewer."""
     structure, r = x.state.structure, x.state.structure.n_factors
     values = np.delete(structure.values(), structure.panel.indirect, axis=1)
     if x.modelled.blocks or values.shape[1] < 2 * r + 2:
         return
-    z, seen = np.nan_to_num(values / np.sqrt(mean_squares_of(values))), ~np.isnan(values)
-    weights = np.ones(z.shape[1])
-    for _ in range(4):  # unequal noise would leave part of a factor in the residuals
-        basis = np.linalg.svd(z * weights, full_matrices=False)[0][:, : r - 1]
-        left = np.where(seen, z - basis @ (basis.T @ z), np.nan)
-        weights = mean_squares_of(left).clip(0.1) ** -0.5
+    left = values / np.sqrt(mean_squares_of(values))
+    if r > 1:
+        _, sizes, axes = np.linalg.svd(np.nan_to_num(left), full_matrices=False)
+        rows = (axes.T * sizes)[:, : r - 1] / np.sqrt(len(left))
+        left = factor_analysis(left, rows, 1 - (rows**2).sum(axis=1)).values
     if (root := _spectrum(left, r - 1)[0][0]) < _EDGE:
         yield Finding("too many factors", (), root)
 
 
 def copied(panel: Panel, factors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Mark the series (n,) that a factor is a copy of, and give all their R squared."""
-    fits, hat = fits_on(panel, factors)
+    fits, rows = fits_on(panel, factors)
     others = np.delete(fits, np.r_[fits.argmax(), panel.indirect].astype(int))
     if len(others) < 2 or np.median(others) > 0.9:  # then all the series are precise
         return np.zeros(len(fits), dtype=bool), fits
-    alone = fits == fits.max() if factors.shape[1] == 1 else np.diag(hat) > 0.9
+    leverage = (rows * np.linalg.pinv(rows).T).sum(axis=1)
+    alone = fits == fits.max() if factors.shape[1] == 1 else leverage > 0.9
     return alone & (fits > _COPY), fits
 
 
@@ -179,16 +183,38 @@ def _narrow(x: Evidence) -> Iterator[Finding]:
     if chosen.any():
         yield Finding("factor is one series", x.named(fits, chosen), fits[chosen].max())
         return
-    if x.modelled.blocks or (n := len(fits)) < 15:
+    rows = fits_on(panel, factors)[1]
+    n = np.count_nonzero(rows.any(axis=1))
+    if x.modelled.blocks or n < 8 * factors.shape[1]:
         return
     # A cluster's factor takes nearly all from its members, and the other series hardly load on it.
-    hat = fits_on(panel, factors)[1]
-    weights = hat**2 / (hat**2).sum(axis=1, keepdims=True).clip(1e-300)
-    counts = np.where(np.diag(hat) > 1e-9, 1 / (weights**2).sum(axis=1).clip(1e-300), np.inf)
-    own = weights[i := int(counts.argmin())]
-    members = own > 0.1 * own.max()
-    if members.sum() <= n / 4 and own[members].sum() > 0.9 and counts[i] > 1.5:
-        yield Finding("factor is one cluster", x.named(own, members), fits[members].max())
+    share, members, weights = max(_narrow_directions(rows, n // 4), key=lambda found: found[0])
+    explained = weights / (1 + weights)
+    rest = explained[~members].sum() / (n - members.sum())
+    if share > 0.9 and rest < 0.15 * explained[members].mean():
+        members &= weights > 0.1 * weights.max()
+        yield Finding("factor is one cluster", x.named(weights, members), fits[members].max())
+
+
+def _narrow_directions(
+    rows: np.ndarray, count: int
+) -> Iterator[tuple[float, np.ndarray, np.ndarray]]:
+    """Seek combinations of the factors that rest on `count` series, from their loadings (n, r).
+
+    Give those series' share of the information, their marks (n,), and each series' information.
+    """
+    basis, sizes, _ = np.linalg.svd(rows, full_matrices=False)
+    for direction in basis[np.argsort(-(basis**2).sum(axis=1))[: 3 * len(sizes)]]:
+        for _ in range(8):
+            weights = (basis @ direction) ** 2
+            members = weights >= np.sort(weights)[-count]
+            direction = np.linalg.svd(basis[members], full_matrices=False)[2][0]
+        weights = (basis @ direction) ** 2
+        yield (
+            weights[members].sum(),
+            members,
+            weights / ((direction / sizes.clip(1e-12)) ** 2).sum(),
+        )
 
 
 def _weak(x: Evidence) -> Iterator[Finding]:

@@ -81,11 +81,8 @@ class PCAState(Fitted):
     def _shared(self) -> np.ndarray:
         """What correlated noise adds to the factors' covariance (r, r)."""
         noise, loadings = self._noise() * self.weights, self.loadings * self.weights[:, None]
-        whole = excess_of_projection(noise, loadings).covariance
         gain = np.linalg.pinv(loadings)
-        values, vectors = np.linalg.eigh(
-            gain @ (whole - np.diag(np.nanmean(noise**2, axis=0))) @ gain.T
-        )
+        values, vectors = np.linalg.eigh(gain @ (excess_of_projection(noise, loadings) @ gain.T))
         return vectors * values.clip(0) @ vectors.T
 
     def band_widths(self, rotation: np.ndarray, prob: float) -> np.ndarray:

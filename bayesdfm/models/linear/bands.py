@@ -15,7 +15,7 @@ from bayesdfm.models.linear.estimators.residuals import filtered_by
 from bayesdfm.models.linear.filtering import Run
 from bayesdfm.models.linear.smoother import Smoother
 from bayesdfm.models.linear.structure import LinearStructure
-from bayesdfm.primitives.regression.shared_noise import Excess, Standardised
+from bayesdfm.primitives.regression.shared_noise import Standardised
 from bayesdfm.primitives.regression.variances import slope_covariances
 from bayesdfm.primitives.statespace.cumulators import unique_rows
 from bayesdfm.primitives.statespace.parameters import as_system
@@ -35,15 +35,20 @@ class Doubts:
         return Smoother(structure, structure.data(), system).standardised(structure.values())
 
     @cached_property
-    def excess(self) -> Excess:
+    def measured(self) -> np.ndarray:
+        """The cells (T, n) behind the parameters, with any that a bridge hides from the filter."""
+        return LinearStructure.adjusted(self.structure).values
+
+    @cached_property
+    def excess(self) -> sparse.csr_array:
         """What their covariance has beyond the identity."""
-        return self.standardised.excess()
+        return self.standardised.excess_covariance()
 
     def understatement(self) -> float:
         """Return the true variance of the factors' errors over the model's, in a usual period."""
         _, rows, usual = self.standardised
         r, reach = self.structure.n_factors, rows @ usual
-        added = reach[:, :r].T @ self.excess.covariance @ reach[:, :r]
+        added = reach[:, :r].T @ (self.excess @ reach[:, :r])
         return float(1 + np.trace(np.linalg.pinv(usual[:r, :r]) @ added) / r)
 
     def state_covariances(self, own: np.ndarray) -> np.ndarray:
@@ -51,13 +56,12 @@ class Doubts:
         values, rows, _ = self.standardised
         (periods, n), k, r = values.shape, rows.shape[1], self.structure.n_factors
         out = own * (1 + 2 * (r + 1) / periods)  # the loadings' errors, and the noise's variances'
-        shared = self.excess.covariance - np.diag(np.diag(self.excess.covariance))
-        if not shared.any():
+        if self.excess.nnz == np.count_nonzero(self.excess.diagonal()):
             return out
         seen = ~np.isnan(self.structure.values())
         patterns, which = unique_rows(seen)
         each = (patterns.T[..., None] * rows[:, None]).reshape(n, -1)
-        pulled = (sparse.csr_array(self.excess.covariance) @ each).reshape(n, len(patterns), k)
+        pulled = (self.excess @ each).reshape(n, len(patterns), k)
         meat = each.reshape(pulled.shape).transpose(1, 2, 0) @ pulled.transpose(1, 0, 2)
         sizes, axes = np.linalg.eigh(meat)
         reach = own[:periods, :, :k] @ (axes * np.sqrt(sizes.clip(0))[:, None])[which]
@@ -76,7 +80,7 @@ class Doubts:
     def slopes(self, columns: slice) -> np.ndarray:
         """Return the covariances (series, 1 + span, 1 + span) of those means and loadings."""
         x, found = self.regressors(self.found.smoothed.means, columns), self.found
-        noise = self.structure.values()[:, columns]
+        noise = self.measured[:, columns]
         noise = noise - (x[..., 1:] * found.parameters.loadings[columns]).sum(axis=2)
         ar = found.model.ar.copy()
         ar[self.structure.panel.indirect] = 0

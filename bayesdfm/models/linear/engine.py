@@ -120,7 +120,7 @@ class LinearEngine(Fitted):
         added = filtering.combination_variance(weights, more, rows)
         added += self.doubts.of_regressions(found.smoothed.means[rows], columns)
         # The noise's variance was fitted too, on what the series' own parameters left.
-        counts = (~np.isnan(structure.values()[:, columns])).sum(axis=0)
+        counts = (~np.isnan(self.doubts.measured[:, columns])).sum(axis=0).clip(1)
         fitted = (
             structure.free_loadings[columns].sum(axis=1)
             + structure.free_ar[columns].sum(axis=1)

@@ -7,7 +7,7 @@ import numpy as np
 from bayesdfm.internals.hints import Floats, Ints
 
 MOST_PARENTS = 4
-_FEWEST = 12  # rows that a regression needs
+FEWEST = 12  # rows that a regression needs
 
 
 class Errors(NamedTuple):
@@ -28,7 +28,7 @@ class Errors(NamedTuple):
         counts = seen.T @ seen
         squares = (x**2).T @ seen + counts * np.diag(self.doubt)[:, None]
         found = (x.T @ x + counts * self.doubt) / np.sqrt(squares * squares.T).clip(1e-300)
-        return np.where(counts >= _FEWEST, found, 0.0), counts
+        return np.where(counts >= FEWEST, found, 0.0), counts
 
 
 def usual_threshold(periods: int, n: int) -> float:
@@ -53,7 +53,7 @@ def choose_parents(
     together = (groups[:, None] == groups) & (groups >= 0)
     needed = np.where(elsewhere, usual_threshold(*errors.values.shape), np.inf) + np.zeros((n, n))
     needed[together] = 0.0
-    allowed = needed < np.inf
+    allowed = np.asarray(needed < np.inf)
     order = _along_tree(strength * allowed + together * strength.max())
     seen, x = 1.0 * ~np.isnan(errors.values), np.nan_to_num(errors.values)
     pairs, linked = [], np.eye(n, dtype=bool)
@@ -99,7 +99,7 @@ def _gains(x: Floats, seen: Floats, doubt: Floats, family: list[int], others: In
     ridge = 1e-9 * np.einsum("jaa->ja", moments) + 1e-100
     inverse = np.linalg.inv(moments + ridge[:, None] * np.eye(k + 1))
     partial = (inverse[:, 0, k] / np.sqrt(inverse[:, 0, 0]) / np.sqrt(inverse[:, k, k])) ** 2
-    return np.where(counts >= _FEWEST + k, -counts * np.log1p(-partial.clip(max=1 - 1e-12)), 0.0)
+    return np.where(counts >= FEWEST + k, -counts * np.log1p(-partial.clip(max=1 - 1e-12)), 0.0)
 
 
 def regress_on_parents(errors: Errors, pairs: Ints) -> tuple[Floats, Floats]:
@@ -108,7 +108,7 @@ def regress_on_parents(errors: Errors, pairs: Ints) -> tuple[Floats, Floats]:
     for i in np.unique(pairs[:, 0]):
         own = pairs[:, 0] == i
         moments, count = errors.moments(np.r_[i, pairs[own, 1]])
-        if count >= _FEWEST:
+        if count >= FEWEST:
             coefficients[own] = np.linalg.lstsq(moments[1:, 1:], moments[0, 1:], rcond=1e-10)[0]
             left[i] = max(1 - coefficients[own] @ moments[0, 1:] / moments[0, 0], 1e-8)
     return coefficients, left

@@ -7,11 +7,13 @@ factors. Where the covariance is sparse, its pattern restores that part.
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from bayesdfm.internals.hints import Floats
-from bayesdfm.primitives.regression.parents import Errors, usual_threshold
+from bayesdfm.primitives.regression.parents import FEWEST, Errors, usual_threshold
 
 _STEPS, _FIRST_CUT = 30, 0.6  # the cut on correlations falls over the first half of the steps
+_WIDE = 600  # series: among more, factors thin the residuals little, and square matrices are dear
 
 
 class Excess(NamedTuple):
@@ -64,9 +66,29 @@ class Standardised(NamedTuple):
         errors = Errors(self.values, self.rows @ gain)
         return excess_covariance(errors, self.rows, gain, np.ones(len(self.rows)))
 
+    def excess_covariance(self) -> sparse.csr_array:
+        """Return that alone, for a panel of any width."""
+        wide = len(self.rows) > _WIDE
+        return _thresholded(self.values) if wide else sparse.csr_array(self.excess().covariance)
 
-def excess_of_projection(noise: Floats, loadings: Floats) -> Excess:
-    """Return the whole covariance so, for residuals (T, n) of cross-sectional least squares."""
-    n = len(loadings)
-    errors = Errors(noise, np.zeros((n, n)))
-    return excess_covariance(errors, loadings, np.linalg.pinv(loadings), np.zeros(n))
+
+def excess_of_projection(noise: Floats, loadings: Floats) -> sparse.csr_array:
+    """Return the covariance less the mean squares, of (T, n) residuals on the loadings."""
+    if (n := len(loadings)) > _WIDE:
+        return _thresholded(noise)
+    gain: np.ndarray = np.linalg.pinv(loadings)
+    whole = excess_covariance(Errors(noise, np.zeros((n, n))), loadings, gain, np.zeros(n))
+    return sparse.csr_array(whole.covariance - np.diag(np.nanmean(noise**2, axis=0)))
+
+
+def _thresholded(values: Floats) -> sparse.csr_array:
+    """Return the covariances (n, n) between different series that are more than chance."""
+    seen, x, blocks = 1.0 * ~np.isnan(values), np.nan_to_num(values), []
+    for first in range(0, x.shape[1], 64):
+        own, present = x[:, first : first + 64].T, seen[:, first : first + 64].T
+        counts, sums = (present @ seen).clip(1), own @ x
+        least = -np.expm1(-usual_threshold(*x.shape) / counts)
+        sure = (sums**2 > least * (own**2 @ seen) * (present @ x**2)) & (counts >= FEWEST)
+        np.fill_diagonal(sure[:, first:], False)
+        blocks.append(sparse.csr_array(sure * sums / counts))
+    return sparse.csr_array(sparse.vstack(blocks))

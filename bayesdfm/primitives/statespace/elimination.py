@@ -17,7 +17,7 @@ from bayesdfm.primitives.small import add, add_row, apply, clear, copy, dot, inv
 from bayesdfm.primitives.statespace.kalman import Smoothed, StateSpace
 from bayesdfm.primitives.statespace.timeline import Timeline
 
-_WORST = 1e6  # condition of the shocks or the first state; beyond it the Kalman filter is safer
+_WORST = 1e4  # condition of the shocks or the first state: rounding grows with its square
 
 
 class _Pivots(NamedTuple):
@@ -43,7 +43,7 @@ def eliminate(model: StateSpace, r: int) -> tuple[float, Smoothed]:
     total = -0.5 * _inverse(model.initial, first, work[0])
     total -= 0.5 * (periods - 1) * _inverse(model.shocks[0], shock, work[0])
     for i in range(r):
-        total = total if shock[i, i] * model.initial[i, i] < 100 * _WORST else math.nan
+        total = total if shock[i, i] * model.initial[i, i] < _WORST else math.nan
     if math.isnan(total):
         return total, out
     # The shock is `residual` @ [f[t], the earlier state], and `prior` is the precision it adds.

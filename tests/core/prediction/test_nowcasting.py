@@ -44,7 +44,7 @@ def padded(frame, end):
 @pytest.mark.parametrize("target", ["gdp", "x1", "x2"])
 def test_a_nowcast_is_the_dense_gaussian_given_every_cell(options, target):
     fit = fitted(**options).update(MONTHLY)
-    found, i = fit.nowcast(target, horizon=1), fit.data.columns.get_loc(target)
+    found, i = fit.nowcast(target, horizon=1, robust=False), fit.data.columns.get_loc(target)
     rows = slice(2, None, 3) if target == "gdp" else slice(0, 61)
     mean, sd = (x[rows, i] for x in dense_moments(fit, padded(fit.data, "1985-03")))
     assert str(found.mean.index[-1]) == ("1985Q1" if target == "gdp" else "1985-01")
@@ -64,7 +64,7 @@ def test_a_strong_december_moves_the_fourth_quarter():
 def test_a_conditional_forecast_is_the_dense_gaussian(options):
     fit = fitted(**options)
     later = pd.Series([2.0], pd.PeriodIndex(["1985Q1"], freq="Q"))
-    found = fit.forecast(5, given={"x0": [np.nan, 1.0, np.nan, -1.0], "gdp": later})
+    found = fit.forecast(5, given={"x0": [np.nan, 1.0, np.nan, -1.0], "gdp": later}, robust=False)
     frame = padded(fit.data, "1985-04")
     frame.loc["1985-01", "x0"], frame.loc["1985-03", ["x0", "gdp"]] = 1.0, [-1.0, 2.0]
     mean, sd = (x[-5:] for x in dense_moments(fit, frame))
@@ -203,7 +203,7 @@ def test_transformations_invert(how):
 
 def test_levels_cumulate_joint_paths_across_the_ragged_edge():
     fit, levels = fitted(idiosyncratic="ar1"), 100 + PANEL.cumsum()
-    found = fit.forecast(4).in_levels(levels[["x0", "x2"]], "diff")
+    found = fit.forecast(4, robust=False).in_levels(levels[["x0", "x2"]], "diff")
     steps = fit.nowcast("x2", horizon=4).mean.loc["1984-10":]
     expected = levels["x2"]["1984-09"] + steps.cumsum()
     np.testing.assert_allclose(found.mean["x2"], expected.iloc[-4:])
@@ -256,7 +256,7 @@ def test_a_point_forecast_filters_once(monkeypatch):
     fit, passes = fitted(idiosyncratic="ar1"), []
     for module in (filtering, smoother):
         monkeypatch.setattr(module, "kalman_filter", lambda x: passes.append(x) or kalman_filter(x))
-    fit.forecast(3)
+    fit.forecast(3, robust=False)
     assert len(passes) == 1
 
 

@@ -86,7 +86,7 @@ def test_format_4_gives_the_same_numbers(kind):
 def ragged_values(fit):
     """Those of the last row, which is thin."""
     if isinstance(fit, bd.PCAResult):
-        return fit.standard_errors("factors").iloc[-1].tolist()
+        return fit.standard_errors("factors", robust=False).iloc[-1].tolist()
     return [*fit.factors.iloc[-1], *np.ravel(fit.forecast(1).interval())]
 
 

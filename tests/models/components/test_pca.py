@@ -54,7 +54,7 @@ def test_standard_errors_are_those_of_robust_regressions():
     fit = bd.PCA(2, standardize=False).fit(data)
     across = sm.OLS(data.iloc[7], fit.loadings).fit(cov_type="HC0")
     along = sm.OLS(data["x3"], fit.factors).fit(cov_type="HAC", cov_kwds={"maxlags": 4})
-    np.testing.assert_allclose(fit.standard_errors("factors").iloc[7], across.bse)
+    np.testing.assert_allclose(fit.standard_errors("factors", robust=False).iloc[7], across.bse)
     np.testing.assert_allclose(fit.standard_errors("loadings").loc["x3"], along.bse)
 
 

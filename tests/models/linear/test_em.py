@@ -37,7 +37,9 @@ def test_statsmodels_agrees_at_equal_parameters(options, slow, noise):
     np.testing.assert_allclose(fit.factors, theirs.factors.smoothed[names], atol=1e-6)
     np.testing.assert_allclose(fit.filtered_factors, theirs.factors.filtered[names], atol=1e-6)
     variance = theirs.factors.smoothed_cov[names[0]].xs(names[0], level=0)
-    np.testing.assert_allclose(fit.standard_errors("factors").iloc[:, 0] ** 2, variance, atol=1e-6)
+    np.testing.assert_allclose(
+        fit.standard_errors("factors", robust=False).iloc[:, 0] ** 2, variance, atol=1e-6
+    )
 
 
 @pytest.mark.parametrize(
@@ -60,7 +62,7 @@ def test_likelihood_and_forecasts_match_the_dense_gaussian(options):
     density, states, (centre, spread) = dense.mixed(values, state_of(fit).parameters, sums)
     assert fit.loglikelihood == pytest.approx(density, abs=1e-6)
     np.testing.assert_allclose(fit.factors, states[:36, : fit.factors.shape[1]], atol=1e-6)
-    forecast = fit.forecast(6)
+    forecast = fit.forecast(6, robust=False)
     assert forecast.mean["gdp"].notna().tolist() == [False, False, True] * 2
     expected = 0 * forecast.mean + mean + scale * centre[36:]
     np.testing.assert_allclose(forecast.mean, expected, atol=1e-6)
@@ -127,7 +129,7 @@ def test_standard_errors_match_statsmodels():
         theirs.bse.iloc[8], rel=0.01
     )
     with pytest.raises(bd.SpecificationError, match="polish=True"):
-        bd.EM().fit(data).interval("loadings")
+        bd.EM().fit(data).interval("noise")
 
 
 @pytest.mark.parametrize("kind", [bd.TwoStep, bd.EM])

@@ -230,7 +230,7 @@ def test_em_reaches_the_maximum_with_means_regressors_gaps_and_a_quarterly_serie
     sd = structure.scale * np.diag(covariance).clip(0).reshape(mean.shape) ** 0.5
     mean = structure.in_units(mean, np.arange(123))
     for i in range(2):
-        now = fit.nowcast(f"x{i}", horizon=3)
+        now = fit.nowcast(f"x{i}", horizon=3, robust=False)
         np.testing.assert_allclose(now.mean, mean[:, i], atol=1e-7)
         np.testing.assert_allclose(now.interval()[1] - now.mean, 1.6448536 * sd[:, i], atol=1e-5)
     new = data.fillna({"x1": 2.0})

@@ -69,7 +69,7 @@ def check_predictions(case, fit, parameters, name):
     assert fit.loglikelihood == pytest.approx(density, rel=1e-8)
     assert fit.log_densities().shape == (1, case.periods)
     _, rows, labels = case.all_weights()[name]
-    nowcast, i = fit.nowcast(name, horizon=1), fit.data.columns.get_loc(name)
+    nowcast, i = fit.nowcast(name, horizon=1, robust=False), fit.data.columns.get_loc(name)
     rows = pd.Series(rows - case.first, labels)[nowcast.mean.index].to_numpy()
     assert rows[-3] < case.periods - 1 <= rows[-2]
     np.testing.assert_allclose(nowcast.mean, means[rows, i], atol=1e-6)

@@ -91,7 +91,7 @@ def test_factor_forecasts_follow_the_autoregression():
     fit = bd.EM().fit(MONTHLY)
     ahead, root = fit.forecast_factors(5), fit.var_coefficients.iloc[0, 0] ** np.arange(1, 6)
     np.testing.assert_allclose(ahead.mean["F1"], fit.factors["F1"].iloc[-1] * root)
-    variance = 1 - root**2 * (1 - fit.standard_errors("factors")["F1"].iloc[-1] ** 2)
+    variance = 1 - root**2 * (1 - fit.standard_errors("factors", robust=False)["F1"].iloc[-1] ** 2)
     np.testing.assert_allclose((ahead.interval()[1] - ahead.mean)["F1"], 1.6448536 * variance**0.5)
 
 

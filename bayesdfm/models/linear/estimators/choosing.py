@@ -85,7 +85,11 @@ def _climbed(problem: Problem, first: Point, iterations: int = _ITERATIONS) -> C
     first_links, links = len(np.unique(structure.pairs[:, 0])), len(structure.pairs)
     penalty = first_links * usual_threshold(*problem.values.shape) + 2 * (links - first_links)
     score = climb.path[-1] - penalty / 2
-    return Chosen(structure, normalised(problem, climb.parameters), score)
+    found = normalised(problem, climb.parameters)
+    # A climb may end with shocks that lack their rank, from which no other could start.
+    return Chosen(
+        structure, found._replace(shock=found.shock + 1e-6 * np.eye(len(found.shock))), score
+    )
 
 
 def _at(x: Chosen) -> tuple[Problem, Point]:
