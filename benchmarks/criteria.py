@@ -118,6 +118,7 @@ def responses():
         "Each series' own, 60 x 300": {},
         "The same, 40 x 150": {"n": 40, "periods": 150},
         "0.85 and 0.5 for all, 60 x 300": {"roots": (0.85, 0.5)},
+        "0.9 and 0.2 for all, 40 x 200": {"n": 40, "periods": 200, "roots": (0.9, 0.2)},
     }
     print_table(
         [{"Roots": k, **each(_responses, 40, x).map("{:.0%}".format)} for k, x in designs.items()]

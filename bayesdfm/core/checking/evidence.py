@@ -28,6 +28,7 @@ class Modelled(NamedTuple):
     volatility: bool = False
     blocks: bool = False  # some of its factors are meant to be narrow
     anchors: tuple[int, ...] = ()
+    meant: tuple[str, ...] = ()  # kinds of finding that are no fault here
     remedies: dict[str, str] = {}  # noqa: RUF012  (those that differ from the linear models')
 
 

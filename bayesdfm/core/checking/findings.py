@@ -41,6 +41,10 @@ REMEDIES = {
     "fat tails": "fat_tails=True, or remove_outliers",
     "changing volatility": "stochastic_volatility=True",
 }
+WITH_LINKS = dict.fromkeys(
+    ["shared noise", "factor is one series", "factor is one cluster"],
+    "dropping a total or its parts, or other groups in correlated_noise",
+)
 WITHOUT_SCALES = {
     "fat tails": "remove_outliers, or a BayesianDFM with fat_tails=True",
     "changing volatility": "a BayesianDFM with stochastic_volatility=True",
@@ -95,7 +99,7 @@ class Evidence:
 def findings(x: Evidence) -> list[Finding]:
     """Run every check."""
     checks = _too_few, _too_many, _narrow, _shared, _persistent, _weak, _tails, _volatility
-    return [found for each in checks for found in each(x)]
+    return [y for each in checks for y in each(x) if y.kind not in x.modelled.meant]
 
 
 def _shared(x: Evidence) -> Iterator[Finding]:
@@ -166,13 +170,19 @@ def copied(panel: Panel, factors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return alone & (fits > _COPY), fits
 
 
+def nearness(panel: Panel, factors: np.ndarray) -> np.ndarray:
+    """Return each series' highest R squared (n,) on a single factor."""
+    return np.max([fits_on(panel, x[:, None])[0] for x in factors.T], axis=0)
+
+
 def one_series_faults(panel: Panel, factors: np.ndarray) -> list[str]:
-    """Warn of those."""
-    if not (chosen := copied(panel, factors)[0]).any():
+    """Warn of those, where a factor is one by itself and not only in a combination."""
+    chosen = copied(panel, factors)[0]
+    if not chosen.any() or not (chosen := chosen & (nearness(panel, factors) > _COPY)).any():
         return []
     return [
         f"A factor is just series {listed(panel.columns[chosen])}. Other series may share its "
-        "noise, or be its parts: try correlated_noise=True, or drop them."
+        "noise, or be its parts: link them with correlated_noise, or drop them."
     ]
 
 

@@ -9,12 +9,14 @@ import pandas as pd
 
 from bayesdfm import plots
 from bayesdfm.aliases import Date, Groups, Name, Table
+from bayesdfm.core.checking.evidence import Modelled
+from bayesdfm.core.checking.findings import WITH_LINKS
 from bayesdfm.core.prediction.forecast import Forecast, Spread
 from bayesdfm.core.prediction.predicting import locate
 from bayesdfm.core.protocols import Engine
 from bayesdfm.core.results.base import Figures
 from bayesdfm.core.results.statespace import StateSpaceResult
-from bayesdfm.errors import SpecificationError
+from bayesdfm.errors import SpecificationError, counted
 from bayesdfm.models.linear.latent import unfolding
 from bayesdfm.models.linear.parts.correlation import links_table
 from bayesdfm.models.linear.smoother import Smoother
@@ -129,6 +131,18 @@ class KalmanResult(StateSpaceResult):
             total += np.r_[offsets[row, i], terms.sum(axis=0)] * adjusted.scale[row, i] / count
         total[0] += adjusted.location[row, i]
         return pd.Series(total, pd.Index(["(mean)", *panel.columns]), name=label)
+
+    def _modelled(self) -> Modelled:
+        structure = self._state.structure
+        remedies = WITH_LINKS if len(structure.pairs) else {}
+        if structure.noise_order:
+            remedies = remedies | {"persistent noise": "a higher order in idiosyncratic"}
+        return Modelled(blocks=len(structure.blocks) > 1, remedies=remedies)
+
+    def _report(self) -> list[str]:
+        count = len(self._state.structure.pairs)
+        links = [f"The noise has {counted(count, 'link')} between series; see noise_links."]
+        return links * bool(count) + super()._report()
 
     def _links(self) -> pd.DataFrame:
         raise NotImplementedError

@@ -135,7 +135,8 @@ class LinearResult(KalmanResult):
         return super()._figures(groups) | {"filtered_factors": filtered}
 
     def _modelled(self) -> Modelled:
-        return Modelled(blocks=len(self._state.structure.blocks) > 1, remedies=WITHOUT_SCALES)
+        modelled = super()._modelled()
+        return modelled._replace(remedies=modelled.remedies | WITHOUT_SCALES)
 
     def _links(self) -> pd.DataFrame:
         return self._tables(self._state.parameters)["noise_links"]

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayesdfm import check
 from bayesdfm.aliases import Name, Paths, Table
+from bayesdfm.core.checking.evidence import Modelled
 from bayesdfm.core.prediction.forecast import Forecast, Spread
 from bayesdfm.core.prediction.levels import Joint
 from bayesdfm.core.prediction.scenarios import assumed
@@ -182,6 +183,9 @@ class FAVARResult(LinearResult, kind="favar"):
     """A factor-augmented VAR. The last factors are the observed series, standardised."""
 
     _state: FAVAREngine
+
+    def _modelled(self) -> Modelled:
+        return super()._modelled()._replace(blocks=True, meant=("factor is one series",))
 
 
 class CollapsedResult(Optimum, kind="collapsed"):

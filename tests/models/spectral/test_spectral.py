@@ -224,10 +224,11 @@ def test_identified_responses_approach_the_truth():
 
 
 @pytest.mark.slow
-def test_one_sided_bands_cover_at_short_and_long_horizons():
+@pytest.mark.parametrize("roots", [None, (0.85, 0.5)])
+def test_one_sided_bands_cover_at_short_and_long_horizons(roots):
     inside = []
     for seed in range(100, 112):
-        data, truth = moving_average(seed, 200, 40)
+        data, truth = moving_average(seed, 200, 40, roots=roots)
         fit = bd.OneSidedGDFM(2).fit(data)
         found = bd.impulse_responses(fit, recursive=["x0", "x1"], horizon=8, draws=100, n_jobs=1)
         lower, upper = found.interval()

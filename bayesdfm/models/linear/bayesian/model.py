@@ -11,7 +11,7 @@ import xarray as xr
 
 from bayesdfm import check, limits
 from bayesdfm.aliases import Aggregation, Groups, Lags, Names, Priors, Seed, Table, Tables
-from bayesdfm.core.checking.findings import one_series_faults
+from bayesdfm.core.checking.findings import nearness, one_series_faults
 from bayesdfm.core.draws import one_by_one
 from bayesdfm.core.options import ignored, settle_options
 from bayesdfm.core.results.base import state_of
@@ -46,6 +46,7 @@ from bayesdfm.sampling.options import Graph, Sampler
 from bayesdfm.streams import Stream
 
 VOLATILITY = {False: [], True: ["factors", "noise"], "factors": ["factors"], "noise": ["noise"]}
+_NEAR = 0.95  # an R squared
 _TOO_NARROW = 1.4  # in variance: 90% bands then cover 83%
 _Result = TypeVar("_Result", bound=LinearPosterior, covariant=True)
 
@@ -278,7 +279,8 @@ class LinearBayes:
         def faults(fit: LinearPosterior) -> list[str]:
             engine = cast(PosteriorEngine, state_of(fit))
             found = [x for part in structure.parts for x in part.faults(engine, start)]
-            found += one_series_faults(start.structure.panel, start.factors)
+            if nearness(start.structure.panel, start.factors).max() > _NEAR:  # paths take time
+                found += one_series_faults(structure.panel, engine.factors)
             if not structure.adaptive and not len(structure.pairs):
                 found += _narrow_bands(start)
             if peaks is None:

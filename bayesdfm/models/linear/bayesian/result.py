@@ -160,11 +160,14 @@ class LinearPosterior(KalmanResult, Posterior, kind="linear-posterior"):
     def _modelled(self) -> Modelled:
         structure, loadings = self._state.structure, self._state.kept["loadings"]
         held = (loadings == 1).all(axis=0)
-        return Modelled(
-            tails=bool(structure.part(FatTails)),
-            volatility=bool(structure.part(Jumps) or structure.part(Cosines)),
-            blocks=len(structure.blocks) > 1,
-            anchors=tuple(np.flatnonzero(held.any(axis=1))) if held.ndim == 2 else (),
+        return (
+            super()
+            ._modelled()
+            ._replace(
+                tails=bool(structure.part(FatTails)),
+                volatility=bool(structure.part(Jumps) or structure.part(Cosines)),
+                anchors=tuple(np.flatnonzero(held.any(axis=1))) if held.ndim == 2 else (),
+            )
         )
 
     def _links(self) -> pd.DataFrame:
