@@ -11,11 +11,6 @@ import joblib
 import numpy as np
 
 import bayesdfm as bd
-from bayesdfm.data import mixed
-from bayesdfm.models.linear.estimators.choosing import choose_noise
-from bayesdfm.models.linear.filtering import run
-from bayesdfm.models.linear.model import centred, set_up
-from bayesdfm.models.linear.noise_options import request_of
 from benchmarks.timing import print_table
 from tests import planted
 from tests.real_panels import ECONOMIES, REFERENCE_DATA, economy
@@ -91,18 +86,22 @@ def _fred():
     return bd.remove_outliers(bd.datasets.fred_md())
 
 
-def _peak(variant):
-    """Each variant mixes the leading principal components in its own way."""
-    model, panel = bd.EM(4, lags=2, **LINKED), mixed.join(_fred(), None, None, "growth")
-    structure = centred(set_up(model, panel, "EM"))
-    structure, found, _ = choose_noise(structure, request_of(model, panel), variant)
-    return run(structure.data(), found.linear).smoothed.means[:, :4]
+def _peak(seed):
+    """Start from a fit to the series, each mixed with the others at random."""
+    data = _fred()
+    rng, z = np.random.default_rng(seed), (data - data.mean()) / data.std()
+    mixed = z + z.fillna(0).to_numpy() @ rng.normal(0, 0.3, (z.shape[1], z.shape[1]))
+    start = bd.TwoStep(4, lags=2).fit(data.mean() + data.std() * mixed / mixed.std())
+    models = bd.EM(4, lags=2), bd.EM(4, lags=2, **LINKED)
+    return [x.fit(data, start=start, **QUIET).factors.to_numpy() for x in models]
 
 
 def peaks():
     """The least trace R squared between the factors from five dispersed starts."""
     found = each(_peak, [(seed,) for seed in range(5)])
-    yield {"Trace R²": f"{min(itertools.starmap(trace_r2, itertools.permutations(found, 2))):.4f}"}
+    for name, own in zip(["White", "Linked"], found.swapaxes(0, 1), strict=True):
+        least = min(itertools.starmap(trace_r2, itertools.permutations(own, 2)))
+        yield {"Noise": name, "Trace R²": f"{least:.3f}"}
 
 
 def _predictions(options):

@@ -240,8 +240,8 @@ class EM(LinearOptions):
             predictions. A slower series adds up their periods as it does its own.
         start : result, optional
             An earlier fit of the same model, whose factors' signs and order are kept. Without one,
-            or if it lacks some of the series, EM starts from the two-step estimate. So it does
-            where the data choose the noise's links or orders.
+            or if it lacks some of the series, EM starts from the two-step estimate. Where the
+            data choose the noise's links or orders, it climbs from both and keeps the higher.
         max_iter : int
         tol : float
             Stop when three iterations gain less log-likelihood than this per observed cell.
@@ -259,7 +259,8 @@ class EM(LinearOptions):
         panel = mixed.join(data, quarterly, slower, self.aggregation)
         structure = centred(set_up(self, panel, "Dynamic factor model by EM", exog))
         if request := request_of(self, panel):
-            structure, found, _ = choose_noise(structure, request)
+            given = None if start is None else _start(structure, start, any_noise=True)
+            structure, found, _ = choose_noise(structure, request, given)
             structure, first = moved(structure, found.effects), found.linear
         else:
             first = _start(structure, start)
@@ -315,17 +316,19 @@ def _noise_faults(engine: LinearEngine) -> list[str]:
     return one_series_faults(x.panel, engine.factors)
 
 
-def _start(new: LinearStructure, start: LinearResult | None) -> LinearParameters:
+def _start(
+    new: LinearStructure, start: LinearResult | None, any_noise: bool = False
+) -> LinearParameters:
     """Return the two-step estimate, or an earlier fit's in the order and scale of the new data."""
     if start is None:
         return two_step_parameters(new, Rounds.START)
     if not isinstance(start, Result) or not isinstance(engine := state_of(start), LinearEngine):
         raise SpecificationError("start must be the result of EM or TwoStep.")
     old, parameters = engine.structure, engine.structure.unlinked(engine.parameters)
-    shapes = [
-        (x.blocks, x.lags, list(x.block_lags), x.loading_lags, x.noise_order) for x in (old, new)
-    ]
-    if shapes[0] != shapes[1]:
+    shapes = [(x.blocks, x.lags, list(x.block_lags), x.loading_lags) for x in (old, new)]
+    if any_noise and old.noise_order != new.noise_order:
+        parameters = parameters._replace(noise_ar=np.zeros((len(old.mean), new.noise_order)))
+    if shapes[0] != shapes[1] or parameters.noise_ar.shape[1] != new.noise_order:
         raise SpecificationError(
             "start must have the same factors, shocks, lags and noise as this model."
         )

@@ -13,6 +13,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bayesdfm.models.linear.estimators.curvature import information_blocks
+from bayesdfm.models.linear.estimators.grouping import groups_in, narrow_factors, penalty
 from bayesdfm.models.linear.estimators.polish import maximise, normalised
 from bayesdfm.models.linear.estimators.problem import Estimate, Point, Problem
 from bayesdfm.models.linear.estimators.residuals import filtered_by
@@ -27,6 +28,7 @@ from bayesdfm.primitives.regression.parents import (
     regress_on_parents,
     usual_threshold,
 )
+from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.primitives.statespace.links import NO_PAIRS, root_of, scale_ratios
 from bayesdfm.primitives.statespace.parameters import scaled
 
@@ -35,7 +37,7 @@ _ITERATIONS, _TOLERANCE = 200, 1e-5
 _GLANCE = 30  # iterations, enough to find any near identity
 _IDENTITY = 2.0  # times its floor: a variance below it belongs to one
 _ALIKE = 0.4  # the largest difference between the persistences of linked noises, beside identities
-_NARROW = 1 / 3  # of the series: a factor that rests on fewer may be a cluster of noise
+_MOST_GROUPINGS = 12
 
 
 class Chosen(NamedTuple):
@@ -46,13 +48,18 @@ class Chosen(NamedTuple):
     score: float  # the log-likelihood, less the penalty for links
 
 
-def choose_noise(structure: LinearStructure, request: Request, variant: int = 0) -> Chosen:
-    """Start from a structure without links, in which every series that may have AR noise has it."""
+def choose_noise(
+    structure: LinearStructure, request: Request, start: LinearParameters | None = None
+) -> Chosen:
+    """Begin with a structure without links, in which every series that may have AR noise has it.
+
+    Links can hold a poor peak in place, so any `start` must first beat the usual one without them.
+    """
     with threadpool_limits(1):
-        problem = Problem(structure)
-        best = _climbed(
-            problem, problem.begin(two_step_parameters(structure, Rounds.START, variant))
-        )
+        problem, starts = Problem(structure), [two_step_parameters(structure, Rounds.START), start]
+        climbs = [_climbed(problem, problem.begin(x)) for x in starts if x is not None]
+        margin = usual_threshold(*problem.values.shape)
+        best = climbs[-1 if climbs[-1].score > climbs[0].score + margin else 0]
         if request.groups is not None:
             found = _refitted(best, request.groups, False), _restarted(best, request.groups, False)
             best = max(filter(None, found), key=lambda x: x.score, default=best)
@@ -76,15 +83,43 @@ def _searched(plain: Chosen) -> Chosen:
     for rival in (_settled(x) for x in _rivals(best) if x):
         if rival.score > best.score + margin:
             best = rival
+    return _grouped(best, plain) if len(best.structure.pairs) else best
+
+
+def _grouped(best: Chosen, plain: Chosen) -> Chosen:
+    """Try whole groups. A factor makes use of any link that is missing within a cluster."""
+    sources, tried = [_shocks(best), _shocks(plain), _own_shocks(plain)], set()
+    for errors in sources:  # it grows
+        for groups in groups_in(errors):
+            if (
+                (key := groups.tobytes()) in tried
+                or groups.max() < 0
+                or len(tried) >= _MOST_GROUPINGS
+            ):
+                continue
+            tried.add(key)
+            if found := _restarted(plain, groups, False):
+                sources.append(_shocks(found))
+                if (
+                    found.score > best.score - len(groups) / 2
+                ):  # near enough to try links beyond them
+                    more = _refitted(found, groups) or found
+                    best = max([best, found, more], key=lambda x: x.score)
     return best
 
 
-def _climbed(problem: Problem, first: Point, iterations: int = _ITERATIONS) -> Chosen:
+def _own_shocks(x: Chosen) -> Errors:
+    """Return the series' shocks as if there were no factors."""
+    structure, n = x.structure, len(x.structure.mean)
+    direct = np.where(np.isin(range(n), structure.panel.indirect), np.nan, structure.values())
+    return Errors(filtered_by(x.estimate.noise_ar, direct), np.zeros((n, n)))
+
+
+def _climbed(
+    problem: Problem, first: Point, iterations: int = _ITERATIONS, groups: np.ndarray | None = None
+) -> Chosen:
     climb, structure = maximise(problem, first, iterations, _TOLERANCE), problem.structure
-    # A series' first link was sought among all pairs. Further ones count as in Akaike's criterion.
-    first_links, links = len(np.unique(structure.pairs[:, 0])), len(structure.pairs)
-    penalty = first_links * usual_threshold(*problem.values.shape) + 2 * (links - first_links)
-    score = climb.path[-1] - penalty / 2
+    score = climb.path[-1] - penalty(structure, groups) / 2
     found = normalised(problem, climb.parameters)
     # A climb may end with shocks that lack their rank, from which no other could start.
     return Chosen(
@@ -123,7 +158,7 @@ def _refitted(
     problem = Problem(_with_pairs(old.structure, pairs))
     unlinked = Estimate(*old.structure.unlinked(old.estimate.linear), old.estimate.effects)
     first = problem.relinked(unlinked, shocks)
-    return first and _climbed(problem, first, iterations)
+    return first and _climbed(problem, first, iterations, groups)
 
 
 def _settled(best: Chosen) -> Chosen:
@@ -138,7 +173,7 @@ def _settled(best: Chosen) -> Chosen:
 
 def _rivals(best: Chosen) -> Iterator[Chosen | None]:
     yield _links_first(best)
-    for members in _clusters(best):
+    for members in narrow_factors(best.structure, best.estimate.linear):
         yield _restarted(best, np.where(members, 0, -1), True)
 
 
@@ -146,9 +181,7 @@ def _links_first(old: Chosen) -> Chosen | None:
     """Link the series as if there were no factors, and take components of what that leaves."""
     structure = _with_pairs(old.structure, NO_PAIRS)
     values, n = structure.values(), len(structure.mean)
-    direct = np.where(np.isin(range(n), structure.panel.indirect), np.nan, values)
-    errors = Errors(filtered_by(old.estimate.noise_ar, direct), np.zeros((n, n)))
-    if not len(pairs := choose_parents(errors)):
+    if not len(pairs := choose_parents(errors := _own_shocks(old))):
         return None
     slopes, left = regress_on_parents(errors, pairs)
     root = root_of(pairs, slopes, n).toarray() / np.sqrt(left)[:, None]
@@ -162,18 +195,6 @@ def _links_first(old: Chosen) -> Chosen | None:
     )
     begun = problem.evaluate(Estimate(*first, 0 * old.estimate.effects))
     return begun and _climbed(problem, begun)
-
-
-def _clusters(x: Chosen) -> Iterator[np.ndarray]:
-    """Mark the series (n,) behind each factor that rests on few."""
-    structure, p = x.structure, x.structure.unlinked(x.estimate.linear)
-    weighted = p.loadings[:, : structure.n_factors] / np.sqrt(p.noise_variance)[:, None]
-    weighted[structure.panel.indirect] = 0
-    n = len(weighted) - len(structure.panel.indirect)
-    for direction in np.linalg.svd(weighted, full_matrices=False)[0].T ** 2:
-        count = max(2, round(1 / (direction**2).sum()))
-        if count <= max(_NARROW * n, 2) < n:
-            yield direction >= np.sort(direction)[-count]
 
 
 def _restarted(old: Chosen, groups: np.ndarray, elsewhere: bool) -> Chosen | None:
