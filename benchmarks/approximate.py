@@ -14,10 +14,12 @@ import bayesdfm as bd
 from benchmarks.timing import print_table
 from tests import planted
 from tests.real_panels import ECONOMIES, REFERENCE_DATA, economy
-from tests.simulated import factor_panel, noisy, trace_r2
+from tests.simulated import factor_panel, noisy, quarterly, trace_r2
 
 LINKED = {"correlated_noise": True, "idiosyncratic": "auto"}
 QUIET = {"progress": False}
+KINDS = ["independent", "clusters", "neighbours"]
+CRITERIA = ["IC2", "ER", "Onatski", "Predictive"]
 DESIGNS = {
     "Independent": {"kind": "independent"},
     "Clusters of 5 in 40": {"kind": "clusters"},
@@ -68,6 +70,53 @@ def bands(panels=12):
         found = each(_bands, [(design, seed) for seed in range(panels)]).mean(axis=0)
         cells = [f"{x:.0%}, {y:.3f}" + f", warns in {z:.0%}" * bool(z) for x, y, z in found]
         yield {"Noise": name, **dict(zip(names, cells, strict=True))}
+
+
+def _errors(model, kind, seed):
+    data, common = noisy(seed, kind, periods=120)
+    noise = np.random.default_rng([seed, 1]).normal(size=120)
+    gdp = quarterly(common["x0"] + 0.5 * noise).iloc[1:]
+    fit = model(2).fit(data)
+    factors, _, axes = np.linalg.svd((common - common.mean()) / data.std(), full_matrices=False)
+    # The truth is known up to a rotation: each table gets the one that is nearest its estimate.
+    factors, loadings = (
+        x @ np.linalg.lstsq(x, y, rcond=None)[0]
+        for x, y in [(factors[:, :2], fit.factors), (axes[:2].T, fit.loadings)]
+    )
+    found = [covered(fit.interval("loadings"), loadings).mean()]
+    found += [covered(fit.interval("factors", robust=x), factors).mean() for x in (True, False)]
+    if model is bd.PCA:
+        return [*found, np.nan, np.nan]
+    fit = model(2).fit(data, quarterly=gdp.iloc[:-8])
+    nowcasts = (fit.nowcast(robust=x).interval() for x in (True, False))
+    return found + [
+        covered([y.iloc[-8:] for y in x], gdp["gdp"].iloc[-8:]).mean() for x in nowcasts
+    ]
+
+
+def errors(panels=100):
+    """Coverage of point estimates' 90% intervals in 120 months, and in brackets if not robust."""
+    for kind, model in itertools.product(KINDS, [bd.PCA, bd.TwoStep, bd.EM]):
+        x = each(_errors, [(model, kind, seed) for seed in range(panels)]).mean(axis=0)
+        yield {
+            "Noise": kind,
+            "Fit": model.__name__,
+            "Loadings": f"{x[0]:.0%}",
+            "Factors": f"{x[1]:.0%} ({x[2]:.0%})",
+            "Nowcasts": "" if np.isnan(x[3]) else f"{x[3]:.0%} ({x[4]:.0%})",
+        }
+
+
+def _counts(kind, seed):
+    found = bd.select_factors(noisy(seed, kind)[0], max_factors=8, model=bd.EM(**LINKED))
+    return [found.choices[name] == 2 for name in CRITERIA]
+
+
+def counts(panels=20):
+    """How often each criterion finds the two factors."""
+    for kind in KINDS:
+        found = each(_counts, [(kind, seed) for seed in range(panels)]).mean(axis=0)
+        yield {"Noise": kind, **{k: f"{x:.0%}" for k, x in zip(CRITERIA, found, strict=True)}}
 
 
 def _links(n, r, seed):
@@ -180,7 +229,7 @@ def checks(panels=30):
 
 
 if __name__ == "__main__":
-    for part in (bands, small, peaks, predictions, cost, economies, checks):
+    for part in (bands, errors, counts, small, peaks, predictions, cost, economies, checks):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             print(f"\n{part.__doc__}\n")
             print_table(list(part()))

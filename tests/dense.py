@@ -180,7 +180,8 @@ def varying(values, system, sums=None, pairs=()):
         extra = linked_noise(values, ar, variance, pairs, system.measurement.noise_links)
         total = total + extra * np.outer(stretch, stretch)
     gain = np.linalg.solve(total, cells[seen]).T
-    density = stats.multivariate_normal(cov=total).logpdf(y)
+    root = stats.Covariance.from_cholesky(np.linalg.cholesky(total))
+    density = stats.multivariate_normal(cov=root).logpdf(y)
     return density, offsets + (gain @ y).reshape(periods, n), cells - gain @ cells[seen]
 
 

@@ -51,7 +51,7 @@ def _feedback(fitted: Form, count: int, rng: np.random.Generator) -> tuple[np.nd
 
 
 def _fed_back(responses: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-    """Turn responses (n, horizons * q) to shocks that follow a VAR into those to its innovations."""
+    """Turn responses (n, horizons * q) to shocks that follow a VAR into those to its errors."""
     horizons, size = np.arange(slopes.shape[1]), responses.shape[1]
     apart = (horizons - horizons[:, None]).clip(0)
     steps = np.pad(slopes, ((0, 0), (1, 0), (0, 0)))[:, apart].swapaxes(0, 1).reshape(size, size)

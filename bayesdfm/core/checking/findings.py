@@ -227,10 +227,16 @@ def _narrow_directions(
         )
 
 
+def weak_shares(panel: Panel, n_factors: int) -> np.ndarray:
+    """Return the shares (n,) of variance that say next to nothing, with what chance explains."""
+    return WEAK + np.minimum(2 * n_factors / (~np.isnan(panel.values)).sum(axis=0).clip(1), WEAK)
+
+
 def _weak(x: Evidence) -> Iterator[Finding]:
     """The size is the share of variance that the factors explain."""
     panel, columns = x.state.structure.panel, np.arange(len(x.shares))
-    if (chosen := np.isin(columns, list(panel.slower)) & (x.shares < WEAK)).any():
+    weak = x.shares < weak_shares(panel, x.state.structure.n_factors)
+    if (chosen := np.isin(columns, list(panel.slower)) & weak).any():
         yield Finding("unexplained target", x.named(-x.shares, chosen), x.shares[chosen].min())
     shares = np.where(
         np.isin(columns, panel.indirect), x.shares, fits_on(panel, x.state.factors)[0]

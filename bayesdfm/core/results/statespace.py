@@ -8,7 +8,7 @@ import xarray as xr
 
 from bayesdfm import check, limits
 from bayesdfm.aliases import Date, Name, Paths, Table, Tables
-from bayesdfm.core.checking.findings import WEAK
+from bayesdfm.core.checking.findings import weak_shares
 from bayesdfm.core.checking.report import Checked
 from bayesdfm.core.prediction import predicting
 from bayesdfm.core.prediction.forecast import Forecast
@@ -197,7 +197,8 @@ class StateSpaceResult(Checked):
         if (
             column in self._panel.slower
             and not is_quiet()
-            and self._rough_share(column) < 1.2 * WEAK
+            and self._rough_share(column)
+            < weak_shares(self._panel, self._structure.n_factors)[column]
         ):
             warn(
                 f"The factors explain next to none of series '{self._panel.columns[column]}', "

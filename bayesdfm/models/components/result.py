@@ -34,7 +34,8 @@ class PCAResult(Checked, kind="pca"):
         if name == "factors":
             return self._structure.by_factor(self._state.factor_errors(robust))
         if name == "loadings":
-            return self._structure.by_loading(self._state.loading_errors())
+            biases = self._state.loading_biases() if robust else 0.0
+            return self._structure.by_loading(np.hypot(self._state.loading_errors(), biases))
         return self._panel.frame(self._structure.scale * self._state.common_errors(robust))
 
     def interval(

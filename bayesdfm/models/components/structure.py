@@ -77,12 +77,21 @@ class PCAState(Fitted):
         own = np.einsum("tia,iab,tib->ti", x, slope_covariances(x, noise), x, optimize=True)
         return np.sqrt(variance + own)
 
+    def loading_biases(self) -> np.ndarray:
+        """Return what the loadings (n, r) gain from shared noise that the factors have taken up."""
+        return self._taken[1] / self.weights[:, None] * (self.loadings != 0)
+
     @cached_property
-    def _shared(self) -> np.ndarray:
-        """What correlated noise adds to the factors' covariance (r, r)."""
+    def _taken(self) -> tuple[np.ndarray, np.ndarray]:
+        """The factors' weights (r, n), and their covariances (n, r) with the shared noise."""
         noise, loadings = self._noise() * self.weights, self.loadings * self.weights[:, None]
         gain = np.linalg.pinv(loadings)
-        values, vectors = np.linalg.eigh(gain @ (excess_of_projection(noise, loadings) @ gain.T))
+        return gain, excess_of_projection(noise, loadings) @ gain.T
+
+    @property
+    def _shared(self) -> np.ndarray:
+        """What correlated noise adds to the factors' covariance (r, r)."""
+        values, vectors = np.linalg.eigh(np.matmul(*self._taken))
         return vectors * values.clip(0) @ vectors.T
 
     def band_widths(self, rotation: np.ndarray, prob: float) -> np.ndarray:

@@ -44,6 +44,10 @@ class Doubts:
         """What their covariance has beyond the identity."""
         return self.standardised.excess_covariance()
 
+    @property
+    def _shares(self) -> bool:
+        return self.excess.nnz > np.count_nonzero(self.excess.diagonal())
+
     def understatement(self) -> float:
         """Return the true variance of the factors' errors over the model's, in a usual period."""
         _, rows, usual = self.standardised
@@ -56,7 +60,7 @@ class Doubts:
         values, rows, _ = self.standardised
         (periods, n), k, r = values.shape, rows.shape[1], self.structure.n_factors
         out = own * (1 + 2 * (r + 1) / periods)  # the loadings' errors, and the noise's variances'
-        if self.excess.nnz == np.count_nonzero(self.excess.diagonal()):
+        if not self._shares:
             return out
         seen = ~np.isnan(self.structure.values())
         patterns, which = unique_rows(seen)
@@ -86,7 +90,15 @@ class Doubts:
         ar[self.structure.panel.indirect] = 0
         ar = ar[columns]
         filtered = np.dstack([filtered_by(ar, z) for z in x.transpose(2, 0, 1)])
-        return slope_covariances(filtered, filtered_by(ar, noise))
+        out, r = slope_covariances(filtered, filtered_by(ar, noise)), self.structure.n_factors
+        if self._shares:  # the factors then hold some of a series' own noise, which biases these
+            _, rows, usual = self.standardised
+            bias = (self.excess @ (rows @ usual[:, :r]) * found.model.variance[:, None] ** 0.5)[
+                columns
+            ]
+            bias = bias * self.structure.free_loadings[columns, :r]
+            out[:, 1 : 1 + r, 1 : 1 + r] += bias[:, :, None] * bias[:, None]
+        return out
 
     def of_regressions(self, states: np.ndarray, columns: slice) -> np.ndarray:
         """Return the variance (T, series) that their errors add to cells with some states."""

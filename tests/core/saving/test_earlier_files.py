@@ -73,7 +73,7 @@ def test_format_3_gives_the_same_nowcasts(kind):
 
 def last_values(fit):
     if isinstance(fit, bd.PCAResult):
-        return fit.standard_errors("loadings").iloc[-1].tolist()
+        return fit.standard_errors("loadings", robust=False).iloc[-1].tolist()
     return [*fit.recession_forecast(2).mean, *fit.expected_durations, *fit.factors.iloc[-1]]
 
 

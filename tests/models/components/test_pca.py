@@ -55,7 +55,7 @@ def test_standard_errors_are_those_of_robust_regressions():
     across = sm.OLS(data.iloc[7], fit.loadings).fit(cov_type="HC0")
     along = sm.OLS(data["x3"], fit.factors).fit(cov_type="HAC", cov_kwds={"maxlags": 4})
     np.testing.assert_allclose(fit.standard_errors("factors", robust=False).iloc[7], across.bse)
-    np.testing.assert_allclose(fit.standard_errors("loadings").loc["x3"], along.bse)
+    np.testing.assert_allclose(fit.standard_errors("loadings", robust=False).loc["x3"], along.bse)
 
 
 def test_factor_bands_cover():

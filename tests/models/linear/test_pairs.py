@@ -23,6 +23,7 @@ OPTIONS = {
     "no lags": {"lags": 0},
     "two lags": {"lags": 2},
     "AR(2) noise": {"idiosyncratic": "ar2"},
+    "links": {"correlated_noise": {"x0": 1, "x1": 1, "x4": 1}},
     "lagged loadings": {"loading_lags": {"x1": 1}},
     "blocks": {"blocks": {"all": "all", "some": ["x0", "x1", "x2"]}},
     "zeros": {"zeros": ["x4"]},
@@ -42,7 +43,9 @@ OPTIONS = {
     "quarters": {"quarterly": quarterly(WHOLE["x6"])},
 }
 PAIRS = [x for x in itertools.combinations(OPTIONS, 2) if not {*OPTIONS[x[0]]} & {*OPTIONS[x[1]]}]
-REFUSED = {("cosines", "fat tails"): "fat_tails.*cosines"} | {
+REFUSED = {("cosines", "fat tails"): "fat_tails.*cosines"}
+REFUSED |= {("links", "fat tails"): "fat_tails", ("links", "jumps"): "jumps"}
+REFUSED |= {
     (name, structure): name  # a hierarchy's groups and unit shocks do the work of these
     for name in ("blocks", "zeros", "anchors", "sparse")
     for structure in ("nested", "additive")
@@ -129,6 +132,15 @@ def by_hand(draw, structure):
         loadings, offsets=offsets, noise_ar=from_partials(partials),
         noise_variance=x["noise_sd"] ** 2, coefficients=np.hstack(by_lag), shock_root=root,
     )  # fmt: skip
+    if "noise_slopes" in x:
+        slopes = table(draw, "noise_slopes", series, series)
+        sd = np.sqrt(
+            x["noise_sd"] ** 2
+            + 0.005 * slopes.any(axis=1) * np.nanmean(structure.values() ** 2, axis=0)
+        )
+        system = system.changed(
+            noise_variance=sd**2, noise_links=(slopes * sd / sd[:, None])[*structure.pairs.T]
+        )
     if "shock_volatility_z" not in x:
         return system
     noise, shock = (
@@ -152,5 +164,7 @@ def test_a_pair_of_options(pair, tmp_path):
     if not {"jumps", "fat tails"} & set(pair):
         structure, draw = state_of(fit).structure, fit.idata["posterior"].isel(chain=0, draw=0)
         system = by_hand(getattr(draw, "dataset", draw), structure)
-        expected = dense.varying(structure.values(), system, structure.panel.sums)[0]
+        expected = dense.varying(structure.values(), system, structure.panel.sums, structure.pairs)[
+            0
+        ]
         assert state_of(fit).log_densities()[0].sum() == pytest.approx(expected, abs=1e-6)

@@ -100,9 +100,7 @@ def _grouped(best: Chosen, plain: Chosen) -> Chosen:
             tried.add(key)
             if found := _restarted(plain, groups, False):
                 sources.append(_shocks(found))
-                if (
-                    found.score > best.score - len(groups) / 2
-                ):  # near enough to try links beyond them
+                if found.score > best.score - len(groups) / 2:  # near enough to try more links
                     more = _refitted(found, groups) or found
                     best = max([best, found, more], key=lambda x: x.score)
     return best
