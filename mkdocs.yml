@@ -34,6 +34,7 @@ nav:
       - textbook-switching.md
       - frequentist.md
       - bayesian.md
+      - noise.md
       - turbulence.md
       - hierarchical.md
       - time-varying.md
@@ -45,6 +46,7 @@ nav:
       - structural.md
       - breaks.md
       - finance.md
+      - checking.md
       - comparing.md
       - pymc.md
   - command-line.md

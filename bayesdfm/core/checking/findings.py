@@ -194,7 +194,7 @@ def _narrow(x: Evidence) -> Iterator[Finding]:
         yield Finding("factor is one series", x.named(fits, chosen), fits[chosen].max())
         return
     rows = fits_on(panel, factors)[1]
-    n = np.count_nonzero(rows.any(axis=1))
+    n = int(rows.any(axis=1).sum())
     if x.modelled.blocks or n < 8 * factors.shape[1]:
         return
     # A cluster's factor takes nearly all from its members, and the other series hardly load on it.

@@ -53,7 +53,7 @@ def choose_parents(
     together = (groups[:, None] == groups) & (groups >= 0)
     needed = np.where(elsewhere, usual_threshold(*errors.values.shape), np.inf) + np.zeros((n, n))
     needed[together] = 0.0
-    allowed = np.asarray(needed < np.inf)
+    allowed = needed < np.inf
     order = _along_tree(strength * allowed + together * strength.max())
     seen, x = 1.0 * ~np.isnan(errors.values), np.nan_to_num(errors.values)
     pairs, linked = [], np.eye(n, dtype=bool)
@@ -63,7 +63,7 @@ def choose_parents(
             gains, least = strength[i, others], needed[i, others]
             if len(family) > 1:
                 gains = _gains(x, seen, errors.doubt, family, others)
-                near = linked[linked[family[1:]].any(axis=0)].any(axis=0)[others]
+                near = linked[np.ix_(linked[family[1:]].sum(axis=0) > 0, others)].any(axis=0)
                 least = np.where(near, least.clip(max=np.log(len(x))), least)
             best = int(np.argmax(np.where(gains > least, gains, -1.0)))
             if not gains[best] > least[best]:

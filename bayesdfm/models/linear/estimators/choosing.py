@@ -88,7 +88,8 @@ def _searched(plain: Chosen) -> Chosen:
 
 def _grouped(best: Chosen, plain: Chosen) -> Chosen:
     """Try whole groups. A factor makes use of any link that is missing within a cluster."""
-    sources, tried = [_shocks(best), _shocks(plain), _own_shocks(plain)], set()
+    sources = [_shocks(best), _shocks(plain), _own_shocks(plain)]
+    tried: set[bytes] = set()
     for errors in sources:  # it grows
         for groups in groups_in(errors):
             if (
