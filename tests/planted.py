@@ -73,4 +73,9 @@ def found_in(model, fault, seed):
     """Return the kinds of fault that `check` reports."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return set(MODELS[model](*panel_with(fault, seed)).check().findings["kind"])
+        try:
+            return set(MODELS[model](*panel_with(fault, seed)).check().findings["kind"])
+        except bd.SpecificationError as error:
+            if "anchors" not in str(error):
+                raise
+            return {"weak anchor"}  # the fit itself has refused it

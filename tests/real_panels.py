@@ -13,6 +13,7 @@ _BESIDE = Path(__file__).parents[2] / "shared" / "data"
 REFERENCE_DATA = Path(os.environ.get("BAYESDFM_REFERENCE_DATA") or _BESIDE).expanduser().absolute()
 
 ECONOMIES = ["euro_area", "germany", "uk", "japan", "canada", "brazil"]
+WIDE = ["austria", "germany", "spain", "ireland", "portugal"]
 ADVANCED = {
     "Europe": "AUT BEL CHE DEU DNK ESP FIN FRA GBR IRL ITA NLD NOR SWE",
     "Other": "AUS CAN JPN NZL USA",
@@ -70,6 +71,18 @@ def economy(folder, name):
     gdp = bd.transform(bd.read_panel(folder / "economies" / name / "quarterly.csv"), "growth")
     gdp = gdp.loc[monthly.index[0].asfreq("Q") + 1 : (monthly.index[-1] + 1).asfreq("Q") - 1]
     return monthly, gdp, pd.read_csv(folder / "economies" / name / "chronology.csv")
+
+
+def wide_panel(folder, name):
+    """A country's monthly series of every kind, its GDP growth, and the recessions in that."""
+    files = (folder / "wide" / name / f"{x}.csv" for x in ("monthly", "quarterly", "recession"))
+    monthly, gdp, dates = map(bd.read_panel, files)
+    return monthly, gdp, dates["recession"]
+
+
+def us_spread():
+    yields = bd.datasets.fred_md(transform=False)
+    return (yields["GS10"] - yields["TB3MS"]).rename("spread")
 
 
 def us_vintages(folder, names=("PAYEMS", "INDPRO", "W875RX1", "CMRMTSPLx", "UNRATE", "CLAIMSx")):

@@ -171,3 +171,15 @@ def noisy(seed, kind, n=40, periods=200, size=5, within=0.7):
     )
     order, common = rng.permutation(n), (factors @ loadings.T)[100:]
     return monthly((common + noise[100:])[:, order]), monthly(common[:, order])
+
+
+def dates_covered(fit, truth):
+    """Mark the true peaks and troughs, of each spell that a fit dates, that its intervals hold."""
+    edges = np.flatnonzero(np.diff(np.r_[0, truth.to_numpy(), 0]))
+    spells = [(truth.index[0] + a - 1, truth.index[0] + b - 1) for a, b in edges.reshape(-1, 2)]
+    held = []
+    for x in fit.turning_points(prob=0.9).dropna().itertuples():
+        if own := [(a, b) for a, b in spells if a < x.trough and b > x.peak]:
+            held += [x.peak_lower <= own[0][0] <= x.peak_upper]
+            held += [x.trough_lower <= own[-1][1] <= x.trough_upper]
+    return np.array(held)

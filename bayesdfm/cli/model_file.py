@@ -15,7 +15,8 @@ from bayesdfm.cli.reading import Reading
 from bayesdfm.cli.tables import Loaded, beside, check_keys, load, table_in
 from bayesdfm.errors import DataError, SpecificationError
 
-SIDE_TABLES = ("quarterly", "slower", "covariates", "exog")  # each is an argument of that name
+# Each is an argument of that name.
+SIDE_TABLES = ("quarterly", "slower", "covariates", "exog", "leading")
 _QUICK = {**files.QUICK_SAMPLING, "max_iter": 20, "starts": 1, "polish": False}
 _NOT_IN_FILES = {"self", "data", "start", "priors", *SIDE_TABLES}
 

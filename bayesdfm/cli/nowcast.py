@@ -13,6 +13,7 @@ from bayesdfm.cli.places import pointing_into
 from bayesdfm.cli.reading import Reading
 from bayesdfm.errors import SpecificationError, quietly
 
+_RECESSION = "recession_probability"
 _SPENDING = ["GDPC1", "DPCERA3M086SBEA", "RETAILx", "CMRMTSPLx"]
 _OTHERS = ["INDPRO", "PAYEMS", "UNRATE", "CLAIMSx", "AMDMNOx", "BUSINVx"]
 US_GDP = {  # as in models/nowcast.toml
@@ -74,7 +75,10 @@ def nowcast(
                 fit, news = updated, fit.news(**new, target=target)
     if not hasattr(fit, "nowcast"):
         raise SpecificationError("This model does not nowcast. Use a state-space model such as EM.")
-    result = fit.nowcast(target, horizon=horizon)
+    if target == _RECESSION and hasattr(fit, _RECESSION) and target not in fit.data:
+        result = fit.recession_forecast(max(horizon, 1))
+    else:
+        result = fit.nowcast(target, horizon=horizon)
     lower, upper = result.interval()
     output.fit(fit, recipe)
     table = result.mean.to_frame("mean").assign(lower=lower, upper=upper)
@@ -118,8 +122,8 @@ def _new_data(
     for name, path in paths:
         options: Any = next(slower, {}) if name == "slower" else stored.get(name, {})
         read.append(recipes.read_new(path, options, reading(name, name == paths[0][0]), panel))
-    asked, frames = recipes.transformations([frame for frame, _ in read], texts), []
-    for frame, codes in read:
+    asked, frames = recipes.transformations([x[0] for x in read], texts), []
+    for frame, codes, _ in read:
         plain = dict.fromkeys(frame, "level")
         coded = plain | recipes.transformations([frame], codes)
         ways = [coded | recipe["transform"], coded, plain] if "transform" in recipe else [coded]
@@ -134,4 +138,5 @@ def _new_data(
     if recipe.get("bounds"):
         fit.update(**arguments())  # values in other units must be met before they pass for outliers
         frames = [recipes.without_outliers(x, recipe["bounds"], panel) for x in frames]
-    return arguments()
+    spread = recipes.spread_in(read[0][2], recipe.get("spread", ()))
+    return arguments() | ({} if spread is None else {"leading": spread})

@@ -13,6 +13,7 @@ from bayesdfm.errors import DataWarning, SpecificationError, listed, warn
 
 _TABLE, _CHART = "probabilities.csv", "recession.png"
 _MANY_SERIES = 30
+_US_YIELDS = ["GS10", "TB3MS"]
 
 
 def recession(
@@ -55,6 +56,27 @@ def recession(
     textbook: Annotated[
         bool, typer.Option("--textbook", help="Fit Kim and Nelson's model, on adjusted data.")
     ] = False,
+    every: Annotated[
+        bool, typer.Option("--all", help="Take all of a FRED-MD file, by its own codes.")
+    ] = False,
+    countercyclical: Annotated[
+        str | None, typer.Option(help="A series that rises in recessions.")
+    ] = None,
+    screening: Annotated[
+        bool | None,
+        typer.Option(
+            "--screening/--no-screening",
+            help="Keep only the series that move with the cycle. Default: from ten series on.",
+            show_default=False,
+        ),
+    ] = None,
+    spread: Annotated[
+        str | None,
+        typer.Option(
+            metavar="LONG,SHORT",
+            help="Two yields whose spread leads recessions, or none. In FRED-MD: GS10,TB3MS.",
+        ),
+    ] = None,
     draws: Annotated[int, typer.Option(help="Draws in each of four chains.")] = 1000,
     seed: Annotated[int, typer.Option(help="Seed of the sampler.")] = 1,
     quick: files.Quick = False,
@@ -66,7 +88,9 @@ def recession(
 
     By default rates are differenced, and other series turned into growth.
     """
+    from bayesdfm.cli.recipes import spread_in
     from bayesdfm.core.dating import reference_indicator
+    from bayesdfm.data.calendar.periods import periods_per_year
     from bayesdfm.data.files.chronology import read_reference
     from bayesdfm.data.files.grid import Hints
     from bayesdfm.data.files.readers import read_table
@@ -76,16 +100,20 @@ def recession(
     output = Output(out, "recession", overwrite)
     options = {name: reading(name, name == "data") for name in ("data", "quarterly", "slower")}
     if file is None:
-        levels = bd.datasets.fred_md(transform=False)
+        levels, codes = bd.datasets.fred_md(transform=False), bd.datasets.fred_md_codes()
         files.say_vintage(["fred_md"], "FILE")
     else:
-        levels = read_table(file, Hints(**options["data"]))[0]
+        levels, codes = read_table(file, Hints(**options["data"]))
     american = set(bd.datasets.us_coincident().columns) <= set(levels.columns)
-    tables = [files.select(levels, _chosen(levels.columns, series, american))]
+    if every and series:
+        raise SpecificationError("Pass --all or --series, not both.")
+    tables = [files.select(levels, _chosen(levels.columns, series, american and not every))]
+    whole = american and len(levels.columns) > _MANY_SERIES
+    yields = _yields(levels, spread, whole and not textbook)
     tables += [
         read_table(x, Hints(**options[k]))[0] for k, x in files.named(None, quarterly, slower)
     ]
-    how = _transformations(tables, transform or [])
+    how = _transformations(tables, transform or [], codes if every else None)
     data, *slow = (files.between(bd.transform(x, how), start, end) for x in tables)
     if slow and end is not None:  # a period that runs on after the end would look ahead
         slow = [x[x.index.end_time <= data.index[-1].end_time] for x in slow]
@@ -94,15 +122,22 @@ def recession(
         dates = read_reference(reference, Hints(**reading("reference", False)))
     # This also refuses a faulty reference before the long work.
     scored = dates is not None and reference_indicator(dates, data.index).nunique() == 2
-    print("Series:", ", ".join(f"{name} ({x})" for name, x in how.items()))
+    named = ", ".join(f"{name} ({x})" for name, x in how.items())
+    print("Series:", named if len(how) <= _MANY_SERIES else len(how))
     print("Fitting.", flush=True)
     sampling: dict[str, Any] = files.QUICK_SAMPLING if quick else {"draws": draws}
-    model = bd.MarkovSwitchingDFM(procyclical=procyclical, variant="textbook" if textbook else None)
+    model = bd.MarkovSwitchingDFM(
+        procyclical=procyclical, countercyclical=countercyclical, screening=screening,
+        variant="textbook" if textbook else None,
+    )  # fmt: skip
+    sampling["leading"] = spread_in(levels, yields)
     quarters = None if quarterly is None else slow.pop(0)
     fit = model.fit(data, quarterly=quarters, slower=slow, seed=seed, **sampling)
 
     readings = options | {"slower": [options["slower"]] * len(slow)}
-    output.fit(fit, {"reading": readings, "transform": how})
+    output.fit(
+        fit, {"reading": readings, "transform": how} | ({"spread": yields} if yields else {})
+    )
     table = fit.recession_probability().to_frame("smoothed")
     lower, upper = fit.interval("recession_probability")
     table["smoothed_lower"], table["smoothed_upper"] = lower.to_numpy(), upper.to_numpy()
@@ -114,9 +149,15 @@ def recession(
     output.finish()
 
     latest, dated = table.iloc[-1], fit.turning_points()
+    ahead = fit.recession_forecast(max(1, round(periods_per_year(table.index))), within=True)
+    year = [x.iloc[-1] for x in (ahead.mean, *ahead.interval())]
+    if len(used := fit.series_used) < len(fit.data.columns):
+        print(f"\n{len(used)} series carry the cycle, most of all {listed(used.index, 5)}.")
     print(
         f"\nRecession probability in {latest.name}: {latest['smoothed']:.1%} "
         f"(90% interval {latest['smoothed_lower']:.1%} to {latest['smoothed_upper']:.1%})\n"
+        f"Of any recession within 12 months: {year[0]:.1%} (90% interval {year[1]:.1%} to "
+        f"{year[2]:.1%}){f', from the spread of {yields[0]} over {yields[1]}' if yields else ''}\n"
     )
     recessions = dated.to_string(index=False, float_format="{:.2f}".format)
     print("No recessions found." if dated.empty else recessions)
@@ -140,11 +181,21 @@ def _chosen(columns: Any, series: list[str] | None, american: bool) -> list[str]
     return list(bd.datasets.us_coincident().columns if whole else columns)
 
 
-def _transformations(tables: list[Any], texts: list[str]) -> dict[str, str]:
+def _yields(levels: Any, text: str | None, usual: bool) -> list[str]:
+    """Return the long and the short yield, or neither."""
+    if text is None:
+        return _US_YIELDS * (usual and set(_US_YIELDS) <= set(levels.columns))
+    names = [] if text == "none" else [name.strip() for name in text.split(",")]
+    if len(names) not in (0, 2):
+        raise SpecificationError(f"--spread takes two series, as in GS10,TB3MS, not '{text}'.")
+    return list(files.select(levels, names).columns) if names else []
+
+
+def _transformations(tables: list[Any], texts: list[str], codes: Any) -> dict[str, str]:
     from bayesdfm.cli.recipes import transformations
     from bayesdfm.data.checks.suggestion import growth_or_difference
 
-    asked = transformations(tables, texts)
+    asked = transformations(tables, codes) | transformations(tables, texts)
     columns = {name: x for table in tables for name, x in table.items()}
     how = {name: asked.get(name) or growth_or_difference(x) for name, x in columns.items()}
     guessed = [name for name in how if name not in asked]

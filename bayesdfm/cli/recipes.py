@@ -5,6 +5,7 @@ A recipe is saved with the fit, as plain values:
     command    the one that made the fit
     reading    for "data" and "quarterly" a file's options, and for "slower" a list of those
     transform  each series' transformation
+    spread     the long and the short yield, whose difference is a leading indicator
     bounds     the lowest and highest value kept, of each series whose outliers were removed
 """
 
@@ -58,8 +59,15 @@ def transformations(tables: Sequence[pd.DataFrame], how: Any) -> dict[Any, Any]:
     return out
 
 
+def spread_in(levels: pd.DataFrame, yields: Sequence[str]) -> pd.Series | None:
+    """Return the first yield less the second, if a table has both."""
+    if not yields or not set(yields) <= set(levels.columns):
+        return None
+    return (levels[yields[0]] - levels[yields[1]]).rename("spread")
+
+
 def read_new(path: Path, stored: Mapping[str, Any], given: Mapping[str, Any], panel: Panel) -> Any:
-    """Return the fitted series of a file, and any codes.
+    """Return the fitted series of a file, any codes, and the whole table.
 
     The `stored` options serve unless they fail, as for a file of another kind. The last row of the
     old file would cut off the new one.
@@ -73,7 +81,7 @@ def read_new(path: Path, stored: Mapping[str, Any], given: Mapping[str, Any], pa
             errors.append(error)
             continue
         if (fitted := frame.columns.isin(panel.columns)).any():
-            return frame.loc[:, fitted], codes
+            return frame.loc[:, fitted], codes, frame
         name = frame.columns[0]
         errors.append(
             DataError(

@@ -1,5 +1,6 @@
 """From recession probabilities to turning points, and their score against a reference."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,13 +46,8 @@ def turning_points(
     """Date recessions by the rule that `SwitchingResult.turning_points` states."""
     check.between("threshold", threshold, 0, 1)
     index, values = probability.index, probability.to_numpy()
-    if min_length is None:
-        min_length = max(1, round(periods_per_year(index) / 6))
-    check.count("min_length", min_length, 1)
-    spells: list[tuple[int, int]] = []
-    for start, stop in runs(values > min(0.5, threshold)):
-        joins = spells and start - spells[-1][1] < min_length
-        spells.append((spells.pop()[0] if joins else start, stop))
+    min_length = _shortest(index, min_length)
+    spells = _bridged(values > min(0.5, threshold), min_length)
     spells = [(a, b) for a, b in spells if b - a >= min_length and values[a:b].max() >= threshold]
     kind = index.dtype if isinstance(index, pd.PeriodIndex) else "Int64"
     return pd.DataFrame(
@@ -64,6 +60,48 @@ def turning_points(
             "max_probability": np.array([values[a:b].max() for a, b in spells], dtype=float),
         }
     )
+
+
+def _shortest(index: pd.Index, min_length: int | None) -> int:
+    if min_length is None:
+        return max(1, round(periods_per_year(index) / 6))
+    check.count("min_length", min_length, 1)
+    return min_length
+
+
+def _bridged(flags: np.ndarray, gap: int) -> list[tuple[int, int]]:
+    """Return the `runs`, with those that are less than `gap` apart as one."""
+    spells: list[tuple[int, int]] = []
+    for start, stop in runs(flags):
+        joins = spells and start - spells[-1][1] < gap
+        spells.append((spells.pop()[0] if joins else start, stop))
+    return spells
+
+
+def with_intervals(
+    dated: pd.DataFrame,
+    paths: np.ndarray,
+    index: pd.Index,
+    levels: Sequence[float],
+    min_length: int | None,
+) -> pd.DataFrame:
+    """Add to `turning_points` their quantiles over joint paths (D, T), true in recession.
+
+    In each path, a dated spell runs from the first to the last of the recessions that it touches.
+    """
+    shortest, rows = _shortest(index, min_length), []
+    each = [[(a, b) for a, b in _bridged(x, shortest) if b - a >= shortest] for x in paths]
+    for peak, length in zip(dated["peak"], dated["length"], strict=True):
+        start = 0 if pd.isna(peak) else int(index.get_indexer([peak])[0]) + 1
+        touched = ([(a, b) for a, b in x if a < start + length and b > start] for x in each)
+        ends = np.array([(x[0][0], x[-1][1]) for x in touched if x] or [(start, start + length)])
+        places = np.quantile(ends, levels, axis=0, method="inverted_cdf").T.ravel()
+        found = sum(any(a < start + length and b > start for a, b in x) for x in each)
+        rows.append([*(index[t - 1] if 0 < t < len(index) else None for t in places), found])
+    names = ["peak_lower", "peak_upper", "trough_lower", "trough_upper"]
+    table = pd.DataFrame(rows, columns=[*names, "probability"], dtype=object)
+    table = table.astype(dict.fromkeys(names, dated["peak"].dtype) | {"probability": float})
+    return dated.join(table.assign(probability=table["probability"] / len(paths)))
 
 
 def reference_indicator(reference: Table, index: pd.Index) -> pd.Series:

@@ -20,7 +20,7 @@ from bayesdfm.analysis.backtest.origins import (
 )
 from bayesdfm.analysis.backtest.preparing import check_origin, heads
 from bayesdfm.analysis.backtest.rivals import Rivals, read_rivals, rival_rows
-from bayesdfm.analysis.backtest.rule_baselines import rules_for
+from bayesdfm.analysis.backtest.rule_baselines import Probit, rules_for
 from bayesdfm.analysis.backtest.scoring import BASELINES
 from bayesdfm.analysis.backtest.track_record import Backtest
 from bayesdfm.analysis.backtest.vintages import History, history
@@ -58,6 +58,7 @@ def backtest(
     release: int | str = "latest",
     rivals: Rivals | None = None,
     slower: Sequence[Table | FilePath] | Table | None = None,
+    within: bool = False,
     **fit_arguments: object,
 ) -> Backtest:
     """Fit and predict at each origin. The result does not depend on `n_jobs`.
@@ -98,6 +99,7 @@ def backtest(
     baselines : bool, or dict from rule to series
         Add an autoregression and a random walk for a series. For recessions, name the series in
         `data` whose changes a rule adds up: ``{"Sahm": "UNRATE", "Harding-Pagan": "INDPRO"}``.
+        With ``leading=``, a probit on those indicators is added.
     prob : float
         Of the intervals.
     checkpoint : folder, optional
@@ -107,6 +109,9 @@ def backtest(
     rivals : Series, DataFrame or dict of Series, optional
         Outside forecasts in the target's units, indexed by the period that they predict, or by the
         date on which they were made and that period. Undated ones count at every origin.
+    within : bool
+        Score the probability of recession at any time from the end of the known data to each
+        horizon, and not at the horizon alone.
     seed, n_jobs, progress, **fit_arguments
         As in `monte_carlo`.
     """
@@ -117,6 +122,9 @@ def backtest(
     for name, count in [("step", step), ("refit_every", refit_every), ("window", window)]:
         check.count(name, 1 if name == "window" and count is None else count, 1)
     check.flag("remove_outliers", remove_outliers)
+    check.flag("within", within)
+    if within and reference is None:
+        raise SpecificationError("within is for recessions, so it needs a reference.")
     if reference is None or not isinstance(baselines, Mapping):
         check.flag("baselines", baselines)
     check.between("prob", prob, 0, 1)
@@ -139,7 +147,7 @@ def backtest(
         raise SpecificationError("release is for a series. Recessions are scored on the reference.")
     plan = Plan(
         target, reference, outcomes, tuple(sorted(set(map(int, as_names(horizons))))), window,
-        refit_every, remove_outliers, prob, check.seed(seed), fit_arguments,
+        refit_every, remove_outliers, prob, check.seed(seed), fit_arguments, within,
     )  # fmt: skip
     methods: dict[str, Model | Baseline] = dict(models)
     if baselines and reference is None:
@@ -156,6 +164,8 @@ def backtest(
             for x, y in rules_for(baselines, past.final.frame.columns).items()
             if x not in models
         }
+    if baselines and reference is not None and fit_arguments.get("leading") is not None:
+        methods.setdefault("Probit", Probit(cast(Table, fit_arguments["leading"])))
     outside, names, jobs = read_rivals(rivals, outcomes.index, methods), [], []
     for name, model in methods.items():
         # Warm starts run in chains of a few estimates, so that jobs can run side by side.

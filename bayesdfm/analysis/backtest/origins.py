@@ -13,7 +13,7 @@ import pandas as pd
 
 from bayesdfm.aliases import Name, Table
 from bayesdfm.analysis.backtest.checkpoints import Rows
-from bayesdfm.analysis.backtest.rule_baselines import Rule
+from bayesdfm.analysis.backtest.rule_baselines import Probit, Rule, happened
 from bayesdfm.analysis.backtest.scoring import BASELINES, crps
 from bayesdfm.analysis.backtest.vintages import History, Vintage
 from bayesdfm.analysis.protocols import (
@@ -25,7 +25,6 @@ from bayesdfm.analysis.protocols import (
     fit_with,
     fitter,
 )
-from bayesdfm.core.dating import reference_indicator
 from bayesdfm.core.options import without_series
 from bayesdfm.core.prediction.forecast import Forecast, Spread, draws_of
 from bayesdfm.core.regressors import moving
@@ -42,7 +41,8 @@ from bayesdfm.data.transforms import remove_outliers
 from bayesdfm.errors import SpecificationError, listed, quietly
 
 RECESSION = "recession_probability"
-Baseline = str | Rule  # the first is a name in BASELINES
+Baseline = str | Rule | Probit  # the first is a name in BASELINES
+_DATED = "covariates", "leading"
 _LEAST = 8  # observations, for a series to be used
 
 
@@ -60,6 +60,7 @@ class Plan:
     prob: float
     seed: int
     arguments: Mapping[str, object]
+    within: bool = False
 
 
 def takes_start(model: Model | Baseline) -> bool:
@@ -85,7 +86,7 @@ def run_origins(
                 if isinstance(model, Baseline):
                     current: Any = model
                 elif reusable and k % plan.refit_every and age < plan.refit_every:
-                    current = _updated(fit, known, plan)
+                    current = _updated(model, fit, known, plan)
                 else:
                     sample = sample_of(known, plan)
                     left_out = listed(known.frame.columns.difference(sample.frame.columns))
@@ -93,7 +94,7 @@ def run_origins(
                     fit = first if made else fitted(model, sample, past, plan, origin, fit)
                     reusable, age = _can_update(fit, sample), 0
                     given_back = reusable and plan.remove_outliers
-                    current = _updated(fit, known, plan) if given_back else fit
+                    current = _updated(model, fit, known, plan) if given_back else fit
                 found = list(_predictions(current, known, past, origin, plan))
             converged = bool(getattr(fit, "converged", True))
             rows += [{"origin": k, **row, "converged": converged} for row in found]
@@ -164,17 +165,18 @@ def _can_update(fit: Any, sample: Vintage) -> bool:
     return alike and not ((fit.data - sample.frame).abs() > 0).any(axis=None)
 
 
-def _updated(fit: Any, known: Vintage, plan: Plan) -> Any:
+def _updated(model: Model, fit: Any, known: Vintage, plan: Plan) -> Any:
     sample = known.part(fit.data.index[0], fit.data.columns)
-    covariates = cut(plan.arguments, sample).get("covariates")
-    return fit_with(fit.update, sample.frame, {"covariates": covariates})
+    latest = cut(plan.arguments, sample)
+    taken = inspect.signature(fitter(model)).parameters
+    return fit_with(fit.update, sample.frame, {x: latest.get(x) for x in _DATED if x in taken})
 
 
 def cut(arguments: Mapping[str, Any], sample: Vintage) -> dict[str, Any]:
-    """Keep later covariates from a fit, and the regressors that have not moved so far."""
+    """Keep later covariates and indicators from a fit, and regressors that have not yet moved."""
     out, dates = dict(arguments), sample.frame.index
-    if out.get("covariates") is not None:
-        out["covariates"] = as_frame(out["covariates"], dates).loc[: dates[-1]]
+    for name in (x for x in _DATED if out.get(x) is not None):
+        out[name] = as_frame(out[name], dates).loc[: dates[-1]]
     if out.get("exog") is not None:
         out["exog"] = moving(out["exog"], dates)
     return out
@@ -184,13 +186,8 @@ def _predictions(
     fit: Any, known: Vintage, past: History, origin: Any, plan: Plan
 ) -> Iterator[dict[str, float]]:
     periods = {h: target_period(past, origin, plan.target, h) for h in plan.horizons}
-    if plan.reference is not None and isinstance(fit, Rule):
-        for horizon, period in periods.items():
-            actual = reference_indicator(plan.reference, pd.Index([period])).item()
-            yield {"horizon": horizon, "mean": fit.verdict(known, period), "actual": actual}
-        return
     if plan.reference is not None:
-        yield from _probabilities(fit, periods, plan.reference)
+        yield from _probabilities(fit, known, periods, plan.reference, plan.within)
         return
     released = known.series(plan.target)
     periods = {h: period for h, period in periods.items() if period not in released.index}
@@ -259,17 +256,26 @@ def _baseline(name: str, released: pd.Series, sample: pd.Series, last: Any) -> F
 
 
 def _probabilities(
-    fit: object, periods: dict[int, Any], reference: Table
+    fit: object, known: Vintage, periods: dict[int, Any], reference: Table, within: bool
 ) -> Iterator[dict[str, float]]:
-    if not isinstance(fit, DatingRecessions):
+    """`within` counts from the first period after the data that are known."""
+    index = known.frame.index
+    if isinstance(fit, Rule):
+        found = {x: fit.verdict(known, x) for x in periods.values()}
+    elif isinstance(fit, Probit):
+        found = {x: fit.chance(index, x, reference, within) for x in periods.values()}
+    elif isinstance(fit, DatingRecessions):
+        probability = fit.recession_probability()
+        if steps := _steps(index := probability.index, max(periods.values())):
+            ahead = fit.recession_forecast(steps, **({"within": True} if within else {}))
+            probability = pd.concat([probability, ahead.mean])
+        found = {x: probability[x] for x in periods.values()}
+    else:
         raise SpecificationError("This model gives no recession probabilities.")
-    probability = fit.recession_probability()
-    if steps := _steps(probability.index, max(periods.values())):
-        probability = pd.concat([probability, fit.recession_forecast(steps).mean])
-    actual = reference_indicator(reference, probability.index)
     for horizon, period in periods.items():
-        mean, outcome = float(probability[period]), float(actual[period])
-        yield {"horizon": horizon, "mean": mean, "actual": outcome}
+        span = future_index(index, _steps(index, period) * within)
+        actual = happened(reference, span if len(span) else pd.Index([period]))
+        yield {"horizon": horizon, "mean": float(found[period]), "actual": actual}
 
 
 def _steps(index: pd.Index, last: Any) -> int:

@@ -79,6 +79,7 @@ def rank_models(
             "quarterly": quarterly,
             "slower": slower,
             "covariates": fit_arguments.get("covariates"),
+            "leading": fit_arguments.get("leading"),
         }
         with ignoring(FitWarning, "It is time to refit"):
             draws = fit_with(fit.update, frame, known).log_densities()

@@ -63,7 +63,10 @@ def version(stored: Stored) -> int:
     settings, linear = stored.settings, "blocks" in stored.settings
     if linear and set(settings["parts"]) != set(_implied_parts(stored)):
         return 6
-    if settings.get("noise_orders"):
+    if settings.get("noise_orders") or stored.arrays.keys() & {
+        "screen_weights",
+        "indicator_values",
+    }:
         return 6
     if stored.arrays.keys() & {"doubt", "gap_loadings"}:
         return 5

@@ -16,7 +16,14 @@ from bayesdfm.core.results.posterior import Pieces
 from bayesdfm.models.switching.choice import AnyFilter, AnyStructure, filter_at
 from bayesdfm.models.switching.covariates import Covariates
 from bayesdfm.models.switching.ml import Estimate
-from bayesdfm.models.switching.smoothing import FORECAST_PATHS, Probabilities, Smoothing
+from bayesdfm.models.switching.smoothing import (
+    FORECAST_PATHS,
+    Probabilities,
+    Smoothing,
+    recession_ahead,
+)
+
+_PATHS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +77,7 @@ class SwitchingEngine(Fitted):
         structure = self.structure
         total = self.loadings[:, :: structure.n_factors].sum(axis=1)
         spread = structure.scale if structure.standardize else structure.adjustment.tail.spread
-        weights = ~np.isin(range(len(spread)), structure.panel.indirect) / spread
+        weights = structure.series_weights() / spread
         return np.sign(total) * weights / weights[total != 0].sum()
 
     def regime_draws(self, kind: str) -> np.ndarray:
@@ -83,12 +90,19 @@ class SwitchingEngine(Fitted):
         low = self.regime_draws(kind)[..., : self.structure.recession_regimes]
         return low.sum(axis=-1).clip(0, 1)
 
-    def recession_ahead(self, horizon: int) -> np.ndarray:
-        """Return the probabilities (D, horizon) of recession after the data."""
-        periods = len(self.structure.panel.index)
+    def recession_ahead(self, horizon: int, within: bool = False) -> np.ndarray:
+        """Return the probabilities (D, horizon) of recession after the data; or of any by then."""
+        periods, last = len(self.structure.panel.index), self.probabilities.last
         covariates = self.structure.covariates.held(periods + horizon)[periods:].copy()
-        ahead = self.filter.probabilities_ahead(self.probabilities.last, covariates)
-        return ahead[..., : self.structure.recession_regimes].sum(axis=-1)
+        moves, regimes = self.filter.moves(covariates)
+        low = regimes[:, : self.structure.recession_regimes].sum(axis=1)
+        return recession_ahead(last, moves, low, horizon, within)
+
+    def recession_paths(self) -> np.ndarray:
+        """Draw many joint paths (D, T), true in recession."""
+        found = self.filter
+        many = found._replace(sets=found.sets * max(1, _PATHS // len(found.sets)))  # type: ignore[arg-type]
+        return many.state_draws()[0] < self.structure.recession_regimes
 
     def cells(self, rows: np.ndarray, columns: slice, simulate: bool = True) -> Cells:
         return self.filter.cells(rows, columns, simulate)
@@ -115,7 +129,7 @@ class MLEngine(SwitchingEngine):
 
     @property
     def loadings(self) -> np.ndarray:
-        return self.estimate.values["loadings"]
+        return self.structure.of_series(self.estimate.values["loadings"])
 
     @property
     def convergence(self) -> Convergence:
@@ -155,7 +169,7 @@ class SampledEngine(SwitchingEngine):
 
     @property
     def loadings(self) -> np.ndarray:
-        return self.draws.mean("loadings")
+        return self.structure.of_series(self.draws.mean("loadings"))
 
     @cached_property
     def paths(self) -> tuple[np.ndarray, np.ndarray]:
@@ -169,7 +183,7 @@ class SampledEngine(SwitchingEngine):
         return self.paths[1][..., : self.structure.n_factors]
 
     def loading_draws(self) -> np.ndarray:
-        return self.draws.thinned["loadings"]
+        return self.structure.of_series(self.draws.thinned["loadings"])
 
     def share_draws(self) -> np.ndarray:
         return self._share_draws

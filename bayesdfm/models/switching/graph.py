@@ -30,7 +30,7 @@ def add_guards(model: pm.Model, structure: RegimeStructure, free: Named) -> None
     """Exclude mirror images, and noise so small that it is lost in rounding."""
     # A mirrored factor fits equally well, so each factor's anchor must load positively. Below the
     # floor, rounding can make the likelihood far too high, and a chain would stay there.
-    anchors = np.array(structure.anchors), np.arange(len(structure.anchors))
+    anchors = np.array(structure.anchors, dtype=int), np.arange(len(structure.anchors))
     floor = 1e-3 * np.nanstd(structure.values(), axis=0)
     for label, name, allowed in [
         ("signs", "loadings", partial(_above, 0.0, anchors)),

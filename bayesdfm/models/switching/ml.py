@@ -8,7 +8,7 @@ from scipy import optimize
 
 from bayesdfm.core.results.optimum import Convergence
 from bayesdfm.core.saving.fields import saved_as
-from bayesdfm.models.switching.choice import FREE_NAMES, AnyStructure, filter_at
+from bayesdfm.models.switching.choice import FREE_NAMES, Estimated, filter_at
 from bayesdfm.models.switching.faults import distance_from_cycle
 from bayesdfm.models.switching.search import Search, Values, link
 from bayesdfm.primitives.regression.variances import inverse_information
@@ -42,7 +42,7 @@ class Estimate:
 
 
 def maximise(
-    structure: AnyStructure, search: Search, starts: int, max_iter: int, seed: int
+    structure: Estimated, search: Search, starts: int, max_iter: int, seed: int
 ) -> Estimate:
     """Climb from the usual start and from `starts` - 1 random ones.
 
@@ -99,7 +99,7 @@ def maximise(
 
 
 def _objective(
-    structure: AnyStructure,
+    structure: Estimated,
     search: Search,
     unpack: Callable[[np.ndarray], Values],
     names: np.ndarray,

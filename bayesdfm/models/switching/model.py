@@ -25,12 +25,20 @@ from bayesdfm.models.switching.ml import maximise
 from bayesdfm.models.switching.result import (
     SwitchingMLResult,
     SwitchingPosterior,
+    SwitchingResult,
     SwitchingTwoStepResult,
-    regime_faults,
 )
-from bayesdfm.models.switching.setup import MOST_SERIES, set_up_cycle, set_up_textbook
+from bayesdfm.models.switching.setup import (
+    MOST_SERIES,
+    Inputs,
+    is_wide,
+    set_up_cycle,
+    set_up_textbook,
+)
 from bayesdfm.models.switching.textbook.start import textbook_search
 from bayesdfm.models.switching.two_step import two_step
+from bayesdfm.models.switching.verdict import regime_faults
+from bayesdfm.models.switching.wide.structure import WideStructure
 from bayesdfm.primitives.components.stock_watson import FILLS
 from bayesdfm.primitives.regimes.cycle import cycle_loglikelihood
 from bayesdfm.primitives.regimes.kim import kim_filter
@@ -98,9 +106,12 @@ class MarkovSwitchingDFM:
         model "auto" is 3, or None with ``fat_tails=False``.
     aggregation : str or dict
         As in `EM`. Only the textbook model takes year-on-year rates.
-    procyclical : series name, optional
-        A series that falls in recessions. By default the series are taken to be procyclical on
-        balance.
+    procyclical, countercyclical : series name, optional
+        A series that falls in recessions, or one that rises. In a wide panel it stands for the
+        cycle. By default the series are taken to be procyclical on balance.
+    screening : bool, optional
+        Model indexes of those series that move with the cycle, and leave out the rest. By default
+        that is done from ten series on. See the result's `series_used`.
     priors : dict, optional
         From parameter names to functions ``f(name, dims)`` that make a PyMC variable, or to
         objects with ``create_variable(name)``. The names are in docs/switching.md.
@@ -115,7 +126,7 @@ class MarkovSwitchingDFM:
         These load on a second factor alone, and the others on the first. It has two regimes of its
         own, whose low one shifts the odds of the first's (Chauvet and Senyuz, 2016).
     variant : {"business-cycle", "textbook"}, optional
-        Without it, the textbook model is taken with a warning if there are over 250 series, or if
+        Without it, the textbook model is taken with a warning for over 250 unscreened series, or if
         an option needs it: `local_mean_years`, `outlier_threshold`, more factors, regimes or lags,
         a switching intercept or variance, duration dependence, or ``standardize=False``.
     """
@@ -141,6 +152,8 @@ class MarkovSwitchingDFM:
     duration_dependence: bool = False
     second_factor: Names | None = None
     variant: str | None = None
+    screening: bool | None = None
+    countercyclical: Name = None
 
     def __post_init__(self) -> None:
         check.count("n_factors", self.n_factors, 1)
@@ -163,7 +176,9 @@ class MarkovSwitchingDFM:
                 "duration_dependence and second_factor need n_regimes=2, and exclude each other."
             )
         settle_options(self)
-        for name in ("trend", "fat_tails"):
+        if self.procyclical is not None and self.countercyclical is not None:
+            raise SpecificationError("Name a series as procyclical or countercyclical, not both.")
+        for name in ("trend", "fat_tails", "screening"):
             check.choice(name, getattr(self, name), [None, True, False])
         check.choice("variant", self.variant, [None, _CYCLE, _TEXTBOOK])
         if cause := self._textbook_cause():
@@ -177,10 +192,11 @@ class MarkovSwitchingDFM:
         slower: Tables | None = None,
         covariates: Table | None = None,
         exog: Table | None = None,
+        leading: Table | None = None,
     ) -> Graph:
         """Return the plain PyMC model, to extend or sample. The arguments are those of `fit`."""
         return self._prepare(
-            mixed.join(data, quarterly, slower, self.aggregation), covariates, exog
+            mixed.join(data, quarterly, slower, self.aggregation), Inputs(covariates, exog, leading)
         ).graph
 
     def fit(
@@ -191,6 +207,7 @@ class MarkovSwitchingDFM:
         slower: Tables | None = None,
         covariates: Table | None = None,
         exog: Table | None = None,
+        leading: Table | None = None,
         draws: int = 1000,
         tune: int = 300,
         chains: int = 4,
@@ -215,13 +232,16 @@ class MarkovSwitchingDFM:
         exog : DataFrame, optional
             Regressors in every series' equation, as in `EM.fit`. Their effects come from robust
             regressions before the fit, and are then taken as known.
+        leading : DataFrame or Series, optional
+            Indicators such as a yield spread. The mean of each, from 3 to 14 months earlier, moves
+            the odds of entering a recession. They may start late. Not for the textbook model.
         draws, tune, chains, thin, cores, target_accept, seed, progress
             As in `BayesianDFM.fit`.
         """
         sampler = Sampler(draws, tune, chains, cores, target_accept, progress, thin)
         panel = mixed.join(data, quarterly, slower, self.aggregation)
         return fitting.sample(
-            partial(self._prepare, covariates=covariates, exog=exog), panel, sampler, seed
+            partial(self._prepare, inputs=Inputs(covariates, exog, leading)), panel, sampler, seed
         )
 
     def fit_laplace(
@@ -232,6 +252,7 @@ class MarkovSwitchingDFM:
         slower: Tables | None = None,
         covariates: Table | None = None,
         exog: Table | None = None,
+        leading: Table | None = None,
         draws: int = 200,
         seed: Seed = 0,
     ) -> SwitchingPosterior:
@@ -241,7 +262,7 @@ class MarkovSwitchingDFM:
         """
         panel = mixed.join(data, quarterly, slower, self.aggregation)
         return fitting.laplace(
-            partial(self._prepare, covariates=covariates, exog=exog), panel, draws, seed
+            partial(self._prepare, inputs=Inputs(covariates, exog, leading)), panel, draws, seed
         )
 
     def fit_ml(
@@ -252,6 +273,7 @@ class MarkovSwitchingDFM:
         slower: Tables | None = None,
         covariates: Table | None = None,
         exog: Table | None = None,
+        leading: Table | None = None,
         starts: int = 4,
         max_iter: int = 1000,
         seed: Seed = 0,
@@ -263,7 +285,7 @@ class MarkovSwitchingDFM:
 
         Parameters
         ----------
-        data, quarterly, slower, covariates, exog, seed
+        data, quarterly, slower, covariates, exog, leading, seed
             As in `fit`.
         starts : int
             The likelihood has several peaks: climb from this many points, and keep the highest
@@ -275,20 +297,19 @@ class MarkovSwitchingDFM:
         check.count("max_iter", max_iter, 1)
         ignored(self, "on fit_ml", "priors")
         panel = mixed.join(data, quarterly, slower, self.aggregation)
-        structure = self._set_up(panel, covariates, exog, "Maximum-likelihood")
-        if isinstance(structure, CycleStructure):
-            search = cycle_search(structure)
-        else:
-            search = textbook_search(structure)
-        estimate = maximise(structure, search, starts, max_iter, check.seed(seed))
-        if exog is not None:  # state the likelihood on the scale of the data as given
+        inputs = Inputs(covariates, exog, leading)
+        structure = self._set_up(panel, inputs, "Maximum-likelihood")
+        core = structure.core if isinstance(structure, WideStructure) else structure
+        search = cycle_search(core) if isinstance(core, CycleStructure) else textbook_search(core)
+        estimate = maximise(core, search, starts, max_iter, check.seed(seed))
+        if exog is not None and core is structure:  # state it on the scale of the data as given
             with quietly():
-                plain = self._set_up(panel, covariates, None, "")
+                plain = self._set_up(panel, inputs._replace(exog=None), "")
             counts = (~np.isnan(structure.values())).sum(axis=0)
             estimate = estimate.raised(counts @ np.log(plain.scale / structure.scale))
         engine = MLEngine(structure, estimate)
         result = SwitchingMLResult(engine)
-        return reported(result, estimate.faults() + regime_faults(result))
+        return reported(result, estimate.faults() + self._faults(result))
 
     def fit_two_step(
         self,
@@ -321,7 +342,7 @@ class MarkovSwitchingDFM:
         structure = set_up_textbook(white, panel, covariates, "Two-step", exog)
         engine = two_step(structure, starts, max_iter, check.seed(seed), fill)
         result = SwitchingTwoStepResult(engine)
-        return reported(result, engine.estimate.faults() + regime_faults(result))
+        return reported(result, engine.estimate.faults() + self._faults(result))
 
     def _textbook_cause(self) -> str:
         """Return an argument that asks for the textbook model, if any does."""
@@ -329,6 +350,10 @@ class MarkovSwitchingDFM:
         return f"{names[0]}={getattr(self, names[0])!r}" if names else ""
 
     def _check_textbook(self, cause: str) -> None:
+        if self.screening:
+            raise SpecificationError(
+                f"screening=True cannot go with {cause}, which takes the textbook model."
+            )
         if self.variant == _CYCLE:
             raise SpecificationError(
                 f"variant='{_CYCLE}' cannot go with {cause}, which only the textbook model has."
@@ -340,15 +365,21 @@ class MarkovSwitchingDFM:
                     f"out one of them; in that model {other} does the work of {name}."
                 )
 
-    def _set_up(
-        self, panel: Panel, covariates: Table | None, exog: Table | None, method: str
-    ) -> AnyStructure:
+    def _faults(self, result: SwitchingResult) -> list[str]:
+        return regime_faults(result, self.procyclical is None and self.countercyclical is None)
+
+    def _set_up(self, panel: Panel, inputs: Inputs, method: str) -> AnyStructure:
         cause, n = self._textbook_cause(), len(panel.columns)
-        if n > MOST_SERIES and (self.variant, self.trend, self.fat_tails) == (None, None, None):
+        free = (self.variant, self.trend, self.fat_tails) == (None, None, None)
+        if n > MOST_SERIES and free and not is_wide(self, panel):
             cause = cause or f"a panel of {n} series, over {MOST_SERIES},"
         if not cause:
             compile_ahead(cycle_loglikelihood)
-            return set_up_cycle(self, panel, covariates, method, exog)
+            return set_up_cycle(self, panel, inputs, method)
+        if inputs.leading is not None:
+            raise SpecificationError(
+                f"leading cannot go with {cause}, which takes the textbook model. Use covariates."
+            )
         if self.variant is None:
             warn(
                 f"This is the textbook model, not the default business-cycle one: {cause} chose "
@@ -356,17 +387,15 @@ class MarkovSwitchingDFM:
                 FitWarning,
             )
         compile_ahead(kim_gradient, kim_filter)
-        return set_up_textbook(self, panel, covariates, method, exog)
+        return set_up_textbook(self, panel, inputs.covariates, method, inputs.exog)
 
-    def _prepare(
-        self, panel: Panel, covariates: Table | None, exog: Table | None
-    ) -> Prepared[AnyStructure, SwitchingPosterior]:
-        structure = self._set_up(panel, covariates, exog, "Bayesian")
+    def _prepare(self, panel: Panel, inputs: Inputs) -> Prepared[AnyStructure, SwitchingPosterior]:
+        structure = self._set_up(panel, inputs, "Bayesian")
         from bayesdfm.models.switching.cycle import graph as cycle
         from bayesdfm.models.switching.textbook import graph as textbook
 
-        rest = SampledEngine, SwitchingPosterior, regime_faults
-        if isinstance(structure, CycleStructure):
-            graph, relabel = cycle.build(structure, self.priors), cycle.with_one_sign
-            return Prepared(structure, graph, *rest, relabel)
-        return Prepared(structure, textbook.build(structure, self.priors), *rest)
+        rest = SampledEngine, SwitchingPosterior, self._faults
+        core = structure.core if isinstance(structure, WideStructure) else structure
+        if isinstance(core, CycleStructure):
+            return Prepared(structure, cycle.build(core, self.priors), *rest, cycle.with_one_sign)
+        return Prepared(structure, textbook.build(core, self.priors), *rest)

@@ -1,36 +1,35 @@
 """What a Markov-switching fit can tell, whether from one set of parameters or from many."""
 
 from functools import partial
-from typing import NoReturn, Self, cast
+from typing import NoReturn, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesdfm import check, limits, plots
-from bayesdfm.aliases import Date, Labelled, Name, Table, Tables
+from bayesdfm.aliases import Date, Labelled, Name, Paths, Table, Tables
 from bayesdfm.core import dating
 from bayesdfm.core.checking.evidence import Modelled
 from bayesdfm.core.draws import one_by_one
 from bayesdfm.core.prediction.forecast import Forecast, Spread, tails
 from bayesdfm.core.prediction.news import News
-from bayesdfm.core.results.base import state_of
 from bayesdfm.core.results.optimum import Optimum
 from bayesdfm.core.results.posterior import Intervals, Posterior, predictive_tree
 from bayesdfm.core.results.statespace import StateSpaceResult
 from bayesdfm.data.calendar.periods import future_index
-from bayesdfm.errors import Absent, SpecificationError
+from bayesdfm.errors import Absent, SpecificationError, listed
 from bayesdfm.models.switching.choice import filter_at
-from bayesdfm.models.switching.cycle.filtering import CycleFilter
 from bayesdfm.models.switching.engine import MLEngine, SampledEngine, SwitchingEngine
-from bayesdfm.models.switching.faults import cycle_faults
 from bayesdfm.models.switching.news import explain
 from bayesdfm.models.switching.textbook.filtering import Filter
 from bayesdfm.models.switching.textbook.structure import SECOND_REGIMES, SwitchingStructure
 from bayesdfm.models.switching.two_step import ComponentEngine
+from bayesdfm.models.switching.wide.structure import WideStructure
 from bayesdfm.streams import Stream, generator
 
 _RECESSION = "recession_probability"
+_UNMODELLED = "shared noise", "persistent noise", "too few factors"
 
 
 class SwitchingResult(StateSpaceResult):
@@ -86,17 +85,70 @@ class SwitchingResult(StateSpaceResult):
         ages = pd.RangeIndex(1, horizon + 1, name="age")
         return pd.DataFrame(found.hazards(horizon).mean(axis=0), ages, found.structure.regimes())
 
-    def recession_forecast(self, horizon: int) -> Forecast[pd.Series]:
+    @property
+    def series_used(self) -> pd.DataFrame:
+        """The series that count, the heaviest first: each one's ``sign`` and ``weight``.
+
+        The weights add up to one over the series of the data's own frequency. Where those were
+        screened, ``index`` says which index a series is in, and ``correlation`` is that of its slow
+        variation with the cycle's.
+        """
+        structure = self._state.structure
+        signs, weights = np.sign(self._state.loadings[:, 0]), structure.series_weights()
+        table = pd.DataFrame({"sign": signs, "weight": weights}, self._panel.columns)
+        if isinstance(structure, WideStructure):
+            screen = structure.screen
+            table["sign"] = np.where(weights > 0, np.sign(screen.correlations), signs)
+            table["index"] = (np.abs(screen.weights).argmax(axis=1) + 1) * (weights > 0)
+            table["correlation"] = screen.correlations
+            table = table[(weights > 0) | np.isin(range(len(table)), screen.kept)]
+        return table.astype({"sign": int}).sort_values("weight", ascending=False, kind="stable")
+
+    def recession_forecast(
+        self,
+        horizon: int,
+        *,
+        within: bool = False,
+        covariates: Paths | None = None,
+        leading: Paths | None = None,
+    ) -> Forecast[pd.Series]:
         """Return the probability of being in recession 1 to `horizon` periods after the data.
 
         The interval reflects uncertainty about the parameters, so it has no width for a
-        maximum-likelihood fit. Covariates are held at their last values.
+        maximum-likelihood fit.
+
+        Parameters
+        ----------
+        horizon : int
+        within : bool
+            Give the probability of recession in any period after the data, up to each date.
+        covariates, leading : DataFrame, or dict from name to values, optional
+            Paths to assume: dated values, or a list that starts after the last known one. Each is
+            held at its last value.
         """
         check.count("horizon", horizon, 1, limits.MOST_AHEAD)
-        draws = self._state.recession_ahead(horizon)
+        check.flag("within", within)
+        draws = self._along(covariates, leading).recession_ahead(horizon, within)
         index = future_index(self._panel.index, horizon)
         mean = pd.Series(draws.mean(axis=0), index, name=_RECESSION)
         return Forecast(mean, _spread=Spread(draws=draws), _history=self.recession_probability())
+
+    def forecast(
+        self,
+        horizon: int,
+        *,
+        given: Paths | None = None,
+        exog: Table | None = None,
+        covariates: Paths | None = None,
+        leading: Paths | None = None,
+    ) -> Forecast[pd.DataFrame]:
+        """Forecast every series 1 to `horizon` periods after the data, in the input's units.
+
+        `given` are paths of series to assume, and `exog` the future values of any regressors. Paths
+        of `covariates` and `leading` are as in `recession_forecast`.
+        """
+        scenario = self._with(self._along(covariates, leading))
+        return StateSpaceResult.forecast(scenario, horizon, given=given, exog=exog)
 
     def update(
         self,
@@ -106,15 +158,17 @@ class SwitchingResult(StateSpaceResult):
         slower: Tables | None = None,
         covariates: Table | None = None,
         exog: Table | None = None,
+        leading: Table | None = None,
     ) -> Self:
         """Return this fit with new or revised data, and so with new probabilities.
 
         The parameters and scaling are kept. Data that reach back to the fit's first period replace
         the series they name; data that start later replace their own span. A fit with
-        `covariates` needs them for all the periods. Any one input may come alone.
+        `covariates` needs them for all the periods; new values of `leading` are added to the old.
+        Any one input may come alone.
         """
-        panel = self._merged(data, quarterly, slower, covariates, exog)
-        latest = self._state.structure.covariates.updated(covariates, panel.index)
+        panel = self._merged(data, quarterly, slower, covariates, exog, leading)
+        latest = self._state.structure.covariates.updated(covariates, leading, panel.index)
         return self._with(self._state.with_covariates(latest).with_exog(exog).on(panel))
 
     def news(
@@ -127,6 +181,7 @@ class SwitchingResult(StateSpaceResult):
         period: Date | None = None,
         covariates: Table | None = None,
         exog: Table | None = None,
+        leading: Table | None = None,
     ) -> News:
         """Explain how new data move the recession probability, a nowcast or a forecast.
 
@@ -135,17 +190,18 @@ class SwitchingResult(StateSpaceResult):
 
         Parameters
         ----------
-        data, quarterly, slower, covariates, exog : DataFrame
+        data, quarterly, slower, covariates, exog, leading : DataFrame
             The new vintage, as in `update`.
         target : series name or ``"recession_probability"``, optional
             By default the only slower series.
         period : date, optional
             By default the target's period that holds the new data's last row.
         """
-        new = self._merged(data, quarterly, slower, covariates, exog)
+        new = self._merged(data, quarterly, slower, covariates, exog, leading)
         if not (isinstance(target, str) and target == _RECESSION) or target in new.columns:
             target = new.columns[self._column(target)]
-        return explain(self._state.with_exog(exog), new, covariates, target, period)
+        latest = self._state.structure.covariates.updated(covariates, leading, new.index)
+        return explain(self._state.with_exog(exog), new, latest, target, period)
 
     @property
     def expected_durations(self) -> pd.Series:
@@ -164,7 +220,7 @@ class SwitchingResult(StateSpaceResult):
         return self._structure.by_period("coincident_index", np.cumsum(growth))
 
     def turning_points(
-        self, *, threshold: float = 0.8, min_length: int | None = None
+        self, *, threshold: float = 0.8, min_length: int | None = None, prob: float | None = None
     ) -> pd.DataFrame:
         """Date recessions from the smoothed probabilities.
 
@@ -177,8 +233,16 @@ class SwitchingResult(StateSpaceResult):
         DataFrame
             ``peak`` (the period before the spell), ``trough`` (its last period), ``length`` and
             ``max_probability``. A peak before the data, or a trough not yet seen, is missing.
+            With `prob`, such as 0.9, also ``peak_lower``, ``peak_upper``, ``trough_lower`` and
+            ``trough_upper``, and the ``probability`` that the spell held a recession at all. Those
+            come from joint draws of the regimes.
         """
-        return dating.turning_points(self.recession_probability(), threshold, min_length)
+        probability = self.recession_probability()
+        dated = dating.turning_points(probability, threshold, min_length)
+        if prob is None:
+            return dated
+        paths = self._state.recession_paths()
+        return dating.with_intervals(dated, paths, probability.index, tails(prob), min_length)
 
     def score(
         self,
@@ -220,6 +284,12 @@ class SwitchingResult(StateSpaceResult):
         index = self.coincident_index
         return plots.recessions.recession_chart(probability, band, index, shaded, kind)
 
+    def _along(self, covariates: Paths | None, leading: Paths | None) -> SwitchingEngine:
+        if covariates is None and leading is None:
+            return self._state
+        known = self._state.structure.covariates
+        return self._state.with_covariates(known.ahead(covariates, leading, self._panel.index))
+
     def _modelled(self) -> Modelled:
         structure = self._state.structure
         fewer = "fewer series, without a total beside its parts"
@@ -238,6 +308,8 @@ class SwitchingResult(StateSpaceResult):
             tails=structure.adjustment.tail.fat_tails,
             anchors=tuple(structure.anchors),
             remedies=remedies,
+            # Screening takes the series as they are, and models only their indexes.
+            meant=_UNMODELLED if isinstance(structure, WideStructure) else (),
         )
 
     def _by_regime(self, durations: np.ndarray) -> pd.Series:
@@ -253,9 +325,24 @@ class SwitchingResult(StateSpaceResult):
             return ["The textbook model" + ", on adjusted data" * bool(adjusted)]
         tails, mean = (
             "Fat" if adjustment.tail.fat_tails else "Normal",
-            "drifting" if adjustment.moving_mean else "constant",
+            "drifting" if "trend_years" in self._state.structure.free_dims() else "constant",
         )
-        return [f"{tails} tails, a {mean} mean, and recessions of several depths"]
+        return [*self._choice(), f"{tails} tails, a {mean} mean, and recessions of several depths"]
+
+    def _choice(self) -> list[str]:
+        """Say which series were taken as the cycle, if they were screened."""
+        if not isinstance(structure := self._state.structure, WideStructure):
+            return []
+        used = self.series_used["correlation"].abs().sort_values(ascending=False).index
+        n = len(self._panel.columns)
+        count = f"{len(used)} series count and {n - len(used)} are left out: see series_used"
+        if guide := structure.screen.guide:
+            return [f"The cycle is that of {listed(self._panel.columns[guide])}. {count}"]
+        return [
+            f"The cycle is taken to be that of {listed(used, 5)}. If those are not measures of "
+            "activity, name one as procyclical",
+            count,
+        ]
 
     def _report(self) -> list[str]:
         latest, dated = self.recession_probability(), self.turning_points()
@@ -375,10 +462,3 @@ class SwitchingTwoStepResult(SwitchingResult, Optimum, kind="switching-two-step"
     def log_densities(self) -> NoReturn:
         """Absent: this estimator has no density for the panel."""
         raise Absent("A two-step fit has no density for the panel.")
-
-
-def regime_faults(result: SwitchingResult) -> list[str]:
-    """Say in which ways the regimes do not look like a business cycle."""
-    found = cast(SwitchingEngine, state_of(result)).filter
-    evidence = found.evidence() if isinstance(found, CycleFilter) else None
-    return cycle_faults(result.regime_probabilities(), result.recession_probability(), evidence)

@@ -47,6 +47,7 @@ _LINKS = {
     "second_gap": _POSITIVE,
     "second_effect": Link(np.asarray, np.asarray, 10.0),
     "duration_effect": Link(np.asarray, np.asarray, 5.0),
+    "leading_effect": Link(np.asarray, np.asarray, 2.0),  # a few spells may separate perfectly
     "destination": Link(_shares, lambda x: np.log(x[:, 1:] / x[:, :1]), 12.0),
 }
 

@@ -1,6 +1,6 @@
 """From a model's options and a panel to a structure."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -19,34 +19,58 @@ from bayesdfm.models.adjusting.mean import Mean, short_sample_errors
 from bayesdfm.models.adjusting.moving_mean import TREND_YEARS, MovingMean
 from bayesdfm.models.adjusting.tail import Tail, ordinary_moments, robust_moments
 from bayesdfm.models.switching.covariates import fit_covariates
-from bayesdfm.models.switching.cycle.calibration import calibrate
+from bayesdfm.models.switching.cycle.calibration import FALL, calibrate, mildness
 from bayesdfm.models.switching.cycle.structure import CycleStructure
+from bayesdfm.models.switching.faults import output_column
+from bayesdfm.models.switching.structure import RegimeStructure
 from bayesdfm.models.switching.textbook.chain import PHASES
 from bayesdfm.models.switching.textbook.start import block_anchors, choose_anchors
 from bayesdfm.models.switching.textbook.structure import SwitchingStructure
+from bayesdfm.models.switching.wide.screening import Guide, screen
+from bayesdfm.models.switching.wide.structure import Inner, Screen, WideStructure, regressions
 
 if TYPE_CHECKING:
     from bayesdfm.models.switching.model import MarkovSwitchingDFM
 
 MOST_SERIES = 250  # with fat tails; the densities of more would underflow
+_WIDE = 10  # series, from which on they are screened
+
+
+class Inputs(NamedTuple):
+    """The tables of a fit besides its panel."""
+
+    covariates: Table | None = None
+    exog: Table | None = None
+    leading: Table | None = None
+
+
+def is_wide(model: "MarkovSwitchingDFM", panel: Panel) -> bool:
+    """Tell whether the business-cycle model is to screen a panel's series."""
+    count = len(panel.columns) - len(panel.indirect)
+    return count >= _WIDE if model.screening is None else model.screening
+
+
+def named_guide(model: "MarkovSwitchingDFM", panel: Panel) -> Guide | None:
+    """Return the series whose sign the user gave."""
+    if model.countercyclical is not None:
+        return Guide(panel.position(model.countercyclical, "countercyclical"), -1.0)
+    named = model.procyclical
+    return None if named is None else Guide(panel.position(named, "procyclical"), 1.0)
 
 
 def set_up_cycle(
-    model: "MarkovSwitchingDFM",
-    panel: Panel,
-    covariates: Table | None,
-    method: str,
-    exog: Table | None = None,
-) -> CycleStructure:
+    model: "MarkovSwitchingDFM", panel: Panel, inputs: Inputs, method: str
+) -> CycleStructure | WideStructure:
     """Scale the series by their ordinary values, and measure their slow variation."""
     order, fat_tails = int(model.idiosyncratic == "ar1"), model.fat_tails in (None, True)
+    wide, exog = is_wide(model, panel), inputs.exog
     check_usable(panel, 20 + order)
     for x in (x for x in panel.aggregated if x.how == YEAR_ON_YEAR):
         raise SpecificationError(
             f"Series '{panel.columns[x.column]}' is {YEAR_ON_YEAR}, which the default switching "
             "model cannot take. Use growth on the period before, or variant='textbook'."
         )
-    if fat_tails and len(panel.columns) > MOST_SERIES:
+    if fat_tails and not wide and len(panel.columns) > MOST_SERIES:
         raise SpecificationError(
             f"fat_tails suits up to {MOST_SERIES} series, not {len(panel.columns)}. "
             "Pass fat_tails=False or variant='textbook', or use fit_two_step."
@@ -56,11 +80,11 @@ def set_up_cycle(
     warn_of_faults(net, order + 4)
     mean, scale = ordinary_moments(net.values, panel.values)
     values = (net.values - mean) / scale
-    moving_mean = MovingMean.fitted(panel, values) if model.trend in (None, True) else MovingMean()
-    mean = mean - scale * _mean_errors(model, panel, values)
-    first = None if model.procyclical is None else panel.position(model.procyclical, "procyclical")
-    calibration = calibrate(panel, values, first)
-    return CycleStructure(
+    drifts, guide = model.trend in (None, True), named_guide(model, panel)
+    moving_mean = MovingMean.fitted(panel, values) if drifts and not wide else MovingMean()
+    shifts = _mean_errors(model, panel, values)
+    mean = mean - scale * shifts
+    plain = RegimeStructure(
         panel=panel,
         title=f"{method} Markov-switching dynamic factor model",
         n_factors=1,
@@ -75,10 +99,58 @@ def set_up_cycle(
         recession_regimes=1,
         switching="mean",
         noise_order=order,
-        anchors=[int(np.argmax(calibration.falls)) if first is None else first],
-        covariates=fit_covariates(covariates, panel.index),
-        calibration=calibration,
+        anchors=[],
+        covariates=fit_covariates(inputs.covariates, panel.index, inputs.leading),
     )
+    if wide:
+        return _screened(plain, values + shifts, guide, drifts)
+    calibration = calibrate(panel, values, *(guide or (None,)))
+    if model.screening is None and (gdp := _gdp(panel)) is not None:
+        growth = _growth(plain, gdp, calibration.full_fall[gdp])
+        calibration = calibration._replace(
+            full_fall=calibration.full_fall * mildness(np.inf, growth)
+        )
+    anchor = guide.column if guide and guide.sign > 0 else int(np.argmax(calibration.falls))
+    # Where every series rises in recessions, the tight priors alone keep the factor upright.
+    anchors = [anchor] * bool(calibration.falls[anchor] > 0)
+    return CycleStructure(**vars(plain) | {"anchors": anchors}, calibration=calibration)
+
+
+def _gdp(panel: Panel) -> int | None:
+    """Find GDP's column, if it spans a third of the sample."""
+    i = output_column(panel)
+    return (
+        None if i is None or len(panel.series(i)) * panel.lengths[i] < len(panel.index) / 3 else i
+    )
+
+
+def _growth(plain: RegimeStructure, gdp: int, full_fall: float) -> float | None:
+    """Return GDP's mean over its slow variation, unless it may have been centred."""
+    mean = plain.mean[gdp] / plain.scale[gdp]
+    return float(mean * FALL / full_fall) if mean > 0.05 else None
+
+
+def _screened(
+    plain: RegimeStructure, values: np.ndarray, guide: Guide | None, drifts: bool
+) -> WideStructure:
+    """GDP guides the choice unless another series is named, and then goes with a single index."""
+    panel, gdp = plain.panel, _gdp(plain.panel)
+    guide = guide or (None if gdp is None else Guide(gdp, 1.0))
+    weights, correlations = screen(panel, values, guide, 6 if gdp is None else 1)
+    found = Screen(
+        weights, correlations, [] if gdp is None else [gdp], [guide.column] if guide else []
+    )
+    modelled = found.panel(panel, values)
+    mean, scale = ordinary_moments(modelled.values)
+    scaled = (modelled.values - mean) / scale
+    calibration = calibrate(modelled, scaled, 0)
+    growth = None if gdp is None else _growth(plain, gdp, (scale * calibration.full_fall)[-1])
+    falls = calibration.full_fall * mildness(len(values) / panel.per_year, growth)
+    trend = MovingMean.fitted(modelled, scaled) if drifts else MovingMean()
+    calibration = calibration._replace(full_fall=falls)
+    inner = Inner(mean, scale, calibration, trend, *regressions(panel, values, found))
+    anchors = [int(np.argmax(weights.sum(axis=1)))]
+    return WideStructure(**vars(plain) | {"anchors": anchors}, screen=found, inner=inner)
 
 
 def set_up_textbook(
@@ -90,6 +162,11 @@ def set_up_textbook(
 ) -> SwitchingStructure:
     """Check a panel against a model's options, adjust the data, and fix the factors' signs."""
     second = model.second_factor is not None
+    if model.countercyclical is not None:
+        raise SpecificationError(
+            "The textbook model takes no countercyclical. Turn that series' sign, and name it as "
+            "procyclical."
+        )
     r, n = 2 if second else model.n_factors, len(panel.columns)
     states = model.n_regimes * (PHASES if model.duration_dependence else 1 + second)
     if covariates is not None and states > model.n_regimes:

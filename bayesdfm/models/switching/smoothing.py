@@ -24,9 +24,16 @@ class Smoothing(NamedTuple):
     shares: np.ndarray  # (n,) of that mean
 
 
-def carried_forward(last: np.ndarray, transitions: np.ndarray, horizon: int) -> np.ndarray:
-    """Return probabilities (D, horizon, K) after `last`, under moves (D, horizon or 1, K, K)."""
-    steps = [last]
+def recession_ahead(
+    last: np.ndarray, transitions: np.ndarray, low: np.ndarray, horizon: int, within: bool
+) -> np.ndarray:
+    """Return probabilities (D, horizon) of the `low` states (K,), after the `last` ones (D, K).
+
+    The moves have the shape (D, horizon or 1, K, K). `within` asks for a visit by each date.
+    """
+    out, state = np.empty((len(last), horizon)), last
     for h in range(horizon):
-        steps.append(np.einsum("di,dij->dj", steps[-1], transitions[:, h % transitions.shape[1]]))
-    return np.stack(steps[1:], axis=1)
+        state = np.einsum("di,dij->dj", state, transitions[:, h % transitions.shape[1]])
+        out[:, h] = state @ low
+        state = state * (1 - low) if within else state
+    return (out.cumsum(axis=1) if within else out).clip(0, 1)

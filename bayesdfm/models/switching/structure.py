@@ -45,7 +45,16 @@ class RegimeStructure(Structure):
             "regime": regimes,
             "lower_regime": regimes[:-1],
             "covariate": self.covariates.names,
-        }
+        } | ({"indicator": leading.indicators} if (leading := self.covariates.leading) else {})
+
+    def of_series(self, loadings: np.ndarray) -> np.ndarray:
+        """Turn the estimated loadings (..., any, r) into those (..., n, r) of the scaled series."""
+        return loadings
+
+    def series_weights(self) -> np.ndarray:
+        """Return how much each series (n,) counts in the index of the cycle. Slower ones do not."""
+        direct = ~np.isin(range(len(self.mean)), self.panel.indirect)
+        return direct / direct.sum()
 
     def free_dims(self) -> dict[str, tuple[str, ...]]:
         """Return the dimensions of each parameter that is estimated."""

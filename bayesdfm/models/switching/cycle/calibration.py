@@ -30,8 +30,13 @@ class Calibration(NamedTuple):
         return self.cyclical * self.full_fall
 
 
-def calibrate(panel: Panel, values: np.ndarray, procyclical: int | None) -> Calibration:
-    """Measure the slow variation of scaled (T, n) values, and its first principal component."""
+def calibrate(
+    panel: Panel, values: np.ndarray, named: int | None, sign: float = 1.0
+) -> Calibration:
+    """Measure the slow variation of scaled (T, n) values, and its first principal component.
+
+    A `named` series falls in recessions, or with a `sign` of -1 rises.
+    """
     per_year, n = panel.per_year, values.shape[1]
     window = max(1, min(round(_SLOW_YEARS * per_year), len(values) // 5))
     counts = np.maximum(1, window // panel.lengths)
@@ -46,15 +51,25 @@ def calibrate(panel: Panel, values: np.ndarray, procyclical: int | None) -> Cali
     sizes, vectors = np.linalg.eigh(np.where(np.eye(n), 1, correlations))
     component = vectors[:, -1] * np.sqrt(sizes[-1])
     cyclical = (component / _CYCLICAL).clip(-1, 1)
-    if procyclical is not None:
-        cyclical *= np.copysign(1, cyclical[procyclical])
-        cyclical[procyclical] = 1
+    if named is not None:
+        cyclical *= np.copysign(1, sign * cyclical[named])
+        cyclical[named] = sign
     elif abs(cyclical.sum()) > 0.5:
         cyclical *= np.sign(cyclical.sum())
     else:  # as many series rise as fall: recessions are the rare and sharp side
         cyclical *= np.copysign(1, -(((slow / sd).fillna(0).to_numpy() @ component) ** 3).sum())
     sluggish = (2 * (sd - white) / (1 - white).clip(0.1) - 0.3).clip(0, 1)
     return Calibration(FALL * sd, cyclical, sluggish)
+
+
+def mildness(years: float, growth: float | None) -> float:
+    """Return the share of `FALL` that a recession is expected to take.
+
+    `growth` is GDP's mean over its slow variation. Where it is low, a small fall makes GDP shrink.
+    Without it, few `years` give a smaller fall, since two slumps inflate the slow variation.
+    """
+    fall = np.interp(years, [25, 45], [2.7, FALL]) if growth is None else 2.8 * growth
+    return float(np.clip(fall, 2.0, FALL)) / FALL
 
 
 def shared_noise_guess(values: np.ndarray, falls: np.ndarray) -> np.ndarray:

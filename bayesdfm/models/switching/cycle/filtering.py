@@ -14,7 +14,6 @@ from bayesdfm.models.switching.smoothing import (
     FORECAST_PATHS,
     Probabilities,
     Smoothing,
-    carried_forward,
 )
 from bayesdfm.primitives.dynamics.moving_mean import moving_means
 from bayesdfm.primitives.regimes.cycle import VIOLENCE, CycleParameters, run_cycle
@@ -50,10 +49,10 @@ class CycleFilter(NamedTuple):
         factor, cyclical, trend = np.zeros((3, 1, 1))
         for each in self._passes():
             own, expansion = each.factor_mean()[:, None], each.data.groups @ each.run.chain.smoothed
-            factor, cyclical = factor + own, cyclical + self._cyclical(own, each.x.loadings)
+            factor, cyclical = factor + own, cyclical + self.cyclical(own, each.x.loadings)
             trend = trend + _shown(each.run.trends.means, each.x, expansion)
         factor, cyclical, trend = (x / len(self.sets) for x in (factor, cyclical, trend))
-        shares = _shares(self.structure.values(), cyclical)
+        shares = bounded_shares(self.structure.values(), cyclical)
         return Smoothing(factor, self.structure.in_units(cyclical + trend), shares)
 
     def state_draws(self) -> tuple[np.ndarray, np.ndarray]:
@@ -76,7 +75,9 @@ class CycleFilter(NamedTuple):
     def share_draws(self, paths: np.ndarray) -> np.ndarray:
         """Return the factor's shares (D, n) of the variance, along those paths."""
         values, pairs = self.structure.values(), zip(paths, self.sets, strict=True)
-        return np.array([_shares(values, self._cyclical(path, x.loadings)) for path, x in pairs])
+        return np.array(
+            [bounded_shares(values, self.cyclical(path, x.loadings)) for path, x in pairs]
+        )
 
     def regime_means(self) -> np.ndarray:
         """Return the factor's means (D, 2) in an ordinary recession and in expansion."""
@@ -90,13 +91,11 @@ class CycleFilter(NamedTuple):
             out.append(time.sum(axis=0) / (time * (each.transition @ (1 - regimes))).sum(axis=0))
         return np.array(out)
 
-    def probabilities_ahead(self, last: np.ndarray, covariates: np.ndarray) -> np.ndarray:
-        """Return the regimes' probabilities (D, h, 2) after `last`, given covariates (h, c)."""
+    def moves(self, covariates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return transitions (D, h or 1, K, K) for covariates (h, c), and the regimes (K, 2)."""
         groups = self.structure.states.regimes
-        transitions = [
-            grouped_transitions(x.transition, groups, x.effect, covariates) for x in self.sets
-        ]
-        return carried_forward(last, np.array(transitions), len(covariates)) @ self._regimes()
+        each = [grouped_transitions(x.transition, groups, x.effect, covariates) for x in self.sets]
+        return np.array(each), self._regimes()
 
     def cells(self, rows: np.ndarray, columns: slice, simulate: bool) -> Cells:
         """See `Engine`."""
@@ -145,7 +144,7 @@ class CycleFilter(NamedTuple):
         """Return the matrix (K, 2) that adds up states by regime."""
         return np.eye(2)[self.structure.states.regimes]
 
-    def _cyclical(self, factor: np.ndarray, loadings: np.ndarray) -> np.ndarray:
+    def cyclical(self, factor: np.ndarray, loadings: np.ndarray) -> np.ndarray:
         """Return the part (T, n) of the scaled series that a factor's path (T, 1) explains."""
         return np.hstack([self._summed(factor * x, i) for i, x in enumerate(loadings)])
 
@@ -164,6 +163,6 @@ def _shown(trends: np.ndarray, x: CycleParameters, expansion: np.ndarray) -> np.
     return (trends * (x.follows[1] + (1 - x.follows[1]) * expansion)).T
 
 
-def _shares(values: np.ndarray, cyclical: np.ndarray) -> np.ndarray:
+def bounded_shares(values: np.ndarray, cyclical: np.ndarray) -> np.ndarray:
     """Bound both, so that a collapse does not decide the shares."""
     return variance_shares(values.clip(-BOUND, BOUND), cyclical.clip(-BOUND, BOUND))

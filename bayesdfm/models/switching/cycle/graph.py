@@ -23,6 +23,8 @@ def build(structure: CycleStructure, priors: Priors | None) -> pm.Model:
     """Return the model, with the factor, the states and the tails' scales marginalised."""
     prior, start = beliefs(structure), starting_values(structure)
 
+    indicators = len(structure.coords().get("indicator", ()))
+
     def normal(name: str, dims: tuple[str, ...], belief: Belief) -> Tensor:
         return pm.Normal(name, belief.mean, belief.sd, dims=dims or None)
 
@@ -39,6 +41,7 @@ def build(structure: CycleStructure, priors: Priors | None) -> pm.Model:
         "inertia": partial(normal, belief=prior.inertia),
         "reversal": partial(pm.HalfNormal, sigma=0.3),
         "pass_through": partial(pm.Beta, alpha=2.0, beta=2.0),
+        "leading_effect": partial(pm.Normal, mu=0.0, sigma=max(indicators, 1) ** -0.5),
         "trend_share": partial(pm.Beta, alpha=2.0, beta=3.0),
     }
     dims = structure.free_dims()

@@ -31,6 +31,7 @@ FREE_DIMS: dict[str, tuple[str, ...]] = {
     "pass_through": ("quarterly_series",),
     "stay": ("regime",),
     "covariate_effect": ("regime", "covariate"),
+    "leading_effect": ("indicator",),
     "trend_years": (),
     "trend_share": (),
 }
@@ -41,6 +42,7 @@ class CycleStructure(RegimeStructure):
     """One factor and two regimes, with an exact likelihood."""
 
     calibration: Calibration
+    passes_through: bool = True  # whether slower series follow the faster ones' own moves too
 
     @cached_property
     def states(self) -> States:
@@ -98,8 +100,9 @@ class CycleStructure(RegimeStructure):
             "noise_pacf": not self.noise_order,
             "inertia": not self.noise_order,
             "reversal": not self.noise_order or self.monthly.sum() < 2,
-            "pass_through": not self.panel.indirect,
+            "pass_through": not self.panel.indirect or not self.passes_through,
             "covariate_effect": not self.covariates.names,
+            "leading_effect": not self.covariates.leading,
             "trend_years": not self.adjustment.moving_mean,
             "trend_share": not self.adjustment.moving_mean,
         }
@@ -116,7 +119,7 @@ class CycleStructure(RegimeStructure):
             slopes = (
                 slopes + free["noise_pacf"][:, 0, None] * last + free["inertia"][:, None] * recent
             )
-        if self.panel.indirect:
+        if self.panel.indirect and self.passes_through:
             places = np.eye(n)[:, self.panel.indirect, None] * np.eye(3)[0]
             slopes = slopes + (places * free["pass_through"][:, None]).sum(axis=1)
         shared = free.get("shared_noise", np.zeros(n)) * self.monthly
@@ -125,6 +128,8 @@ class CycleStructure(RegimeStructure):
         effect = np.zeros((len(regime), 0))
         if self.covariates.names:
             effect = (regime[..., None] * free["covariate_effect"]).sum(axis=1)
+        if self.covariates.leading:  # on the odds of staying in expansion alone
+            effect = xp.concatenate([effect, regime[:, 1:] * free["leading_effect"]], axis=1)
         leave_other = ((1 - regime) * (1 - stay)).sum(axis=1)
         return CycleParameters(
             loadings=free["loadings"][:, 0] * self.panel.totals,

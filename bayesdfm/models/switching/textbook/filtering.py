@@ -10,7 +10,6 @@ from bayesdfm.models.switching.smoothing import (
     FORECAST_PATHS,
     Probabilities,
     Smoothing,
-    carried_forward,
 )
 from bayesdfm.models.switching.textbook.chain import exit_chances, mean_lengths
 from bayesdfm.models.switching.textbook.distribution import TextbookDistribution
@@ -102,12 +101,12 @@ class Filter(NamedTuple):
             [exit_chances(x.transition, self.structure.members(), horizon) for x in self.sets]
         )
 
-    def probabilities_ahead(self, last: np.ndarray, covariates: np.ndarray) -> np.ndarray:
-        """Return the regimes' probabilities (D, h, M) after `last`, given covariates (h, c)."""
+    def moves(self, covariates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return transitions (D, h or 1, K, K) for covariates (h, c), and the regimes (K, M)."""
         transitions = np.exp(
             [log_transitions(x.transition, x.covariate_effect, covariates) for x in self.sets]
         )
-        return carried_forward(last, transitions, len(covariates)) @ self.structure.members()
+        return transitions, self.structure.members()
 
     def cells(self, rows: np.ndarray, columns: slice, simulate: bool) -> Cells:
         """See `Engine`."""
