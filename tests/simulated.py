@@ -183,3 +183,33 @@ def dates_covered(fit, truth):
             held += [x.peak_lower <= own[0][0] <= x.peak_upper]
             held += [x.trough_lower <= own[-1][1] <= x.trough_upper]
     return np.array(held)
+
+
+def wide_cycle(seed, n=40, periods=360):
+    """Activity, with some series turned round; as many prices, which are near copies; and noise.
+
+    Return the monthly panel, GDP's growth, and 1 where it is in recession.
+    """
+    rng, third = np.random.default_rng([seed, 1]), n // 3
+    loadings = rng.uniform(0.3, 0.8, third + 1) * np.where(np.arange(third + 1) % 4 == 3, -1, 1)
+    real, truth = business_cycle(seed, periods, (1.0, *loadings[1:]))
+    inflation = signal.lfilter([0.5], [1, -0.8], rng.normal(size=periods))
+    prices = inflation[:, None] + 0.15 * rng.normal(size=(periods, third))
+    rest = rng.normal(size=(periods, n - 2 * third))
+    names = [
+        f"{x}{i}" for x, k in zip("aps", (third, third, len(rest.T)), strict=True) for i in range(k)
+    ]
+    data = monthly(np.c_[real.iloc[:, 1:], prices, rest]).set_axis(names, axis=1)
+    return data, quarterly(real["x0"] + 0.7).iloc[1:], truth
+
+
+def led_cycle(seed, periods=600):
+    """Return a panel, its recessions, and a spread whose low values raise the odds of one."""
+    rng, regimes = np.random.default_rng(seed), np.ones(periods, dtype=int)
+    spread = signal.lfilter([0.3], [1, -0.95], rng.normal(size=periods))
+    for t in range(15, periods):
+        enters = 1 / (1 + np.exp(5.5 + 2.5 * spread[t - 14 : t - 2].mean()))
+        regimes[t] = rng.random() > (enters if regimes[t - 1] else 0.88)
+    factor = 0.5 + 3 * (regimes - 1) + rng.normal(size=periods)
+    data = monthly(np.outer(factor, [1, 0.8, 0.6, 0.7]) + 0.7 * rng.normal(size=(periods, 4)))
+    return data, pd.Series(1 - regimes, data.index), pd.Series(spread, data.index, name="spread")

@@ -41,6 +41,7 @@ OTHER = {
     "aggregation": "last", "anchors": ["x1", "x2"], "bandwidth": 0.3, "break_date": "1984-01",
     "blocks": {"all": "all", "first": FIRST}, "constant": False, "correlation": "dcc",
     "correlated_noise": {"x0": "a", "x1": "a"}, "model": bd.TwoStep(),
+    "screening": True, "countercyclical": "x1",
     "cumulate": True, "cumulative": True, "date": "1985-01", "drifting": ["x1"],
     "duration_dependence": True, "factors_from": FIRST, "fat_tails": True, "fdr": 0.1,
     "fill": "stock-watson", "horizon": 2, "idiosyncratic": "ar2", "index_weights": {"x0": 1},

@@ -99,6 +99,7 @@ def recession(
         raise SpecificationError("Pass --nber or --reference, not both.")
     output = Output(out, "recession", overwrite)
     options = {name: reading(name, name == "data") for name in ("data", "quarterly", "slower")}
+    codes: Any
     if file is None:
         levels, codes = bd.datasets.fred_md(transform=False), bd.datasets.fred_md_codes()
         files.say_vintage(["fred_md"], "FILE")

@@ -1,6 +1,5 @@
 """From recession probabilities to turning points, and their score against a reference."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -82,26 +81,35 @@ def with_intervals(
     dated: pd.DataFrame,
     paths: np.ndarray,
     index: pd.Index,
-    levels: Sequence[float],
+    prob: float,
     min_length: int | None,
 ) -> pd.DataFrame:
-    """Add to `turning_points` their quantiles over joint paths (D, T), true in recession.
+    """Add to `turning_points` their shortest intervals over joint paths (D, T), true in recession.
 
     In each path, a dated spell runs from the first to the last of the recessions that it touches.
     """
     shortest, rows = _shortest(index, min_length), []
     each = [[(a, b) for a, b in _bridged(x, shortest) if b - a >= shortest] for x in paths]
     for peak, length in zip(dated["peak"], dated["length"], strict=True):
-        start = 0 if pd.isna(peak) else int(index.get_indexer([peak])[0]) + 1
-        touched = ([(a, b) for a, b in x if a < start + length and b > start] for x in each)
+        start = 0 if pd.isna(peak) else int((index <= peak).sum())
+        touched = [[(a, b) for a, b in x if a < start + length and b > start] for x in each]
+        found = sum(map(bool, touched))
         ends = np.array([(x[0][0], x[-1][1]) for x in touched if x] or [(start, start + length)])
-        places = np.quantile(ends, levels, axis=0, method="inverted_cdf").T.ravel()
-        found = sum(any(a < start + length and b > start for a, b in x) for x in each)
+        places = [t for x in ends.T for t in _narrowest(x, prob)]
         rows.append([*(index[t - 1] if 0 < t < len(index) else None for t in places), found])
     names = ["peak_lower", "peak_upper", "trough_lower", "trough_upper"]
     table = pd.DataFrame(rows, columns=[*names, "probability"], dtype=object)
     table = table.astype(dict.fromkeys(names, dated["peak"].dtype) | {"probability": float})
     return dated.join(table.assign(probability=table["probability"] / len(paths)))
+
+
+def _narrowest(draws: np.ndarray, prob: float) -> tuple[int, int]:
+    """Return the ends of the shortest run of periods that holds `prob` of the draws."""
+    first, total = draws.min(), np.r_[0, np.bincount(draws - draws.min()).cumsum()]
+    for width in range(1, len(total)):
+        if (held := total[width:] - total[:-width]).max() >= prob * len(draws):
+            break
+    return first + held.argmax(), first + held.argmax() + width - 1
 
 
 def reference_indicator(reference: Table, index: pd.Index) -> pd.Series:

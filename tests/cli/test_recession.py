@@ -83,3 +83,27 @@ def test_rates_are_told_from_quantities():
     assert chosen == ["diff"] * 3 + ["growth"] * 4
     assert growth_or_difference(levels["INDPRO"].rename("Output, annual rate")) == "growth"
     assert growth_or_difference(levels["INDPRO"].rename("corporate_output") / 100) == "growth"
+
+
+@pytest.mark.slow
+def test_a_fred_md_file_with_its_spread_and_then_its_news(run, tmp_path):
+    levels, codes = bd.datasets.fred_md(transform=False), bd.datasets.fred_md_codes()
+    for name, end in [("old.csv", "2007-12"), ("new.csv", "2008-01")]:
+        header, rest = levels["1975":end].to_csv().split("\n", 1)
+        (tmp_path / name).write_text(f"{header}\nTransform:,{','.join(map(str, codes))}\n{rest}")
+    for options, n in [(["--all"], len(levels.columns)), ([], 4)]:
+        out = tmp_path / str(n)
+        status, printed, _ = run(
+            "recession", tmp_path / "old.csv", "--out", out, "--quick", *options
+        )
+        fit = bd.load(out / "fit.nc")
+        assert (status, len(fit.data.columns)) == (0, n)
+        year = fit.recession_forecast(12, within=True).mean.iloc[-1]
+        assert f"within 12 months: {year:.1%}" in printed
+    status, printed, errors = run(
+        "nowcast", out / "fit.nc", "--data", tmp_path / "new.csv", "--out", tmp_path / "later",
+        "--target", "recession_probability",
+    )  # fmt: skip
+    assert (status, errors) == (0, "")
+    assert "spread" in (tmp_path / "later" / "news.csv").read_text()
+    assert "recession_probability for 2008-01" in printed

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from bayesdfm.core import dating
 from bayesdfm.data.calendar.periods import periods_per_year
@@ -14,7 +15,7 @@ from bayesdfm.models.switching.structure import RegimeStructure
 _LEAST_EVIDENCE = 5.0  # most simulated panels without regimes give less
 _FEWEST_YEARS = 8
 _NOMINAL = re.compile(
-    r"cpi|ppi|hicp|price|inflat|deflator|interest|yield|irt$|^gs\d|^tb\d", re.IGNORECASE
+    r"cpi|ppi|cusr|wps|hicp|price|inflat|deflator|interest|yield|irt$|^gs\d|^tb\d", re.IGNORECASE
 )
 
 
@@ -100,7 +101,8 @@ def sign_faults(structure: RegimeStructure, loadings: np.ndarray) -> list[str]:
     growing = (structure.mean > 0.1 * structure.scale)[signs > 0]
     window = max(1, round(structure.panel.per_year))
     slow = pd.Series(np.nan_to_num(scaled).clip(-BOUND, BOUND) @ signs).rolling(window).mean()
-    if growing.any() or not float(slow.skew()) > 0:  # type: ignore[arg-type]
+    least = 0.5 * (len(signs) >= 10)  # among many series, the majority's sign is evidence too
+    if growing.any() or not stats.skew(slow.dropna()) > least:
         return []
     return [
         "The sign of the cycle is in doubt: these series do not grow, and rise more sharply than "

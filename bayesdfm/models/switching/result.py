@@ -241,8 +241,9 @@ class SwitchingResult(StateSpaceResult):
         dated = dating.turning_points(probability, threshold, min_length)
         if prob is None:
             return dated
+        check.between("prob", prob, 0, 1)
         paths = self._state.recession_paths()
-        return dating.with_intervals(dated, paths, probability.index, tails(prob), min_length)
+        return dating.with_intervals(dated, paths, probability.index, prob, min_length)
 
     def score(
         self,

@@ -1,5 +1,6 @@
 """From a model's options and a panel to a structure."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -113,7 +114,7 @@ def set_up_cycle(
     anchor = guide.column if guide and guide.sign > 0 else int(np.argmax(calibration.falls))
     # Where every series rises in recessions, the tight priors alone keep the factor upright.
     anchors = [anchor] * bool(calibration.falls[anchor] > 0)
-    return CycleStructure(**vars(plain) | {"anchors": anchors}, calibration=calibration)
+    return CycleStructure(**vars(replace(plain, anchors=anchors)), calibration=calibration)
 
 
 def _gdp(panel: Panel) -> int | None:
@@ -145,12 +146,14 @@ def _screened(
     scaled = (modelled.values - mean) / scale
     calibration = calibrate(modelled, scaled, 0)
     growth = None if gdp is None else _growth(plain, gdp, (scale * calibration.full_fall)[-1])
-    falls = calibration.full_fall * mildness(len(values) / panel.per_year, growth)
+    share = mildness(len(values) / panel.per_year, growth)
     trend = MovingMean.fitted(modelled, scaled) if drifts else MovingMean()
-    calibration = calibration._replace(full_fall=falls)
-    inner = Inner(mean, scale, calibration, trend, *regressions(panel, values, found))
+    calibration = calibration._replace(full_fall=share * calibration.full_fall)
+    # Where zero growth sets a recession's size, GDP's own level is the evidence.
+    through = growth is None or share == 1
+    inner = Inner(mean, scale, calibration, trend, through, *regressions(panel, values, found))
     anchors = [int(np.argmax(weights.sum(axis=1)))]
-    return WideStructure(**vars(plain) | {"anchors": anchors}, screen=found, inner=inner)
+    return WideStructure(**vars(replace(plain, anchors=anchors)), screen=found, inner=inner)
 
 
 def set_up_textbook(

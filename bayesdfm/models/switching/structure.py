@@ -37,7 +37,7 @@ class RegimeStructure(Structure):
 
     def coords(self) -> dict[str, Sequence[Name]]:
         """Return the labels of every dimension that a parameter can have."""
-        regimes = self.regimes()
+        regimes, leading = self.regimes(), self.covariates.leading
         return {
             "series": [str(name) for name in self.panel.columns],
             "factor": self.factor_names,
@@ -45,7 +45,8 @@ class RegimeStructure(Structure):
             "regime": regimes,
             "lower_regime": regimes[:-1],
             "covariate": self.covariates.names,
-        } | ({"indicator": leading.indicators} if (leading := self.covariates.leading) else {})
+            **({"indicator": leading.indicators} if leading else {}),
+        }
 
     def of_series(self, loadings: np.ndarray) -> np.ndarray:
         """Turn the estimated loadings (..., any, r) into those (..., n, r) of the scaled series."""

@@ -21,8 +21,9 @@ def regime_faults(result: SwitchingResult, unsigned: bool) -> list[str]:
     if isinstance(found, Filter) and found.structure.switching_variance:
         out += faults.volatility_faults(engine.factors[:, 0], recession)
     if unsigned and faults.output_column(structure.panel) is None:
-        out += faults.sign_faults(structure, engine.loadings[:, 0])
-        out += faults.nominal_faults(structure)
+        out += faults.nominal_faults(structure) or faults.sign_faults(
+            structure, engine.loadings[:, 0]
+        )
     if isinstance(structure, WideStructure) and not structure.screen.kept:
         strong = abs(structure.screen.correlations[structure.series_weights() > 0]) >= WITH_GUIDE
         out += [

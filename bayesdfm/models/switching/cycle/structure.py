@@ -129,7 +129,10 @@ class CycleStructure(RegimeStructure):
         if self.covariates.names:
             effect = (regime[..., None] * free["covariate_effect"]).sum(axis=1)
         if self.covariates.leading:  # on the odds of staying in expansion alone
-            effect = xp.concatenate([effect, regime[:, 1:] * free["leading_effect"]], axis=1)
+            lead = free["leading_effect"]
+            effect = xp.concatenate([effect, regime[:, 1:] * lead], axis=1)
+            # Odds that vary raise the mean chance of leaving, which `stay` is to keep.
+            stay = 1 - (1 - stay) * xp.exp(-np.array([0, 0.5]) * (lead * lead).sum())
         leave_other = ((1 - regime) * (1 - stay)).sum(axis=1)
         return CycleParameters(
             loadings=free["loadings"][:, 0] * self.panel.totals,

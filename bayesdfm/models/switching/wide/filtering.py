@@ -71,7 +71,7 @@ class WideFilter(NamedTuple):
         sums = any(i in range(len(structure.mean))[columns] for i in structure.summed)
         every = np.arange(rows.max() + 1) if sums else rows
         mean, draws = self.inner.cells(every, slice(None), simulate)
-        both = structure.spread_over(np.concatenate([mean[None], draws]), columns)
+        both = structure.spread_over(np.nan_to_num(np.r_[mean[None], draws]), columns)
         both = both[:, rows] if sums else both
         both[1:] += self._noise(both[1:].shape, columns, rng)
         both = adjusted.location[rows, columns] + adjusted.scale[rows, columns] * both

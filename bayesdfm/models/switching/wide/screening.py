@@ -20,6 +20,7 @@ _SLOW_YEARS, _LONG_YEARS = 13 / 12, 12
 _TWINS = 0.6  # a correlation of changes
 _LEVEL = 0.8  # an autocorrelation over a quarter: a series beyond it is no rate of growth
 _PER_INDEX = 7  # series, about
+_FRINGE = 0.65  # a sum of correlations, in which near copies count once
 _THIN = 1 / 3  # of the weight that an index lately had
 
 
@@ -84,7 +85,9 @@ def _grouped(bounded: pd.DataFrame, weights: np.ndarray, count: int) -> np.ndarr
         labels[used] = hierarchy.fcluster(tree, count, "maxclust")
     out = weights[:, None] * (labels[:, None] == np.unique(labels[used]))
     sizes = np.abs(out).sum(axis=0)
-    return (out / sizes)[:, np.argsort(-sizes, kind="stable")]
+    # One series on the fringe, or its copies, would count as much as a whole index.
+    kept = (sizes >= _FRINGE) | (sizes.sum() < 4 * _FRINGE) | (sizes == sizes.max())
+    return (out / sizes)[:, kept][:, np.argsort(-sizes[kept], kind="stable")]
 
 
 def indexes(values: np.ndarray, weights: np.ndarray, per_year: float) -> np.ndarray:

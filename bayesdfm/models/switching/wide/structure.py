@@ -48,6 +48,7 @@ class Inner:
     scale: np.ndarray
     calibration: Calibration
     moving_mean: MovingMean
+    passes_through: bool
     slopes: np.ndarray  # (n, m) of each scaled series on them
     noise_sd: np.ndarray  # (n,) of what those leave
 
@@ -69,7 +70,7 @@ class WideStructure(RegimeStructure):
             factor_names=self.factor_names, mean=x.mean, scale=x.scale,
             adjustment=Adjustment(Mean(), tail, x.moving_mean), n_regimes=2, recession_regimes=1,
             switching="mean", noise_order=self.noise_order, anchors=[0], covariates=self.covariates,
-            calibration=x.calibration, passes_through=False,
+            calibration=x.calibration, passes_through=x.passes_through,
         )  # fmt: skip
 
     @property
