@@ -31,6 +31,7 @@ nav:
   - gaps.md
   - Models:
       - switching.md
+      - recessions.md
       - textbook-switching.md
       - frequentist.md
       - bayesian.md

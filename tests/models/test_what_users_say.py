@@ -114,7 +114,7 @@ def test_a_bridge_is_scored_on_its_target():
     gdp = quarterly(DATA["x0"]).iloc[1:]
     before = bd.BridgeEquation().fit(DATA.iloc[:, 1:], quarterly=gdp.iloc[:-1])
     fit = before.update(quarterly=gdp)
-    mean, (lower, upper) = (x := before.nowcast()).mean.iloc[-1], x.interval(0.6826895)
+    mean, (lower, upper) = (x := before.nowcast(robust=False)).mean.iloc[-1], x.interval(0.6826895)
     sd = (upper - lower).iloc[-1] / 2
     expected = -0.5 * (((gdp.iloc[-1, 0] - mean) / sd) ** 2 + np.log(2 * np.pi * sd**2))
     found = fit.log_densities()[0, -1] - before.log_densities()[0, -1]

@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from bayesdfm.models.switching.model import MarkovSwitchingDFM
 
 MOST_SERIES = 250  # with fat tails; the densities of more would underflow
+_SHORT_YEARS = 30  # up to which zero growth sets the size of a few series' recessions too
 _WIDE = 10  # series, from which on they are screened
 
 
@@ -106,7 +107,8 @@ def set_up_cycle(
     if wide:
         return _screened(plain, values + shifts, guide, drifts)
     calibration = calibrate(panel, values, *(guide or (None,)))
-    if model.screening is None and (gdp := _gdp(panel)) is not None:
+    short = len(values) <= _SHORT_YEARS * panel.per_year
+    if short and model.screening is None and (gdp := _gdp(panel)) is not None:
         growth = _growth(plain, gdp, calibration.full_fall[gdp])
         calibration = calibration._replace(
             full_fall=calibration.full_fall * mildness(np.inf, growth)

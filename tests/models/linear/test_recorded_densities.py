@@ -50,7 +50,7 @@ CASES = {
         {},
     ),
     "nested with tails": (bd.HierarchicalDFM(GROUPS, fat_tails=True, trend=["x2"]), {}),
-    "business cycle": (bd.MarkovSwitchingDFM(), {}),
+    "business cycle": (bd.MarkovSwitchingDFM(screening=False), {}),
     "textbook": (bd.MarkovSwitchingDFM(variant="textbook", lags=1, switching_variance=True), {}),
 }  # fmt: skip
 

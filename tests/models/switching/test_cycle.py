@@ -228,8 +228,8 @@ def test_the_model_is_chosen_by_name_or_else_with_a_warning():
     assert named.loglikelihood == implied.loglikelihood
     wide = business_cycle(0, periods=60, loadings=np.ones(251))[0]
     with pytest.warns(bd.FitWarning, match="251 series"):
-        bd.MarkovSwitchingDFM().build(wide)
+        bd.MarkovSwitchingDFM(screening=False).build(wide)
     with pytest.raises(bd.SpecificationError, match="suits up to 250"):
-        bd.MarkovSwitchingDFM(variant="business-cycle").build(wide)
+        bd.MarkovSwitchingDFM(variant="business-cycle", screening=False).build(wide)
     with pytest.raises(bd.SpecificationError, match="cannot go with outlier_threshold=None"):
         bd.MarkovSwitchingDFM(variant="business-cycle", outlier_threshold=None)

@@ -9,7 +9,7 @@ import bayesdfm as bd
 from bayesdfm.data import mixed
 from bayesdfm.models.switching.choice import filter_at
 from bayesdfm.models.switching.cycle.priors import starting_values
-from bayesdfm.models.switching.setup import set_up_cycle
+from bayesdfm.models.switching.setup import Inputs, set_up_cycle
 from bayesdfm.primitives.regimes.cycle import CycleParameters, cycle_loglikelihood
 from tests import dense
 from tests.models.switching import by_hand
@@ -26,7 +26,9 @@ def example(periods=48, extras=True, **options):
     data.iloc[20] -= 12
     data.iloc[30, 2] += 9
     panel = mixed.join(data, gdp if extras else None, None, "growth")
-    structure = set_up_cycle(bd.MarkovSwitchingDFM(**options), panel, lead if extras else None, "")
+    structure = set_up_cycle(
+        bd.MarkovSwitchingDFM(**options), panel, Inputs(lead if extras else None), ""
+    )
     rng = np.random.default_rng(0)
     values = {k: x + 0.1 * rng.normal(size=x.shape) for k, x in starting_values(structure).items()}
     return structure, values | {"stay": np.array([0.85, 0.95])}

@@ -63,7 +63,8 @@ def test_results_are_of_the_original_series(method, tmp_path):
     pd.testing.assert_frame_equal(again.forecast(3).mean, fit.forecast(3).mean)
     assert fit.loadings.index.equals(fit.data.columns)
     assert fit.variance_explained.filter(like="a").min() > 5 * fit.variance_explained["s0"]
-    assert fit.common_component["other"].corr(fit.data["other"]) > 0.7
+    fits = fit.common_component.corrwith(fit.data)
+    assert fits["other"] > fits["a0"] > 0.4  # it is that series' quarterly sum
     assert np.isfinite(fit.log_densities()).all()
     assert fit.residuals["a0"].std() < fit.data["a0"].std()
     lower, upper = fit.nowcast("other").interval()

@@ -214,8 +214,13 @@ def _needed_orders(old: Chosen) -> Chosen:
         if field == "noise_ar":
             information[rows] = np.diag(block) / (1 - ar[rows, 0] ** 2).clip(0.05) ** 2
     needed = ar[:, 0] ** 2 * information > np.log(problem.cells)
-    if needed.all():
+    # A slower series hardly shows noise that alternates, so such a root only hides its variance.
+    hidden = np.isin(range(len(ar)), old.structure.panel.indirect) & (ar[:, 0] < -0.95)
+    if (needed := needed & ~hidden).all():
         return old
     problem = Problem(old.structure.with_orders(1 * needed))
-    first = old.estimate._replace(noise_ar=(ar * needed[:, None])[:, : int(needed.any())])
+    first = old.estimate._replace(
+        noise_ar=(ar * needed[:, None])[:, : int(needed.any())],
+        noise_variance=np.maximum(old.estimate.noise_variance, 0.01 * hidden),
+    )
     return _climbed(problem, problem.evaluate(first) or problem.begin(first.linear))

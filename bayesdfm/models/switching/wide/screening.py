@@ -51,10 +51,15 @@ def screen(
         chosen = usable & (margins >= min(0, np.sort(margins)[-FEWEST:][0]))
         return found, found * chosen / twins
 
+    filled = slow.fillna(0).to_numpy()
     if guide is not None:
         found, weights = compared(guide.sign * slow[guide.column], WITH_GUIDE)
+        if direct[guide.column]:  # one indicator is noisy, so those that it picks get half a say
+            picked = filled @ weights / np.abs(weights).sum().clip(1e-12)
+            found, weights = compared(
+                pd.Series(picked + guide.sign * filled[:, guide.column]), WITHOUT
+            )
     else:
-        filled = slow.fillna(0).to_numpy()
         cycle = np.linalg.svd(filled * usable / np.sqrt(twins), full_matrices=False)[0][:, 0]
         for _ in range(10):
             found, weights = compared(pd.Series(cycle), WITHOUT)
