@@ -79,7 +79,9 @@ def plausible(density: Density, normal: Normal, z: np.ndarray) -> np.ndarray:
     """Move points (..., d) toward the normal's centre while their density is hopelessly low."""
     lowest = density(normal.centre)[0] - 3 * z.shape[-1] - 100
     for point in np.atleast_2d(z):
-        while not density(normal.points(point))[0] > lowest:
+        for _ in range(100):
+            if density(normal.points(point))[0] > lowest:
+                break
             point *= 0.7
     return z
 

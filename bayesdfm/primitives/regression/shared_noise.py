@@ -63,6 +63,8 @@ class Standardised(NamedTuple):
     def excess(self) -> Excess:
         """Return what their covariance has beyond the identity."""
         gain: np.ndarray = self.covariance @ self.rows.T
+        # A usual period may lack series. With all of them, its gain would take more than there is.
+        gain = gain / max(1.0, np.abs(np.linalg.eigvals(gain @ self.rows)).max())
         errors = Errors(self.values, self.rows @ gain)
         return excess_covariance(errors, self.rows, gain, np.ones(len(self.rows)))
 

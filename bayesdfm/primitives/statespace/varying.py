@@ -38,6 +38,8 @@ from bayesdfm.primitives.statespace.timeline import Timeline
 
 HALF_LOG_2PI = 0.5 * math.log(2 * math.pi)
 
+_LEAST_VOLATILITY = -10.0  # in logarithms: below it, rounding can make the likelihood far too high
+
 
 @kernel
 def varying_model(data: VaryingData, system: System) -> tuple[LinearModel, Floats]:
@@ -195,4 +197,7 @@ def varying_loglikelihood(data: VaryingData, system: System) -> tuple[float, Sys
             d_z.carried_volatility[t % len(d_z.carried_volatility), i] += 2.0 * slope
             d_carried[first, first] += slope / x.carried[first, first]
     finish_gradient(data, z, x, d_transition, d_carried, gradient)
+    for t in range(len(z.noise_volatility)):
+        for i in range(n):
+            total = total if z.noise_volatility[t, i] > _LEAST_VOLATILITY else math.nan
     return total if math.isfinite(total) else -math.inf, gradient

@@ -159,3 +159,17 @@ def test_one_factor_is_no_copy_of_trade(name, reference_data):
         bd.EM().fit(data, quarterly=gdp)
     factor = bd.EM(**LINKED).fit(data, quarterly=gdp).factors["F1"]
     assert (data.filter(like="ports").corrwith(factor).abs() < 0.95).all()
+
+
+@pytest.mark.filterwarnings("default::bayesdfm.FitWarning")
+@pytest.mark.parametrize("kind", ["independent", "clusters"])
+def test_late_starts_leave_the_bands_and_the_links_sound(kind):
+    inside, links = [], []
+    for seed in range(100, 104):
+        data, common = noisy(seed, kind)
+        data.iloc[:120, 20:] = np.nan
+        lower, upper = bd.EM(2).fit(data).interval("common_component")
+        inside.append(((lower <= common) & (common <= upper)).mean(axis=None))
+        links.append(len(bd.TwoStep(2, correlated_noise=True).fit(data).noise_links))
+    assert 0.75 < np.mean(inside) < 0.95
+    assert np.count_nonzero(links) <= 1 if kind == "independent" else min(links) > 10
