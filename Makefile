@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 # One BLAS thread per test process: the processes already fill the cores.
 PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile
 
-.PHONY: demo test test-slow test-wheel test-lowest lint docs benchmark-peer
+.PHONY: demo test test-slow test-long test-wheel test-lowest lint docs benchmark-peer
 
 demo: $(VENV)/installed
 	$(BIN)/bayesdfm recession --out output --overwrite
@@ -13,7 +13,10 @@ test: $(VENV)/installed-dev
 	$(PYTEST) -m "not slow"
 
 test-slow: $(VENV)/installed-dev
-	$(PYTEST) -m slow
+	$(PYTEST) -m "slow and not long"
+
+test-long: $(VENV)/installed-dev
+	$(PYTEST) -m long
 
 # Install a wheel into a fresh environment outside the checkout, and test that.
 test-wheel:

@@ -113,7 +113,8 @@ def _scales(density: Density, point: np.ndarray, scale: np.ndarray) -> np.ndarra
     rng, slope = fixed_generator(), density(point)[1]
     for _ in range(3):
         moves = _STEP * scale * rng.choice([-1.0, 1.0], (8, len(point)))
-        changes = np.nan_to_num([density(point + x)[1] - slope for x in moves]) * scale / _STEP
+        changes = np.nan_to_num([density(point + x)[1] - slope for x in moves]).clip(-1e100, 1e100)
+        changes = changes * scale / _STEP
         scale = (scale / np.mean(changes**2, axis=0).clip(1e-8) ** 0.25).clip(max=10)
     return scale
 

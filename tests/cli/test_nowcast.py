@@ -20,6 +20,7 @@ def test_the_default_nowcast_is_that_of_its_model_file():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_default_nowcast_converges_and_takes_a_new_vintage(run, tmp_path):
     status, printed, warnings = run("nowcast", "--out", tmp_path / "a")
     assert (status, "Forecast of GDPC1" in printed, "Converged" in printed) == (0, True, True)

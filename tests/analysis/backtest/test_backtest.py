@@ -108,6 +108,7 @@ def test_the_baselines_match_statsmodels():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_true_model_wins_and_covers():
     tables = []
     for seed in range(1, 6):

@@ -159,6 +159,7 @@ def test_bad_identification_is_named(options, message):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_bootstrap_bands_cover():
     shares = np.mean([coverage("PCA", seed) for seed in range(1000, 1030)], axis=0)
     assert ((shares > 0.85) & (shares < 0.95)).all()

@@ -51,6 +51,12 @@ REFUSED |= {
     for structure in ("nested", "additive")
 }
 
+# A quarter of the pairs has every option in it. `make test-long` tries the rest.
+CASES = [
+    pytest.param(x, id=" with ".join(x), marks=[pytest.mark.long] * bool(k % 4))
+    for k, x in enumerate(PAIRS)
+]
+
 
 def fitted(pair):
     options = OPTIONS[pair[0]] | OPTIONS[pair[1]]
@@ -152,7 +158,7 @@ def by_hand(draw, structure):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayesdfm.FitWarning", "ignore::bayesdfm.DataWarning")
-@pytest.mark.parametrize("pair", PAIRS, ids=" with ".join)
+@pytest.mark.parametrize("pair", CASES)
 def test_a_pair_of_options(pair, tmp_path):
     if pair in REFUSED:
         with pytest.raises((bd.SpecificationError, TypeError), match=REFUSED[pair]):

@@ -50,6 +50,7 @@ def in_units(paths, data):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_drift_is_followed_and_constant_loadings_are_left_alone():
     truth = bd.simulate.drifting(seed=1)
     fit = bd.TimeVaryingDFM().fit(truth.data, draws=500, seed=0, progress=False)

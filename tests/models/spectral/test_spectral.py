@@ -225,6 +225,7 @@ def test_identified_responses_approach_the_truth():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("roots", [None, (0.85, 0.5)])
+@pytest.mark.long
 def test_one_sided_bands_cover_at_short_and_long_horizons(roots):
     inside = []
     for seed in range(100, 112):

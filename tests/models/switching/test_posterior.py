@@ -146,6 +146,7 @@ class Tight:
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayesdfm.FitWarning")
+@pytest.mark.long
 def test_every_option_at_once_with_replaced_priors():
     priors = {
         "expansion_mean": Tight(),
