@@ -152,7 +152,7 @@ def _screened(
     trend = MovingMean.fitted(modelled, scaled) if drifts else MovingMean()
     calibration = calibration._replace(full_fall=share * calibration.full_fall)
     # Where zero growth sets a recession's size, GDP's own level is the evidence.
-    through = growth is None or share == 1
+    through = growth is None or share > 0.9
     inner = Inner(mean, scale, calibration, trend, through, *regressions(panel, values, found))
     anchors = [int(np.argmax(weights.sum(axis=1)))]
     return WideStructure(**vars(replace(plain, anchors=anchors)), screen=found, inner=inner)
