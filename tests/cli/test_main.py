@@ -29,6 +29,7 @@ def test_a_missing_argument_is_named_without_a_traceback():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_after_warming_no_model_compiles(monkeypatch, tmp_path, pytestconfig):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     said = subprocess.check_output([sys.executable, "-m", "bayesdfm", "warm"], text=True)

@@ -194,6 +194,7 @@ def test_simulated_panels_have_the_tails_and_the_spread_of_the_fit():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_nuts_converges():
     found = bd.BayesianDFM(**EVERYTHING).fit(
         TRUTH.data, quarterly=TRUTH.gdp, draws=500, seed=0, progress=False

@@ -237,6 +237,7 @@ def test_the_public_likelihood():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_pymc_samples_the_built_model_and_one_of_the_users_own(posterior):
     settings = {"tune": 300, "draws": 300, "chains": 2, "cores": 1, "progressbar": False}
     with MODEL.build(DATA):
