@@ -150,6 +150,7 @@ def compile_density(model: Model, numba: bool = True) -> Density:
     return density
 
 
+@np.errstate(invalid="ignore")  # a density that is not finite is refused afterward
 def _confirm(density: Density, logp: Tensor) -> None:
     """Refuse a tape unless its value and its gradient are right, at a point near the start.
 

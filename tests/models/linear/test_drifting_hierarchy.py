@@ -25,6 +25,7 @@ def integrating(seed, structure):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_it_converges_and_follows_a_global_share_that_moves():
     data, groups, truth = integrating(0, "additive")
     model = bd.HierarchicalDFM(groups, structure="additive", drifting=True)
