@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesdfm.core.protocols import State
 from bayesdfm.data.panel import Panel
-from bayesdfm.primitives.regression.least_squares import outer_sums, regress
+from bayesdfm.primitives.regression.least_squares import masked_solve, outer_sums, regress
 from bayesdfm.primitives.regression.shared_noise import Standardised
 
 _STEPS = 30
@@ -51,21 +51,15 @@ def factor_analysis(values: np.ndarray, rows: np.ndarray, variance: np.ndarray) 
 
     Unlike the residuals of unweighted components, those of this model have known correlations.
     """
-    seen, x, free, eye = (
-        1.0 * ~np.isnan(values),
-        np.nan_to_num(values),
-        rows != 0,
-        np.eye(len(rows.T)),
-    )
+    seen, x, free = 1.0 * ~np.isnan(values), np.nan_to_num(values), 1.0 * (rows != 0)
     squares = mean_squares_of(values)
     for _ in range(_STEPS):
         variance = variance.clip(0.02 * squares)
         sd, whole = np.sqrt(variance), rows / np.sqrt(variance)[:, None]
-        covariances = np.linalg.inv(eye + outer_sums(seen, whole))
+        covariances = np.linalg.inv(np.eye(len(rows.T)) + outer_sums(seen, whole))
         z = np.einsum("tab,tb->ta", covariances, x / sd @ whole)
         moments = np.tensordot(seen.T, covariances + z[:, :, None] * z[:, None], 1)
-        moments, sums = moments * free[:, None] * free[..., None] + 1e-9 * eye, x.T @ z * free
-        rows = np.linalg.solve(moments, sums[..., None])[..., 0]
+        rows = masked_solve(moments, sums := x.T @ z, free)
         variance = squares - (rows * sums).sum(axis=1) / seen.sum(axis=0).clip(1)
     usual = covariances[np.argsort(covariances[:, 0, 0])[len(x) // 2]]
     return Standardised(values / sd - z @ whole.T, whole, usual)

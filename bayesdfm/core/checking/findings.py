@@ -159,15 +159,14 @@ def _too_many(x: Evidence) -> Iterator[Finding]:
         yield Finding("too many factors", (), root)
 
 
-def copied(panel: Panel, factors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Mark the series (n,) that a factor is a copy of, and give all their R squared."""
-    fits, rows = fits_on(panel, factors)
+def _copied(panel: Panel, fits: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Mark the series (n,) that a factor is a copy of, from what `fits_on` gives."""
     others = np.delete(fits, np.r_[fits.argmax(), panel.indirect].astype(int))
     if len(others) < 2 or np.median(others) > 0.9:  # then all the series are precise
-        return np.zeros(len(fits), dtype=bool), fits
+        return np.zeros(len(fits), dtype=bool)
     leverage = (rows * np.linalg.pinv(rows).T).sum(axis=1)
-    alone = fits == fits.max() if factors.shape[1] == 1 else leverage > 0.9
-    return alone & (fits > _COPY), fits
+    alone = fits == fits.max() if rows.shape[1] == 1 else leverage > 0.9
+    return alone & (fits > _COPY)
 
 
 def nearness(panel: Panel, factors: np.ndarray) -> np.ndarray:
@@ -177,7 +176,7 @@ def nearness(panel: Panel, factors: np.ndarray) -> np.ndarray:
 
 def one_series_faults(panel: Panel, factors: np.ndarray) -> list[str]:
     """Warn of those, where a factor is one by itself and not only in a combination."""
-    chosen = copied(panel, factors)[0]
+    chosen = _copied(panel, *fits_on(panel, factors))
     if not chosen.any() or not (chosen := chosen & (nearness(panel, factors) > _COPY)).any():
         return []
     return [
@@ -189,11 +188,10 @@ def one_series_faults(panel: Panel, factors: np.ndarray) -> list[str]:
 def _narrow(x: Evidence) -> Iterator[Finding]:
     """The size is the R squared of the series that the factor follows most."""
     panel, factors = x.state.structure.panel, x.state.factors
-    chosen, fits = copied(panel, factors)
-    if chosen.any():
+    fits, rows = fits_on(panel, factors)
+    if (chosen := _copied(panel, fits, rows)).any():
         yield Finding("factor is one series", x.named(fits, chosen), fits[chosen].max())
         return
-    rows = fits_on(panel, factors)[1]
     n = int(rows.any(axis=1).sum())
     if x.modelled.blocks or n < 8 * factors.shape[1]:
         return

@@ -10,13 +10,11 @@ import pandas as pd
 from bayesdfm.aliases import Paths, Table
 from bayesdfm.core.prediction.scenarios import assumed
 from bayesdfm.core.saving.fields import saved_as
-from bayesdfm.data.calendar.periods import same_calendar
 from bayesdfm.data.checks.dynamics import dynamics
 from bayesdfm.data.checks.units import warn_of_new_units
-from bayesdfm.data.frames import as_frame
 from bayesdfm.data.panel import panel_of
 from bayesdfm.errors import DataError, DataWarning, SpecificationError, listed, warn
-from bayesdfm.models.switching.leading import Leading, fit_leading
+from bayesdfm.models.switching.leading import Leading, fit_leading, on_dates
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +53,7 @@ class Covariates:
             if self.names and len(index) > len(self.rows):
                 raise DataError(f"This fit needs covariates through {index[-2]}.")
             return self
-        frame = _dated(covariates, index)
+        frame = on_dates("covariates", covariates, index)
         if set(frame.columns) != set(self.names):
             raise DataError(f"covariates must be those of the fit: {listed(self.names) or 'none'}.")
         mean, sd = self.covariate_moments
@@ -93,7 +91,11 @@ def fit_covariates(
     covariates: Table | None, index: pd.Index, leading: Table | None = None
 ) -> Covariates:
     """Check and scale tables on the panel's dates."""
-    frame = pd.DataFrame(index=index) if covariates is None else _dated(covariates, index)
+    frame = (
+        pd.DataFrame(index=index)
+        if covariates is None
+        else on_dates("covariates", covariates, index)
+    )
     for name in frame.columns[frame.iloc[:-1].nunique() == 1]:
         raise DataError(f"Covariate '{name}' is constant. Drop it.")
     if len(frame.columns) and (trends := dynamics(frame.to_numpy(), index).trends()).any():
@@ -105,13 +107,6 @@ def fit_covariates(
     moments = np.array([frame.mean(), frame.std()], dtype=float)
     indicators = None if leading is None else fit_leading(leading, index)
     return Covariates(moments, list(frame.columns), _rows(frame, moments), indicators)
-
-
-def _dated(covariates: Table, index: pd.Index) -> pd.DataFrame:
-    frame = as_frame(covariates, index).rename(columns=str)
-    if not same_calendar(frame.index, index):
-        raise DataError(f"covariates must be dated like the data, which start at {index[0]}.")
-    return frame.reindex(index)
 
 
 def _rows(frame: pd.DataFrame, moments: np.ndarray) -> np.ndarray:

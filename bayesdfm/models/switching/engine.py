@@ -100,21 +100,24 @@ class SwitchingEngine(Fitted):
 
     def recession_paths(self) -> np.ndarray:
         """Draw many joint paths (D, T), true in recession."""
-        found = self.filter
-        many = found._replace(sets=found.sets * max(1, _PATHS // len(found.sets)))  # type: ignore[arg-type]
-        return many.state_draws()[0] < self.structure.recession_regimes
+        return _repeated(self.filter, _PATHS).state_draws()[0] < self.structure.recession_regimes
 
     def cells(self, rows: np.ndarray, columns: slice, simulate: bool = True) -> Cells:
         return self.filter.cells(rows, columns, simulate)
 
     def factors_ahead(self, horizon: int) -> tuple[np.ndarray, Spread]:
         ahead = replace(self, structure=self.structure.extended(horizon)).filter
-        many = ahead._replace(sets=ahead.sets * max(1, FORECAST_PATHS // len(ahead.sets)))  # type: ignore[arg-type]
-        draws = many.state_draws()[1][:, -horizon:, : self.structure.n_factors]
+        draws = _repeated(ahead, FORECAST_PATHS).state_draws()[1]
+        draws = draws[:, -horizon:, : self.structure.n_factors]
         return ahead.smooth().factors[-horizon:], Spread(draws=draws)
 
     def log_densities(self) -> np.ndarray:
         return self.filter.log_densities()
+
+
+def _repeated(found: AnyFilter, paths: int) -> AnyFilter:
+    """Repeat a filter's sets, so that it draws about so many paths."""
+    return found._replace(sets=found.sets * max(1, paths // len(found.sets)))  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True, eq=False)

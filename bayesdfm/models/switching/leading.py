@@ -42,7 +42,7 @@ class Leading:
         old = pd.DataFrame(self.indicator_values).reindex(range(len(index))).to_numpy()
         values = old
         if leading is not None:
-            frame = _dated(leading, index)
+            frame = on_dates("leading", leading, index)
             if unknown := set(frame.columns) - set(self.indicators):
                 raise DataError(
                     f"leading has {listed(sorted(unknown))}, but the fit has "
@@ -63,7 +63,7 @@ class Leading:
 
 def fit_leading(leading: Table, index: pd.Index) -> Leading:
     """Check a table of indicators, and scale their means."""
-    frame = _dated(leading, index)
+    frame = on_dates("leading", leading, index)
     lags = np.round(_MONTHS * periods_per_year(index) / 12).clip(1).astype(int).tolist()
     found = Leading(list(frame.columns), lags, frame.to_numpy(dtype=float), np.zeros(0))
     means = pd.DataFrame(found.means(len(index)), columns=frame.columns)
@@ -73,8 +73,9 @@ def fit_leading(leading: Table, index: pd.Index) -> Leading:
     return found.updated(None, index)
 
 
-def _dated(leading: Table, index: pd.Index) -> pd.DataFrame:
-    frame = as_frame(leading, index).rename(columns=str)
+def on_dates(argument: str, table: Table, index: pd.Index) -> pd.DataFrame:
+    """Lay the table of an argument over the data's dates."""
+    frame = as_frame(table, index).rename(columns=str)
     if not same_calendar(frame.index, index):
-        raise DataError(f"leading must be dated like the data, which start at {index[0]}.")
+        raise DataError(f"{argument} must be dated like the data, which start at {index[0]}.")
     return frame.reindex(index)
