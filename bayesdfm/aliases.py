@@ -22,6 +22,7 @@ Table: TypeAlias = _Piped | ArrayLike | Mapping[Any, object]  # periods by serie
 Tables: TypeAlias = Table | Sequence[Table]
 Labelled: TypeAlias = pd.DataFrame | pd.Series | xr.DataArray
 FilePath: TypeAlias = str | os.PathLike[str]
+Axes: TypeAlias = Any  # those of Matplotlib, one for each panel of a figure; or None
 Seed: TypeAlias = int | np.random.Generator | None
 
 Date: TypeAlias = str | int | pd.Period | datetime.date | np.datetime64  # as a user writes it

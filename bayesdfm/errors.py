@@ -66,9 +66,14 @@ def ignoring(category: type[Warning], message: str = "") -> Iterator[None]:
         yield
 
 
+def as_text(name: object) -> str:
+    """Write a name. That of a column with several levels has their labels in turn."""
+    return ", ".join(map(str, name)) if isinstance(name, tuple) else str(name)
+
+
 def listed(items: Iterable[object], most: int = 6) -> str:
     """Quote a few items for a message, and count the rest."""
-    quoted = [f"'{item}'" for item in items]
+    quoted = [f"'{as_text(item)}'" for item in items]
     rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
     return ", ".join(quoted[:most]) + rest
 

@@ -20,6 +20,8 @@ class Stream(IntEnum):
     FACTORS_AHEAD = 10
     WEIGHTS = 11
     MEAN_ERRORS = 12
+    FILTERED = 13
+    ESTIMATES = 14  # around a maximum of the likelihood
     # An analysis has a seed of its own, so it can use the same numbers.
     BOOTSTRAP = 1
     ROTATIONS = 2

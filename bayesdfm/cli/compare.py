@@ -13,14 +13,15 @@ from bayesdfm.cli.output import Output
 def compare(
     first: Annotated[Path, typer.Argument(metavar="A.nc", help="A saved fit.")],
     second: Annotated[Path, typer.Argument(metavar="B.nc", help="Another.")],
+    more: Annotated[list[Path] | None, typer.Argument(metavar="[C.nc ...]", help="More.")] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Folder for the table and the chart.")
     ] = None,
     overwrite: files.Overwrite = False,
 ) -> None:
-    """Compare the factors of two saved fits."""
+    """Compare saved fits."""
     output = None if out is None else Output(out, "compare", overwrite)
-    comparison = bd.compare(bd.load(first), bd.load(second))
+    comparison = bd.compare(*map(bd.load, [first, second, *(more or ())]))
     print(comparison)
     if output is not None:
         output.table(comparison.table, "comparison.csv", "measure")

@@ -1,5 +1,6 @@
 """Arguments and inputs that the commands share. Heavy libraries load only when a command runs."""
 
+import datetime
 from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
@@ -21,6 +22,9 @@ Slower = Annotated[
 Target = Annotated[
     str | None, typer.Option(metavar="NAME", help="By default the only slower series.")
 ]
+Annualised = Annotated[
+    bool, typer.Option("--annualised", help="State the target's growth at an annual rate.")
+]
 Transform = Annotated[
     list[str] | None,
     typer.Option(
@@ -39,6 +43,16 @@ def named(
     """Return the files that were given, each after the name of its argument."""
     pairs = [("data", data), ("quarterly", quarterly), *(("slower", x) for x in slower or ())]
     return [(name, path) for name, path in pairs if path is not None]
+
+
+def vintage_of(sources: Iterable[object]) -> str:
+    """Say for a report where data came from: files by their names, or bundled datasets."""
+    from bayesdfm.data import datasets as bundled
+
+    known = dict.fromkeys(["fred_md", "us_indicators"], f"FRED-MD (vintage {bundled.VINTAGE})")
+    known["us_gdp"] = "the bundled US GDP"
+    names = dict.fromkeys(known.get(str(x)) or Path(str(x)).name for x in sources if x)
+    return f"From {' and '.join(names)}, read on {datetime.date.today()}."
 
 
 def say_vintage(datasets: Iterable[str], monthly: str = "--data") -> None:

@@ -16,6 +16,7 @@ from bayesdfm.cli.fit import fit
 from bayesdfm.cli.nowcast import nowcast
 from bayesdfm.cli.reading import reads_files
 from bayesdfm.cli.recession import recession
+from bayesdfm.cli.report import report
 from bayesdfm.cli.warm import warm
 from bayesdfm.errors import DataError, DataWarning, FitWarning, SpecificationError
 
@@ -26,6 +27,7 @@ app.command()(reads_files(fit))
 app.command()(reads_files(nowcast))
 app.command()(reads_files(backtest))
 app.command()(compare)
+app.command()(report)
 app.command()(warm)
 
 

@@ -75,7 +75,7 @@ def as_job(
     data = None
     if "groups" in inspect.signature(kind).parameters:
         data = load(content, "data", folder, data_file)
-        options["groups"] = _groups(options.get("groups"), data.frame.columns, folder)
+        options["groups"] = read_groups(options.get("groups"), data.frame.columns, folder)
     if "target" in inspect.signature(kind).parameters and "target" not in options:
         raise SpecificationError("[options] needs a target.")
     method = getattr(kind(**options), methods[chosen])
@@ -105,6 +105,7 @@ def _recipe(loaded: Mapping[str, list[Loaded]]) -> dict[str, Any]:
         "reading": {name: x if name == "slower" else x[0] for name, x in reading.items()},
         "transform": {name: how for x in every for name, how in x.transform.items()},
         "bounds": {name: ends for x in every for name, ends in x.bounds.items()},
+        "vintage": files.vintage_of(x.source for x in every[::-1]),
     }
 
 
@@ -151,7 +152,7 @@ def _slower(content: Mapping[str, Any], folder: Path, paths: Any) -> list[Loaded
     return [load({"slower": table}, "slower", folder, path) for table, path in pairs]
 
 
-def _groups(groups: Any, columns: Any, folder: Path) -> Any:
+def read_groups(groups: Any, columns: Any, folder: Path) -> Any:
     """Take a table from series to group, "fred_md", or a file with the series first."""
     import pandas as pd
 

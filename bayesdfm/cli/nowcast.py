@@ -49,13 +49,15 @@ def nowcast(
     transform: files.Transform = None,
     quick: files.Quick = False,
     overwrite: files.Overwrite = False,
+    annualised: files.Annualised = False,
     reading: Reading,
 ) -> None:
     """Nowcast from a model file, or bring a saved fit up to date and show the news.
 
     A saved fit's new files are read and transformed as its own were, unless options say otherwise.
     """
-    from bayesdfm.core.results.base import recipe_of
+    from bayesdfm.cli.recipes import transformation_of
+    from bayesdfm.core.results.base import recipe_of, with_recipe
 
     output = Output(out, "nowcast", overwrite)
     paths, news = {"data": data, "quarterly": quarterly, "slower": slower}, None
@@ -71,6 +73,8 @@ def nowcast(
                 raise SpecificationError("This fit cannot take new data. Fit its model file again.")
             new = _new_data(fit, files.named(data, quarterly, slower), reading, transform)
             updated = fit.update(**new)
+            sources = (path for _, path in files.named(data, quarterly, slower))
+            recipe = {**recipe, "vintage": files.vintage_of(sources)}
             with quietly():  # it has been said
                 fit, news = updated, fit.news(**new, target=target)
     if not hasattr(fit, "nowcast"):
@@ -79,6 +83,9 @@ def nowcast(
         result = fit.recession_forecast(max(horizon, 1))
     else:
         result = fit.nowcast(target, horizon=horizon)
+    if annualised:
+        how = transformation_of(with_recipe(fit, recipe), target)
+        result, news = result.as_published("annualised", how), news and news.annualised(how)
     lower, upper = result.interval()
     output.fit(fit, recipe)
     table = result.mean.to_frame("mean").assign(lower=lower, upper=upper)

@@ -136,9 +136,9 @@ def recession(
     fit = model.fit(data, quarterly=quarters, slower=slow, seed=seed, **sampling)
 
     readings = options | {"slower": [options["slower"]] * len(slow)}
-    output.fit(
-        fit, {"reading": readings, "transform": how} | ({"spread": yields} if yields else {})
-    )
+    vintage = files.vintage_of([file or "fred_md", quarterly, *(slower or ())])
+    recipe = {"reading": readings, "transform": how, "vintage": vintage}
+    output.fit(fit, recipe | ({"spread": yields} if yields else {}))
     table = fit.recession_probability().to_frame("smoothed")
     lower, upper = fit.interval("recession_probability")
     table["smoothed_lower"], table["smoothed_upper"] = lower.to_numpy(), upper.to_numpy()

@@ -7,6 +7,7 @@ A recipe is saved with the fit, as plain values:
     transform  each series' transformation
     spread     the long and the short yield, whose difference is a leading indicator
     bounds     the lowest and highest value kept, of each series whose outliers were removed
+    vintage    where and when the latest data were read, in words
 """
 
 from collections.abc import Mapping, Sequence
@@ -18,11 +19,13 @@ import numpy as np
 import pandas as pd
 
 import bayesdfm as bd
+from bayesdfm.core.results.base import recipe_of, state_of
 from bayesdfm.data.calendar.periods import days_of, unit_of
 from bayesdfm.data.checks.scores import usual
 from bayesdfm.data.files.grid import Hints
 from bayesdfm.data.files.readers import read_table
 from bayesdfm.data.panel import Panel
+from bayesdfm.data.transforms import TRANSFORMATIONS
 from bayesdfm.errors import (
     DataError,
     DataWarning,
@@ -57,6 +60,15 @@ def transformations(tables: Sequence[pd.DataFrame], how: Any) -> dict[Any, Any]:
             suggested = bd.check_data(table)["transformation"].to_dict()
             out |= {name: suggested[name] for name in asked}
     return out
+
+
+def transformation_of(fit: Any, target: str | None) -> str:
+    """Return that of a nowcast's target; "growth" if its file held the rates themselves."""
+    panel = state_of(fit).structure.panel
+    name = target or next((panel.columns[i] for i in panel.slower), None)
+    how = recipe_of(fit).get("transform", {}).get(name, "level")
+    how = TRANSFORMATIONS[int(how) - 1] if str(how).isdigit() else how
+    return "growth" if how == "level" else how
 
 
 def spread_in(levels: pd.DataFrame, yields: Sequence[str]) -> pd.Series | None:

@@ -20,6 +20,7 @@ class Loaded(NamedTuple):
     reading: dict[str, Any]
     transform: dict[Any, Any]
     bounds: dict[Any, list[float]]
+    source: object  # a file, or the name of a dataset
 
 
 def table_in(content: Mapping[str, Any], name: str) -> dict[str, Any]:
@@ -84,10 +85,11 @@ def load(content: Mapping[str, Any], name: str, folder: Path, file: Path | None 
         frame = bd.transform(frame, how)
     frame, how = span_of(source, frame), how if asked is not None else dict.fromkeys(frame, "level")
     check.flag("remove_outliers", source.get("remove_outliers", False))
+    origin = file or source.get("file") or source["dataset"]
     if not source.get("remove_outliers"):
-        return Loaded(frame, options, how, {})
+        return Loaded(frame, options, how, {}, origin)
     middle, reach = usual_range(frame)
     bounds = {
         x: [m - far, m + far] for x, m, far in zip(frame, middle, reach, strict=True) if far > 0
     }
-    return Loaded(bd.remove_outliers(frame), options, how, bounds)
+    return Loaded(bd.remove_outliers(frame), options, how, bounds, origin)

@@ -1,5 +1,6 @@
 """How well chains mixed, and whether they sit in different modes."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,24 @@ from scipy.sparse.csgraph import connected_components
 from bayesdfm.primitives.mixing import rank_statistics
 
 ENOUGH = 400  # effective draws
-_BATCHES = 10
+_BATCHES, _MOST_RHAT = 10, 1.02
+_CAUSES = [  # by how a parameter's name begins
+    (
+        ("noise_", "shared_noise"),
+        " If a longer run does not help, that series may nearly repeat others: drop it, or a total "
+        "beside its parts.",
+    ),
+    (
+        ("loading", "lagged", "var_", "shock_", "factor_"),
+        " If a longer run does not help, that factor is probably weak: use fewer factors or lags.",
+    ),
+    (
+        ("stay", "regime", "expansion", "destination", "second_"),
+        " If a longer run does not help, the regimes are unclear: use a longer sample or fewer "
+        "regimes.",
+    ),
+    ("", " If a longer run does not help, the data say little of it: give it a tighter prior."),
+]
 
 
 @dataclass(frozen=True)
@@ -38,12 +56,31 @@ class Diagnostics:
 
 def diagnose(posterior: xr.Dataset, statistics: xr.Dataset) -> Diagnostics:
     """Return the worst R-hat and ESS over every parameter that is not a constant."""
-    draws = np.ascontiguousarray(_moving(posterior).transpose(2, 0, 1))
-    pieces = np.array_split(draws, max(1, min(len(draws), draws.size // 50_000)))
-    rhat, ess = np.hstack([rank_statistics(x) for x in pieces]) if len(draws) else [[np.nan]] * 2
-    worst = float(np.max(rhat)) if draws.shape[1] > 1 else np.nan
+    rhat, ess = _statistics(posterior)
+    worst = float(np.max(rhat)) if posterior.sizes["chain"] > 1 else np.nan
     divergences = statistics["diverging"].to_numpy()
     return Diagnostics(worst, float(np.min(ess)), int(divergences.sum()), divergences.size)
+
+
+def worst_parameters(posterior: xr.Dataset, count: int = 3) -> str:
+    """Name the parameters that mixed worst, and say what usually ails the first."""
+    labels = [
+        (str(name), ", ".join(map(str, at)))
+        for name, x in posterior.items()
+        for at in itertools.product(*(x[dim].to_numpy() for dim in x.dims[2:]))
+    ]
+    labels = list(itertools.compress(labels, np.ptp(_flat(posterior), axis=(0, 1)) > 0))
+    rhat, ess = _statistics(posterior)
+    order = np.argsort(-rhat if rhat.max() > _MOST_RHAT else ess)[: min(count, len(labels))]
+    named = [
+        f"{labels[k][0]}{f'[{labels[k][1]}]' * bool(labels[k][1])} "
+        f"(R-hat {rhat[k]:.2f}, ESS {ess[k]:.0f})"
+        for k in order
+    ]
+    if not named:
+        return ""
+    cause = next((x for words, x in _CAUSES if labels[order[0]][0].startswith(words)), "")
+    return f" Worst are {', '.join(named)}.{cause}"
 
 
 def shortfalls(found: Diagnostics) -> dict[str, str]:
@@ -51,7 +88,7 @@ def shortfalls(found: Diagnostics) -> dict[str, str]:
     out = {}
     if np.isnan(found.max_rhat):
         out["R-hat is undefined."] = "Run at least two chains of more draws."
-    elif found.max_rhat > 1.02:
+    elif found.max_rhat > _MOST_RHAT:
         out[f"The chains disagree: R-hat is {found.max_rhat:.3f}, above 1.02."] = (
             "Raise draws and tune; if that does not help, the posterior has several modes."
         )
@@ -86,8 +123,21 @@ def _apart(a: np.ndarray, b: np.ndarray) -> bool:
     return bool(settled.all() and (paths[0] - paths[1]).mean() > 3 * np.sqrt(variances.mean()))
 
 
+def _statistics(posterior: xr.Dataset) -> np.ndarray:
+    """Return the R-hat and the ESS (2, k) of every number that is not a constant."""
+    draws = np.ascontiguousarray(_moving(posterior).transpose(2, 0, 1))
+    if not len(draws):
+        return np.full((2, 1), np.nan)
+    pieces = np.array_split(draws, max(1, min(len(draws), draws.size // 50_000)))
+    return np.hstack([rank_statistics(x) for x in pieces])
+
+
+def _flat(posterior: xr.Dataset) -> np.ndarray:
+    shape = posterior.sizes["chain"], posterior.sizes["draw"], -1
+    return np.dstack([x.to_numpy().reshape(shape) for x in posterior.values()])
+
+
 def _moving(posterior: xr.Dataset) -> np.ndarray:
     """Return the draws (chains, draws, k) of every number that is not a constant."""
-    shape = posterior.sizes["chain"], posterior.sizes["draw"], -1
-    flat = np.dstack([x.to_numpy().reshape(shape) for x in posterior.values()])
+    flat = _flat(posterior)
     return flat[..., np.ptp(flat, axis=(0, 1)) > 0]

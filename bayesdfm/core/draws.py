@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from bayesdfm.core.diagnosis import Diagnostics, separate_chains, shortfalls
+from bayesdfm.core.diagnosis import Diagnostics, separate_chains, shortfalls, worst_parameters
 from bayesdfm.core.saving.fields import saved_as
 from bayesdfm.errors import Absent
 
@@ -86,18 +86,29 @@ class Draws:
         found = (Mode(chains, float(density[chains].mean())) for chains in groups)
         return sorted(found, key=lambda mode: -mode.log_density)
 
+    @property
+    def converged(self) -> bool:
+        """Whether they have no `faults`."""
+        if not isinstance(self.source, Chains):
+            return bool(self.source.is_peak)
+        return not shortfalls(self.source.diagnostics)
+
     def faults(self) -> list[str]:
         """Say what went wrong in getting the draws."""
         if not isinstance(self.source, Chains):
             lost = not self.source.is_peak
             return ["The search for the mode did not converge. Use fit."] * lost
+        if self.converged:
+            return []
+        worst = worst_parameters(self.posterior)
         if len(self.modes) < 2:
-            return [" ".join(x) for x in shortfalls(self.source.diagnostics).items()]
+            first, *rest = (" ".join(x) for x in shortfalls(self.source.diagnostics).items())
+            return [first + worst, *rest]
         places = "; ".join(f"{x.log_density:,.1f} in chains {x.chains}" for x in self.modes)
         return [
             f"The chains disagree: they sit in {len(self.modes)} different modes, so more draws "
             f"will not help. The mean log density is {places}. Try fewer factors, other series or "
-            "tighter priors."
+            f"tighter priors.{worst.partition(' If a longer')[0]}"
         ]
 
 

@@ -49,7 +49,7 @@ def labelled(data: Table) -> pd.DataFrame:
         if pd.api.types.is_integer_dtype((data := _dated_by_columns(data)).index):
             raise DataError("The data have a MultiIndex, and none of its levels holds dates.")
     if data.columns.nlevels > 1:
-        raise DataError("Data must have one name for each column, not a MultiIndex.")
+        return data
     if pd.api.types.is_integer_dtype(data.index):
         data = _dated_by_columns(data)
     data = widened_if_long(data)

@@ -66,16 +66,26 @@ def laid_over(frame: pd.DataFrame, slow: Slow) -> Panel:
         return panel_of(frame)
     for name, x in slow.items():
         _check_slower(frame.index, name, x.index[0])
-    columns = frame.columns.append(pd.Index([x for x in slow if x not in frame.columns]))
+        _check_levels(name, frame.columns)
+    added = [x for x in slow if x not in frame.columns]
+    columns = frame.columns.append(pd.Index(added)) if added else frame.columns
     known = {name: x.dropna() for name, x in slow.items()}
     index = covering(frame.index, [x.index for x in known.values()])
-    whole = frame.reindex(index=index, columns=columns.rename(frame.columns.name))
+    whole = frame.reindex(index=index, columns=columns.set_names(frame.columns.names))
     values, series = whole.to_numpy(float, copy=True), []
     for name, x in known.items():
         values[:, i := list(columns).index(name)] = np.nan
         values[closing_rows(index, x.index), i] = x
         series.append(Aggregated(i, "growth", _first_of(slow[name].index[0])))
     return replace(panel_of(pd.DataFrame(values, index, whole.columns)), aggregated=tuple(series))
+
+
+def _check_levels(name: Name, columns: pd.Index) -> None:
+    """Refuse a slower series whose name has other levels than the data's columns."""
+    if columns.nlevels != (len(name) if isinstance(name, tuple) else 1):
+        raise DataError(
+            f"Series {name!r} must be named like the data's columns, such as {columns[0]!r}."
+        )
 
 
 def _first_of(anchor: pd.Period) -> pd.Period:

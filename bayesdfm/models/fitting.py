@@ -11,7 +11,8 @@ from bayesdfm.aliases import Named, Seed
 from bayesdfm.core.draws import Approximation, Draws
 from bayesdfm.core.progress import reporting
 from bayesdfm.core.results.base import reported
-from bayesdfm.core.results.posterior import Posterior, Sampled
+from bayesdfm.core.results.intervals import Sampled
+from bayesdfm.core.results.posterior import Posterior
 from bayesdfm.core.structure import Structure
 from bayesdfm.data.panel import Panel
 from bayesdfm.internals.ahead import compile_ahead

@@ -6,15 +6,16 @@ from matplotlib.figure import Figure
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
-from bayesdfm.plots.style import BLUE, GREY, ORANGE, finished, new_figure, plain, time_axis
+from bayesdfm.plots.canvas import Canvas
+from bayesdfm.plots.style import BLUE, GREY, ORANGE, plain
 
 _MOST_LINKS, _MOST_LABELS = 30, 45
 
 
-def link_bars(links: pd.DataFrame) -> Figure:
+def link_bars(canvas: Canvas, links: pd.DataFrame) -> Figure:
     """Draw the strongest links' correlations."""
     shown = links.loc[links["correlation"].abs().nlargest(_MOST_LINKS).index]
-    figure, (axes,) = new_figure(size=(7, 1.2 + 0.22 * max(len(shown), 3)))
+    (axes,) = canvas.panels(size=(7, 1.2 + 0.22 * max(len(shown), 3)))
     values, pairs = (
         shown["correlation"].to_numpy(),
         zip(shown["series"], shown["linked_to"], strict=True),
@@ -28,13 +29,15 @@ def link_bars(links: pd.DataFrame) -> Figure:
     axes.grid(False)
     some = f"The {len(shown)} strongest of " * (len(shown) < len(links))
     axes.set_title(f"{some}{len(links)} links", loc="left")
-    return finished(figure)
+    return canvas.finished()
 
 
-def leftovers(correlations: pd.DataFrame, rho: pd.Series, shocks: pd.DataFrame) -> Figure:
+def leftovers(
+    canvas: Canvas, correlations: pd.DataFrame, rho: pd.Series, shocks: pd.DataFrame
+) -> Figure:
     """Draw the correlations (n, n) and autocorrelations (n,) of standardised shocks (T, n)."""
-    figure, panels = new_figure(2, 2, size=(10, 8.5), width_ratios=[4, 1], height_ratios=[4, 1])
-    across, over_time, size, spare = panels
+    layout = [[0, 0, 0, 0, 1]] * 3 + [[2] * 5]
+    across, over_time, size = canvas.mosaic(layout, size=(10, 8.5))
     order, n = np.arange(len(rho)), len(rho)
     if n > 2:
         distances = squareform(1 - np.abs(correlations.to_numpy()), checks=False)
@@ -47,14 +50,15 @@ def leftovers(correlations: pd.DataFrame, rho: pd.Series, shocks: pd.DataFrame) 
     across.set_xticks([])
     across.grid(False)
     across.set_title("Correlation left between series' noise", loc="left")
-    figure.colorbar(image, ax=across, pad=0.01, fraction=0.04)
+    across.figure.colorbar(image, ax=across, pad=0.01, fraction=0.04)
     chance = 2 / np.sqrt(len(shocks))
     over_time.axvspan(-chance, chance, color=GREY, alpha=0.3, lw=0)
     over_time.barh(range(n), rho.to_numpy()[order], color=BLUE)
     over_time.set(xlim=(-1, 1), ylim=(n - 0.5, -0.5), yticks=[])
     over_time.set_title("Autocorrelation", loc="left")
-    size.plot(time_axis(size, shocks.index)[1], (shocks**2).mean(axis=1) ** 0.5, color=BLUE, lw=0.8)
+    sizes = canvas.cut((shocks**2).mean(axis=1) ** 0.5)
+    size.plot(canvas.time_axis(size, sizes.index), sizes.to_numpy(), color=BLUE, lw=0.8)
     size.axhline(1, color=GREY, lw=0.8)
     size.set_title("The noise's size, over what the model expects", loc="left")
-    spare.remove()
-    return finished(figure)
+    size.set_ylabel("Ratio")
+    return canvas.finished()

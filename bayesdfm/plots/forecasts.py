@@ -7,35 +7,29 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bayesdfm.plots.style import (
-    BLUE,
-    COLOURS,
-    GREY,
-    ORANGE,
-    finished,
-    grid_of,
-    new_figure,
-    plain,
-    time_axis,
-    tint,
-)
+from bayesdfm.plots.canvas import Canvas, edges
+from bayesdfm.plots.style import BLUE, COLOURS, DATA_UNITS, GREY, ORANGE, plain, tint
 
 
 def fan_chart(
+    canvas: Canvas,
     mean: pd.DataFrame,
     bands: Mapping[float, Sequence[pd.DataFrame]],
     released: pd.DataFrame,
-    history: int,
+    history: int | None,
+    units: str,
 ) -> Figure:
     """Draw each series' last releases, and its prediction inside bands, the widest first."""
-    figure, panels = grid_of(mean.shape[1], 3 if mean.shape[1] > 4 else 2)
+    panels = canvas.grid(mean.shape[1], 3 if mean.shape[1] > 4 else 2)
     for axes, name in zip(panels, mean, strict=True):
         known = released[name].dropna()
-        past = known.iloc[max(0, len(known) - max(history, 1)) :]
+        past = known if history is None else known.iloc[max(0, len(known) - max(history, 1)) :]
         ahead = mean[name].dropna().index
         ahead = ahead[ahead > past.index[-1]] if len(past) else ahead
+        shown = canvas.rows(past.index.append(ahead))
+        past, ahead = past[shown[: len(past)]], ahead[shown[len(past) :]]
         index = past.index.append(ahead)
-        x = time_axis(axes, index, few=len(panels) > 1)[1]
+        x = canvas.time_axis(axes, index, few=len(panels) > 1)
         # The fan opens from the last release, unless unreleased periods come between.
         follows = released.index[-1] in past.index or ahead[:1].isin(released.index).any()
         joined = len(ahead) == 1 or follows
@@ -50,13 +44,16 @@ def fan_chart(
             axes.plot(x[: len(past)], past.to_numpy(), color="black", linewidth=1, label="So far")
         axes.set_title(plain(name), loc="left")
     handles, labels = panels[0].get_legend_handles_labels()
-    figure.legend(handles[::-1], labels[::-1], loc="outside lower center", ncols=5, frameon=False)
-    return finished(figure)
+    canvas.legend(handles[::-1], labels[::-1])
+    canvas.labels(y=units)
+    return canvas.finished()
 
 
-def waterfall(old: float, steps: Sequence[tuple[Any, float]], title: str) -> Figure:
+def waterfall(
+    canvas: Canvas, old: float, steps: Sequence[tuple[Any, float]], title: str, units: str
+) -> Figure:
     """Draw named changes, one below the other, from an old value to the new."""
-    figure, (axes,) = new_figure(size=(8, 1.6 + 0.33 * len(steps)))
+    (axes,) = canvas.panels(size=(8, 1.6 + 0.33 * len(steps)))
     changes = np.array([change for _, change in steps])
     path, rows = old + np.r_[0, changes.cumsum()], np.arange(1, len(steps) + 1)
     bars = axes.barh(rows, changes, left=path[:-1], color=np.where(changes < 0, ORANGE, BLUE))
@@ -71,29 +68,35 @@ def waterfall(old: float, steps: Sequence[tuple[Any, float]], title: str) -> Fig
     axes.use_sticky_edges = False
     axes.margins(x=0.18)
     axes.invert_yaxis()
+    axes.set_xlabel(units)
     axes.set_title(plain(title), loc="left")
-    return finished(figure)
+    return canvas.finished()
 
 
-def track_record(means: pd.DataFrame, actual: pd.Series, title: str, shade: bool) -> Figure:
+def track_record(
+    canvas: Canvas, means: pd.DataFrame, actual: pd.Series, title: str, shade: bool
+) -> Figure:
     """Draw each model's predictions with the outcome, which is shaded if it is 0 or 1."""
-    figure, (axes,) = new_figure(size=(10, 4))
-    start, x, end = time_axis(axes, actual.index)
+    (axes,) = canvas.panels(size=(10, 4))
+    x, (start, end) = canvas.time_axis(axes, actual.index), edges(actual.index)
+    axes.set_ylabel("Probability" if shade else DATA_UNITS)
     if shade:
-        edges = np.r_[start, end[-1:]]
-        axes.stairs(actual.fillna(0), edges, fill=True, color=GREY, label="Recession")
+        steps = np.r_[start, end[-1:]]
+        axes.stairs(actual.fillna(0), steps, fill=True, color=GREY, label="Recession")
     else:
         axes.plot(x, actual.to_numpy(), color="black", linewidth=1.6, label="Outcome")
     for k, (name, mean) in enumerate(means.items()):
         axes.plot(x, mean.to_numpy(), color=COLOURS[k % len(COLOURS)], lw=1, label=plain(name))
-    figure.legend(loc="outside lower center", ncols=5, frameon=False)
+    canvas.legend()
     axes.set_title(plain(title), loc="left")
-    return finished(figure)
+    return canvas.finished()
 
 
-def evolution(means: pd.DataFrame, band: pd.DataFrame | None, actual: float, title: str) -> Figure:
+def evolution(
+    canvas: Canvas, means: pd.DataFrame, band: pd.DataFrame | None, actual: float, title: str
+) -> Figure:
     """Draw each model's predictions of one period by origin, the first model's inside its band."""
-    figure, (axes,) = new_figure(size=(8, 4))
+    (axes,) = canvas.panels(size=(8, 4))
     x, step = np.arange(len(means)), -(-len(means) // 7)
     if band is not None:
         ends = band.to_numpy().T
@@ -105,7 +108,8 @@ def evolution(means: pd.DataFrame, band: pd.DataFrame | None, actual: float, tit
     if np.isfinite(actual):
         axes.axhline(actual, color="black", linestyle="--", linewidth=1.2, label="Outcome")
     axes.set_xticks(x[::step], [str(origin) for origin in means.index[::step]])
-    axes.set_xlim(-0.5, len(x) - 0.5)
-    figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    axes.set(xlim=(-0.5, len(x) - 0.5), xlabel="Origin")
+    axes.set_ylabel("Probability" if band is None else DATA_UNITS)
+    canvas.legend()
     axes.set_title(plain(title), loc="left")
-    return finished(figure)
+    return canvas.finished()

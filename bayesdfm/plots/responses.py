@@ -9,15 +9,19 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from bayesdfm.plots.style import BLUE, ORANGE, finished, grid_of, new_figure, plain, time_axis, tint
+from bayesdfm.plots.canvas import Canvas
+from bayesdfm.plots.style import BLUE, DATA_UNITS, ORANGE, plain, tint
 
 
 def response_grid(
-    responses: xr.DataArray, bands: Mapping[float, Sequence[xr.DataArray]], summed: np.ndarray
+    canvas: Canvas,
+    responses: xr.DataArray,
+    bands: Mapping[float, Sequence[xr.DataArray]],
+    summed: np.ndarray,
 ) -> Figure:
     """Draw (horizon, series, shock) responses: a column per shock, if there are several."""
     _, n, k = responses.shape
-    figure, panels = grid_of(n * k, k if k > 1 else 2 if n == 4 else 3)
+    panels = canvas.grid(n * k, k if k > 1 else 2 if n == 4 else 3)
     shocks, x = [plain(name) for name in responses["shock"].values], responses["horizon"].values
     for axes, (i, j) in zip(panels, np.ndindex(n, k), strict=True):
         for prob, ends in bands.items():
@@ -31,22 +35,24 @@ def response_grid(
         title = f"{shocks[j]} shock\n{name}" if k > 1 and not i else name
         axes.set_title(title, loc="left", fontsize=10)
     which = "each shock" if k > 1 else f"the {shocks[0]} shock"
-    figure.suptitle(f"Responses to {which}".replace("shock shock", "shock"))
-    figure.supxlabel("Periods after the shock", fontsize=10)
-    if bands:
-        entries = panels[0].get_legend_handles_labels()
-        figure.legend(*entries, loc="outside upper right", ncols=2, frameon=False)
-    return finished(figure)
+    title = f"Responses to {which}".replace("shock shock", "shock")
+    canvas.labels(title, x="Periods after the shock", y=DATA_UNITS)
+    canvas.legend()
+    return canvas.finished()
 
 
-def statistic_path(path: pd.Series, critical: float, date: Any, title: str) -> Figure:
+def statistic_path(
+    canvas: Canvas, path: pd.Series, critical: float, date: Any, title: str
+) -> Figure:
     """Draw a statistic by candidate date, with its critical value and the date it points to."""
-    figure, (axes,) = new_figure(size=(8, 3.5))
-    x = time_axis(axes, path.index)[1]
+    (axes,) = canvas.panels(size=(8, 3.5))
+    path = canvas.cut(path)
+    x = canvas.time_axis(axes, path.index)
     axes.plot(x, path.to_numpy(), color=BLUE)
     axes.axhline(critical, color=ORANGE, linestyle="--", label="5% critical value")
-    axes.plot(x[path.index.get_loc(date)], path[date], "o", color="black", label=str(date))
-    axes.set_ylim(bottom=0)
+    if date in path.index:
+        axes.plot(x[path.index.get_loc(date)], path[date], "o", color="black", label=str(date))
+    axes.set(ylim=(0, None), ylabel="Statistic")
     axes.set_title(title, loc="left")
-    figure.legend(loc="outside lower center", ncols=2, frameon=False)
-    return finished(figure)
+    canvas.legend()
+    return canvas.finished()

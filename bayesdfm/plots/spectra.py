@@ -7,25 +7,27 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayesdfm.plots.style import BLUE, ORANGE, finished, grid_of, new_figure, plain
+from bayesdfm.plots.canvas import Canvas
+from bayesdfm.plots.style import BLUE, ORANGE, plain
 
 _CYCLES = "Length of the cycle, in periods"
 
 
-def eigenvalue_curves(roots: pd.DataFrame, used: int) -> Figure:
+def eigenvalue_curves(canvas: Canvas, roots: pd.DataFrame, used: int) -> Figure:
     """Draw dynamic eigenvalues, the first `used` in colour."""
-    figure, (axes,) = new_figure(size=(7, 4))
+    (axes,) = canvas.panels(size=(7, 4))
     ranks = range(1, roots.shape[1] + 1)
     lines = [axes.semilogy(roots[k], c=BLUE if k <= used else "#999999")[0] for k in ranks]
     shown = {"Common": lines[0]} | ({"Left out": lines[-1]} if len(lines) > used else {})
     axes.legend(shown.values(), shown, frameon=False)
     _cycle_axis(axes)
-    axes.set_xlabel(_CYCLES)
+    axes.set(xlabel=_CYCLES, ylabel="Variance at that frequency")
     axes.set_title("Dynamic eigenvalues", loc="left")
-    return finished(figure)
+    return canvas.finished()
 
 
 def curves(
+    canvas: Canvas,
     lines: Mapping[str, pd.DataFrame],
     band: tuple[pd.DataFrame, pd.DataFrame] | None,
     title: str,
@@ -33,7 +35,7 @@ def curves(
 ) -> Figure:
     """Draw a panel for each column of one or two tables; the band belongs to the first."""
     first = next(iter(lines.values()))
-    figure, panels = grid_of(first.shape[1], 3)
+    panels = canvas.grid(first.shape[1], 3)
     for axes, name in zip(panels, first, strict=True):
         if band:
             axes.fill_between(
@@ -46,15 +48,14 @@ def curves(
         axes.set_title(plain(name), loc="left", fontsize=10)
         _cycle_axis(axes)
     if len(lines) > 1:
-        figure.legend(panels[0].lines, lines, loc="outside upper right", ncols=2, frameon=False)
-    figure.suptitle(title, x=0.01, ha="left")
-    figure.supxlabel(_CYCLES, fontsize=10)
-    return finished(figure)
+        canvas.legend(panels[0].lines, lines)
+    canvas.labels(title, x=_CYCLES, y="Variance at that frequency" if log else "Share of variance")
+    return canvas.finished()
 
 
-def stability(table: pd.DataFrame, chosen: int) -> Figure:
+def stability(canvas: Canvas, table: pd.DataFrame, chosen: int) -> Figure:
     """Draw the number chosen, and its variance over subsamples, against the penalty's multiple."""
-    figure, (top, bottom) = new_figure(2, size=(7, 4.5), sharex=True)
+    (top, bottom) = canvas.panels(2, size=(7, 4.5), sharex=True)
     top.step(table.index, table["shocks"], color=BLUE, where="mid")
     top.axhline(chosen, color=ORANGE, linestyle="--", linewidth=0.8)
     top.set(ylabel="Shocks, whole sample", yticks=range(table["shocks"].max() + 1))
@@ -62,7 +63,7 @@ def stability(table: pd.DataFrame, chosen: int) -> Figure:
     top.set_title(title, loc="left")
     bottom.plot(table["variance"], color=BLUE)
     bottom.set(xlabel="Multiple of the penalty", ylabel="Variance over subsamples")
-    return finished(figure)
+    return canvas.finished()
 
 
 def _cycle_axis(axes: Axes) -> None:

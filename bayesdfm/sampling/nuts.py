@@ -89,7 +89,7 @@ def _extended(
 ) -> Draws:
     """Go on from each chain's last draw. `pace` is the seconds that the first run took."""
     draws, sampler, thin, hope = judge(run, 1), plan.sampler, 1, math.inf
-    while draws.faults() and len(draws.modes) < 2:
+    while not draws.converged and len(draws.modes) < 2:
         found = draws.chains.diagnostics
         wanted = max(2, math.ceil(2.5 * ENOUGH / found.min_ess)) if found.min_ess > 0 else 2
         # The first run says little of the need, since its coordinates are about to be mended.

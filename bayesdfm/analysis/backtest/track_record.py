@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bayesdfm import check, plots
-from bayesdfm.aliases import Date, Name, Names
+from bayesdfm.aliases import Axes, Date, Name, Names, Table
 from bayesdfm.analysis.backtest.scoring import diebold_mariano
 from bayesdfm.core import dating
+from bayesdfm.core.drawing import canvas_for
 from bayesdfm.core.results.base import as_html
 from bayesdfm.data.calendar.lookup import as_label
 from bayesdfm.data.calendar.periods import period_holding, stride_of
@@ -116,7 +117,13 @@ class Backtest:
         return calls.astype({"delay": "Int64"})
 
     def plot(
-        self, *, horizon: int | None = None, start: Date | None = None, end: Date | None = None
+        self,
+        *,
+        horizon: int | None = None,
+        start: Date | None = None,
+        end: Date | None = None,
+        ax: Axes = None,
+        recessions: Table | None = None,
     ) -> "plots.Figure":
         """Draw each period's last prediction at one horizon, by default the lowest."""
         horizon = self.forecasts["horizon"].min() if horizon is None else horizon
@@ -127,9 +134,11 @@ class Backtest:
         means = table.pivot_table("mean", "period", "model", "last", sort=False).sort_index()
         actual = table.groupby("period")["actual"].last()
         title = f"{self.target} as predicted at horizon {horizon}"
-        return plots.forecasts.track_record(means, actual, title, shade="sd" not in table)
+        return plots.forecasts.track_record(
+            canvas_for(ax, recessions=recessions), means, actual, title, shade="sd" not in table
+        )
 
-    def plot_period(self, period: Date) -> "plots.Figure":
+    def plot_period(self, period: Date, *, ax: Axes = None) -> "plots.Figure":
         """Draw how the predictions of one period moved from origin to origin, and its outcome.
 
         The first model has its interval too. A backtest with several horizons has a longer path.
@@ -145,7 +154,9 @@ class Backtest:
         first = table[table["model"] == names[0]].set_index("origin")
         band = first[["lower", "upper"]].reindex(means.index) if "lower" in first else None
         title = f"{self.target} for {label}, as predicted at each origin"
-        return plots.forecasts.evolution(means, band, table["actual"].iloc[0], title)
+        return plots.forecasts.evolution(
+            canvas_for(ax), means, band, table["actual"].iloc[0], title
+        )
 
     def _lowest(self) -> pd.DataFrame:
         return self.forecasts[self.forecasts["horizon"] == self.forecasts["horizon"].min()]

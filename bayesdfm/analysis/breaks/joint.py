@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bayesdfm import check, plots
-from bayesdfm.aliases import Date, Label, Table
+from bayesdfm.aliases import Axes, Date, Label, Table
 from bayesdfm.analysis.breaks import likelihood, statistics
 from bayesdfm.analysis.breaks.common import Null, Simulated, usual_window
 from bayesdfm.analysis.breaks.sample import candidates, components
+from bayesdfm.core.drawing import canvas_for
 from bayesdfm.errors import FitWarning, SpecificationError, warn
 
 _MOMENTS = {
@@ -42,10 +43,19 @@ class BreakTest:
     path: pd.Series = field(repr=False)
     _critical: float = field(repr=False)
 
-    def plot(self) -> "plots.Figure":
+    def plot(
+        self,
+        *,
+        ax: Axes = None,
+        start: Date | None = None,
+        end: Date | None = None,
+        recessions: Table | None = None,
+    ) -> "plots.Figure":
         """Draw `path`, with the critical value at 5%."""
         title = f"{self.method.title()} statistic by date of the break"
-        return plots.responses.statistic_path(self.path, self._critical, self.date, title)
+        return plots.responses.statistic_path(
+            canvas_for(ax, start, end, recessions), self.path, self._critical, self.date, title
+        )
 
 
 def break_test(

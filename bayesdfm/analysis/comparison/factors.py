@@ -1,17 +1,20 @@
-"""How alike two estimates of the factors are."""
+"""Fits side by side."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, cast
+from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
 
-from bayesdfm import plots
-from bayesdfm.aliases import Table
+from bayesdfm import check, plots
+from bayesdfm.aliases import Axes, Date, Table
+from bayesdfm.analysis.comparison.alignment import Band, Pair, banded, paired
+from bayesdfm.analysis.comparison.estimates import TITLES, differences_in, estimates_of
 from bayesdfm.analysis.protocols import WithIntervals
+from bayesdfm.core.drawing import canvas_for
 from bayesdfm.core.prediction.forecast import tails
-from bayesdfm.core.protocols import Banded
 from bayesdfm.core.results.base import Result, as_html, state_of
 from bayesdfm.core.results.posterior import Posterior
 from bayesdfm.data.frames import as_frame
@@ -20,14 +23,16 @@ from bayesdfm.errors import Absent, DataError, SpecificationError
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """Two estimates side by side. Each row of `table` is an attribute too.
+    """Estimates side by side. Each row of `table` is an attribute too.
 
-    The *reference* is the one with posterior bands, or else the first. The other is aligned to it.
+    The *reference* is the first with posterior bands, or else the first fit. The others are aligned
+    to it. With more than two, each attribute gains a level for the other fits.
 
     Attributes
     ----------
     trace_r2 : float
-        The share of the second's factor variance that the first's factors span.
+        The share of the second's factor variance that the first's factors span; with more than
+        two, of each other's that the reference's span.
     canonical_correlations : ndarray
         Largest first.
     rotation : DataFrame
@@ -43,90 +48,159 @@ class Comparison:
         are of the directions that both have.
     """
 
-    trace_r2: float
-    canonical_correlations: np.ndarray
+    trace_r2: Any
+    canonical_correlations: Any
     rotation: pd.DataFrame
     aligned: pd.DataFrame
-    table: pd.Series
+    table: Any
+    _fits: Mapping[str, Result | Table]  # the reference first
+    _pairs: Mapping[str, Pair]
     _reference: pd.DataFrame
-    _band: tuple[pd.DataFrame, pd.DataFrame] | None
-    _names: tuple[str, str]
+    _band: Band | None
+    _prob: float
 
-    def __getattr__(self, name: str) -> float:
-        if name[0] == "_" or name == "table" or name not in self.table:
+    def __getattr__(self, name: str) -> Any:
+        if name[0] == "_" or name == "table" or name not in self.table.index:
             raise Absent(f"This comparison has no {name}.")
-        return float(self.table[name])
+        return self.table.loc[name] if self.table.ndim == 2 else float(self.table[name])
 
-    def plot(self) -> "plots.Figure":
-        """Draw the reference's factors with their bands, and the other's over them."""
-        title, draw = f"Aligned factors: trace R² {self.trace_r2:.3f}", plots.factors.factor_paths
-        return draw(self._reference, self._band, title, self.aligned, self._names)
+    @cached_property
+    def estimates(self) -> dict[str, pd.DataFrame]:
+        """Tables of ``"loadings"``, ``"var_coefficients"`` and ``"variance_explained"``.
+
+        Each has the reference's estimate, its ``lower`` and ``upper`` ends, and a column for each
+        other fit after alignment. One without a like VAR has that of its aligned factors. Fits with
+        the same blocks or levels have ``"variance_decomposition"`` too.
+        """
+        (name, reference), *rest = self._fits.items()
+        others = {k: (x, self._pairs[k]) for k, x in rest if isinstance(x, Result)}
+        if not isinstance(reference, Result):
+            return {}
+        return estimates_of(name, reference, others, self._prob)
+
+    @property
+    def differences(self) -> pd.DataFrame:
+        """A row for each of those estimates outside the reference's interval, the furthest first.
+
+        Its ``distance`` is the gap over the interval's reach on that side.
+        """
+        return differences_in(self.estimates)
+
+    def plot(
+        self,
+        name: str | None = None,
+        *,
+        ax: Axes = None,
+        start: Date | None = None,
+        end: Date | None = None,
+        recessions: Table | None = None,
+    ) -> "plots.Figure":
+        """Draw the reference's factors with their bands, and the others' over them.
+
+        ``"all"`` adds a panel for each table of `estimates`, and ``"factors"`` does not. That is
+        the default for two fits. The other arguments are as in `Result.plot`.
+        """
+        name = ("factors" if len(self._pairs) == 1 else "all") if name is None else name
+        check.choice("name", name, ["factors", "all"])
+        tables = {TITLES[k]: x for k, x in self.estimates.items()} if name == "all" else {}
+        paths = [self._reference, *(x.aligned for x in self._pairs.values())]
+        shares = ", ".join(f"{x.table['trace_r2']:.3f}" for x in self._pairs.values())
+        return plots.comparisons.side_by_side(
+            canvas_for(ax, start, end, recessions),
+            dict(zip(self._fits, paths, strict=True)),
+            self._band,
+            tables,
+            f"Aligned factors: trace R² {shares}",
+        )
 
     def __repr__(self) -> str:
-        table = self.table.to_string(float_format="{:.4f}".format)
-        return " against\n".join(self._names) + "\n\n" + table
+        first, *rest = (_title(x) for x in self._fits.values())
+        text = f"{first} against\n" + "\n".join(rest) + "\n\n"
+        text += self.table.to_string(float_format="{:.4f}".format)
+        if isinstance(next(iter(self._fits.values())), Posterior):  # others may need a bootstrap
+            text += "".join(f"\n{line}" for line in ["", *self._verdicts()])
+        return text.rstrip()
 
     _repr_html_ = as_html
 
+    def _verdicts(self) -> list[str]:
+        found, lines = self.differences, []
+        for name, (quantity, table) in (
+            (x, y) for x in self._pairs for y in self.estimates.items()
+        ):
+            own = found[(found["fit"] == name) & (found["quantity"] == quantity)]
+            if name in table and (count := table[name].count()):
+                worst = f", most of all {own['entry'].iloc[0]}" if len(own) else ""
+                lines.append(f"{name}, {quantity}: {len(own)} of {count} outside the bands{worst}")
+        return lines
 
-def compare(a: Result | Table, b: Result | Table, *, prob: float = 0.9) -> Comparison:
-    """Compare two results, or a result and known factors, on the dates and series they share.
+
+def compare(
+    a: Result | Table,
+    b: Result | Table,
+    *more: Result | Table,
+    prob: float = 0.9,
+    names: Sequence[str] | None = None,
+) -> Comparison:
+    """Compare results, or known factors, on the dates and series that they share.
 
     Parameters
     ----------
-    a, b : result, DataFrame or array of shape (T, r)
+    a, b, *more : result, DataFrame or array of shape (T, r)
         An array is matched by position.
     prob : float
         The probability inside the bands.
+    names : list of str, optional
+        One for each; by default those of their estimators.
     """
     tails(prob)
-    first, second = _factors(a, b), _factors(b, a)
-    dates = first.dropna().index.intersection(second.dropna().index)
-    if len(dates) <= max(first.shape[1], second.shape[1]) + 1:
-        raise DataError(
-            f"The two have {len(dates)} dates in common: one starts at {first.index[0]}, and the "
-            f"other at {second.index[0]}."
-        )
-    first, second = first.loc[dates], second.loc[dates]
-    correlations = canonical_correlations(first, second)
-    rows = {"trace_r2": trace_r2(second, first)}
-    rows |= {f"canonical_correlation_{k}": x for k, x in enumerate(correlations, 1)}
-    ranks = [(isinstance(x, Posterior), isinstance(x, Result)) for x in (a, b)]
-    if ranks[1] > ranks[0]:
-        a, b, first, second = b, a, second, first
-    rotation = _procrustes(second.to_numpy(), first.to_numpy())
-    aligned = first.mean() + ((second - second.mean()) @ rotation).set_axis(first.columns, axis=1)
-    band = None
-    if _banded(a) and isinstance(a, WithIntervals):
-        lower, upper = a.interval("factors", prob)
+    fits = dict(zip(_names([a, b, *more], names), [a, b, *more], strict=True))
+    ranks = {k: (isinstance(x, Posterior), isinstance(x, Result)) for k, x in fits.items()}
+    reference = fits[top := max(ranks, key=ranks.__getitem__)]
+    factors = {k: _factors(x, reference).dropna() for k, x in fits.items()}
+    dates = reduce(pd.Index.intersection, [x.index for x in factors.values()])
+    if len(dates) <= max(x.shape[1] for x in factors.values()) + 1:
+        starts = ", and another at ".join(str(x.index[0]) for x in factors.values())
+        raise DataError(f"They have {len(dates)} dates in common: one starts at {starts}.")
+    first, band = factors[top].loc[dates], None
+    if banded(reference) and isinstance(reference, WithIntervals):
+        lower, upper = reference.interval("factors", prob)
         band = lower.loc[dates], upper.loc[dates]
-        if first.shape[1] <= second.shape[1]:
-            turns, widths = (np.eye(first.shape[1]), rotation), band[1] - band[0]
-            inside = (band[0] <= aligned) & (aligned <= band[1])
-        else:  # the other has nothing to say of the directions that it lacks
-            turns = _procrustes(first.to_numpy(), second.to_numpy()), np.eye(second.shape[1])
-            widths = _widths(a, turns[0], prob).loc[dates]
-            gaps = (first - first.mean()) @ turns[0] - (second - second.mean()).to_numpy()
-            inside = gaps.abs() <= widths / 2
-        rows["factor_coverage"] = inside.mean(axis=None)
-        if _banded(b):
-            other = _widths(b, turns[1], prob).loc[dates]
-            rows["band_width_ratio"] = (widths.mean().to_numpy() / other.mean().to_numpy()).mean()
-    if isinstance(a, Result) and isinstance(b, Result):
-        rows |= _by_series(a, b, dates, rotation, prob)
-    names = _title(a), _title(b)
-    table = pd.Series(rows, dtype=float, name="value")
-    turn = pd.DataFrame(rotation, second.columns, first.columns)
-    return Comparison(rows["trace_r2"], correlations, turn, aligned, table, first, band, names)
+    swapped = not more and top != next(iter(fits))
+    pairs = {
+        k: paired((reference, x), (first, factors[k].loc[dates]), band, prob, swapped)
+        for k, x in fits.items()
+        if k != top
+    }
+    return Comparison(*_joined(pairs), {top: reference} | fits, pairs, first, band, prob)
 
 
-def _banded(x: Result | Table) -> Banded | None:
-    return state if isinstance(x, Result) and isinstance(state := state_of(x), Banded) else None
+def _joined(pairs: Mapping[str, Pair]) -> tuple[Any, Any, pd.DataFrame, pd.DataFrame, Any]:
+    """Return the public fields of a comparison."""
+    if len(pairs) == 1:
+        (x,) = pairs.values()
+        return float(x.table["trace_r2"]), x.canonical_correlations, x.rotation, x.aligned, x.table
+    table = pd.concat({k: x.table for k, x in pairs.items()}, axis=1)
+    return (
+        table.loc["trace_r2"],
+        pd.DataFrame({k: pd.Series(x.canonical_correlations) for k, x in pairs.items()}),
+        pd.concat({k: x.rotation for k, x in pairs.items()}),
+        pd.concat({k: x.aligned for k, x in pairs.items()}, axis=1),
+        table,
+    )
 
 
-def _widths(x: Any, turn: np.ndarray, prob: float) -> pd.DataFrame:
-    """Return those (T, k) of the bands of a result's turned factors."""
-    return pd.DataFrame(cast(Banded, state_of(x)).band_widths(turn, prob), x.data.index)
+def _names(fits: Sequence[object], given: Sequence[str] | None) -> list[str]:
+    if given is not None:
+        names = [given] if isinstance(given, str) else [str(x) for x in given]
+        if len(set(names) - {"lower", "upper"}) != len(fits) or len(names) != len(fits):
+            raise SpecificationError(f"names must be {len(fits)} different names, one for each.")
+        return names
+    kinds = [type(x).__name__ if isinstance(x, Result) else "Given" for x in fits]
+    kinds = [x.removesuffix("Result").removeprefix("Linear") for x in kinds]
+    return [
+        f"{x} {kinds[: k + 1].count(x)}" if kinds.count(x) > 1 else x for k, x in enumerate(kinds)
+    ]
 
 
 def _title(x: Result | Table) -> str:
@@ -148,48 +222,3 @@ def _factors(x: Result | Table, other: Result | Table) -> pd.DataFrame:
     if len(flat := frame.columns[~(frame.std() > 0)]):
         raise DataError(f"Factor '{flat[0]}' is constant or empty.")
     return frame
-
-
-def _procrustes(x: np.ndarray, target: np.ndarray) -> np.ndarray:
-    (u, s, v), (target_u, target_s, target_v) = (span(each) for each in (x, target))
-    left, _, right = linalg.svd(u.T @ target_u, full_matrices=False)
-    return v.T / s @ left @ right * target_s @ target_v
-
-
-def _by_series(
-    a: Result, b: Result, dates: pd.Index, rotation: np.ndarray, prob: float
-) -> dict[str, float]:
-    series = a.data.columns.intersection(b.data.columns)
-    if series.empty:
-        return {}
-    gaps = (a.common_component - b.common_component).loc[dates, series] / a.data[series].std()
-    rows = {"common_distance": float(np.sqrt(np.nanmean(gaps**2)))}
-    alike = a.loadings.shape[1] == b.loadings.shape[1] == len(rotation) == len(rotation.T)
-    if alike and (state := _banded(a)) and state.loading_bands and isinstance(a, WithIntervals):
-        scales = [pd.Series(state_of(x).structure.scale, x.data.columns)[series] for x in (a, b)]
-        loadings = b.loadings.loc[series].mul(scales[1] / scales[0], axis=0).to_numpy()
-        loadings = loadings @ np.linalg.pinv(rotation).T
-        lower, upper = (x.loc[series].to_numpy() for x in a.interval("loadings", prob))
-        rows["loading_coverage"] = ((lower <= loadings) & (loadings <= upper))[lower < upper].mean()
-    return rows
-
-
-def span(x: np.ndarray | pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the singular value decomposition of centred columns, cut to their rank."""
-    x = np.asarray(x, dtype=float)
-    u, s, v = np.linalg.svd(x - x.mean(axis=0), full_matrices=False)
-    kept = s > 1e-10 * s[0]
-    return u[:, kept], s[kept], v[kept]
-
-
-def trace_r2(truth: np.ndarray | pd.DataFrame, estimate: np.ndarray | pd.DataFrame) -> float:
-    """Return the share of the variance of `truth` that a regression on `estimate` explains."""
-    u, s, _ = span(truth)
-    return float(((span(estimate)[0].T @ u * s) ** 2).sum() / (s**2).sum())
-
-
-def canonical_correlations(
-    x: np.ndarray | pd.DataFrame, y: np.ndarray | pd.DataFrame
-) -> np.ndarray:
-    """Return them, largest first."""
-    return np.linalg.svd(span(x)[0].T @ span(y)[0], compute_uv=False).clip(max=1)

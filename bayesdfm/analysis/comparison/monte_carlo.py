@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesdfm import check
 from bayesdfm.aliases import Seed
-from bayesdfm.analysis.comparison.factors import canonical_correlations, trace_r2
+from bayesdfm.analysis.comparison.alignment import canonical_correlations, trace_r2
 from bayesdfm.analysis.parallel import in_parallel
 from bayesdfm.analysis.protocols import Model, check_models, fit_with
 from bayesdfm.core.results.base import Result

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 
 from bayesdfm import plots
-from bayesdfm.aliases import Name, Names, Table
+from bayesdfm.aliases import Axes, Name, Names, Table
 from bayesdfm.analysis.spectra.implied import (
     FREQUENCIES,
     Sample,
@@ -18,6 +18,7 @@ from bayesdfm.analysis.spectra.implied import (
     sample_of,
     smoothed,
 )
+from bayesdfm.core.drawing import canvas_for
 from bayesdfm.core.prediction.forecast import normal_interval, tails
 from bayesdfm.core.results.base import Result, as_html
 from bayesdfm.data.checks.usable import as_panel
@@ -68,7 +69,9 @@ class Spectrum:
         lower, upper = (self._frame(x) if pair is None else pd.Series(x, _INDEX) for x in ends)
         return lower, upper
 
-    def plot(self, *, series: Names | None = None, pair: Names | None = None) -> "plots.Figure":
+    def plot(
+        self, *, series: Names | None = None, pair: Names | None = None, ax: Axes = None
+    ) -> "plots.Figure":
         """Draw the densities of `series` (by default the first twelve), or a `pair`'s coherence."""
         try:
             tables = list(self.interval(pair=pair))
@@ -84,7 +87,7 @@ class Spectrum:
             curves = [self.coherence(first, second), *tables]
             mean, *band = (pd.DataFrame({f"{first} and {second}": x}) for x in curves)
         ends = (band[0], band[1]) if band else None
-        return plots.spectra.curves({"": mean}, ends, title, log=pair is None)
+        return plots.spectra.curves(canvas_for(ax), {"": mean}, ends, title, log=pair is None)
 
     def __repr__(self) -> str:
         return f"Spectrum of {len(self._columns)} series at {len(_INDEX)} frequencies"
@@ -126,14 +129,14 @@ class SpectrumCheck:
     data: pd.DataFrame
     _band: tuple[pd.DataFrame, pd.DataFrame]
 
-    def plot(self, *, series: Names | None = None) -> "plots.Figure":
+    def plot(self, *, series: Names | None = None, ax: Axes = None) -> "plots.Figure":
         """Draw both densities for `series`, by default the twelve that fit worst."""
         columns = self.model.columns
         names = (
             self.table.index[:_PANELS] if series is None else columns[_positions(columns, series)]
         )
         curves = {"Model, with band": self.model[names], "Data": self.data[names]}
-        return plots.spectra.curves(curves, self._band, "Spectral density")
+        return plots.spectra.curves(canvas_for(ax), curves, self._band, "Spectral density")
 
     def __repr__(self) -> str:
         return self.table.to_string(float_format="{:.2f}".format, max_rows=30)

@@ -8,11 +8,10 @@ import numpy as np
 
 from bayesdfm import check, limits
 from bayesdfm.aliases import Date, Names, Seed
+from bayesdfm.analysis.parallel import in_parallel
 from bayesdfm.analysis.structural import window_bias
-from bayesdfm.analysis.structural.bootstrap import bootstrap_forms, with_noise_ar
 from bayesdfm.analysis.structural.cumulation import Cumulation, cumulation_of
 from bayesdfm.analysis.structural.identification import (
-    Form,
     Scheme,
     as_scheme,
     checked_state,
@@ -22,14 +21,19 @@ from bayesdfm.analysis.structural.identification import (
     sign_rotations,
 )
 from bayesdfm.analysis.structural.responses import Identified, ImpulseResponses
-from bayesdfm.core.protocols import MovingAverage, Refittable, SampledVAR
+from bayesdfm.core.bootstrap import Design, with_noise_ar
+from bayesdfm.core.forms import Form
+from bayesdfm.core.protocols import MovingAverage, Refit, Refittable, SampledVAR
 from bayesdfm.core.results.base import Result
+from bayesdfm.core.structure import Structure
 from bayesdfm.data.calendar.lookup import locate
 from bayesdfm.data.transforms import How
 from bayesdfm.errors import FitWarning, SpecificationError, listed, warn
 from bayesdfm.streams import Stream, generator
 
 _LEAST_SHARE = 0.1  # of the variance of a series that identifies a shock
+
+_PER_JOB = 25
 
 
 def impulse_responses(
@@ -111,7 +115,7 @@ def impulse_responses(
     else:
         form, refit = point_form(state, lags), cast(Refittable, state).refitter()
         centre = identify([with_noise_ar(form, structure)], 200)
-        run = partial(bootstrap_forms, structure, refit, form, draws, seed, n_jobs, progress)
+        run = partial(_bootstrap_forms, structure, refit, form, draws, seed, n_jobs, progress)
         forms = run() if draws else []
         if isinstance(state, MovingAverage):
             forms = window_bias.corrected(forms, form, structure.values(), rng)
@@ -163,3 +167,20 @@ def _identify(
             FitWarning,
         )
     return found
+
+
+def _bootstrap_forms(
+    structure: Structure,
+    refit: Refit,
+    form: Form,
+    draws: int,
+    seed: int,
+    n_jobs: int | None,
+    progress: bool,
+) -> list[Form]:
+    """Return forms for `draws` simulated panels. Their factors are not kept."""
+    design = Design(structure, refit, form)
+    seeds = np.random.SeedSequence([seed, Stream.BOOTSTRAP]).spawn(draws)
+    jobs = [(seeds[k : k + _PER_JOB],) for k in range(0, draws, _PER_JOB)]
+    found = in_parallel(design.replicate, jobs, n_jobs, progress)
+    return [Form(x, form.factors[:0]) for each in found for x in each]

@@ -8,14 +8,16 @@ import pandas as pd
 import xarray as xr
 
 from bayesdfm import check, plots
-from bayesdfm.aliases import Names
+from bayesdfm.aliases import Axes, Names
 from bayesdfm.analysis.structural.cumulation import Cumulation
-from bayesdfm.analysis.structural.identification import Form, on_series, responses_to
+from bayesdfm.analysis.structural.identification import responses_to
+from bayesdfm.core.drawing import canvas_for
+from bayesdfm.core.forms import Form, on_series
 from bayesdfm.core.prediction.forecast import tails
 from bayesdfm.core.protocols import SampledVAR
 from bayesdfm.core.results.base import Result, state_of
 from bayesdfm.data.frames import as_names
-from bayesdfm.errors import SpecificationError
+from bayesdfm.errors import SpecificationError, as_text
 from bayesdfm.primitives.dynamics import var
 from bayesdfm.primitives.dynamics.var import run_var
 
@@ -102,7 +104,9 @@ class ImpulseResponses:
             raise SpecificationError("Bands need draws above 0.")
         return self._bands(name, [prob])[prob]
 
-    def plot(self, *, series: Names | None = None, shock: Names | None = None) -> "plots.Figure":
+    def plot(
+        self, *, series: Names | None = None, shock: Names | None = None, ax: Axes = None
+    ) -> "plots.Figure":
         """Draw responses, with any 68% and 90% bands.
 
         Parameters
@@ -111,13 +115,15 @@ class ImpulseResponses:
             By default those that name shocks, and then those that the shocks explain best.
         shock : name or list of names, optional
             By default all.
+        ax : Axes, optional
+            As in `Result.plot`.
         """
         columns, shocks = (self._panel.columns, self._names if shock is None else as_names(shock))
         for name in shocks:
             check.choice("shock", name, self._names)
         if series is None:
             shares = self.variance_decomposition[-1].sel(shock=shocks).sum("shock").to_numpy()
-            order = np.argsort(-shares - columns.astype(str).isin(self._names))
+            order = np.argsort(-shares - columns.map(as_text).isin(self._names))
             series = columns[order[: 9 if len(shocks) == 1 else 5]]
         where = {
             "series": [self._panel.position(name, "series") for name in as_names(series)],
@@ -126,7 +132,9 @@ class ImpulseResponses:
         ends = self._bands("responses", [0.9, 0.68] if self._drawn else [])
         bands = {prob: [end.isel(where) for end in pair] for prob, pair in ends.items()}
         summed = self._cumulation.times[where["series"]] > 0
-        return plots.responses.response_grid(self.responses.isel(where), bands, summed)
+        return plots.responses.response_grid(
+            canvas_for(ax), self.responses.isel(where), bands, summed
+        )
 
     def __repr__(self) -> str:
         return (

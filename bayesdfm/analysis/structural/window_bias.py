@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg
 
-from bayesdfm.analysis.structural.identification import Form, on_series
+from bayesdfm.core.forms import Form, on_series
 
 
 def corrected(

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bayesdfm import plots
+from bayesdfm.aliases import Axes, Date, Table
 from bayesdfm.core.checking.evidence import Modelled, autocorrelations
 from bayesdfm.core.checking.findings import REMEDIES, Evidence, findings
+from bayesdfm.core.drawing import canvas_for
 from bayesdfm.core.results.base import Result, as_html
 from bayesdfm.errors import listed
 
@@ -27,10 +29,19 @@ class FitCheck:
     _correlations: pd.DataFrame
     _shocks: pd.DataFrame
 
-    def plot(self) -> "plots.Figure":
+    def plot(
+        self,
+        *,
+        ax: Axes = None,
+        start: Date | None = None,
+        end: Date | None = None,
+        recessions: Table | None = None,
+    ) -> "plots.Figure":
         """Draw the correlation left in the noise across series and over time, and its size."""
         rho = pd.Series(autocorrelations(self._shocks.to_numpy())[0], self._shocks.columns)
-        return plots.checks.leftovers(self._correlations, rho, self._shocks)
+        return plots.checks.leftovers(
+            canvas_for(ax, start, end, recessions), self._correlations, rho, self._shocks
+        )
 
     def __repr__(self) -> str:
         lines = []

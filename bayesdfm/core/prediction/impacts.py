@@ -13,6 +13,7 @@ import pandas as pd
 
 from bayesdfm.core.protocols import Engine, Explained
 from bayesdfm.data.panel import Panel
+from bayesdfm.errors import as_text
 
 Target = Callable[[Panel], float]
 _MOST_ROTATED = 6  # cells; the rotations of k cells take about k squared predictions
@@ -71,7 +72,7 @@ def _explained(engine: Engine, old: Panel, new: Panel, target: Target, arriving:
         label = columns if step.kind == "revision" else np.arange(len(rows))
         groups = [np.flatnonzero(label == x) for x in np.unique(label)]
         lasts = [group[-1] for group in groups]
-        order = np.lexsort((old.columns[columns[lasts]].astype(str), rows[lasts]))
+        order = np.lexsort((old.columns[columns[lasts]].map(as_text), rows[lasts]))
         change = _Change(
             predict, vintages[step.without], values, step.cells, expected, groups, order
         )

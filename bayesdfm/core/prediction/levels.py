@@ -21,7 +21,13 @@ from bayesdfm.errors import DataError, FitWarning, SpecificationError, listed, w
 
 # Gives the data with every missing and future cell at its mean, and joint draws of its last rows.
 Joint = Callable[[], tuple[pd.DataFrame, np.ndarray]]
-FORMS = ("annualised", "year-on-year", "annual-growth", "annual-average")
+FORMS = {  # each with its units
+    "annualised": "Percent at an annual rate",
+    "year-on-year": "Percent on a year before",
+    "annual-growth": "Percent on the year before",
+    "annual-average": "Level",
+}
+_YEARLY = "annual-growth", "annual-average"
 _YEARS = pd.Period("2000", "Y")
 
 
@@ -56,7 +62,7 @@ def restated(
     if names.empty:
         raise DataError(f"levels has none of the forecast's series, {listed(mean.columns)}.")
     (whole, drawn), found, history = joint(), {}, {}
-    yearly = form in FORMS[2:]
+    yearly = form in _YEARLY
     for name in names:
         column, steps = whole[name], steps_of(name, how)
         paths = np.tile(column.to_numpy(), (len(drawn), 1))
@@ -138,7 +144,7 @@ def _in_levels(x: _Paths, level: pd.Series, steps: Steps) -> _Paths:
 
 
 def _in_form(x: _Paths, form: str | None) -> _Paths:
-    if form in FORMS[2:]:
+    if form in _YEARLY:
         if not unit_of(x.dates) or periods_per_year(x.dates) < 1:
             raise SpecificationError("Calendar years need data with dates, at least once a year.")
         years = nest(x.dates, _YEARS)

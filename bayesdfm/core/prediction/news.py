@@ -7,10 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_hashable
+from scipy import special
 
 from bayesdfm import check, plots
-from bayesdfm.aliases import Groups, Label, Name
+from bayesdfm.aliases import Axes, Groups, Label, Name
+from bayesdfm.core.drawing import canvas_for
 from bayesdfm.core.results.base import as_html
+from bayesdfm.data.calendar.periods import periods_per_year
+from bayesdfm.data.transforms import How, steps_of
 from bayesdfm.errors import SpecificationError
 
 
@@ -36,6 +40,7 @@ class News:
     old: float
     new: float
     impacts: pd.DataFrame
+    _units: str = "Units of the data"
 
     @property
     def releases(self) -> float:
@@ -69,7 +74,32 @@ class News:
         table, known = self.by_series, dict(groups)
         return _summed(table, pd.Index([known.get(x, x) for x in table.index], name="group"))
 
-    def plot(self, *, groups: Groups | None = None, most: int = 12) -> "plots.Figure":
+    def annualised(self, how: How = "growth") -> "News":
+        """State the news of a growth rate in percent at an annual rate.
+
+        `how` is what was given to `transform`. `old` and `new` are compounded over a year, and all
+        impacts and weights grow in one proportion, so that they still add up.
+        """
+        if self._units != News._units or not isinstance(self.period, pd.Period):
+            raise SpecificationError(
+                "Only the news of a dated growth rate can be annualised, once."
+            )
+        steps, per_year = steps_of(self.target, how), periods_per_year(self.period)
+        if steps[:2] not in [("log", 1), ("annual", 0)]:
+            raise SpecificationError(
+                f"An annual rate needs '{self.target}' as growth on the period before."
+            )
+        old, new, ratio = self.old, self.new, 1.0
+        if steps[0] == "log":
+            power = per_year / steps[2]
+            old, new = (100 * math.expm1(power * x) for x in (old, new))
+            ratio = power * (100 + old) * special.exprel(power * (self.new - self.old))
+        table = self.impacts.assign(**{x: self.impacts[x] * ratio for x in ("weight", "impact")})
+        return News(self.target, self.period, old, new, table, "Percent at an annual rate")
+
+    def plot(
+        self, *, groups: Groups | None = None, most: int = 12, ax: Axes = None
+    ) -> "plots.Figure":
         """Draw a waterfall from the old prediction to the new.
 
         Parameters
@@ -78,6 +108,8 @@ class News:
             Show releases by group, not by series.
         most : int
             Smaller releases than this many share one bar.
+        ax : Axes, optional
+            As in `Result.plot`.
         """
         check.count("most", most, 1)
         releases = (self.by_series if groups is None else self.by_group(groups))["releases"]
@@ -88,7 +120,7 @@ class News:
         if self._has_remainder:
             steps.append(("Remainder", self.remainder))
         title = f"What moved {self.target} for {self.period}"
-        return plots.forecasts.waterfall(self.old, steps, title)
+        return plots.forecasts.waterfall(canvas_for(ax), self.old, steps, title, self._units)
 
     @property
     def _has_remainder(self) -> bool:

@@ -68,7 +68,8 @@ def news(
         return engine.on(x).cells(np.array([row]), slice(i, i + 1), simulate=False).mean.item()
 
     explained = (by_arrival if path else by_differences)(engine, old, new, predict)
-    return _labelled(News(target, label, *explained), new)
+    found = News(target, label, *explained)
+    return _labelled(replace(found, _units="Probability") if path else found, new)
 
 
 def _labelled(found: News, panel: Panel) -> News:

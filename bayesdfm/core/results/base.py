@@ -1,67 +1,32 @@
 """What every result has."""
 
 import html
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import is_dataclass
-from typing import Any, ClassVar, Self, TypeVar, get_type_hints
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import is_dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, cast, get_type_hints
 
 import numpy as np
 import pandas as pd
 
 from bayesdfm import check, plots
-from bayesdfm.aliases import FilePath, Groups, Names
-from bayesdfm.core.protocols import Banded, State
+from bayesdfm.aliases import Axes, Date, FilePath, Groups, Labelled, Name, Names, Table
+from bayesdfm.core.drawing import canvas_for
+from bayesdfm.core.protocols import State
+from bayesdfm.core.results import meaning
+from bayesdfm.core.results.figures import Figures, paths_figure, series_figure
+from bayesdfm.core.results.tables import Part, long_table, titled
 from bayesdfm.core.saving import migrations, netcdf
 from bayesdfm.core.saving.fields import flatten, rebuild
 from bayesdfm.core.saving.netcdf import Stored
-from bayesdfm.core.structure import Structure
 from bayesdfm.data.checks.twins import duplicate_faults
-from bayesdfm.data.frames import as_names
-from bayesdfm.errors import FitWarning, SpecificationError, counted, listed, warn
+from bayesdfm.errors import FitWarning, SpecificationError, counted, suggest, warn
 from bayesdfm.primitives.regression.least_squares import variance_shares
 
-_PANELS = 12
+if TYPE_CHECKING:
+    from bayesdfm.analysis.comparison.factors import Comparison
+    from bayesdfm.core.prediction.news import News
 
-
-def paths_figure(result: Any, name: str, banded: bool) -> "plots.Figure":
-    """Draw a table (T, r), with the bands of ``result.interval`` if it has them."""
-    if not hasattr(result, name):
-        raise SpecificationError(f"This fit has no {name}.")
-    band = None
-    if banded:
-        lower, upper = map(pd.DataFrame, result.interval(name))
-        band = lower, upper
-    return plots.factors.factor_paths(
-        pd.DataFrame(getattr(result, name)), band, _title(name, banded)
-    )
-
-
-def series_figure(
-    result: Any, structure: Structure, name: str, series: Names | None, banded: bool
-) -> "plots.Figure":
-    """Draw paths (T, n) or (T, n, r) for each series, by default those that move most."""
-    tables = [getattr(result, name), *(result.interval(name) if banded else ())]
-    panel = structure.panel
-    paths = np.stack([np.atleast_3d(x) for x in tables])
-    chosen = np.argsort(-np.ptp(paths[0], axis=0).max(axis=1), kind="stable")[:_PANELS]
-    if series is not None:
-        chosen = np.array([panel.position(x, "series") for x in as_names(series)])
-    lines = list(tables[0].indexes[tables[0].dims[-1]]) if tables[0].ndim == 3 else []
-    names, title = panel.columns[chosen], _title(name, banded)
-    return plots.levels.paths_by_series(paths[:, :, chosen], panel.index, names, lines, title)
-
-
-def refuse_series(name: str, series: Names | None) -> None:
-    """Refuse a choice of series for a figure that has no panel for each."""
-    if series is not None:
-        raise SpecificationError(f"series applies to paths of series, not to {name!r}.")
-
-
-def _title(name: str, banded: bool) -> str:
-    return name.replace("_", " ").capitalize() + " with 90% bands" * banded
-
-
-Figures = dict[str, Callable[[], "plots.Figure"]]
 Recipe = Mapping[str, Any]  # of plain values; see cli/recipes.py
 KINDS: dict[str, type["Result"]] = {}  # the classes imported so far, by their names in files
 _Result = TypeVar("_Result", bound="Result")
@@ -141,25 +106,144 @@ class Result:
         """Reasons not to trust the fit, as they were reported when it was made."""
         return self._warnings
 
+    def marginal_r2(self, groups: Groups | Name = None) -> pd.DataFrame:
+        """Return each series' R squared on each factor alone (Stock and Watson, 2002); (n, r).
+
+        With `groups`, as in `plot`, each row is the mean over a group's series.
+        """
+        table = self._correlations() ** 2
+        if groups is None:
+            return table
+        return table.groupby(meaning.groups_of(table.index, groups), sort=False).mean()
+
+    def leading_series(self, count: int = 5) -> pd.DataFrame:
+        """List for each factor the ``series`` that follow it most: ``correlation`` and ``r2``."""
+        check.count("count", count, 1)
+        tables = {}
+        for name, column in self._correlations().items():
+            own = column.sort_values(key=abs, ascending=False, kind="stable").iloc[:count]
+            values = {"series": list(own.index), "correlation": own.array, "r2": own.array**2}
+            tables[name] = pd.DataFrame(values, range(1, len(own) + 1))
+        return pd.concat(tables, names=["factor", "rank"])
+
+    @property
+    def trace_r2(self) -> pd.Series:
+        """The series' mean R squared on the first factor, on the first two, and so on."""
+        counts = pd.RangeIndex(1, self._structure.n_factors + 1, name="factors")
+        return pd.Series(meaning.cumulative_r2(self._state).mean(axis=0), counts, name="trace_r2")
+
+    def rename_factors(self, names: Mapping[str, str] | Iterable[str]) -> Self:
+        """Return this fit with other names for its factors: a list of all, or a dict of some."""
+        state = self._renamed(meaning.new_names(self._structure.factor_names, names))
+        return type(self)(state, self._warnings, self._recipe)
+
+    def table(self, name: str, prob: float = 0.9) -> pd.DataFrame:
+        """Return an attribute with a row for each entry: its ``estimate``, ``lower`` and ``upper``.
+
+        The ends are those of ``interval(name, prob)``, and NaN where this fit has no such interval.
+        """
+        check.between("prob", prob, 0, 1)
+        estimate = self._member(name)
+        ends = cast(Any, self).interval(name, prob) if name in self._banded() else (None, None)
+        return long_table(name, {"estimate": estimate, "lower": ends[0], "upper": ends[1]})
+
     def summary(self) -> str:
         """Return a report of the fit, as text."""
         notes = "\n".join(f"Warning: {message}" for message in self.warnings)
-        return Summary("\n\n".join(filter(None, [self._heading(), *self._report(), notes])))
+        parts = [self._heading(), *(x.text for x in self._report()), notes]
+        return Summary("\n\n".join(filter(None, parts)))
 
-    def plot(self, name: str = "factors", *, groups: Groups | None = None) -> "plots.Figure":
+    def summary_tables(self) -> dict[str, pd.DataFrame]:
+        """Return the content of `summary` by name, from ``"fit"`` to ``"warnings"``."""
+        return {
+            "fit": pd.Series(self._facts(), name="value").to_frame(),
+            **{x.key: x.table for x in self._report()},
+            "warnings": pd.DataFrame({"warning": list(self.warnings)}, dtype=object),
+        }
+
+    def plot(
+        self,
+        name: str = "factors",
+        *,
+        groups: Groups | Name = None,
+        series: Names | None = None,
+        ax: Axes = None,
+        start: Date | None = None,
+        end: Date | None = None,
+        recessions: Table | None = None,
+    ) -> "plots.Figure":
         """Draw one aspect of the fit.
 
         Parameters
         ----------
         name : str
-            ``"factors"`` with any 90% bands, ``"loadings"``, ``"variance_explained"``, ``"scree"``,
-            or another that the result's class lists.
-        groups : Series or dict from series to group, optional
-            Arranges the loadings and the variance explained.
+            ``"factors"`` with any 90% bands, ``"loadings"``, ``"variance_explained"``,
+            ``"marginal_r2"``, ``"scree"``, or another that the result's class lists.
+        groups : Series or dict from series to group, or a level of the columns, optional
+            Arranges the series.
+        series : list, optional
+            Whose paths to draw, where each has a panel; by default the twelve that move most.
+        ax : Axes or list of them, optional
+            Where to draw: one for each panel. By default a new figure.
+        start, end : date, optional
+            The first and last periods of a figure over time.
+        recessions : DataFrame or Series, optional
+            To shade in such a figure: columns ``peak`` and ``trough``, or one in recessions.
         """
-        figures = self._figures(groups)
-        check.choice("name", name, figures)
-        return figures[name]()
+        canvas, paths = canvas_for(ax, start, end, recessions), self._by_series()
+        known = None if groups is None else meaning.groups_of(self._panel.columns, groups)
+        figures = self._figures(known)
+        if name not in figures:
+            self._need(name)
+            check.choice("name", name, [*figures, *paths])
+            return series_figure(self, name, series, name in self._banded(), canvas)
+        if series is not None:
+            raise SpecificationError(f"series applies to paths of series, not to {name!r}.")
+        return figures[name](canvas)
+
+    def report(
+        self,
+        path: FilePath,
+        *,
+        groups: Groups | Name = None,
+        recessions: Table | None = None,
+        target: Name = None,
+        annualised: bool | str = False,
+        news: "News | None" = None,
+        comparison: "Comparison | None" = None,
+        title: str | None = None,
+        vintage: str | None = None,
+        overwrite: bool = False,
+    ) -> None:
+        """Write a briefing: one self-contained ``.html`` page, or its tables as an ``.xlsx`` file.
+
+        It has the headline figure, charts, estimates with 90% intervals, the model's check, its
+        warnings, and how recent the data are.
+
+        Parameters
+        ----------
+        path : file name
+        groups, recessions : optional
+            As in `plot`.
+        target : series name, optional
+            The series to nowcast; by default that of `news`, or the only slower one.
+        annualised : bool or str
+            State that nowcast and its news at an annual rate. True takes the target to be
+            transformed by ``"growth"``; otherwise name its transformation.
+        news, comparison : optional
+            What `news` or `compare` returned, to add to the briefing.
+        title, vintage : str, optional
+            The page's heading, and words on where and when the data were taken.
+        overwrite : bool
+        """
+        from bayesdfm.core.reporting import contents, writing
+
+        write = writing.writer_for(path, overwrite)
+        vintage = vintage or self._recipe.get("vintage")
+        asked = contents.Request(
+            groups, recessions, target, annualised, news, comparison, title, vintage
+        )
+        write(contents.briefing(self, asked))
 
     def save(self, path: FilePath, *, overwrite: bool = False) -> None:
         """Write the result to one NetCDF file, for `bayesdfm.load`.
@@ -183,6 +267,34 @@ class Result:
     def _with(self, state: State) -> Self:
         return type(self)(state, self._warnings, self._recipe)
 
+    def _renamed(self, names: list[str]) -> State:
+        structure = replace(self._structure, factor_names=names)
+        return replace(cast(Any, self._state), structure=structure)
+
+    def _correlations(self) -> pd.DataFrame:
+        values = meaning.correlations(self._state)
+        return pd.DataFrame(values, self._panel.columns, self._structure.factor_names)
+
+    def _member(self, name: str) -> Labelled:
+        """Return the table that a name stands for."""
+        found = getattr(self, name) if name in dir(self) or name in self._banded() else None
+        found = found() if name == "recession_probability" and found else found
+        if not isinstance(found, Labelled):
+            hint = suggest(name, {"factors": 0, "loadings": 0, **dict.fromkeys(self._banded())})
+            raise SpecificationError(f"name cannot be {name!r}. {hint}")
+        return found
+
+    def _banded(self) -> Collection[str]:
+        """Name the attributes that have an interval."""
+        return ()
+
+    def _by_series(self) -> list[str]:
+        """Name the attributes that have a figure with a panel for each series."""
+        return []
+
+    def _need(self, name: str) -> object:
+        """Refuse an attribute that only other fits of this kind have."""
+
     def _as_common(self, values: np.ndarray) -> pd.DataFrame:
         return self._panel.frame(self._panel.finished(values))
 
@@ -195,6 +307,19 @@ class Result:
         size = f"{n} series, {len(index)} periods from {index[0]} to {index[-1]}"
         return "\n".join([self._structure.title, size, *self._description(), *self._outcome()])
 
+    def _facts(self) -> dict[str, object]:
+        """Return what the heading says."""
+        index = self._panel.index
+        return {
+            "model": self._structure.title,
+            "series": len(self._panel.columns),
+            "periods": len(index),
+            "first": index[0],
+            "last": index[-1],
+            "factors": self._structure.n_factors,
+            "variance_explained": self.variance_explained.mean(),
+        }
+
     def _description(self) -> list[str]:
         """Return the heading's lines about the model."""
         explained = f"explaining {self.variance_explained.mean():.1%} of the variance on average"
@@ -204,29 +329,20 @@ class Result:
         """Return the heading's lines about how the estimator ended."""
         return []
 
-    def _report(self) -> list[str]:
+    def _report(self) -> list[Part]:
         """Return the sections of the summary."""
         table = pd.concat([self.loadings, self.variance_explained.rename("explained")], axis=1)
-        return ["Loadings\n" + table.to_string(float_format="{:.3f}".format, max_rows=30)]
+        return [titled("loadings", "Loadings", table, max_rows=30)]
 
-    def _figures(self, groups: Groups | None) -> Figures:
+    def _figures(self, groups: pd.Series | None) -> Figures:
         """Return what `plot` can draw, by name."""
-        known, structure = None, self._structure
-        if groups is not None:
-            known = pd.Series(groups).reindex(self._panel.columns)
-            if known.hasnans:
-                raise SpecificationError(
-                    f"groups lacks series {listed(known.index[known.isna()])}."
-                )
+        structure, draw = self._structure, plots.factors
         return {
-            "factors": lambda: paths_figure(
-                self, "factors", banded=isinstance(self._state, Banded)
-            ),
-            "loadings": lambda: plots.factors.loadings_heatmap(self.loadings, known),
-            "variance_explained": lambda: plots.factors.variance_bars(
-                self.variance_explained, known
-            ),
-            "scree": lambda: plots.factors.scree(structure.scree(), structure.n_factors),
+            "factors": partial(paths_figure, self, "factors", "factors" in self._banded()),
+            "loadings": lambda x: draw.loadings_heatmap(x, self.loadings, groups),
+            "variance_explained": lambda x: draw.variance_bars(x, self.variance_explained, groups),
+            "marginal_r2": lambda x: draw.marginal_bars(x, self.marginal_r2(), groups),
+            "scree": lambda x: draw.scree(x, structure.scree(), structure.n_factors),
         }
 
 

@@ -64,6 +64,10 @@ class Optimum(StateSpaceResult):
         """Why the iteration stopped."""
         return self._state.convergence.stop_reason
 
+    def _facts(self) -> dict[str, object]:
+        own = "converged", "stop_reason", "loglikelihood"
+        return super()._facts() | {name: getattr(self, name) for name in own}
+
     def _outcome(self) -> list[str]:
         state = "Converged" if self.converged else "NOT converged"
         return [f"{state}: {self.stop_reason}; log-likelihood {self.loglikelihood:.2f}"]

@@ -1,50 +1,27 @@
 """What every Bayesian result has."""
 
-from collections.abc import Callable, Iterable
-from functools import cached_property, partial
-from typing import Protocol
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesdfm import check
-from bayesdfm.aliases import Labelled
 from bayesdfm.core.diagnosis import Diagnostics
 from bayesdfm.core.draws import Chains, Draws
-from bayesdfm.core.prediction.forecast import tails
-from bayesdfm.core.protocols import Engine
+from bayesdfm.core.protocols import State
+from bayesdfm.core.results import exporting
 from bayesdfm.core.results.inference_data import for_arviz
+from bayesdfm.core.results.intervals import Intervals, Sampled, sampled_intervals
 from bayesdfm.core.results.statespace import StateSpaceResult
 from bayesdfm.data.panel import Panel
-
-Pieces = Iterable[np.ndarray]  # of draws: those run along the first axis, and pieces along the last
-# For each attribute that has an interval: how to label it, and how to draw it.
-Intervals = dict[str, tuple[Callable[[np.ndarray], Labelled], Callable[[], Pieces]]]
-
-
-class Sampled(Engine, Protocol):
-    """An engine that averages over draws of its parameters."""
-
-    @property
-    def draws(self) -> Draws:
-        """The parameters."""
-
-    def factor_draws(self) -> np.ndarray:
-        """Return joint paths (D, T, r)."""
-
-    def loading_draws(self) -> np.ndarray:
-        """Return the shape (D, n, r)."""
-
-    def share_draws(self) -> np.ndarray:
-        """Return the shares (D, n) of variance that are common."""
-
-    def common_draws(self) -> Pieces:
-        """Give the common component (D, T, some series), in the input's units."""
+from bayesdfm.errors import as_text
 
 
 class Posterior(StateSpaceResult):
-    """A result whose estimates are posterior means."""
+    """A result whose estimates are posterior means, and whose intervals are equal-tailed."""
 
     _state: Sampled
 
@@ -59,6 +36,30 @@ class Posterior(StateSpaceResult):
         if isinstance(draws.source, Chains):
             groups["sample_stats"] = draws.source.sample_stats
         return for_arviz({name: x.copy(deep=True) for name, x in groups.items()})
+
+    def to_arviz(self, *, draws: int | None = None) -> xr.DataTree:
+        """Return the draws with all that follows from them, by ``chain`` and ``draw``.
+
+        Parameters
+        ----------
+        draws : int, optional
+            Thin each chain to at most so many.
+
+        Returns
+        -------
+        DataTree
+            ``posterior`` has the parameters, a path of ``factors`` for each draw, and any
+            ``regimes``. ``log_likelihood`` has `log_densities` as ``y``, and
+            ``posterior_predictive`` new panels, for as many draws as fit in 160 MB. Then come
+            ``observed_data`` and ``sample_stats``. ``time`` is each period's first moment.
+        """
+        if draws is not None:
+            check.count("draws", draws, 1)
+
+        def fit_at(some: Draws) -> Posterior:
+            return type(self)(replace(cast(Any, self._state), draws=some))
+
+        return for_arviz(exporting.groups_of(self._state.draws, self._panel, fit_at, draws))
 
     @property
     def diagnostics(self) -> Diagnostics:
@@ -84,39 +85,24 @@ class Posterior(StateSpaceResult):
 
         For an approximate fit, whether the mode was found.
         """
-        return not self._state.draws.faults()
-
-    def interval(self, name: str, prob: float = 0.9) -> tuple[Labelled, Labelled]:
-        """Return the lower and upper ends of an attribute's equal-tailed posterior interval.
-
-        Parameters
-        ----------
-        name : str
-            ``"factors"``, ``"loadings"``, ``"common_component"``, ``"idiosyncratic"``,
-            ``"variance_explained"``, or another that the result's class lists.
-        prob : float
-            The probability inside the interval.
-        """
-        intervals = self._intervals()
-        check.choice("name", name, [*intervals, "idiosyncratic"])
-        label, draws = intervals["common_component" if name == "idiosyncratic" else name]
-        levels = tails(prob)
-        ends = np.concatenate([np.quantile(x, levels, axis=0) for x in draws()], axis=-1)
-        lower, upper = self._panel.values - ends[::-1] if name == "idiosyncratic" else ends
-        return label(lower), label(upper)
+        return self._state.draws.converged
 
     def _intervals(self) -> Intervals:
-        state, structure = self._state, self._structure
-        shares = partial(structure.by_series, "variance_explained")
-        return {
-            "factors": (structure.by_factor, lambda: [state.factor_draws()]),
-            "loadings": (structure.by_loading, lambda: [state.loading_draws()]),
-            "common_component": (self._as_common, state.common_draws),
-            "variance_explained": (shares, lambda: [state.share_draws()]),
-        }
+        return super()._intervals() | sampled_intervals(self._state)
 
     def _shares(self) -> np.ndarray:
         return self._state.share_draws().mean(axis=0)
+
+    def _renamed(self, names: list[str]) -> State:
+        """The labels of the draws follow."""
+        new, old = cast(Any, super()._renamed(names)), cast(Any, self._structure).coords()
+        posterior, labels = new.draws.posterior, new.structure.coords().items()
+        changed = {k: x for k, x in labels if k in posterior.dims and list(x) != list(old[k])}
+        return replace(new, draws=replace(new.draws, posterior=posterior.assign_coords(changed)))
+
+    def _facts(self) -> dict[str, object]:
+        facts = super()._facts() | {"converged": self.converged, "approximate": self.approximate}
+        return facts if self.approximate else facts | vars(self.diagnostics)
 
     def _outcome(self) -> list[str]:
         state = "Converged" if self.converged else "NOT converged"
@@ -128,7 +114,7 @@ def predictive_tree(
     panel: Panel, kind: str, panels: np.ndarray, parameters: xr.Dataset
 ) -> xr.DataTree:
     """Label (D, T, n) panels as ``y``; `kind` is "prior" or "posterior"."""
-    coords = {"time": panel.times().to_numpy(), "series": [str(name) for name in panel.columns]}
+    coords = {"time": panel.times().to_numpy(), "series": list(map(as_text, panel.columns))}
     simulated = xr.Dataset({"y": (("chain", "draw", *coords), panels[None])}, coords)
     count = {"chain": [0], "draw": range(len(panels))}
     groups = {
@@ -137,8 +123,3 @@ def predictive_tree(
         "observed_data": xr.Dataset({"y": (tuple(coords), panel.values.copy())}, coords),
     }
     return for_arviz(groups)
-
-
-def mean_of(pieces: Pieces) -> np.ndarray:
-    """Return the mean of draws that come in pieces."""
-    return np.concatenate([x.mean(axis=0) for x in pieces], axis=-1)

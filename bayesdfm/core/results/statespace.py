@@ -1,5 +1,6 @@
 """The result of any model whose state is an engine."""
 
+from collections.abc import Collection
 from typing import Self
 
 import numpy as np
@@ -7,15 +8,16 @@ import pandas as pd
 import xarray as xr
 
 from bayesdfm import check, limits
-from bayesdfm.aliases import Date, Name, Paths, Table, Tables
+from bayesdfm.aliases import Date, Labelled, Name, Paths, Table, Tables
 from bayesdfm.core.checking.findings import weak_shares
 from bayesdfm.core.checking.report import Checked
 from bayesdfm.core.prediction import predicting
-from bayesdfm.core.prediction.forecast import Forecast
+from bayesdfm.core.prediction.forecast import Forecast, tails
 from bayesdfm.core.prediction.news import News
 from bayesdfm.core.prediction.scenarios import assumed
 from bayesdfm.core.prediction.updating import merged
 from bayesdfm.core.protocols import Engine, Extrapolating, State
+from bayesdfm.core.results.intervals import Intervals, cell_draws
 from bayesdfm.core.structure import Adjusted
 from bayesdfm.data.calendar.periods import future_index
 from bayesdfm.data.panel import Panel
@@ -26,6 +28,29 @@ class StateSpaceResult(Checked):
     """A result that can predict any cell from all the others."""
 
     _state: Engine
+
+    @property
+    def imputed(self) -> pd.DataFrame:
+        """The data with each missing cell at its mean given all the others, shape (T, n)."""
+        periods, n = self._panel.values.shape
+        return self._panel.frame(self._state.cells(np.arange(periods), slice(0, n), False).mean)
+
+    def interval(self, name: str, prob: float = 0.9) -> tuple[Labelled, Labelled]:
+        """Return the lower and upper ends of an attribute's interval, each shaped like it.
+
+        Parameters
+        ----------
+        name : str
+            Any table of estimates, such as ``"factors"``, ``"loadings"``, ``"var_coefficients"``,
+            ``"noise"`` or ``"variance_explained"``.
+        prob : float
+            The probability inside the interval.
+        """
+        self._need(name)
+        check.choice("name", name, self._banded())
+        (label, draws), levels = self._intervals()[name], tails(prob)
+        lower, upper = np.concatenate([np.quantile(x, levels, axis=0) for x in draws()], axis=-1)
+        return label(lower), label(upper)
 
     def forecast(
         self, horizon: int, *, given: Paths | None = None, exog: Table | None = None
@@ -55,7 +80,8 @@ class StateSpaceResult(Checked):
             raise SpecificationError("This model forecasts its target alone.")
         mean, spread = self._state.factors_ahead(horizon)
         index, names = future_index(self._panel.index, horizon), self._structure.factor_names
-        return Forecast(pd.DataFrame(mean, index, names), _spread=spread, _history=self.factors)
+        ahead, units = pd.DataFrame(mean, index, names), "Standardised units"
+        return Forecast(ahead, _spread=spread, _history=self.factors, _units=units)
 
     def nowcast(
         self,
@@ -157,6 +183,13 @@ class StateSpaceResult(Checked):
     def exog_effects(self) -> pd.DataFrame:
         """The change in each series, in its units, for a unit of each regressor; shape (n, k)."""
         return self._by_regressor(self._effects())
+
+    def _intervals(self) -> Intervals:
+        """Return those that come from draws."""
+        return {"imputed": (self._panel.frame, lambda: cell_draws(self._state))}
+
+    def _banded(self) -> Collection[str]:
+        return list(self._intervals())
 
     def _edited(self, adjusted: Adjusted) -> np.ndarray:
         """Mark the periods (T,) whose data the model shrank or left out."""

@@ -14,12 +14,17 @@ from bayesdfm.errors import warn
 _WAITS = (0.05, 0.2, 0.5)  # seconds; a virus scanner lets go of a file that soon
 
 
+def refuse_existing(path: FilePath, overwrite: bool) -> None:
+    """Refuse to replace a file unasked."""
+    if (path := Path(path).expanduser()).exists() and not overwrite:
+        raise FileExistsError(f"'{path}' exists. Pass overwrite=True to replace it.")
+
+
 @contextmanager
 def replacing(path: FilePath, overwrite: bool) -> Iterator[Path]:
     """Give a temporary path that takes the place of `path` only once it is complete."""
     path = Path(path).expanduser()
-    if path.exists() and not overwrite:
-        raise FileExistsError(f"'{path}' exists. Pass overwrite=True to replace it.")
+    refuse_existing(path, overwrite)
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
     try:

@@ -61,6 +61,8 @@ def complete(stored: Stored) -> None:
 def version(stored: Stored) -> int:
     """Return the first format whose readers would not get a fit wrong by ignoring keys."""
     settings, linear = stored.settings, "blocks" in stored.settings
+    if stored.panel.columns.nlevels > 1 or settings.get("levels", ["global"])[0] != "global":
+        return 7
     if linear and set(settings["parts"]) != set(_implied_parts(stored)):
         return 6
     if settings.get("noise_orders") or stored.arrays.keys() & {

@@ -17,7 +17,7 @@ from bayesdfm.data.calendar.periods import ordinals_of
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import DataError
 
-FORMAT_VERSION = 6  # the latest that can be read
+FORMAT_VERSION = 7  # the latest that can be read
 
 
 class Stored(NamedTuple):
@@ -33,12 +33,14 @@ class Stored(NamedTuple):
 def write(stored: Stored, path: FilePath, overwrite: bool, version: int = 1) -> None:
     """Write a file atomically."""
     panel = stored.panel
-    labels = {
+    labels: dict[str, object] = {
         "frequency": getattr(panel.index, "freqstr", None),
         "index_name": panel.index.name,
         "columns": list(panel.columns),
         "columns_name": panel.columns.name,
     }
+    if panel.columns.nlevels > 1:
+        labels["levels"] = list(panel.columns.names)
     attributes: dict[Hashable, object] = {
         "format": "bayesdfm",
         "format_version": version,
@@ -83,7 +85,10 @@ def read(path: FilePath) -> Stored:
         index = pd.Index(data["periods"].to_numpy())
         if labels["frequency"]:
             index = pd.PeriodIndex.from_ordinals(index, freq=labels["frequency"])
-        columns = pd.Index(labels["columns"], name=labels["columns_name"])
+        if "levels" in labels:
+            columns: pd.Index = pd.MultiIndex.from_tuples(labels["columns"], names=labels["levels"])
+        else:
+            columns = pd.Index(labels["columns"], name=labels["columns_name"])
         panel = Panel(data["values"].to_numpy(), index.rename(labels["index_name"]), columns)
         values = {str(name): np.array(array, order="C") for name, array in arrays.items()}
         return Stored(attributes["result"], panel, settings, values, groups)

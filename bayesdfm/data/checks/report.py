@@ -58,7 +58,10 @@ def check_data(
                 rows[i][6] = suggested(own)
     # As objects, since periods of different lengths cannot share any other type.
     table = pd.DataFrame(
-        np.array(rows, dtype=object), panel.columns.rename("series"), _COLUMNS, object
+        np.array(rows, dtype=object),
+        panel.columns.to_flat_index().rename("series"),
+        _COLUMNS,
+        object,
     )
     return table.astype({"values": int, "gaps": int} | dict.fromkeys(_TEXTS, str))
 

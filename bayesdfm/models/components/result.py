@@ -1,19 +1,20 @@
 """The results of principal components."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesdfm import check, plots
-from bayesdfm.aliases import Groups, Names
+from bayesdfm.aliases import Axes
 from bayesdfm.core.checking.evidence import Modelled
 from bayesdfm.core.checking.findings import WITHOUT_SCALES
 from bayesdfm.core.checking.report import Checked
+from bayesdfm.core.drawing import canvas_for
 from bayesdfm.core.prediction.forecast import normal_interval
-from bayesdfm.core.results.base import Figures, Result, refuse_series, series_figure
+from bayesdfm.core.results.base import Result
 from bayesdfm.models.components.structure import LocalState, PCAState
 
 
@@ -30,7 +31,7 @@ class PCAResult(Checked, kind="pca"):
 
     def standard_errors(self, name: str, *, robust: bool = True) -> pd.DataFrame:
         """Return those of an attribute. Unless `robust`, no two series' noise is correlated."""
-        check.choice("name", name, ["factors", "loadings", "common_component"])
+        check.choice("name", name, self._banded())
         check.flag("robust", robust)
         if name == "factors":
             return self._structure.by_factor(self._state.factor_errors(robust))
@@ -45,6 +46,9 @@ class PCAResult(Checked, kind="pca"):
         """Return the lower and upper ends of a normal interval, from `standard_errors`."""
         errors = self.standard_errors(name, robust=robust)
         return normal_interval(getattr(self, name), errors, prob)
+
+    def _banded(self) -> Collection[str]:
+        return "factors", "loadings", "common_component", "idiosyncratic"
 
     def _modelled(self) -> Modelled:
         how, linked = self._state.least_squares, "EM with correlated_noise=True"
@@ -61,7 +65,7 @@ class PCAResult(Checked, kind="pca"):
 class LocalPCAResult(Result, kind="local-pca"):
     """Local principal components. The factors have unit variance around each date.
 
-    Its `loadings` are their paths' means over time.
+    Its `loadings` are their paths' means over time. ``"loading_paths"`` has a figure.
     """
 
     _state: LocalState
@@ -76,20 +80,8 @@ class LocalPCAResult(Result, kind="local-pca"):
         """The loadings of the standardised series, with dimensions (time, series, factor)."""
         return self._structure.by_path(self._state.loading_paths)
 
-    def plot(
-        self, name: str = "factors", *, groups: Groups | None = None, series: Names | None = None
-    ) -> "plots.Figure":
-        """Draw as `Result.plot` does, or the ``"loading_paths"`` of `series`.
-
-        By default those are the twelve that move most.
-        """
-        if name == "loading_paths":
-            return series_figure(self, self._structure, name, series, banded=False)
-        refuse_series(name, series)
-        return super().plot(name, groups=groups)
-
-    def _figures(self, groups: Groups | None) -> Figures:
-        return super()._figures(groups) | {"loading_paths": partial(self.plot, "loading_paths")}
+    def _by_series(self) -> list[str]:
+        return ["loading_paths"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -111,12 +103,12 @@ class Selection:
     _stability: pd.DataFrame | None = None
     spread: pd.DataFrame = field(default_factory=pd.DataFrame)
 
-    def plot(self, name: str = "criteria") -> "plots.Figure":
+    def plot(self, name: str = "criteria", *, ax: Axes = None) -> "plots.Figure":
         """Draw the ``"criteria"`` with their choices, or the ``"stability"`` of Hallin-Liška's."""
         check.choice("name", name, ["criteria"] + ["stability"] * (self._stability is not None))
         if name == "stability" and self._stability is not None:
-            return plots.spectra.stability(self._stability, self.choices["HL"])
-        return plots.factors.criteria(self.table, self.choices)
+            return plots.spectra.stability(canvas_for(ax), self._stability, self.choices["HL"])
+        return plots.factors.criteria(canvas_for(ax), self.table, self.choices)
 
     def __repr__(self) -> str:
         chosen = ", ".join(f"{name} {count}" for name, count in self.choices.items())

@@ -9,7 +9,7 @@ from bayesdfm import check
 from bayesdfm.aliases import Table
 from bayesdfm.core.options import warn_unused
 from bayesdfm.data.checks.usable import as_panel, check_enough_series
-from bayesdfm.errors import FitWarning, SpecificationError, listed, warn
+from bayesdfm.errors import FitWarning, SpecificationError, as_text, listed, warn
 from bayesdfm.models.components.edge_test import edge_distribution, onatski_p_values
 from bayesdfm.models.components.predictive import predictive_scores
 from bayesdfm.models.components.result import Selection
@@ -238,7 +238,7 @@ def _scores(
     panel = as_panel(data, min_periods=8)
     values = panel.scores(standardize)
     shadow = np.abs(np.sin(np.arange(len(values)) ** 2.0) @ np.nan_to_num(values))
-    order = np.argsort(panel.columns.astype(str) if by_name else shadow)
+    order = np.argsort(panel.columns.map(as_text) if by_name else shadow)
     return prefilled_by_count(values[:, order], most, fill)
 
 

@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from bayesdfm.core.forms import Form
 from bayesdfm.core.orientation import Orientation
 from bayesdfm.core.prediction.forecast import Cells, Spread, normal_widths
 from bayesdfm.core.progress import climbing
@@ -15,7 +16,7 @@ from bayesdfm.core.results.optimum import Convergence
 from bayesdfm.core.saving.fields import saved_as
 from bayesdfm.core.structure import Adjusted
 from bayesdfm.data.panel import Panel
-from bayesdfm.models.linear import cells, filtering
+from bayesdfm.models.linear import cells, filtering, resampling
 from bayesdfm.models.linear.bands import Doubts
 from bayesdfm.models.linear.estimators.em import iterate
 from bayesdfm.models.linear.estimators.polish import (
@@ -85,7 +86,13 @@ class LinearEngine(Fitted):
     def factors_ahead(self, horizon: int) -> tuple[np.ndarray, Spread]:
         ahead = LinearEngine(self.structure.extended(horizon), self.parameters)
         sd = np.sqrt(ahead.variances(np.eye(self.structure.n_factors)))
-        return ahead.factors[-horizon:], Spread(sd=sd[-horizon:])
+
+        def simulate() -> np.ndarray:
+            smoother, rng = ahead._smoother(ahead.structure.values()), fixed_generator()
+            paths = [smoother.draw(rng).factors[-horizon:] for _ in range(2 * _PAIRS)]
+            return np.array(paths)[..., : self.structure.n_factors]
+
+        return ahead.factors[-horizon:], Spread(sd=sd[-horizon:], simulate=simulate)
 
     @cached_property
     def doubts(self) -> Doubts:
@@ -106,6 +113,16 @@ class LinearEngine(Fitted):
 
     def band_widths(self, rotation: np.ndarray, prob: float) -> np.ndarray:
         return normal_widths(self.variances(rotation.T, robust=True), prob)
+
+    @cached_property
+    def replications(self) -> list[LinearParameters]:
+        """The bootstrap's estimates, without any links."""
+        form = Form(self.structure.unlinked(self.parameters), self.factors)
+        return resampling.replications(self.structure, self.refitter(), form)
+
+    def refitter(self) -> Refit:
+        """Return the estimator; see `Refittable`."""
+        return partial(_by_em, self.structure)
 
     def leftovers(self) -> Standardised:
         return self.doubts.standardised
@@ -223,9 +240,6 @@ class EMEngine(LinearEngine):
     convergence: Convergence
     errors: LinearParameters | None = saved_as("se_{}")
     effect_errors: np.ndarray | None = None  # (n, 1 + k) of the scaled series
-
-    def refitter(self) -> Refit:
-        return partial(_by_em, self.structure)
 
 
 def estimate(

@@ -5,10 +5,14 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from bayesdfm.aliases import Groups, Name
+from bayesdfm.aliases import Groups, Name, Names
+from bayesdfm.core.results.meaning import groups_of
 from bayesdfm.errors import DataError, DataWarning, SpecificationError, listed, suggest, warn
 
 TOP = "global"
+Given = (
+    pd.DataFrame | tuple[str, ...]
+)  # each series' groups, or the levels of columns that hold them
 
 
 class Block(NamedTuple):
@@ -21,8 +25,16 @@ class Block(NamedTuple):
     n_factors: int
 
 
-def as_groups(groups: Groups | pd.DataFrame) -> pd.DataFrame:
-    """Return a new table with a row per series and a column per level below the global one."""
+def as_groups(groups: Groups | pd.DataFrame | Names) -> Given:
+    """Return a new table with a column per level below the global one, or those levels' names."""
+    names = [groups] if isinstance(groups, str) else groups
+    if (
+        isinstance(names, list | tuple)
+        and len(names) in (1, 2)
+        and all(isinstance(x, str) for x in names)
+    ):
+        as_groups(pd.DataFrame([names], columns=names))
+        return tuple(names)
     if isinstance(groups, Mapping):
         groups = pd.Series(groups)
     if isinstance(groups, pd.Series):
@@ -30,7 +42,7 @@ def as_groups(groups: Groups | pd.DataFrame) -> pd.DataFrame:
     if not isinstance(groups, pd.DataFrame) or groups.empty or groups.shape[1] > 2:
         raise SpecificationError(
             "groups must be a Series or dict from series to group, or a DataFrame with two "
-            "columns, such as region and country."
+            "columns, such as region and country; or name levels of the data's columns."
         )
     table = groups.astype(object).rename(columns=str)
     if table.index.has_duplicates:
@@ -40,6 +52,13 @@ def as_groups(groups: Groups | pd.DataFrame) -> pd.DataFrame:
     if table.columns.has_duplicates or {TOP, "idiosyncratic"} & set(table.columns):
         raise SpecificationError(f"The levels in groups need distinct names, other than '{TOP}'.")
     return table.copy()
+
+
+def groups_in(given: Given, columns: pd.Index) -> pd.DataFrame:
+    """Return the table, reading it off the data's columns if only levels are named."""
+    if isinstance(given, pd.DataFrame):
+        return given
+    return pd.DataFrame({x: groups_of(columns, x) for x in given}).astype(object)
 
 
 def hierarchy(
@@ -55,6 +74,12 @@ def hierarchy(
     if len(absent := columns.difference(groups.index, sort=False)):
         raise DataError(f"Series {listed(absent)} is not in groups. {outside}")
     groups = groups.loc[columns]
+    loose = columns[(groups.isna() | (groups == "none")).all(axis=1)]
+    if len(loose) and not counts[TOP]:
+        raise SpecificationError(
+            f"Series {listed(loose)} has no group, and there is no global factor. Give it a group, "
+            "or drop it."
+        )
     if len(blank := columns[groups.isna().all(axis=1)]):
         warn(
             f"Series {listed(blank)} has no group, and loads on the global factors only. {outside}",
@@ -73,13 +98,15 @@ def hierarchy(
                 )
             name = f"{label} ({level})" if label in taken else str(label)
             block = Block(name, level, parents[0], list(members), counts[level])
-            _check_identified(block, blocks)
+            _check_identified(block, [x for x in blocks if x.n_factors])
             blocks.append(block)
             here.loc[members] = name
         above = here
     if len(blocks) == 1:
         raise SpecificationError("groups puts no series in a group. Use BayesianDFM.")
-    return blocks
+    if counts[TOP]:
+        return blocks
+    return [x._replace(parent=None) if x.parent == TOP else x for x in blocks[1:]]
 
 
 def _check_identified(block: Block, earlier: list[Block]) -> None:

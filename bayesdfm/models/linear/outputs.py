@@ -1,21 +1,23 @@
 """What the Kalman smoother gives besides cells, at one set of parameters or averaged over many."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Protocol
 
 import numpy as np
 import pandas as pd
 
 from bayesdfm import plots
-from bayesdfm.aliases import Date, Groups, Name, Table
+from bayesdfm.aliases import Date, Name, Table
 from bayesdfm.core.checking.evidence import Modelled
 from bayesdfm.core.checking.findings import WITH_LINKS
 from bayesdfm.core.prediction.forecast import Forecast, Spread
 from bayesdfm.core.prediction.predicting import locate
 from bayesdfm.core.protocols import Engine
-from bayesdfm.core.results.base import Figures
+from bayesdfm.core.results.figures import Figures, paths_figure
 from bayesdfm.core.results.statespace import StateSpaceResult
+from bayesdfm.core.results.tables import Part
 from bayesdfm.errors import SpecificationError, counted
 from bayesdfm.models.linear.latent import unfolding
 from bayesdfm.models.linear.parts.correlation import links_table
@@ -43,7 +45,10 @@ class Smoothing(Engine, Protocol):
 
 
 class KalmanResult(StateSpaceResult):
-    """The result of any linear model."""
+    """The result of any linear model.
+
+    ``"filtered_factors"``, ``"noise_links"`` and both decompositions of variance have figures.
+    """
 
     _state: Smoothing
 
@@ -59,16 +64,47 @@ class KalmanResult(StateSpaceResult):
         Without `correlated_noise` it has no rows. ``plot("noise_links")`` draws the strongest.
         """
         structure = self._state.structure
-        return self._links() if len(structure.pairs) else links_table(structure, np.zeros(0))
+        return (
+            self._estimate("noise_links")
+            if len(structure.pairs)
+            else links_table(structure, np.zeros(0))
+        )
 
     @property
     def residuals(self) -> pd.DataFrame:
         """Each cell less its prediction from all earlier periods, in its units; shape (T, n)."""
-        structure, adjusted = self._state.structure, self._structure.adjusted()
-        data = arrange_varying(adjusted.values, structure.arranged(adjusted.values))
-        count, smoothers = self._state.smoothers(adjusted.values)
-        total = sum(cell_errors(data, x.system, x.filtered.predicted_means) for x in smoothers)
-        return self._panel.frame(adjusted.scale * total / count)
+        count, smoothers = self._state.smoothers(self._structure.values())
+        return self._panel.frame(np.asarray(sum(self._residuals(smoothers))) / count)
+
+    @property
+    def filtered_factors(self) -> pd.DataFrame:
+        """The factors given the data through each period, shape (T, r)."""
+        return self._estimate("filtered_factors")
+
+    @property
+    def var_coefficients(self) -> pd.DataFrame:
+        """The factors' autoregression, one equation per row, shape (r, r * lags)."""
+        return self._estimate("var_coefficients")
+
+    @property
+    def shock_covariance(self) -> pd.DataFrame:
+        """The covariance of the factors' shocks, shape (r, r), before any volatility scales it."""
+        return self._estimate("shock_covariance")
+
+    @property
+    def noise(self) -> pd.DataFrame:
+        """Each standardised series' noise: its shock's ``variance``, and terms from ``ar1`` on."""
+        return self._estimate("noise")
+
+    @property
+    def variance_decomposition(self) -> pd.DataFrame:
+        """Each series' share of variance from each block or level, and from noise; (n, k + 1)."""
+        return self._estimate("variance_decomposition")
+
+    @property
+    def group_variance_decomposition(self) -> pd.DataFrame:
+        """The mean of `variance_decomposition` over all series, and over each block's."""
+        return self._estimate("group_variance_decomposition")
 
     def monthly_path(self, target: Name = None) -> Forecast[pd.Series]:
         """Estimate the series behind a slower one in each of the data's months, weeks or days.
@@ -139,17 +175,30 @@ class KalmanResult(StateSpaceResult):
             remedies = remedies | {"persistent noise": "a higher order in idiosyncratic"}
         return Modelled(blocks=len(structure.blocks) > 1, remedies=remedies)
 
-    def _report(self) -> list[str]:
-        count = len(self._state.structure.pairs)
-        links = [f"The noise has {counted(count, 'link')} between series; see noise_links."]
-        return links * bool(count) + super()._report()
+    def _report(self) -> list[Part]:
+        if not (count := len(self._state.structure.pairs)):
+            return super()._report()
+        text = f"The noise has {counted(count, 'link')} between series; see noise_links."
+        return [Part("noise_links", self.noise_links, text), *super()._report()]
 
-    def _links(self) -> pd.DataFrame:
+    def _estimate(self, name: str) -> pd.DataFrame:
+        """Return a table that point estimates and posteriors find in different ways."""
         raise NotImplementedError
 
-    def _figures(self, groups: Groups | None) -> Figures:
-        links = {"noise_links": lambda: plots.checks.link_bars(self.noise_links)}
-        return super()._figures(groups) | links
+    def _residuals(self, smoothers: Iterable[Smoother]) -> Iterator[np.ndarray]:
+        adjusted = self._structure.adjusted()
+        data = arrange_varying(adjusted.values, self._state.structure.arranged(adjusted.values))
+        for x in smoothers:
+            yield adjusted.scale * cell_errors(data, x.system, x.filtered.predicted_means)
+
+    def _figures(self, groups: pd.Series | None) -> Figures:
+        bars = plots.levels.share_bars
+        return super()._figures(groups) | {
+            "filtered_factors": partial(paths_figure, self, "filtered_factors", True),
+            "noise_links": lambda x: plots.checks.link_bars(x, self.noise_links),
+            "variance_decomposition": lambda x: bars(x, self.variance_decomposition, groups),
+            "group_variance_decomposition": lambda x: bars(x, self.group_variance_decomposition),
+        }
 
     def _effects(self) -> np.ndarray:
         return self._state.effects[:, 1:]

@@ -12,6 +12,8 @@ from bayesdfm import check
 from bayesdfm.aliases import Groups, Names, Table, Tables
 from bayesdfm.core.blocks import Blocks
 from bayesdfm.core.options import ignored
+from bayesdfm.core.orientation import Orientation
+from bayesdfm.core.results.base import state_of
 from bayesdfm.data import mixed
 from bayesdfm.data.frames import as_names
 from bayesdfm.data.panel import Panel
@@ -24,11 +26,13 @@ from bayesdfm.models.linear.bayesian.result import (
     TimeVaryingPosterior,
 )
 from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
+from bayesdfm.models.linear.engine import EMEngine
 from bayesdfm.models.linear.estimators.conforming import conforming, signed_as_priors
 from bayesdfm.models.linear.estimators.hierarchy import hierarchy_start
 from bayesdfm.models.linear.estimators.peaks import CHOICES, search
 from bayesdfm.models.linear.estimators.start import identified_start
-from bayesdfm.models.linear.groups import TOP, Block, as_groups, hierarchy
+from bayesdfm.models.linear.estimators.two_step import normalise
+from bayesdfm.models.linear.groups import TOP, Block, Given, as_groups, groups_in, hierarchy
 from bayesdfm.models.linear.model import EM
 from bayesdfm.models.linear.parts.base import Part
 from bayesdfm.models.linear.parts.factors import Autoregressions, Factors
@@ -56,6 +60,8 @@ class BayesianDFM(LinearBayes):
     anchors : list of series, optional
         One for each factor, with a loading of one on it and of zero on the others. By default the
         factors have the scale and rotation of the EM estimate, which depends on the data.
+    rotation : {None, "varimax"}
+        That of the EM estimate, as in `EM`.
     sparse : bool
         Shrink small loadings to near zero, in the varimax rotation.
     trend : bool or list of series
@@ -92,12 +98,15 @@ class BayesianDFM(LinearBayes):
     anchors: Names | None = None
     sparse: bool = False
     peaks: str = "check"
+    rotation: str | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check.flag("sparse", self.sparse)
         check.choice("peaks", self.peaks, CHOICES)
         object.__setattr__(self, "blocks", self._qml().blocks)
+        if self.anchors is not None and self.rotation is not None:
+            raise SpecificationError("anchors fix the rotation. Pass anchors or rotation.")
         if self.anchors is not None:
             object.__setattr__(self, "anchors", tuple(as_names(self.anchors)))
 
@@ -110,6 +119,7 @@ class BayesianDFM(LinearBayes):
             "aggregation",
             "standardize",
             "correlated_noise",
+            "rotation",
         )
         return EM(self.n_factors, **{name: getattr(self, name) for name in shared})
 
@@ -132,7 +142,10 @@ class BayesianDFM(LinearBayes):
         """Build the model around the EM estimate that identifies its factors."""
         anchors = None if self.anchors is None else as_names(self.anchors)
         peaks = search(calm := structure.calm(), qml, self.peaks)
-        start = identified_start(calm, peaks.chosen, anchors, self.sparse)
+        chosen = peaks.chosen
+        if self.rotation is not None:
+            chosen = normalise(calm, chosen, Orientation(varimax=True))
+        start = identified_start(calm, chosen, anchors, self.sparse)
         if self.priors and anchors is None:
             start = conforming(start, structure.coords(), self.priors)
         return self._prepared(structure, start, result, peaks._replace(chosen=start.parameters))
@@ -179,14 +192,14 @@ class HierarchicalDFM(LinearBayes):
 
     Parameters
     ----------
-    groups : Series, dict or DataFrame
+    groups : Series, dict, DataFrame, or one or two levels of the data's columns
         Each series' group, or ``"none"``. A DataFrame has two columns, the wider level first.
     structure : {"nested", "additive"}
         Series load on their own group's factors, which load on those of the level above (Moench,
         Ng and Potter, 2013); or on every level directly (Kose, Otrok and Whiteman, 2003).
     n_factors : int, or dict from level to int
         In each group. The levels are ``"global"`` and the names of `groups` (by default
-        ``"group"``); one left out of the dict has one factor.
+        ``"group"``); one left out of the dict has one factor. The global level may have none.
     pooling : bool
         Draw the loadings of a group's series from one distribution, which is estimated. Without it
         a weak factor may settle on any few of them, and the posterior then has several modes.
@@ -201,7 +214,7 @@ class HierarchicalDFM(LinearBayes):
         As in `BayesianDFM`.
     """
 
-    groups: Groups | pd.DataFrame
+    groups: Groups | pd.DataFrame | Names
     _: KW_ONLY
     structure: str = "nested"
     n_factors: int | Mapping[str, int] = 1
@@ -216,9 +229,9 @@ class HierarchicalDFM(LinearBayes):
         object.__setattr__(self, "groups", as_groups(self.groups))
         check.choice("structure", self.structure, ["nested", "additive"])
         check.flag("pooling", self.pooling)
-        for count in self._counts().values():
-            check.count("n_factors", count, 1)
-        levels = [TOP, *self._table.columns]
+        for level, count in self._counts().items():
+            check.count("n_factors", count, level != TOP)
+        levels = list(self._levels)
         for name, given in [("n_factors", self.n_factors), ("lags", self.lags)]:
             for level in set(given if isinstance(given, Mapping) else ()) - set(levels):
                 raise SpecificationError(
@@ -241,8 +254,8 @@ class HierarchicalDFM(LinearBayes):
         """
         unused = "trend", "fat_tails", "stochastic_volatility", "outlier_threshold", "priors"
         ignored(self, "on fit_em", "drifting", *unused)
-        model = self._qml(self._blocks(mixed.join(data, quarterly, slower, self.aggregation)))
-        return model.fit(
+        blocks = self._blocks(mixed.join(data, quarterly, slower, self.aggregation))
+        fit = self._qml(blocks).fit(
             data,
             quarterly=quarterly,
             slower=slower,
@@ -250,14 +263,18 @@ class HierarchicalDFM(LinearBayes):
             max_iter=max_iter,
             progress=progress,
         )
+        state = cast(EMEngine, state_of(fit))
+        structure = replace(state.structure, block_levels=[x.level for x in blocks])
+        return EMResult(replace(state, structure=structure), fit.warnings)
 
     def _counts(self) -> dict[str, int]:
-        levels, given = [TOP, *self._table.columns], self.n_factors
+        levels, given = self._levels, self.n_factors
         counts = given if isinstance(given, Mapping) else dict.fromkeys(levels, given)
         return dict.fromkeys(levels, 1) | dict(counts)
 
     def _blocks(self, panel: Panel) -> list[Block]:
-        return hierarchy(self._table, panel.columns, self._counts(), self.structure == "nested")
+        table = groups_in(cast(Given, self.groups), panel.columns)
+        return hierarchy(table, panel.columns, self._counts(), self.structure == "nested")
 
     def _qml(self, blocks: list[Block]) -> EM:
         shared = (
@@ -293,7 +310,7 @@ class HierarchicalDFM(LinearBayes):
         direct, links = np.vsplit(start.levels.free, [len(panel.columns)])
         lowest = {series: block.name for block in blocks for series in block.series}
         pooling = Pooling(
-            levels=[TOP, *self._table.columns],
+            levels=[x for x in self._levels if self._counts()[x]],
             block_names=[block.name for block in blocks],
             factor_levels=[block.level for block in blocks for _ in range(block.n_factors)],
             lowest=[lowest[series] for series in panel.columns],
@@ -301,7 +318,7 @@ class HierarchicalDFM(LinearBayes):
             direct=direct,
         )
         parts: list[Part] = [Autoregressions(), pooling]
-        if nested:
+        if links.any():
             parts.append(Links(links))
         if lags := structure.part(LaggedLoadings):
             parts.append(LaggedLoadings(lags.free_lags * np.tile(direct, structure.loading_lags)))
@@ -314,8 +331,8 @@ class HierarchicalDFM(LinearBayes):
         return replace(prepared, relabel=partial(with_common_signs, structure))
 
     @property
-    def _table(self) -> pd.DataFrame:
-        return cast(pd.DataFrame, self.groups)  # as `__post_init__` left it
+    def _levels(self) -> list[str]:
+        return [TOP, *map(str, cast(Given, self.groups))]  # as `__post_init__` left them
 
 
 def _settle_drifting(model: TimeVaryingDFM | HierarchicalDFM) -> None:

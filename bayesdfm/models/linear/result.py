@@ -1,80 +1,67 @@
 """The results of linear models at one set of parameters."""
 
-from functools import partial
+from collections.abc import Callable, Collection
+from functools import cache, partial
 from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from bayesdfm import check, limits, plots
-from bayesdfm.aliases import Groups, Name, Paths, Table
+from bayesdfm.aliases import Labelled, Name, Paths, Table
 from bayesdfm.core.checking.evidence import Modelled
 from bayesdfm.core.checking.findings import WITHOUT_SCALES
 from bayesdfm.core.prediction import predicting
 from bayesdfm.core.prediction.forecast import Forecast, normal_interval
 from bayesdfm.core.protocols import Engine
-from bayesdfm.core.results.base import Figures, paths_figure
+from bayesdfm.core.results.figures import Figures
+from bayesdfm.core.results.intervals import Intervals, cell_draws
 from bayesdfm.core.results.optimum import Optimum
 from bayesdfm.errors import SpecificationError
+from bayesdfm.models.linear import block_shares
 from bayesdfm.models.linear.engine import EMEngine, LinearEngine, TwoStepEngine, Widened
 from bayesdfm.models.linear.outputs import KalmanResult
+from bayesdfm.models.linear.smoother import Smoother
 from bayesdfm.primitives.statespace.linear import LinearParameters
+from bayesdfm.primitives.statespace.parameters import as_system, noise_variances
 
+_BY_FORMULA = ("factors", "filtered_factors", "loadings", "common_component", "idiosyncratic")
 _PARAMETERS = ("loadings", "noise", "var_coefficients", "shock_covariance")
 
 
 class LinearResult(KalmanResult):
     """A linear dynamic factor model with Kalman-smoothed factors of unit variance.
 
-    ``"factors"``, ``"filtered_factors"``, ``"loadings"`` and ``"common_component"`` have standard
-    errors. A slower series has a common component where its periods end; if
-    all are quarterly and the data monthly, for any three months.
-    ``"filtered_factors"`` has a figure too.
+    The intervals of the factors, loadings, common component and links come from formulas, and the
+    others from a bootstrap that is run once. A slower series has a common component where its
+    periods end; if all are quarterly and the data monthly, for any three months.
     """
 
     _state: LinearEngine
-
-    @property
-    def filtered_factors(self) -> pd.DataFrame:
-        """The factors given the data through each period, shape (T, r)."""
-        means = self._state.run.filtered.filtered_means
-        return self._structure.by_factor(means[:, : self._structure.n_factors])
 
     @property
     def loglikelihood(self) -> float:
         """The Gaussian log-likelihood of the data as modelled, that is, after standardising."""
         return self._state.run.loglikelihood
 
-    @property
-    def var_coefficients(self) -> pd.DataFrame:
-        """The factors' autoregression, one equation per row, shape (r, r * lags)."""
-        return self._tables(self._state.parameters)["var_coefficients"]
-
-    @property
-    def shock_covariance(self) -> pd.DataFrame:
-        """The covariance of the factors' shocks, shape (r, r), of rank ``n_shocks``."""
-        return self._tables(self._state.parameters)["shock_covariance"]
-
-    @property
-    def noise(self) -> pd.DataFrame:
-        """Each standardised series' noise: its shock's ``variance``, and terms from ``ar1`` on."""
-        return self._tables(self._state.parameters)["noise"]
-
     def standard_errors(self, name: str, *, robust: bool = True) -> pd.DataFrame:
-        """Return the standard errors of an attribute; the result's class says which have them.
+        """Return the standard errors of an attribute that has an `interval`.
 
         They allow for estimated parameters, and for noise that is correlated over time and among
         some series. Unless `robust`, the parameters are taken as known and the model as true.
         """
-        check.choice("name", name, ["factors", "filtered_factors", "loadings", "common_component"])
+        check.choice("name", name, [x for x in self._banded() if x != "noise_links"])
         check.flag("robust", robust)
+        if name not in _BY_FORMULA:
+            label, draws = self._intervals()[name]
+            return pd.DataFrame(label(np.concatenate([x.std(axis=0) for x in draws()], axis=-1)))
         state, structure, every = self._state, self._structure, slice(0, len(self._panel.columns))
         if name == "loadings":
             if not robust:
                 raise SpecificationError("Loadings that are taken as known have no errors.")
             variances = np.einsum("iaa->ia", state.doubts.slopes(every))[:, 1:]
             return structure.by_loading(np.sqrt(variances.clip(0)))
-        if name == "common_component":
+        if name in ("common_component", "idiosyncratic"):
             variances = state.variances(state.common_weights, robust=robust)
             if robust:
                 variances += state.doubts.of_regressions(state.run.smoothed.means, every)
@@ -85,9 +72,17 @@ class LinearResult(KalmanResult):
     def interval(
         self, name: str, prob: float = 0.9, *, robust: bool = True
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """Return the lower and upper ends of a normal interval, from `standard_errors`."""
-        errors = self.standard_errors(name, robust=robust)
-        return normal_interval(getattr(self, name), errors, prob)
+        """Return the lower and upper ends of an attribute's interval, each shaped like it.
+
+        `name` is any table of estimates, such as ``"factors"`` or ``"var_coefficients"``. `robust`
+        is as in `standard_errors`, and bears on the formulas alone.
+        """
+        if name == "noise_links":
+            return self._link_interval(prob)
+        if name in self._by_formula():
+            errors = self.standard_errors(name, robust=robust)
+            return normal_interval(getattr(self, name), errors, prob)
+        return cast(tuple[pd.DataFrame, pd.DataFrame], super().interval(name, prob))
 
     def forecast(
         self,
@@ -130,22 +125,83 @@ class LinearResult(KalmanResult):
     def _rough_share(self, column: int) -> float:
         return float(self._shares()[column])
 
-    def _figures(self, groups: Groups | None) -> Figures:
-        filtered = partial(paths_figure, self, "filtered_factors", banded=True)
-        return super()._figures(groups) | {"filtered_factors": filtered}
-
     def _modelled(self) -> Modelled:
         modelled = super()._modelled()
         return modelled._replace(remedies=modelled.remedies | WITHOUT_SCALES)
 
-    def _links(self) -> pd.DataFrame:
-        return self._tables(self._state.parameters)["noise_links"]
+    def _estimate(self, name: str) -> pd.DataFrame:
+        state, structure = self._state, self._state.structure
+        if name == "filtered_factors":
+            return structure.by_factor(state.run.filtered.filtered_means[:, : structure.n_factors])
+        if not name.endswith("variance_decomposition"):
+            return self._tables(state.parameters)[name]
+        shares = block_shares.split(structure, self._shares(), state.parameters)
+        label, values = block_shares.share_intervals(structure, lambda: shares)[name]
+        return pd.DataFrame(label(*values()))
+
+    def _by_formula(self) -> Collection[str]:
+        return _BY_FORMULA
+
+    def _banded(self) -> Collection[str]:
+        return [*dict.fromkeys([*self._by_formula(), *self._intervals(), "noise_links"])]
+
+    def _intervals(self) -> Intervals:
+        """Move each estimate as the bootstrap's parameters move what it estimates."""
+        state, structure = self._state, self._state.structure
+        fitted = structure.unlinked(state.parameters)
+
+        def moved(name: str, at: Callable[[LinearParameters], object]) -> np.ndarray:
+            draws = np.array([at(x) for x in state.replications])
+            draws += np.asarray(getattr(self, name)) - np.asarray(at(fitted))
+            return draws
+
+        def common(x: LinearParameters) -> np.ndarray:
+            variance = block_shares.block_variances(structure, x).sum(axis=1) * structure.gain**2
+            noise = noise_variances(as_system(x))[0] * structure.spread**2
+            return variance / (variance + noise)
+
+        def shares() -> np.ndarray:
+            pairs = zip(explained(), state.replications, strict=True)
+            return np.array([block_shares.split(structure, *pair) for pair in pairs])
+
+        def explained() -> np.ndarray:
+            return moved("variance_explained", common).clip(0, 1)
+
+        def errors(x: LinearParameters) -> np.ndarray:
+            return next(self._residuals([Smoother(structure, data(), as_system(x))]))
+
+        def table(name: str) -> tuple[Callable[[np.ndarray], Labelled], Callable[[], list]]:
+            def label(values: np.ndarray) -> pd.DataFrame:
+                return 0 * getattr(self, name) + values
+
+            return label, lambda: [moved(name, lambda x: self._tables(x)[name])]
+
+        data, widened = cache(structure.data), cast(Engine, Widened(state))
+        return {
+            **{name: table(name) for name in ("var_coefficients", "shock_covariance", "noise")},
+            **block_shares.share_intervals(structure, shares),
+            "variance_explained": (
+                partial(structure.by_series, "variance_explained"),
+                lambda: [explained()],
+            ),
+            "residuals": (self._panel.frame, lambda: [moved("residuals", errors)]),
+            "imputed": (self._panel.frame, lambda: cell_draws(widened)),
+        }
+
+    def _link_interval(self, prob: float) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Fisher's, over the periods that have both series."""
+        links, seen = self.noise_links, ~np.isnan(self._panel.values)
+        counts = seen[:, self._state.structure.pairs].all(axis=2).sum(axis=0)
+        z = np.arctanh(links["correlation"].to_numpy())
+        lower, upper = np.tanh(normal_interval(z, (counts - 3).clip(1) ** -0.5, prob))
+        return links.assign(correlation=lower), links.assign(correlation=upper)
 
     def _tables(self, parameters: LinearParameters) -> dict[str, pd.DataFrame]:
         structure = self._state.structure
-        return {
-            k: x for part in structure.parts for k, x in part.tables(structure, parameters).items()
-        }
+        parts = [
+            x for x in structure.parts if len(parameters.noise_links) or x.key != "correlation"
+        ]
+        return {k: x for part in parts for k, x in part.tables(structure, parameters).items()}
 
 
 class TwoStepResult(LinearResult, kind="two-step"):
@@ -166,18 +222,24 @@ class EMResult(LinearResult, Optimum, kind="em"):
     _state: EMEngine
 
     def standard_errors(self, name: str, *, robust: bool = True) -> pd.DataFrame:
-        """Return the standard errors of an attribute; the class says which have them."""
-        plain = name == "loadings" and robust and self._state.errors is None
-        if plain or name not in (*_PARAMETERS, "exog_effects"):
+        """Return the standard errors of an attribute that has an `interval`."""
+        self._need(name)
+        if self._state.errors is None or name not in (*_PARAMETERS, "exog_effects"):
             return super().standard_errors(name, robust=robust)
-        if self._state.errors is None:
-            raise SpecificationError(f"Standard errors of '{name}' need fit(..., polish=True).")
         if name == "exog_effects":
             errors = self._state.effect_errors  # a file of format 1 has none, nor any regressors
             errors = self._state.effects if errors is None else errors
             return self._by_regressor(errors[:, 1:] * self._structure.scale[:, None])
         return self._tables(self._state.errors)[name]
 
-    def _figures(self, groups: Groups | None) -> Figures:
-        path = self.loglikelihood_path
-        return super()._figures(groups) | {"convergence": lambda: plots.factors.convergence(path)}
+    def _by_formula(self) -> Collection[str]:
+        curved = [*_PARAMETERS, *["exog_effects"] * bool(self._structure.exog)]
+        return _BY_FORMULA if self._state.errors is None else [*_BY_FORMULA, *curved]
+
+    def _need(self, name: str) -> None:
+        if name == "exog_effects" and self._state.errors is None:
+            raise SpecificationError(f"Standard errors of '{name}' need fit(..., polish=True).")
+
+    def _figures(self, groups: pd.Series | None) -> Figures:
+        draw = partial(plots.factors.convergence, path=self.loglikelihood_path)
+        return super()._figures(groups) | {"convergence": draw}

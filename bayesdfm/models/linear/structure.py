@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesdfm.core.saving.fields import saved_as
 from bayesdfm.core.structure import Structure, with_lags
+from bayesdfm.errors import as_text
 from bayesdfm.models.linear.parts.base import PARTS, Part
 from bayesdfm.primitives.statespace.cells import Stack
 from bayesdfm.primitives.statespace.linear import LinearParameters
@@ -40,6 +41,7 @@ class LinearStructure(Structure):
     block_lags: Sequence[int] = ()  # of each block, if they are not all `lags`
     noise_orders: Sequence[int] = ()  # of each series, if they are not all `noise_order`
     noise_pairs: np.ndarray | None = None  # (L, 2) each link's child and parent, sorted
+    block_levels: Sequence[str] = ()  # in a hierarchy's point estimate, each block's level
     estimated_means: Sequence[int] = ()  # the series whose `mean` is not that of the sample
 
     @property
@@ -68,7 +70,7 @@ class LinearStructure(Structure):
 
     def series_names(self, columns: Iterable[int]) -> list[str]:
         """Name some series as PyMC's coordinates do."""
-        return [str(self.panel.columns[i]) for i in columns]
+        return [as_text(self.panel.columns[i]) for i in columns]
 
     @property
     def free_ar(self) -> np.ndarray:

@@ -1,10 +1,12 @@
 """Quarterly series regressed on monthly factors (Giannone, Reichlin and Small, 2008)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from functools import partial
 
 import numpy as np
 from scipy import stats
 
+from bayesdfm.core.protocols import Refit
 from bayesdfm.data.checks.usable import check_enough_series
 from bayesdfm.errors import DataError, SpecificationError
 from bayesdfm.models.linear.engine import LinearEngine
@@ -13,6 +15,7 @@ from bayesdfm.models.linear.filtering import run
 from bayesdfm.models.linear.structure import LinearStructure
 from bayesdfm.models.regressions.structure import BridgeStructure
 from bayesdfm.primitives.components.stock_watson import Rounds
+from bayesdfm.primitives.statespace.linear import LinearParameters
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +23,10 @@ class BridgeEngine(LinearEngine):
     """A quarterly series' loadings are its regression slopes."""
 
     structure: BridgeStructure
+
+    def refitter(self) -> Refit:
+        """Return the estimator; see `Refittable`."""
+        return partial(_refit, self.structure)
 
     def log_densities(self) -> np.ndarray:
         """Add each slower value's density, given the faster series through its period."""
@@ -31,6 +38,11 @@ class BridgeEngine(LinearEngine):
         noise = self.parameters.noise_variance[slow] * panel.squares[slow]
         sd = np.sqrt(self.variances(weights, filtered=True) + noise)
         return super().log_densities() + np.nansum(stats.norm.logpdf(errors, scale=sd), axis=1)
+
+
+def _refit(structure: BridgeStructure, values: np.ndarray, _: object) -> LinearParameters:
+    own = {x.name: getattr(structure, x.name) for x in fields(LinearStructure)}
+    return fit_bridge(LinearStructure(**own).holding(values)).parameters
 
 
 def fit_bridge(plain: LinearStructure) -> BridgeEngine:

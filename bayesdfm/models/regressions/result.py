@@ -1,12 +1,14 @@
 """The results of regressions on factors."""
 
+from collections.abc import Collection
+from functools import cached_property
 from typing import NoReturn
 
 import numpy as np
 import pandas as pd
 
 from bayesdfm import check
-from bayesdfm.aliases import Name, Paths, Table
+from bayesdfm.aliases import Labelled, Name, Paths, Table
 from bayesdfm.core.checking.evidence import Modelled
 from bayesdfm.core.prediction.forecast import Forecast, Spread
 from bayesdfm.core.prediction.levels import Joint
@@ -14,7 +16,8 @@ from bayesdfm.core.prediction.scenarios import assumed
 from bayesdfm.core.protocols import Engine
 from bayesdfm.core.results.base import Result
 from bayesdfm.core.results.optimum import Optimum
-from bayesdfm.core.structure import Adjusted
+from bayesdfm.core.results.tables import Part, titled
+from bayesdfm.core.structure import Adjusted, with_lags
 from bayesdfm.errors import SpecificationError
 from bayesdfm.models.linear.result import LinearResult
 from bayesdfm.models.regressions.bridge import BridgeEngine
@@ -24,6 +27,8 @@ from bayesdfm.models.regressions.midas import MIDASState
 from bayesdfm.models.regressions.structure import DirectState
 from bayesdfm.primitives.dynamics.var import leading_root
 from bayesdfm.streams import fixed_generator
+
+_OF_SMALL = "factors", "filtered_factors", "var_coefficients", "shock_covariance"
 
 
 class DirectResult(Result, kind="direct"):
@@ -70,9 +75,11 @@ class DirectResult(Result, kind="direct"):
         _check_request(self._target, None, horizon, self._steps[-1])
         if not (count := int((state.steps <= horizon).sum())):
             raise SpecificationError("The target is released through the data. Raise horizon.")
-        mean = self._predict(horizon)[0].iloc[-count:, 0].cumsum()
+        whole, _, joint = self._predict(horizon)
+        mean = whole.iloc[-count:, 0].cumsum()
         variances = np.diag(state.prediction_covariance.cumsum(axis=0).cumsum(axis=1))[:count]
-        spread = Spread(sd=self._structure.scale[i] * np.sqrt(variances))
+        sd = self._structure.scale[i] * np.sqrt(variances)
+        spread = Spread(sd=sd, simulate=lambda: joint()[1][:, 1 : 1 + count, 0].cumsum(axis=1))
         return Forecast(mean, _spread=spread, _history=0.0 * self._panel.series(i).iloc[-1:])
 
     @property
@@ -93,9 +100,8 @@ class DirectResult(Result, kind="direct"):
         whole, sd, joint = _continued(known, prediction, scale**2 * state.prediction_covariance)
         return whole.iloc[:stop], sd[:stop], joint
 
-    def _report(self) -> list[str]:
-        table = self.equations.to_string(float_format="{:.3f}".format)
-        return [f"Equations for {self._target}\n{table}"]
+    def _report(self) -> list[Part]:
+        return [titled("equations", f"Equations for {self._target}", self.equations)]
 
 
 class MIDASResult(Result, kind="midas"):
@@ -139,9 +145,9 @@ class MIDASResult(Result, kind="midas"):
         index = self._panel.own_periods(x.target, int(x.steps.max(initial=0)))[1]
         return index[len(index) - len(x.steps) :]
 
-    def _report(self) -> list[str]:
-        table = self.equations.to_string(float_format="{:.3f}".format)
-        return [f"Equations for {self._panel.columns[self._state.target]}\n{table}"]
+    def _report(self) -> list[Part]:
+        target = self._panel.columns[self._state.target]
+        return [titled("equations", f"Equations for {target}", self.equations)]
 
 
 def _check_request(own: Name, target: Name, horizon: int, last: int) -> None:
@@ -195,6 +201,47 @@ class CollapsedResult(Optimum, kind="collapsed"):
     """
 
     _state: CollapsedEngine
+
+    @property
+    def filtered_factors(self) -> pd.DataFrame:
+        """The factors given the data through each period, shape (T, r)."""
+        return self._of_small("filtered_factors", self._small.filtered_factors)
+
+    @property
+    def var_coefficients(self) -> pd.DataFrame:
+        """The factors' autoregression, one equation per row, shape (r, r * lags)."""
+        return self._of_small("var_coefficients", self._small.var_coefficients)
+
+    @property
+    def shock_covariance(self) -> pd.DataFrame:
+        """The covariance of the factors' shocks, shape (r, r)."""
+        return self._of_small("shock_covariance", self._small.shock_covariance)
+
+    def interval(self, name: str, prob: float = 0.9) -> tuple[Labelled, Labelled]:
+        """Return the ends of an interval of the factors, their dynamics, or ``"imputed"``."""
+        if name not in _OF_SMALL:
+            return super().interval(name, prob)
+        a, b = (self._of_small(name, x) for x in self._small.interval(name, prob))
+        return a.clip(upper=b), a.clip(lower=b)
+
+    @cached_property
+    def _small(self) -> LinearResult:
+        return LinearResult(self._state.inner)
+
+    def _of_small(self, name: str, table: Labelled) -> pd.DataFrame:
+        """Restate a table of the small model, whose last factor is the target's own cycle."""
+        inner, names, values = self._state.inner, self._structure.factor_names, np.asarray(table)
+        r, lags = len(names), inner.structure.lags
+        size = (inner.structure.scale * np.diag(inner.loadings))[:r]
+        if name == "shock_covariance":
+            return pd.DataFrame(values[:r, :r] * np.outer(size, size), names, names)
+        if name == "var_coefficients":
+            own = values[:r].reshape(r, lags, -1)[..., :r] * size[:, None, None] / size
+            return pd.DataFrame(own.reshape(r, -1), names, with_lags(names, lags)[r:])
+        return self._structure.by_factor(inner.structure.mean[:r] + values[:, :r] * size)
+
+    def _banded(self) -> Collection[str]:
+        return [*_OF_SMALL, *super()._banded()]
 
     @property
     def log_densities(self) -> NoReturn:

@@ -13,7 +13,7 @@ from bayesdfm.aliases import Seed, Table
 from bayesdfm.core.balanced import balanced
 from bayesdfm.core.options import settle_options
 from bayesdfm.core.results.base import reported
-from bayesdfm.errors import SpecificationError, listed, quietly
+from bayesdfm.errors import SpecificationError, as_text, listed, quietly
 from bayesdfm.models.spectral.distributed_lag import regress_on_lags
 from bayesdfm.models.spectral.reconstruction import dynamic_component
 from bayesdfm.models.spectral.result import (
@@ -213,7 +213,7 @@ class OneSidedGDFM(_Spectral):
             )
         if self.lags > structure.window:
             raise SpecificationError(f"lags={self.lags} cannot exceed window={structure.window}.")
-        rng, by_name = np.random.default_rng(check.seed(seed)), np.argsort(columns.astype(str))
+        rng, by_name = np.random.default_rng(check.seed(seed)), np.argsort(columns.map(as_text))
         orders = [rng.permutation(by_name) for _ in range(self.n_orderings)]
         pairs, values = structure.eigenpairs(rule), structure.sample
         filters, responses = one_sided_filters(values, *pairs, rule, self.lags, orders)

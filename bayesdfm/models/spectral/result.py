@@ -1,5 +1,6 @@
 """The results of the estimators of the generalised dynamic factor model."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Self
 
@@ -9,10 +10,13 @@ import xarray as xr
 from scipy import special
 
 from bayesdfm import check, plots
-from bayesdfm.aliases import Groups, Name, Table
+from bayesdfm.aliases import Name, Table
+from bayesdfm.core.coincident import scaled_index
 from bayesdfm.core.prediction.forecast import Forecast, normal_interval
 from bayesdfm.core.prediction.updating import merged
-from bayesdfm.core.results.base import Figures, Result
+from bayesdfm.core.results.base import Result
+from bayesdfm.core.results.figures import Figures
+from bayesdfm.core.results.tables import Part, titled
 from bayesdfm.data.calendar.periods import periods_per_year
 from bayesdfm.errors import FitWarning, SpecificationError, counted, warn
 from bayesdfm.models.spectral.prediction import filter_forecast, long_cycles
@@ -84,10 +88,10 @@ class SpectralResult(Result):
         shares = {"band": inside / (values**2).mean(axis=0), "common": common / total}
         return pd.DataFrame(shares, self._panel.columns)
 
-    def _figures(self, groups: Groups | None) -> Figures:
-        def curves() -> "plots.Figure":
+    def _figures(self, groups: pd.Series | None) -> Figures:
+        def curves(canvas: "plots.Canvas") -> "plots.Figure":
             count = self._structure.n_shocks
-            return plots.spectra.eigenvalue_curves(self.dynamic_eigenvalues, count)
+            return plots.spectra.eigenvalue_curves(canvas, self.dynamic_eigenvalues, count)
 
         return super()._figures(groups) | {"dynamic_eigenvalues": curves}
 
@@ -119,6 +123,14 @@ class DynamicPCAResult(SpectralResult, kind="dynamic-pca"):
         """
         growth = self._state.common @ self._state.index_weights
         return self._structure.by_period("coincident_index", np.cumsum(growth))
+
+    def scaled_index(self, like: Name | Table) -> pd.Series:
+        """Return `coincident_index` with the mean and variance of growth of a series, such as GDP.
+
+        `like` names a fitted series, or is a Series of growth rates, which may be slower than the
+        data. The index is then in that series' cumulated units: for percent, 100 times a log level.
+        """
+        return scaled_index(self.coincident_index, self._panel, like)
 
     def _outcome(self) -> list[str]:
         edge = f"The first and last {self.window} periods are less reliable: see at_edge"
@@ -207,16 +219,18 @@ class OneSidedResult(SpectralResult, kind="one-sided-gdfm"):
         """Return this fit with new or revised data, by the rules of `EMResult.update`."""
         return self._with(self._state.on(merged(self._panel, data, quarterly)))
 
-    def _figures(self, groups: Groups | None) -> Figures:
+    def _figures(self, groups: pd.Series | None) -> Figures:
         return super()._figures(groups) | {"responses": self._response_figure}
 
-    def _response_figure(self) -> "plots.Figure":
+    def _response_figure(self, canvas: "plots.Canvas") -> "plots.Figure":
         responses, shocks = self._state.responses[:25], self._structure.factor_names
         ranked = np.argsort(-(responses**2).sum(axis=0), axis=0)  # for each shock
         chosen = pd.unique(ranked.ravel())[:12]
-        title = "Responses, in standard deviations, by periods after the shock"
+        labels = "Responses, by periods after the shock", "Standard deviations of the series"
         paths, names = responses[None, :, chosen], self._panel.columns[chosen]
-        return plots.levels.paths_by_series(paths, pd.RangeIndex(25), names, shocks, title)
+        return plots.levels.paths_by_series(
+            canvas, paths, pd.RangeIndex(25), names, shocks, *labels
+        )
 
 
 class DistributedLagResult(Result, kind="distributed-lag"):
@@ -277,15 +291,20 @@ class DistributedLagResult(Result, kind="distributed-lag"):
         """Return this fit with new or revised data, by the rules of `EMResult.update`."""
         return self._with(self._state.on(merged(self._panel, data, quarterly)))
 
-    def _figures(self, groups: Groups | None) -> Figures:
+    def _figures(self, groups: pd.Series | None) -> Figures:
         bars = {
-            "variance_decomposition": lambda: plots.levels.share_bars(self.variance_decomposition)
+            "variance_decomposition": lambda x: plots.levels.share_bars(
+                x, self.variance_decomposition, groups
+            )
         }
         return super()._figures(groups) | bars
 
-    def _report(self) -> list[str]:
+    def _banded(self) -> Collection[str]:
+        return ["loadings"]
+
+    def _report(self) -> list[Part]:
         table = self.variance_decomposition.join(self.weak_factor_test).nlargest(15, "weak")
-        return ["The largest weak shares\n" + table.to_string(float_format="{:.3f}".format)]
+        return [titled("weak_shares", "The largest weak shares", table)]
 
 
 class DynamicComponentsResult(Result, kind="dynamic-components"):

@@ -6,22 +6,25 @@ from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayesdfm import check
-from bayesdfm.core.draws import Draws, one_by_one
+from bayesdfm.core.draws import Approximation, Draws, one_by_one
 from bayesdfm.core.prediction.forecast import Cells, Spread, sample_widths
 from bayesdfm.core.protocols import Fitted
+from bayesdfm.core.results.intervals import Pieces
 from bayesdfm.core.results.optimum import Convergence
-from bayesdfm.core.results.posterior import Pieces
-from bayesdfm.models.switching.choice import AnyFilter, AnyStructure, filter_at
+from bayesdfm.models.switching.choice import AnyFilter, AnyStructure, Estimated, filter_at
 from bayesdfm.models.switching.covariates import Covariates
-from bayesdfm.models.switching.ml import Estimate
+from bayesdfm.models.switching.ml import Estimate, draws_around, search_for
+from bayesdfm.models.switching.search import Search
 from bayesdfm.models.switching.smoothing import (
     FORECAST_PATHS,
     Probabilities,
     Smoothing,
     recession_ahead,
 )
+from bayesdfm.models.switching.wide.structure import WideStructure
 
 _PATHS = 1000
 
@@ -59,6 +62,16 @@ class SwitchingEngine(Fitted):
     @property
     def common(self) -> np.ndarray:
         return self.smoothed.common
+
+    @property
+    def filtered_factors(self) -> np.ndarray:
+        """Their means (T, r) given the data through each period."""
+        return self.filter.filtered()[0]
+
+    @property
+    def sampled(self) -> "SampledEngine":
+        """The filter at draws that show how uncertain the parameters are."""
+        raise NotImplementedError
 
     def shares(self) -> np.ndarray:
         """Return the common shares (n,) of the adjusted data's variance."""
@@ -134,6 +147,21 @@ class MLEngine(SwitchingEngine):
     def loadings(self) -> np.ndarray:
         return self.structure.of_series(self.estimate.values["loadings"])
 
+    @cached_property
+    def sampled(self) -> "SampledEngine":
+        structure = self.filter.structure
+        core = structure.core if isinstance(structure, WideStructure) else structure
+        values = draws_around(core, self._search(core), self.estimate)
+        arrays = {
+            name: (("chain", "draw", *(f"{name}_{k}" for k in range(x.ndim - 1))), x[None])
+            for name, x in values.items()
+        }
+        draws = Draws(xr.Dataset(arrays), self.estimate.seed, Approximation(is_peak=True))
+        return SampledEngine(structure, draws)
+
+    def _search(self, core: Estimated) -> Search:
+        return search_for(core)
+
     @property
     def convergence(self) -> Convergence:
         return self.estimate.convergence
@@ -173,6 +201,10 @@ class SampledEngine(SwitchingEngine):
     @property
     def loadings(self) -> np.ndarray:
         return self.structure.of_series(self.draws.mean("loadings"))
+
+    @property
+    def sampled(self) -> Self:
+        return self
 
     @cached_property
     def paths(self) -> tuple[np.ndarray, np.ndarray]:

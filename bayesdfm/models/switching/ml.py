@@ -9,10 +9,16 @@ from scipy import optimize
 from bayesdfm.core.results.optimum import Convergence
 from bayesdfm.core.saving.fields import saved_as
 from bayesdfm.models.switching.choice import FREE_NAMES, Estimated, filter_at
+from bayesdfm.models.switching.cycle.search import cycle_search
+from bayesdfm.models.switching.cycle.structure import CycleStructure
 from bayesdfm.models.switching.faults import distance_from_cycle
 from bayesdfm.models.switching.search import Search, Values, link
+from bayesdfm.models.switching.textbook.start import textbook_search
 from bayesdfm.primitives.regression.variances import inverse_information
+from bayesdfm.streams import Stream, generator
 
+_DRAWS = 200
+_FLAT = 0.25  # the least curvature: a standard deviation of two in the coordinates
 _Objective = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
 
@@ -41,6 +47,57 @@ class Estimate:
         ]
 
 
+class _Space:
+    """A search as one vector, of the coordinates that move."""
+
+    def __init__(self, search: Search) -> None:
+        self.search = search
+        self.names = np.concatenate([[name] * x.size for name, x in search.start.items()])
+        flat = [np.concatenate(list(x.values()), axis=None) for x in search[:3]]
+        self.start, self.lower, upper = flat
+        self.moving = self.lower < upper
+        self.bounds = optimize.Bounds(self.lower[self.moving], upper[self.moving])
+
+    def unpack(self, x: np.ndarray) -> Values:
+        point, shapes = self.lower.astype(x.dtype), self.search.start
+        point[self.moving] = x
+        parts = {name: point[self.names == name].reshape(y.shape) for name, y in shapes.items()}
+        return self.search.publish({name: link(name).forward(y) for name, y in parts.items()})
+
+    def pack(self, values: Values) -> np.ndarray:
+        linked = self.search.withdraw(values)
+        parts = [link(name).backward(linked[name]) for name in self.search.start]
+        return np.concatenate(parts, axis=None)[self.moving]
+
+
+def search_for(structure: Estimated) -> Search:
+    """Return where a model's likelihood is climbed."""
+    if isinstance(structure, CycleStructure):
+        return cycle_search(structure)
+    return textbook_search(structure)
+
+
+def draws_around(structure: Estimated, search: Search, estimate: Estimate) -> Values:
+    """Draw from the estimator's normal limit. Parameters on their bounds count as known.
+
+    The curvature is that of the data which the structure now holds.
+    """
+    space, rng = _Space(search), generator(estimate.seed, Stream.ESTIMATES)
+    peak, bounds = space.pack(estimate.values), space.bounds
+    objective = _objective(structure, search, space.unpack, space.names, space.moving)
+    inside = (peak > bounds.lb + 1e-7) & (peak < bounds.ub - 1e-7)
+    hessian = optimize.approx_fprime(peak, lambda x: objective(x)[1], 1e-6)[np.ix_(inside, inside)]
+    # At a saddle, or off the peak after an update, the curvature's size still gives the scale.
+    sizes, axes = np.linalg.eigh((hessian + hessian.T) / 2)
+    steps = np.zeros((_DRAWS // 2, len(peak)))
+    steps[:, inside] = (
+        rng.normal(0, np.abs(sizes).clip(_FLAT) ** -0.5, (len(steps), len(sizes))) @ axes.T
+    )
+    points = (peak + np.r_[steps, -steps]).clip(bounds.lb, bounds.ub)
+    sets = [space.unpack(x) for x in points]
+    return {name: np.array([x[name] for x in sets]) for name in search.start}
+
+
 def maximise(
     structure: Estimated, search: Search, starts: int, max_iter: int, seed: int
 ) -> Estimate:
@@ -49,18 +106,9 @@ def maximise(
     The highest peak that is a business cycle is kept. While there is none, up to twice as many
     further starts are tried, and failing those the highest with a minority of recession is kept.
     """
-    names = np.concatenate([[name] * x.size for name, x in search.start.items()])
-    full, lower, upper = (np.concatenate(list(x.values()), axis=None) for x in search[:3])
-    moving, rng = lower < upper, np.random.default_rng(seed)
-    bounds = optimize.Bounds(lower[moving], upper[moving])
-
-    def unpack(x: np.ndarray) -> Values:
-        point = lower.astype(x.dtype)
-        point[moving] = x
-        parts = {name: point[names == name].reshape(x.shape) for name, x in search.start.items()}
-        return search.publish({name: link(name).forward(x) for name, x in parts.items()})
-
-    objective = _objective(structure, search, unpack, names, moving)
+    space, rng = _Space(search), np.random.default_rng(seed)
+    names, moving, bounds, unpack = space.names, space.moving, space.bounds, space.unpack
+    objective, full = _objective(structure, search, unpack, names, moving), space.start
 
     def climb(x: np.ndarray) -> tuple[int, optimize.OptimizeResult, list[float]]:
         path = [-objective(x)[0]]

@@ -18,10 +18,9 @@ from bayesdfm.internals.ahead import compile_ahead
 from bayesdfm.models import fitting
 from bayesdfm.models.fitting import Prepared
 from bayesdfm.models.switching.choice import AnyStructure
-from bayesdfm.models.switching.cycle.search import cycle_search
 from bayesdfm.models.switching.cycle.structure import CycleStructure
 from bayesdfm.models.switching.engine import MLEngine, SampledEngine
-from bayesdfm.models.switching.ml import maximise
+from bayesdfm.models.switching.ml import maximise, search_for
 from bayesdfm.models.switching.result import (
     SwitchingMLResult,
     SwitchingPosterior,
@@ -35,7 +34,6 @@ from bayesdfm.models.switching.setup import (
     set_up_cycle,
     set_up_textbook,
 )
-from bayesdfm.models.switching.textbook.start import textbook_search
 from bayesdfm.models.switching.two_step import two_step
 from bayesdfm.models.switching.verdict import regime_faults
 from bayesdfm.models.switching.wide.structure import WideStructure
@@ -300,8 +298,7 @@ class MarkovSwitchingDFM:
         inputs = Inputs(covariates, exog, leading)
         structure = self._set_up(panel, inputs, "Maximum-likelihood")
         core = structure.core if isinstance(structure, WideStructure) else structure
-        search = cycle_search(core) if isinstance(core, CycleStructure) else textbook_search(core)
-        estimate = maximise(core, search, starts, max_iter, check.seed(seed))
+        estimate = maximise(core, search_for(core), starts, max_iter, check.seed(seed))
         if exog is not None and core is structure:  # state it on the scale of the data as given
             with quietly():
                 plain = self._set_up(panel, inputs._replace(exog=None), "")

@@ -8,28 +8,34 @@ import pandas as pd
 import xarray as xr
 
 from bayesdfm import check, limits, plots
-from bayesdfm.aliases import Date, Labelled, Name, Paths, Table, Tables
+from bayesdfm.aliases import Axes, Date, Groups, Labelled, Name, Paths, Table, Tables
 from bayesdfm.core import dating
 from bayesdfm.core.checking.evidence import Modelled
+from bayesdfm.core.coincident import scaled_index
+from bayesdfm.core.drawing import canvas_for
 from bayesdfm.core.draws import one_by_one
 from bayesdfm.core.prediction.forecast import Forecast, Spread, tails
 from bayesdfm.core.prediction.news import News
+from bayesdfm.core.results.figures import Figures, paths_figure
+from bayesdfm.core.results.intervals import Intervals, Pieces, mean_of, sampled_intervals
 from bayesdfm.core.results.optimum import Optimum
-from bayesdfm.core.results.posterior import Intervals, Posterior, predictive_tree
+from bayesdfm.core.results.posterior import Posterior, predictive_tree
 from bayesdfm.core.results.statespace import StateSpaceResult
+from bayesdfm.core.results.tables import Part, titled
 from bayesdfm.data.calendar.periods import future_index
-from bayesdfm.errors import Absent, SpecificationError, listed
+from bayesdfm.errors import Absent, SpecificationError
+from bayesdfm.models.switching import describing, members
 from bayesdfm.models.switching.choice import filter_at
 from bayesdfm.models.switching.engine import MLEngine, SampledEngine, SwitchingEngine
 from bayesdfm.models.switching.news import explain
 from bayesdfm.models.switching.textbook.filtering import Filter
-from bayesdfm.models.switching.textbook.structure import SECOND_REGIMES, SwitchingStructure
+from bayesdfm.models.switching.textbook.structure import SECOND_REGIMES
 from bayesdfm.models.switching.two_step import ComponentEngine
 from bayesdfm.models.switching.wide.structure import WideStructure
 from bayesdfm.streams import Stream, generator
 
 _RECESSION = "recession_probability"
-_UNMODELLED = "shared noise", "persistent noise", "too few factors"
+_OF_REGIMES = _RECESSION, "expected_durations", "var_coefficients"
 
 
 class SwitchingResult(StateSpaceResult):
@@ -46,6 +52,48 @@ class SwitchingResult(StateSpaceResult):
     def residuals(self) -> pd.DataFrame:
         """Each cell less its prediction from all earlier periods, in its units; shape (T, n)."""
         return self._panel.frame(self._structure.adjusted().scale * self._state.residuals())
+
+    @property
+    def filtered_factors(self) -> pd.DataFrame:
+        """The factors given the data through each period, shape (T, r)."""
+        return self._structure.by_factor(self._state.filtered_factors)
+
+    @property
+    def noise(self) -> pd.DataFrame:
+        """Each modelled series' noise, scaled: its shock's ``variance``, and terms from ``ar1`` on.
+
+        With fat tails the variance is the square of a Student-t's scale.
+        """
+        return self._parameters("noise")
+
+    @property
+    def var_coefficients(self) -> pd.DataFrame:
+        """In the textbook model, the factors' autoregression; shape (r, r * lags)."""
+        return self._parameters("var_coefficients")
+
+    def interval(
+        self, name: str, prob: float = 0.9, *, kind: str = "smoothed"
+    ) -> tuple[Labelled, Labelled]:
+        """Return the lower and upper ends of an attribute's interval, each shaped like it.
+
+        Those of a maximum-likelihood fit come from 200 draws of the estimator's normal limit.
+
+        Parameters
+        ----------
+        name : str
+            ``"recession_probability"``, ``"expected_durations"``, ``"coincident_index"``, or any
+            other table of estimates, such as ``"factors"`` or ``"loadings"``.
+        prob : float
+            The probability inside the interval.
+        kind : {"smoothed", "filtered", "predicted"}
+            Which recession probability. Its interval shows how far it depends on the parameters.
+        """
+        if kind == "smoothed":
+            return super().interval(name, prob)
+        if name != _RECESSION:
+            raise SpecificationError(f"kind applies to 'recession_probability', not to {name!r}.")
+        lower, upper = np.quantile(self._state.sampled.recession_draws(kind), tails(prob), axis=0)
+        return self._structure.by_period(name, lower), self._structure.by_period(name, upper)
 
     def recession_probability(self, kind: str = "smoothed") -> pd.Series:
         """Return the probability of recession in each period, from 0 to 1.
@@ -65,8 +113,14 @@ class SwitchingResult(StateSpaceResult):
         """
         found = self._state.filter
         second = isinstance(found, Filter) and found.structure.second_switches
-        check.choice("factor", factor, ["F1", "F2"][: 1 + second])
-        if factor == "F2" and isinstance(found, Filter):
+        names = self._structure.factor_names[: 1 + second]
+        factor = (
+            dict(zip(["F1", "F2"], names, strict=False)).get(factor, factor)
+            if factor not in names
+            else factor
+        )
+        check.choice("factor", factor, names)
+        if factor != names[0] and isinstance(found, Filter):
             check.choice("kind", kind, ["smoothed", "filtered", "predicted"])
             values = getattr(found.probabilities(second=True), kind).mean(axis=0)
             return pd.DataFrame(values, self._panel.index, SECOND_REGIMES)
@@ -131,7 +185,8 @@ class SwitchingResult(StateSpaceResult):
         draws = self._along(covariates, leading).recession_ahead(horizon, within)
         index = future_index(self._panel.index, horizon)
         mean = pd.Series(draws.mean(axis=0), index, name=_RECESSION)
-        return Forecast(mean, _spread=Spread(draws=draws), _history=self.recession_probability())
+        so_far = self.recession_probability()
+        return Forecast(mean, _spread=Spread(draws=draws), _history=so_far, _units="Probability")
 
     def forecast(
         self,
@@ -219,6 +274,14 @@ class SwitchingResult(StateSpaceResult):
         growth = self._state.common @ self._state.index_weights()
         return self._structure.by_period("coincident_index", np.cumsum(growth))
 
+    def scaled_index(self, like: Name | Table) -> pd.Series:
+        """Return `coincident_index` with the mean and variance of growth of a series, such as GDP.
+
+        `like` names a fitted series, or is a Series of growth rates, which may be slower than the
+        data. The index is then in that series' cumulated units: for percent, 100 times a log level.
+        """
+        return scaled_index(self.coincident_index, self._panel, like)
+
     def turning_points(
         self, *, threshold: float = 0.8, min_length: int | None = None, prob: float | None = None
     ) -> pd.DataFrame:
@@ -266,24 +329,59 @@ class SwitchingResult(StateSpaceResult):
         """
         return dating.score(self.recession_probability(kind), reference, start, end)
 
-    def plot(self, *, kind: str = "smoothed", reference: Table | None = None) -> "plots.Figure":  # type: ignore[override]
-        """Draw the recession probability above the coincident index.
+    def plot(  # type: ignore[override]
+        self,
+        name: str = _RECESSION,
+        *,
+        kind: str = "smoothed",
+        reference: Table | None = None,
+        groups: Groups | Name = None,
+        ax: Axes = None,
+        start: Date | None = None,
+        end: Date | None = None,
+        recessions: Table | None = None,
+    ) -> "plots.Figure":
+        """Draw the recession probability above the coincident index, or what `Result.plot` does.
 
-        Parameters
-        ----------
-        kind : {"smoothed", "filtered", "predicted"}
-        reference : DataFrame or Series, optional
-            Recessions to shade, as in `score`.
+        `kind` is as in `recession_probability`, and `reference` another name for `recessions`.
         """
-        shaded = None
-        if reference is not None:
-            name = getattr(reference, "attrs", {}).get("name", "Reference recessions")
-            shaded = dating.reference_indicator(reference, self._panel.index).rename(name)
-        draws = self._state.recession_draws(kind)
-        band = np.quantile(draws, [0.05, 0.95], axis=0) if len(draws) > 1 else None
-        probability = self.recession_probability(kind)
-        index = self.coincident_index
-        return plots.recessions.recession_chart(probability, band, index, shaded, kind)
+        shaded = reference if recessions is None else recessions
+        if name != _RECESSION:
+            return super().plot(name, groups=groups, ax=ax, start=start, end=end, recessions=shaded)
+        return self._chart(canvas_for(ax, start, end, shaded), kind)
+
+    def _chart(self, canvas: "plots.Canvas", kind: str = "smoothed") -> "plots.Figure":
+        draws, band = self._state.recession_draws(kind), None
+        if len(draws) > 1:
+            band = pd.DataFrame(np.quantile(draws, [0.05, 0.95], axis=0).T, self._panel.index)
+        paths = self.recession_probability(kind), band, self.coincident_index
+        return plots.recessions.recession_chart(canvas, *paths, kind)
+
+    def _figures(self, groups: pd.Series | None) -> Figures:
+        filtered = partial(paths_figure, self, "filtered_factors", "factors" in self._banded())
+        return {_RECESSION: self._chart, "filtered_factors": filtered, **super()._figures(groups)}
+
+    def _need(self, name: str) -> None:
+        if name == "var_coefficients" and not isinstance(self._state.filter, Filter):
+            raise Absent("Only the textbook model has var_coefficients: here the regimes persist.")
+
+    def _parameters(self, name: str) -> pd.DataFrame:
+        self._need(name)
+        label, draws = members.parameter_tables(self._state.filter)[name]
+        return pd.DataFrame(label(mean_of(draws())))
+
+    def _intervals(self) -> Intervals:
+        state, dated = self._state.sampled, self._structure.by_period
+        return {
+            **super()._intervals(),
+            **sampled_intervals(state),
+            **members.parameter_tables(state.filter),
+            _RECESSION: (partial(dated, _RECESSION), lambda: [state.recession_draws("smoothed")]),
+            "expected_durations": (self._by_regime, lambda: [state.filter.durations()]),
+            "coincident_index": (partial(dated, "coincident_index"), lambda: [state.index_draws()]),
+            "filtered_factors": (self._structure.by_factor, lambda: [state.filter.filtered()[1]]),
+            "residuals": (self._panel.frame, lambda: [members.residual_draws(state.filter)]),
+        }
 
     def _along(self, covariates: Paths | None, leading: Paths | None) -> SwitchingEngine:
         if covariates is None and leading is None:
@@ -292,26 +390,7 @@ class SwitchingResult(StateSpaceResult):
         return self._state.with_covariates(known.ahead(covariates, leading, self._panel.index))
 
     def _modelled(self) -> Modelled:
-        structure = self._state.structure
-        fewer = "fewer series, without a total beside its parts"
-        remedies = dict.fromkeys(
-            ["shared noise", "factor is one series", "factor is one cluster"], fewer
-        )
-        remedies |= {
-            "persistent noise": "idiosyncratic='ar1', or a higher order",
-            "too few factors": "variant='textbook' with a larger n_factors",
-            "weak anchor": "another procyclical series",
-            "fat tails": "variant='business-cycle' with fat_tails=True",
-            "changing volatility": "a shorter sample, or switching_variance",
-        }
-        return Modelled(
-            persistence=bool(structure.noise_order),
-            tails=structure.adjustment.tail.fat_tails,
-            anchors=tuple(structure.anchors),
-            remedies=remedies,
-            # Screening takes the series as they are, and models only their indexes.
-            meant=_UNMODELLED if isinstance(structure, WideStructure) else (),
-        )
+        return describing.modelled(self._state.structure)
 
     def _by_regime(self, durations: np.ndarray) -> pd.Series:
         return pd.Series(durations, self._state.structure.regimes(), name="expected_durations")
@@ -320,42 +399,20 @@ class SwitchingResult(StateSpaceResult):
         return self._state.shares()
 
     def _description(self) -> list[str]:
-        adjustment = self._state.structure.adjustment
-        if isinstance(self._structure, SwitchingStructure):
-            adjusted = adjustment.mean.window or adjustment.tail.outlier_threshold
-            return ["The textbook model" + ", on adjusted data" * bool(adjusted)]
-        tails, mean = (
-            "Fat" if adjustment.tail.fat_tails else "Normal",
-            "drifting" if "trend_years" in self._state.structure.free_dims() else "constant",
-        )
-        return [*self._choice(), f"{tails} tails, a {mean} mean, and recessions of several depths"]
+        return describing.description(self._state.structure, self.series_used)
 
-    def _choice(self) -> list[str]:
-        """Say which series were taken as the cycle, if they were screened."""
-        if not isinstance(structure := self._state.structure, WideStructure):
-            return []
-        used = self.series_used["correlation"].abs().sort_values(ascending=False).index
-        n = len(self._panel.columns)
-        count = f"{len(used)} series count and {n - len(used)} are left out: see series_used"
-        if guide := structure.screen.guide:
-            return [f"The cycle is that of {listed(self._panel.columns[guide])}. {count}"]
-        return [
-            f"The cycle is taken to be that of {listed(used, 5)}. If those are not measures of "
-            "activity, name one as procyclical",
-            count,
-        ]
-
-    def _report(self) -> list[str]:
-        latest, dated = self.recession_probability(), self.turning_points()
-        means = self._state.filter.regime_means().mean(axis=0)
-        table = {self._state.structure.switching: means, "duration": self.expected_durations}
+    def _report(self) -> list[Part]:
+        latest, means = self.recession_probability().iloc[-1:], self._state.filter.regime_means()
+        table = {
+            self._state.structure.switching: means.mean(axis=0),
+            "duration": self.expected_durations,
+        }
         regimes = pd.DataFrame(table).assign(share=self.regime_probabilities().mean())
-        two_places = "{:.2f}".format
+        text = f"Recession probability in {latest.index[0]}: {latest.iloc[0]:.1%}"
         return [
-            f"Recession probability in {latest.index[-1]}: {latest.iloc[-1]:.1%}",
-            "Recessions\n"
-            + ("none" if dated.empty else dated.to_string(index=False, float_format=two_places)),
-            "Regimes\n" + regimes.to_string(float_format=two_places),
+            Part("latest", latest.to_frame(), text),
+            titled("recessions", "Recessions", self.turning_points(), 2, index=False),
+            titled("regimes", "Regimes", regimes, 2),
             *super()._report(),
         ]
 
@@ -364,29 +421,6 @@ class SwitchingPosterior(SwitchingResult, Posterior, kind="switching-posterior")
     """The posterior of a Markov-switching dynamic factor model."""
 
     _state: SampledEngine
-
-    def interval(
-        self, name: str, prob: float = 0.9, *, kind: str = "smoothed"
-    ) -> tuple[Labelled, Labelled]:
-        """Return the lower and upper ends of an equal-tailed posterior interval.
-
-        Parameters
-        ----------
-        name : str
-            ``"recession_probability"``, ``"expected_durations"``, ``"coincident_index"``,
-            ``"factors"``, ``"loadings"``, ``"common_component"``, ``"idiosyncratic"`` or
-            ``"variance_explained"``.
-        prob : float
-            The probability inside the interval.
-        kind : {"smoothed", "filtered", "predicted"}
-            Which recession probability. Its interval shows how far it depends on the parameters.
-        """
-        if kind == "smoothed":
-            return super().interval(name, prob)
-        if name != _RECESSION:
-            raise SpecificationError(f"kind applies to 'recession_probability', not to {name!r}.")
-        lower, upper = np.quantile(self._state.recession_draws(kind), tails(prob), axis=0)
-        return self._structure.by_period(name, lower), self._structure.by_period(name, upper)
 
     def paths(self) -> xr.Dataset:
         """Return joint draws of the paths, one for each of up to 1,000 parameter draws.
@@ -422,14 +456,6 @@ class SwitchingPosterior(SwitchingResult, Posterior, kind="switching-posterior")
         panels[:, np.isnan(self._panel.values)] = np.nan
         return predictive_tree(self._panel, "posterior", panels, state.draws.labelled(chosen))
 
-    def _intervals(self) -> Intervals:
-        state, dated = self._state, self._structure.by_period
-        return super()._intervals() | {
-            _RECESSION: (partial(dated, _RECESSION), lambda: [state.recession_draws("smoothed")]),
-            "expected_durations": (self._by_regime, lambda: [state.filter.durations()]),
-            "coincident_index": (partial(dated, "coincident_index"), lambda: [state.index_draws()]),
-        }
-
 
 class SwitchingMLResult(SwitchingResult, Optimum, kind="switching-ml"):
     """A Markov-switching dynamic factor model at its maximum-likelihood estimate."""
@@ -444,6 +470,16 @@ class SwitchingMLResult(SwitchingResult, Optimum, kind="switching-ml"):
         They take a parameter that is on its bound as known.
         """
         return self._state.table()
+
+    def _intervals(self) -> Intervals:
+        """This fit's shares are those of the factors' means, not of drawn paths."""
+
+        def shares() -> Pieces:
+            draws = self._state.sampled.share_draws()
+            return [(draws - draws.mean(axis=0) + self._shares()).clip(0, 1)]
+
+        found = super()._intervals()
+        return found | {"variance_explained": (found["variance_explained"][0], shares)}
 
 
 class SwitchingTwoStepResult(SwitchingResult, Optimum, kind="switching-two-step"):
@@ -463,3 +499,11 @@ class SwitchingTwoStepResult(SwitchingResult, Optimum, kind="switching-two-step"
     def log_densities(self) -> NoReturn:
         """Absent: this estimator has no density for the panel."""
         raise Absent("A two-step fit has no density for the panel.")
+
+    def _need(self, name: str) -> None:
+        if name == "noise":
+            raise Absent("A two-step fit has no model of the noise.")
+
+    def _intervals(self) -> Intervals:
+        """The component is taken as data."""
+        return {k: x for k, x in super()._intervals().items() if k in (*_OF_REGIMES, "imputed")}

@@ -26,6 +26,7 @@ class Search(NamedTuple):
     kernel: Callable[[Any, Any], tuple[float, tuple[np.ndarray, ...]]]  # of data and parameters
     by_series: int  # so many of the kernel's parameters, the first, have a row for each series
     publish: Callable[[Values], Values] = dict  # from linked coordinates to the public parameters
+    withdraw: Callable[[Values], Values] = dict  # and back
 
 
 def _shares(x: np.ndarray) -> np.ndarray:

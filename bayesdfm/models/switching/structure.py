@@ -8,6 +8,7 @@ import numpy as np
 from bayesdfm.aliases import Name
 from bayesdfm.core.saving.fields import saved_as
 from bayesdfm.core.structure import Adjusted, Structure
+from bayesdfm.errors import as_text
 from bayesdfm.models.adjusting.adjustment import Adjustment
 from bayesdfm.models.switching.covariates import Covariates
 
@@ -39,7 +40,7 @@ class RegimeStructure(Structure):
         """Return the labels of every dimension that a parameter can have."""
         regimes, leading = self.regimes(), self.covariates.leading
         return {
-            "series": [str(name) for name in self.panel.columns],
+            "series": list(map(as_text, self.panel.columns)),
             "factor": self.factor_names,
             "noise_lag": list(range(1, self.noise_order + 1)),
             "regime": regimes,

@@ -2,16 +2,17 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 
 from bayesdfm.core.prediction.forecast import Cells, Spread
 from bayesdfm.core.saving.fields import saved_as
 from bayesdfm.data.panel import Panel
-from bayesdfm.models.switching.choice import AnyFilter, filter_at
+from bayesdfm.models.switching.choice import AnyFilter, Estimated, filter_at
 from bayesdfm.models.switching.engine import MLEngine
 from bayesdfm.models.switching.ml import maximise
+from bayesdfm.models.switching.search import Search
 from bayesdfm.models.switching.textbook.start import textbook_search
 from bayesdfm.models.switching.textbook.structure import SwitchingStructure
 from bayesdfm.primitives.components.completion import GapModel, complete
@@ -44,6 +45,15 @@ class ComponentEngine(MLEngine):
     def factors(self) -> np.ndarray:
         """The component, at its mean in periods with too few data."""
         return np.where(np.isnan(self.component), self.smoothed.common, self.component)
+
+    @property
+    def filtered_factors(self) -> np.ndarray:
+        """The component, at its prediction in periods with too few data."""
+        path = self.filter.filtered()[0] * self.estimate.values["loadings"][0, 0]
+        return np.where(np.isnan(self.component), path, self.component)
+
+    def _search(self, core: Estimated) -> Search:
+        return textbook_search(cast(SwitchingStructure, core), noiseless=True)
 
     @property
     def loadings(self) -> np.ndarray:

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from statsmodels.multivariate.cancorr import CanCorr
 
@@ -63,3 +64,25 @@ def test_ranking_finds_regimes():
     )
     assert list(table.index) == ["switching", "linear"]
     assert table["difference"].min() > -0.3 * table["periods"].iloc[0]
+
+
+def test_many_fits_are_compared_on_the_axes_of_the_posterior():
+    data = factor_panel(0, periods=200, n=12)[0]
+    posterior = bd.BayesianDFM(2, peaks="ignore").fit_laplace(data, draws=300, seed=0)
+    turned = bd.EM(2, rotation="varimax").fit(data)
+    spoilt = bd.EM(2).fit(data.assign(x3=data["x3"].to_numpy()[::-1]))
+    found = bd.compare(
+        turned, posterior, spoilt, bd.PCA(1).fit(data), names=["EM", "Bayes", "spoilt", "PCA"]
+    )
+    assert list(found.table) == ["EM", "spoilt", "PCA"]
+    pd.testing.assert_series_equal(
+        found.table["EM"], bd.compare(posterior, turned).table, check_names=False
+    )
+    for table in found.estimates.values():  # a rotation makes no difference
+        assert ((table["EM"] - table["Bayes"]).abs() < (table["upper"] - table["lower"]) / 4).all()
+    assert found.estimates["loadings"]["PCA"].isna().all()
+    differences = found.differences.query("fit != 'PCA'")
+    assert set(differences["fit"]) == {"spoilt"}
+    assert differences["entry"].iloc[0].startswith("x3")
+    assert "spoilt, loadings: " in repr(found)
+    assert len(found.plot().axes) == 2 + 3

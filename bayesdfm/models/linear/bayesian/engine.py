@@ -1,5 +1,6 @@
 """A linear model at draws of its parameters."""
 
+import itertools
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -7,15 +8,17 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from bayesdfm.aliases import Named
 from bayesdfm.core.draws import Draws, one_by_one
 from bayesdfm.core.prediction.forecast import Cells, Spread, sample_widths
 from bayesdfm.core.protocols import Explained, Fitted
-from bayesdfm.core.results.posterior import Pieces
+from bayesdfm.core.results.intervals import CELLS_AT_ONCE, Pieces
 from bayesdfm.data.panel import Panel
 from bayesdfm.models.linear import cells
 from bayesdfm.models.linear.bayesian.paths import Sets
 from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
 from bayesdfm.models.linear.cells import Path
+from bayesdfm.models.linear.filtering import combination_variance
 from bayesdfm.models.linear.parts.base import Output, Part, Stage
 from bayesdfm.models.linear.parts.links import Links
 from bayesdfm.models.linear.parts.mean import effects_at
@@ -27,7 +30,6 @@ from bayesdfm.primitives.statespace.parameters import frozen
 from bayesdfm.primitives.statespace.system import System
 from bayesdfm.streams import Stream, generator
 
-_CELLS_AT_ONCE = 2e7  # of draws of a (T, n) quantity
 # Each draw costs the adaptive filter a pass, so fewer serve for paths, and for predictions.
 _ADAPTED, _PREDICTING = 500, 125
 _FEW = 10
@@ -64,12 +66,6 @@ class PosteriorEngine(Fitted):
     @property
     def common(self) -> np.ndarray:
         return self._smoothed.common
-
-    @cached_property
-    def imputed(self) -> np.ndarray:
-        """The data (T, n), with each missing cell at its mean."""
-        periods, n = self.structure.panel.values.shape
-        return self.cells(np.arange(periods), slice(0, n), simulate=False).mean
 
     @cached_property
     def kept(self) -> dict[str, np.ndarray]:
@@ -158,7 +154,7 @@ class PosteriorEngine(Fitted):
     @property
     def _typical(self) -> dict[str, np.ndarray]:
         """The mean; or one draw, where the chains have not kept to one place."""
-        return {k: x[-1] for k, x in self.kept.items()} if self.draws.faults() else self._means
+        return {k: x[-1] for k, x in self.kept.items()} if not self.draws.converged else self._means
 
     def state_draws(self, part: Part) -> np.ndarray:
         """Return the paths (D, T, part.states) of a part's own entries of the state."""
@@ -167,7 +163,23 @@ class PosteriorEngine(Fitted):
 
     def outputs(self) -> dict[str, Output]:
         """Return the members that the parts add to the result."""
-        return {k: x for part in self.structure.parts for k, x in part.outputs(self).items()}
+        found, by_factor = partial(self.remembered, _filtered), self.structure.by_factor
+        own = Output(by_factor, lambda: [found()[1:]], lambda: found()[0])
+        parts = (part.outputs(self).items() for part in self.structure.parts)
+        return {"filtered_factors": own} | dict(itertools.chain(*parts))
+
+    def every_system(self, stage: Stage) -> Iterable[tuple[System, np.ndarray]]:
+        """Give one stage's system at every draw, with `shown`."""
+        for named in one_by_one(self.draws.thin(self.draws.size)):
+            yield self.structure.system(named, stages=[stage]), self.shown(named)
+
+    def shown(self, named: Named) -> np.ndarray:
+        """Return what (r, r) turns the state's factors into those of results.
+
+        The state of a nested hierarchy has only each factor's own part.
+        """
+        links = self.structure.part(Links)
+        return links.multiplier(named) if links else np.eye(self.structure.n_factors)
 
     def remembered(self, function: Callable[..., np.ndarray], *more: Hashable) -> np.ndarray:
         """Return ``function(self, *more)``, which is computed once. It must not be changed."""
@@ -185,7 +197,7 @@ class PosteriorEngine(Fitted):
     def runs_of_columns(self, depth: int = 1) -> list[slice]:
         """Split the series into runs whose draws fit in memory, with `depth` numbers in a cell."""
         periods, n = self.structure.panel.values.shape
-        width = max(1, int(_CELLS_AT_ONCE / periods / depth / self.sets().size))
+        width = max(1, int(CELLS_AT_ONCE / periods / depth / self.sets().size))
         return [slice(start, min(start + width, n)) for start in range(0, n, width)]
 
     def rng(self, stream: Stream, *branch: int) -> np.random.Generator:
@@ -217,11 +229,8 @@ class PosteriorEngine(Fitted):
         return _Smoothed(drawn, np.array(shares), factors / len(drawn), common)
 
     def _shown_factors(self, draw: int, path: Path) -> np.ndarray:
-        """The state of a nested hierarchy has only each factor's own part."""
-        own, links = path.factors[:, : self.structure.n_factors], self.structure.part(Links)
-        if links is None:
-            return own
-        return own @ links.multiplier({name: x[draw] for name, x in self.kept.items()}).T
+        own = path.factors[:, : self.structure.n_factors]
+        return own @ self.shown({name: x[draw] for name, x in self.kept.items()}).T
 
     def _cell_draws(self, columns: slice, imputed: bool) -> np.ndarray:
         structure, rng, drawn = (
@@ -246,6 +255,18 @@ class PosteriorEngine(Fitted):
         if imputed:
             out[:, structure.panel.between()[:, columns]] = np.nan
         return out
+
+
+def _filtered(engine: PosteriorEngine) -> np.ndarray:
+    """Return the filtered factors' mean (T, r), and then a draw of each period's for every set."""
+    structure, rng, means, draws = engine.structure, engine.rng(Stream.FILTERED), [], []
+    r, smoothers = structure.n_factors, engine.sets().smoothers(structure.values())
+    for named, smoother in zip(one_by_one(engine.kept), smoothers, strict=True):
+        shown, run = engine.shown(named), smoother.filtered
+        means.append(run.filtered_means[:, :r] @ shown.T)
+        variance = combination_variance(shown, run.filtered_covariances, run.node)
+        draws.append(rng.normal(means[-1], np.sqrt(variance)))
+    return np.array([np.mean(means, axis=0), *draws])
 
 
 def rough_shares(engine: PosteriorEngine) -> np.ndarray:

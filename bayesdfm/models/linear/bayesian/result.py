@@ -1,32 +1,33 @@
 """The posteriors of the linear models. Their parts supply what only some models have."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesdfm import check, limits, plots
-from bayesdfm.aliases import Date, Groups, Labelled, Names
+from bayesdfm import check, limits
+from bayesdfm.aliases import Date
 from bayesdfm.core.checking.evidence import Modelled
 from bayesdfm.core.draws import one_by_one
 from bayesdfm.core.prediction.forecast import tails
 from bayesdfm.core.protocols import State
-from bayesdfm.core.results.base import Figures, refuse_series, series_figure
-from bayesdfm.core.results.posterior import Intervals, Pieces, Posterior, mean_of, predictive_tree
+from bayesdfm.core.results.figures import Figures
+from bayesdfm.core.results.intervals import Intervals, Pieces, mean_of
+from bayesdfm.core.results.posterior import Posterior, predictive_tree
+from bayesdfm.core.results.tables import Part, titled
 from bayesdfm.data.calendar.lookup import locate
 from bayesdfm.errors import Absent, FitWarning, counted, warn
 from bayesdfm.models.linear.bayesian.engine import PosteriorEngine, rough_shares
 from bayesdfm.models.linear.outputs import KalmanResult
-from bayesdfm.models.linear.parts.base import Output
 from bayesdfm.models.linear.parts.drift import Drift
 from bayesdfm.models.linear.parts.mean import effects_at
 from bayesdfm.models.linear.parts.scales import Cosines, Jumps
 from bayesdfm.models.linear.parts.tails import FatTails
 from bayesdfm.streams import Stream
 
+_RESIDUAL_SETS = 200
 _NEEDS = {
     "factor_volatility": "a model with that stochastic_volatility",
     "noise_volatility": "a model with that stochastic_volatility",
@@ -44,17 +45,12 @@ _NEEDS = {
 class LinearPosterior(KalmanResult, Posterior, kind="linear-posterior"):
     """The posterior of a `BayesianDFM`.
 
-    ``"imputed"`` has intervals too. Where the model has them, ``"trend"``, ``"exog_effects"``,
-    ``"factor_volatility"`` and ``"noise_volatility"`` have intervals, and ``"trend"``,
-    both volatilities and ``"cell_weights"`` have figures.
+    Where the model has them, ``"trend"``, ``"exog_effects"``, ``"factor_volatility"`` and
+    ``"noise_volatility"`` have intervals, and ``"trend"``, both volatilities and ``"cell_weights"``
+    have figures.
     """
 
     _state: PosteriorEngine
-
-    @property
-    def imputed(self) -> pd.DataFrame:
-        """The data with each missing cell at its posterior mean, shape (T, n)."""
-        return self._panel.frame(self._state.imputed)
 
     @property
     def factor_volatility(self) -> pd.DataFrame:
@@ -108,38 +104,6 @@ class LinearPosterior(KalmanResult, Posterior, kind="linear-posterior"):
             self._panel, "posterior", sets.replicates(Stream.POSTERIOR_PANELS), parameters
         )
 
-    def plot(
-        self, name: str = "factors", *, groups: Groups | None = None, series: Names | None = None
-    ) -> "plots.Figure":
-        """Draw one aspect of the fit.
-
-        Parameters
-        ----------
-        name : str
-            ``"factors"``, ``"loadings"``, ``"variance_explained"``, ``"scree"``, or another that
-            the result's class lists.
-        groups : Series or dict from series to group, optional
-            Arranges the loadings and the variance explained.
-        series : list, optional
-            Whose paths to draw; by default the twelve that move most.
-        """
-        if name in self._by_series():
-            return series_figure(self, self._structure, name, series, banded=True)
-        if name in _NEEDS:
-            self._need(name)
-        refuse_series(name, series)
-        return super().plot(name, groups=groups)
-
-    def interval(self, name: str, prob: float = 0.9) -> tuple[Labelled, Labelled]:
-        """Return the ends of an attribute's equal-tailed interval, with probability `prob`.
-
-        ``"factors"``, ``"loadings"``, ``"common_component"``, ``"idiosyncratic"`` and
-        ``"variance_explained"`` have one, as do others that the result's class lists.
-        """
-        if name in _NEEDS:
-            self._need(name)
-        return super().interval(name, prob)
-
     if not TYPE_CHECKING:  # or a checker would let any misspelt member pass
 
         def __getattr__(self, name: str) -> Any:
@@ -148,13 +112,13 @@ class LinearPosterior(KalmanResult, Posterior, kind="linear-posterior"):
                 return self._output(name)
             return object.__getattribute__(self, name)
 
-    def _need(self, name: str) -> Output:
-        if name not in (outputs := self._state.outputs()):
+    def _need(self, name: str) -> None:
+        if name in _NEEDS and name not in self._state.outputs():
             raise Absent(f"{name} needs {_NEEDS[name]}.")
-        return outputs[name]
 
     def _output(self, name: str) -> Any:
-        label, draws, mean, _ = self._need(name)
+        self._need(name)
+        label, draws, mean, _ = self._state.outputs()[name]
         return label(np.array(mean()) if mean else mean_of(cast(Callable[[], Pieces], draws)()))
 
     def _modelled(self) -> Modelled:
@@ -170,8 +134,8 @@ class LinearPosterior(KalmanResult, Posterior, kind="linear-posterior"):
             )
         )
 
-    def _links(self) -> pd.DataFrame:
-        return self._output("noise_links")
+    def _estimate(self, name: str) -> pd.DataFrame:
+        return self._output(name)
 
     def _rough_share(self, column: int) -> float:
         return float(self._state.remembered(rough_shares)[column])
@@ -183,12 +147,18 @@ class LinearPosterior(KalmanResult, Posterior, kind="linear-posterior"):
         own: Intervals = {
             "exog_effects": (self._by_regressor, self._effect_draws),
             "imputed": (self._panel.frame, self._state.imputed_draws),
+            "residuals": (self._panel.frame, self._residual_draws),
+            "noise_links": (lambda _: self.noise_links, lambda: [np.zeros((1, 0))]),
         }
         own |= {name: (x.label, x.draws) for name, x in self._state.outputs().items() if x.draws}
         return super()._intervals() | own
 
-    def _figures(self, groups: Groups | None) -> Figures:
-        figures = super()._figures(groups) | {x: partial(self.plot, x) for x in self._by_series()}
+    def _residual_draws(self) -> Pieces:
+        smoothers = self._state.sets(_RESIDUAL_SETS).smoothers(self._structure.values())
+        return [np.array(list(self._residuals(smoothers)))]
+
+    def _figures(self, groups: pd.Series | None) -> Figures:
+        figures = super()._figures(groups)
         for part in self._state.structure.parts:
             figures |= part.figures(self)
         return figures
@@ -260,22 +230,11 @@ class TimeVaryingPosterior(_MayDrift, kind="time-varying-posterior"):
 class HierarchicalPosterior(_MayDrift, kind="hierarchical-posterior"):
     """The posterior of a `HierarchicalDFM`.
 
-    ``"variance_decomposition"`` and ``"group_variance_decomposition"`` have intervals and figures,
-    and ``"factor_loadings"`` has intervals. In the nested structure a group's factor includes what
-    it takes from the level above, and the series load on their own group's factors only.
+    In the nested structure a group's factor includes what it takes from the level above, by the
+    ``"factor_loadings"``, and the series load on their own group's factors only.
 
     Where the model has them, the paths of loadings and of shares have intervals and figures too.
     """
-
-    @property
-    def variance_decomposition(self) -> pd.DataFrame:
-        """Each series' share of variance from each level and from noise; rows add up to one."""
-        return self._output("variance_decomposition")
-
-    @property
-    def group_variance_decomposition(self) -> pd.DataFrame:
-        """The mean of `variance_decomposition` over all series, and over each group's."""
-        return self._output("group_variance_decomposition")
 
     @property
     def factor_loadings(self) -> pd.DataFrame:
@@ -295,7 +254,6 @@ class HierarchicalPosterior(_MayDrift, kind="hierarchical-posterior"):
     def _shares(self) -> np.ndarray:
         return self._output("variance_explained").to_numpy()
 
-    def _report(self) -> list[str]:
+    def _report(self) -> list[Part]:
         shares = self.group_variance_decomposition
-        table = shares.to_string(float_format="{:.2f}".format, max_rows=40)
-        return ["Shares of variance\n" + table]
+        return [titled("shares", "Shares of variance", shares, 2, max_rows=40)]

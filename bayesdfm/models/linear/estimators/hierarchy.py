@@ -30,7 +30,7 @@ def hierarchy_start(
         # The additive estimate leaves a group's factor what the global one does not explain. From
         # there a nested factor can stay on a few minor series, so it starts from the data.
         paths[:, :n] = np.where(np.isnan(structure.values()), paths[:, :n], structure.values())
-        for block in blocks[1:]:
+        for block in (x for x in blocks if x.parent is not None):
             members = free[:n, spans[block.name].start] > 0
             free[:n][members, : spans[block.name].start] = 0
             free[n:][spans[block.name], spans[str(block.parent)]] = 1

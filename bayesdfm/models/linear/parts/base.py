@@ -11,8 +11,8 @@ import pandas as pd
 
 from bayesdfm.aliases import Labelled, Name, Named, Tensor
 from bayesdfm.core.parameters import Parameter
-from bayesdfm.core.results.base import Figures
-from bayesdfm.core.results.posterior import Pieces
+from bayesdfm.core.results.figures import Figures
+from bayesdfm.core.results.intervals import Pieces
 from bayesdfm.models.linear.parts.walks import Walk
 from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.primitives.statespace.system import System

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdfm.core.parameters import Parameter, prior
-from bayesdfm.core.results.posterior import Pieces
+from bayesdfm.core.results.intervals import Pieces
 from bayesdfm.models.linear.parts.base import Coords, Output, Part, Point, Stage
 from bayesdfm.models.linear.structure import LinearStructure
 from bayesdfm.primitives.statespace.linear import LinearParameters

@@ -13,7 +13,7 @@ import numpy as np
 from bayesdfm.aliases import Named, Tensor
 from bayesdfm.core.draws import one_by_one
 from bayesdfm.core.parameters import Parameter, around, prior
-from bayesdfm.core.results.posterior import Pieces
+from bayesdfm.core.results.intervals import Pieces
 from bayesdfm.models.linear.parts.base import Coords, Output, Part, Point, Stage
 from bayesdfm.models.linear.parts.pooling import Pooling, loading_names
 from bayesdfm.primitives.dynamics.walks import omitted_part

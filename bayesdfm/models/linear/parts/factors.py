@@ -11,13 +11,15 @@ import pandas as pd
 
 from bayesdfm.aliases import Named, Tensor
 from bayesdfm.core.parameters import PARTIAL_AUTOCORRELATION, Parameter, Restriction, prior
-from bayesdfm.models.linear.parts.base import Coords, Part, Point, Stage
+from bayesdfm.models.linear import block_shares
+from bayesdfm.models.linear.parts.base import Coords, Output, Part, Point, Stage
 from bayesdfm.models.linear.structure import LinearStructure
 from bayesdfm.primitives.dynamics import var
 from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.primitives.statespace.system import System
 
 if TYPE_CHECKING:
+    from bayesdfm.models.linear.bayesian.engine import PosteriorEngine
     from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
     from bayesdfm.models.linear.estimators.start import Start
 
@@ -68,6 +70,10 @@ class Factors(Part):
     def is_stationary(self, structure: PosteriorStructure, named: Named) -> bool:
         return not structure.lags or var.spectral_radius(named["var_coefficients"]) < 1
 
+    def outputs(self, engine: PosteriorEngine) -> dict[str, Output]:
+        shares = block_shares.share_intervals(engine.structure, partial(engine.remembered, _shares))
+        return _dynamics(engine) | {name: Output(*x) for name, x in shares.items()}
+
     def named(self, structure: LinearStructure, x: LinearParameters) -> dict[str, np.ndarray]:
         root = np.linalg.cholesky(x.shock)
         cross = np.array([root[pair] for pair in _pairs(structure)])
@@ -114,6 +120,41 @@ class Autoregressions(Part):
 
     def is_stationary(self, structure: PosteriorStructure, named: Named) -> bool:
         return bool((np.abs(named.get("factor_pacf", 0)) < 1).all())
+
+    def outputs(self, engine: PosteriorEngine) -> dict[str, Output]:
+        return _dynamics(engine)
+
+
+def _dynamics(engine: PosteriorEngine) -> dict[str, Output]:
+    """Return the VAR of the factors that results show."""
+    names, terms = engine.structure.factor_names, engine.structure.lag_names()
+    both = partial(engine.remembered, _var_draws)
+    return {
+        "var_coefficients": Output(
+            partial(pd.DataFrame, index=names, columns=terms), lambda: [both()[..., len(names) :]]
+        ),
+        "shock_covariance": Output(
+            partial(pd.DataFrame, index=names, columns=names), lambda: [both()[..., : len(names)]]
+        ),
+    }
+
+
+def _var_draws(engine: PosteriorEngine) -> np.ndarray:
+    """Return the shocks' covariance beside the coefficients, shape (D, r, r + r * lags)."""
+    out, lags = [], np.eye(engine.structure.lags)
+    for system, shown in engine.every_system(Stage.FACTORS):
+        f, back = system.dynamics, np.kron(lags, np.linalg.inv(shown))
+        out.append(shown @ np.c_[f.shock_root @ (shown @ f.shock_root).T, f.coefficients @ back])
+    return np.array(out)
+
+
+def _shares(engine: PosteriorEngine) -> np.ndarray:
+    """Return those (D, n, blocks + 1) of variance."""
+    common = engine.share_draws()
+    if len(engine.structure.blocks) == 1:
+        return np.dstack([common, 1 - common])
+    pairs = zip(common, engine.constant_sets(len(common)), strict=True)
+    return np.array([block_shares.split(engine.structure, *pair) for pair in pairs])
 
 
 def _pairs(structure: LinearStructure) -> list[tuple[int, int]]:

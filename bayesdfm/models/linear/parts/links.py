@@ -12,7 +12,7 @@ import pandas as pd
 
 from bayesdfm.aliases import Named, Tensor
 from bayesdfm.core.parameters import Parameter, prior
-from bayesdfm.core.results.posterior import Pieces
+from bayesdfm.core.results.intervals import Pieces
 from bayesdfm.errors import listed
 from bayesdfm.models.linear import cells
 from bayesdfm.models.linear.parts.base import Coords, Output, Part, Point, Stage

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 
 from bayesdfm.aliases import Named
 from bayesdfm.core.parameters import PARTIAL_AUTOCORRELATION, Parameter, one_or_each, prior
-from bayesdfm.models.linear.parts.base import Coords, Part, Point, Stage
+from bayesdfm.models.linear.parts.base import Coords, Output, Part, Point, Stage
 from bayesdfm.models.linear.parts.correlation import CorrelatedNoise
 from bayesdfm.models.linear.structure import LinearStructure
 from bayesdfm.primitives.dynamics import var
@@ -18,6 +19,7 @@ from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.primitives.statespace.system import System
 
 if TYPE_CHECKING:
+    from bayesdfm.models.linear.bayesian.engine import PosteriorEngine
     from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
     from bayesdfm.models.linear.estimators.start import Start
 
@@ -60,6 +62,11 @@ class Noise(Part):
     def is_stationary(self, structure: PosteriorStructure, named: Named) -> bool:
         return bool((np.abs(named.get("noise_ar", named.get("noise_pacf", 0))) < 1).all())
 
+    def outputs(self, engine: PosteriorEngine) -> dict[str, Output]:
+        return {
+            "noise": Output(partial(_table, engine.structure), lambda: [engine.remembered(_draws)])
+        }
+
     def named(self, structure: LinearStructure, x: LinearParameters) -> dict[str, np.ndarray]:
         floor = links.link_floor if (links := structure.part(CorrelatedNoise)) else 0.0
         out = {"noise_sd": np.sqrt(np.maximum(x.noise_variance - floor, 0.05 * floor))}
@@ -70,15 +77,23 @@ class Noise(Part):
         return out
 
     def tables(self, structure: LinearStructure, x: LinearParameters) -> dict[str, pd.DataFrame]:
-        terms = {f"ar{k}": ar for k, ar in enumerate(x.noise_ar.T, 1)}
-        return {
-            "noise": pd.DataFrame(
-                {"variance": structure.unlinked(x).noise_variance} | terms, structure.panel.columns
-            )
-        }
+        return {"noise": _table(structure, np.c_[structure.unlinked(x).noise_variance, x.noise_ar])}
 
     def count(self, structure: LinearStructure) -> int:
         return int(structure.free_ar.sum()) + len(structure.mean)
+
+
+def _table(structure: LinearStructure, values: np.ndarray) -> pd.DataFrame:
+    terms = ["variance", *(f"ar{k}" for k in range(1, values.shape[1]))]
+    return pd.DataFrame(values, structure.panel.columns, terms)
+
+
+def _draws(engine: PosteriorEngine) -> np.ndarray:
+    each, whole = (
+        (x.measurement for x, _ in engine.every_system(Stage.NOISE)),
+        engine.structure.marginal_variances,
+    )
+    return np.array([np.c_[whole(z.noise_variance, z.noise_links), z.noise_ar] for z in each])
 
 
 def _having(structure: LinearStructure) -> np.ndarray:

@@ -10,7 +10,8 @@ import xarray as xr
 
 from bayesdfm.aliases import Named, Tensor
 from bayesdfm.core.parameters import Parameter, prior
-from bayesdfm.core.results.base import Figures
+from bayesdfm.core.results.figures import Figures
+from bayesdfm.errors import as_text
 from bayesdfm.models.linear.parts.base import Coords, Output, Part, Point, Stage
 from bayesdfm.models.linear.parts.shares import level_figures, level_outputs
 from bayesdfm.primitives.components.rotations import signs
@@ -116,7 +117,7 @@ class Pooling(Part):
 def loading_names(structure: PosteriorStructure, marked: np.ndarray) -> list[str]:
     """Name the marked loadings (n, r)."""
     series, factors = structure.panel.columns, structure.factor_names
-    return [f"{series[i]}, {factors[k]}" for i, k in np.argwhere(marked)]
+    return [f"{as_text(series[i])}, {factors[k]}" for i, k in np.argwhere(marked)]
 
 
 def with_common_signs(structure: PosteriorStructure, posterior: xr.Dataset) -> xr.Dataset:

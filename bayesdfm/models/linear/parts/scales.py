@@ -11,8 +11,8 @@ import numpy as np
 
 from bayesdfm.aliases import Named, Tensor
 from bayesdfm.core.parameters import Parameter, around, prior
-from bayesdfm.core.results.base import Figures, paths_figure
-from bayesdfm.core.results.posterior import Pieces
+from bayesdfm.core.results.figures import Figures, paths_figure
+from bayesdfm.core.results.intervals import Pieces
 from bayesdfm.models.linear.parts.base import Output, Part, Point, Stage
 from bayesdfm.primitives.adaptive.paths import CRISIS, INFORMATION, MEMORY, ORDINARY
 from bayesdfm.primitives.statespace.parameters import noise_variances
@@ -140,5 +140,5 @@ def _outputs(engine: PosteriorEngine, moving: Sequence[str]) -> dict[str, Output
 
 
 def _figures(fit: LinearPosterior, moving: Sequence[str]) -> Figures:
-    figure = partial(paths_figure, fit, "factor_volatility", banded=True)
+    figure = partial(paths_figure, fit, "factor_volatility", True)
     return {"factor_volatility": figure} if "factors" in moving else {}

@@ -12,8 +12,10 @@ import xarray as xr
 
 from bayesdfm import plots
 from bayesdfm.aliases import Name
-from bayesdfm.core.results.base import Figures, state_of
-from bayesdfm.core.results.posterior import Pieces
+from bayesdfm.core.results.base import state_of
+from bayesdfm.core.results.figures import Figures
+from bayesdfm.core.results.intervals import Pieces
+from bayesdfm.models.linear.groups import TOP
 from bayesdfm.models.linear.parts.base import Output
 from bayesdfm.primitives.statespace.parameters import common_variances, noise_variances
 from bayesdfm.primitives.statespace.system import System
@@ -29,8 +31,9 @@ _BY_GROUP = "group_variance_decomposition_paths"
 def level_outputs(engine: PosteriorEngine, pooling: Pooling) -> dict[str, Output]:
     """Return those of the whole sample, and by date if any parameter changes over time."""
     structure, levels = engine.structure, [*pooling.levels, "idiosyncratic"]
-    series, groups = structure.panel.columns, ["all", *pooling.block_names[1:]]
-    members = structure.free_loadings[:, [first for first, _, _ in structure.blocks]]
+    series, top = structure.panel.columns, int(pooling.levels[0] == TOP)
+    groups, firsts = ["all", *pooling.block_names[top:]], [x[0] for x in structure.blocks[top:]]
+    members = np.c_[np.ones(len(series)), structure.free_loadings[:, firsts]]
     averages = (members / members.sum(axis=0)).T
     overall = partial(engine.remembered, _overall, pooling)
     out = {
@@ -75,26 +78,30 @@ def level_figures(fit: LinearPosterior, pooling: Pooling) -> Figures:
     """Draw those by group, and the factors by level."""
     structure = state_of(fit).structure
 
-    def factors() -> plots.Figure:
+    def factors(canvas: plots.Canvas) -> plots.Figure:
         lower, upper = map(pd.DataFrame, fit.interval("factors"))
-        return plots.levels.factors_by_level(fit.factors, (lower, upper), pooling.factor_levels)
+        return plots.levels.factors_by_level(
+            canvas, fit.factors, (lower, upper), pooling.factor_levels
+        )
 
-    def bars(name: str, groups: pd.Series | None) -> plots.Figure:
-        return plots.levels.share_bars(getattr(fit, name), groups)
+    def bars(canvas: plots.Canvas) -> plots.Figure:
+        lowest = pd.Series(pooling.lowest, structure.panel.columns)
+        return plots.levels.share_bars(canvas, fit.variance_decomposition, lowest)
 
-    def by_group() -> plots.Figure:
+    def by_group(canvas: plots.Canvas) -> plots.Figure:
         mean, title = getattr(fit, _BY_GROUP), "Shares of variance by date, with 90% bands"
         paths, labels = np.stack([mean, *fit.interval(_BY_GROUP)]), mean.indexes
         return plots.levels.paths_by_series(
-            paths, structure.panel.index, labels["group"], list(labels["level"]), title
+            canvas,
+            paths,
+            structure.panel.index,
+            labels["group"],
+            list(labels["level"]),
+            title,
+            "Share of variance",
         )
 
-    lowest = pd.Series(pooling.lowest, structure.panel.columns)
-    out: Figures = {
-        "factors": factors,
-        "variance_decomposition": partial(bars, "variance_decomposition", lowest),
-        "group_variance_decomposition": partial(bars, "group_variance_decomposition", None),
-    }
+    out: Figures = {"factors": factors, "variance_decomposition": bars}
     return out | {_BY_GROUP: by_group} if structure.varies else out
 
 

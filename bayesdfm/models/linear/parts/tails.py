@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayesdfm import plots
-from bayesdfm.core.results.base import Figures
+from bayesdfm.core.results.figures import Figures
 from bayesdfm.models.linear.parts.base import Output, Part, Stage
 from bayesdfm.streams import Stream
 
@@ -34,7 +34,7 @@ class FatTails(Part):
         }
 
     def figures(self, fit: LinearPosterior) -> Figures:
-        return {"cell_weights": lambda: plots.factors.weight_map(fit.cell_weights)}
+        return {"cell_weights": lambda x: plots.factors.weight_map(x, fit.cell_weights)}
 
 
 def _weights(engine: PosteriorEngine) -> np.ndarray:

@@ -12,8 +12,8 @@ import pandas as pd
 
 from bayesdfm.core.draws import one_by_one
 from bayesdfm.core.parameters import Parameter, around
-from bayesdfm.core.results.base import Figures, paths_figure
-from bayesdfm.core.results.posterior import Pieces
+from bayesdfm.core.results.figures import Figures, paths_figure
+from bayesdfm.core.results.intervals import Pieces
 from bayesdfm.models.linear.parts.base import Coords, Output, Part, Point, Stage
 from bayesdfm.models.linear.parts.mean import effects_at
 from bayesdfm.models.linear.parts.states import with_states
@@ -69,7 +69,7 @@ class Trend(Part):
         return {"trend": Output(label, draws, lambda: self._paths(engine).mean(axis=0))}
 
     def figures(self, fit: LinearPosterior) -> Figures:
-        return {"trend": partial(paths_figure, fit, "trend", banded=True)}
+        return {"trend": partial(paths_figure, fit, "trend", True)}
 
     def _paths(self, engine: PosteriorEngine) -> np.ndarray:
         """Draw the long-run means (D, T, its series) in units, taking sample means as known."""

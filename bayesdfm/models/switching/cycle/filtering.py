@@ -55,6 +55,12 @@ class CycleFilter(NamedTuple):
         shares = bounded_shares(self.structure.values(), cyclical)
         return Smoothing(factor, self.structure.in_units(cyclical + trend), shares)
 
+    def filtered(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the filtered factor's means (T, 1), and each set's draw (D, T, 1) of it."""
+        rng = generator(self.seed, Stream.FILTERED)
+        both = np.array([each.filtered_factor(rng) for each in self._passes()])[..., None]
+        return both[:, 0].mean(axis=0), both[:, 1]
+
     def state_draws(self) -> tuple[np.ndarray, np.ndarray]:
         """Draw for each set a path of regimes (D, T) and of the factor (D, T, 1)."""
         rng = generator(self.seed, Stream.PATHS)

@@ -28,12 +28,19 @@ class Hindsight:
 
     def factor_mean(self) -> np.ndarray:
         """Return the shape (T,)."""
-        return self.x.levels @ self.run.chain.smoothed[: self._calm] + self._shock_means()[0]
+        return self._factor_at(self.run.chain.smoothed)
+
+    def filtered_factor(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Return the factor's mean (T,) given the data through each period, and a draw of it."""
+        chances = self.run.chain.filtered[1:]
+        states = (np.log(chances + 1e-300) + rng.gumbel(size=chances.shape)).argmax(axis=1)
+        shocks = self._draw_shocks(states, 0, rng)[0]
+        return self._factor_at(chances.T), np.r_[self.x.levels, 0, 0][states] + shocks[:, 0]
 
     def cell_means(self) -> np.ndarray:
         """Return the values (T, n), with the missing ones predicted."""
         weights, df = self.run.chain.smoothed, self.data.df
-        noise = self.x.shocks @ self._shock_means()
+        noise = self.x.shocks @ self._shock_means(weights)
         if df:  # the mean of a Student-t on one side of a plane
             upward = self.structure.upward
             along = self.x.shocks @ (upward @ self.x.shocks) + self.x.variance * upward
@@ -95,8 +102,11 @@ class Hindsight:
         joint = self.run.chain.filtered[:-1, :, None] * self.run.chain.transitions
         return joint / joint.sum(axis=1, keepdims=True)
 
-    def _shock_means(self) -> np.ndarray:
-        calm, violent = np.split(self.run.chain.smoothed, [self._calm])
+    def _factor_at(self, chances: np.ndarray) -> np.ndarray:
+        return self.x.levels @ chances[: self._calm] + self._shock_means(chances)[0]
+
+    def _shock_means(self, chances: np.ndarray) -> np.ndarray:
+        calm, violent = np.split(chances, [self._calm])
         mean = (calm[:, None] * self._shocks[: self._calm]).sum(axis=0)
         return mean + VIOLENCE * violent.sum(axis=0) * self._violent
 

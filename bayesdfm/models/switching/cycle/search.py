@@ -1,5 +1,7 @@
 """Where maximum likelihood searches in the business-cycle model."""
 
+from functools import partial
+
 import numpy as np
 
 from bayesdfm.models.switching.cycle.priors import beliefs, starting_values
@@ -27,9 +29,11 @@ def cycle_search(structure: CycleStructure) -> Search:
         lower["shared_noise"][:], upper["shared_noise"][:] = -3, 3
     for name in {"shared_noise", "noise_pacf", "inertia"} & set(start):
         lower[name][structure.monthly == 0] = upper[name][structure.monthly == 0] = 0
-    return Search(start, lower, upper, cycle_loglikelihood, 4, _published)
+    return Search(
+        start, lower, upper, cycle_loglikelihood, 4, _published, partial(_published, power=-1)
+    )
 
 
-def _published(x: Values) -> Values:
-    gap = x["regime_gap"][0]
+def _published(x: Values, power: int = 1) -> Values:
+    gap = x["regime_gap"][0] ** power
     return x | {"loadings": x["loadings"] / gap, "expansion_mean": x["expansion_mean"] * gap}

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from bayesdfm.aliases import Name, Named
+from bayesdfm.errors import as_text
 from bayesdfm.models.adjusting.tail import BOUND
 from bayesdfm.models.switching.cycle.calibration import Calibration
 from bayesdfm.models.switching.cycle.chain import DEPTHS, States, states
@@ -91,7 +92,7 @@ class CycleStructure(RegimeStructure):
         )  # fmt: skip
 
     def coords(self) -> dict[str, Sequence[Name]]:
-        slower = [str(self.panel.columns[i]) for i in self.panel.indirect]
+        slower = [as_text(self.panel.columns[i]) for i in self.panel.indirect]
         return super().coords() | {"quarterly_series": slower}
 
     def free_dims(self) -> dict[str, tuple[str, ...]]:

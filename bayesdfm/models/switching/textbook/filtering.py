@@ -62,6 +62,25 @@ class Filter(NamedTuple):
         whole = adjusted.location + adjusted.scale * whole
         return Smoothing(factors, whole, shares)
 
+    def filtered(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the filtered factors' means (T, r), and each set's draw (D, T, r) of them."""
+        r, rng, means, draws = (
+            self.structure.n_factors,
+            generator(self.seed, Stream.FILTERED),
+            [],
+            [],
+        )
+        for _, _, run in self._filters():
+            chances, states = np.exp(run.log_probabilities[1:]), run.means[1:, :, :r]
+            means.append(np.einsum("tj,tjk->tk", chances, states))
+            at = (
+                np.arange(len(states)),
+                (np.log(chances + 1e-300) + rng.gumbel(size=chances.shape)).argmax(axis=1),
+            )
+            variances = np.einsum("tkk->tk", run.covariances[1:][at][:, :r, :r])
+            draws.append(rng.normal(states[at], np.sqrt(variances.clip(0))))
+        return np.mean(means, axis=0), np.array(draws)
+
     def state_draws(self) -> tuple[np.ndarray, np.ndarray]:
         """Draw for each set a path of regimes (D, T) and of factors with lags (D, T, span)."""
         rng = generator(self.seed, Stream.PATHS)

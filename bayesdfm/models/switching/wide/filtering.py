@@ -34,6 +34,9 @@ class WideFilter(NamedTuple):
     def probabilities(self) -> Probabilities:
         return self.inner.probabilities()
 
+    def filtered(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.inner.filtered()
+
     def state_draws(self) -> tuple[np.ndarray, np.ndarray]:
         return self.inner.state_draws()
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from bayesdfm.analysis.parallel import in_parallel
-from bayesdfm.analysis.structural.identification import Form, on_series
+from bayesdfm.core.forms import Form, on_series
 from bayesdfm.core.protocols import Refit
 from bayesdfm.core.structure import Structure
 from bayesdfm.primitives.dynamics import var
@@ -11,26 +10,9 @@ from bayesdfm.primitives.dynamics.var import run_ar, run_var
 from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.primitives.statespace.parameters import MAX_ROOT, scaled
 from bayesdfm.primitives.statespace.windows import as_matrix, windows_in
-from bayesdfm.streams import Stream, fixed_generator
+from bayesdfm.streams import fixed_generator
 
-_BURN, _PER_JOB = 100, 25
-
-
-def bootstrap_forms(
-    structure: Structure,
-    refit: Refit,
-    form: Form,
-    draws: int,
-    seed: int,
-    n_jobs: int | None,
-    progress: bool,
-) -> list[Form]:
-    """Return forms for `draws` simulated panels. Their factors are not kept."""
-    design = Design(structure, refit, form)
-    seeds = np.random.SeedSequence([seed, Stream.BOOTSTRAP]).spawn(draws)
-    jobs = [(seeds[k : k + _PER_JOB],) for k in range(0, draws, _PER_JOB)]
-    found = in_parallel(design.replicate, jobs, n_jobs, progress)
-    return [Form(x, form.factors[:0]) for each in found for x in each]
+_BURN = 100
 
 
 def with_noise_ar(form: Form, structure: Structure) -> Form:

@@ -1,0 +1,49 @@
+"""The tables that a switching fit shares with linear ones, for each set of its parameters."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from bayesdfm.core.results.intervals import Intervals
+from bayesdfm.core.structure import with_lags
+from bayesdfm.models.switching.choice import AnyFilter
+from bayesdfm.models.switching.textbook.filtering import Filter
+from bayesdfm.models.switching.wide.filtering import WideFilter
+
+_MOST = 200  # sets, behind the intervals of residuals
+
+
+def parameter_tables(found: AnyFilter) -> Intervals:
+    """Return the noise, and any autoregression of the factors."""
+    if not isinstance(found, Filter):
+        cycle = found.inner if isinstance(found, WideFilter) else found
+        lagged = cycle.structure.monthly[:, None][:, : cycle.structure.noise_order]
+        noise = [
+            np.c_[x.variance + x.shocks[:, 1] ** 2, x.slopes[:, :1] * lagged] for x in cycle.sets
+        ]
+        return {
+            "noise": (partial(_by_term, cycle.structure.panel.columns), lambda: [np.array(noise)])
+        }
+    structure, names = found.structure, found.structure.factor_names
+    noise = [np.c_[x.noise_sd**2, x.noise_ar] for x in found.sets]
+    by_lag = np.array([x.factor_ar for x in found.sets])[..., None] * np.eye(len(names))[:, None]
+    terms = with_lags(names, structure.lags)[len(names) :]
+    return {
+        "noise": (partial(_by_term, structure.panel.columns), lambda: [np.array(noise)]),
+        "var_coefficients": (
+            partial(pd.DataFrame, index=names, columns=terms),
+            lambda: [by_lag.reshape(len(by_lag), len(names), len(terms))],
+        ),
+    }
+
+
+def residual_draws(found: AnyFilter) -> np.ndarray:
+    """Return the errors (D, T, n) of predictions one period ahead, in the input's units."""
+    sets = found.sets[:: -(-len(found.sets) // _MOST)]
+    each = [found._replace(sets=[x]).residuals() for x in sets]  # type: ignore[list-item]
+    return found.structure.adjusted().scale * np.array(each)
+
+
+def _by_term(series: pd.Index, values: np.ndarray) -> pd.DataFrame:
+    return pd.DataFrame(values, series, ["variance", *(f"ar{k}" for k in range(1, len(values.T)))])
