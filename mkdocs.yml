@@ -42,6 +42,7 @@ nav:
       - gdfm.md
       - forecasting.md
   - Uses:
+      - results.md
       - nowcasting.md
       - backtests.md
       - structural.md

@@ -117,7 +117,9 @@ class Canvas:
         if self._entries and self.given is not None:
             first.legend(*entries, frameon=False, fontsize=8)
         elif self._entries:
-            figure.legend(*entries, loc="outside lower center", ncols=5, frameon=False)
+            longest = max(map(len, self._entries))
+            columns = int(np.clip(11 * figure.get_figwidth() // (longest + 6), 1, 5))
+            figure.legend(*entries, loc="outside lower center", ncols=columns, frameon=False)
         add_fonts(figure)
         if self.given is None and "inline" in pyplot.get_backend():
             pyplot.close(figure)

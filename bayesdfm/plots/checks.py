@@ -37,7 +37,7 @@ def leftovers(
 ) -> Figure:
     """Draw the correlations (n, n) and autocorrelations (n,) of standardised shocks (T, n)."""
     layout = [[0, 0, 0, 0, 1]] * 3 + [[2] * 5]
-    across, over_time, size = canvas.mosaic(layout, size=(10, 8.5))
+    across, over_time, size = canvas.mosaic(layout, size=(10, 8.5 if len(rho) > 12 else 6))
     order, n = np.arange(len(rho)), len(rho)
     if n > 2:
         distances = squareform(1 - np.abs(correlations.to_numpy()), checks=False)
@@ -54,8 +54,8 @@ def leftovers(
     chance = 2 / np.sqrt(len(shocks))
     over_time.axvspan(-chance, chance, color=GREY, alpha=0.3, lw=0)
     over_time.barh(range(n), rho.to_numpy()[order], color=BLUE)
-    over_time.set(xlim=(-1, 1), ylim=(n - 0.5, -0.5), yticks=[])
-    over_time.set_title("Autocorrelation", loc="left")
+    over_time.set(xlim=(-1, 1), ylim=(n - 0.5, -0.5), yticks=[], xlabel="Lag one")
+    over_time.set_title("Over time", loc="left")
     sizes = canvas.cut((shocks**2).mean(axis=1) ** 0.5)
     size.plot(canvas.time_axis(size, sizes.index), sizes.to_numpy(), color=BLUE, lw=0.8)
     size.axhline(1, color=GREY, lw=0.8)

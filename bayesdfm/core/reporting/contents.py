@@ -17,8 +17,9 @@ from bayesdfm.errors import SpecificationError, as_text, counted, quietly
 _RECESSION = "recession_probability"
 _LATEST, _AHEAD = 12, 12  # periods
 _ESTIMATES = {  # each with its title, and how to read it
-    "factors": ("Factors", "In each period, given all the data."),
+    "factors": ("Factors by period", "In each period, given all the data."),
     "loadings": ("Loadings", "Standard deviations of a series for one unit of a factor."),
+    "factor_loadings": ("Loadings between levels", "Of each factor on those above it."),
     "variance_explained": ("Variance explained", "The factors' share of each series' variance."),
     "var_coefficients": ("Factor dynamics", "Each row is a factor's regression on earlier ones."),
     "noise": ("Noise", "The variance and autoregression of what each scaled series has alone."),
@@ -79,6 +80,7 @@ def briefing(fit: Any, asked: Request) -> Briefing:
     title, data = asked.title or state_of(fit).structure.title, fit.data
     vintage = f"{data.shape[1]} series, {data.index[0]} to {data.index[-1]}."
     vintage += f" {asked.vintage}" if asked.vintage else ""
+    vintage += " The posterior is approximate." * getattr(fit, "approximate", False)
     return Briefing(title, first.text, vintage, fit.warnings, [first._replace(text=""), *others])
 
 
@@ -121,7 +123,7 @@ def _nowcast(fit: Any, target: Name, asked: Request) -> Iterator[Section]:
     units = "% at an annual rate" * bool(asked.annualised)
     text = f"{as_text(target)} in {period}: {mean}{units} (90% interval {lower} to {upper})"
     table["chance below zero"] = ahead.probability(below=0)
-    draw = partial(ahead.plot, recessions=asked.recessions)
+    draw = partial(ahead.plot, history=_LATEST, recessions=asked.recessions)
     yield Section("Nowcast", text, draw)
     yield Section(
         "Nowcast by period", f"Values through {last} are released.", None, table.loc[last:]

@@ -11,8 +11,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import jinja2
+import openpyxl
 import pandas as pd
 from matplotlib import pyplot
+from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
 from bayesdfm import __version__
 from bayesdfm.aliases import FilePath
@@ -21,7 +23,7 @@ from bayesdfm.core.saving.atomic import refuse_existing, replacing
 from bayesdfm.errors import SpecificationError, as_text
 
 _ENDS = ["estimate", "lower", "upper"]
-_OPEN = 16  # rows; longer tables are folded
+_OPEN = 30  # rows; longer tables are folded
 
 
 def writer_for(path: FilePath, overwrite: bool) -> Callable[[Briefing], None]:
@@ -48,7 +50,9 @@ def _page(briefing: Briefing) -> bytes:
         {"title": x.title, "text": x.text, "image": _image(x), "table": _cells(x.table)}
         for x in briefing.sections
     ]
-    fields = briefing._asdict() | {"sections": sections, "version": __version__}
+    figure, bracket, ends = briefing.headline.partition(" (90% interval")
+    fields = briefing._asdict() | {"headline": figure, "ends": bracket + ends}
+    fields |= {"sections": sections, "version": __version__}
     return environment.from_string(source).render(fields).encode()
 
 
@@ -82,6 +86,8 @@ def _cells(table: pd.DataFrame | None) -> dict[str, Any] | None:
     if table is None:
         return None
     flat, labels = _flat(_folded(table) if list(table.columns[:3]) == _ENDS else table)
+    for name in {"expected", "actual"} & set(flat) if "impact" in flat else ():  # of any size
+        flat[name] = [_Cell(f"{x:z.4g}") for x in flat[name]]
     values = flat.astype(object).to_numpy()
     rows = [[x if isinstance(x, _Cell) else _Cell(_text(x)) for x in row] for row in values]
     return {
@@ -98,7 +104,7 @@ def _cells(table: pd.DataFrame | None) -> dict[str, Any] | None:
 def _folded(table: pd.DataFrame) -> pd.DataFrame:
     """Put each estimate and its interval in one cell, and those with two labels in a grid."""
     cells = [
-        _Cell(_text(x), f"{_text(lower)} to {_text(upper)}" * (lower < upper))
+        _Cell(_text(x), f"{_text(lower)} to {_text(upper)}" * (upper - lower > 1e-9))
         for x, lower, upper in table[_ENDS].to_numpy().tolist()
     ]
     table = table.drop(columns=_ENDS[1:]).assign(estimate=pd.Series(cells, table.index))
@@ -120,24 +126,24 @@ def _workbook(briefing: Briefing) -> bytes:
     lines += [f"Warning: {x}" for x in briefing.warnings]
     lines += [f"{x.title}: {x.text}" for x in briefing.sections if x.text]
     tables = {x.title: _flat(x.table)[0] for x in briefing.sections if x.table is not None}
-    options = {"strings_to_formulas": False, "strings_to_urls": False}
-    with pd.ExcelWriter(
-        buffer := io.BytesIO(), engine="xlsxwriter", engine_kwargs={"options": options}
-    ) as book:
-        for name, table in ({"Summary": pd.DataFrame({"Summary": lines})} | tables).items():
-            sheet = book.book.add_worksheet(name)
-            sheet.add_write_handler(str, _as_string)
-            table.astype(object).map(_value).to_excel(
-                book, sheet_name=name, index=False, freeze_panes=(1, 0)
-            )
-            sheet.autofit()
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, table in ({"Summary": pd.DataFrame({"Summary": lines})} | tables).items():
+        sheet = book.create_sheet(name)
+        for row in [table.columns, *table.astype(object).to_numpy()]:
+            sheet.append([_value(x) for x in row])
+        for column in sheet.columns:
+            texts = [x for x in column if isinstance(x.value, str)]
+            for cell in texts:
+                cell.data_type = "s"  # or a name that starts with "=" would be a formula
+            width = max((len(x.value) for x in texts), default=0)
+            sheet.column_dimensions[column[0].column_letter].width = min(max(width + 2, 12), 120)
+        sheet.freeze_panes = "A2"
+    book.save(buffer := io.BytesIO())
     return buffer.getvalue()
 
 
-def _as_string(sheet: Any, row: int, column: int, *rest: Any) -> Any:
-    """Text in braces would still be taken for an array formula."""
-    return sheet.write_string(row, column, *rest) if rest[0] else None
-
-
 def _value(cell: Any) -> Any:
-    return cell if isinstance(cell, Real | bool) else _text(cell)
+    if isinstance(cell, Real) and math.isfinite(cell):
+        return cell
+    return ILLEGAL_CHARACTERS_RE.sub(" ", _text(cell)) or None

@@ -117,7 +117,9 @@ class LinearEngine(Fitted):
     @cached_property
     def replications(self) -> list[LinearParameters]:
         """The bootstrap's estimates, without any links."""
-        form = Form(self.structure.unlinked(self.parameters), self.factors)
+        # The smoothed mean would leave residuals without any noise along the loadings.
+        drawn = self._smoother(self.structure.values()).draw(fixed_generator()).factors
+        form = Form(self.structure.unlinked(self.parameters), drawn[:, : self.structure.n_factors])
         return resampling.replications(self.structure, self.refitter(), form)
 
     def refitter(self) -> Refit:

@@ -78,10 +78,11 @@ def test_many_fits_are_compared_on_the_axes_of_the_posterior():
     pd.testing.assert_series_equal(
         found.table["EM"], bd.compare(posterior, turned).table, check_names=False
     )
-    for table in found.estimates.values():  # a rotation makes no difference
-        assert ((table["EM"] - table["Bayes"]).abs() < (table["upper"] - table["lower"]) / 4).all()
+    plain = bd.compare(posterior, bd.EM(2).fit(data)).estimates
+    for name, table in found.estimates.items():  # a rotation makes no difference
+        np.testing.assert_allclose(table["EM"], plain[name]["EM"], atol=1e-6)
     assert found.estimates["loadings"]["PCA"].isna().all()
-    differences = found.differences.query("fit != 'PCA'")
+    differences = found.differences.query("quantity != 'variance_explained'")
     assert set(differences["fit"]) == {"spoilt"}
     assert differences["entry"].iloc[0].startswith("x3")
     assert "spoilt, loadings: " in repr(found)

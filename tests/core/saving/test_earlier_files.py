@@ -23,6 +23,7 @@ CALENDARS = json.loads((FOLDER.with_name("format3") / "last_nowcast.json").read_
 CHAINS = json.loads((FOLDER.with_name("format4") / "last_values.json").read_text())
 RAGGED = json.loads((FOLDER.with_name("format5") / "last_values.json").read_text())
 PARTS = json.loads((FOLDER.with_name("format6") / "last_values.json").read_text())
+LATEST = json.loads((FOLDER.with_name("format7") / "last_values.json").read_text())
 EXAMPLES = sorted({*result_classes(), *EXPECTED})  # a kind may have several
 
 
@@ -104,6 +105,12 @@ def last_forecast(fit):
 def test_format_6_gives_the_same_numbers(kind):
     fit = bd.load(FOLDER.with_name("format6") / f"{kind}.nc")
     np.testing.assert_allclose(last_forecast(fit), PARTS[kind], rtol=1e-6, atol=1e-9)
+
+
+@pytest.mark.parametrize("kind", LATEST)
+def test_format_7_gives_the_same_numbers(kind):
+    fit = bd.load(FOLDER.with_name("format7") / f"{kind}.nc")
+    np.testing.assert_allclose(last_forecast(fit), LATEST[kind], rtol=1e-6, atol=1e-9)
 
 
 def test_a_fit_takes_the_oldest_format_that_holds_it(tmp_path):

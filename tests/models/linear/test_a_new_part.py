@@ -9,7 +9,7 @@ from scipy import linalg, signal, stats
 
 import bayesdfm as bd
 from bayesdfm.core.parameters import Parameter, around, prior
-from bayesdfm.core.results.base import paths_figure
+from bayesdfm.core.results.figures import paths_figure
 from bayesdfm.models.linear.parts.base import Output, Part, Stage
 from bayesdfm.models.linear.parts.states import with_states
 from tests.simulated import factor_panel
@@ -46,7 +46,7 @@ class Cycle(Part):
         return {"cycle": Output(label, lambda: [engine.state_draws(self)[..., 0]])}
 
     def figures(self, fit):
-        return {"cycle": partial(paths_figure, fit, "cycle", banded=True)}
+        return {"cycle": partial(paths_figure, fit, "cycle", True)}
 
 
 @dataclass(frozen=True)

@@ -128,8 +128,8 @@ def test_standard_errors_match_statsmodels():
     assert fit.standard_errors("var_coefficients").iloc[0, 0] == pytest.approx(
         theirs.bse.iloc[8], rel=0.01
     )
-    with pytest.raises(bd.SpecificationError, match="polish=True"):
-        bd.EM().fit(data).interval("noise")
+    resampled = bd.EM(standardize=False).fit(data).standard_errors("noise")
+    np.testing.assert_allclose(resampled, fit.standard_errors("noise"), rtol=0.25)
 
 
 @pytest.mark.parametrize("kind", [bd.TwoStep, bd.EM])

@@ -23,6 +23,7 @@ from bayesdfm.models.linear.bayesian.engine import PosteriorEngine, rough_shares
 from bayesdfm.models.linear.outputs import KalmanResult
 from bayesdfm.models.linear.parts.drift import Drift
 from bayesdfm.models.linear.parts.mean import effects_at
+from bayesdfm.models.linear.parts.pooling import Pooling
 from bayesdfm.models.linear.parts.scales import Cosines, Jumps
 from bayesdfm.models.linear.parts.tails import FatTails
 from bayesdfm.streams import Stream
@@ -250,6 +251,12 @@ class HierarchicalPosterior(_MayDrift, kind="hierarchical-posterior"):
     def group_variance_decomposition_paths(self) -> xr.DataArray:
         """Their means over all series, and over each group's: (time, group, level)."""
         return self._output("group_variance_decomposition_paths")
+
+    def _figures(self, groups: pd.Series | None) -> Figures:
+        lowest = cast(Pooling, self._state.structure.part(Pooling)).lowest
+        return super()._figures(
+            pd.Series(lowest, self._panel.columns) if groups is None else groups
+        )
 
     def _shares(self) -> np.ndarray:
         return self._output("variance_explained").to_numpy()

@@ -84,10 +84,6 @@ def level_figures(fit: LinearPosterior, pooling: Pooling) -> Figures:
             canvas, fit.factors, (lower, upper), pooling.factor_levels
         )
 
-    def bars(canvas: plots.Canvas) -> plots.Figure:
-        lowest = pd.Series(pooling.lowest, structure.panel.columns)
-        return plots.levels.share_bars(canvas, fit.variance_decomposition, lowest)
-
     def by_group(canvas: plots.Canvas) -> plots.Figure:
         mean, title = getattr(fit, _BY_GROUP), "Shares of variance by date, with 90% bands"
         paths, labels = np.stack([mean, *fit.interval(_BY_GROUP)]), mean.indexes
@@ -101,7 +97,7 @@ def level_figures(fit: LinearPosterior, pooling: Pooling) -> Figures:
             "Share of variance",
         )
 
-    out: Figures = {"factors": factors, "variance_decomposition": bars}
+    out: Figures = {"factors": factors}
     return out | {_BY_GROUP: by_group} if structure.varies else out
 
 
