@@ -1,4 +1,5 @@
 from .analysis.backtest.backtesting import backtest as backtest
+from .analysis.backtest.releases import releases as releases
 from .analysis.backtest.track_record import Backtest as Backtest
 from .analysis.breaks.constancy import (
     ConstancyTest as ConstancyTest,
@@ -77,6 +78,8 @@ from .models.linear.presets import (
 )
 from .models.linear.result import EMResult as EMResult, TwoStepResult as TwoStepResult
 from .models.loading import load as load
+from .models.pooled.model import Pool as Pool
+from .models.pooled.result import PoolResult as PoolResult
 from .models.regressions.direct_models import (
     DiffusionIndex as DiffusionIndex,
     ThreePassFilter as ThreePassFilter,
@@ -93,6 +96,7 @@ from .models.regressions.result import (
     DirectResult as DirectResult,
     FAVARResult as FAVARResult,
     MIDASResult as MIDASResult,
+    RidgeResult as RidgeResult,
 )
 from .models.spectral.model import (
     DistributedLagDFM as DistributedLagDFM,

@@ -95,3 +95,20 @@ def us_vintages(folder, names=("PAYEMS", "INDPRO", "W875RX1", "CMRMTSPLx", "UNRA
             table = table.filter(names).dropna(how="all")
             out[Path(member.name).stem] = table.set_axis(pd.to_datetime(table.index).to_period("M"))
     return dict(sorted(out.items()))
+
+
+def expenditure(levels):
+    """Transform a weekly vintage: activity as growth, trade and inventories as contributions."""
+    prices = levels["CPIAUCSL"].ffill() / 100
+    real = levels[["RSAFS", "DGORDER", "AMDMVS", "TTLCONS"]].div(prices, axis=0)
+    volumes = levels[["PAYEMS", "INDPRO", "PCEC96", "DSPIC96", "HOUST", "GDPC1"]].join(real)
+    out = bd.transform(volumes.dropna(axis=1, how="all"), "growth").reindex(levels.index)
+    out["UNRATE"], out["survey"] = levels["UNRATE"].diff(), levels["GACDFSA066MSFRBPHI"]
+    size = levels["RSAFS"].ffill().shift()
+    exports, imports = (
+        levels[x].shift() * np.log(levels[x] / levels[y].interpolate(limit_area="inside")).diff()
+        for x, y in [("BOPTEXP", "IQ"), ("BOPTIMP", "IR")]
+    )
+    out["net exports"] = 100 * (exports - imports) / size
+    out["inventories"] = 100 * levels["BUSINV"].diff().diff() / size
+    return out.loc["1992-04":]

@@ -213,3 +213,12 @@ def led_cycle(seed, periods=600):
     factor = 0.5 + 3 * (regimes - 1) + rng.normal(size=periods)
     data = monthly(np.outer(factor, [1, 0.8, 0.6, 0.7]) + 0.7 * rng.normal(size=(periods, 4)))
     return data, pd.Series(1 - regimes, data.index), pd.Series(spread, data.index, name="spread")
+
+
+def volatility_read(model, seed, size, periods=480, n=20):
+    """Return what a model makes of a factor whose shocks change by `size` halfway."""
+    rng, late = np.random.default_rng(seed), np.arange(periods) >= periods // 2
+    factor = signal.lfilter([1], [1, -0.7], np.where(late, size, 1) * rng.standard_normal(periods))
+    data = monthly(np.outer(factor, rng.uniform(0.5, 1, n)) + rng.standard_normal((periods, n)))
+    path = model.fit_laplace(data, draws=40, seed=0).factor_volatility.iloc[:, 0]
+    return path[late].iloc[10:].mean() / path[~late].iloc[:-10].mean()

@@ -20,7 +20,7 @@ from bayesdfm.cli.model_file import (
 from bayesdfm.cli.output import Output
 from bayesdfm.cli.places import pointing_into
 from bayesdfm.cli.reading import Reading
-from bayesdfm.cli.tables import TRANSFORMS, beside, check_keys, load, span_of, table_in
+from bayesdfm.cli.tables import TRANSFORMS, Read, beside, check_keys, load, span_of, table_in
 from bayesdfm.errors import DataWarning, SpecificationError, warn
 
 _NOT_IN_FILES = {"models", "data", "quarterly", "slower", "checkpoint", "progress", "fit_arguments"}
@@ -39,7 +39,10 @@ def backtest(
     quarterly: files.Quarterly = None,
     slower: files.Slower = None,
     vintages: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Real vintages of the data, named by date.")
+        Path | None,
+        typer.Option(
+            metavar="PATH", help="Real vintages: a folder of dated files, or a table of changes."
+        ),
     ] = None,
     quarterly_vintages: Annotated[
         Path | None,
@@ -52,15 +55,14 @@ def backtest(
     reading: Reading,
 ) -> None:
     """Score forecasts from past origins. An interrupted run goes on where it stopped."""
-    from bayesdfm.analysis.backtest.sources import vintage_files
     from bayesdfm.data.files.chronology import read_reference
     from bayesdfm.data.files.grid import Hints
 
     output = Output(out, "backtest", overwrite)
     if len({path.stem for path in models}) < len(models):
         raise SpecificationError("The model files need different names.")
-    if vintages is not None:
-        data = vintage_files(vintages)[-1][1]
+    dated_files = [] if vintages is None else _vintage_sources(vintages)
+    data = dated_files[-1][1] if dated_files else data
     contents = [with_outliers(read_file(path)) for path in models]
     paths, methods = {"data": data, "quarterly": quarterly, "slower": slower}, {}
     first, cleaned = contents[0]
@@ -84,7 +86,9 @@ def backtest(
     for path, (content, _) in zip(models, contents, strict=True):
         if any(content.get(name, table) != table for name, table in sources.items()):
             warn(f"'{path}' has other data than '{models[0]}', whose data are used.", DataWarning)
-        own = {key: x for key, x in content.items() if key in ("model", "options", "fit")}
+        own = {
+            key: x for key, x in content.items() if key in ("model", "options", "fit", "members")
+        }
         with pointing_into(path):
             method, panel, arguments, recipe = as_job(own | read, models[0].parent, paths, quick)
         options |= {x: arguments.pop(x) for x in SIDE_TABLES if x in arguments}
@@ -94,7 +98,7 @@ def backtest(
         fixed = {"data": table_in(read, "data")}
         if "suggested" in str(fixed["data"].get("transform")):  # one choice for all vintages
             fixed["data"]["transform"] = recipe["transform"]
-        panel = {date: load(fixed, "data", Path(), x).frame for date, x in vintage_files(vintages)}
+        panel = {date: load(fixed, "data", Path(), x).frame for date, x in dated_files}
         if not isinstance(options.get("publication_lags"), dict):
             options.pop("publication_lags", None)
     if quarterly_vintages is not None:
@@ -102,6 +106,19 @@ def backtest(
             quarterly_vintages, first, options, recipe["transform"]
         )
     _write(bd.backtest(methods, panel, checkpoint=out / "checkpoint", **options), output)
+
+
+def _vintage_sources(path: Path) -> list[tuple[Any, Any]]:
+    """Return each vintage's date with its file, or with its part of a table of changes."""
+    from bayesdfm.analysis.backtest.changes import read_changes, vintages_in
+    from bayesdfm.analysis.backtest.sources import vintage_files
+
+    table = read_changes(path) if path.is_file() else None
+    return (
+        vintage_files(path)
+        if table is None
+        else [(date, Read(x, path)) for date, x in vintages_in(table, None)]
+    )
 
 
 def _quarterly_vintages(
@@ -125,6 +142,8 @@ def _write(result: Any, output: Output) -> None:
         output.table(result.scores().reset_index(), "scores.csv", False)
     if "sd" not in result.forecasts:
         output.table(result.calls(), "calls.csv", False)
+    else:
+        output.figure(result.plot_calibration, "calibration.png")
     output.figure(result.plot, "backtest.png")
     output.finish()
     print(f"{result!r}\nWrote the results to {output.folder}")

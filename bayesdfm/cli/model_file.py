@@ -3,7 +3,8 @@
 import inspect
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,7 +19,7 @@ from bayesdfm.errors import DataError, SpecificationError
 # Each is an argument of that name.
 SIDE_TABLES = ("quarterly", "slower", "covariates", "exog", "leading")
 _QUICK = {**files.QUICK_SAMPLING, "max_iter": 20, "starts": 1, "polish": False}
-_NOT_IN_FILES = {"self", "data", "start", "priors", *SIDE_TABLES}
+_NOT_IN_FILES = {"self", "members", "record", "data", "start", "priors", *SIDE_TABLES}
 
 
 class Job(NamedTuple):
@@ -42,7 +43,9 @@ def read_file(path: Path) -> dict[str, Any]:
         raise SpecificationError(f"'{path}' is not valid TOML: {cause}.{hint}") from None
     with pointing_into(path):
         check_keys(
-            content, ["model", "options", "fit", "data", "backtest", *SIDE_TABLES], f"'{path}'"
+            content,
+            ["model", "options", "fit", "members", "data", "backtest", *SIDE_TABLES],
+            f"'{path}'",
         )
     return content
 
@@ -63,24 +66,9 @@ def as_job(
 ) -> Job:
     """Check a model file's tables and read its data, from the files in `replaced` if any."""
     data_file = replaced.get("data")
-    models = [
-        name for name in bd.__all__ if name[0].isupper() and hasattr(getattr(bd, name), "fit")
-    ]
-    check.choice("model", content.get("model"), models)
-    kind = getattr(bd, content["model"])
-    options, arguments = table_in(content, "options"), table_in(content, "fit")
-    check_keys(options, inspect.signature(kind).parameters.keys() - _NOT_IN_FILES, "[options]")
-    methods = {x[4:].replace("_", "-") or "default": x for x in dir(kind) if x.startswith("fit")}
-    check.choice("method", chosen := arguments.pop("method", "default"), list(methods))
-    data = None
-    if "groups" in inspect.signature(kind).parameters:
-        data = load(content, "data", folder, data_file)
-        options["groups"] = read_groups(options.get("groups"), data.frame.columns, folder)
-    if "target" in inspect.signature(kind).parameters and "target" not in options:
-        raise SpecificationError("[options] needs a target.")
-    method = getattr(kind(**options), methods[chosen])
+    data = cache(partial(load, content, "data", folder, data_file))
+    method, arguments = _method(content, folder, data, quick)
     accepted = inspect.signature(method).parameters.keys()
-    check_keys(arguments, accepted - _NOT_IN_FILES | {"method"}, "[fit]")
     loaded: dict[str, list[Loaded]] = {}
     for name in (x for x in SIDE_TABLES if x in content or replaced.get(x)):
         if name not in accepted:
@@ -91,10 +79,38 @@ def as_job(
         else:
             loaded[name] = [load(content, name, folder, replaced.get(name))]
             arguments[name] = loaded[name][0].frame
-    loaded["data"] = [data or load(content, "data", folder, data_file)]
-    if quick:
-        arguments |= {key: x for key, x in _QUICK.items() if key in accepted}
+    loaded["data"] = [data()]
     return Job(method, loaded["data"][0].frame, arguments, _recipe(loaded))
+
+
+def _method(
+    content: Mapping[str, Any], folder: Path, data: Callable[[], Loaded], quick: bool
+) -> tuple[Any, dict[str, Any]]:
+    """Return the method that fits the model of a file, or of a pool's member, and its arguments."""
+    models = [
+        name for name in bd.__all__ if name[0].isupper() and hasattr(getattr(bd, name), "fit")
+    ]
+    check.choice("model", content.get("model"), models)
+    kind = getattr(bd, content["model"])
+    options, arguments = table_in(content, "options"), table_in(content, "fit")
+    known = inspect.signature(kind).parameters.keys()
+    check_keys(options, known - _NOT_IN_FILES, "[options]")
+    methods = {x[4:].replace("_", "-") or "default": x for x in dir(kind) if x.startswith("fit")}
+    check.choice("method", chosen := arguments.pop("method", "default"), list(methods))
+    if "groups" in known:
+        options["groups"] = read_groups(options.get("groups"), data().frame.columns, folder)
+    if "target" in known and "target" not in options:
+        raise SpecificationError("[options] needs a target.")
+    if ("members" in known) != ("members" in content):
+        raise SpecificationError('[members] tables and model = "Pool" go together.')
+    for name in (members := table_in(content, "members")):
+        check_keys(own := table_in(members, name), ["model", "options", "fit"], f"[members.{name}]")
+        member, given = _method(own, folder, data, quick)
+        options.setdefault("members", {})[name] = partial(member, **given)
+    method = getattr(kind(**options), methods[chosen])
+    accepted = inspect.signature(method).parameters.keys()
+    check_keys(arguments, accepted - _NOT_IN_FILES | {"method"}, "[fit]")
+    return method, arguments | {key: x for key, x in _QUICK.items() if quick and key in accepted}
 
 
 def _recipe(loaded: Mapping[str, list[Loaded]]) -> dict[str, Any]:

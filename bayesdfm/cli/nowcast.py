@@ -14,24 +14,6 @@ from bayesdfm.cli.reading import Reading
 from bayesdfm.errors import SpecificationError, quietly
 
 _RECESSION = "recession_probability"
-_SPENDING = ["GDPC1", "DPCERA3M086SBEA", "RETAILx", "CMRMTSPLx"]
-_OTHERS = ["INDPRO", "PAYEMS", "UNRATE", "CLAIMSx", "AMDMNOx", "BUSINVx"]
-US_GDP = {  # as in models/nowcast.toml
-    "model": "BayesianDFM",
-    "options": {
-        "blocks": {"activity": "all", "spending": _SPENDING},
-        "lags": {"activity": 1, "spending": 0},
-        "loading_lags": 1,
-        "idiosyncratic": "ar1",
-        "trend": _SPENDING[:2],
-        "fat_tails": True,
-        "stochastic_volatility": True,
-        "peaks": "ignore",
-    },
-    "fit": {"draws": 600, "tune": 100, "target_accept": 0.65, "seed": 1},
-    "data": {"dataset": "us_indicators", "series": _SPENDING[1:] + _OTHERS, "start": "1985-01"},
-    "quarterly": {"dataset": "us_gdp", "start": "1985Q1"},
-}
 
 
 def nowcast(
@@ -56,6 +38,7 @@ def nowcast(
 
     A saved fit's new files are read and transformed as its own were, unless options say otherwise.
     """
+    from bayesdfm.cli.history import with_move
     from bayesdfm.cli.recipes import transformation_of
     from bayesdfm.core.results.base import recipe_of, with_recipe
 
@@ -77,14 +60,17 @@ def nowcast(
             recipe = {**recipe, "vintage": files.vintage_of(sources)}
             with quietly():  # it has been said
                 fit, news = updated, fit.news(**new, target=target)
+            recipe["history"] = with_move(recipe.get("history", []), news)
     if not hasattr(fit, "nowcast"):
         raise SpecificationError("This model does not nowcast. Use a state-space model such as EM.")
     if target == _RECESSION and hasattr(fit, _RECESSION) and target not in fit.data:
         result = fit.recession_forecast(max(horizon, 1))
     else:
         result = fit.nowcast(target, horizon=horizon)
-    if annualised:
-        how = transformation_of(with_recipe(fit, recipe), target)
+    how = transformation_of(with_recipe(fit, recipe), target) if annualised else None
+    if news is not None:
+        _write_moves(output, recipe["history"], news, how)
+    if how:
         result, news = result.as_published("annualised", how), news and news.annualised(how)
     lower, upper = result.interval()
     output.fit(fit, recipe)
@@ -100,11 +86,32 @@ def nowcast(
     print(f"Wrote the results to {out}")
 
 
+def default_file() -> Path:
+    """Return models/nowcast.toml: a wheel has it beside this file, and a checkout at its top."""
+    shipped = Path(__file__).with_name("nowcast.toml")
+    return shipped if shipped.exists() else Path(__file__).parents[2] / "models" / shipped.name
+
+
+def _write_moves(output: Output, past: list[Any], news: Any, how: str | None) -> None:
+    from bayesdfm import plots
+    from bayesdfm.cli import history
+
+    moves = history.moves_of(past, news, lambda x: x.annualised(how) if how else x)
+    if len(moves):
+        title = f"{news.target} for {news.period}, from update to update"
+        units = "Percent at an annual rate" if how else "Units of the data"
+        shown = moves, history.largest_causes(moves), title, units
+        output.table(moves, "history.csv", False)
+        output.figure(lambda: plots.forecasts.moves(plots.Canvas(), *shown), "history.png")
+
+
 def _fitted(
     model: Path | None, paths: dict[str, Any], reading: Reading, quick: bool
 ) -> tuple[Any, Any]:
     """Estimate as the file says, and then give back any outliers, since they are news too."""
-    content, folder = (read_file(model), model.parent) if model else (US_GDP, Path())
+    content, folder = (
+        (read_file(model), model.parent) if model else (read_file(default_file()), Path())
+    )
     with pointing_into(model):
         job = as_job(content := with_options(content, reading, paths), folder, paths, quick)
         say_vintage(content, paths)
@@ -121,9 +128,9 @@ def _new_data(
 ) -> dict[str, Any]:
     """Return the arguments of `update`, made from files by the fit's recipe."""
     from bayesdfm.cli import recipes
-    from bayesdfm.core.results.base import recipe_of, state_of
+    from bayesdfm.core.results.base import panel_of, recipe_of
 
-    recipe, panel, read = recipe_of(fit), state_of(fit).structure.panel, []
+    recipe, panel, read = recipe_of(fit), panel_of(fit), []
     stored = dict(recipe.get("reading", {}))
     slower = iter(stored.pop("slower", ()))
     for name, path in paths:

@@ -10,11 +10,26 @@ from bayesdfm.errors import DataError, SpecificationError
 
 FIT = "fit.nc"
 _NAMES = {  # of the files that each command may write
-    "backtest": ["forecasts.csv", "scores.csv", "failures.csv", "calls.csv", "backtest.png"],
+    "backtest": [
+        "forecasts.csv",
+        "scores.csv",
+        "failures.csv",
+        "calls.csv",
+        "backtest.png",
+        "calibration.png",
+    ],
     "check": ["check.csv"],
     "compare": ["comparison.csv", "aligned.csv", "comparison.png"],
     "fit": [FIT, "summary.txt", "factors.csv", "loadings.csv", "probabilities.csv", "chart.png"],
-    "nowcast": ["nowcast.csv", "nowcast.png", FIT, "news.csv", "news.png"],
+    "nowcast": [
+        "nowcast.csv",
+        "nowcast.png",
+        FIT,
+        "news.csv",
+        "news.png",
+        "history.csv",
+        "history.png",
+    ],
     "recession": ["probabilities.csv", "recession.png", FIT],
 }
 

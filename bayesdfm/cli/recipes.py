@@ -7,6 +7,7 @@ A recipe is saved with the fit, as plain values:
     transform  each series' transformation
     spread     the long and the short yield, whose difference is a leading indicator
     bounds     the lowest and highest value kept, of each series whose outliers were removed
+    history    the nowcasts before and after each update, and what moved them
     vintage    where and when the latest data were read, in words
 """
 
@@ -19,7 +20,7 @@ import numpy as np
 import pandas as pd
 
 import bayesdfm as bd
-from bayesdfm.core.results.base import recipe_of, state_of
+from bayesdfm.core.results.base import panel_of, recipe_of
 from bayesdfm.data.calendar.periods import days_of, unit_of
 from bayesdfm.data.checks.scores import usual
 from bayesdfm.data.files.grid import Hints
@@ -64,7 +65,7 @@ def transformations(tables: Sequence[pd.DataFrame], how: Any) -> dict[Any, Any]:
 
 def transformation_of(fit: Any, target: str | None) -> str:
     """Return that of a nowcast's target; "growth" if its file held the rates themselves."""
-    panel = state_of(fit).structure.panel
+    panel = panel_of(fit)
     name = target or next((panel.columns[i] for i in panel.slower), None)
     how = recipe_of(fit).get("transform", {}).get(name, "level")
     how = TRANSFORMATIONS[int(how) - 1] if str(how).isdigit() else how

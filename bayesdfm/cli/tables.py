@@ -23,6 +23,13 @@ class Loaded(NamedTuple):
     source: object  # a file, or the name of a dataset
 
 
+class Read(NamedTuple):
+    """Stands for a file, where its table has been read already."""
+
+    frame: Any
+    source: Path
+
+
 def table_in(content: Mapping[str, Any], name: str) -> dict[str, Any]:
     """Return a copy of one table, with None for "none"."""
     table = content.get(name, {})
@@ -52,7 +59,9 @@ def span_of(source: Mapping[str, Any], frame: Any) -> Any:
     return files.between(frame, *(source.get(x) and str(source[x]) for x in ("start", "end")))
 
 
-def load(content: Mapping[str, Any], name: str, folder: Path, file: Path | None = None) -> Loaded:
+def load(
+    content: Mapping[str, Any], name: str, folder: Path, file: Path | Read | None = None
+) -> Loaded:
     """Read the data that a table describes, from `file` if that is given."""
     from bayesdfm.cli.recipes import transformations
     from bayesdfm.data.files.grid import Hints
@@ -67,7 +76,9 @@ def load(content: Mapping[str, Any], name: str, folder: Path, file: Path | None 
         raise DataError(
             f"[{name}] needs either a file or a dataset{', or pass --data' * (name == 'data')}."
         )
-    if file is not None or "file" in source:
+    if isinstance(file, Read):
+        frame, how, file = file.frame, None, file.source
+    elif file is not None or "file" in source:
         frame, how = read_table(file or beside(folder, source["file"]), Hints(**options))
         if how is None and source.get("dataset") in TRANSFORMS and frame.min().min() > 20:
             how = TRANSFORMS[source["dataset"]]  # newer levels, in the dataset's place

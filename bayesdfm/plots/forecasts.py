@@ -113,3 +113,39 @@ def evolution(
     canvas.legend()
     axes.set_title(plain(title), loc="left")
     return canvas.finished()
+
+
+def pit_bars(canvas: Canvas, pits: np.ndarray, title: str) -> Figure:
+    """Draw the shares of outcomes in each tenth of their predictions."""
+    (axes,) = canvas.panels(size=(7, 4))
+    count = max(len(pits), 1)
+    reach = 1.645 * np.sqrt(0.09 / count)
+    axes.axhspan(0.1 - reach, 0.1 + reach, color=GREY, lw=0, label="90% range, if independent")
+    axes.hist(pits, 10, range=(0, 1), weights=np.full(len(pits), 1 / count), rwidth=0.9, color=BLUE)
+    axes.axhline(0.1, color=ORANGE, label="Calibrated")
+    axes.set(xlim=(0, 1), ylim=(0, None), ylabel="Share of the predictions")
+    axes.set_xlabel("Predicted chance of a value below the outcome")
+    canvas.legend()
+    canvas.labels(plain(title))
+    return canvas.finished()
+
+
+def moves(
+    canvas: Canvas, ends: pd.DataFrame, causes: pd.DataFrame, title: str, units: str
+) -> Figure:
+    """Draw a nowcast from update to update, above what moved it each time."""
+    top, bottom = canvas.panels(2, size=(8, 6), sharex=True)
+    x, rises, falls = np.arange(len(ends) + 1), np.zeros(len(ends)), np.zeros(len(ends))
+    top.plot(x, [ends["old"].iloc[0], *ends["new"]], "o-", color="black")
+    top.set_title(plain(title), loc="left")
+    bars = []
+    for colour, (_, cause) in zip(COLOURS, causes.items(), strict=False):
+        bars.append(bottom.bar(x[1:], cause, 0.6, np.where(cause < 0, falls, rises), color=colour))
+        rises, falls = rises + cause.clip(lower=0), falls + cause.clip(upper=0)
+    bottom.axhline(0, color="black", linewidth=0.6)
+    bottom.set_title("What moved it", loc="left")
+    bottom.set_xticks(x, ["Before", *ends["date"]], rotation=30, ha="right")
+    bottom.use_sticky_edges = False
+    canvas.legend(bars, map(plain, causes))
+    canvas.labels(y=units)
+    return canvas.finished()

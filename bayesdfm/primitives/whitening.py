@@ -103,3 +103,28 @@ def keep_draw(size: int, kept: int, z_at: int, out_at: int, data_at: int) -> int
         out[i] = z[i]
     _view(data_at, data_at).draws[0] += 1
     return 0
+
+
+@kernel
+def orbit(
+    data: Whitened, z: Floats1, force: Floats1, momentum: Floats1, angle: float, steps: int
+) -> float:
+    """Move the three arrays along a Hamiltonian path, and return the log density at its end.
+
+    A standard normal's path is a circle, which is followed exactly. The `force`, what the gradient
+    has beyond that normal's, acts between the turns. No steps only compute the density and force.
+    """
+    cos, sin, kick, value = math.cos(angle), math.sin(angle), math.tan(angle / 2), 0.0
+    for _ in range(max(steps, 1)):
+        for i in range(len(z) if steps else 0):
+            pushed = momentum[i] + kick * force[i]
+            z[i], momentum[i] = cos * z[i] + sin * pushed, cos * pushed - sin * z[i]
+        point = _point(data, z)
+        out = call_density(data.address, (point, data.packed))[0]
+        value = out[0]
+        if not math.isfinite(value + _pull_back(data, out[1:], point, force)):
+            return -math.inf
+        for i in range(len(z)):
+            force[i] += z[i]
+            momentum[i] += kick * force[i]
+    return value

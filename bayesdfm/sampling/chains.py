@@ -17,12 +17,14 @@ from bayesdfm.sampling.density import Density
 from bayesdfm.sampling.mode import Normal
 from bayesdfm.sampling.options import Sampler
 
+ORBITS = 0  # in place of a depth, asks for the sampler of `orbits`
+
 
 class Plan(NamedTuple):
     """How to run the chains."""
 
     normal: Normal  # the coordinates
-    depth: int  # the limit on NUTS's trees
+    depth: int  # the limit on NUTS's trees; or `ORBITS`
     sampler: Sampler
     label: str  # on the progress bar
 
@@ -51,6 +53,18 @@ class Run(NamedTuple):
         )
 
 
+def rounded(normal: Normal) -> Normal:
+    """Return the coordinates in the precision that chains use."""
+    return normal._replace(root=normal.root.astype(np.float32).astype(float))
+
+
+def whitened(density: Density, normal: Normal) -> Whitened:
+    """Return what one chain needs to evaluate the density in those coordinates."""
+    address, counter = address_of(density.function), np.zeros(1, dtype=np.int64)
+    own = density.packed.copy(), normal.centre, normal.scale
+    return Whitened(address, *own, halved(normal.root), counter)
+
+
 def run_chains(
     density: Density,
     plan: Plan,
@@ -60,12 +74,8 @@ def run_chains(
     line: Line,
 ) -> list[Run]:
     """Run ``plan.sampler.draws`` iterations from each start; thin them by each of the `steps`."""
-    normal, sampler = plan.normal, plan.sampler
-    rounded = normal.root.astype(np.float32).astype(float)  # as `halved` has it
-    normal = normal._replace(root=rounded)
-    triangle, counter = halved(normal.root), np.zeros(1, dtype=np.int64)
-    address = address_of(density.function)
-    words = pack(Whitened(address, density.packed, normal.centre, normal.scale, triangle, counter))
+    normal, sampler = rounded(plan.normal), plan.sampler
+    words = pack(whitened(density, normal))
     entries = address_of(whitened_density, from_c=True), address_of(keep_draw, from_c=True)
     waiting = list(enumerate(zip(starts, seeds.generate_state(len(starts)).tolist(), strict=True)))
     running: dict[int, tuple[Chain, np.ndarray]] = {}
@@ -94,9 +104,10 @@ def run_chains(
         for chain, _ in running.values():
             with suppress(RuntimeError, ValueError):  # one that has failed cannot be stopped
                 chain.cancel()
-    return [_side_by_side(x) for x in zip(*(done[k] for k in sorted(done)), strict=True)]
+    return [side_by_side(x) for x in zip(*(done[k] for k in sorted(done)), strict=True)]
 
 
-def _side_by_side(runs: Sequence[Run]) -> Run:
+def side_by_side(runs: Sequence[Run]) -> Run:
+    """Join the runs of single chains."""
     statistics = {k: np.vstack([x.statistics[k] for x in runs]) for k in runs[0].statistics}
     return Run(np.concatenate([x.points for x in runs]), statistics)

@@ -14,7 +14,7 @@ from bayesdfm.aliases import Named
 from bayesdfm.core.diagnosis import ENOUGH, diagnose, shortfalls
 from bayesdfm.core.draws import Chains, Draws
 from bayesdfm.core.progress import Line, duration
-from bayesdfm.sampling.chains import Plan, Run, run_chains
+from bayesdfm.sampling.chains import ORBITS, Plan, Run, run_chains
 from bayesdfm.sampling.density import Density, compile_density, starting_point
 from bayesdfm.sampling.mode import (
     MOST_DENSE,
@@ -26,6 +26,7 @@ from bayesdfm.sampling.mode import (
     typical_normal,
 )
 from bayesdfm.sampling.options import Sampler
+from bayesdfm.sampling.orbits import run_orbits
 
 _SPREAD = 1.5  # of the starting points, in posterior standard deviations
 _SMALL = 40  # parameters; so few mix well in any reasonable coordinates
@@ -69,7 +70,7 @@ def sample(
             *_metric(density, sampler, seeds, line, costly), _longer(sampler, thin), "Sampling"
         )
         starts, began = _starts(density, plan, estimates, seeds), time.monotonic()
-        (run,) = run_chains(density, plan, starts, seeds.spawn(1)[0], [thin], line)
+        (run,) = _runner(plan)(density, plan, starts, seeds.spawn(1)[0], [thin], line)
         if sampler.chains < 2 or sampler.chains * sampler.draws < 2000 or sampler.thin:
             return judge(run, thin)
         pace = time.monotonic() - began
@@ -108,9 +109,9 @@ def _extended(
         if found.divergences >= 0.002 * found.draws:
             sampler = replace(sampler, target_accept=0.6 + 0.4 * sampler.target_accept)
         normal = typical_normal(density, run.points) if plan.depth == _DEPTH else plan.normal
-        depth = plan.depth if nearly else _DEPTH
+        depth = plan.depth if nearly or (costly and thin == 1) else _DEPTH
         plan, began = Plan(normal, depth, _longer(sampler, added), "Extending"), time.monotonic()
-        later, alone = run_chains(
+        later, alone = _runner(plan)(
             density, plan, list(run.points[:, -1]), seeds.spawn(1)[0], [thin, added], line
         )
         run, thin = run.then(later).every(times), thin * times
@@ -122,6 +123,10 @@ def _extended(
             both = (newer, added), (draws, thin)
             hope = max(x.chains.diagnostics.min_ess / length for x, length in both)
     return draws
+
+
+def _runner(plan: Plan) -> Callable[..., list[Run]]:
+    return run_orbits if plan.depth == ORBITS else run_chains
 
 
 def _longer(sampler: Sampler, times: int) -> Sampler:
@@ -144,6 +149,9 @@ def _metric(
         return normal, _DEPTH
     errors = misfit(density, normal) if is_peak else np.full(1, np.inf)
     slack = 4 if costly else 1
+    near = errors.sum() < 0.1 * size and errors[1:5].sum() < 10
+    if sampler.method == "auto" and is_peak and (costly or near):
+        return normal, ORBITS
     if errors.sum() < 0.1 * size * slack:
         # Seven steps cross a standard normal of some hundred dimensions. NUTS would double them
         # once more, only to find that it has turned round.

@@ -27,6 +27,7 @@ class Sampler:
     target_accept: float
     progress: bool
     thin: int | None
+    method: str = "auto"
 
     def __post_init__(self) -> None:
         check.count("draws", self.draws, 4)
@@ -36,6 +37,7 @@ class Sampler:
             if getattr(self, name) is not None:
                 check.count(name, getattr(self, name), 1)
         check.between("target_accept", self.target_accept, 0, 1)
+        check.choice("sampler", self.method, ["auto", "nuts"])
         check.flag("progress", self.progress)
 
     def check_size(self, parameters: int) -> None:

@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 
 import bayesdfm as bd
-from bayesdfm.cli.model_file import read_file
-from bayesdfm.cli.nowcast import US_GDP
+from bayesdfm.cli.nowcast import default_file
 from tests.calendars import mixed
 from tests.simulated import factor_panel, quarterly
 
@@ -15,15 +14,40 @@ DATA = factor_panel(0, periods=120)[0]
 
 
 def test_the_default_nowcast_is_that_of_its_model_file():
-    content = read_file(MODELS / "nowcast.toml")
-    assert {key: x for key, x in content.items() if key != "backtest"} == US_GDP
+    assert default_file().read_text() == (MODELS / "nowcast.toml").read_text()
+
+
+def test_a_pool_keeps_its_past_nowcasts_from_update_to_update(run, tmp_path):
+    quarterly(DATA["x0"] / 5).iloc[1:-1].to_csv(tmp_path / "q.csv")
+    (tmp_path / "m.toml").write_text(
+        'model = "Pool"\n[members.a]\nmodel = "TwoStep"\n[members.b]\nmodel = "EM"\n'
+        '[data]\nfile = "x.csv"\n[quarterly]\nfile = "q.csv"'
+    )
+    found = []
+    for source, rows in [("m.toml", -3), ("fit.nc", -2), ("fit.nc", -1)]:
+        DATA.iloc[:rows].to_csv(tmp_path / "x.csv")
+        more = "--data", tmp_path / "x.csv", "--out", tmp_path, "--overwrite", "--annualised"
+        assert run("nowcast", tmp_path / source, *more)[0] == 0
+        found.append(bd.read_panel(tmp_path / "nowcast.csv").loc["1989Q4", "mean"])
+    moves = pd.read_csv(tmp_path / "history.csv")
+    assert moves["old"].iloc[1] == pytest.approx(moves["new"].iloc[0])
+    np.testing.assert_allclose(
+        moves["old"] + moves.iloc[:, 3:].sum(axis=1), moves["new"], atol=1e-5
+    )
+    np.testing.assert_allclose(moves["new"], found[1:], atol=0.1)
+    assert (tmp_path / "history.png").exists()
+    assert bd.load(tmp_path / "fit.nc").factors.shape == (119, 1)
 
 
 @pytest.mark.slow
 @pytest.mark.long
 def test_the_default_nowcast_converges_and_takes_a_new_vintage(run, tmp_path):
     status, printed, warnings = run("nowcast", "--out", tmp_path / "a")
-    assert (status, "Forecast of GDPC1" in printed, "Converged" in printed) == (0, True, True)
+    assert (status, "Forecast of GDPC1" in printed, "NOT converged" not in printed) == (
+        0,
+        True,
+        True,
+    )
     assert "Warning" not in warnings
     bd.datasets.fred_md().iloc[:-1].to_csv(tmp_path / "new.csv")
     assert (

@@ -1,7 +1,7 @@
 """Forecast from many past origins, with only what was known at each."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, cast
 
 import numpy as np
@@ -24,7 +24,7 @@ from bayesdfm.analysis.backtest.rule_baselines import Probit, rules_for
 from bayesdfm.analysis.backtest.scoring import BASELINES
 from bayesdfm.analysis.backtest.track_record import Backtest
 from bayesdfm.analysis.backtest.vintages import History, history
-from bayesdfm.analysis.protocols import Model, check_models, fitter
+from bayesdfm.core.calling import Model, check_models, fitter
 from bayesdfm.core.dating import reference_indicator
 from bayesdfm.data.calendar.periods import period_holding, periods_per_year
 from bayesdfm.data.frames import as_names
@@ -46,7 +46,7 @@ def backtest(
     horizons: int | Sequence[int] | None = None,
     window: int | None = None,
     publication_lags: Lags | pd.Series | str | None = None,
-    transform: How | None = None,
+    transform: How | Callable[[pd.DataFrame], Table] | None = None,
     remove_outliers: bool = False,
     refit_every: int = 1,
     baselines: bool | Mapping[str, Name] = True,
@@ -59,6 +59,7 @@ def backtest(
     rivals: Rivals | None = None,
     slower: Sequence[Table | FilePath] | Table | None = None,
     within: bool = False,
+    learn_release: bool = False,
     **fit_arguments: object,
 ) -> Backtest:
     """Fit and predict at each origin. The result does not depend on `n_jobs`.
@@ -68,6 +69,8 @@ def backtest(
     models : model, function from data to a result, or dict from names to those
     data : DataFrame, folder, or dict from date to DataFrame
         The final data, or real vintages. A file's name must hold its date, as in ``2020-01.csv``.
+        Or one table or CSV file of dated changes: columns ``vintage``, ``series``, ``date`` and
+        ``value``.
     target : series name, optional
         By default a model's own target, or else the only slower series.
     reference : DataFrame or Series, optional
@@ -91,6 +94,7 @@ def backtest(
         slower series. ``"edge"`` reads the other series' lags off the end of the data.
     transform : optional
         As in `transform`, applied to each vintage. FRED files have their own codes for the rest.
+        Or a function from a vintage to its transformed table.
     remove_outliers : bool
         Estimate without each origin's outliers. A fit that can `update` then gets them back.
     refit_every : int
@@ -112,6 +116,8 @@ def backtest(
     within : bool
         Score the probability of recession at any time from the end of the known data to each
         horizon, and not at the horizon alone.
+    learn_release : bool
+        Fit the models to that `release` of the target, where it is known, and not to the latest.
     seed, n_jobs, progress, **fit_arguments
         As in `monte_carlo`.
     """
@@ -129,10 +135,18 @@ def backtest(
         check.flag("baselines", baselines)
     check.between("prob", prob, 0, 1)
     nth = _release_number(release)
+    check.flag("learn_release", learn_release)
+    if learn_release and nth != 1:  # a later release may not be out when its period is first known
+        raise SpecificationError("learn_release needs release='first'.")
     if target is None and reference is None:
         target = next((x.target for x in models.values() if hasattr(x, "target")), None)
     past = history(
-        data, quarterly, tables_in(cast(Tables, slower)), publication_lags, transform, target
+        data,
+        quarterly,
+        tables_in(cast(Tables, slower)),
+        publication_lags,
+        cast(How, transform),
+        target,
     )
     origins, target = past.origins(start, end)[::step], _target(past, target, reference)
     if horizons is None:
@@ -147,7 +161,7 @@ def backtest(
         raise SpecificationError("release is for a series. Recessions are scored on the reference.")
     plan = Plan(
         target, reference, outcomes, tuple(sorted(set(map(int, as_names(horizons))))), window,
-        refit_every, remove_outliers, prob, check.seed(seed), fit_arguments, within,
+        refit_every, remove_outliers, prob, check.seed(seed), fit_arguments, within, learn_release,
     )  # fmt: skip
     methods: dict[str, Model | Baseline] = dict(models)
     if baselines and reference is None:
@@ -251,5 +265,9 @@ def _collected(
         table["log_score"] = -0.5 * (z**2 + np.log(2 * np.pi * table["sd"] ** 2))
     if short := table[~table["converged"]].drop_duplicates(["model", "origin"]).shape[0]:
         warn(f"{short} origins used a fit that did not converge. See forecasts.", FitWarning)
+    shapes = np.array(list(table.pop("quantiles"))) if "quantiles" in table else None
+    added = [x for x in ("pit", "lead") if x in table]
+    table = table[[*table.columns.drop(added), *added]]
     table = pd.concat([table, *rival_rows(table, rivals)], ignore_index=True)
-    return Backtest(plan.target, table, failures, None if plan.reference is None else plan.outcomes)
+    recessions = None if plan.reference is None else plan.outcomes
+    return Backtest(plan.target, table, failures, recessions, shapes, plan.prob)

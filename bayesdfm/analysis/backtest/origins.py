@@ -4,28 +4,20 @@ import inspect
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from bayesdfm.aliases import Name, Table
 from bayesdfm.analysis.backtest.checkpoints import Rows
 from bayesdfm.analysis.backtest.rule_baselines import Probit, Rule, happened
-from bayesdfm.analysis.backtest.scoring import BASELINES, crps
+from bayesdfm.analysis.backtest.scoring import BASELINES, LEVELS, crps
 from bayesdfm.analysis.backtest.vintages import History, Vintage
-from bayesdfm.analysis.protocols import (
-    DatingRecessions,
-    Forecasting,
-    Model,
-    Nowcasting,
-    Updatable,
-    fit_with,
-    fitter,
-)
-from bayesdfm.core.options import without_series
+from bayesdfm.analysis.protocols import DatingRecessions, Forecasting, Nowcasting, Updatable
+from bayesdfm.core.calling import Model, fit_with, fitter, narrowed
 from bayesdfm.core.prediction.forecast import Forecast, Spread, draws_of
 from bayesdfm.core.regressors import moving
 from bayesdfm.core.results.base import Result
@@ -61,6 +53,7 @@ class Plan:
     seed: int
     arguments: Mapping[str, object]
     within: bool = False
+    learn_release: bool = False
 
 
 def takes_start(model: Model | Baseline) -> bool:
@@ -80,7 +73,7 @@ def run_origins(
     rows: Rows = []
     fit, age, reusable = None, 0, False
     for k, origin in enumerate(origins):
-        known, left_out = past.known(origin), ""
+        known, left_out = known_at(past, origin, plan), ""
         try:
             with quietly():
                 if isinstance(model, Baseline):
@@ -105,6 +98,12 @@ def run_origins(
     return rows
 
 
+def known_at(past: History, origin: Any, plan: Plan) -> Vintage:
+    """Return an origin's data, with the target as the models are to learn it."""
+    known = past.known(origin)
+    return known.with_values(plan.target, plan.outcomes) if plan.learn_release else known
+
+
 def target_period(past: History, origin: Any, target: Name, horizon: int) -> Any:
     """Return the target's period that is `horizon` after the one that holds an origin."""
     if target in past.final.slow:
@@ -125,21 +124,11 @@ def sample_of(known: Vintage, plan: Plan) -> Vintage:
     return Vintage(frame, known.slow).part(None, frame.columns[usable])
 
 
-def _narrowed(model: Any, absent: pd.Index) -> Any:
-    """Leave the series that an origin lacks out of a model's blocks, trend and other options."""
-    if isinstance(model, partial):
-        return partial(_narrowed(model.func, absent), *model.args, **model.keywords)
-    if inspect.ismethod(model):
-        return getattr(_narrowed(model.__self__, absent), model.__name__)
-    ours = type(model).__module__.startswith("bayesdfm.")
-    return without_series(model, absent) if ours and len(absent) else model
-
-
 def fitted(
     model: Model, sample: Vintage, past: History, plan: Plan, origin: Any, earlier: Any
 ) -> Any:
     """Fit with the origin's own seed, from any `earlier` fit that suits the sample."""
-    model = _narrowed(model, past.final.frame.columns.difference(sample.frame.columns))
+    model = narrowed(model, past.final.frame.columns.difference(sample.frame.columns))
     data, slow = sample.split(inspect.signature(fitter(model)).parameters)
     stream = [plan.seed, getattr(origin, "ordinal", origin) % 2**32]
     arguments = {
@@ -184,7 +173,7 @@ def cut(arguments: Mapping[str, Any], sample: Vintage) -> dict[str, Any]:
 
 def _predictions(
     fit: Any, known: Vintage, past: History, origin: Any, plan: Plan
-) -> Iterator[dict[str, float]]:
+) -> Iterator[dict[str, Any]]:
     periods = {h: target_period(past, origin, plan.target, h) for h in plan.horizons}
     if plan.reference is not None:
         yield from _probabilities(fit, known, periods, plan.reference, plan.within)
@@ -214,7 +203,24 @@ def _predictions(
             sd = sample.std()
         numbers = {"mean": centre, "sd": sd, "lower": lower[period], "upper": upper[period]}
         numbers |= {"actual": actual, "crps": crps(actual, centre, sd, sample), "changed": changed}
-        yield {"horizon": horizon, **{name: float(x) for name, x in numbers.items()}}
+        numbers["pit"] = _pit(actual, centre, sd, sample)
+        row = {"horizon": horizon, **{name: float(x) for name, x in numbers.items()}}
+        yield row | {
+            "lead": known.lead(plan.target, period),
+            "quantiles": _shape(centre, sd, sample),
+        }
+
+
+def _pit(actual: float, mean: float, sd: float, draws: np.ndarray | None) -> float:
+    """Return the prediction's chance of a value below the outcome."""
+    if np.isnan(actual) or not sd:
+        return np.nan
+    return float(special.ndtr((actual - mean) / sd) if draws is None else (draws < actual).mean())
+
+
+def _shape(mean: float, sd: float, draws: np.ndarray | None) -> list[float]:
+    found = mean + sd * special.ndtri(LEVELS) if draws is None else np.quantile(draws, LEVELS)
+    return found.tolist()
 
 
 def _units(fit: Any, released: pd.Series) -> tuple[float, float, bool]:

@@ -9,9 +9,9 @@ from typing import Any, TypeAlias
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from bayesdfm.analysis.backtest.origins import Plan, cut, fitted, sample_of, takes_start
+from bayesdfm.analysis.backtest.origins import Plan, cut, fitted, known_at, sample_of, takes_start
 from bayesdfm.analysis.backtest.vintages import History
-from bayesdfm.analysis.protocols import Model, fitter
+from bayesdfm.core.calling import Model, fitter
 from bayesdfm.core.regressors import fit_regressors
 from bayesdfm.core.results.base import Result
 from bayesdfm.core.structure import net_of
@@ -112,7 +112,9 @@ def _chained(job: _Job, some: slice, fit: object) -> object:
     try:
         with quietly(), threadpool_limits(1):
             for origin in origins[some]:
-                fit = fitted(model, sample_of(past.known(origin), plan), past, plan, origin, fit)
+                fit = fitted(
+                    model, sample_of(known_at(past, origin, plan), plan), past, plan, origin, fit
+                )
     except Exception:  # the job will meet it again, and report it
         return None
     return fit

@@ -10,6 +10,8 @@ from bayesdfm.errors import DataError
 from bayesdfm.primitives.dynamics.var import best_autoregression, complete_lags
 from bayesdfm.primitives.regression.variances import long_run_covariance
 
+LEVELS = (np.arange(200) + 0.5) / 200  # of the quantiles by which a prediction is kept
+
 
 def crps(actual: float, mean: float, sd: float, draws: np.ndarray | None) -> float:
     """Return the continuous ranked probability score of draws, or else of a normal."""

@@ -1,4 +1,4 @@
-"""Read real vintages: a folder of files, a dict of tables, or one table with a column for each."""
+"""Read real vintages: a folder of files, a dict of tables, or one table, wide or long."""
 
 import bisect
 import os
@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from bayesdfm.aliases import Name
+from bayesdfm.analysis.backtest.changes import lists_changes, read_changes, vintages_in
 from bayesdfm.data import transforms
 from bayesdfm.data.files.grid import Hints
 from bayesdfm.data.files.readers import read_table
@@ -31,6 +32,10 @@ def read_vintages(source: object, how: How | None, name: Name = None) -> Vintage
     `name` is for the series of a table with a column for each vintage, in place of its own.
     """
     if isinstance(source, str | os.PathLike) and Path(source).is_file():
+        source = source if (table := read_changes(source)) is None else table
+    if isinstance(source, pd.DataFrame) and lists_changes(source.columns):
+        found = [(date, _one(x, None, how)) for date, x in vintages_in(source, name)]
+    elif isinstance(source, str | os.PathLike) and Path(source).is_file():
         if not (found := _by_column(read_table(source, Hints(), doubting=False)[0], how, name)):
             raise DataError(
                 f"'{source}' is not a folder of vintages, nor a table with a column for each, "
@@ -58,6 +63,8 @@ def read_vintages(source: object, how: How | None, name: Name = None) -> Vintage
 
 def transformed(data: Any, how: How | None) -> Any:
     """Apply `transform`, if there is any."""
+    if callable(how) and data is not None:
+        return how(as_frame(data))
     return data if data is None or how is None else transforms.transform(data, how)
 
 

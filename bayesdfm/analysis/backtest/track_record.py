@@ -1,6 +1,6 @@
 """The outcome of a backtest."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import numpy as np
@@ -8,9 +8,11 @@ import pandas as pd
 
 from bayesdfm import check, plots
 from bayesdfm.aliases import Axes, Date, Name, Names, Table
+from bayesdfm.analysis.backtest import calibrating
 from bayesdfm.analysis.backtest.scoring import diebold_mariano
 from bayesdfm.core import dating
 from bayesdfm.core.drawing import canvas_for
+from bayesdfm.core.prediction.forecast import Forecast
 from bayesdfm.core.results.base import as_html
 from bayesdfm.data.calendar.lookup import as_label
 from bayesdfm.data.calendar.periods import period_holding, stride_of
@@ -29,7 +31,9 @@ class Backtest:
         A row per ``model``, ``origin`` and ``horizon``: the target ``period``, ``mean``, ``actual``
         outcome, and whether the fit ``converged``. A series also has ``sd``, ``lower``,
         ``upper``, ``crps``, ``log_score`` and the period of its ``last_release``; a slower one has
-        the origin's ``month`` within its period, or its ``week``. Rivals have only a ``mean``.
+        the origin's ``month`` within its period, or its ``week``.
+        ``pit`` is the predicted chance of a value below the outcome, and ``lead``
+        the rows from the data's last to the period's end. Rivals have only a ``mean``.
     failures : DataFrame
         The ``model``, ``origin`` and ``error`` of each that failed.
     """
@@ -38,6 +42,8 @@ class Backtest:
     forecasts: pd.DataFrame
     failures: pd.DataFrame
     _recessions: pd.Series | None = None  # the reference, in all the data's periods
+    _quantiles: np.ndarray | None = None  # of each prediction of a series, but for the rivals'
+    _prob: float = 0.9
 
     def scores(
         self,
@@ -86,6 +92,29 @@ class Backtest:
         if not rows:
             raise SpecificationError("No prediction between start and end has an outcome yet.")
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis([*keys, "model"])
+
+    def recalibrated(self) -> "Backtest":
+        """Return the record with each interval rescaled by its model's earlier errors.
+
+        Only errors that were known at the origin count, from a like stage of the period. The
+        latest count most.
+        """
+        table, shapes = calibrating.recalibrated(self.forecasts, self._shapes(), self._prob)
+        return replace(self, forecasts=table, _quantiles=shapes)
+
+    def recalibrate(
+        self, nowcast: Forecast[pd.Series], model: str | None = None
+    ) -> Forecast[pd.Series]:
+        """Rescale a new nowcast of the target likewise, by the errors of a model: the first."""
+        self._shapes()
+        return calibrating.rescaled(nowcast, self._of(model), self.target, self._prob)
+
+    def plot_calibration(self, model: str | None = None, *, ax: Axes = None) -> "plots.Figure":
+        """Draw the histogram of a model's ``pit``: flat if its intervals are right."""
+        self._shapes()
+        own = self._of(model)
+        title = f"Where the outcomes fell in the predictions of {own['model'].iloc[0]}"
+        return plots.forecasts.pit_bars(canvas_for(ax), own["pit"].dropna().to_numpy(), title)
 
     def calls(self, *, threshold: float = 0.5) -> pd.DataFrame:
         """Say when each recession was first called, by the probability of the lowest horizon.
@@ -157,6 +186,16 @@ class Backtest:
         return plots.forecasts.evolution(
             canvas_for(ax), means, band, table["actual"].iloc[0], title
         )
+
+    def _shapes(self) -> np.ndarray:
+        if self._quantiles is None:
+            raise Absent("Intervals belong to a backtest of a series, not of recessions.")
+        return self._quantiles
+
+    def _of(self, model: str | None) -> pd.DataFrame:
+        names = list(self.forecasts["model"].iloc[: len(self._shapes())].unique())
+        check.choice("model", model := names[0] if model is None else model, names)
+        return self.forecasts[self.forecasts["model"] == model]
 
     def _lowest(self) -> pd.DataFrame:
         return self.forecasts[self.forecasts["horizon"] == self.forecasts["horizon"].min()]

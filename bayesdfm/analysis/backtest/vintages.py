@@ -8,7 +8,9 @@ import pandas as pd
 
 from bayesdfm import check
 from bayesdfm.aliases import Date, Name, Table
+from bayesdfm.analysis.backtest.changes import lists_changes
 from bayesdfm.analysis.backtest.sources import latest_by, read_vintages, transformed
+from bayesdfm.core.prediction.record import leads_of
 from bayesdfm.data import mixed
 from bayesdfm.data.calendar.lookup import as_label
 from bayesdfm.data.calendar.nesting import nest, rows_per_period
@@ -56,6 +58,19 @@ class Vintage(NamedTuple):
         return (
             values.set_axis(holding(self.slow[name], values.index)) if name in self.slow else values
         )
+
+    def with_values(self, name: Name, values: pd.Series) -> "Vintage":
+        """Replace a series' released values, where there are others for the same periods."""
+        frame, own = self.frame.copy(), self.series(name)
+        frame.loc[frame[name].notna(), [name]] = (
+            values.reindex(own.index).fillna(own).to_frame().to_numpy()
+        )
+        return Vintage(frame, self.slow)
+
+    def lead(self, name: Name, period: Any) -> int:
+        """Count the rows from the last with any data to the end of one of a series' periods."""
+        panel = mixed.laid_over(self.frame, {x: self.series(x) for x in self.slow if x == name})
+        return int(leads_of(panel, panel.position(name, "target"), pd.Index([period]))[0])
 
     def part(self, first: Any, names: pd.Index) -> "Vintage":
         """Return some series from a date on, without blank rows at the end."""
@@ -127,9 +142,7 @@ class History(NamedTuple):
             known = [x.series(target) for x in self.real.values() if target in x.frame]
         if not known:
             raise SpecificationError(f"release needs vintages of '{target}'.")
-        table = pd.concat(known, axis=1).sort_index()
-        chosen = table.notna() & (table.notna().cumsum(axis=1) == release)
-        return table.where(chosen).max(axis=1)[table.index > known[0].index[-1]].dropna()
+        return nth_release(known, release)
 
     def for_origins(self, origins: pd.Index) -> "History":
         """Keep just the vintages of some origins."""
@@ -138,6 +151,13 @@ class History(NamedTuple):
             used = {max(releases), *(latest_by(releases, x) for x in origins)}
             slow.append({date: x for date, x in releases.items() if date in used})
         return self._replace(real={x: self.real[x] for x in origins if x in self.real}, slow=slow)
+
+
+def nth_release(vintages: Sequence[pd.Series], release: int) -> pd.Series:
+    """Return each period's value in the n-th vintage that has it, if the oldest lacks it."""
+    table = pd.concat(vintages, axis=1).sort_index()
+    chosen = table.notna() & (table.notna().cumsum(axis=1) == release)
+    return table.where(chosen).max(axis=1)[table.index > vintages[0].index[-1]].dropna()
 
 
 def history(
@@ -149,7 +169,8 @@ def history(
     target: Name,
 ) -> History:
     """Read the arguments of `backtest`."""
-    real = {} if isinstance(data, pd.DataFrame) else read_vintages(data, transform, target)
+    panel = isinstance(data, pd.DataFrame) and not lists_changes(data.columns)
+    real = {} if panel else read_vintages(data, transform, target)
     others = real[max(real)].columns if real else getattr(data, "columns", ())
     sources = [(quarterly, True)] * (quarterly is not None) + [(x, False) for x in slower]
     named = [*others, *(name for x, _ in sources for name in getattr(x, "columns", ()))]
@@ -164,14 +185,14 @@ def history(
             whole += series
     if not real:
         alone = slow and isinstance(transform, Mapping) and set(transform).isdisjoint(others)
-        final = _joined(transformed(data, None if alone else transform), whole)
+        final = joined(transformed(data, None if alone else transform), whole)
         return History(final, {}, _lags(final, publication_lags), slow)
     if publication_lags is not None and not (plain and isinstance(publication_lags, Mapping)):
         raise SpecificationError(
             "Real vintages have their own publication lags. A dict of them is for quarterly or "
             "slower series without vintages."
         )
-    final, names, vintages = _joined(real[max(real)], whole), [x.name for x in plain], {}
+    final, names, vintages = joined(real[max(real)], whole), [x.name for x in plain], {}
     lags = _lags(final.part(None, pd.Index(names)), publication_lags) if plain else ()
     for date, frame in real.items():
         known = [x for each in slow for x in each.get(cast(pd.Period, latest_by(each, date)), [])]
@@ -181,7 +202,7 @@ def history(
         for one, lag in zip(plain, lags, strict=True):
             back = lag * 365 / periods_per_year(frame.index) if is_daily(ended) else lag
             known += mixed.ended_by([one], pd.PeriodIndex([ended - round(back)]))
-        vintages[date] = _joined(frame, known)
+        vintages[date] = joined(frame, known)
     return History(final, vintages, np.zeros(0), slow, names)
 
 
@@ -189,7 +210,8 @@ def _series(table: Table, quarterly: bool) -> list[pd.Series]:
     return list(mixed.slow_series(table, None) if quarterly else mixed.slow_series(None, table))
 
 
-def _joined(data: Table, slow: list[pd.Series]) -> Vintage:
+def joined(data: Table, slow: list[pd.Series]) -> Vintage:
+    """Lay slower series over a table, and find any that it holds."""
     frame = as_frame(data)
     panel = mixed.with_slower(frame, [x for x in slow if len(x)])
     anchors = {panel.columns[i]: x for i, x in panel.slower.items()}

@@ -15,7 +15,7 @@ from bayesdfm.analysis.comparison.estimates import TITLES, differences_in, estim
 from bayesdfm.analysis.protocols import WithIntervals
 from bayesdfm.core.drawing import canvas_for
 from bayesdfm.core.prediction.forecast import tails
-from bayesdfm.core.results.base import Result, as_html, state_of
+from bayesdfm.core.results.base import Result, as_html, leading_fit, state_of
 from bayesdfm.core.results.posterior import Posterior
 from bayesdfm.data.frames import as_frame
 from bayesdfm.errors import Absent, DataError, SpecificationError
@@ -154,7 +154,8 @@ def compare(
         One for each; by default those of their estimators.
     """
     tails(prob)
-    fits = dict(zip(_names([a, b, *more], names), [a, b, *more], strict=True))
+    given = [leading_fit(x) if isinstance(x, Result) else x for x in (a, b, *more)]
+    fits = dict(zip(_names(given, names), given, strict=True))
     ranks = {k: (isinstance(x, Posterior), isinstance(x, Result)) for k, x in fits.items()}
     reference = fits[top := max(ranks, key=ranks.__getitem__)]
     factors = {k: _factors(x, reference).dropna() for k, x in fits.items()}

@@ -10,7 +10,7 @@ from bayesdfm import check
 from bayesdfm.aliases import Seed
 from bayesdfm.analysis.comparison.alignment import canonical_correlations, trace_r2
 from bayesdfm.analysis.parallel import in_parallel
-from bayesdfm.analysis.protocols import Model, check_models, fit_with
+from bayesdfm.core.calling import Model, check_models, fit_with
 from bayesdfm.core.results.base import Result
 from bayesdfm.data.simulate.designs import Simulation
 from bayesdfm.errors import FitWarning, SpecificationError, quietly, warn

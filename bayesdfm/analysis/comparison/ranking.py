@@ -9,7 +9,7 @@ from scipy import special
 
 from bayesdfm import check
 from bayesdfm.aliases import Table, Tables
-from bayesdfm.analysis.protocols import Model, check_models, fit_with
+from bayesdfm.core.calling import Model, check_models, fit_with
 from bayesdfm.core.regressors import moving
 from bayesdfm.core.results.base import state_of
 from bayesdfm.data.frames import as_frame

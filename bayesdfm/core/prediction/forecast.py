@@ -1,7 +1,7 @@
 """Predictions with their uncertainty, in the input's units or in levels."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from numbers import Real
 from statistics import NormalDist
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from bayesdfm import check, plots
-from bayesdfm.aliases import Axes, Date, Name, Names, Table
+from bayesdfm.aliases import Axes, Date, Label, Name, Names, Table
 from bayesdfm.core.drawing import canvas_for
 from bayesdfm.core.prediction.levels import FORMS, Joint, restated
 from bayesdfm.data.frames import as_names
@@ -89,6 +89,9 @@ class Forecast(Generic[_Mean]):
     _joint: Joint | None = None
     _slower: Mapping[Name, pd.Period] = field(default_factory=dict)  # anchors of such columns
     _units: str = "Units of the data"
+    _leads: np.ndarray | None = (
+        None  # of a nowcast: the rows from the data's last to each one's end
+    )
 
     def interval(self, prob: float = 0.9) -> tuple[_Mean, _Mean]:
         """Return the lower and upper ends of the equal-tailed interval, shaped like `mean`."""
@@ -236,6 +239,26 @@ class Forecast(Generic[_Mean]):
         known = self._history.dropna().index
         shown = table.loc[known[-2:][0] :] if len(known) else table
         return f"Forecast of {self.mean.name}\n{shown}"
+
+
+def stretched(
+    nowcast: Forecast[pd.Series], factor: Callable[[int, Label], float]
+) -> Forecast[pd.Series]:
+    """Scale each unreleased period's spread, by a function of its lead and the last release."""
+    if nowcast._leads is None:
+        raise SpecificationError("Recalibrate a nowcast as it is, before restating it.")
+    mean, released = nowcast.mean, nowcast._history.dropna().index[-1]
+    factors = np.ones(len(mean))
+    factors[mean.index > released] = [
+        factor(x, released) for x in nowcast._leads[mean.index > released]
+    ]
+    draws = mean.to_numpy() + (nowcast.draws().to_numpy() - mean.to_numpy()) * factors
+    spread = (
+        Spread(draws)
+        if nowcast._spread.draws is not None
+        else Spread(sd=nowcast._spread.sd * factors)
+    )
+    return replace(nowcast, _spread=spread, _joint=lambda: (mean.to_frame(), draws[..., None]))
 
 
 def draws_of(forecast: object) -> np.ndarray | None:

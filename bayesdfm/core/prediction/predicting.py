@@ -14,6 +14,7 @@ from bayesdfm.aliases import Date, Label, Name
 from bayesdfm.core.prediction.forecast import Cells, Forecast, Spread
 from bayesdfm.core.prediction.impacts import by_arrival, by_differences
 from bayesdfm.core.prediction.news import News
+from bayesdfm.core.prediction.record import leads_of
 from bayesdfm.core.protocols import Engine, Exact, Projecting
 from bayesdfm.data.calendar.lookup import as_label
 from bayesdfm.data.calendar.periods import future_index, spanning
@@ -49,7 +50,8 @@ def nowcast(engine: Engine, released: Panel, i: int, horizon: int) -> Forecast[p
 
     known = released.padded(released.overrun(rows))[rows, i]
     path, history = (pd.Series(x, index, name=name) for x in (mean[:, 0], known))
-    return Forecast(path, _spread=spread.select(np.s_[:, 0]), _history=history, _joint=joint)
+    leads, spread = leads_of(released, i, index), spread.select(np.s_[:, 0])
+    return Forecast(path, _spread=spread, _history=history, _joint=joint, _leads=leads)
 
 
 def news(

@@ -11,7 +11,7 @@ from bayesdfm import plots
 from bayesdfm.aliases import Groups, Name, Table
 from bayesdfm.core.prediction.forecast import Forecast
 from bayesdfm.core.prediction.news import News
-from bayesdfm.core.results.base import state_of
+from bayesdfm.core.results.base import panel_of
 from bayesdfm.errors import SpecificationError, as_text, counted, quietly
 
 _RECESSION = "recession_probability"
@@ -77,7 +77,7 @@ def briefing(fit: Any, asked: Request) -> Briefing:
         factors = list(_factors(fit, asked))
         rest = [*_comparison(asked), *_estimates(fit), *_check(fit), *_data(fit)]
     first, *others = leads + factors + rest
-    title, data = asked.title or state_of(fit).structure.title, fit.data
+    title, data = asked.title or fit.summary_tables()["fit"].loc["model", "value"], fit.data
     vintage = f"{data.shape[1]} series, {data.index[0]} to {data.index[-1]}."
     vintage += f" {asked.vintage}" if asked.vintage else ""
     vintage += " The posterior is approximate." * getattr(fit, "approximate", False)
@@ -85,7 +85,7 @@ def briefing(fit: Any, asked: Request) -> Briefing:
 
 
 def _target(fit: Any, asked: Request) -> Name:
-    panel = state_of(fit).structure.panel
+    panel = panel_of(fit)
     if asked.target is not None and not hasattr(fit, "nowcast"):
         raise SpecificationError("This fit does not nowcast, so it takes no target.")
     if asked.target is not None or not hasattr(fit, "nowcast"):
@@ -112,7 +112,7 @@ def _nowcast(fit: Any, target: Name, asked: Request) -> Iterator[Section]:
     reach = fit.equations.reset_index()["horizon"].max() if hasattr(fit, "equations") else 1
     ahead = fit.nowcast(target, horizon=min(1, int(reach)))
     ahead = ahead.as_published("annualised", _how(asked)) if asked.annualised else ahead
-    table, panel = _with_ends(ahead), state_of(fit).structure.panel
+    table, panel = _with_ends(ahead), panel_of(fit)
     last = panel.series(panel.position(target, "target")).index[-1]
     period = table.index[min(table.index.get_indexer(pd.Index([last]))[0] + 1, len(table) - 1)]
     if asked.news is not None and asked.news.target == target and asked.news.period in table.index:
@@ -153,7 +153,7 @@ def _recession(fit: Any, asked: Request) -> Iterator[Section]:
     text += f" (90% interval {lower:.1%} to {upper:.1%})" if pd.notna(lower) else ""
     yield Section("Recession", text, partial(fit.plot, recessions=asked.recessions))
     yield Section("Latest probabilities", "Given all the data.", None, table.iloc[-_LATEST:])
-    horizon = min(_AHEAD, max(2, round(state_of(fit).structure.panel.per_year)))
+    horizon = min(_AHEAD, max(2, round(panel_of(fit).per_year)))
     ahead = _with_ends(fit.recession_forecast(horizon))
     ahead["at any time by then"] = fit.recession_forecast(horizon, within=True).mean
     yield Section("Probabilities ahead", "Of being in recession in each period.", None, ahead)
@@ -213,7 +213,7 @@ def _check(fit: Any) -> Iterator[Section]:
 
 
 def _data(fit: Any) -> Iterator[Section]:
-    panel = state_of(fit).structure.panel
+    panel = panel_of(fit)
     each = (panel.series(i) for i in range(len(panel.columns)))
     rows = [(x.index.min(), x.index.max(), len(x)) for x in each]
     table = pd.DataFrame(rows, panel.columns.to_flat_index(), ["first", "last", "values"])

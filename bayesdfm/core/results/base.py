@@ -20,6 +20,7 @@ from bayesdfm.core.saving import migrations, netcdf
 from bayesdfm.core.saving.fields import flatten, rebuild
 from bayesdfm.core.saving.netcdf import Stored
 from bayesdfm.data.checks.twins import duplicate_faults
+from bayesdfm.data.panel import Panel
 from bayesdfm.errors import FitWarning, SpecificationError, counted, suggest, warn
 from bayesdfm.primitives.regression.least_squares import variance_shares
 
@@ -250,12 +251,7 @@ class Result:
 
         The file appears only once it is complete. An existing one is kept unless `overwrite`.
         """
-        stored = Stored(self._kind, self._panel, {"warnings": self._warnings}, {}, {})
-        if self._recipe:
-            stored.settings["recipe"] = self._recipe
-        flatten(self._state, stored)
-        migrations.complete(stored)
-        netcdf.write(stored, path, overwrite, migrations.version(stored))
+        netcdf.write(stored_form(self), path, overwrite)
 
     def __repr__(self) -> str:
         count = len(self.warnings)
@@ -267,13 +263,37 @@ class Result:
     def _with(self, state: State) -> Self:
         return type(self)(state, self._warnings, self._recipe)
 
+    def _again(self, warnings: Sequence[str], recipe: Recipe) -> Self:
+        return type(self)(self._state, warnings, recipe)
+
+    def _leading(self) -> "Result":
+        """Return the fit whose factors these are."""
+        return self
+
+    def _stored(self) -> Stored:
+        stored = Stored(self._kind, self._panel, {"warnings": self._warnings}, {}, {})
+        if self._recipe:
+            stored.settings["recipe"] = self._recipe
+        flatten(self._state, stored)
+        migrations.complete(stored)
+        return stored
+
+    @classmethod
+    def _restored(cls, stored: Stored) -> Self:
+        migrations.migrate(stored)
+        state = rebuild(get_type_hints(cls)["_state"], stored)
+        return cls(state, stored.settings.get("warnings", ()), stored.settings.get("recipe"))
+
+    def _title(self) -> str:
+        return self._structure.title
+
     def _renamed(self, names: list[str]) -> State:
         structure = replace(self._structure, factor_names=names)
         return replace(cast(Any, self._state), structure=structure)
 
     def _correlations(self) -> pd.DataFrame:
         values = meaning.correlations(self._state)
-        return pd.DataFrame(values, self._panel.columns, self._structure.factor_names)
+        return pd.DataFrame(values, self._structure.panel.columns, self._structure.factor_names)
 
     def _member(self, name: str) -> Labelled:
         """Return the table that a name stands for."""
@@ -305,13 +325,13 @@ class Result:
     def _heading(self) -> str:
         index, n = self._panel.index, len(self._panel.columns)
         size = f"{n} series, {len(index)} periods from {index[0]} to {index[-1]}"
-        return "\n".join([self._structure.title, size, *self._description(), *self._outcome()])
+        return "\n".join([self._title(), size, *self._description(), *self._outcome()])
 
     def _facts(self) -> dict[str, object]:
         """Return what the heading says."""
         index = self._panel.index
         return {
-            "model": self._structure.title,
+            "model": self._title(),
             "series": len(self._panel.columns),
             "periods": len(index),
             "first": index[0],
@@ -351,6 +371,22 @@ def state_of(result: Result) -> State:
     return result._state
 
 
+def panel_of(result: Result) -> Panel:
+    """Return a result's data. A pool has those of all its members."""
+    return result._panel
+
+
+def leading_fit(result: Result) -> Result:
+    """Return a result, or a pool's first."""
+    return result._leading()
+
+
+def stored_form(result: Result) -> Stored:
+    """Return what a result's file holds."""
+    stored = result._stored()
+    return stored._replace(version=migrations.version(stored))
+
+
 def recipe_of(result: Result) -> Recipe:
     """Return how a command made a result's data from files; nothing for any other result."""
     return result._recipe
@@ -358,7 +394,7 @@ def recipe_of(result: Result) -> Recipe:
 
 def with_recipe(result: _Result, recipe: Recipe) -> _Result:
     """Return a result that says so."""
-    return type(result)(result._state, result._warnings, recipe)
+    return result._again(result._warnings, recipe)
 
 
 def reported(result: _Result, faults: Sequence[str] = ()) -> _Result:
@@ -370,7 +406,4 @@ def reported(result: _Result, faults: Sequence[str] = ()) -> _Result:
 
 def restored(stored: Stored) -> Result:
     """Undo `Result.save`."""
-    kind = KINDS[stored.kind]
-    migrations.migrate(stored)
-    state = rebuild(get_type_hints(kind)["_state"], stored)
-    return kind(state, stored.settings.get("warnings", ()), stored.settings.get("recipe"))
+    return KINDS[stored.kind]._restored(stored)

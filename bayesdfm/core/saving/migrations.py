@@ -63,6 +63,8 @@ def version(stored: Stored) -> int:
     settings, linear = stored.settings, "blocks" in stored.settings
     if stored.panel.columns.nlevels > 1 or settings.get("levels", ["global"])[0] != "global":
         return 7
+    if settings.get("lasting_jumps") or stored.kind in ("pool", "ridge-bridge"):
+        return 7
     if linear and set(settings["parts"]) != set(_implied_parts(stored)):
         return 6
     if settings.get("noise_orders") or stored.arrays.keys() & {

@@ -1,8 +1,10 @@
 """The NetCDF file of a saved fit."""
 
+import io
 import json
 import zlib
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,10 +30,19 @@ class Stored(NamedTuple):
     settings: dict[str, Any]  # plain JSON values
     arrays: dict[str, np.ndarray]
     samples: dict[str, xr.Dataset]  # ArviZ's groups
+    version: int = 1  # of the format, when it is written
 
 
-def write(stored: Stored, path: FilePath, overwrite: bool, version: int = 1) -> None:
+def write(stored: Stored, path: FilePath, overwrite: bool) -> None:
     """Write a file atomically."""
+    # HDF5 does not survive a failed write gracefully, so it only ever writes to memory.
+    content = as_bytes(stored)
+    with replacing(path, overwrite) as temporary:
+        temporary.write_bytes(content)
+
+
+def as_bytes(stored: Stored) -> bytes:
+    """Return a file's content."""
     panel = stored.panel
     labels: dict[str, object] = {
         "frequency": getattr(panel.index, "freqstr", None),
@@ -43,7 +54,7 @@ def write(stored: Stored, path: FilePath, overwrite: bool, version: int = 1) -> 
         labels["levels"] = list(panel.columns.names)
     attributes: dict[Hashable, object] = {
         "format": "bayesdfm",
-        "format_version": version,
+        "format_version": stored.version,
         "result": stored.kind,
         "settings": json.dumps(stored.settings, default=_plain),
         "labels": json.dumps(labels, default=_plain),
@@ -55,10 +66,7 @@ def write(stored: Stored, path: FilePath, overwrite: bool, version: int = 1) -> 
     }
     attributes["checksum"] = _checksum(groups, attributes)
     groups = {"/": xr.Dataset(attrs=attributes), **groups}
-    # HDF5 does not survive a failed write gracefully, so it only ever writes to memory.
-    content = xr.DataTree.from_dict(groups).to_netcdf(engine="h5netcdf")
-    with replacing(path, overwrite) as temporary:
-        temporary.write_bytes(content)
+    return bytes(xr.DataTree.from_dict(groups).to_netcdf(engine="h5netcdf"))
 
 
 def read(path: FilePath) -> Stored:
@@ -66,10 +74,19 @@ def read(path: FilePath) -> Stored:
     path = Path(path).expanduser()
     if not path.is_file():
         raise DataError(f"Cannot read '{path}': there is no such file.")
+    return _read(partial(path.open, "rb"), path)
+
+
+def from_bytes(content: bytes) -> Stored:
+    """Undo `as_bytes`."""
+    return _read(partial(io.BytesIO, content), Path("a member of the pool"))
+
+
+def _read(opened: Callable[[], Any], path: Path) -> Stored:
     try:
         # Given an open file, HDF5 asks for no lock.
         with (
-            path.open("rb") as file,
+            opened() as file,
             xr.open_datatree(
                 file, engine="h5netcdf", decode_times=False, phony_dims="sort"
             ) as tree,

@@ -36,8 +36,6 @@ from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.primitives.statespace.parameters import as_system
 from bayesdfm.streams import fixed_generator
 
-_PAIRS = 500  # of mirrored paths, behind forecasts in levels
-
 
 @dataclass(frozen=True, eq=False)
 class LinearEngine(Fitted):
@@ -47,6 +45,7 @@ class LinearEngine(Fitted):
     parameters: LinearParameters
 
     loading_bands: ClassVar[bool] = False
+    pairs: ClassVar[int] = 500  # of mirrored paths, behind forecasts in levels
 
     @cached_property
     def run(self) -> filtering.Run:
@@ -89,7 +88,7 @@ class LinearEngine(Fitted):
 
         def simulate() -> np.ndarray:
             smoother, rng = ahead._smoother(ahead.structure.values()), fixed_generator()
-            paths = [smoother.draw(rng).factors[-horizon:] for _ in range(2 * _PAIRS)]
+            paths = [smoother.draw(rng).factors[-horizon:] for _ in range(2 * self.pairs)]
             return np.array(paths)[..., : self.structure.n_factors]
 
         return ahead.factors[-horizon:], Spread(sd=sd[-horizon:], simulate=simulate)
@@ -197,7 +196,7 @@ class LinearEngine(Fitted):
     ) -> Cells:
         fill = partial(cells.filled, self.structure, adjusted, smoother.system)
         mean, rng = fill(smoother.mean(), columns, None)[rows], fixed_generator()
-        draws = np.empty((_PAIRS * simulate, *mean.shape))
+        draws = np.empty((self.pairs * simulate, *mean.shape))
         for draw in draws:
             draw[:] = fill(smoother.draw(rng), columns, rng)[rows]
         both = np.concatenate([mean[None], draws, 2 * mean - draws])

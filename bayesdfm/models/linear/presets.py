@@ -71,9 +71,11 @@ class BayesianDFM(LinearBayes):
         Let the factors' shocks and each cell's noise be Student-t, with five degrees of freedom.
     stochastic_volatility : bool, "factors" or "noise"
         Let the standard deviations of the shocks change. True means both.
-    volatility : {"jumps", "cosines"}, optional
+    volatility : {"jumps", "reverting", "cosines"}, optional
         By default they may jump, and `update` learns them from new data; as with fat tails, the
         likelihood is then approximate. Sums of cosines are exact, but smooth and fixed by the fit.
+        "reverting" has the posterior of "jumps", but reads the factors' volatility as fading within
+        a few years, which understates a change that lasts.
     n_basis : int, optional
         The number of cosines in each path; by default the square root of T. Unless loadings drift,
         passing it chooses a volatility made of cosines.

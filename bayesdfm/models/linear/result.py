@@ -176,7 +176,7 @@ class LinearResult(KalmanResult):
 
             return label, lambda: [moved(name, lambda x: self._tables(x)[name])]
 
-        data, widened = cache(structure.data), cast(Engine, Widened(state))
+        data = cache(structure.data)
         return {
             **{name: table(name) for name in ("var_coefficients", "shock_covariance", "noise")},
             **block_shares.share_intervals(structure, shares),
@@ -185,7 +185,7 @@ class LinearResult(KalmanResult):
                 lambda: [explained()],
             ),
             "residuals": (self._panel.frame, lambda: [moved("residuals", errors)]),
-            "imputed": (self._panel.frame, lambda: cell_draws(widened)),
+            "imputed": (self._panel.frame, lambda: cell_draws(self._predictor(None, None, True))),
         }
 
     def _link_interval(self, prob: float) -> tuple[pd.DataFrame, pd.DataFrame]:

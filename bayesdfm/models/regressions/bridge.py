@@ -8,7 +8,7 @@ from scipy import stats
 
 from bayesdfm.core.protocols import Refit
 from bayesdfm.data.checks.usable import check_enough_series
-from bayesdfm.errors import DataError, SpecificationError
+from bayesdfm.errors import DataError
 from bayesdfm.models.linear.engine import LinearEngine
 from bayesdfm.models.linear.estimators.two_step import normalise, two_step_parameters
 from bayesdfm.models.linear.filtering import run
@@ -48,10 +48,6 @@ def _refit(structure: BridgeStructure, values: np.ndarray, _: object) -> LinearP
 def fit_bridge(plain: LinearStructure) -> BridgeEngine:
     """Smooth the monthly factors in two steps, and regress each quarterly series on their sums."""
     structure, r, panel = BridgeStructure(**vars(plain)), plain.n_factors, plain.panel
-    if not panel.indirect:
-        raise SpecificationError(
-            "A bridge equation needs quarterly series: pass quarterly= or slower=."
-        )
     check_enough_series(r, len(panel.columns) - len(panel.indirect), "the monthly data")
     fitted = two_step_parameters(plain, Rounds.TWO_STEP)
     states, mean = run(structure.data(), fitted).smoothed.means, plain.mean.copy()

@@ -12,8 +12,10 @@ from bayesdfm.data.checks.faults import warn_of_faults
 from bayesdfm.data.checks.usable import check_enough_series, check_usable
 from bayesdfm.data.frames import as_frame, as_names
 from bayesdfm.data.panel import panel_of
+from bayesdfm.data.transforms import remove_outliers
 from bayesdfm.errors import SpecificationError, listed
-from bayesdfm.models.linear.estimators.two_step import centred
+from bayesdfm.models.linear.engine import estimate
+from bayesdfm.models.linear.estimators.two_step import centred, two_step_parameters
 from bayesdfm.models.linear.model import TwoStep, set_up
 from bayesdfm.models.regressions.bridge import fit_bridge
 from bayesdfm.models.regressions.collapsed import fit_collapsed
@@ -24,7 +26,9 @@ from bayesdfm.models.regressions.result import (
     CollapsedResult,
     FAVARResult,
     MIDASResult,
+    RidgeResult,
 )
+from bayesdfm.models.regressions.ridge import with_equations
 from bayesdfm.models.regressions.structure import FAVARStructure
 from bayesdfm.primitives.components.stock_watson import Rounds
 
@@ -33,7 +37,13 @@ from bayesdfm.primitives.components.stock_watson import Rounds
 class BridgeEquation:
     """Regress quarterly series on monthly two-step factors (Giannone, Reichlin and Small, 2008).
 
-    The quarterly series do not inform the factors. The parameters are those of `EM`.
+    The quarterly series do not inform the factors. The other parameters are those of `EM`.
+
+    Parameters
+    ----------
+    regressors : {"factors", "indicators"}
+        With the second, each slower series is a ridge regression on all the faster ones, whose gaps
+        EM fills. Slopes keep their correlations' signs, and old and wild periods count for less.
     """
 
     n_factors: int = 1
@@ -44,17 +54,31 @@ class BridgeEquation:
     standardize: bool = True
     means: str = "auto"
     fill: str = "expected"
+    regressors: str = "factors"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "aggregation", TwoStep(**vars(self)).aggregation)
+        check.choice("regressors", self.regressors, ["factors", "indicators"])
+        object.__setattr__(self, "aggregation", self._monthly().aggregation)
+
+    def _monthly(self) -> TwoStep:
+        return TwoStep(**{name: x for name, x in vars(self).items() if name != "regressors"})
 
     def fit(
         self, data: Table, *, quarterly: Table | None = None, slower: Tables | None = None
-    ) -> BridgeResult:
+    ) -> BridgeResult | RidgeResult:
         """Estimate the model from `data` and the slower series, as in `EM.fit`."""
         panel = mixed.join(data, quarterly, slower, self.aggregation)
-        engine = fit_bridge(centred(set_up(TwoStep(**vars(self)), panel, "Bridge equation")))
-        return reported(BridgeResult(engine))
+        if not panel.indirect:
+            raise SpecificationError(
+                "A bridge equation needs quarterly series: pass quarterly= or slower=."
+            )
+        if self.regressors == "factors":
+            engine = fit_bridge(centred(set_up(self._monthly(), panel, "Bridge equation")))
+            return reported(BridgeResult(engine))
+        calm = panel.holding(remove_outliers(panel.frame()).to_numpy())
+        plain = centred(set_up(self._monthly(), calm, "Ridge bridge equation"))
+        filler = estimate(plain, two_step_parameters(plain, Rounds.START), max_iter=2000, tol=1e-7)
+        return reported(RidgeResult(with_equations(filler, panel)), filler.convergence.faults())
 
 
 @dataclass(frozen=True)

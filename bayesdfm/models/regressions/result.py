@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from bayesdfm import check
-from bayesdfm.aliases import Labelled, Name, Paths, Table
+from bayesdfm.aliases import Date, Labelled, Name, Paths, Table
 from bayesdfm.core.checking.evidence import Modelled
 from bayesdfm.core.prediction.forecast import Forecast, Spread
 from bayesdfm.core.prediction.levels import Joint
+from bayesdfm.core.prediction.predicting import locate
+from bayesdfm.core.prediction.record import leads_of
 from bayesdfm.core.prediction.scenarios import assumed
 from bayesdfm.core.protocols import Engine
 from bayesdfm.core.results.base import Result
@@ -24,6 +26,7 @@ from bayesdfm.models.regressions.bridge import BridgeEngine
 from bayesdfm.models.regressions.collapsed import CollapsedEngine
 from bayesdfm.models.regressions.favar import FAVAREngine
 from bayesdfm.models.regressions.midas import MIDASState
+from bayesdfm.models.regressions.ridge import RidgeEngine
 from bayesdfm.models.regressions.structure import DirectState
 from bayesdfm.primitives.dynamics.var import leading_root
 from bayesdfm.streams import fixed_generator
@@ -63,8 +66,10 @@ class DirectResult(Result, kind="direct"):
             self._predict(horizon, target),
             self.data.iloc[:, self._state.target],
         )
-        spread = Spread(sd=sd[:, 0])
-        return Forecast(mean.iloc[:, 0], _spread=spread, _history=history, _joint=joint)
+        spread, leads = Spread(sd=sd[:, 0]), leads_of(self._panel, self._state.target, mean.index)
+        return Forecast(
+            mean.iloc[:, 0], _spread=spread, _history=history, _joint=joint, _leads=leads
+        )
 
     def cumulated(self, horizon: int) -> Forecast[pd.Series]:
         """Predict the target's sum from its last release on, to `horizon` periods after the data.
@@ -137,7 +142,8 @@ class MIDASResult(Result, kind="midas"):
         known = pd.Series(panel.padded(panel.overrun(rows))[rows, x.target], index, name=name)
         covariance = x.prediction_covariance[np.ix_(ahead, ahead)]
         mean, sd, joint = _continued(known.to_frame(), x.prediction[ahead], covariance)
-        return Forecast(mean.iloc[:, 0], _spread=Spread(sd=sd[:, 0]), _history=known, _joint=joint)
+        spread, leads = Spread(sd=sd[:, 0]), leads_of(panel, x.target, index)
+        return Forecast(mean.iloc[:, 0], _spread=spread, _history=known, _joint=joint, _leads=leads)
 
     @property
     def _periods(self) -> pd.Index:
@@ -183,6 +189,51 @@ class BridgeResult(LinearResult, kind="bridge"):
     def _edited(self, adjusted: Adjusted) -> np.ndarray:
         """The filter does not see the slower series, but they have their densities."""
         return adjusted.shrinkage > 1
+
+
+class RidgeResult(LinearResult, kind="ridge-bridge"):
+    """A ridge bridge. The factor model's tables describe what fills the indicators' gaps."""
+
+    _state: RidgeEngine
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """Each slower series' slopes on the indicators' sums, a column each, in their units."""
+        panel = self._panel
+        table = pd.DataFrame(
+            self._state.equations.slopes.T, panel.columns, panel.columns[panel.indirect]
+        )
+        return table.drop(index=table.columns)
+
+    def contributions(
+        self, target: Name = None, *, period: Date | None = None, exog: Table | None = None
+    ) -> pd.Series:
+        """Split a slower series' prediction into its ``"(mean)"``, and each indicator's term."""
+        i, panel, x = self._column(target), self._panel, self._state.with_exog(exog).equations
+        if i not in panel.indirect:
+            return super().contributions(target, period=period)
+        (row, label), k = locate(panel, i, period), panel.indirect.index(i)
+        terms = self._state.terms(k, panel.overrun(np.array([row])))[row] * x.slopes[k]
+        return pd.Series([x.means[k], *terms], pd.Index(["(mean)", *panel.columns]), name=label)
+
+    def monthly_path(self, target: Name = None) -> NoReturn:
+        """Refuse: the equation is of whole periods."""
+        raise SpecificationError("A ridge bridge has no path within the periods. Use EM.")
+
+    def _predictor(self, given: Paths | None, exog: Table | None, robust: bool) -> Engine:
+        return super()._predictor(given, exog, robust=False)
+
+    def _rough_share(self, column: int) -> float:
+        return 1.0
+
+    def _edited(self, adjusted: Adjusted) -> np.ndarray:
+        return adjusted.shrinkage > 1
+
+    def _report(self) -> list[Part]:
+        return [
+            titled("coefficients", "Slopes", self.coefficients, max_rows=30),
+            *super()._report(),
+        ]
 
 
 class FAVARResult(LinearResult, kind="favar"):

@@ -236,7 +236,7 @@ class MarkovSwitchingDFM:
         draws, tune, chains, thin, cores, target_accept, seed, progress
             As in `BayesianDFM.fit`.
         """
-        sampler = Sampler(draws, tune, chains, cores, target_accept, progress, thin)
+        sampler = Sampler(draws, tune, chains, cores, target_accept, progress, thin, "nuts")
         panel = mixed.join(data, quarterly, slower, self.aggregation)
         return fitting.sample(
             partial(self._prepare, inputs=Inputs(covariates, exog, leading)), panel, sampler, seed

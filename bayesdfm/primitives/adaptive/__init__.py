@@ -9,8 +9,9 @@ The model is that of `statespace.system`, in which each shock is a standard norm
     w                   one, or with fat tails a chi-square over its five degrees of freedom
     h[t + 1, i]         = memory * h[t, i] + gains[i] * bounded(precision * squared error - 1)
 
-Given the scales, a period is a Kalman update (`update`). Given the shocks' expected squares, the
-chains' probabilities follow by Bayes' rule (`scales`). `period` takes turns at the two, which is
-variational Bayes, and bounds the period's log density from below. `filter` runs through the
-periods, and `gradient` back. `sums` adds quarterly series, and `model` has the working memory.
+Given the scales, a period is a Kalman update (`update`, or `by_rows`). Given the shocks' expected
+squares, the chains' probabilities follow by Bayes' rule (`scales`). `period` takes turns at the
+two, which is variational Bayes, and bounds the period's log density from below. `filter` runs
+through the periods, and `gradient` back. `sums` adds quarterly series, and `model` has the working
+memory.
 """

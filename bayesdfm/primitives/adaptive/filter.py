@@ -48,6 +48,7 @@ def adaptive_filter(data: AdaptiveData, system: System) -> Adapted:
     return Adapted(
         x.means[LEAD:], x.covariances[LEAD:], x.probabilities[LEAD:], x.own[LEAD:],
         x.loglikelihoods[LEAD:], x.precisions[LEAD:], x.squares[LEAD:], x.carried[LEAD:],
+        x.shocks[LEAD:],
     )  # fmt: skip
 
 
@@ -171,3 +172,5 @@ def _conclude(x: Model, k: int, now: Step, out: Adapted) -> None:
         if j < cells:
             excess = now.rounds.precisions[ROUNDS, j] * out.squares[k, i] - 1.0
             out.own[k + 1, i] += x.gains[i] * excess / math.sqrt(1.0 + (excess / LIMIT) ** 2)
+        else:
+            out.shocks[k, j - cells] = -found.errors[j]

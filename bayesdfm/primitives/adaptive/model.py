@@ -64,6 +64,7 @@ class Adapted(NamedTuple):
     precisions: Floats2  # (T, n + s) of the cells and shocks, as the state was updated; or one
     squares: Floats2  # (T, n + s) expected of those, over their own variances
     carried: Floats2  # (T, n) factors on the variances of the noise in the state
+    shocks: Floats2  # (T, s) the means of the factors' shocks
 
 
 class Step(NamedTuple):
@@ -145,6 +146,7 @@ def set_up(data: AdaptiveData, system: System, room: int) -> tuple[Model, Adapte
         np.zeros((steps + 1, full)), np.empty((steps + 1, full, full)),
         np.empty((steps + 1, groups, levels)), np.zeros((steps + 1, n)), np.empty(steps),
         np.empty((steps, count)), np.zeros((steps, count)), np.empty((steps, n)),
+        np.zeros((steps, groups - 1)),
     )  # fmt: skip
     out.precisions.fill(1.0)
     out.carried.fill(1.0)

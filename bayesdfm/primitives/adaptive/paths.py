@@ -7,25 +7,35 @@ import numpy as np
 from scipy import linalg, special
 
 from bayesdfm.internals.hints import Floats, Floats1, Floats2, Floats3
-from bayesdfm.internals.jit import kernel
+from bayesdfm.internals.jit import inner, kernel
+from bayesdfm.primitives.adaptive.model import Adapted
+from bayesdfm.primitives.adaptive.scales import DF
+from bayesdfm.primitives.small import apply
 
 # Log scales. The ordinary ones are in standard deviations of a volatility, which is estimated.
 ORDINARY, CRISIS = np.linspace(-2.5, 2.5, 16), np.linspace(0.7, 3.5, 8)
 # By month:
-_PERSISTENCE = 0.96  # the autoregression among ordinary scales
+_PERSISTENCE = 0.96  # the autoregression among ordinary scales, if they revert
+_DRIFT, _BREADTH = 0.02, 1.5  # if they last: the chance of a step, and their standard deviation
 _JUMP, _ONSET, _END = 0.01, 0.004, 0.05  # chances of a jump among those, a crisis, its sudden end
 _EBB, _STEP = -0.2, 0.5  # the mean and standard deviation of a step within a crisis
+_AS_T = 0.73  # the squared scale of the Student-t that is nearest a standard normal
 MEMORY = 0.985  # by month, of a series' own log variance
 INFORMATION = 0.3  # about that, in one cell
 
 
 @cache
-def chain(months: float) -> tuple[Floats, Floats]:
+def chain(months: float, lasting: bool = False) -> tuple[Floats, Floats]:
     """Return the transitions (K, K) among the scales in so many months, and their usual shares."""
     u, count = ORDINARY, len(ORDINARY)
     usual, crises = special.softmax(-0.5 * u**2), special.softmax(-0.5 * CRISIS)
     steps = special.softmax(-0.5 * (u - _PERSISTENCE * u[:, None]) ** 2 / (1 - _PERSISTENCE**2), 1)
-    calm = np.c_[(1 - _JUMP - _ONSET) * steps + _JUMP * usual, np.tile(_ONSET * crises, (count, 1))]
+    jump = _JUMP
+    if lasting:
+        usual, jump = special.softmax(-0.5 * (u / _BREADTH) ** 2), _JUMP / 2
+        steps = _DRIFT * (usual / usual[:, None]).clip(max=1) * linalg.toeplitz(np.eye(count)[1])
+        steps += np.diag(1 - steps.sum(axis=1))
+    calm = np.c_[(1 - jump - _ONSET) * steps + jump * usual, np.tile(_ONSET * crises, (count, 1))]
     # A step below the lowest crisis leads to the upper ordinary scales.
     below = np.r_[CRISIS[:2] - 2 * (CRISIS[1] - CRISIS[0]), CRISIS]
     within = special.softmax(-0.5 * ((below - CRISIS[:, None] - _EBB) / _STEP) ** 2, 1) * (1 - _END)
@@ -37,6 +47,43 @@ def chain(months: float) -> tuple[Floats, Floats]:
             transitions - np.eye(len(transitions))
         ), shares / shares.sum()
     return np.linalg.matrix_power(transitions, round(months)), shares / shares.sum()
+
+
+@kernel
+def refilter(found: Adapted, moves: Floats2, start: Floats1, levels: Floats2, fat: int) -> Floats:
+    """Return the filtered probabilities (T, s, K) of the factors' scales, under another chain.
+
+    Variational Bayes takes a shock's expected square for data, though where the cells say little
+    that only repeats the scale which it began with. Here the evidence is what the cells alone say
+    of the shock: an estimate, with an error of known variance.
+    """
+    out, size = found.probabilities[1:, 1:].copy(), levels.shape[1]
+    n = found.squares.shape[1] - found.shocks.shape[1]
+    for s in range(found.shocks.shape[1]):
+        known, variances = start, np.exp(2.0 * levels[s])
+        for t in range(len(out)):
+            mean, now = found.shocks[t, s], out[t, s]
+            apply(known, moves, now, size, size)
+            spread = max(found.squares[t, n + s] - mean**2, 1e-12)
+            information = 1.0 / spread - found.precisions[t, n + s]
+            if information > 1e-8:
+                _weigh(now, variances, (mean / spread / information) ** 2, information, fat)
+            known = now
+    return out
+
+
+@inner
+def _weigh(chances: Floats, variances: Floats, square: float, information: float, fat: int) -> None:
+    total, top = 0.0, variances[len(variances) - 1] + 1.0 / information
+    for k in range(len(chances)):
+        whole = variances[k] + (_AS_T if fat else 1.0) / information
+        shape = (
+            (DF + square / whole) ** -3 if fat else math.exp(0.5 * (square / top - square / whole))
+        )
+        chances[k] *= shape / math.sqrt(whole)
+        total += chances[k]
+    for k in range(len(chances)):
+        chances[k] /= total
 
 
 @kernel

@@ -12,6 +12,13 @@ import numpy as np
 
 from bayesdfm.internals.hints import Floats
 from bayesdfm.internals.jit import inlined, kernel
+from bayesdfm.primitives.adaptive.by_rows import (
+    Shared,
+    rows_update_pullback,
+    share,
+    share_pullback,
+    update_rows,
+)
 from bayesdfm.primitives.adaptive.scales import LOG, weigh, weigh_pullback
 from bayesdfm.primitives.adaptive.update import Problem, Update, update, update_pullback
 from bayesdfm.primitives.small import add_row, clear, dot, multiply
@@ -51,7 +58,7 @@ def room_for_rounds(slots: int, rows: int, entries: int, groups: int, levels: in
         np.empty((slots, more, rows)), np.empty((slots, more, rows)),
         np.empty((slots, more, groups, levels)), np.empty((slots, ROUNDS, rows)),
         np.empty((slots, ROUNDS, 3, entries, entries)), np.empty((slots, more, rows, entries)),
-        np.empty((slots, more, 4, side)), np.empty((5, side, side)), np.empty((rows + 1, levels)),
+        np.empty((slots, more, 4, side)), np.empty((7, side, side)), np.empty((rows + 1, levels)),
     )  # fmt: skip
 
 
@@ -88,6 +95,11 @@ def _guess_of(x: Rounds) -> _Guess:
 
 
 @inlined
+def _shared_in(x: Rounds) -> Shared:
+    return Shared(reach=x.reach[ROUNDS], gram=x.matrices[0, 2])
+
+
+@inlined
 def _members(group: int, cells: int) -> slice:
     return slice(cells + group - 1 if group else 0, cells + group)
 
@@ -98,6 +110,8 @@ def settle(p: Problem, scales: Scales, x: Rounds) -> float:
     groups, value = len(scales.priors), 0.0
     cells = p.used - groups + 1
     _guess(p, scales, x, cells)
+    if p.used < p.size:
+        share(p, _shared_in(x), x.work)
     for j in range(ROUNDS + 1):
         density = 0.0
         for group in range(groups):
@@ -112,7 +126,10 @@ def settle(p: Problem, scales: Scales, x: Rounds) -> float:
         for i in range(p.used):  # a shock's prior has unit precision already
             x.information[j, i] = x.precisions[j, i] * scales.own[i] - (i >= cells)
         found = update_of(x, j)
-        value = update(p, x.information[j], found, x.work)
+        if p.used < p.size:
+            value = update_rows(p, _shared_in(x), x.information[j], j == ROUNDS - 1, found, x.work)
+        else:
+            value = update(p, x.information[j], found, x.work)
         for i in range(p.used):
             x.squares[j + 1, i] = found.squares[i] * scales.own[i]
     for i in range(cells, p.used):
@@ -124,7 +141,7 @@ def settle(p: Problem, scales: Scales, x: Rounds) -> float:
 def _guess(p: Problem, scales: Scales, x: Rounds, cells: int) -> None:
     """Take each cell's standardised innovation, and for the shocks a resistant mean of those."""
     reach, spread, roots, mean_root = _guess_of(x)
-    multiply(p.rows, p.covariance, reach, cells, p.size, p.size)
+    multiply(p.rows, p.covariance, reach, p.used, p.size, p.size)
     mean = 0.0 if cells else 2.0**0.25
     for i in range(cells):
         spread[i] = 1.0 / scales.own[i] + dot(p.rows[i], reach[i], p.size)
@@ -154,7 +171,7 @@ def settle_pullback(
     The derivatives for the precisions, which are spoilt, and for the squares are the last round's.
     """
     groups, slopes, d_level = len(scales.priors), d_precisions, x.by_level[-1]
-    cells = p.used - groups + 1
+    cells, d_shared = p.used - groups + 1, Shared(x.work[5], x.work[6])
     for j in range(ROUNDS, -1, -1):
         last = j == ROUNDS
         for group in range(groups):
@@ -173,13 +190,21 @@ def settle_pullback(
                 slopes[i] += d_squares[i] + 0.5 * d_value * (i >= cells)
             d_scales.own[i] += slopes[i] * x.squares[j, i]
             slopes[i] *= scales.own[i]
-        update_pullback(
-            p, x.information[j - 1], update_of(x, j - 1), d_value * last, slopes,
-            d_state, last, d_p, x.work,
-        )  # fmt: skip
+        if p.used < p.size:
+            rows_update_pullback(
+                p, _shared_in(x), x.information[j - 1], update_of(x, j - 1), d_value * last, slopes,
+                d_state, last, d_p, d_shared, x.work,
+            )  # fmt: skip
+        else:
+            update_pullback(
+                p, x.information[j - 1], update_of(x, j - 1), d_value * last, slopes,
+                d_state, last, d_p, x.work,
+            )  # fmt: skip
         for i in range(p.used):
             slopes[i] *= scales.own[i]
             d_scales.own[i] += slopes[i] * x.precisions[j - 1, i]
+    if p.used < p.size:
+        share_pullback(p, _shared_in(x), d_shared, d_p, x.work)
     _guess_pullback(p, scales, x, cells, slopes, d_p, d_scales)
 
 

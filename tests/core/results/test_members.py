@@ -14,7 +14,7 @@ from tests.simulated import factor_panel, quarterly
 
 SAVED = Path(__file__).parents[2] / "results"
 KINDS = [name for name, kind in result_classes().items() if issubclass(kind, StateSpaceResult)]
-EXAMPLES = [f"format1/{x}" for x in KINDS] + [
+EXAMPLES = [f"format{7 if x == 'ridge-bridge' else 1}/{x}" for x in KINDS] + [
     "format1/switching-ml-cycle", "format1/switching-posterior-cycle", "format2/linear-posterior",
     "format6/em-linked", "format6/posterior-linked", "format6/switching-ml-screened",
 ]  # fmt: skip

@@ -24,7 +24,7 @@ CHAINS = json.loads((FOLDER.with_name("format4") / "last_values.json").read_text
 RAGGED = json.loads((FOLDER.with_name("format5") / "last_values.json").read_text())
 PARTS = json.loads((FOLDER.with_name("format6") / "last_values.json").read_text())
 LATEST = json.loads((FOLDER.with_name("format7") / "last_values.json").read_text())
-EXAMPLES = sorted({*result_classes(), *EXPECTED})  # a kind may have several
+EXAMPLES = sorted({*result_classes(), *EXPECTED} - {*LATEST})  # a kind may have several
 
 
 def members(result):

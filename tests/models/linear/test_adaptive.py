@@ -9,7 +9,7 @@ from bayesdfm.core.results.base import state_of
 from bayesdfm.models.linear.cells import filled
 from tests import dense
 from tests.graphs import system_of
-from tests.simulated import factor_panel, quarterly, turbulent
+from tests.simulated import factor_panel, quarterly, turbulent, volatility_read
 
 EVERYTHING = {"trend": ["x0", "gdp"], "fat_tails": True, "stochastic_volatility": True}
 GROUPS = {**{f"x{i}": "ab"[i % 2] for i in range(7)}, "gdp": "b"}
@@ -200,3 +200,13 @@ def test_nuts_converges():
         TRUTH.data, quarterly=TRUTH.gdp, draws=500, seed=0, progress=False
     )
     assert found.converged
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("size", "lowest", "highest"), [(3, 2.7, 3.3), (0.5, 0.45, 0.55), (1, 0.9, 1.1)]
+)
+def test_a_lasting_change_in_volatility_is_read_at_its_size(size, lowest, highest):
+    model = bd.BayesianDFM(stochastic_volatility="factors", peaks="ignore")
+    ratios = [volatility_read(model, seed, size) for seed in range(6)]
+    assert lowest < np.mean(ratios) < highest

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from bayesdfm.errors import DataError
 from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
 from bayesdfm.models.linear.kernels import ADAPTIVE
+from bayesdfm.models.linear.parts.scales import Jumps
 from bayesdfm.primitives.adaptive.filter import adaptive_filter
-from bayesdfm.primitives.adaptive.paths import draw_levels, draw_own
+from bayesdfm.primitives.adaptive.paths import ORDINARY, chain, draw_levels, draw_own, refilter
 from bayesdfm.primitives.adaptive.scales import DF
 from bayesdfm.primitives.adaptive.sums import ENTRIES
 from bayesdfm.primitives.statespace.layout import sums_in
@@ -19,6 +21,8 @@ from bayesdfm.primitives.statespace.system import System
 from bayesdfm.primitives.statespace.timeline import step_into
 from bayesdfm.primitives.statespace.varying import collapse_rows
 
+_LEAST_REACH = 1.25  # of those levels, in logarithms: the fit's own were sized for brief changes
+
 
 class Gaps:
     """A panel as the adaptive filter and the smoother take it, and where it has no data."""
@@ -26,6 +30,8 @@ class Gaps:
     def __init__(self, structure: PosteriorStructure, values: np.ndarray) -> None:
         self.data, missing = ADAPTIVE.arrange(structure, values), np.isnan(values)
         self.panel = arrange_varying(values, structure.arranged(values))
+        jumps = structure.part(Jumps)
+        self.lasting = chain(jumps.period_months, True) if jumps and jumps.lasting_jumps else None
         self.dates, periods = structure.panel.index, len(missing)
         rows = np.arange(periods)[:, None]
         self.informed = int(np.max((rows + 1) * ~missing))  # the periods through the last cell
@@ -74,20 +80,37 @@ class FilterRun:
             carried_volatility=0.5 * np.log(self.found.carried),
         )
 
+    @cached_property
+    def _refiltered(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The factors' scales under the chain that lasts: probabilities, moves and levels."""
+        moves, start = cast(tuple[np.ndarray, np.ndarray], self.gaps.lasting)
+        levels = self.system.adaptation.levels[1:].copy()
+        ordinary = levels[:, : len(ORDINARY)]
+        ordinary *= np.maximum(_LEAST_REACH / ordinary[:, -1:], 1)
+        return refilter(self.found, moves, start, levels, self.data.fat), moves, levels
+
+    def _levels(self, rng: np.random.Generator, start: int = 0) -> np.ndarray:
+        """Draw the chains' log scales (T - start, 1 + s)."""
+        filtered, levels = self.found.probabilities[start + 1 :], self.system.adaptation.levels
+        uniforms = rng.random(filtered.shape[:2])
+        out = draw_levels(filtered, self.data.markov, levels, uniforms)
+        if self.gaps.lasting is not None:
+            filtered, moves, levels = self._refiltered
+            out[:, 1:] = draw_levels(filtered[start:], moves, levels, uniforms[:, 1:].copy())
+        return out
+
     def scales(self, rng: np.random.Generator, start: int = 0) -> np.ndarray:
         """Draw the log scales (T - start, n + s) of each series' noise and each factor's shock."""
         found, data, p = self.found, self.data, self.system.adaptation
-        filtered = found.probabilities[start + 1 :]
-        levels = draw_levels(filtered, data.markov, p.levels, rng.random(filtered.shape[:2]))
+        levels = self._levels(rng, start)
         normals, informed = rng.standard_normal((len(levels), self.n)), self.gaps.informed - start
         own = draw_own(found.own[start:], p.gains, data.memory[0], max(informed, 0), normals)
         return np.hstack([levels[:, :1] + own / 2, levels[:, 1:]])
 
     def weights(self, rng: np.random.Generator) -> np.ndarray:
         """Return the Student-t weights (T, n + s), given a draw of the scales."""
-        filtered, p = self.found.probabilities[1:], self.system.adaptation
-        levels = draw_levels(filtered, self.data.markov, p.levels, rng.random(filtered.shape[:2]))
-        levels = levels[:, np.r_[np.zeros(self.n, dtype=int), 1 : len(p.levels)]]
+        levels = self._levels(rng)
+        levels = levels[:, np.r_[np.zeros(self.n, dtype=int), 1 : levels.shape[1]]]
         return (DF + 1) / (DF + self.found.squares * np.exp(-2 * levels))
 
     def scenario(self, rng: np.random.Generator, start: int = 0) -> System:

@@ -91,7 +91,7 @@ class LinearBayes:
         check.flag("fat_tails", self.fat_tails)
         if not isinstance(self.trend, bool | np.bool_ | None):
             object.__setattr__(self, "trend", tuple(as_names(self.trend)))
-        check.choice("volatility", self.volatility, [None, "jumps", "cosines"])
+        check.choice("volatility", self.volatility, [None, "jumps", "reverting", "cosines"])
         check.choice("stochastic_volatility", self.stochastic_volatility, list(VOLATILITY))
         if self.n_basis is not None:
             check.count("n_basis", self.n_basis, 1)
@@ -136,8 +136,9 @@ class LinearBayes:
         target_accept: float = 0.8,
         seed: Seed = None,
         progress: bool = True,
+        sampler: str = "auto",
     ) -> _Result:
-        """Sample the posterior with NUTS.
+        """Sample the posterior by Hamiltonian Monte Carlo.
 
         Parameters
         ----------
@@ -162,10 +163,12 @@ class LinearBayes:
             Fixes the draws and everything computed from them.
         progress : bool
             Show a progress bar.
+        sampler : {"auto", "nuts"}
+            By default a posterior near a normal takes a split sampler, which needs fewer gradients.
         """
-        sampler = Sampler(draws, tune, chains, cores, target_accept, progress, thin)
+        settings = Sampler(draws, tune, chains, cores, target_accept, progress, thin, sampler)
         panel = mixed.join(data, quarterly, slower, self.aggregation)
-        return fitting.sample(partial(self._prepare, exog=exog), panel, sampler, seed)
+        return fitting.sample(partial(self._prepare, exog=exog), panel, settings, seed)
 
     def fit_laplace(
         self: _Model[_Result],
@@ -237,8 +240,10 @@ class LinearBayes:
         """Return those that the options add to the parts of `EM`."""
         parts: list[Part] = [FatTails()] if self.fat_tails else []
         moving, every = VOLATILITY[self.stochastic_volatility], range(len(panel.columns))
-        if moving and self._volatility() == "jumps":
-            parts.append(Jumps(moving, period_months=12 / panel.per_year))
+        if moving and (kind := self._volatility()) != "cosines":
+            parts.append(
+                Jumps(moving, 12 / panel.per_year, kind == "jumps" and "factors" in moving)
+            )
         elif moving:
             parts.append(Cosines(moving))
         if series := _positions(panel, "trend", self.trend, panel.slower or every):

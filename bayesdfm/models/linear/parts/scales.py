@@ -89,6 +89,7 @@ class Jumps(Part):
 
     jumping: Sequence[str]
     period_months: float = 1.0
+    lasting_jumps: bool = False  # whether the factors' scales are read by a chain that lasts
 
     @property
     def memory(self) -> float:
