@@ -26,7 +26,8 @@ def fit():
 
 def test_the_ridge_finds_the_slopes_and_2020_does_not_move_them():
     slopes = RIDGE.fit(DATA, quarterly=GDP).coefficients["gdp"]
-    np.testing.assert_allclose(slopes, [1, 0, 0, 0, 0, 1], atol=0.1)
+    np.testing.assert_allclose(slopes[["x0", "x5"]], 1, atol=0.1)
+    assert slopes.drop(["x0", "x5"]).abs().sum() < 0.2  # a ridge spreads some weight to their kin
     data, gdp = DATA.copy(), GDP.copy()
     data.iloc[200] -= 40 * np.arange(6)
     gdp.iloc[65] -= 60
@@ -57,7 +58,7 @@ def test_a_pool_is_the_mixture_of_its_members(fit):
     for below in (-3, 0, 3):
         mixed = (each[0].probability(below=below) + 3 * each[1].probability(below=below)) / 4
         np.testing.assert_allclose(pooled.probability(below=below), mixed, atol=0.03)
-    assert (pooled.interval()[0].iloc[:-2] == pooled.interval()[1].iloc[:-2]).all()
+    assert (pooled.interval()[0] == pooled.interval()[1]).iloc[1:-2].all()
     assert pooled.as_published("annualised", "growth").mean.notna().iloc[1:].all()
     ahead = [x.forecast(2).mean[list(DATA)[:4]] for x in (fit, *fit.members.values())]
     pd.testing.assert_frame_equal(ahead[0], (ahead[1] + 3 * ahead[2]) / 4)

@@ -51,6 +51,7 @@ def nowcast(engine: Engine, released: Panel, i: int, horizon: int) -> Forecast[p
     known = released.padded(released.overrun(rows))[rows, i]
     path, history = (pd.Series(x, index, name=name) for x in (mean[:, 0], known))
     leads, spread = leads_of(released, i, index), spread.select(np.s_[:, 0])
+    spread = spread._replace(simulate=lambda: engine.cells(rows, slice(i, i + 1)).draws)
     return Forecast(path, _spread=spread, _history=history, _joint=joint, _leads=leads)
 
 

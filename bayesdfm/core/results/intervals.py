@@ -1,6 +1,6 @@
 """Intervals from draws."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Protocol
 
@@ -67,3 +67,8 @@ def cell_draws(engine: Engine) -> Pieces:
 def mean_of(pieces: Pieces) -> np.ndarray:
     """Return the mean of draws that come in pieces."""
     return np.concatenate([x.mean(axis=0) for x in pieces], axis=-1)
+
+
+def ends_of(pieces: Pieces, levels: Sequence[float]) -> np.ndarray:
+    """Return quantiles of draws, with one piece in memory at a time."""
+    return np.concatenate(list(map(partial(np.quantile, q=levels, axis=0), pieces)), axis=-1)

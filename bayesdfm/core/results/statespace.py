@@ -17,7 +17,7 @@ from bayesdfm.core.prediction.news import News
 from bayesdfm.core.prediction.scenarios import assumed
 from bayesdfm.core.prediction.updating import merged
 from bayesdfm.core.protocols import Engine, Extrapolating, State
-from bayesdfm.core.results.intervals import Intervals, cell_draws
+from bayesdfm.core.results.intervals import Intervals, cell_draws, ends_of
 from bayesdfm.core.structure import Adjusted
 from bayesdfm.data.calendar.periods import future_index
 from bayesdfm.data.panel import Panel
@@ -49,7 +49,7 @@ class StateSpaceResult(Checked):
         self._need(name)
         check.choice("name", name, self._banded())
         (label, draws), levels = self._intervals()[name], tails(prob)
-        lower, upper = np.concatenate([np.quantile(x, levels, axis=0) for x in draws()], axis=-1)
+        lower, upper = ends_of(draws(), levels)
         return label(lower), label(upper)
 
     def forecast(
