@@ -53,6 +53,7 @@ from .errors import (
 from .models.components.model import PCA as PCA, LocalPCA as LocalPCA
 from .models.components.result import (
     LocalPCAResult as LocalPCAResult,
+    PANICResult as PANICResult,
     PCAResult as PCAResult,
     Selection as Selection,
 )
@@ -70,6 +71,7 @@ from .models.linear.bayesian.result import (
     LinearPosterior as LinearPosterior,
     TimeVaryingPosterior as TimeVaryingPosterior,
 )
+from .models.linear.levels.result import LevelsResult as LevelsResult
 from .models.linear.model import EM as EM, TwoStep as TwoStep
 from .models.linear.presets import (
     BayesianDFM as BayesianDFM,

@@ -222,3 +222,24 @@ def volatility_read(model, seed, size, periods=480, n=20):
     data = monthly(np.outer(factor, rng.uniform(0.5, 1, n)) + rng.standard_normal((periods, n)))
     path = model.fit_laplace(data, draws=40, seed=0).factor_volatility.iloc[:, 0]
     return path[late].iloc[10:].mean() / path[~late].iloc[:-10].mean()
+
+
+def trending(seed, periods=200, n=30, trends=1, roots=(0.8, 0.5)):
+    """Levels with common trends and cycles. Every third series' own noise is a random walk.
+
+    Return the panel, each series' cycle, and the names of those series.
+    """
+    rng, k = np.random.default_rng(seed), len(roots)
+    shocks = rng.normal(size=(periods + 100, k + trends))
+    cycles = np.column_stack(
+        [signal.lfilter([1], [1, -x], shocks[:, j]) for j, x in enumerate(roots)]
+    )
+    cycle = cycles[100:] @ rng.normal(size=(k, n))
+    walks = (shocks[100:, k:] + 0.3 * shocks[100:, :1]).cumsum(axis=0) @ rng.normal(
+        size=(trends, n)
+    )
+    noise = signal.lfilter([0.7], [1, -0.4], rng.normal(size=(periods, n)), axis=0)
+    noise[:, 2::3] = rng.normal(0, 0.5, noise[:, 2::3].shape).cumsum(axis=0)
+    lines = rng.normal(100, 20, n) + np.outer(range(periods), rng.normal(0.3, 0.2, n))
+    data = monthly(lines + walks + cycle + noise)
+    return data, monthly(cycle), list(data)[2::3]

@@ -23,6 +23,11 @@ class Form(NamedTuple):
         errors = self.factors[lags:] - var.lag_matrix(self.factors, lags) @ coefficients.T
         return np.pad(errors, ((lags, 0), (0, 0)))
 
+    def shocks(self, impact: np.ndarray) -> np.ndarray:
+        """Return those (T, q) with some (r, q) effects, from the series' common innovations."""
+        loadings = self.stacked_loadings()
+        return self.residuals() @ (np.linalg.pinv(loadings @ impact) @ loadings).T
+
     def stacked_loadings(self) -> np.ndarray:
         """Return the loadings on each lag one below the other, shape (n * terms, r)."""
         return self.parameters.loadings.reshape(-1, self.factors.shape[1])

@@ -9,10 +9,12 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from bayesdfm import check, limits
-from bayesdfm.aliases import Lags, Name
+from bayesdfm.aliases import Lags, Name, Names
 from bayesdfm.data.aggregation import AGGREGATIONS
+from bayesdfm.data.checks.usable import check_enough_series
+from bayesdfm.data.frames import as_names
 from bayesdfm.data.panel import Panel
-from bayesdfm.errors import DataError, FitWarning, SpecificationError, quietly, warn
+from bayesdfm.errors import DataError, FitWarning, SpecificationError, listed, quietly, warn
 from bayesdfm.primitives.components.stock_watson import FILLS
 from bayesdfm.primitives.statespace.observations import Observations
 from bayesdfm.primitives.statespace.windows import fixed_in, windows_in
@@ -26,6 +28,8 @@ _NAMING = (
     "second_factor",
     "idiosyncratic",
     "correlated_noise",
+    "factors_from",
+    "random_walks",
 )  # may list series
 _Model = TypeVar("_Model")
 _SHARED: dict[str, Callable[[str, object], None]] = {
@@ -43,6 +47,8 @@ def settle_options(model: object) -> None:
     for name, value in vars(model).items():
         if isinstance(value, Mapping):
             object.__setattr__(model, name, dict(value))
+        if name == "factors_from" and value is not None:
+            object.__setattr__(model, name, tuple(as_names(value)))
         if name in _SHARED:
             check_option(name, value)
 
@@ -104,6 +110,31 @@ def check_state_size(
         n_factors * (loading_lags + 1) * sum({x.group: len(x.weights.T) for x in windows}.values())
     )
     limits.check_state(size, len(panel.index), copies)
+
+
+def left_outside(panel: Panel, factors_from: Names | None) -> list[int]:
+    """Return the columns of the series that `factors_from` does not name."""
+    if factors_from is None:
+        return []
+    named = {panel.position(name, "factors_from") for name in as_names(factors_from)}
+    if not named - set(panel.indirect):
+        raise SpecificationError("factors_from must name series of the data's own frequency.")
+    return [i for i in range(len(panel.columns)) if i not in named]
+
+
+def check_every_factor(names: list[str], free: np.ndarray) -> None:
+    """Refuse a `factors_from` whose series, with these free loadings, cannot tell the factors."""
+    check_enough_series(len(names), len(free), "factors_from")
+    if lacking := [name for name, own in zip(names, free.T, strict=False) if not own.any()]:
+        raise SpecificationError(f"factors_from names no series of factor {listed(lacking)}.")
+
+
+def refuse_with(model: object, option: str, allowed: Collection[str]) -> None:
+    """Refuse any option that is not at its default, but for one and those that go with it."""
+    for x in fields(cast(Any, model)):
+        value = getattr(model, x.name)
+        if x.name not in (option, *allowed) and value is not x.default and value != x.default:
+            raise SpecificationError(f"{option} cannot go with {x.name}={value!r}.")
 
 
 def lagged_loadings(panel: Panel, loading_lags: Lags, n_factors: int) -> np.ndarray:

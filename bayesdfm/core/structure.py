@@ -43,6 +43,7 @@ class Structure:
     eigenvalue_shares: np.ndarray = field(default_factory=lambda: np.zeros(0))  # for a scree plot
     exog: Regressors | None = None
     fill: str = CLASSICAL  # how principal components treat gaps; files without the key had this
+    drifts: np.ndarray | None = None  # (n,) what each period adds to a series in levels
 
     @property
     def rank(self) -> int:
@@ -71,7 +72,8 @@ class Structure:
 
     def regression(self, horizon: int = 0) -> np.ndarray:
         """Return the series' part (T + horizon, n) that is known in advance, or zeros (n,)."""
-        return _known_part(self.exog, self.panel, len(self.panel.index) + horizon)
+        known = _known_part(self.exog, self.panel, periods := len(self.panel.index) + horizon)
+        return known if self.drifts is None else known + np.outer(range(periods), self.drifts)
 
     def with_exog(self, exog: Table, ahead: bool = False) -> Self:
         """Return the same model with new values of its regressors; see `Regressors.updated`."""
@@ -115,7 +117,7 @@ class Structure:
         """Return the same model for (T, n) values that are scaled already."""
         mean, scale = self.panel.moments(standardize=False)
         panel = self.panel.without_length_effects().holding(values)
-        return replace(self, panel=panel, mean=mean, scale=scale, exog=None)
+        return replace(self, panel=panel, mean=mean, scale=scale, exog=None, drifts=None)
 
     def with_scree(self, values: np.ndarray) -> Self:
         """Add the eigenvalues of scaled (T, n) values; with gaps, leave that to `scree`."""

@@ -151,6 +151,13 @@ class Panel:
             vars(out)["_sums"] = vars(self)["_sums"]
         return out
 
+    def only(self, columns: np.ndarray) -> "Panel":
+        """Return the panel of some of the series, whose positions are in order."""
+        places = {int(i): k for k, i in enumerate(columns)}
+        kept = (x._replace(column=places[x.column]) for x in self.aggregated if x.column in places)
+        values, names = np.ascontiguousarray(self.values[:, columns]), self.columns[columns]
+        return replace(self, values=values, columns=names, aggregated=tuple(kept))
+
     def without_length_effects(self) -> "Panel":
         """Return the panel of values from which those have been taken."""
         return replace(self, aggregated=tuple(x._replace(per_row=0.0) for x in self.aggregated))

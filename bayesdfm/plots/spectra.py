@@ -26,6 +26,18 @@ def eigenvalue_curves(canvas: Canvas, roots: pd.DataFrame, used: int) -> Figure:
     return canvas.finished()
 
 
+def eigenvalue_growth(canvas: Canvas, roots: pd.DataFrame) -> Figure:
+    """Draw dynamic eigenvalues against the number of series, each with its rank at its end."""
+    (axes,) = canvas.panels(size=(7, 4))
+    for rank, path in roots.items():
+        axes.plot(path, c=BLUE)
+        end = path.index[-1], path.iloc[-1]
+        axes.annotate(str(rank), end, (4, 0), textcoords="offset points", va="center", size=8)
+    axes.set(xlabel="Number of series", ylabel="Variance, in standardised series", ylim=(0, None))
+    axes.set_title("Dynamic eigenvalues: those of common shocks keep growing", loc="left")
+    return canvas.finished()
+
+
 def curves(
     canvas: Canvas,
     lines: Mapping[str, pd.DataFrame],

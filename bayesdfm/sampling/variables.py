@@ -56,7 +56,9 @@ def add_parameters(
     """Do as `add_variables` does, with each one's restriction and coordinates."""
     # A user's prior need not have independent entries, so it is kept whole and masked afterwards.
     held = [name for name, x in parameters.items() if not np.all(x.restriction.free)]
-    masked = [name for name in held if isinstance(priors, Mapping) and name in priors]
+    # So is one without coordinates of its own, in which held entries could stand still.
+    plain = {name for name, x in parameters.items() if x.steps is None and x.transform is None}
+    masked = [x for x in held if x in plain or (isinstance(priors, Mapping) and x in priors)]
     named = add_variables(model, parameters, priors, masked)
     for name, x in parameters.items():
         rule, whole = x.restriction, name in masked

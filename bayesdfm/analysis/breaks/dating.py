@@ -9,9 +9,11 @@ from scipy import linalg
 
 from bayesdfm import check
 from bayesdfm.aliases import Label, Table
-from bayesdfm.analysis.breaks import likelihood, statistics
+from bayesdfm.analysis.breaks import likelihood, penalised, statistics
 from bayesdfm.analysis.breaks.common import Simulated
 from bayesdfm.analysis.breaks.sample import Sample, candidates, components, standardised
+from bayesdfm.analysis.breaks.stretches import whitened
+from bayesdfm.core.options import warn_unused
 from bayesdfm.errors import FitWarning, counted, warn
 from bayesdfm.primitives.components.counting import ic2
 
@@ -54,8 +56,9 @@ def break_dates(
     penalty: str = "guarded",
     fill: str = "expected",
     robust: bool = True,
+    method: str = "duan-bai-han",
 ) -> Breaks:
-    """Estimate several breaks and their number, by quasi-likelihood (Duan, Bai and Han, 2025).
+    """Estimate breaks and their number, by default by quasi-likelihood (Duan, Bai and Han, 2025).
 
     Parameters
     ----------
@@ -69,7 +72,12 @@ def break_dates(
     penalty : {"guarded", "published"}
         Theirs finds false breaks in one factor, or in persistent or fat-tailed ones. So by default
         a break must also gain as much as chance gives once in twenty samples.
+    method : {"duan-bai-han", "ma-su", "cheng-liao-schorfheide"}
+        The others are group lassos, on the series with few gaps. They see new loadings, and not a
+        change in the factors' covariance. Ma and Su's (2018) takes one `n_factors` for all regimes.
+        The last (2016) finds one break at most, and each side's factors up to `n_factors`.
     """
+    check.choice("method", method, ["duan-bai-han", "ma-su", "cheng-liao-schorfheide"])
     check.count("max_breaks", max_breaks, 1)
     check.choice("penalty", penalty, ["guarded", "published"])
     sample = components(data, n_factors, fill, robust)
@@ -80,12 +88,18 @@ def break_dates(
     room = periods // least - 1
     check.count("n_breaks", 0 if n_breaks is None else n_breaks, 0, room)
     most = min(max(max_breaks, n_breaks or 0), room)
-    costs, splits = likelihood.best_splits(factors, most, least)
-    price = likelihood.break_penalty(factors, n)
-    if penalty == "guarded":
-        found = splits[np.argmin(costs + price * np.arange(most + 1))]
-        price = max(price, _chance_gain(factors, found, least)) if found else price
-    criterion = costs + price * np.arange(most + 1)
+    if method == "duan-bai-han":
+        criterion, splits = _by_likelihood(factors, n, least, most, penalty)
+    else:
+        warn_unused(f"on {method}", penalty=(penalty, "guarded"))
+        r = n_factors or factors_within_regimes(sample) if method == "ma-su" else r
+    if method == "ma-su":
+        found = penalised.fused(whitened(sample), r, least, most)
+        criterion, splits = np.array([x for x, _ in found.values()]), [x for _, x in found.values()]
+    elif method != "duan-bai-han":
+        row, counts, criterion = penalised.shrinkage(whitened(sample), least, r)
+        splits = [[], [row]]
+    check.count("n_breaks", n_breaks or 0, 0, len(splits) - 1)
     count = int(criterion.argmin()) if n_breaks is None else n_breaks
     if n_breaks is None and count == max_breaks:
         warn(
@@ -97,8 +111,22 @@ def break_dates(
         for a, b in itertools.pairwise([0, *splits[count], periods])
     ]
     regimes = pd.DataFrame(rows, columns=["start", "end", "periods", "n_factors"])
+    if method == "cheng-liao-schorfheide":
+        regimes["n_factors"] = counts[: len(regimes)]
     table = pd.Series(criterion, name="criterion").rename_axis("breaks")
     return Breaks(dates[splits[count]], regimes, table, r)
+
+
+def _by_likelihood(
+    factors: np.ndarray, n: int, least: int, most: int, penalty: str
+) -> tuple[np.ndarray, list[list[int]]]:
+    """Return the criterion and the best rows, for each number of breaks."""
+    costs, splits = likelihood.best_splits(factors, most, least)
+    price = likelihood.break_penalty(factors, n)
+    if penalty == "guarded":
+        found = splits[np.argmin(costs + price * np.arange(most + 1))]
+        price = max(price, _chance_gain(factors, found, least)) if found else price
+    return costs + price * np.arange(most + 1), splits
 
 
 def _chance_gain(factors: np.ndarray, found: list[int], least: int) -> float:

@@ -6,12 +6,15 @@ import numpy as np
 import pandas as pd
 
 from bayesdfm import check, plots
-from bayesdfm.aliases import Axes, Date, Label, Table
-from bayesdfm.analysis.breaks import likelihood, statistics
+from bayesdfm.aliases import Axes, Date, Label, Name, Table
+from bayesdfm.analysis.breaks import likelihood, statistics, windows
 from bayesdfm.analysis.breaks.common import Null, Simulated, usual_window
-from bayesdfm.analysis.breaks.sample import candidates, components
+from bayesdfm.analysis.breaks.sample import Sample, candidates, components, standardised
 from bayesdfm.core.drawing import canvas_for
+from bayesdfm.core.options import warn_unused
+from bayesdfm.core.structure import factor_names
 from bayesdfm.errors import FitWarning, SpecificationError, warn
+from bayesdfm.primitives.components.counting import default_factors
 
 _MOMENTS = {
     "chen-dolado-gonzalo": statistics.chen_dolado_gonzalo,
@@ -32,7 +35,10 @@ class BreakTest:
         The first period after the break: the one given, or where the statistic is largest.
     n_factors : int
     path : Series
-        The statistic at every candidate date.
+        The statistic at every candidate date; for a test by windows, at each one's first period.
+    old_factors, r2 : DataFrame or None
+        For ``"new-factor"``: the factors (T, r) by the earlier loadings, and the share of each
+        series that they explain ``before`` and ``after`` the date, around its earlier mean.
     """
 
     method: str
@@ -42,6 +48,8 @@ class BreakTest:
     n_factors: int
     path: pd.Series = field(repr=False)
     _critical: float = field(repr=False)
+    old_factors: pd.DataFrame | None = field(default=None, repr=False)
+    r2: pd.DataFrame | None = field(default=None, repr=False)
 
     def plot(
         self,
@@ -68,6 +76,8 @@ def break_test(
     lags: int | None = None,
     fill: str = "expected",
     robust: bool = True,
+    target: Name = None,
+    horizon: int = 1,
 ) -> BreakTest:
     """Test for a large break in many loadings at once, which shows up as extra factors.
 
@@ -75,12 +85,15 @@ def break_test(
     ----------
     data : DataFrame, shape (T, n)
         It is standardised. Periods with too few series to tell the factors are left out.
-    method : {"chen-dolado-gonzalo", "han-inoue", "bai-duan-han"}
+    method : {"chen-dolado-gonzalo", "han-inoue", "bai-duan-han", "new-factor", "corradi-swanson"}
         A Wald test of the first factor's regression on the others (2014); an LM test of all the
         factors' second moments (2015); or a likelihood ratio test of those (2024), which has the
         most power. A change in the factors' own covariance looks the same to all three.
+        The fourth asks if a factor has appeared since `date` (Stock and Watson, 2012), and the
+        last if the loadings and the forecasts of a `target` are stable (2014).
     n_factors : int, optional
-        Of the whole sample, the extra ones included. By default the choice of IC2.
+        Of the whole sample, the extra ones included. By default the choice of IC2. For
+        ``"new-factor"``, those before `date`.
     date : date, optional
         The first period after the break. If it is unknown, the largest statistic is tested.
     trim : float
@@ -92,8 +105,18 @@ def break_test(
     robust : bool
         Leave out, with a warning, any period so wild that it makes a factor by itself.
         ``fill="stock-watson"`` keeps every period.
+    target : series name, optional
+    horizon : int
+        For ``"corradi-swanson"``: the series that is forecast, and how many periods ahead.
     """
-    check.choice("method", method, [*_MOMENTS, "bai-duan-han"])
+    check.choice("method", method, [*_MOMENTS, "bai-duan-han", "new-factor", "corradi-swanson"])
+    if method == "corradi-swanson":
+        warn_unused(f"on {method}", date=(date, None), trim=(trim, 0.15))
+        return _of_forecasts(components(data, n_factors, fill, robust), target, horizon, lags)
+    warn_unused(f"on {method}", target=(target, None), horizon=(horizon, 1))
+    if method == "new-factor":
+        warn_unused(f"on {method}", lags=(lags, None), trim=(trim, 0.15))
+        return _of_a_new_factor(components(data, n_factors or 1, fill, robust), date, n_factors)
     regression = method == "chen-dolado-gonzalo"
     sample = components(data, n_factors, fill, robust, least=1 + regression)
     factors = sample.factors
@@ -127,3 +150,37 @@ def break_test(
             FitWarning,
         )
     return BreakTest(method, value, p_value, path.index[place], r, path, critical)
+
+
+def _of_a_new_factor(sample: Sample, date: Date | None, count: int | None) -> BreakTest:
+    if date is None:
+        raise SpecificationError("method='new-factor' needs date, the first of the later periods.")
+    row = int(candidates(sample, date, 0.15)[1] or 0)
+    count = count or max(1, default_factors(standardised(sample.values[:row])))
+    factors, left = windows.old_factors(sample, row, count)
+    firsts, shares = windows.largest_shares(factors, left, row, date)
+    later, names = np.arange(len(left)) >= row, sample.panel.columns
+    values, noise = (pd.DataFrame(x, columns=names) for x in (sample.values, left))
+    values = (values - values[~later].mean()) / values[~later].std()
+    r2 = 1 - (noise**2).groupby(later).mean() / (values**2).groupby(later).mean()
+    null, path = Simulated(shares[1:]), pd.Series(shares, sample.dates[firsts], name="statistic")
+    return BreakTest(
+        "new-factor", float(shares[0]), null.p_value(shares[0]), sample.dates[row], count,
+        path[firsts <= row].sort_index(), null.critical(),
+        old_factors=pd.DataFrame(factors, sample.dates, factor_names(count)),
+        r2=r2.T.set_axis(["before", "after"], axis=1),
+    )  # fmt: skip
+
+
+def _of_forecasts(sample: Sample, target: Name, horizon: int, lags: int | None) -> BreakTest:
+    if target is None:
+        raise SpecificationError("method='corradi-swanson' needs target, the series to forecast.")
+    check.count("horizon", horizon, 0, len(sample.kept) // 4)
+    i, r = sample.panel.position(target, "target"), sample.factors.shape[1]
+    later = sample.panel.padded(horizon)[sample.kept + horizon, i]
+    if (used := ~np.isnan(later)).sum() < 10 * r + 10:
+        raise SpecificationError(f"Series '{target}' has too few values for {r} factors.")
+    found, draws = windows.rolling_distances(sample.factors[used], later[used], lags)
+    path = pd.Series(found, sample.dates[used][: len(found)], name="statistic")
+    null, value, date = Simulated(draws), float(found.max()), path.idxmax()
+    return BreakTest("corradi-swanson", value, null.p_value(value), date, r, path, null.critical())

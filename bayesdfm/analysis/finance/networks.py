@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdfm import check, limits
+from bayesdfm.core.options import warn_unused
 from bayesdfm.core.results.base import Result, state_of
 from bayesdfm.errors import DataError, FitWarning, SpecificationError, ignoring, listed, warn
 from bayesdfm.primitives.components.completion import first_autocorrelations
@@ -17,7 +18,12 @@ _FEWEST = 10  # observations of a series
 
 
 def idiosyncratic_network(
-    fit: Result, *, penalty: float | None = None, lags: int = 0, prewhiten: bool = True
+    fit: Result,
+    *,
+    penalty: float | None = None,
+    lags: int = 0,
+    prewhiten: bool = True,
+    method: str = "graphical",
 ) -> pd.DataFrame:
     """Estimate sparse links among what the factors leave: within a period, or from the past.
 
@@ -33,6 +39,9 @@ def idiosyncratic_network(
     prewhiten : bool
         For partial correlations, take the shocks of each clearly persistent series' autoregression.
         Persistent series are correlated by chance far more than the penalty allows for.
+    method : {"graphical", "nodewise"}
+        The second finds partial correlations by a lasso of each series on the others. Two series
+        are linked if each is in the other's equation (Meinshausen and Bühlmann, 2006).
 
     Returns
     -------
@@ -45,6 +54,9 @@ def idiosyncratic_network(
     residuals = fit.idiosyncratic
     check.count("lags", lags, 0, len(residuals) // 4)
     check.flag("prewhiten", prewhiten)
+    check.choice("method", method, ["graphical", "nodewise"])
+    if lags:
+        warn_unused("with lags", method=(method, "graphical"))
     limits.check_matrix(residuals.shape[1])
     if (few := residuals.count() < _FEWEST).any() or len(few) < 2:
         raise DataError(
@@ -56,7 +68,11 @@ def idiosyncratic_network(
     scores = (scores - np.nanmean(scores, axis=0)) / np.nanstd(scores, axis=0).clip(1e-300)
     if penalty is not None:
         check.between("penalty", penalty)
-    links, penalty = _sparse_var(scores, lags, penalty) if lags else _partial(scores, penalty)
+    if lags or method == "nodewise":
+        links, penalty = _lassos(scores, lags, penalty)
+        links = links if lags else np.sign(links) * np.sqrt((links * links.T).clip(0, 1))
+    else:
+        links, penalty = _partial(scores, penalty)
     np.fill_diagonal(links, 0)
     out = pd.DataFrame(links, residuals.columns, residuals.columns)
     out.attrs["penalty"] = float(penalty)
@@ -82,20 +98,23 @@ def _clear_cells(fit: Result) -> np.ndarray:
     return clear | (clear.sum(axis=0) < _FEWEST)
 
 
-def _sparse_var(scores: np.ndarray, lags: int, penalty: float | None) -> tuple[np.ndarray, float]:
+def _lassos(scores: np.ndarray, lags: int, penalty: float | None) -> tuple[np.ndarray, float]:
     """The lasso picks each equation's terms, and least squares then takes off its shrinkage.
 
-    BIC is the extended one, which charges for the number of candidates too.
+    Without lags, the terms are the other series. BIC is the extended one, which charges
+    for the number of candidates too.
     """
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.linear_model import lasso_path
 
-    every, n = lag_matrix(np.nan_to_num(scores), lags), scores.shape[1]
-    slopes, chosen = np.zeros((n, n * lags)), []
-    for series, row in zip(scores[lags:].T, slopes, strict=True):
+    cells, n = np.nan_to_num(scores), scores.shape[1]
+    every = lag_matrix(cells, lags) if lags else cells
+    slopes, chosen = np.zeros((n, every.shape[1])), []
+    for i, (series, row) in enumerate(zip(scores[lags:].T, slopes, strict=True)):
         if (seen := ~np.isnan(series)).sum() < 5:
             continue
         y, past = series[seen], np.asfortranarray(every[seen])
+        past[:, i] *= bool(lags)
         grid = np.geomspace(1, 2 / np.sqrt(len(y)), 30) if penalty is None else np.array([penalty])
         charge = np.log(past.size)
         with ignoring(ConvergenceWarning):
@@ -107,7 +126,7 @@ def _sparse_var(scores: np.ndarray, lags: int, penalty: float | None) -> tuple[n
             if (bic := len(y) * np.log(left) + charge * used.sum()) < best[0]:
                 best, row[:], row[used] = (bic, each), 0, found
         chosen.append(best[1])
-    return slopes.reshape(n, lags, n).sum(axis=1), float(np.median(chosen))
+    return slopes.reshape(n, -1, n).sum(axis=1), float(np.median(chosen))
 
 
 def _partial(scores: np.ndarray, penalty: float | None) -> tuple[np.ndarray, float]:

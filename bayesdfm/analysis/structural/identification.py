@@ -1,13 +1,16 @@
 """A fit as a VAR in factors, and the rotations that make its shocks structural."""
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from bayesdfm import check
-from bayesdfm.aliases import Date, Names
+from bayesdfm.aliases import Date
 from bayesdfm.analysis.structural.cumulation import Cumulation
+from bayesdfm.analysis.structural.instruments import read_instruments
 from bayesdfm.core.forms import Form, on_series
 from bayesdfm.core.protocols import (
     MovingAverage,
@@ -18,9 +21,10 @@ from bayesdfm.core.protocols import (
     State,
 )
 from bayesdfm.core.results.base import Result, state_of
+from bayesdfm.data.calendar.lookup import locate
 from bayesdfm.data.frames import as_names
 from bayesdfm.data.panel import Panel
-from bayesdfm.errors import SpecificationError, listed
+from bayesdfm.errors import FitWarning, SpecificationError, listed, warn
 from bayesdfm.models.components.structure import PCAState
 from bayesdfm.primitives.dynamics.var import run_var
 from bayesdfm.primitives.statespace.linear import LinearParameters
@@ -61,46 +65,89 @@ _BATCH = 250  # rotations tried at once
 class Scheme:
     """Restrictions on some shocks."""
 
-    kind: str  # "recursive", "long_run", "signs" or "observed"
+    kind: str  # "recursive", "long_run", "signs", "instrument" or "observed"
     names: list[str]  # of the shocks
     rows: list[int]  # the series that are restricted
     signs: np.ndarray  # (rows, shocks) of 1, -1, and 0 where free
     sign_horizon: int = 0
+    zeros: np.ndarray | None = None  # (rows, shocks) true where the impact is zero
+    narrative: np.ndarray | None = None  # (T, shocks) the signs of the shocks themselves, or 0
+    instruments: np.ndarray | None = None  # (T, any) with NaN where they are unknown
 
 
-def as_scheme(state: State, given: Mapping[str, Names], sign_horizon: int) -> Scheme:
+def as_scheme(
+    state: State, given: Mapping[str, Any], sign_horizon: int, narrative: object
+) -> Scheme:
     """Read the one identifying argument that is not None."""
     chosen, panel = [k for k, x in given.items() if x is not None], state.structure.panel
     if not chosen and isinstance(state, SelfIdentified) and (rows := state.observed_shocks()):
         return Scheme("observed", [str(x) for x in panel.columns[rows]], rows, np.zeros(0))
     if len(chosen) != 1:
         raise SpecificationError(
-            "Identify the shocks by one of recursive, long_run and signs, or fit a FAVAR with slow."
+            "Identify the shocks by one of recursive, long_run, signs and instrument, or fit a "
+            "FAVAR with slow."
         )
     if (kind := chosen[0]) == "signs":
-        return _sign_scheme(panel, given[kind], sign_horizon)
+        return _sign_scheme(panel, given[kind], sign_horizon, narrative)
+    if kind == "instrument":
+        row, values = read_instruments(panel, given[kind])
+        return Scheme(kind, [str(panel.columns[row])], [row], np.zeros(0), instruments=values)
     rows = [panel.position(name, kind) for name in as_names(given[kind])]
     if not rows or len(set(rows)) < len(rows):
         raise SpecificationError(f"{kind} must name one or more different series.")
     return Scheme(kind, [str(x) for x in panel.columns[rows]], rows, np.zeros(0))
 
 
-def _sign_scheme(panel: Panel, signs: object, sign_horizon: int) -> Scheme:
-    if isinstance(signs, Mapping) and not any(isinstance(x, Mapping) for x in signs.values()):
-        signs = {"shock": signs}
-    tables = signs.values() if isinstance(signs, Mapping) else ()
-    if not isinstance(signs, Mapping) or not all(isinstance(x, Mapping) and x for x in tables):
+def _by_shock(given: object, argument: str, only: str | None) -> Mapping[Any, Mapping[Any, Any]]:
+    """Read a dict for each shock, or a plain one for the `only` shock."""
+    if (
+        only
+        and isinstance(given, Mapping)
+        and not any(isinstance(x, Mapping) for x in given.values())
+    ):
+        given = {only: given}
+    if not isinstance(given, Mapping) or not all(
+        isinstance(x, Mapping) and x for x in given.values()
+    ):
+        keys = "dates" if argument == "narrative" else "series"
         raise SpecificationError(
-            "signs must be a dict from series to 1 or -1, or one for each shock."
+            f"{argument} must be a dict from {keys} to 1 or -1, or one for each shock."
         )
-    table = np.zeros((len(panel.columns), len(signs)))
+    return given
+
+
+def _sign(name: object, sign: object, zero: bool) -> int:
+    if sign not in (1, -1, "+", "-", *[0] * zero):
+        raise SpecificationError(f"The sign of '{name}' must be 1 or -1, not {sign!r}.")
+    return 0 if sign == 0 else 1 if sign in (1, "+") else -1
+
+
+def _sign_scheme(panel: Panel, signs: object, sign_horizon: int, narrative: object) -> Scheme:
+    signs = _by_shock(signs, "signs", "shock")
+    names, table = [str(x) for x in signs], np.full((len(panel.columns), len(signs)), np.nan)
     for k, restrictions in enumerate(signs.values()):
         for name, sign in restrictions.items():
-            if sign not in (1, -1, "+", "-"):
-                raise SpecificationError(f"The sign of '{name}' must be 1 or -1, not {sign!r}.")
-            table[panel.position(name, "signs"), k] = 1 if sign in (1, "+") else -1
-    rows = np.flatnonzero(table.any(axis=1))
-    return Scheme("signs", [str(x) for x in signs], rows.tolist(), table[rows], sign_horizon)
+            table[panel.position(name, "signs"), k] = _sign(name, sign, zero=True)
+    dated, only = np.zeros((len(panel.index), len(names))), names[0] * (len(names) == 1)
+    for shock, dates in _by_shock(narrative or {}, "narrative", only if narrative else "").items():
+        check.choice("narrative", str(shock), names)
+        for date, sign in dates.items():
+            at = locate(panel.index, date, "narrative"), names.index(str(shock))
+            dated[at] = _sign(date, sign, zero=False)
+    every = np.r_[np.nan_to_num(table), dated]
+    for name in np.array(names)[~every.any(axis=0)]:
+        raise SpecificationError(f"Shock '{name}' has only zeros. Give some series a sign.")
+    for j, k in itertools.combinations(range(len(names)), 2):
+        same = any((every[:, j] == x * every[:, k]).all() for x in (1, -1))
+        if same and ((table[:, j] == 0) == (table[:, k] == 0)).all():
+            warn(
+                f"Shocks '{names[j]}' and '{names[k]}' have the same restrictions, or opposite "
+                "ones, so nothing tells them apart.",
+                FitWarning,
+            )
+    rows = np.flatnonzero(~np.isnan(table).all(axis=1))
+    own = np.nan_to_num(table[rows]), sign_horizon, table[rows] == 0
+    return Scheme("signs", names, rows.tolist(), *own, dated if dated.any() else None)
 
 
 def responses_to(
@@ -133,18 +180,50 @@ def exact_rotation(form: Form, impact: np.ndarray, scheme: Scheme) -> np.ndarray
 
 
 def sign_rotations(
-    responses: np.ndarray, scheme: Scheme, wanted: int, tries: int, rng: np.random.Generator
+    responses: np.ndarray,
+    shocks: np.ndarray,
+    scheme: Scheme,
+    wanted: int,
+    tries: int,
+    rng: np.random.Generator,
 ) -> list[np.ndarray]:
-    """Draw up to `wanted` uniform (q, k) rotations that give (H, n, q) responses their signs."""
+    """Draw up to `wanted` uniform (q, k) rotations that give (H, n, q) responses their signs.
+
+    `shocks` (T, q) are those before rotating, for any narrative restrictions.
+    """
     restricted, found = responses[: scheme.sign_horizon + 1, scheme.rows], []
+    signs = np.tile(scheme.signs, (len(restricted), 1))
+    terms = restricted.reshape(len(signs), -1)
+    if scheme.narrative is not None:
+        dates = scheme.narrative.any(axis=1)
+        if not shocks[dates].any(axis=1).all():
+            raise SpecificationError("narrative names a date before the VAR has all its lags.")
+        terms, signs = np.r_[terms, shocks[dates]], np.r_[signs, scheme.narrative[dates]]
     for tried in range(0, tries, _BATCH):
         shape = min(_BATCH, tries - tried), responses.shape[2], len(scheme.names)
-        rotations, triangle = np.linalg.qr(rng.standard_normal(shape))
-        rotations *= np.sign(np.einsum("bkk->bk", triangle))[:, None]
-        signed = restricted @ rotations[:, None] * scheme.signs  # (batch, H, rows, k)
-        free = scheme.signs == 0
-        right, mirrored = (((x > 0) | free).all(axis=(1, 2)) for x in (signed, -signed))
+        rotations = _orthonormal(rng.standard_normal(shape), restricted[0], scheme)
+        signed = terms @ rotations * signs
+        right, mirrored = (((x > 0) | (signs == 0)).all(axis=1) for x in (signed, -signed))
         found += list((rotations * np.where(right, 1, -1)[:, None])[(right | mirrored).all(axis=1)])
         if len(found) >= wanted:
             break
     return found[:wanted]
+
+
+def _orthonormal(draws: np.ndarray, impacts: np.ndarray, scheme: Scheme) -> np.ndarray:
+    """Turn normal draws (batch, q, k) into columns that leave some series' impacts at zero.
+
+    The shock with most zeros comes first (Arias, Rubio-Ramirez and Waggoner, 2018).
+    """
+    zeros = np.zeros(scheme.signs.shape, bool) if scheme.zeros is None else scheme.zeros
+    done = draws[..., :0]
+    for k in np.argsort(-zeros.sum(axis=0), kind="stable"):
+        held = np.broadcast_to(impacts[zeros[:, k]].T, (*draws.shape[:2], zeros[:, k].sum()))
+        if held.shape[2] + done.shape[2] >= draws.shape[1]:
+            raise SpecificationError(
+                f"Shock '{scheme.names[k]}' has too many zeros for {draws.shape[1]} shocks."
+            )
+        basis, triangle = np.linalg.qr(np.dstack([held, done, draws[..., [k]]]))
+        draws[..., k] = basis[..., -1] * np.sign(triangle[:, -1, -1:])
+        done = np.dstack([done, draws[..., k]])
+    return draws

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from functools import partial
+from numbers import Real
 from typing import Any, cast
 
 import numpy as np
 
 from bayesdfm import check, limits
-from bayesdfm.aliases import Date, Names, Seed
+from bayesdfm.aliases import Date, Names, Seed, Table
 from bayesdfm.analysis.parallel import in_parallel
 from bayesdfm.analysis.structural import window_bias
 from bayesdfm.analysis.structural.cumulation import Cumulation, cumulation_of
@@ -20,13 +21,15 @@ from bayesdfm.analysis.structural.identification import (
     responses_to,
     sign_rotations,
 )
-from bayesdfm.analysis.structural.responses import Identified, ImpulseResponses
+from bayesdfm.analysis.structural.instruments import instrumented
+from bayesdfm.analysis.structural.responses import Identified, ImpulseResponses, Sizes
 from bayesdfm.core.bootstrap import Design, with_noise_ar
 from bayesdfm.core.forms import Form
 from bayesdfm.core.protocols import MovingAverage, Refit, Refittable, SampledVAR
 from bayesdfm.core.results.base import Result
 from bayesdfm.core.structure import Structure
 from bayesdfm.data.calendar.lookup import locate
+from bayesdfm.data.panel import Panel
 from bayesdfm.data.transforms import How
 from bayesdfm.errors import FitWarning, SpecificationError, listed, warn
 from bayesdfm.streams import Stream, generator
@@ -53,19 +56,23 @@ def impulse_responses(
     seed: Seed = 0,
     n_jobs: int | None = None,
     progress: bool = True,
+    instrument: Mapping[Any, Table] | None = None,
+    narrative: Mapping[Any, Any] | None = None,
+    size: Mapping[Any, Any] | None = None,
 ) -> ImpulseResponses:
     """Identify common shocks, and trace their effects on every series (Forni et al., 2009).
 
     Parameters
     ----------
     fit : result of PCA, TwoStep, EM, FAVAR, OneSidedGDFM or a linear Bayesian model
-        A FAVAR with ``slow`` series needs none of the next three arguments.
+        A FAVAR with ``slow`` series needs no restriction.
     recursive : list of series
         Each names a shock, which raises it on impact and leaves those before it unmoved.
     long_run : list of series
         The same for the sum of the responses over all horizons (Blanchard and Quah, 1989).
     signs : dict from series to 1 or -1, or from each shock's name to such a dict
         Rotations are drawn uniformly, and kept if the responses have these signs (Uhlig, 2005).
+        A 0 holds a series unmoved on impact.
     sign_horizon : int
         The signs hold from impact through this horizon, after any cumulating.
     n_shocks : int, optional
@@ -84,6 +91,14 @@ def impulse_responses(
         The most to try for each of them.
     seed, n_jobs, progress
         As in `monte_carlo`.
+    instrument : dict from one series to a Series or DataFrame
+        Identifies one shock, which raises that series, by external instruments that are correlated
+        with it alone (Stock and Watson, 2012). See the result's `first_stage_f`.
+    narrative : dict from date to 1 or -1, or from each shock's name to such a dict
+        With `signs`: a shock's own sign at some dates (Antolin-Diaz and Rubio-Ramirez, 2018).
+    size : dict from a series to a number, or from each shock's name to such a dict
+        Scale a shock to move that series by so much on impact, such as ``{"FEDFUNDS": 0.25}``. The
+        short form is for the shock that the series names, or the only one.
     """
     state = checked_state(fit, lags, date)
     structure, panel, rank = state.structure, state.structure.panel, state.structure.rank
@@ -91,17 +106,20 @@ def impulse_responses(
     check.count("sign_horizon", sign_horizon, 0, horizon)
     if sign_horizon and signs is None:
         raise SpecificationError("sign_horizon needs signs.")
+    if narrative is not None and signs is None:
+        raise SpecificationError("narrative needs signs.")
     check.count("draws", draws, int(isinstance(state, SampledVAR)))
     check.count("max_rotations", max_rotations, 1)
-    ways = {"recursive": recursive, "long_run": long_run, "signs": signs}
-    scheme = as_scheme(state, ways, sign_horizon)
+    ways = {"recursive": recursive, "long_run": long_run, "signs": signs, "instrument": instrument}
+    scheme = as_scheme(state, ways, sign_horizon, narrative)
+    sizes = _sizes(panel, scheme, size)
     if len(scheme.names) > rank:
         raise SpecificationError(f"{len(scheme.names)} shocks are named, but the fit has {rank}.")
     n_shocks, seed = rank if n_shocks is None else n_shocks, check.seed(seed)
     least = rank if scheme.kind == "observed" else len(scheme.names)
     check.count("n_shocks", n_shocks, least, rank)
-    size = (horizon + 1) * len(panel.columns) * (len(scheme.names) + 2)
-    limits.check_draws(draws, size, "Lower draws or horizon.")
+    cells = (horizon + 1) * len(panel.columns) * (len(scheme.names) + 2)
+    limits.check_draws(draws, cells, "Lower draws or horizon.")
     cumulation, rng = cumulation_of(panel, cumulate), generator(seed, Stream.ROTATIONS)
 
     def identify(forms: list[Form], each: int) -> list[Identified]:
@@ -119,9 +137,45 @@ def impulse_responses(
         forms = run() if draws else []
         if isinstance(state, MovingAverage):
             forms = window_bias.corrected(forms, form, structure.values(), rng)
+        if scheme.narrative is not None or scheme.instruments is not None:
+            forms = [_with_factors(x, form) for x in forms]
         drawn = identify(forms, 1)
     _check_loaded(fit, scheme)
-    return ImpulseResponses(fit, scheme.names, horizon, cumulation, centre, drawn, draws)
+    for k, (row, _) in sizes.items():
+        impact = responses_to(centre[0].form.parameters, centre[0].impact, 0, cumulation)[0, row]
+        if abs(impact @ centre[0].rotation[:, k]) < 1e-8:
+            raise SpecificationError(
+                f"size names '{panel.columns[row]}', which '{scheme.names[k]}' leaves unmoved."
+            )
+    found = ImpulseResponses(fit, scheme.names, horizon, cumulation, centre, drawn, draws, sizes)
+    if found.first_stage_f < 10:
+        warn(
+            f"The instrument is weak: the first stage's F is {found.first_stage_f:.1f}, under 10. "
+            "The responses may be biased, and their bands too narrow.",
+            FitWarning,
+        )
+    return found
+
+
+def _sizes(panel: Panel, scheme: Scheme, given: object) -> Sizes:
+    """Read the argument `size`."""
+    out, names = Sizes(), scheme.names
+    if not isinstance(given, Mapping | None):
+        raise SpecificationError("size must be a dict from a series to its response on impact.")
+    for key, x in (given or {}).items():
+        nested = isinstance(x, Mapping) and len(x) == 1
+        series, value = next(iter(x.items())) if nested else (key, x)
+        shock = names[0] if len(names) == 1 and not nested else str(key)
+        check.choice("size", shock, names)
+        check.between("size", abs(value) if isinstance(value, Real) else value)
+        out[names.index(shock)] = panel.position(series, "size"), float(value)
+    return out
+
+
+def _with_factors(replicate: Form, fitted: Form) -> Form:
+    """Give a bootstrap's estimate the data's own factors, in its rotation, to date its shocks."""
+    turn = np.linalg.lstsq(replicate.stacked_loadings(), fitted.stacked_loadings(), rcond=None)[0]
+    return replicate._replace(factors=fitted.factors @ turn.T)
 
 
 def _check_loaded(fit: Result, scheme: Scheme) -> None:
@@ -147,13 +201,25 @@ def _identify(
     """Rotate every form's shocks; under sign restrictions, in up to `each` ways."""
     found, failed = [], 0
     for form in forms:
-        impact = form.impact(n_shocks)
+        impact, strength = form.impact(n_shocks), np.nan
         if scheme.kind == "signs":
             responses = responses_to(form.parameters, impact, scheme.sign_horizon, cumulation)
-            rotations = sign_rotations(responses, scheme, each, tries, rng)
+            shocks = impact[:0] if scheme.narrative is None else form.shocks(impact)
+            rotations = sign_rotations(responses, shocks, scheme, each, tries, rng)
+        elif (z := scheme.instruments) is not None:
+            given = (
+                form.shocks(impact),
+                form.parameters.loadings[scheme.rows[0], : len(impact)] @ impact,
+                z,
+            )
+            rotation, strength = instrumented(*given, np.ones(len(z)))
+            # Each draw weighs the dates anew, for the error in the instruments' own covariances.
+            rotations = [
+                instrumented(*given, rng.exponential(size=len(z)))[0] if each == 1 else rotation
+            ]
         else:
             rotations = [exact_rotation(form, impact, scheme)]
-        found += [Identified(form, impact, rotation) for rotation in rotations]
+        found += [Identified(form, impact, rotation, strength) for rotation in rotations]
         failed += not rotations
         if not found and failed == min(len(forms), 100):
             raise SpecificationError(

@@ -22,6 +22,7 @@ from bayesdfm.primitives.dynamics import var
 from bayesdfm.primitives.dynamics.var import run_var
 
 _REST = ["other", "idiosyncratic"]
+Sizes = dict[int, tuple[int, float]]  # for some shocks, a series and its response on impact
 
 
 class Identified(NamedTuple):
@@ -30,18 +31,18 @@ class Identified(NamedTuple):
     form: Form
     impact: np.ndarray  # (r, q)
     rotation: np.ndarray  # (q, k)
+    strength: float = np.nan  # the F of any instruments
 
     def shocks(self) -> np.ndarray:
-        """Return the identified shocks (T, k), by projecting the series' common innovations."""
-        loadings = self.form.stacked_loadings()
-        weights = np.linalg.pinv(loadings @ self.impact) @ loadings
-        return self.form.residuals() @ weights.T @ self.rotation
+        """Return the identified shocks (T, k)."""
+        return self.form.shocks(self.impact) @ self.rotation
 
 
 class ImpulseResponses:
-    """The effects of shocks of one standard deviation, in the input's units.
+    """The effects of shocks of one standard deviation or of a set size, in the input's units.
 
-    Estimates are posterior means, or under sign restrictions means over the rotations kept. A
+    Estimates are posterior means, or under sign restrictions means over the rotations kept; with
+    a set size, the responses are medians. A
     slower series responds period by period, before those are added up.
     """
 
@@ -54,8 +55,9 @@ class ImpulseResponses:
         centre: list[Identified],
         drawn: list[Identified],
         draws: int,
+        sizes: Sizes,
     ) -> None:
-        self._draws = draws
+        self._draws, self._sizes = draws, sizes
         self._fit, self._names, self._horizon, self._cumulation = fit, names, horizon, cumulation
         self._centre, self._drawn, structure = centre, drawn, state_of(fit).structure
         self._panel, self._scale = structure.panel, structure.scale[:, None]
@@ -63,7 +65,15 @@ class ImpulseResponses:
     @property
     def responses(self) -> xr.DataArray:
         """The responses (horizon, series, shock), from impact on."""
-        return self._mean("responses")
+        if not self._sizes:
+            return self._mean("responses")
+        each = [self._values(x, "responses") for x in self._centre]
+        return self._label(np.median(each, axis=0), "responses")
+
+    @property
+    def first_stage_f(self) -> float:
+        """The instruments' F, robust to unequal variances: under ten is weak. NaN without any."""
+        return float(np.median([x.strength for x in self._centre]))
 
     @property
     def variance_decomposition(self) -> xr.DataArray:
@@ -172,7 +182,10 @@ class ImpulseResponses:
         parameters, span = x.form.parameters, (self._horizon, self._cumulation)
         own = responses_to(parameters, x.impact @ x.rotation, *span)
         if name == "responses":
-            return own * self._scale
+            own = own * self._scale
+            for k, (row, size) in self._sizes.items():
+                own[..., k] *= size / own[0, row, k]
+            return own
         every = responses_to(parameters, var.leading_root(parameters.shock, len(x.impact)), *span)
         impulse = np.outer(np.arange(self._horizon + 1) == 0, np.ones(len(parameters.noise_ar)))
         decay = var.run_ar(parameters.noise_ar, impulse)

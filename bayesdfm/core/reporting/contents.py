@@ -69,7 +69,7 @@ def briefing(fit: Any, asked: Request) -> Briefing:
         raise SpecificationError("annualised is for a nowcast. Name its target.")
     with quietly():  # the fit's warnings and its check are in the briefing
         nowcast = [] if target is None else list(_nowcast(fit, target, asked))
-        recession = list(_recession(fit, asked)) if hasattr(fit, _RECESSION) else []
+        recession = list(_recession(fit, asked)) if hasattr(fit, "turning_points") else []
         moved = [] if asked.news is None else [_news(asked.news, asked)]
         named = asked.target is not None or (asked.news and asked.news.target == target)
         leads = nowcast + recession if named else recession + nowcast
@@ -202,7 +202,7 @@ def _estimates(fit: Any) -> Iterator[Section]:
 
 
 def _check(fit: Any) -> Iterator[Section]:
-    if hasattr(fit, "check"):
+    if hasattr(fit, "check") and not hasattr(fit, "cycle"):
         found = fit.check()
         table = found.findings.assign(
             series=[", ".join(map(as_text, x[:6])) for x in found.findings["series"]]

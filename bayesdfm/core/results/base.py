@@ -138,6 +138,14 @@ class Result:
         state = self._renamed(meaning.new_names(self._structure.factor_names, names))
         return type(self)(state, self._warnings, self._recipe)
 
+    def named_factors(self, series: Names) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Return the factors and loadings, rotated so that some factors are named by series.
+
+        Each named series has a loading of one on its own factor, and of zero on all others (Stock
+        and Watson, 2016). Any further factors are uncorrelated with those, and with each other.
+        """
+        return meaning.named_by(self._state, series)
+
     def table(self, name: str, prob: float = 0.9) -> pd.DataFrame:
         """Return an attribute with a row for each entry: its ``estimate``, ``lower`` and ``upper``.
 

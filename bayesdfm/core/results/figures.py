@@ -14,6 +14,7 @@ Figures = dict[str, Callable[["plots.Canvas"], "plots.Figure"]]
 _PANELS = 12
 _UNITS = {
     "trend": "Units of the data",
+    "cycle": "Units of the data",
     "factor_volatility": "Standard deviation of the shock",
     "noise_volatility": "Share of the series' standard deviation",
     "loading_paths": "Loading, in standard deviations of the series",

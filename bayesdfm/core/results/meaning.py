@@ -1,13 +1,18 @@
 """What each factor stands for: the series that it explains, and its name."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy import linalg
 
-from bayesdfm.aliases import Groups, Name
+from bayesdfm.aliases import Groups, Name, Names
 from bayesdfm.core.protocols import State
-from bayesdfm.errors import SpecificationError, counted, listed, suggest
+from bayesdfm.core.structure import factor_names
+from bayesdfm.data.frames import as_names
+from bayesdfm.errors import SpecificationError, as_text, counted, listed, suggest
+from bayesdfm.primitives.components.rotations import signs
 
 
 def groups_of(columns: pd.Index, groups: Groups | Name) -> pd.Series:
@@ -67,3 +72,22 @@ def new_names(old: list[str], names: Mapping[str, str] | Iterable[str]) -> list[
     if not all(isinstance(x, str) and x for x in new) or len(set(new)) < len(new):
         raise SpecificationError(f"The names must be different texts, not {listed(new, 12)}.")
     return [str(x) for x in new]
+
+
+def named_by(state: State, series: Names) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the factors (T, r) and loadings, turned so that the first are some series' own."""
+    structure, r = state.structure, state.structure.n_factors
+    rows = [structure.panel.position(name, "series") for name in as_names(series)]
+    named, names = state.loadings[rows, :r], [as_text(x) for x in structure.panel.columns[rows]]
+    if not rows or np.linalg.matrix_rank(named, 1e-8) < len(rows):
+        raise SpecificationError(
+            f"series must name up to {r} series with distinct loadings, not {listed(names)}."
+        )
+    root = np.linalg.cholesky(np.atleast_2d(np.cov(np.nan_to_num(state.factors).T)))
+    rest = linalg.null_space(named @ root)
+    rest = rest @ np.linalg.svd(state.loadings[:, :r] @ root @ rest, full_matrices=False)[2].T
+    rest = rest * signs(state.loadings[:, :r] @ root @ rest)
+    turn = np.r_[named, rest.T @ np.linalg.inv(root)]
+    back = np.kron(np.eye(state.loadings.shape[1] // r), np.linalg.inv(turn))
+    labels = replace(structure, factor_names=names + factor_names(r)[len(rows) :])
+    return labels.by_factor(state.factors @ turn.T), labels.by_loading(state.loadings @ back)

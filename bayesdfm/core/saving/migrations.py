@@ -11,6 +11,8 @@ _ABSENT = {
     "volatility": [], "periods": 0, "n_basis": 0, "jumping": [], "period_months": 1.0,
     "trend_series": [], "trend_root": 0.0,
 }  # fmt: skip
+_KEYS_7 = "lasting_jumps", "switching_loadings", "switching_ar", "outside", "observed_series"
+_KINDS_7 = "pool", "ridge-bridge"
 
 
 def migrate(stored: Stored) -> None:
@@ -63,7 +65,11 @@ def version(stored: Stored) -> int:
     settings, linear = stored.settings, "blocks" in stored.settings
     if stored.panel.columns.nlevels > 1 or settings.get("levels", ["global"])[0] != "global":
         return 7
-    if settings.get("lasting_jumps") or stored.kind in ("pool", "ridge-bridge"):
+    if any(map(settings.get, _KEYS_7)) or stored.kind in _KINDS_7:
+        return 7
+    if stored.arrays.keys() & {"recession", "drifts"}:
+        return 7
+    if stored.kind == "pca" and not stored.arrays["weights"].all():
         return 7
     if linear and set(settings["parts"]) != set(_implied_parts(stored)):
         return 6

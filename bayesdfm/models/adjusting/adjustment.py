@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bayesdfm.core.structure import Adjusted, Structure, net_of
+from bayesdfm.core.structure import Adjusted, Structure
 from bayesdfm.data.panel import Moments, Panel
 from bayesdfm.models.adjusting.mean import Mean
 from bayesdfm.models.adjusting.moving_mean import MovingMean
@@ -32,7 +32,9 @@ class Adjustment:
     def adjust_net(self, structure: Structure, horizon: int) -> Adjusted:
         """Apply `adjust` to what a structure's regressors leave of its panel."""
         moments = Moments(structure.mean, structure.scale)
-        net = self.adjust(net_of(structure.exog, structure.panel), moments, horizon)
+        panel, known = structure.panel, structure.regression()
+        left = panel.holding(panel.values - known) if known.ndim == 2 else panel
+        net = self.adjust(left, moments, horizon)
         return net._replace(location=net.location + structure.regression(horizon))
 
     def adjust(self, panel: Panel, moments: Moments, horizon: int = 0) -> Adjusted:

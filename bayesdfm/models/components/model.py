@@ -2,17 +2,27 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
+from typing import cast
 
 import numpy as np
 
 from bayesdfm import check
-from bayesdfm.aliases import Table
+from bayesdfm.aliases import Names, Table
 from bayesdfm.core.blocks import Blocks, as_blocks, check_counts, factor_layout
-from bayesdfm.core.options import noise_order, settle_options
+from bayesdfm.core.levels import panic, settle_levels
+from bayesdfm.core.options import (
+    check_every_factor,
+    left_outside,
+    noise_order,
+    settle_options,
+    warn_unused,
+)
 from bayesdfm.core.orientation import oriented
 from bayesdfm.core.results.base import Result, reported
 from bayesdfm.core.structure import structure_of
 from bayesdfm.data.checks.usable import as_panel, check_enough_series
+from bayesdfm.data.frames import as_frame
+from bayesdfm.data.panel import Panel, panel_of
 from bayesdfm.models.components.least_squares import (
     Solution,
     alternate,
@@ -22,7 +32,7 @@ from bayesdfm.models.components.least_squares import (
     unseen,
 )
 from bayesdfm.models.components.local import default_bandwidth, local_components
-from bayesdfm.models.components.result import LocalPCAResult, PCAResult
+from bayesdfm.models.components.result import LocalPCAResult, PANICResult, PCAResult
 from bayesdfm.models.components.structure import LocalState, PCAState, Restrictions
 from bayesdfm.primitives.components.eigen import matrix_power
 from bayesdfm.primitives.components.extraction import Components, principal_components
@@ -61,6 +71,11 @@ class PCA:
         The first shrinks a period's factors by how little was seen in it (Tipping and Bishop,
         1999). The second fills gaps with the common component until that settles, and takes them
         for data. It is for replications.
+    factors_from : list of series, optional
+        Only these shape the factors. The others, such as totals, are regressed on those.
+    n_trends, random_walks : optional
+        For series in levels, as in `EM`. The components are then those of the changes, added up
+        (Bai and Ng, 2004), and a VAR(2) splits them into trends and cycles.
     """
 
     n_factors: int | Mapping[str, int] = 1
@@ -72,6 +87,9 @@ class PCA:
     idiosyncratic: str = "white"
     blocks: Blocks | None = None
     fill: str = "expected"
+    factors_from: Names | None = None
+    n_trends: int | str | None = None
+    random_walks: Names = "auto"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "blocks", None if self.blocks is None else as_blocks(self.blocks))
@@ -81,12 +99,18 @@ class PCA:
         check.choice("rotation", self.rotation, [None, "varimax"])
         check.flag("weighted", self.weighted)
         settle_options(self)
+        settle_levels(self)
 
     def fit(self, data: Table, *, start: Result | None = None) -> PCAResult:
         """Take the components of (T, n) data, with NaN for missing cells.
 
-        The factors keep the signs and the order of those in an earlier fit `start`.
+        The factors keep the signs and the order of those in an earlier fit `start`. With `n_trends`
+        the result is a `PANICResult`.
         """
+        if self.n_trends is not None:
+            warn_unused("with n_trends", start=(start, None))
+            found = panic(self, panel_of(as_frame(data)), "Principal components in levels", 2)
+            return cast(PCAResult, reported(PANICResult(found)))
         order = noise_order(self.idiosyncratic)
         counts = (
             self.n_factors.values() if isinstance(self.n_factors, Mapping) else [self.n_factors]
@@ -94,6 +118,18 @@ class PCA:
         most = max(counts, default=1)
         panel = as_panel(data, min_periods=most + 2 + order, n_factors=most)
         names, _, free = factor_layout(panel, self.n_factors, self.blocks, None)
+        if not (others := left_outside(panel, self.factors_from)):
+            state, faults = self._components(panel, names, free, start)
+            return reported(PCAResult(state), faults)
+        kept = np.delete(np.arange(len(free)), others)
+        check_every_factor(names, free[kept])
+        state, faults = self._components(panel.only(kept), names, free[kept], start)
+        return reported(PCAResult(state.with_others(panel, kept, 1.0 * free)), faults)
+
+    def _components(
+        self, panel: Panel, names: list[str], free: np.ndarray, start: Result | None
+    ) -> tuple[PCAState, list[str]]:
+        order = noise_order(self.idiosyncratic)
         title, r, plain = "Principal components", len(names), self.blocks is None and not order
         structure = structure_of(panel, title, r, self.standardize, fill=self.fill)
         values, rounds = structure.values(), Rounds.SETTLED if plain else Rounds.START
@@ -120,7 +156,7 @@ class PCA:
             state = replace(state, least_squares=Restrictions(1.0 * free, found.noise_ar))
         fault = f"The {'filling of gaps' if plain else 'iteration'} did not converge."
         faults = [] if found.converged else [f"{fault} Use fewer factors, or drop sparse series."]
-        return reported(PCAResult(state), faults)
+        return state, faults
 
     def _normalised(self, found: Solution, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the factors' turn (r, r) to each block's principal axes, and the new loadings."""

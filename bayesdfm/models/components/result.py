@@ -13,9 +13,15 @@ from bayesdfm.core.checking.evidence import Modelled
 from bayesdfm.core.checking.findings import WITHOUT_SCALES
 from bayesdfm.core.checking.report import Checked
 from bayesdfm.core.drawing import canvas_for
-from bayesdfm.core.prediction.forecast import normal_interval
+from bayesdfm.core.levels import Panic
+from bayesdfm.core.prediction.filters import filter_forecast
+from bayesdfm.core.prediction.forecast import Forecast, normal_interval
 from bayesdfm.core.results.base import Result
+from bayesdfm.core.results.levels import InLevels
+from bayesdfm.data.checks.usable import check_enough_series
 from bayesdfm.models.components.structure import LocalState, PCAState
+from bayesdfm.primitives.components.rows import row_weights
+from bayesdfm.primitives.regression.least_squares import regress
 
 
 class PCAResult(Checked, kind="pca"):
@@ -47,6 +53,41 @@ class PCAResult(Checked, kind="pca"):
         errors = self.standard_errors(name, robust=robust)
         return normal_interval(getattr(self, name), errors, prob)
 
+    def forecast(self, horizon: int) -> Forecast[pd.DataFrame]:
+        """Forecast every series 1 to `horizon` periods ahead, by its projection on today's factors.
+
+        Intervals are normal, with the spread of the same forecast's errors within the sample
+        (Barigozzi, 2019, section 8).
+        """
+        state, values = self._state, self._structure.values()
+        check.count("horizon", horizon, 1, len(values) // 2)
+
+        def predict(h: int) -> np.ndarray:
+            weights = row_weights(state.known)[:-h]
+            return state.factors @ regress(values[h:], state.factors[:-h], weights=weights)[0].T
+
+        filled = np.where(np.isnan(values), state.factors @ state.loadings.T, values)
+        return filter_forecast(self._structure, (filled, state.known), horizon, predict)
+
+    def prices_of_risk(self) -> pd.DataFrame:
+        """Regress mean returns on a constant and the betas, as arbitrage pricing theory has it.
+
+        Returns
+        -------
+        DataFrame
+            The ``estimate`` for ``zero_beta`` and for a unit of each factor, in the input's units a
+            period. The ``std_error`` is Fama and MacBeth's (1973), which takes the betas as known.
+        """
+        betas = self._state.loadings * self._structure.scale[:, None]
+        x, returns = np.c_[np.ones(len(betas)), betas], self._panel.values
+        check_enough_series(len(x.T) + 1, len(x))
+        each = regress(returns[np.isfinite(returns).sum(axis=1) > len(x.T)].T, x)[0]
+        table = {
+            "estimate": each.mean(axis=0),
+            "std_error": each.std(axis=0, ddof=1) / len(each) ** 0.5,
+        }
+        return pd.DataFrame(table, ["zero_beta", *self._structure.factor_names])
+
     def _banded(self) -> Collection[str]:
         return "factors", "loadings", "common_component", "idiosyncratic"
 
@@ -60,6 +101,15 @@ class PCAResult(Checked, kind="pca"):
             blocks=how is not None and not how.pattern.all(),
             remedies=WITHOUT_SCALES | own | {"persistent noise": "idiosyncratic='ar1'"},
         )
+
+
+class PANICResult(InLevels, kind="pca-levels"):
+    """The running sums of the components of the changes (Bai and Ng, 2004). It has no bands.
+
+    ``"cycle"`` and ``"trend"`` have figures.
+    """
+
+    _state: Panic
 
 
 class LocalPCAResult(Result, kind="local-pca"):

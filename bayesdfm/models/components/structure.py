@@ -1,6 +1,6 @@
 """The states of principal components, with their standard errors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import ClassVar, NamedTuple
 
@@ -8,9 +8,12 @@ import numpy as np
 
 from bayesdfm.core.prediction.forecast import normal_widths
 from bayesdfm.core.protocols import Fitted, Refit
+from bayesdfm.data.panel import Panel
 from bayesdfm.models.components.least_squares import alternate, filtered, unseen
 from bayesdfm.primitives.components.extraction import principal_components
+from bayesdfm.primitives.components.rows import row_weights
 from bayesdfm.primitives.components.stock_watson import Rounds
+from bayesdfm.primitives.regression.least_squares import regress
 from bayesdfm.primitives.regression.shared_noise import excess_of_projection
 from bayesdfm.primitives.regression.variances import slope_covariances, usual_lags
 from bayesdfm.primitives.statespace.linear import LinearParameters
@@ -79,14 +82,17 @@ class PCAState(Fitted):
 
     def loading_biases(self) -> np.ndarray:
         """Return what the loadings (n, r) gain from shared noise that the factors have taken up."""
-        return self._taken[1] / self.weights[:, None] * (self.loadings != 0)
+        weights = np.where(self.weights, self.weights, 1.0)
+        return self._taken[1] / weights[:, None] * (self.loadings != 0)
 
     @cached_property
     def _taken(self) -> tuple[np.ndarray, np.ndarray]:
         """The factors' weights (r, n), and their covariances (n, r) with the shared noise."""
         noise, loadings = self._noise() * self.weights, self.loadings * self.weights[:, None]
         gain = np.linalg.pinv(loadings)
-        return gain, excess_of_projection(noise, loadings) @ gain.T
+        used, excess = self.weights > 0, np.zeros(loadings.shape)
+        excess[used] = excess_of_projection(noise[:, used], loadings[used]) @ gain.T[used]
+        return gain, excess
 
     @property
     def _shared(self) -> np.ndarray:
@@ -97,11 +103,34 @@ class PCAState(Fitted):
     def band_widths(self, rotation: np.ndarray, prob: float) -> np.ndarray:
         return normal_widths(self.factor_errors() ** 2 @ rotation**2, prob)
 
+    @property
+    def known(self) -> np.ndarray:
+        """The share (T,) of the factors that each period's cells tell."""
+        doubt = np.zeros(len(self.factors)) if self.doubt is None else self.doubt.sum(axis=1)
+        return (1 - doubt / ((self.factors**2).sum(axis=1) + doubt).mean()).clip(0)
+
     def with_var(self, lags: int) -> LinearParameters:
         """Return the linear model of these factors, with a VAR of so many lags."""
-        doubt = np.zeros(len(self.factors)) if self.doubt is None else self.doubt.sum(axis=1)
-        known = 1 - doubt / ((self.factors**2).sum(axis=1) + doubt).mean()
-        return given_factors(self.structure.values(), self.factors, lags, known.clip(0))
+        return given_factors(self.structure.values(), self.factors, lags, self.known)
+
+    def with_others(self, panel: Panel, kept: np.ndarray, free: np.ndarray) -> "PCAState":
+        """Regress the rest of a panel, whose `kept` series are these, with `free` loadings."""
+        own, how = self.structure, self.least_squares
+        mean, scale = panel.moments(own.standardize)
+        x, constant = (
+            np.c_[np.ones(len(self.factors)), self.factors],
+            np.full(len(free), own.standardize),
+        )
+        slopes = regress(
+            (panel.values - mean) / scale, x, np.c_[constant, free], row_weights(self.known)
+        )[0]
+        mean, loadings, weights = mean + scale * slopes[:, 0], slopes[:, 1:], np.zeros(len(free))
+        mean[kept], loadings[kept], weights[kept] = own.mean, self.loadings, self.weights
+        if how is not None:
+            how, terms = Restrictions(free, np.zeros((len(free), len(how[1].T)))), how.filter_terms
+            how.filter_terms[kept] = terms
+        structure = replace(own, panel=panel, mean=mean, scale=scale)
+        return PCAState(structure, self.factors, loadings.copy(), weights, how, self.doubt)
 
     def refitter(self) -> Refit:
         return partial(_refit, self.weights, self.least_squares, self.structure.fill)
@@ -136,11 +165,13 @@ def _refit(
     start: LinearParameters,
 ) -> LinearParameters:
     r, columns = start.coefficients.shape
-    found = principal_components(values * weights, min(r, *values.shape), fill, Rounds.START)
+    used = weights > 0
+    own, weights = values[:, used], weights[used]
+    found = principal_components(own * weights, min(r, *own.shape), fill, Rounds.START)
     factors = found.factors
     if how is not None:
         order, weighted = how.filter_terms.shape[1], bool(np.ptp(weights))
-        factors = alternate(values, how.pattern, order, weighted, fill).factors
+        factors = alternate(own, how.pattern[used], order, weighted, fill).factors
     return given_factors(values, factors, columns // r, found.known)
 
 

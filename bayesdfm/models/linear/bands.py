@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from bayesdfm.core.structure import Structure
 from bayesdfm.models.linear.estimators.residuals import filtered_by
 from bayesdfm.models.linear.filtering import Run
 from bayesdfm.models.linear.smoother import Smoother
@@ -36,8 +37,8 @@ class Doubts:
 
     @cached_property
     def measured(self) -> np.ndarray:
-        """The cells (T, n) behind the parameters, with any that a bridge hides from the filter."""
-        return LinearStructure.adjusted(self.structure).values
+        """The cells (T, n) behind the parameters, with any that the filter does not see."""
+        return Structure.adjusted(self.structure).values
 
     @cached_property
     def excess(self) -> sparse.csr_array:

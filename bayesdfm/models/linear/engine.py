@@ -1,5 +1,6 @@
 """A linear model at one set of parameters."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import ClassVar
@@ -14,10 +15,11 @@ from bayesdfm.core.progress import climbing
 from bayesdfm.core.protocols import Explained, Fitted, Refit
 from bayesdfm.core.results.optimum import Convergence
 from bayesdfm.core.saving.fields import saved_as
-from bayesdfm.core.structure import Adjusted
+from bayesdfm.core.structure import Adjusted, Structure
 from bayesdfm.data.panel import Panel
-from bayesdfm.models.linear import cells, filtering, resampling
+from bayesdfm.models.linear import cells, filtering, outside, resampling
 from bayesdfm.models.linear.bands import Doubts
+from bayesdfm.models.linear.estimators.bai_li import bai_li_parameters
 from bayesdfm.models.linear.estimators.em import iterate
 from bayesdfm.models.linear.estimators.polish import (
     maximise,
@@ -77,7 +79,8 @@ class LinearEngine(Fitted):
     @property
     def n_parameters(self) -> int:
         """Those that the likelihood can tell apart, and every mean that was taken off."""
-        return sum(part.count(self.structure) for part in self.structure.parts)
+        structure = outside.restricted(self.structure)
+        return sum(part.count(structure) for part in structure.parts)
 
     def smoothers(self, values: np.ndarray) -> tuple[int, list[Smoother]]:
         return 1, [self._smoother(values)]
@@ -123,7 +126,11 @@ class LinearEngine(Fitted):
 
     def refitter(self) -> Refit:
         """Return the estimator; see `Refittable`."""
-        return partial(_by_em, self.structure)
+        return self._refitting(_by_em)
+
+    def _refitting(self, estimator: Callable[..., LinearParameters]) -> Refit:
+        own = partial(estimator, outside.restricted(self.structure))
+        return partial(outside.refitted, self.structure, own) if self.structure.outside else own
 
     def leftovers(self) -> Standardised:
         return self.doubts.standardised
@@ -180,7 +187,17 @@ class LinearEngine(Fitted):
         return explained
 
     def log_densities(self) -> np.ndarray:
-        return filtering.period_terms(self.structure.data(), self.run.parameters)[None]
+        seen = filtering.period_terms(self.structure.data(), self.run.parameters)
+        return seen[None] + self.unseen_densities(list(self.structure.outside))
+
+    def unseen_densities(self, series: list[int]) -> np.ndarray:
+        """Return the log densities (T,) of series that the filter lacks, given its factors."""
+        structure, weights = self.structure, self.common_weights[series]
+        errors = Structure.adjusted(structure).values[:, series]
+        errors -= self.run.filtered.filtered_means[:, : weights.shape[1]] @ weights.T
+        variance = self.parameters.noise_variance[series] * structure.panel.squares[series]
+        variance = variance + (self.variances(weights, filtered=True) if series else 0)
+        return -0.5 * np.nansum(errors**2 / variance + np.log(2 * np.pi * variance), axis=1)
 
     def _smoother(self, values: np.ndarray) -> Smoother:
         parameters = as_system(self.parameters)
@@ -227,11 +244,14 @@ class Widened:
         return Cells(mean, mean + (draws - mean) * self.engine.widening(rows, columns, variance))
 
 
+@dataclass(frozen=True, eq=False)
 class TwoStepEngine(LinearEngine):
-    """Parameters from principal components."""
+    """Parameters from principal components, or from the static model's likelihood."""
+
+    first_step: str = "components"
 
     def refitter(self) -> Refit:
-        return partial(_in_two_steps, self.structure)
+        return self._refitting(_in_two_steps if self.first_step == "components" else _by_bai_li)
 
 
 @dataclass(frozen=True, eq=False)
@@ -270,6 +290,10 @@ def estimate(
 
 def _in_two_steps(structure: LinearStructure, values: np.ndarray, _: object) -> LinearParameters:
     return two_step_parameters(replace(structure.holding(values), noise_pairs=None), Rounds.START)
+
+
+def _by_bai_li(structure: LinearStructure, values: np.ndarray, _: object) -> LinearParameters:
+    return bai_li_parameters(replace(structure.holding(values), noise_pairs=None))
 
 
 def _by_em(

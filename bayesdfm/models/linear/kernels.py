@@ -60,6 +60,10 @@ REFUSALS = {
         "correlated_noise cannot go with a stochastic_volatility that jumps, whose filter weighs "
         "each cell by itself. Pass volatility='cosines'."
     ),
+    ("spectral", "levels"): "fit_spectral takes no n_trends: levels have no spectrum. Use fit.",
+    ("levels", "drift"): "n_trends cannot go with drifting loadings. Use BayesianDFM.",
+    ("observed", "drift"): "observed cannot go with drifting loadings. Use BayesianDFM.",
+    ("observed", "chosen_noise"): "observed cannot go with idiosyncratic='auto'. Name an order.",
     ("spectral", "sums"): "fit_spectral takes no aggregation: it has one frequency. Use fit.",
 }
 

@@ -11,11 +11,16 @@ from bayesdfm import check
 from bayesdfm.aliases import Aggregation, Groups, Lags, Names, Table, Tables
 from bayesdfm.core.blocks import Blocks, as_blocks, check_counts, factor_layout
 from bayesdfm.core.checking.findings import one_series_faults
+from bayesdfm.core.levels import panic, settle_levels
 from bayesdfm.core.options import (
+    check_every_factor,
     check_gaps,
     check_state_size,
     lagged_loadings,
+    left_outside,
     settle_options,
+    warn_unused,
+    without_series,
 )
 from bayesdfm.core.orientation import oriented
 from bayesdfm.core.regressors import fit_regressors
@@ -27,8 +32,10 @@ from bayesdfm.data.checks.usable import check_usable, refuse_gaps
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import SpecificationError, listed
 from bayesdfm.internals.ahead import compile_ahead
+from bayesdfm.models.linear import outside
 from bayesdfm.models.linear.engine import EMEngine, LinearEngine, TwoStepEngine, estimate
-from bayesdfm.models.linear.estimators.choosing import choose_noise
+from bayesdfm.models.linear.estimators.bai_li import bai_li_parameters
+from bayesdfm.models.linear.estimators.choosing import Request, choose_noise
 from bayesdfm.models.linear.estimators.residuals import with_links
 from bayesdfm.models.linear.estimators.two_step import (
     centred,
@@ -38,6 +45,8 @@ from bayesdfm.models.linear.estimators.two_step import (
 )
 from bayesdfm.models.linear.estimators.whittle import Whittle
 from bayesdfm.models.linear.kernels import PLAIN, refuse
+from bayesdfm.models.linear.levels.engine import estimate_levels
+from bayesdfm.models.linear.levels.result import LevelsResult
 from bayesdfm.models.linear.noise_options import (
     Idiosyncratic,
     noise_orders,
@@ -73,6 +82,7 @@ class LinearOptions:
     rotation: str | None = None
     fill: str = "expected"
     correlated_noise: bool | Groups = False
+    factors_from: Names | None = None
 
     def __post_init__(self) -> None:
         blocks = None if self.blocks is None else as_blocks(self.blocks)
@@ -89,6 +99,18 @@ class LinearOptions:
         settle_noise(self)
         check.choice("rotation", self.rotation, [None, "varimax"])
         settle_options(self)
+
+    def _set_up(
+        self, panel: Panel, title: str, exog: Table | None
+    ) -> tuple[LinearStructure, LinearStructure, Request]:
+        """Return the whole model, that of the series behind the factors, and what data choose."""
+        whole = set_up(self, panel, title, exog)
+        whole = replace(whole, outside=left_outside(panel, self.factors_from))
+        part = centred(outside.restricted(whole))
+        if whole.outside:
+            check_every_factor(part.factor_names, part.free_loadings)
+        model = without_series(self, panel.columns[list(whole.outside)]) if whole.outside else self
+        return whole, part, request_of(model, part.panel)
 
     def _as_given(
         self, structure: LinearStructure, parameters: LinearParameters
@@ -145,7 +167,22 @@ class TwoStep(LinearOptions):
     The parameters are those of `EM`. With fewer shocks than factors, the VAR is the minimum-norm
     solution of the Yule-Walker equations. Any links and orders of the noise are those that `EM`
     chooses.
+
+    Parameters
+    ----------
+    first_step : {"components", "likelihood"}
+        The second takes loadings and noise from the likelihood of the model without dynamics, and
+        the VAR from its Bartlett scores (Bai and Li, 2016).
     """
+
+    _: KW_ONLY
+    first_step: str = "components"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check.choice("first_step", self.first_step, ["components", "likelihood"])
+        if self.first_step == "likelihood" and self.loading_lags:
+            raise SpecificationError("first_step='likelihood' cannot go with loading_lags.")
 
     def fit(
         self,
@@ -158,14 +195,17 @@ class TwoStep(LinearOptions):
     ) -> TwoStepResult:
         """Estimate the model. The arguments are as in `EM.fit`; `start` sets signs and order."""
         panel = mixed.join(data, quarterly, slower, self.aggregation)
-        structure = centred(set_up(self, panel, "Dynamic factor model in two steps", exog))
-        if request := request_of(self, panel):
+        whole, structure, request = self._set_up(panel, "Dynamic factor model in two steps", exog)
+        if request:
             structure = choose_noise(structure, request).structure
-        found = with_links(structure, two_step_parameters(structure, Rounds.TWO_STEP))
-        structure, found = self._as_given(structure, found)
+        if self.first_step == "likelihood":
+            found = bai_li_parameters(structure)
+        else:
+            found = two_step_parameters(structure, Rounds.TWO_STEP)
+        structure, found = self._as_given(structure, with_links(structure, found))
         parameters = normalise(structure, found, oriented(structure, self.rotation, start))
-        result = TwoStepResult(TwoStepEngine(structure, parameters))
-        return reported(result, one_series_faults(panel, state_of(result).factors))
+        engine = TwoStepEngine(*outside.extended(whole, structure, parameters), self.first_step)
+        return reported(TwoStepResult(engine), one_series_faults(structure.panel, engine.factors))
 
 
 @dataclass(frozen=True)
@@ -206,9 +246,27 @@ class EM(LinearOptions):
         make up over a tenth of the panel.
     rotation : {None, "varimax"}
         Each block's factors are uncorrelated, with orthogonal loadings or else Kaiser's (1958).
+    n_trends : int or "auto", optional
+        Take the series in levels, such as 100 times their logarithms, each with a linear trend. So
+        many of the factors are then random walks, and the others cycles (Barigozzi and Luciani,
+        2021). ``"auto"`` counts them by Johansen's test. The result is a `LevelsResult`.
+    random_walks : list of series, or "auto"
+        With `n_trends`, those whose noise is a random walk; the others' is AR(1). By default a
+        Dickey-Fuller test decides.
     fill : str
         As in `PCA`, for the components that are the first step of `TwoStep` and the start here.
+    factors_from : list of series, optional
+        Only these shape the factors. The others, such as totals, are regressed on those, with white
+        noise (Stock and Watson, 2016).
     """
+
+    _: KW_ONLY
+    n_trends: int | str | None = None
+    random_walks: Names = "auto"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        settle_levels(self)
 
     def fit(
         self,
@@ -257,15 +315,23 @@ class EM(LinearOptions):
         for name, flag in [("accelerate", accelerate), ("polish", polish), ("progress", progress)]:
             check.flag(name, flag)
         panel = mixed.join(data, quarterly, slower, self.aggregation)
-        structure = centred(set_up(self, panel, "Dynamic factor model by EM", exog))
-        if request := request_of(self, panel):
+        if self.n_trends is not None:
+            warn_unused("with n_trends", polish=(polish, False))
+            lags = cast(int, self.lags)
+            components = panic(self, panel, "Dynamic factor model in levels, by EM", lags, exog)
+            levels = estimate_levels(components, lags, max_iter, tol)
+            return cast(EMResult, reported(LevelsResult(levels), levels.convergence.faults()))
+        whole, structure, request = self._set_up(panel, "Dynamic factor model by EM", exog)
+        if request:
             given = None if start is None else _start(structure, start, any_noise=True)
             structure, found, _ = choose_noise(structure, request, given)
             structure, first = moved(structure, found.effects), found.linear
         else:
             first = _start(structure, start)
-        size = int(structure.free_loadings.sum()) + 2 * len(panel.columns) + len(structure.pairs)
+        size = int(structure.free_loadings.sum()) + 2 * len(structure.mean) + len(structure.pairs)
         size += int(free_effects(structure).sum())
+        if polish and whole.outside:
+            raise SpecificationError("polish=True cannot go with factors_from.")
         if polish and size > _MOST_POLISHED:
             raise SpecificationError(
                 f"polish=True suits up to {_MOST_POLISHED} parameters, not {size}."
@@ -276,7 +342,7 @@ class EM(LinearOptions):
             oriented(structure, self.rotation, start),
         )
         engine = estimate(structure, first, *steps, progress, orientation)
-        return reported(EMResult(engine), engine.convergence.faults() + _noise_faults(engine))
+        return _result(whole, engine)
 
     def fit_spectral(self, data: Table, *, max_iter: int = 2000, tol: float = 1e-8) -> EMResult:
         """Maximise Whittle's likelihood by EM (Fiorentini, Galesi and Sentana, 2018).
@@ -288,20 +354,27 @@ class EM(LinearOptions):
         check.count("max_iter", max_iter, 1)
         check.between("tol", tol)
         panel = mixed.join(data, None, None, self.aggregation)
+        refuse(spectral=True, levels=self.n_trends)
         refuse_gaps(panel, "Use fit, which takes any gaps.")
-        structure = set_up(
-            replace(self, means="sample"), panel, "Dynamic factor model by spectral EM"
-        )
-        fewer = structure.rank < structure.n_factors
-        own = request_of(self, panel) or structure.noise_orders
+        model, title = replace(self, means="sample"), "Dynamic factor model by spectral EM"
+        whole, structure, request = LinearOptions._set_up(model, panel, title, None)  # noqa: SLF001
+        fewer, own = structure.rank < structure.n_factors, request or structure.noise_orders
         refuse(spectral=True, fewer_shocks=fewer, sums=panel.aggregated, own_noise=own)
         with threadpool_limits(1):
             found, convergence = Whittle(structure).climb(
                 two_step_parameters(structure, Rounds.START), max_iter, tol
             )
         parameters = normalise(structure, found, oriented(structure, self.rotation, None))
-        engine = EMEngine(structure, parameters, convergence, None)
-        return reported(EMResult(engine), convergence.faults() + _noise_faults(engine))
+        return _result(whole, EMEngine(structure, parameters, convergence, None))
+
+
+def _result(whole: LinearStructure, engine: EMEngine) -> EMResult:
+    """Add any series that were left outside. The likelihood's curvature says nothing of those."""
+    faults = engine.convergence.faults() + _noise_faults(engine)
+    if whole.outside:
+        found = outside.extended(whole, engine.structure, engine.parameters)
+        engine = EMEngine(*found, engine.convergence, None)
+    return reported(EMResult(engine), faults)
 
 
 def _noise_faults(engine: LinearEngine) -> list[str]:

@@ -11,7 +11,8 @@ import pandas as pd
 from bayesdfm import check
 from bayesdfm.aliases import Groups, Names, Table, Tables
 from bayesdfm.core.blocks import Blocks
-from bayesdfm.core.options import ignored
+from bayesdfm.core.levels import panic, settle_levels
+from bayesdfm.core.options import ignored, refuse_with
 from bayesdfm.core.orientation import Orientation
 from bayesdfm.core.results.base import state_of
 from bayesdfm.data import mixed
@@ -19,12 +20,15 @@ from bayesdfm.data.frames import as_names
 from bayesdfm.data.panel import Panel
 from bayesdfm.errors import SpecificationError, quietly, suggest
 from bayesdfm.models.fitting import Prepared
+from bayesdfm.models.linear.bayesian.augmented import with_observed
+from bayesdfm.models.linear.bayesian.engine import PosteriorEngine
 from bayesdfm.models.linear.bayesian.model import LinearBayes
 from bayesdfm.models.linear.bayesian.result import (
     HierarchicalPosterior,
     LinearPosterior,
     TimeVaryingPosterior,
 )
+from bayesdfm.models.linear.bayesian.setup import set_up_posterior
 from bayesdfm.models.linear.bayesian.structure import PosteriorStructure
 from bayesdfm.models.linear.engine import EMEngine
 from bayesdfm.models.linear.estimators.conforming import conforming, signed_as_priors
@@ -33,17 +37,25 @@ from bayesdfm.models.linear.estimators.peaks import CHOICES, search
 from bayesdfm.models.linear.estimators.start import identified_start
 from bayesdfm.models.linear.estimators.two_step import normalise
 from bayesdfm.models.linear.groups import TOP, Block, Given, as_groups, groups_in, hierarchy
+from bayesdfm.models.linear.kernels import refuse
+from bayesdfm.models.linear.levels.engine import estimate_levels
+from bayesdfm.models.linear.levels.posterior import around
 from bayesdfm.models.linear.model import EM
 from bayesdfm.models.linear.parts.base import Part
 from bayesdfm.models.linear.parts.factors import Autoregressions, Factors
 from bayesdfm.models.linear.parts.lags import LaggedLoadings
 from bayesdfm.models.linear.parts.links import Links
 from bayesdfm.models.linear.parts.loadings import Loadings
+from bayesdfm.models.linear.parts.observed import Observed
 from bayesdfm.models.linear.parts.pooling import Pooling, with_common_signs
 from bayesdfm.models.linear.result import EMResult
 from bayesdfm.primitives.statespace.linear import LinearParameters
 
 _Result = TypeVar("_Result", bound=LinearPosterior)
+_WITH_OBSERVED = (
+    "n_factors", "lags", "slow", "anchors", "idiosyncratic", "aggregation", "priors", "means",
+    "peaks", "fat_tails", "stochastic_volatility", "volatility", "n_basis", "standardize",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -91,6 +103,12 @@ class BayesianDFM(LinearBayes):
         By default, with ten series or more, EM is run from three more starts. Chains start from
         those peaks that are about as high as its usual one, and a higher peak is warned of.
         "ignore" looks for none, and "highest" builds the posterior around the highest.
+    observed, slow : list of series, optional
+        As in `FAVAR`. The `observed` are further factors, with a noise of 1% of their size. The
+        `slow` do not load on them, which identifies their shocks. The other factors get anchors,
+        by default the series that tell them apart best.
+    n_trends, random_walks : optional
+        For series in levels, as in `EM`. The result's `factors` are then the cycles.
     """
 
     n_factors: int | Mapping[str, int] = 1
@@ -101,9 +119,15 @@ class BayesianDFM(LinearBayes):
     sparse: bool = False
     peaks: str = "check"
     rotation: str | None = None
+    observed: Names | None = None
+    slow: Names | None = None
+    n_trends: int | str | None = None
+    random_walks: Names = "auto"
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        settle_levels(self, ["priors", "peaks"])
+        self._settle_observed()
         check.flag("sparse", self.sparse)
         check.choice("peaks", self.peaks, CHOICES)
         object.__setattr__(self, "blocks", self._qml().blocks)
@@ -111,6 +135,20 @@ class BayesianDFM(LinearBayes):
             raise SpecificationError("anchors fix the rotation. Pass anchors or rotation.")
         if self.anchors is not None:
             object.__setattr__(self, "anchors", tuple(as_names(self.anchors)))
+
+    def _settle_observed(self) -> None:
+        if self.observed is None:
+            ignored(self, "without observed", "slow")
+            return
+        observed, slow = as_names(self.observed), as_names(() if self.slow is None else self.slow)
+        object.__setattr__(self, "observed", tuple(observed))
+        object.__setattr__(self, "slow", tuple(slow))
+        if not observed or len({*observed, *slow}) < len(observed) + len(slow):
+            raise SpecificationError("observed and slow must name different series, each once.")
+        check.count("With observed, n_factors", self.n_factors, 1)
+        check.count("With observed, lags", self.lags, 1)
+        refuse(observed=True, chosen_noise=self.idiosyncratic == "auto", drift=self._drifting())
+        refuse_with(self, "observed", _WITH_OBSERVED)
 
     def _qml(self) -> EM:
         shared = (
@@ -135,8 +173,37 @@ class BayesianDFM(LinearBayes):
     def _prepare(
         self, panel: Panel, exog: Table | None
     ) -> Prepared[PosteriorStructure, LinearPosterior]:
+        if self.n_trends is not None:
+            return self._in_levels(panel, exog)
+        if self.observed is not None:
+            return self._augmented(panel, exog)
         found = self._structure(self._qml(), panel, exog, "Bayesian dynamic factor model")
         return self._identified(*found, LinearPosterior)
+
+    def _in_levels(
+        self, panel: Panel, exog: Table | None
+    ) -> Prepared[PosteriorStructure, LinearPosterior]:
+        from bayesdfm.models.linear.bayesian.graph import build
+
+        lags, title = cast(int, self.lags), "Bayesian dynamic factor model in levels"
+        structure, start = around(
+            estimate_levels(panic(self, panel, title, lags, exog), lags, 300, 1e-6)
+        )
+        graph = build(structure, start, self.priors)
+        return Prepared(structure, graph, PosteriorEngine, LinearPosterior, lambda _: [])
+
+    def _augmented(
+        self, panel: Panel, exog: Table | None
+    ) -> Prepared[PosteriorStructure, LinearPosterior]:
+        observed, slow = (
+            [panel.position(x, name) for x in getattr(self, name)] for name in ("observed", "slow")
+        )
+        qml = replace(self._qml(), n_factors=cast(int, self.n_factors) + len(observed))
+        title, parts = "Bayesian factor-augmented VAR", self._parts(panel)
+        structure = set_up_posterior(self, qml, parts, panel, exog, title)
+        anchors = None if self.anchors is None else as_names(self.anchors)
+        found = with_observed(structure, Observed(observed, slow), anchors)
+        return self._prepared(*found, LinearPosterior)
 
     def _identified(
         self, structure: PosteriorStructure, qml: LinearParameters, result: type[_Result]
@@ -175,6 +242,7 @@ class TimeVaryingDFM(BayesianDFM):
         _settle_drifting(self)
         if not self._drifting():
             raise SpecificationError("drifting names no series. Use BayesianDFM.")
+        refuse(levels=self.n_trends, drift=True)
         super().__post_init__()
 
     def _drifting(self) -> bool | Names:

@@ -12,14 +12,17 @@ from bayesdfm.aliases import Labelled, Name, Paths, Table
 from bayesdfm.core.checking.evidence import Modelled
 from bayesdfm.core.checking.findings import WITHOUT_SCALES
 from bayesdfm.core.prediction import predicting
-from bayesdfm.core.prediction.forecast import Forecast, normal_interval
+from bayesdfm.core.prediction.forecast import Forecast, Spread, normal_interval
 from bayesdfm.core.protocols import Engine
 from bayesdfm.core.results.figures import Figures
 from bayesdfm.core.results.intervals import Intervals, cell_draws
 from bayesdfm.core.results.optimum import Optimum
+from bayesdfm.core.structure import Adjusted
+from bayesdfm.data.frames import as_frame
 from bayesdfm.errors import SpecificationError
-from bayesdfm.models.linear import block_shares
+from bayesdfm.models.linear import block_shares, flows
 from bayesdfm.models.linear.engine import EMEngine, LinearEngine, TwoStepEngine, Widened
+from bayesdfm.models.linear.estimators.bai_li import bartlett_scores
 from bayesdfm.models.linear.outputs import KalmanResult
 from bayesdfm.models.linear.smoother import Smoother
 from bayesdfm.primitives.statespace.linear import LinearParameters
@@ -116,6 +119,20 @@ class LinearResult(KalmanResult):
         check.count("horizon", horizon, 0, limits.MOST_AHEAD)
         column, engine = self._target(target), self._predictor(given, exog, robust)
         return predicting.nowcast(engine, self._panel, column, horizon)
+
+    def bartlett_scores(self) -> pd.DataFrame:
+        """Return each period's factors (T, r) from its own data, by weighted least squares.
+
+        They are unbiased, and noisier than the smoother's. Periods with too few series have none.
+        """
+        structure = self._state.structure
+        if structure.loading_lags:
+            raise SpecificationError("Bartlett's scores need a model without loading_lags.")
+        return structure.by_factor(bartlett_scores(structure, self._state.parameters))
+
+    def _edited(self, adjusted: Adjusted) -> np.ndarray:
+        """The filter may not see some series, but they have their densities."""
+        return adjusted.shrinkage > 1
 
     def _predictor(self, given: Paths | None, exog: Table | None, robust: bool) -> Engine:
         check.flag("robust", robust)
@@ -231,6 +248,30 @@ class EMResult(LinearResult, Optimum, kind="em"):
             errors = self._state.effects if errors is None else errors
             return self._by_regressor(errors[:, 1:] * self._structure.scale[:, None])
         return self._tables(self._state.errors)[name]
+
+    def monthly_levels(self, levels: Table, target: Name = None) -> Forecast[pd.Series]:
+        """Estimate a slower flow, such as GDP, in levels for each row (Proietti and Moauro, 2006).
+
+        Those of each period add up exactly to its published level. If that is stated at an annual
+        rate, three times a month's is at an annual rate too.
+
+        Parameters
+        ----------
+        levels : Series or DataFrame
+            The levels, of which the fitted series is the growth rate, by logarithms.
+        target : series name, optional
+            By default the only slower series.
+        """
+        i, panel = self._column(target), self._panel
+        if not any(x.column == i and x.how == "growth" for x in panel.aggregated):
+            raise SpecificationError(f"'{panel.columns[i]}' is not a slower series' growth rate.")
+        name, frame = panel.columns[i], as_frame(levels, panel.series(i).index)
+        if frame.shape[1] > 1 and name not in frame:
+            raise SpecificationError(f"levels must be one series, or have a column '{name}'.")
+        own = frame.iloc[:, list(frame).index(name) if name in frame else 0]
+        mean, draws = flows.exact_levels(self._state, i, own)
+        path = self._structure.by_period(name, mean)
+        return Forecast(path, _spread=Spread(draws=draws), _history=path * np.nan)
 
     def _by_formula(self) -> Collection[str]:
         curved = [*_PARAMETERS, *["exog_effects"] * bool(self._structure.exog)]

@@ -7,7 +7,7 @@ from typing import Self, TypeVar
 import numpy as np
 
 from bayesdfm.core.saving.fields import saved_as
-from bayesdfm.core.structure import Structure, with_lags
+from bayesdfm.core.structure import Adjusted, Structure, with_lags
 from bayesdfm.errors import as_text
 from bayesdfm.models.linear.parts.base import PARTS, Part
 from bayesdfm.primitives.statespace.cells import Stack
@@ -43,6 +43,17 @@ class LinearStructure(Structure):
     noise_pairs: np.ndarray | None = None  # (L, 2) each link's child and parent, sorted
     block_levels: Sequence[str] = ()  # in a hierarchy's point estimate, each block's level
     estimated_means: Sequence[int] = ()  # the series whose `mean` is not that of the sample
+    outside: Sequence[int] = ()  # the series that the filter does not see
+
+    @property
+    def inside(self) -> np.ndarray:
+        """The other series."""
+        return np.delete(np.arange(len(self.mean)), list(self.outside))
+
+    def adjusted(self, horizon: int = 0) -> Adjusted:
+        adjusted = super().adjusted(horizon)
+        adjusted.values[:, list(self.outside)] = np.nan
+        return adjusted
 
     @property
     def stride(self) -> int:
@@ -113,7 +124,9 @@ class LinearStructure(Structure):
     @property
     def shifted(self) -> list[int]:
         """The series that have a mean or effects of regressors to estimate."""
-        return list(range(len(self.mean)) if self.exog else self.estimated_means)
+        return list(
+            range(len(self.mean)) if self.exog or self.drifts is not None else self.estimated_means
+        )
 
     def noise_floor(self) -> np.ndarray:
         """Return the least variances (n,) of the noise, which bound what measurements take."""

@@ -1,7 +1,7 @@
 """Between a pool's data and news, and those of its members."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -47,7 +47,8 @@ def united(fits: Mapping[str, Any]) -> Panel:
     slow = {k: x for k, x in series.items() if x.index.dtype != panel.index.dtype}
     frame = pd.concat([x for k, x in series.items() if k not in slow], axis=1).sort_index()
     return mixed.laid_over(
-        frame.reindex(columns=list(series)).rename_axis(columns=panel.columns.names), slow
+        frame.reindex(columns=list(series)).rename_axis(columns=cast(Any, panel.columns.names)),
+        slow,
     )
 
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass, fields, replace
 from functools import partial
 
 import numpy as np
-from scipy import stats
 
 from bayesdfm.core.protocols import Refit
 from bayesdfm.data.checks.usable import check_enough_series
@@ -30,14 +29,7 @@ class BridgeEngine(LinearEngine):
 
     def log_densities(self) -> np.ndarray:
         """Add each slower value's density, given the faster series through its period."""
-        structure, panel = self.structure, self.structure.panel
-        slow = panel.indirect
-        weights, means = self.common_weights[slow], self.run.filtered.filtered_means
-        errors = LinearStructure.adjusted(structure).values[:, slow]
-        errors -= means[:, : weights.shape[1]] @ weights.T
-        noise = self.parameters.noise_variance[slow] * panel.squares[slow]
-        sd = np.sqrt(self.variances(weights, filtered=True) + noise)
-        return super().log_densities() + np.nansum(stats.norm.logpdf(errors, scale=sd), axis=1)
+        return super().log_densities() + self.unseen_densities(self.structure.panel.indirect)
 
 
 def _refit(structure: BridgeStructure, values: np.ndarray, _: object) -> LinearParameters:

@@ -17,6 +17,7 @@ from bayesdfm.errors import DataError, quietly
 from bayesdfm.models.linear.engine import LinearEngine
 from bayesdfm.models.linear.estimators.two_step import centred, normalise, two_step_parameters
 from bayesdfm.models.linear.model import TwoStep, set_up
+from bayesdfm.models.regressions.regimes import Regimes, fit_regimes, starts_for
 from bayesdfm.primitives.components.stock_watson import CLASSICAL, Rounds
 from bayesdfm.primitives.regression.least_squares import regress
 
@@ -40,6 +41,9 @@ class MIDASState(Fitted):
     prediction: np.ndarray  # (H,)
     prediction_covariance: np.ndarray  # (H, H)
     r2: np.ndarray  # (H,)
+    # With regimes: the chance of recession in each of the target's periods, the H last included.
+    recession: np.ndarray | None = None
+    regime_gaps: np.ndarray | None = None  # (H,) by which an equation's constant is lower then
 
 
 class Shape(NamedTuple):
@@ -49,6 +53,7 @@ class Shape(NamedTuple):
     own_lags: int
     almon: bool
     horizon: int
+    switching: bool = False
 
 
 class _Equation(NamedTuple):
@@ -57,6 +62,7 @@ class _Equation(NamedTuple):
     sd: float
     r2: float
     residuals: np.ndarray  # by origin, and zero outside the sample
+    regimes: Regimes | None = None
 
 
 def _faster_factors(structure: Structure, i: int) -> LinearEngine:
@@ -82,8 +88,8 @@ def _doubt(faster: LinearEngine, last: int) -> np.ndarray:
     return np.sqrt((faster.variances(each) - whole.variances(each)).clip(0))
 
 
-def fit_midas(structure: Structure, i: int, shape: Shape) -> MIDASState:
-    """Fit the equations of series i, on the factors of the others."""
+def fit_midas(structure: Structure, i: int, shape: Shape) -> tuple[MIDASState, bool]:
+    """Fit the equations of series i, on the factors of the others. Say if they converged."""
     panel, faster = structure.panel, _faster_factors(structure, i)
     factors, values = faster.factors, faster.structure.values()
     last = int(np.flatnonzero(~np.isnan(values).all(axis=1))[-1])  # the factors know no later row
@@ -93,22 +99,31 @@ def fit_midas(structure: Structure, i: int, shape: Shape) -> MIDASState:
     released, found = int(np.flatnonzero(~np.isnan(y))[-1]), []
     periods = np.arange(released + 1, len(rows))
     leads = (rows[periods] - last).clip(0)
-    for period, lead in zip(periods, leads, strict=True):
-        own = _taken(
-            y, np.arange(period + 1)[:, None] - (period - released) - np.arange(shape.own_lags)
-        )
+
+    def regressors(period: int, lead: int) -> np.ndarray:
+        behind = max(period - released, 1) + np.arange(shape.own_lags)
+        own = _taken(y, np.arange(period + 1)[:, None] - behind)
         lagged = _taken(
             factors[: last + 1], rows[: period + 1, None] - lead - np.arange(shape.lags)
         )
-        x = np.c_[np.ones(len(own)), own, lagged.transpose(0, 2, 1).reshape(len(own), -1)]
-        equation = _equation(y[: period + 1], x, shape, str(panel.columns[i]))
+        return np.c_[np.ones(len(own)), own, lagged.transpose(0, 2, 1).reshape(len(own), -1)]
+
+    name, history = str(panel.columns[i]), None
+    if shape.switching:
+        x, known = regressors(released, max(rows[released] - last, 0)), y[: released + 1]
+        history = _switching(known, x, _equation(known, x, shape, name), shape, True, None).regimes
+    for period, lead in zip(periods, leads, strict=True):
+        x, known = regressors(int(period), lead), y[: period + 1]
+        equation = _equation(known, x, shape, name)
+        if history is not None:
+            equation = _switching(known, x, equation, shape, lead < panel.lengths[i], history)
         unknown = _taken(doubt, rows[period] - lead - np.arange(shape.lags)).T
         effects = equation.slopes[1 + shape.own_lags :].reshape(unknown.shape) * unknown
         found.append(equation._replace(sd=np.sqrt(equation.sd**2 + (effects**2).sum())))
     # The errors that go together are those made at one origin.
     errors = np.array([x.residuals[k:] / np.linalg.norm(x.residuals) for k, x in enumerate(found)])
     sd, terms = np.array([x.sd for x in found]), 1 + shape.own_lags + factors.shape[1] * shape.lags
-    return MIDASState(
+    state = MIDASState(
         structure=structure.with_scree(values),
         target=i,
         factors=factors,
@@ -121,6 +136,43 @@ def fit_midas(structure: Structure, i: int, shape: Shape) -> MIDASState:
         prediction_covariance=np.outer(sd, sd) * (errors @ errors.T),
         r2=np.array([x.r2 for x in found]),
     )
+    if history is None:
+        return state, True
+    chains = [x.regimes for x in found if x.regimes]
+    recession = np.r_[history.chances, [x.chances[-1] for x in chains]]
+    gaps = np.array([x.constants[1] - x.constants[0] for x in chains])
+    converged = all(x.converged for x in [history, *chains])
+    return replace(state, recession=recession, regime_gaps=gaps), converged
+
+
+def _switching(
+    y: np.ndarray,
+    x: np.ndarray,
+    linear: _Equation,
+    shape: Shape,
+    timely: bool,
+    history: Regimes | None,
+) -> _Equation:
+    """Add regimes to an equation, which keeps its lags' weights. They start from any `history`."""
+    own = 1 + shape.own_lags
+    terms = np.c_[x[:, 1:own], x[:, own:] @ linear.slopes[own:]]
+    starts = starts_for(y, terms[:, -1])
+    if history is not None:
+        starts = [np.pad(history.chances, (0, len(y) - len(history.chances)), "edge")]
+    fits = (fit_regimes(y, terms, timely, start) for start in starts)
+    best = max(fits, key=lambda fit: (fit.chances.mean() < 0.5, fit.loglikelihood))
+    gap, chance = best.constants[1] - best.constants[0], best.chances[-1]
+    constants = best.constants[1] - gap * best.chances
+    slopes = np.r_[constants[-1], best.slopes[:-1], best.slopes[-1] * linear.slopes[own:]]
+    used = linear.residuals != 0
+    residuals = np.where(used, y - constants - terms @ best.slopes, 0)
+    within = residuals @ residuals + gap**2 * (best.chances * (1 - best.chances)) @ used
+    variance = linear.sd**2 * within / (linear.residuals @ linear.residuals)
+    sd, r2 = (
+        np.sqrt(variance + chance * (1 - chance) * gap**2),
+        1 - within / used.sum() / y[used].var(),
+    )
+    return _Equation(slopes, x[-1] @ slopes, sd, r2, residuals, best)
 
 
 def _taken(values: np.ndarray, rows: np.ndarray) -> np.ndarray:

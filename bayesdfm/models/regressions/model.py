@@ -107,6 +107,9 @@ class FactorMIDAS:
         Centre and scale the predictors. False does neither.
     fill : str
         As in `PCA`.
+    switching : bool
+        Let the constant switch between recession and expansion (Bessec and Bouabdallah, 2015). The
+        result then has a `recession_probability` too.
     """
 
     target: Name
@@ -118,8 +121,10 @@ class FactorMIDAS:
     horizon: int = 4
     standardize: bool = True
     fill: str = "expected"
+    switching: bool = False
 
     def __post_init__(self) -> None:
+        check.flag("switching", self.switching)
         check.count("n_factors", self.n_factors, 1)
         check.count("lags", 1 if self.lags is None else self.lags, 1)
         check.choice("weights", self.weights, ["almon", "unrestricted"])
@@ -144,10 +149,10 @@ class FactorMIDAS:
             panel, "Factor-MIDAS", self.n_factors, self.standardize, fill=self.fill
         )
         lags = self.lags or round(2 * panel.lengths[i])
-        state = fit_midas(
-            structure, i, Shape(lags, self.own_lags, self.weights == "almon", self.horizon)
-        )
-        return reported(MIDASResult(state))
+        shape = Shape(lags, self.own_lags, self.weights == "almon", self.horizon, self.switching)
+        state, converged = fit_midas(structure, i, shape)
+        faults = [] if converged else ["The regimes did not converge. The data may have none."]
+        return reported(MIDASResult(state), faults)
 
 
 @dataclass(frozen=True)

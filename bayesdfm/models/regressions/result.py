@@ -19,7 +19,7 @@ from bayesdfm.core.protocols import Engine
 from bayesdfm.core.results.base import Result
 from bayesdfm.core.results.optimum import Optimum
 from bayesdfm.core.results.tables import Part, titled
-from bayesdfm.core.structure import Adjusted, with_lags
+from bayesdfm.core.structure import with_lags
 from bayesdfm.errors import SpecificationError
 from bayesdfm.models.linear.result import LinearResult
 from bayesdfm.models.regressions.bridge import BridgeEngine
@@ -128,11 +128,21 @@ class MIDASResult(Result, kind="midas"):
 
     @property
     def equations(self) -> pd.DataFrame:
-        """Each period's ``horizon``, the ``lead`` in rows of the data, and ``r2``."""
+        """Each period's ``horizon``, the ``lead`` in rows of the data, and ``r2``.
+
+        With regimes, the constant is lower by ``regime_gap`` in recession than in expansion.
+        """
         x = self._state
-        return pd.DataFrame(
-            {"horizon": x.steps, "lead": x.leads, "r2": x.r2}, self._periods, copy=True
-        )
+        table = pd.DataFrame({"horizon": x.steps, "lead": x.leads, "r2": x.r2}, self._periods)
+        return table if x.regime_gaps is None else table.assign(regime_gap=x.regime_gaps)
+
+    def recession_probability(self) -> pd.Series:
+        """With ``switching``, return it for each of the target's periods, through the horizon."""
+        x = self._state
+        if x.recession is None:
+            raise SpecificationError("recession_probability needs FactorMIDAS(switching=True).")
+        index = self._panel.own_periods(x.target, int(x.steps.max(initial=0)))[1]
+        return pd.Series(x.recession, index, name="recession_probability", copy=True)
 
     def nowcast(self, target: Name = None, *, horizon: int = 0) -> Forecast[pd.Series]:
         """Return the target as released and then as predicted, to `horizon` after the present."""
@@ -186,10 +196,6 @@ class BridgeResult(LinearResult, kind="bridge"):
 
     _state: BridgeEngine
 
-    def _edited(self, adjusted: Adjusted) -> np.ndarray:
-        """The filter does not see the slower series, but they have their densities."""
-        return adjusted.shrinkage > 1
-
 
 class RidgeResult(LinearResult, kind="ridge-bridge"):
     """A ridge bridge. The factor model's tables describe what fills the indicators' gaps."""
@@ -225,9 +231,6 @@ class RidgeResult(LinearResult, kind="ridge-bridge"):
 
     def _rough_share(self, column: int) -> float:
         return 1.0
-
-    def _edited(self, adjusted: Adjusted) -> np.ndarray:
-        return adjusted.shrinkage > 1
 
     def _report(self) -> list[Part]:
         return [

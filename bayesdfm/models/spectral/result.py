@@ -12,6 +12,7 @@ from scipy import special
 from bayesdfm import check, plots
 from bayesdfm.aliases import Name, Table
 from bayesdfm.core.coincident import scaled_index
+from bayesdfm.core.prediction.filters import filter_forecast
 from bayesdfm.core.prediction.forecast import Forecast, normal_interval
 from bayesdfm.core.prediction.updating import merged
 from bayesdfm.core.results.base import Result
@@ -19,7 +20,7 @@ from bayesdfm.core.results.figures import Figures
 from bayesdfm.core.results.tables import Part, titled
 from bayesdfm.data.calendar.periods import periods_per_year
 from bayesdfm.errors import FitWarning, SpecificationError, counted, warn
-from bayesdfm.models.spectral.prediction import filter_forecast, long_cycles
+from bayesdfm.models.spectral.prediction import long_cycles
 from bayesdfm.models.spectral.structure import (
     GeneralizedState,
     LagState,
@@ -29,6 +30,7 @@ from bayesdfm.models.spectral.structure import (
     TwoSidedState,
 )
 from bayesdfm.primitives.spectral import spectra
+from bayesdfm.streams import fixed_generator
 
 
 class SpectralResult(Result):
@@ -88,12 +90,33 @@ class SpectralResult(Result):
         shares = {"band": inside / (values**2).mean(axis=0), "common": common / total}
         return pd.DataFrame(shares, self._panel.columns)
 
+    def eigenvalues_by_size(self) -> pd.DataFrame:
+        """Return the dynamic eigenvalues of more and more series, as means over the frequencies.
+
+        Those of common shocks grow with the number of series, and the others level off (Forni et
+        al., 2000). There is a row for each number, averaged over five random orders of the series.
+        """
+        structure, rng = self._structure, fixed_generator()
+        values, rule, count = structure.sample, structure.grid(), structure.n_shocks + 4
+        n, count = values.shape[1], min(count, values.shape[1])
+        sizes = np.unique(np.linspace(count, n, 12).round().astype(int))
+        table, rest = np.zeros((len(sizes), count)), (structure.lag_weights(), rule.frequencies)
+        for order in (rng.permutation(n) for _ in range(5)):
+            for row, size in zip(table, sizes, strict=True):
+                roots = spectra.leading_eigenpairs(values[:, order[:size]], *rest, count)[0]
+                row += rule.widths @ roots / 5
+        return pd.DataFrame(table, pd.Index(sizes, name="series"), range(1, count + 1))
+
     def _figures(self, groups: pd.Series | None) -> Figures:
         def curves(canvas: "plots.Canvas") -> "plots.Figure":
             count = self._structure.n_shocks
             return plots.spectra.eigenvalue_curves(canvas, self.dynamic_eigenvalues, count)
 
-        return super()._figures(groups) | {"dynamic_eigenvalues": curves}
+        def growth(canvas: "plots.Canvas") -> "plots.Figure":
+            return plots.spectra.eigenvalue_growth(canvas, self.eigenvalues_by_size())
+
+        own = {"dynamic_eigenvalues": curves, "eigenvalues_by_size": growth}
+        return super()._figures(groups) | own
 
     def _outcome(self) -> list[str]:
         return [f"{counted(self._structure.n_shocks, 'shock')}, window {self.window}"]
@@ -155,7 +178,7 @@ class GeneralizedPCAResult(SpectralResult, kind="generalized-pca"):
             covariance = spectra.common_covariance(*pairs, rule, h, state.weights)
             return state.factors @ covariance.T * (h <= self.window)
 
-        return filter_forecast(self._structure, horizon, predict)
+        return filter_forecast(self._structure, self._structure.completed(), horizon, predict)
 
     def growth_indicator(
         self, target: Name | Table, *, shortest: float | None = None, covariance: str = "diagonal"
@@ -213,7 +236,9 @@ class OneSidedResult(SpectralResult, kind="one-sided-gdfm"):
 
         Intervals are normal, with the spread of the same forecast's errors within the sample.
         """
-        return filter_forecast(self._structure, horizon, self._state.predicted)
+        return filter_forecast(
+            self._structure, self._structure.completed(), horizon, self._state.predicted
+        )
 
     def update(self, data: Table, *, quarterly: Table | None = None) -> Self:
         """Return this fit with new or revised data, by the rules of `EMResult.update`."""

@@ -27,15 +27,30 @@ def parameter_tables(found: AnyFilter) -> Intervals:
         }
     structure, names = found.structure, found.structure.factor_names
     noise = [np.c_[x.noise_sd**2, x.noise_ar] for x in found.sets]
-    by_lag = np.array([x.factor_ar for x in found.sets])[..., None] * np.eye(len(names))[:, None]
+    own = np.array([x.factor_ar[: len(names)] for x in found.sets])
+    by_lag = own[..., None] * np.eye(len(names))[:, None]
     terms = with_lags(names, structure.lags)[len(names) :]
-    return {
+    return _by_regime(found) | {
         "noise": (partial(_by_term, structure.panel.columns), lambda: [np.array(noise)]),
         "var_coefficients": (
             partial(pd.DataFrame, index=names, columns=terms),
             lambda: [by_lag.reshape(len(by_lag), len(names), len(terms))],
         ),
     }
+
+
+def _by_regime(found: Filter) -> Intervals:
+    """Return the first factor's loadings and autoregression, where they switch."""
+    x, sets, out = found.structure, found.sets, Intervals()
+    firsts, label = x.members().argmax(axis=0), partial(pd.DataFrame, columns=x.regimes())
+    if x.switching_loadings:
+        low = x.in_recession()[firsts]
+        loadings = [y.loadings[:, :1] + y.loadings[:, [x.n_factors]] * low for y in sets]
+        out["regime_loadings"] = partial(label, index=x.panel.columns), lambda: [np.array(loadings)]
+    if x.switching_ar:
+        ar, lags = np.array([y.regime_ar[firsts].T for y in sets]), range(1, x.lags + 1)
+        out["regime_ar"] = partial(label, index=pd.Index(lags, name="lag")), lambda: [ar]
+    return out
 
 
 def residual_draws(found: AnyFilter) -> np.ndarray:

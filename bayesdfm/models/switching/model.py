@@ -59,6 +59,8 @@ _CYCLE_TAKES: dict[str, tuple[object, ...]] = {
     "standardize": (True,),
     "duration_dependence": (False,),
     "second_factor": (None,),
+    "switching_loadings": (False,),
+    "switching_ar": (False,),
 }
 
 
@@ -89,6 +91,9 @@ class MarkovSwitchingDFM:
         Whether the factor jumps to its new mean, or moves there through its autoregression.
     switching_variance : bool
         Whether the variance of the factor's shock depends on the regime too.
+    switching_loadings, switching_ar : bool
+        Whether the loadings on that factor, or its autoregression, differ in recessions. The
+        result's `regime_loadings` and `regime_ar` have them; `loadings` are those of expansions.
     lags : int
         Order of the factors' autoregressions. These compete with the regimes for the same
         persistence, and on recent US data they win, so the default is none.
@@ -126,7 +131,7 @@ class MarkovSwitchingDFM:
     variant : {"business-cycle", "textbook"}, optional
         Without it, the textbook model is taken with a warning for over 250 unscreened series, or if
         an option needs it: `local_mean_years`, `outlier_threshold`, more factors, regimes or lags,
-        a switching intercept or variance, duration dependence, or ``standardize=False``.
+        anything else that switches, duration dependence, or ``standardize=False``.
     """
 
     n_factors: int = 1
@@ -152,6 +157,8 @@ class MarkovSwitchingDFM:
     variant: str | None = None
     screening: bool | None = None
     countercyclical: Name = None
+    switching_loadings: bool = False
+    switching_ar: bool = False
 
     def __post_init__(self) -> None:
         check.count("n_factors", self.n_factors, 1)
@@ -164,7 +171,9 @@ class MarkovSwitchingDFM:
             if getattr(self, name) not in (None, _AUTO):
                 check.between(name, getattr(self, name))
         check.choice("means", self.means, ["auto", "sample"])
-        check.flag("switching_variance", self.switching_variance)
+        for name in ("switching_variance", "switching_loadings", "switching_ar"):
+            check.flag(name, getattr(self, name))
+        check.count("With switching_ar, lags", self.lags, int(self.switching_ar))
         check.flag("duration_dependence", self.duration_dependence)
         if second := self.second_factor is not None:
             object.__setattr__(self, "second_factor", tuple(as_names(self.second_factor)))
@@ -330,6 +339,8 @@ class MarkovSwitchingDFM:
         check.count("max_iter", max_iter, 1)
         if self.n_factors > 1 or self.loading_lags or self.second_factor is not None:
             raise SpecificationError("fit_two_step needs n_factors=1 and loading_lags=0.")
+        if self.switching_loadings:
+            raise SpecificationError("One component has one set of loadings. Use fit_ml.")
         self._check_textbook("fit_two_step")
         ignored(self, "on fit_two_step", "priors", "aggregation")
         if self.idiosyncratic != "white":

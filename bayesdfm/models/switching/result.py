@@ -35,7 +35,7 @@ from bayesdfm.models.switching.wide.structure import WideStructure
 from bayesdfm.streams import Stream, generator
 
 _RECESSION = "recession_probability"
-_OF_REGIMES = _RECESSION, "expected_durations", "var_coefficients"
+_OF_REGIMES = _RECESSION, "expected_durations", "var_coefficients", "regime_ar"
 
 
 class SwitchingResult(StateSpaceResult):
@@ -70,6 +70,16 @@ class SwitchingResult(StateSpaceResult):
     def var_coefficients(self) -> pd.DataFrame:
         """In the textbook model, the factors' autoregression; shape (r, r * lags)."""
         return self._parameters("var_coefficients")
+
+    @property
+    def regime_loadings(self) -> pd.DataFrame:
+        """With ``switching_loadings``, those on the first factor in each regime; shape (n, M)."""
+        return self._parameters("regime_loadings")
+
+    @property
+    def regime_ar(self) -> pd.DataFrame:
+        """With ``switching_ar``, that factor's autoregression in each regime; shape (lags, M)."""
+        return self._parameters("regime_ar")
 
     def interval(
         self, name: str, prob: float = 0.9, *, kind: str = "smoothed"
@@ -364,6 +374,9 @@ class SwitchingResult(StateSpaceResult):
     def _need(self, name: str) -> None:
         if name == "var_coefficients" and not isinstance(self._state.filter, Filter):
             raise Absent("Only the textbook model has var_coefficients: here the regimes persist.")
+        option = {"regime_loadings": "switching_loadings", "regime_ar": "switching_ar"}.get(name)
+        if option and not getattr(self._structure, option, False):
+            raise Absent(f"{name} needs a model with {option}=True.")
 
     def _parameters(self, name: str) -> pd.DataFrame:
         self._need(name)
@@ -503,6 +516,7 @@ class SwitchingTwoStepResult(SwitchingResult, Optimum, kind="switching-two-step"
     def _need(self, name: str) -> None:
         if name == "noise":
             raise Absent("A two-step fit has no model of the noise.")
+        super()._need(name)
 
     def _intervals(self) -> Intervals:
         """The component is taken as data."""

@@ -43,6 +43,7 @@ _LINKS = {
     "trend_years": _POSITIVE,
     "noise_pacf": _CORRELATION,
     "factor_pacf": _CORRELATION,
+    "recession_pacf": _CORRELATION,
     "stay": _PROBABILITY,
     "second_stay": _PROBABILITY,
     "second_gap": _POSITIVE,

@@ -181,7 +181,9 @@ def set_up_textbook(
     threshold = _adjustment(model.outlier_threshold, model.fat_tails, 3.0)
     order = noise_order(model.idiosyncratic)
     check_usable(panel, 10 * model.n_regimes + model.lags + order)
-    check_state_size(panel, r, model.lags, model.loading_lags, order, states**2)
+    check_state_size(
+        panel, r + model.switching_loadings, model.lags, model.loading_lags, order, states**2
+    )
     if r > 1 and n <= 2 * r and not second:
         raise SpecificationError(
             f"n_factors={r} needs at least {2 * r + 1} series, and there are {n}."
@@ -228,6 +230,8 @@ def set_up_textbook(
         covariates=fit_covariates(covariates, panel.index),
         ageing=model.duration_dependence,
         second_switches=second,
+        switching_loadings=model.switching_loadings,
+        switching_ar=model.switching_ar,
     )
     check_gaps(panel, structure.data().observations)
     return structure

@@ -1,4 +1,4 @@
-"""Kim's (1994) filter for a state whose drift and shock covariance switch between M regimes.
+"""Kim's (1994) filter for a state whose drift, dynamics and shocks switch between M regimes.
 
 Each period, every pair of yesterday's regime i and today's regime j gets a Kalman update, and the
 results are merged over i into one Gaussian per j. That merging is the approximation. Probabilities
@@ -30,7 +30,7 @@ class SwitchingStateSpace(NamedTuple):
     timeline: Timeline
     score: Floats2  # (T, K)
     information: Floats3  # (G, K, K)
-    transition: Floats2  # (m, m)
+    transition: Floats3  # (1, m, m); or (M, m, m), and then so are the shocks
     intercepts: Floats2  # (M, m)
     shocks: Floats3  # (M, m, m), or (1, m, m) when the regimes share it
     log_transitions: Floats3  # (T, M, M) or (1, M, M): log probability of going from i to j
@@ -54,6 +54,21 @@ class SwitchingFiltered(NamedTuple):
 
 
 @kernel
+def expand_transitions(timeline: Timeline, transition: Floats3) -> Transitions:
+    """Do as `expand_transition` does, with each regime's matrices after the last one's."""
+    first = expand_transition(timeline, transition[0])
+    count, full = first.forward.shape[:2]
+    forward = np.empty((len(transition) * count, full, full))
+    backward = np.empty(forward.shape)
+    for j in range(len(transition)):
+        own = expand_transition(timeline, transition[j]) if j else first
+        for c in range(count):
+            copy(own.forward[c], forward[j * count + c], full, full)
+            copy(own.backward[c], backward[j * count + c], full, full)
+    return Transitions(forward, backward, first.which)
+
+
+@kernel
 def kim_filter(model: SwitchingStateSpace) -> SwitchingFiltered:
     """Run the filter."""
     (periods, full), (regimes, m) = model.score.shape, model.intercepts.shape
@@ -72,7 +87,7 @@ def kim_filter(model: SwitchingStateSpace) -> SwitchingFiltered:
     for i in range(regimes):
         out.log_probabilities[0, i] = model.initial_log_probabilities[i]
         copy(model.initial_covariances[i], out.covariances[0, i], m, m)
-    transitions = expand_transition(model.timeline, model.transition)
+    transitions = expand_transitions(model.timeline, model.transition)
     fed = SwitchingStateSpace(
         model.timeline, model.score, model.information, model.transition,
         model.intercepts.copy(), model.shocks.copy(), model.log_transitions,
@@ -152,11 +167,7 @@ def _update(
     before: int,
 ) -> None:
     """Update every pair of regimes, and leave the pairs' log weights in `origins`."""
-    g, kinds = model.timeline.pattern[t], len(model.shocks)
-    forward, backward = (
-        transitions.forward[transitions.which[g]],
-        transitions.backward[transitions.which[g]],
-    )
+    g, kinds, moves = model.timeline.pattern[t], len(model.shocks), len(model.transition)
     information, log_transitions = (
         model.information[g],
         model.log_transitions[min(t, len(model.log_transitions) - 1)],
@@ -164,11 +175,13 @@ def _update(
     first, spread, prior = work[0], work[1], work[2]
     centre, mean, error = vectors[0], vectors[1], vectors[2]
     for i in range(regimes):
-        multiply(forward, out.covariances[t, i], first, n, before, before)
-        multiply(first, backward, spread, n, before, n)
-        apply(out.means[t, i], backward, centre, before, n)
         log_determinant = 0.0
         for j in range(regimes):
+            if j < moves:
+                at = transitions.which[g] + j * (len(transitions.forward) // moves)
+                multiply(transitions.forward[at], out.covariances[t, i], first, n, before, before)
+                multiply(first, transitions.backward[at], spread, n, before, n)
+                apply(out.means[t, i], transitions.backward[at], centre, before, n)
             kind = min(j, kinds - 1)
             posterior = out.pair_covariances[t, i, kind]
             retained = out.retained[t, i, kind]

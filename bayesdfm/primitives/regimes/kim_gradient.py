@@ -15,12 +15,15 @@ import numpy as np
 
 from bayesdfm.internals.hints import Floats
 from bayesdfm.internals.jit import inlined, inner, kernel, unrolled
-from bayesdfm.primitives.regimes.kim import SwitchingFiltered, SwitchingStateSpace
+from bayesdfm.primitives.regimes.kim import (
+    SwitchingFiltered,
+    SwitchingStateSpace,
+    expand_transitions,
+)
 from bayesdfm.primitives.small import add, apply, clear, multiply
 from bayesdfm.primitives.statespace.timeline import (
     Cumulators,
     Transitions,
-    expand_transition,
     feed_back,
 )
 
@@ -96,7 +99,7 @@ def kim_gradient(model: SwitchingStateSpace, filtered: SwitchingFiltered) -> Swi
         np.zeros((2, regimes, full)),
         np.zeros((2, regimes, full, full)),
     )
-    transitions = expand_transition(model.timeline, model.transition)
+    transitions = expand_transitions(model.timeline, model.transition)
     d_pairs = _Pairs(np.empty((regimes, regimes)), np.empty((regimes, regimes, full)))
     totals = _Totals(out.transition.copy(), out.intercepts.copy(), out.shocks.copy())
     work, vectors = np.empty((5, full, full)), np.empty((3, full))
@@ -133,7 +136,8 @@ def _run(
             )
         if line.cumulators.feeds:
             stage = line.stage[line.pattern[t]]
-            _move(line.cumulators, stage, out.transition, totals.transition, m, 0)
+            for j in range(len(out.transition)):
+                _move(line.cumulators, stage, out.transition[j], totals.transition[j], m, 0)
             _move(line.cumulators, stage, out.intercepts, totals.intercepts, 0, regimes)
             for j in range(len(out.shocks)):
                 _move(line.cumulators, stage, out.shocks[j], totals.shocks[j], m, m)
@@ -203,10 +207,7 @@ def _unupdate(
 ) -> None:
     """Carry `d_pairs` back through the updates and predictions, to yesterday's moments."""
     g, kinds, now, then = model.timeline.pattern[t], len(model.shocks), (t + 1) & 1, t & 1
-    forward, backward = (
-        transitions.forward[transitions.which[g]],
-        transitions.backward[transitions.which[g]],
-    )
+    moves = len(model.transition)
     first, second, d_posterior, d_prior, d_spread = work[0], work[1], work[2], work[3], work[4]
     y, z, d_centre, d_information = vectors[0], vectors[1], vectors[2], out.information[g]
     for i in range(regimes):
@@ -214,6 +215,9 @@ def _unupdate(
             d_centre[a] = 0.0
             for c in range(n):
                 d_spread[a, c] = d_prior[a, c] = d_posterior[a, c] = 0.0
+        for a in range(before):
+            out.means[then, i, a] = 0.0
+        clear(out.covariances[then, i], before, before)
         d_density = 0.0
         for j in range(regimes):
             kind, d_pair = min(j, kinds - 1), d_pairs.log_weights[i, j]
@@ -251,10 +255,21 @@ def _unupdate(
                         out.shocks[kind, a, c] += value
                     d_prior[a, c] = d_posterior[a, c] = 0.0
             d_density = 0.0
-        apply(d_centre, forward, out.means[then, i], n, before)
-        multiply(d_spread, forward, first, n, n, before)
-        multiply(backward, first, out.covariances[then, i], before, n, before)
-        multiply(first, filtered.covariances[t, i], second, m, before, m)
-        for a in range(m):
-            for c in range(m):
-                out.transition[a, c] += 2.0 * second[a, c] + d_centre[a] * filtered.means[t, i, c]
+            if moves == 1 and j < regimes - 1:
+                continue  # and one prediction
+            move = min(j, moves - 1)
+            at = transitions.which[g] + move * (len(transitions.forward) // moves)
+            apply(d_centre, transitions.forward[at], y, n, before)
+            for a in range(before):
+                out.means[then, i, a] += y[a]
+            multiply(d_spread, transitions.forward[at], first, n, n, before)
+            multiply(transitions.backward[at], first, second, before, n, before)
+            add(second, 1.0, out.covariances[then, i], before, before)
+            multiply(first, filtered.covariances[t, i], second, m, before, m)
+            for a in range(m):
+                for c in range(m):
+                    slope = 2.0 * second[a, c] + d_centre[a] * filtered.means[t, i, c]
+                    out.transition[move, a, c] += slope
+            for a in range(n):
+                d_centre[a] = 0.0
+            clear(d_spread, n, n)

@@ -18,6 +18,7 @@ GROUPS = {name: "ab"[k % 2] for k, name in enumerate(DATA)}
 SWITCHING, SHORT = bd.MarkovSwitchingDFM(), {"draws": 20, "tune": 30, "chains": 1}
 MODELS = {
     "FactorMIDAS": bd.FactorMIDAS("gdp"),
+    "PCA": bd.PCA(),
     "TwoStep": bd.TwoStep(),
     "EM": bd.EM(idiosyncratic="ar1"),
     "GeneralizedPCA": bd.GeneralizedPCA(missing="fill"),
@@ -46,7 +47,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*did not converge")
 
 def test_the_list_has_every_model_that_forecasts():
     models = {name for name in bd.__all__ if hasattr(getattr(bd, name), "fit")}
-    without = {"PCA", "LocalPCA", "DynamicPCA", "DistributedLagDFM", "DynamicComponents"}
+    without = {"LocalPCA", "DynamicPCA", "DistributedLagDFM", "DynamicComponents"}
     assert models - without == {name.split()[0] for name in MODELS}, "add it to MODELS or without"
 
 

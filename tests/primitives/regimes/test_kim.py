@@ -8,10 +8,10 @@ from bayesdfm.data.aggregation import WEIGHTS
 from bayesdfm.primitives.dynamics.var import ar_from_partial
 from bayesdfm.primitives.regimes.kim import kim_filter
 from bayesdfm.primitives.regimes.kim_gradient import kim_smoother
+from bayesdfm.primitives.regimes.kim_paths import draw_paths
 from bayesdfm.primitives.regimes.switching import (
     SwitchingParameters,
     arrange_switching,
-    draw_paths,
     switching_loglikelihood,
     switching_state_space,
 )

@@ -22,6 +22,7 @@ from bayesdfm.models.linear.filtering import combination_variance
 from bayesdfm.models.linear.parts.base import Output, Part, Stage
 from bayesdfm.models.linear.parts.links import Links
 from bayesdfm.models.linear.parts.mean import effects_at
+from bayesdfm.models.linear.parts.observed import Observed
 from bayesdfm.models.linear.smoother import Smoother, by_projection
 from bayesdfm.primitives.regression.least_squares import variance_shares
 from bayesdfm.primitives.regression.shared_noise import Standardised
@@ -124,6 +125,11 @@ class PosteriorEngine(Fitted):
         sets, r = self.sets(most), self.structure.n_factors
         pairs = zip(sets.dated(), sets.smoothers(self.structure.values()), strict=True)
         return [(frozen(x, row), smoother.mean().factors[:, :r]) for x, smoother in pairs]
+
+    def observed_shocks(self) -> list[int]:
+        """It takes slow series to identify them."""
+        part = self.structure.part(Observed)
+        return list(part.observed_series) if part and part.slow_series else []
 
     def loading_sets(self, most: int) -> Iterable[np.ndarray]:
         return (x.measurement.loadings for x in self.sets(most).systems(through=Stage.LINKS))

@@ -38,6 +38,7 @@ from bayesdfm.models.linear.noise_options import Idiosyncratic, request_of, sett
 from bayesdfm.models.linear.parts.base import Part
 from bayesdfm.models.linear.parts.correlation import CorrelatedNoise
 from bayesdfm.models.linear.parts.drift import Drift
+from bayesdfm.models.linear.parts.observed import Observed
 from bayesdfm.models.linear.parts.scales import Cosines, Jumps
 from bayesdfm.models.linear.parts.tails import FatTails
 from bayesdfm.models.linear.parts.trend import MEMORY_YEARS, Trend
@@ -284,7 +285,8 @@ class LinearBayes:
         def faults(fit: LinearPosterior) -> list[str]:
             engine = cast(PosteriorEngine, state_of(fit))
             found = [x for part in structure.parts for x in part.faults(engine, start)]
-            if nearness(start.structure.panel, start.factors).max() > _NEAR:  # paths take time
+            near = nearness(start.structure.panel, start.factors).max() > _NEAR  # paths take time
+            if near and not structure.part(Observed):
                 found += one_series_faults(structure.panel, engine.factors)
             if not structure.adaptive and not len(structure.pairs):
                 found += _narrow_bands(start)

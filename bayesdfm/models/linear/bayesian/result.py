@@ -15,6 +15,7 @@ from bayesdfm.core.prediction.forecast import tails
 from bayesdfm.core.protocols import State
 from bayesdfm.core.results.figures import Figures
 from bayesdfm.core.results.intervals import Intervals, Pieces, mean_of
+from bayesdfm.core.results.levels import NO_CHECK
 from bayesdfm.core.results.posterior import Posterior, predictive_tree
 from bayesdfm.core.results.tables import Part, titled
 from bayesdfm.data.calendar.lookup import locate
@@ -23,6 +24,7 @@ from bayesdfm.models.linear.bayesian.engine import PosteriorEngine, rough_shares
 from bayesdfm.models.linear.outputs import KalmanResult
 from bayesdfm.models.linear.parts.drift import Drift
 from bayesdfm.models.linear.parts.mean import effects_at
+from bayesdfm.models.linear.parts.observed import Observed
 from bayesdfm.models.linear.parts.pooling import Pooling
 from bayesdfm.models.linear.parts.scales import Cosines, Jumps
 from bayesdfm.models.linear.parts.tails import FatTails
@@ -33,6 +35,7 @@ _NEEDS = {
     "factor_volatility": "a model with that stochastic_volatility",
     "noise_volatility": "a model with that stochastic_volatility",
     "trend": "a model with a trend",
+    "cycle": "a model of levels, with n_trends",
     "cell_weights": "a model with fat_tails=True",
     "shock_weights": "a model with fat_tails=True",
     "factor_loadings": "the nested structure of a hierarchy",
@@ -65,8 +68,16 @@ class LinearPosterior(KalmanResult, Posterior, kind="linear-posterior"):
 
     @property
     def trend(self) -> pd.DataFrame:
-        """The long-run mean of each series that has the trend, in its units; a row per period."""
+        """The long-run mean of each series that has the trend, in its units; a row per period.
+
+        With ``n_trends`` it is each series' stochastic trend, as in `LevelsResult`.
+        """
         return self._output("trend")
+
+    @property
+    def cycle(self) -> pd.DataFrame:
+        """With ``n_trends``, each series' common cycle in its units, shape (T, n)."""
+        return self._output("cycle")
 
     @property
     def cell_weights(self) -> pd.DataFrame:
@@ -124,15 +135,16 @@ class LinearPosterior(KalmanResult, Posterior, kind="linear-posterior"):
 
     def _modelled(self) -> Modelled:
         structure, loadings = self._state.structure, self._state.kept["loadings"]
+        if structure.drifts is not None:
+            raise Absent(NO_CHECK)
         held = (loadings == 1).all(axis=0)
-        return (
-            super()
-            ._modelled()
-            ._replace(
-                tails=bool(structure.part(FatTails)),
-                volatility=bool(structure.part(Jumps) or structure.part(Cosines)),
-                anchors=tuple(np.flatnonzero(held.any(axis=1))) if held.ndim == 2 else (),
-            )
+        usual = super()._modelled()
+        if structure.part(Observed):
+            usual = usual._replace(blocks=True, meant=("factor is one series",))
+        return usual._replace(
+            tails=bool(structure.part(FatTails)),
+            volatility=bool(structure.part(Jumps) or structure.part(Cosines)),
+            anchors=tuple(np.flatnonzero(held.any(axis=1))) if held.ndim == 2 else (),
         )
 
     def _estimate(self, name: str) -> pd.DataFrame:

@@ -31,7 +31,7 @@ def two_step_parameters(
     A `variant` above zero takes other combinations of the components, as a start for EM.
     Any links are zero.
     """
-    values, free, r = structure.values(), structure.free_loadings, structure.n_factors
+    values, free = structure.values(), structure.free_loadings
     factors, known = _components(structure, values, rounds, variant)
     slopes, residuals = _regress(structure, values, factors, known, np.zeros(len(free)))
     loadings, variance = slopes[:, 1:].copy(), mean_squares(residuals, known.max(axis=1))
@@ -49,6 +49,20 @@ def two_step_parameters(
         ar[list(panel.sums), 0] = 0
         ar *= structure.free_ar
 
+    coefficients, shock = dynamics_of(structure, factors, known, loadings, variance)
+    variance, links = variance * (1 - (ar**2).sum(axis=1)), np.zeros(len(structure.pairs))
+    return LinearParameters(loadings, ar, variance, coefficients, shock, links)
+
+
+def dynamics_of(
+    structure: LinearStructure,
+    factors: np.ndarray,
+    known: np.ndarray,
+    loadings: np.ndarray,
+    variance: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Fit each block's VAR to estimated factors (T, r), of which a share (T, r) is known."""
+    r = structure.n_factors
     coefficients, shock = np.zeros((r, r * structure.lags)), np.zeros((r, r))
     for block, columns, rank in structure.spans():
         projection = np.linalg.pinv(loadings[:, block])
@@ -56,8 +70,7 @@ def two_step_parameters(
         lags = len(columns) // len(projection)
         fitted = _dynamics(factors[:, block], known[:, block].min(axis=1), lags, rank, error)
         coefficients[block, columns], shock[block, block] = fitted
-    variance, links = variance * (1 - (ar**2).sum(axis=1)), np.zeros(len(structure.pairs))
-    return LinearParameters(loadings, ar, variance, coefficients, shock, links)
+    return coefficients, shock
 
 
 def centred(structure: LinearStructure) -> LinearStructure:

@@ -10,10 +10,10 @@ from bayesdfm.core.structure import Adjusted
 from bayesdfm.models.switching.textbook.structure import SwitchingStructure
 from bayesdfm.primitives.regimes.kim import kim_filter
 from bayesdfm.primitives.regimes.kim_gradient import kim_smoother
+from bayesdfm.primitives.regimes.kim_paths import draw_paths
 from bayesdfm.primitives.regimes.switching import (
     SwitchingData,
     SwitchingParameters,
-    draw_paths,
     measurement,
     switching_loglikelihood,
     switching_state_space,

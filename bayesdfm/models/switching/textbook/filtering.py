@@ -14,19 +14,24 @@ from bayesdfm.models.switching.smoothing import (
 from bayesdfm.models.switching.textbook.chain import exit_chances, mean_lengths
 from bayesdfm.models.switching.textbook.distribution import TextbookDistribution
 from bayesdfm.models.switching.textbook.structure import SwitchingStructure
-from bayesdfm.primitives.regimes.kim import SwitchingFiltered, SwitchingStateSpace, kim_filter
+from bayesdfm.primitives.regimes.kim import (
+    SwitchingFiltered,
+    SwitchingStateSpace,
+    expand_transitions,
+    kim_filter,
+)
 from bayesdfm.primitives.regimes.kim_gradient import kim_smoother
+from bayesdfm.primitives.regimes.kim_paths import draw_paths
 from bayesdfm.primitives.regimes.markov import log_transitions
 from bayesdfm.primitives.regimes.switching import (
     SwitchingParameters,
-    draw_paths,
     switching_state_space,
 )
 from bayesdfm.primitives.regression.least_squares import variance_shares
 from bayesdfm.primitives.statespace.cells import common_part
 from bayesdfm.primitives.statespace.rows import arrange_varying, cell_errors
 from bayesdfm.primitives.statespace.system import blank_system
-from bayesdfm.primitives.statespace.timeline import expand_transition, step_into
+from bayesdfm.primitives.statespace.timeline import step_into
 from bayesdfm.streams import Stream, generator
 
 
@@ -85,7 +90,7 @@ class Filter(NamedTuple):
         """Draw for each set a path of regimes (D, T) and of factors with lags (D, T, span)."""
         rng = generator(self.seed, Stream.PATHS)
         stack = self.structure.stack()
-        span = max(stack.stacked, stack.width(self.structure.free_loadings.shape[1]))
+        span = max(stack.stacked, stack.width(self.sets[0].loadings.shape[1]))
         paths = [draw_paths(x, kim_smoother(x, run), rng) for _, x, run in self._filters()]
         regimes = self.structure.members().argmax(axis=1)[np.array([path[0] for path in paths])]
         return regimes, np.array([path[1][:, :span] for path in paths])
@@ -159,18 +164,15 @@ class Filter(NamedTuple):
         seen, values = self.structure.data().observations, self.structure.values()
         data, line, total = arrange_varying(values, seen), seen.timeline, np.zeros(values.shape)
         for x, model, run in self._filters():
-            known, steps = (
-                np.exp(run.log_probabilities[:-1]),
-                expand_transition(line, model.transition),
-            )
-            earlier = np.einsum("tj,tjk->tk", known, run.means[:-1])
-            earlier[np.arange(earlier.shape[1]) >= line.previous[line.pattern, None]] = 0
-            states = np.einsum("tab,tb->ta", steps.forward[steps.which[line.pattern]], earlier)
-            intercepts = (known[:, :, None] * np.exp(model.log_transitions)).sum(
-                axis=1
-            ) @ model.intercepts
+            pairs = np.exp(run.log_probabilities[:-1, :, None] + model.log_transitions)
+            forward, _, which = expand_transitions(line, model.transition)
+            forward = forward.reshape(len(model.transition), -1, *forward.shape[1:])
+            earlier = np.einsum("tij,tik->jtk", pairs, run.means[:-1])
+            earlier[:, np.arange(earlier.shape[2]) >= line.previous[line.pattern, None]] = 0
+            states = (forward[:, which[line.pattern]] @ earlier[..., None]).sum(axis=0)[..., 0]
+            intercepts = pairs.sum(axis=1) @ model.intercepts
             for t in range(len(values) if line.cumulators.feeds else 0):
-                intercepts[t] = step_into(line, t, model.transition)[1] @ intercepts[t]
+                intercepts[t] = step_into(line, t, model.transition[0])[1] @ intercepts[t]
             states[:, : seen.size] += intercepts
             system = blank_system(len(x.noise_sd), seen.n_factors).changed(
                 loadings=x.loadings[None], noise_ar=x.noise_ar, noise_variance=x.noise_sd**2

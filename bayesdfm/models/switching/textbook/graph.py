@@ -32,6 +32,8 @@ def default_priors(structure: SwitchingStructure) -> dict[str, Callable[..., Ten
         "second_mean": partial(pm.Normal, mu=0.3, sigma=1.0),
         "second_gap": shared["regime_gap"],
         "second_stay": shared["stay"],
+        "loading_shift": partial(pm.Normal, mu=0.0, sigma=0.5 / one_or_each(structure.gain)),
+        "recession_pacf": partial(pm.TruncatedNormal, mu=0.0, sigma=0.3, lower=-1.0, upper=1.0),
         "second_effect": partial(pm.Normal, mu=0.0, sigma=2.0),
     }
 
@@ -53,8 +55,10 @@ def build(structure: SwitchingStructure, priors: Priors | None) -> pm.Model:
             "transition": (structure.n_regimes > 2, ("regime", "next_regime")),
         }
         firsts, public = structure.members().argmax(axis=0), parameters
+        if structure.switching_loadings:
+            public = structure.outside_recessions(free, pt)
         if firsts[-1] >= len(firsts):  # the chain has several states for each regime
-            public = parameters._replace(regime_mean=parameters.regime_mean[firsts])
+            public = public._replace(regime_mean=public.regime_mean[firsts])
         for name, (shown, named_dims) in derived.items():
             if shown:
                 pm.Deterministic(name, getattr(public, name), dims=named_dims)

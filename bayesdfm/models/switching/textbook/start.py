@@ -94,6 +94,7 @@ def textbook_search(structure: SwitchingStructure, noiseless: bool = False) -> S
     for name, free in [
         ("loadings", structure.free_loadings),
         ("noise_pacf", structure.free_noise()),
+        ("loading_shift", structure.free_shifts()),
     ]:
         if name in start:
             lower[name][free == 0] = upper[name][free == 0] = 0

@@ -42,6 +42,8 @@ FREE_DIMS: dict[str, tuple[str, ...]] = {
     "second_gap": (),
     "second_stay": ("second_regime",),
     "second_effect": ("regime",),
+    "loading_shift": ("series",),
+    "recession_pacf": ("lag",),
 }
 SECOND_REGIMES = ["low", "high"]
 
@@ -57,6 +59,23 @@ class SwitchingStructure(RegimeStructure):
     # Whether the odds that a regime ends depend on its age. A file may fix each one's pace.
     ageing: bool | Sequence[float] = False
     second_switches: bool = False  # whether the second factor has two regimes of its own
+    switching_loadings: bool = False  # whether those on the first factor differ in recessions
+    switching_ar: bool = False  # and its autoregression
+
+    @property
+    def stride(self) -> int:
+        """The state's entries for a period: the factors, then any first one in recessions alone."""
+        return self.n_factors + self.switching_loadings
+
+    def in_recession(self) -> np.ndarray:
+        """Return one for each state (K,) of the chain that counts as recession."""
+        return self.members()[:, : self.recession_regimes].sum(axis=1)
+
+    def free_shifts(self) -> np.ndarray:
+        """Mark the loadings (n,) that switch. If the variance does too, the anchor's is held."""
+        free = self.free_loadings[:, 0].copy()
+        free[self.anchors[0]] = not self.switching_variance
+        return free
 
     def members(self, second: bool = False) -> np.ndarray:
         """Return ones (K, M) for the regime of each state of the chain, or the `second`'s."""
@@ -71,7 +90,7 @@ class SwitchingStructure(RegimeStructure):
 
     def stack(self, periods: int = 0) -> Stack:
         """Say where the state holds the factors' sums, over the panel's or so many periods."""
-        r, sums = self.n_factors, self.panel.sums_over(periods or len(self.panel.index))
+        r, sums = self.stride, self.panel.sums_over(periods or len(self.panel.index))
         size = switching_size(
             r, self.lags, self.loading_lags, self.noise_order, self.switching == "mean"
         )
@@ -86,12 +105,13 @@ class SwitchingStructure(RegimeStructure):
         return arrange_switching(
             values,
             self.covariates.held(len(values)),
-            n_factors=self.n_factors,
+            n_factors=self.stride,
             lags=self.lags,
             loading_lags=self.loading_lags,
             noise_order=self.noise_order,
             switching_mean=self.switching == "mean",
             sums=self.panel.sums_over(len(values)),
+            copied=self.in_recession() if self.switching_loadings else None,
         )
 
     def of_component(self, component: np.ndarray) -> Self:
@@ -120,12 +140,33 @@ class SwitchingStructure(RegimeStructure):
             "destination": self.n_regimes == 2,
             "covariate_effect": not self.covariates.names,
             "duration_effect": not self.ageing,
+            "loading_shift": not self.switching_loadings,
+            "recession_pacf": not self.switching_ar,
             **{x: not self.second_switches for x in dims if x.startswith("second_")},
         }
         return {name: value for name, value in dims.items() if not absent.get(name)}
 
     def parameters(self, free: Named, xp: ModuleType = np) -> SwitchingParameters:
         """Turn estimated parameters into the likelihood's; `xp` is NumPy or pytensor.tensor."""
+        x = self.outside_recessions(free, xp)
+        if not (self.switching_loadings or self.switching_ar):
+            return x
+        low = self.in_recession()[:, None]
+        x = x._replace(regime_sd=x.regime_sd + np.zeros(len(low)))
+        if self.switching_ar:
+            terms = ar_from_partial([free["recession_pacf"][k] for k in range(self.lags)])
+            x = x._replace(regime_ar=low * xp.stack(terms) + (1 - low) * x.factor_ar[0])
+        if not self.switching_loadings:
+            return x
+        kept = np.eye(self.n_factors, self.stride)
+        places = np.kron(np.eye(self.loading_lags + 1), kept)
+        shifts = (free["loading_shift"] * self.free_shifts())[:, None]
+        loadings = x.loadings @ places + shifts * np.eye(1, len(places.T), self.n_factors)
+        factor_ar = kept.T @ x.factor_ar if self.lags else np.zeros((self.stride, 0))
+        return x._replace(loadings=loadings, factor_ar=factor_ar)
+
+    def outside_recessions(self, free: Named, xp: ModuleType = np) -> SwitchingParameters:
+        """Return them as if neither loadings nor autoregression switched."""
         mask, count = self.free_loadings, self.n_regimes
 
         def autoregression(name: str, rows: int, order: int) -> Tensor:

@@ -1,0 +1,1 @@
+"""Series in levels, with common stochastic trends (Barigozzi and Luciani, 2021)."""
