@@ -1,12 +1,17 @@
-"""Braumann's (2012) Tables 4 to 6, 10 and 14 beside ours. `bayes` adds the Bayesian estimator."""
+"""Braumann's (2012) tables beside ours. Name `bayes` for the Bayesian estimator."""
 
 import sys
+import warnings
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 
 import bayesdfm as bd
+from bayesdfm.primitives.dynamics.var import leading_root, run_var
 from benchmarks.timing import print_table
+from tests.real_panels import REFERENCE_DATA, stock_watson
 
 # His medians of two-step over PCA, EM over PCA, and EM over two-step, by n and T.
 RATIOS = {
@@ -51,6 +56,13 @@ FAILURES = [
     ("B2", "strict", 2, False, 12),
     ("C1", "general", None, True, 5),
 ]
+# His Tables 19 and 27 at T = 150, by factors, shocks and series; the least dependent noise.
+CALIBRATED = {
+    (3, 3, 25): (0.891, 0.921, 0.924),
+    (3, 3, 100): (0.965, 0.972, 0.972),
+    (3, 2, 25): (0.896, 0.936, 0.939),
+    (3, 2, 100): (0.968, 0.978, 0.979),
+}
 SHAPES = {"A1": (1, 1), "A2": (3, 3), "B1": (3, 1), "B2": (4, 2), "C1": (4, 2)}
 
 
@@ -104,6 +116,37 @@ def tables():
     print_table(rows)
 
 
+def calibrated():
+    """The factors' VAR(1) is that of Stock and Watson's panel. He does not print his own."""
+    data, rows = stock_watson(REFERENCE_DATA), []
+    for (r, q, n), his in CALIBRATED.items():
+        fit, found = bd.TwoStep(r, n_shocks=q).fit(data), []
+        for seed in range(100):
+            rng, root = (
+                np.random.default_rng(seed),
+                leading_root(fit.shock_covariance.to_numpy(), q),
+            )
+            factors = run_var(fit.var_coefficients.to_numpy(), rng.normal(size=(250, q)) @ root.T)[
+                100:
+            ]
+            loadings, share = rng.normal(size=(n, r)), rng.uniform(0.1, 0.9, n)
+            sd = np.sqrt(share / (1 - share) * (loadings**2).sum(axis=1))
+            panel = pd.DataFrame(factors @ loadings.T + sd * rng.normal(size=(150, n)))
+            truth = SimpleNamespace(factors=pd.DataFrame(factors))
+            fits = (
+                x.fit(panel) for x in (bd.PCA(r), bd.TwoStep(r, n_shocks=q), bd.EM(r, n_shocks=q))
+            )
+            found.append([uncentred_r2(truth, x)["r2"] for x in fits])
+        rows.append(
+            {
+                "r, q, n": f"{r}, {q}, {n}",
+                "His": listed(his),
+                "Ours": listed(np.median(found, axis=0)),
+            }
+        )
+    print_table(rows)
+
+
 def failures():
     rows = []
     for model, noise, lags, long_memory, his in FAILURES:
@@ -140,5 +183,6 @@ def bayes():
 
 
 if __name__ == "__main__":
-    for part in [bayes] if "bayes" in sys.argv else [tables, failures]:
-        part()
+    warnings.simplefilter("ignore")
+    for name in sys.argv[1:] or ["tables", "calibrated", "failures"]:
+        globals()[name]()

@@ -112,3 +112,13 @@ def expenditure(levels):
     out["net exports"] = 100 * (exports - imports) / size
     out["inventories"] = 100 * levels["BUSINV"].diff().diff() / size
     return out.loc["1992-04":]
+
+
+def us_levels():
+    """Quarterly GDP and FRED-MD's output, labour and spending, as 100 times logarithms or rates."""
+    monthly, groups = bd.datasets.fred_md(transform=False), bd.datasets.fred_md_groups()
+    monthly = monthly[groups.index[groups.str.contains("Output|Labo|Consump")]]
+    table = monthly.groupby(monthly.index.asfreq("Q")).mean()
+    table = table.join(bd.datasets.us_gdp(transform=False)).loc["1960":"2025"]
+    logs = [x for x in table if bd.datasets.fred_md_codes().get(x, 5) >= 4]
+    return table.assign(**100 * np.log(table[logs]))

@@ -235,11 +235,43 @@ def trending(seed, periods=200, n=30, trends=1, roots=(0.8, 0.5)):
         [signal.lfilter([1], [1, -x], shocks[:, j]) for j, x in enumerate(roots)]
     )
     cycle = cycles[100:] @ rng.normal(size=(k, n))
-    walks = (shocks[100:, k:] + 0.3 * shocks[100:, :1]).cumsum(axis=0) @ rng.normal(
-        size=(trends, n)
-    )
+    walks = shocks[100:, k:].cumsum(axis=0) @ rng.normal(size=(trends, n))
     noise = signal.lfilter([0.7], [1, -0.4], rng.normal(size=(periods, n)), axis=0)
     noise[:, 2::3] = rng.normal(0, 0.5, noise[:, 2::3].shape).cumsum(axis=0)
     lines = rng.normal(100, 20, n) + np.outer(range(periods), rng.normal(0.3, 0.2, n))
     data = monthly(lines + walks + cycle + noise)
     return data, monthly(cycle), list(data)[2::3]
+
+
+def with_new_factor(seed, size, **design):
+    """A third factor joins halfway, with loadings of that standard deviation."""
+    data, rng = broken(seed, **design), np.random.default_rng([seed, 2])
+    data.iloc[100:] += size * np.outer(rng.normal(size=100), rng.normal(size=data.shape[1]))
+    return data
+
+
+def with_forecast(seed, size, factor_ar=0.0, noise_ar=0.0):
+    """Series y follows the first factor with a slope of 0.5, which rises by `size` halfway."""
+    data, factors, _ = factor_panel(seed, 200, 100, (factor_ar,) * 2, noise_ar, noise_sd=1.0)
+    signal = np.r_[0, factors[:-1, 0]] * (0.5 + size * (np.arange(200) >= 100))
+    return data.assign(y=signal + np.random.default_rng([seed, 3]).normal(size=200))
+
+
+def known_shocks(seed, periods=200, n=50, horizon=8):
+    """Return a panel, its three shocks, and its responses to the first, which leaves x1 unmoved."""
+    rng = np.random.default_rng(seed)
+    transition = np.array([[0.7, 0.1, 0.0], [-0.2, 0.5, 0.1], [0.1, 0.0, 0.3]])
+    loadings, shocks = rng.normal(size=(n, 3)), rng.normal(size=(periods, 3))
+    loadings[:3] = [[1.0, 0.6, -0.5], [0.0, 1.0, 0.4], [-0.7, 0.3, 1.0]]
+    factors = shocks.copy()
+    for t in range(1, periods):
+        factors[t] += transition @ factors[t - 1]
+    truth = np.array(
+        [loadings @ np.linalg.matrix_power(transition, h)[:, 0] for h in range(horizon + 1)]
+    )
+    data = monthly(factors @ loadings.T + rng.normal(size=(periods, n)))
+    return data, monthly(shocks), truth
+
+
+def instrument_for(shocks, seed, noise=1.0):
+    return shocks["x0"] + noise * np.random.default_rng([seed, 1]).normal(size=len(shocks))

@@ -59,6 +59,9 @@ OTHER = {
     "switching": "intercept", "switching_variance": True, "targeting": "hard", "test": "wald",
     "threshold": 3.0, "trend": True, "trim": 0.3, "volatility": "cosines", "weighted": True,
     "variant": "textbook", "weights": "unrestricted", "window": 5, "zeros": {"F2": ["x0"]},
+    "first_step": "likelihood", "n_trends": 1, "random_walks": ["x1"], "switching_ar": True,
+    "switching_loadings": True, "instrument": {"x0": DATA["x1"]}, "narrative": {"1985-01": 1},
+    "size": {"x0": 0.25},
 }  # fmt: skip
 # These bear only on borderline panels, which the functions' own tests have.
 BORDERLINE = [
@@ -81,7 +84,7 @@ CASES = {
     "DiffusionIndex": ({"target": "x0", "horizon": 3, "selection": None}, {"selection": "bic"}),
     "ThreePassFilter": ({"target": "x0", "horizon": 3}, {}),
     "BridgeEquation": ({"n_factors": 2}, {}),
-    "FactorMIDAS": ({"target": "gdp"}, {"horizon": 1}),
+    "FactorMIDAS": ({"target": "gdp"}, {"horizon": 1, "switching": True}),
     "CollapsedDFM": ({"target": "gdp"}, {}),
     "FAVAR": ({"observed": "x0", "n_factors": 2}, {}),
     "BayesianDFM": ({"n_factors": 2}, {}),
@@ -92,7 +95,7 @@ CASES = {
     "select_lags": ({}, {"n_factors": 1}),
     "select_shocks": ({"n_orderings": 3}, {"n_factors": 2}),
     "break_test": ({}, {"method": "han-inoue", "n_factors": 2, "lags": 9}),
-    "break_dates": ({}, {"n_factors": 1}),
+    "break_dates": ({}, {"n_factors": 1, "method": "ma-su"}),
     "series_break_tests": ({}, {"method": "yamamoto-tanaka-wald", "lags": 0, "n_factors": 1}),
     "constancy_test": ({"draws": 2, "n_jobs": 1}, {"idiosyncratic": "white", "n_factors": 1}),
     "split_sample_forecasts": ({"date": "1986-01"}, {"n_factors": 1}),
@@ -100,7 +103,7 @@ CASES = {
     "factor_garch": ({"n_factors": 2}, {"idiosyncratic": "constant", "standardize": False}),
     "spectrum": ({}, {}),
     "check_spectrum": ({}, {}),
-    "idiosyncratic_network": ({}, {"penalty": 0.05}),
+    "idiosyncratic_network": ({}, {"penalty": 0.05, "method": "nodewise"}),
     "impulse_responses": ({"recursive": ["x0"], "draws": 0}, {}),
 }
 SAMPLED = ["BayesianDFM", "TimeVaryingDFM", "HierarchicalDFM", "MarkovSwitchingDFM"]

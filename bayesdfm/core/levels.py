@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import linalg
 
 from bayesdfm import check
@@ -31,6 +32,7 @@ from bayesdfm.primitives.regression.least_squares import regress
 # Dickey and Fuller's value at 5% with a time trend, and about what each random walk among the
 # regressors adds to it (MacKinnon, 2010).
 _CRITICAL, _FOR_EACH = -3.41, -0.35
+_WILD = 6.0  # standard deviations
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +43,13 @@ class Panic(Fitted):
     loadings: np.ndarray  # (n, r)
     n_trends: int
     walking: list[int]  # the series whose noise is a random walk
+    wild: list[int]  # the rows that are left out of the estimates
+
+    def calm(self) -> Panel:
+        """Return the panel without those."""
+        panel = self.structure.panel
+        left_out = np.isin(range(len(panel.index)), self.wild)[:, None]
+        return panel.holding(np.where(left_out, np.nan, panel.values))
 
 
 def settle_levels(model: Any, allowed: Collection[str] = ()) -> None:
@@ -66,7 +75,11 @@ def panic(model: Any, panel: Panel, title: str, lags: int, exog: object = None) 
     r, lines = model.n_factors, straight_lines(len(panel.index))
     check_usable(panel, 3 * r * (lags + 1) + 20)
     check_enough_series(r + 1, len(panel.columns))
-    changes = replace(panel, values=np.diff(panel.values, axis=0), index=panel.index[1:])
+    wild = _wild_rows(panel.values)
+    calm = pd.DataFrame(panel.values).drop(index=wild).reindex(range(len(lines)))
+    bridged = calm.interpolate(limit_area="inside").mask(np.isnan(panel.values)).to_numpy()
+    levels = np.where(np.isin(range(len(lines)), wild)[:, None], bridged, panel.values)
+    changes = replace(panel, values=np.diff(levels, axis=0), index=panel.index[1:])
     if (few := np.isfinite(changes.values).sum(axis=0) < r + 10).any():
         raise DataError(f"Series {listed(panel.columns[few])} has too few values in a row.")
     check_usable(changes, 1)
@@ -76,16 +89,30 @@ def panic(model: Any, panel: Panel, title: str, lags: int, exog: object = None) 
         warn("Most series look like changes, not levels. Leave out n_trends.", DataWarning)
     found = principal_components(scores, r, centred=True)
     factors = np.pad((found.factors - found.factors.mean(axis=0)).cumsum(axis=0), ((1, 0), (0, 0)))
-    walking, count = _unit_roots(model, panel, panel.values / scale, factors, found.loadings, lags)
+    walking, count = _unit_roots(model, panel, levels / scale, factors, found.loadings, lags)
     parts = split(moments_of(factors, lags), r, count)
     loadings = found.loadings @ np.linalg.inv(parts.turn)
     axes = principal_axes(loadings, count)
     factors, loadings = parts.applied(factors) @ axes, loadings @ axes
-    fitted = regress(panel.values / scale - factors @ loadings.T, lines)[0]
+    fitted = regress(levels / scale - factors @ loadings.T, lines)[0]
+    left = panel.values / scale - lines @ fitted.T - factors @ loadings.T
+    away = np.where(np.isnan(levels), left, (panel.values - levels) / scale)
+    factors[wild] += regress(away[wild].T, loadings)[0]
     names = [f"{x}{k + 1}" for x, size in [("C", r - count), ("T", count)] for k in range(size)]
     mean, drifts = scale * fitted.T
     structure = Structure(panel, title, r, names, mean, scale, False, fill=EXPECTED, drifts=drifts)
-    return Panic(structure.with_scree(np.nan_to_num(scores)), factors, loadings, count, walking)
+    return Panic(
+        structure.with_scree(np.nan_to_num(scores)), factors, loadings, count, walking, wild
+    )
+
+
+def _wild_rows(values: np.ndarray) -> list[int]:
+    """Return those in which a quarter of the series change by many times their usual spread."""
+    changes = pd.DataFrame(values).diff()
+    distances = (changes - changes.median()).abs()
+    spread = distances.quantile(0.8) / 1.28
+    far = distances > _WILD * spread.where(spread > 0)
+    return np.flatnonzero(far.sum(axis=1) > (changes.count(axis=1) / 4).clip(lower=1)).tolist()
 
 
 def _unit_roots(

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayesdfm.core.results.base import Result
-from bayesdfm.errors import counted
+from bayesdfm.errors import counted, listed
+from bayesdfm.primitives.dynamics.cointegration import detrended
 from bayesdfm.primitives.regression.least_squares import variance_shares
 
 NO_CHECK = "check is for stationary series. Run it on a fit of the changes."
@@ -15,7 +16,7 @@ NO_CHECK = "check is for stationary series. Run it on a fit of the changes."
 class InLevels(Result):
     """The factors are cycles, from ``C1``, and then random walks, from ``T1``."""
 
-    _state: Any  # has `n_trends` and `walking`
+    _state: Any  # has `n_trends`, `walking` and `wild`
 
     @property
     def n_trends(self) -> int:
@@ -30,9 +31,12 @@ class InLevels(Result):
 
     @property
     def cycle(self) -> pd.DataFrame:
-        """Each series' part (T, n) that is due to the cycles, in its units: for GDP, its gap."""
+        """Each series' part (T, n) that is due to the cycles, in its units: for GDP, its gap.
+
+        It has no mean and no slope over the sample.
+        """
         state, k = self._state, self._structure.n_factors - self.n_trends
-        cycles = state.factors[:, :k] @ state.loadings[:, :k].T
+        cycles = detrended(state.factors[:, :k]) @ state.loadings[:, :k].T
         return self._panel.frame(self._structure.scale * cycles)
 
     @property
@@ -54,9 +58,11 @@ class InLevels(Result):
         return ["cycle", "trend"]
 
     def _description(self) -> list[str]:
+        wild = self._panel.index[[x for x in self._state.wild if x < len(self._panel.index)]]
         cycles, walks = self._structure.n_factors - self.n_trends, len(self._state.walking)
         return [
             f"{counted(self.n_trends, 'trend')} and {counted(cycles, 'cycle')}, explaining "
             f"{self.variance_explained.mean():.1%} of the changes on average",
-            f"The noise of {walks} series is a random walk",
+            f"The noise of {walks} series is a random walk"
+            + f"; {listed(wild)} left out of the estimates" * bool(len(wild)),
         ]

@@ -46,6 +46,7 @@ from bayesdfm.models.linear.estimators.two_step import (
 from bayesdfm.models.linear.estimators.whittle import Whittle
 from bayesdfm.models.linear.kernels import PLAIN, refuse
 from bayesdfm.models.linear.levels.engine import estimate_levels
+from bayesdfm.models.linear.levels.estimate import anchored
 from bayesdfm.models.linear.levels.result import LevelsResult
 from bayesdfm.models.linear.noise_options import (
     Idiosyncratic,
@@ -319,7 +320,9 @@ class EM(LinearOptions):
             warn_unused("with n_trends", polish=(polish, False))
             lags = cast(int, self.lags)
             components = panic(self, panel, "Dynamic factor model in levels, by EM", lags, exog)
-            levels = estimate_levels(components, lags, max_iter, tol)
+            levels = estimate_levels(
+                anchored(components, self.random_walks == "auto"), lags, max_iter, tol
+            )
             return cast(EMResult, reported(LevelsResult(levels), levels.convergence.faults()))
         whole, structure, request = self._set_up(panel, "Dynamic factor model by EM", exog)
         if request:

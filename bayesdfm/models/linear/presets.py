@@ -39,6 +39,7 @@ from bayesdfm.models.linear.estimators.two_step import normalise
 from bayesdfm.models.linear.groups import TOP, Block, Given, as_groups, groups_in, hierarchy
 from bayesdfm.models.linear.kernels import refuse
 from bayesdfm.models.linear.levels.engine import estimate_levels
+from bayesdfm.models.linear.levels.estimate import anchored
 from bayesdfm.models.linear.levels.posterior import around
 from bayesdfm.models.linear.model import EM
 from bayesdfm.models.linear.parts.base import Part
@@ -186,10 +187,9 @@ class BayesianDFM(LinearBayes):
         from bayesdfm.models.linear.bayesian.graph import build
 
         lags, title = cast(int, self.lags), "Bayesian dynamic factor model in levels"
-        structure, start = around(
-            estimate_levels(panic(self, panel, title, lags, exog), lags, 300, 1e-6)
-        )
-        graph = build(structure, start, self.priors)
+        components = anchored(panic(self, panel, title, lags, exog), self.random_walks == "auto")
+        structure, start = around(estimate_levels(components, lags, 1000, 1e-6))
+        graph = build(structure.on(components.calm()), start, self.priors)
         return Prepared(structure, graph, PosteriorEngine, LinearPosterior, lambda _: [])
 
     def _augmented(

@@ -1,4 +1,4 @@
-"""Split factors in levels into random walks and stationary cycles.
+"""Split factors in levels into random walks and stationary cycles, with uncorrelated shocks.
 
 Everything works on the sum of ``z z'`` with ``z = [1, t, f[t], f[t-1], ..., f[t-p]]``, so the
 factors may be known, or only their expected moments.
@@ -35,6 +35,12 @@ def straight_lines(periods: int) -> np.ndarray:
     return np.c_[np.ones(periods), np.arange(periods)]
 
 
+def detrended(paths: np.ndarray) -> np.ndarray:
+    """Take the least-squares line off each of (T, k) paths."""
+    lines = straight_lines(len(paths))
+    return paths - lines @ np.linalg.lstsq(lines, paths, rcond=None)[0]
+
+
 def moments_of(factors: np.ndarray, lags: int) -> np.ndarray:
     """Return those of known (T, r) factors."""
     z = np.c_[straight_lines(len(factors))[lags:], factors[lags:], lag_matrix(factors, lags)]
@@ -42,18 +48,16 @@ def moments_of(factors: np.ndarray, lags: int) -> np.ndarray:
 
 
 def split(moments: np.ndarray, r: int, n_trends: int) -> Split:
-    """Find the stationary combinations (Johansen, 1991), then those that no cycle predicts.
-
-    The latter are Beveridge and Nelson's trends. Both steps are reduced-rank regressions.
-    """
+    """Find the stationary combinations (Johansen, 1991), and those that lack their shocks."""
     (lines, now, *past), k = _terms(moments, r), r - n_trends
     stationary = _johansen(moments, r)[1][:k]
     cycles, changes = stationary @ now, now - past[0]
     earlier = np.vstack([stationary @ x for x in past])
-    walks = _canonical(moments, changes, earlier, lines)[1][k:]
-    steps, given = walks @ changes, np.r_[earlier, lines]
-    coefficients = _slopes(moments, cycles, np.r_[given, steps])[:, : len(earlier)]
-    shocks = np.r_[cycles - coefficients @ earlier, steps]
+    coefficients = _slopes(moments, cycles, np.r_[earlier, lines])[:, : len(earlier)]
+    surprises = cycles - coefficients @ earlier
+    walks = linalg.null_space(_partial(moments, surprises, changes, lines)).T if k else np.eye(r)
+    steps = walks @ changes
+    shocks = np.r_[surprises, steps]
     shock = _partial(moments, shocks, shocks, lines) / moments[0, 0]
     spread = _partial(moments, cycles, cycles, lines) / moments[0, 0]
     sizes = [matrix_power(x, -0.5) if x.size else x for x in (spread, shock[k:, k:])]

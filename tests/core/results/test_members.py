@@ -14,7 +14,7 @@ from tests.simulated import factor_panel, quarterly
 
 SAVED = Path(__file__).parents[2] / "results"
 KINDS = [name for name, kind in result_classes().items() if issubclass(kind, StateSpaceResult)]
-EXAMPLES = [f"format{7 if x == 'ridge-bridge' else 1}/{x}" for x in KINDS] + [
+EXAMPLES = [f"format{7 if x in ('ridge-bridge', 'em-levels') else 1}/{x}" for x in KINDS] + [
     "format1/switching-ml-cycle", "format1/switching-posterior-cycle", "format2/linear-posterior",
     "format6/em-linked", "format6/posterior-linked", "format6/switching-ml-screened",
 ]  # fmt: skip
@@ -33,7 +33,16 @@ NO_TABLE = [
     ("collapsed", ["residuals", "noise", "noise_links", *SHARES], "it models the components"),
 ]
 OF_COMPONENTS = ["loadings", "common_component", "idiosyncratic", "variance_explained"]
+OF_PARAMETERS = [
+    "filtered_factors",
+    "loadings",
+    "residuals",
+    "var_coefficients",
+    "shock_covariance",
+]
+OF_PARAMETERS += ["noise", "variance_explained", *SHARES]
 NO_INTERVAL = [
+    ("levels", OF_PARAMETERS, "neither the formulas nor the bootstrap hold with unit roots"),
     ("collapsed", OF_COMPONENTS, "they are outside its likelihood"),
     ("switching-two-step", OF_COMPONENTS, "they are outside its likelihood"),
     ("switching-two-step", ["factors", "filtered_factors", "residuals"], "the component is data"),

@@ -98,6 +98,8 @@ def test_format_5_gives_the_same_numbers(kind):
 
 
 def last_forecast(fit):
+    if not hasattr(fit, "forecast"):
+        return [*fit.factors.iloc[-1], *fit.variance_explained]
     return [*fit.factors.iloc[-1], *fit.forecast(2).mean.iloc[-1], *fit.variance_explained]
 
 

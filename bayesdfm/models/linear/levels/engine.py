@@ -12,9 +12,10 @@ from bayesdfm.core.prediction.forecast import normal_widths
 from bayesdfm.core.results.optimum import Convergence
 from bayesdfm.errors import SpecificationError
 from bayesdfm.models.linear.engine import LinearEngine
-from bayesdfm.models.linear.levels.estimate import climb, filtered_moments, pair_moments
+from bayesdfm.models.linear.levels.estimate import first_steps, normal_equations, normalised
+from bayesdfm.models.linear.levels.finish import finish
 from bayesdfm.primitives.dynamics import var
-from bayesdfm.primitives.dynamics.cointegration import moments_of, split
+from bayesdfm.primitives.dynamics.cointegration import detrended, moments_of, split
 from bayesdfm.primitives.statespace.gaps import precision_times
 from bayesdfm.streams import fixed_generator
 
@@ -28,6 +29,7 @@ class LevelsEngine(LinearEngine):
     convergence: Convergence
     n_trends: int
     walking: list[int]
+    wild: list[int]  # the rows that were left out of the estimate
 
     @cached_property
     def loglikelihood(self) -> float:
@@ -49,7 +51,7 @@ class LevelsEngine(LinearEngine):
     @property
     def n_parameters(self) -> int:
         (n, r), d = self.loadings.shape, self.n_trends
-        dynamics = self.structure.lags * (r - d) ** 2 + r * (r + 1) // 2
+        dynamics = self.structure.lags * (r - d) ** 2 + (d * (d + 1) + (r - d) * (r - d + 1)) // 2
         return n * (r + 3) - len(self.walking) + dynamics - d**2 - (r - d) ** 2
 
     @cached_property
@@ -69,25 +71,15 @@ class LevelsEngine(LinearEngine):
         (_, periods, r), k = self.factor_draws.shape, structure.n_factors - self.n_trends
         shocks = rng.standard_normal((_BURN + periods, _DRAWS, r)) @ np.linalg.cholesky(x.shock).T
         paths, out = var.run_var(x.coefficients, shocks)[_BURN:].swapaxes(0, 1), []
-        roots = self._loading_roots()[:, :k]
+        doubts = np.linalg.inv(normal_equations(structure, x, self.walking))
+        roots = np.linalg.cholesky(doubts[:, 2:, 2:])[:, :k]
         for drawn, path in zip(self.factor_draws, paths, strict=True):
             found = split(moments_of(path, structure.lags), r, self.n_trends)
             error = found.applied(path)[:, :k] @ np.linalg.inv(found.turn)[:, :k].T
             error[:, :k] -= path[:, :k]
             loadings = x.loadings[:, :k] + (roots @ rng.standard_normal((len(roots), r, 1)))[..., 0]
-            out.append(drawn[:, :k] @ loadings.T - error @ x.loadings.T)
+            out.append(detrended(drawn[:, :k]) @ loadings.T - error @ x.loadings.T)
         return structure.scale * np.array(out)
-
-    def _loading_roots(self) -> np.ndarray:
-        """Return roots (n, r, r) of the loadings' covariances."""
-        x, r, smoothed = self.parameters, self.structure.n_factors, self.run.smoothed
-        covariances = smoothed.covariances[smoothed.node, : 2 * r, : 2 * r]
-        moments = pair_moments(self.structure.values(), smoothed.means[:, : 2 * r], covariances)
-        normal = filtered_moments(moments, x.noise_ar[:, 0])[:, 1:, 1:]
-        normal[self.walking, 0, 0] += 1  # a random walk has no level to estimate
-        return np.linalg.cholesky(
-            np.linalg.inv(normal)[:, 2:, 2:] * x.noise_variance[:, None, None]
-        )
 
     def band_widths(self, rotation: np.ndarray, prob: float) -> np.ndarray:
         return normal_widths(self.variances(rotation.T), prob)
@@ -97,9 +89,12 @@ class LevelsEngine(LinearEngine):
 
 
 def estimate_levels(start: Panic, lags: int, max_iter: int, tol: float) -> LevelsEngine:
-    """Climb by EM. The path is shifted to end at the diffuse likelihood."""
+    """Climb. The path is that of the last stage, shifted to end at the diffuse likelihood."""
     with threadpool_limits(1):
-        engine = LevelsEngine(*climb(start, lags, max_iter, tol), start.n_trends, start.walking)
+        own = start.n_trends, start.walking
+        structure, x, convergence = finish(*first_steps(start, lags), *own, max_iter, tol)
+        x, structure = normalised(structure, x, start.n_trends), structure.on(start.structure.panel)
+        engine = LevelsEngine(structure, x, convergence, *own, start.wild)
         path = engine.convergence.loglikelihood_path
         path = path + engine.loglikelihood - path[-1]
     return replace(engine, convergence=engine.convergence._replace(loglikelihood_path=path))

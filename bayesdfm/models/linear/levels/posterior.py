@@ -32,8 +32,7 @@ def around(engine: LevelsEngine) -> tuple[PosteriorStructure, Start]:
     anchors = linalg.qr(clear.T, pivoting=True, mode="r")[1][:d]
     turn = np.linalg.qr(loadings[anchors].T)[0]
     turn *= np.sign(np.diag(loadings[anchors] @ turn))
-    first = np.r_[loadings, np.linalg.solve(root[k:, k:], root[k:, :k]).T] @ turn
-    part = CommonTrends(anchors.tolist(), engine.walking, first, periods)
+    part = CommonTrends(anchors.tolist(), engine.walking, loadings @ turn, periods)
     plain = replace(
         whole, n_factors=k, factor_names=whole.factor_names[:k], blocks=[[0, k, k]],
         free_loadings=np.ones((n, k)),

@@ -27,14 +27,14 @@ _FLAT = prior("Normal", mu=0.0, sigma=100.0)
 
 @dataclass(frozen=True, eq=False)
 class CommonTrends(Part):
-    """The factors are the cycles. Each trend has a unit shock of its own, besides theirs."""
+    """The factors are the cycles. Each trend has a unit shock of its own."""
 
     key = "common_trends"
     stage = Stage.STATES
 
     trend_anchors: Sequence[int]  # series that fix the trends' rotation, level and drift
     walking: Sequence[int]  # the series whose noise is a random walk
-    trend_start: np.ndarray  # (n + k, d) EM's loadings, then the effects of the cycles' shocks
+    trend_start: np.ndarray  # (n, d) EM's loadings
     fitted_periods: int
 
     @property
@@ -50,7 +50,7 @@ class CommonTrends(Part):
         free[list(self.trend_anchors)] = np.tri(self.states, dtype=bool)
         shifted = Restriction(~np.isin(range(n), [*self.trend_anchors, *self.walking]))
         drifting = Restriction(~np.isin(range(n), self.trend_anchors))
-        (loadings, effects), steps = np.vsplit(self.trend_start, [n]), start.loading_steps
+        loadings, steps = self.trend_start, start.loading_steps
         usual, own = (
             Noise().parameters(structure, start)["noise_ar"],
             ~np.isin(range(n), self.walking),
@@ -60,25 +60,22 @@ class CommonTrends(Part):
             "trend_loadings": Parameter(
                 ("series", "trend"), unit, loadings, Restriction(free), steps[:, None] * free
             ),
-            "trend_cross": Parameter(("factor", "trend"), unit, effects),
             "level_shift": Parameter(("series",), _FLAT, np.zeros(n), shifted, steps),
             "drift_shift": Parameter(("series",), _FLAT, np.zeros(n), drifting, steps),
             "trend_drift": Parameter(("trend",), _FLAT, 0.0),
         }
 
     def apply(self, structure: PosteriorStructure, system: System, at: Point) -> System:
-        d, k, named = self.states, structure.n_factors, at.named
+        d, named = self.states, at.named
         system = with_states(
             self, structure, system, at,
             loadings=named["trend_loadings"],
             transition=UNIT_ROOT * np.eye(d), shock_root=np.eye(d),
         )  # fmt: skip
-        cycles, trends = np.split(np.eye(k + d), [k], axis=1)
         time = np.arange(at.periods)[:, None] / self.fitted_periods - 0.5
         drifts = named["drift_shift"] + (named["trend_loadings"] * named["trend_drift"]).sum(axis=1)
         walks = np.isin(range(len(structure.mean)), self.walking)[:, None]
         return system.changed(
-            shock_root=system.dynamics.shock_root + trends @ named["trend_cross"].T @ cycles.T,
             offsets=named["level_shift"][None] + time * drifts[None],
             noise_ar=system.measurement.noise_ar * (1.0 - walks) + UNIT_ROOT * walks,
         )
