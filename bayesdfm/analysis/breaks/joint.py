@@ -182,5 +182,5 @@ def _of_forecasts(sample: Sample, target: Name, horizon: int, lags: int | None) 
         raise SpecificationError(f"Series '{target}' has too few values for {r} factors.")
     found, draws = windows.rolling_distances(sample.factors[used], later[used], lags)
     path = pd.Series(found, sample.dates[used][: len(found)], name="statistic")
-    null, value, date = Simulated(draws), float(found.max()), path.idxmax()
+    null, value, date = Simulated(draws), float(found.max()), path.index[int(found.argmax())]
     return BreakTest("corradi-swanson", value, null.p_value(value), date, r, path, null.critical())

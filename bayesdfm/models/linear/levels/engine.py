@@ -12,8 +12,7 @@ from bayesdfm.core.prediction.forecast import normal_widths
 from bayesdfm.core.results.optimum import Convergence
 from bayesdfm.errors import SpecificationError
 from bayesdfm.models.linear.engine import LinearEngine
-from bayesdfm.models.linear.levels.estimate import first_steps, normal_equations, normalised
-from bayesdfm.models.linear.levels.finish import finish
+from bayesdfm.models.linear.levels.estimate import climb, normal_equations
 from bayesdfm.primitives.dynamics import var
 from bayesdfm.primitives.dynamics.cointegration import detrended, moments_of, split
 from bayesdfm.primitives.statespace.gaps import precision_times
@@ -70,7 +69,7 @@ class LevelsEngine(LinearEngine):
         x, structure, rng = self.parameters, self.structure, fixed_generator(1)
         (_, periods, r), k = self.factor_draws.shape, structure.n_factors - self.n_trends
         shocks = rng.standard_normal((_BURN + periods, _DRAWS, r)) @ np.linalg.cholesky(x.shock).T
-        paths, out = var.run_var(x.coefficients, shocks)[_BURN:].swapaxes(0, 1), []
+        paths, out = var.run_var(self._unbiased(), shocks)[_BURN:].swapaxes(0, 1), []
         doubts = np.linalg.inv(normal_equations(structure, x, self.walking))
         roots = np.linalg.cholesky(doubts[:, 2:, 2:])[:, :k]
         for drawn, path in zip(self.factor_draws, paths, strict=True):
@@ -81,6 +80,14 @@ class LevelsEngine(LinearEngine):
             out.append(detrended(drawn[:, :k]) @ loadings.T - error @ x.loadings.T)
         return structure.scale * np.array(out)
 
+    def _unbiased(self) -> np.ndarray:
+        """Return the VAR with the cycles' roots raised by the bias of an AR(1) around a line."""
+        out, (periods, r) = self.parameters.coefficients.copy(), self.factors.shape
+        k, lags = r - self.n_trends, np.arange(out.shape[1]) // r + 1
+        if root := k and var.spectral_radius(out[:k, np.arange(out.shape[1]) % r < k]):
+            out[:k] *= max(min(root + (2 + 4 * root) / periods, 0.99) / root, 1) ** lags
+        return out
+
     def band_widths(self, rotation: np.ndarray, prob: float) -> np.ndarray:
         return normal_widths(self.variances(rotation.T), prob)
 
@@ -89,12 +96,10 @@ class LevelsEngine(LinearEngine):
 
 
 def estimate_levels(start: Panic, lags: int, max_iter: int, tol: float) -> LevelsEngine:
-    """Climb. The path is that of the last stage, shifted to end at the diffuse likelihood."""
+    """Climb. The path is shifted to end at the diffuse likelihood."""
     with threadpool_limits(1):
-        own = start.n_trends, start.walking
-        structure, x, convergence = finish(*first_steps(start, lags), *own, max_iter, tol)
-        x, structure = normalised(structure, x, start.n_trends), structure.on(start.structure.panel)
-        engine = LevelsEngine(structure, x, convergence, *own, start.wild)
+        own = start.n_trends, start.walking, start.wild
+        engine = LevelsEngine(*climb(start, lags, max_iter, tol), *own)
         path = engine.convergence.loglikelihood_path
         path = path + engine.loglikelihood - path[-1]
     return replace(engine, convergence=engine.convergence._replace(loglikelihood_path=path))

@@ -2,7 +2,11 @@
 
 A random walk is an autoregression whose root is all but one, so the usual filter serves. Each step
 regresses the series on the factors and a line, and then splits the factors anew, which saves EM
-from turning them a little at a time. The steps are not exact maxima, so `finish` ends the climb.
+from turning them a little at a time.
+
+The split is Johansen's, and not the likelihood's own. That would choose the trends by how little
+their steps persist, and on real data lets a slow change in growth into the cycles. So the iteration
+ends near the likelihood's maximum, and not at it.
 """
 
 from dataclasses import replace
@@ -11,6 +15,7 @@ import numpy as np
 from scipy import linalg
 
 from bayesdfm.core.levels import Panic, principal_axes
+from bayesdfm.core.results.optimum import Convergence
 from bayesdfm.errors import SpecificationError
 from bayesdfm.models.linear.filtering import run
 from bayesdfm.models.linear.kernels import PLAIN
@@ -21,8 +26,9 @@ from bayesdfm.primitives.regression.least_squares import masked_solve
 from bayesdfm.primitives.statespace.linear import LinearParameters
 from bayesdfm.primitives.statespace.parameters import rotated
 
-UNIT_ROOT, _STEPS = 1 - 1e-6, 20
-MAX_AR, NOISE_FLOOR = 0.98, 1e-4
+UNIT_ROOT = 1 - 1e-6
+_LEAST_GAIN = 1e-4  # for each cell
+_MAX_AR, _FLOOR = 0.98, 1e-4
 
 
 def anchored(start: Panic, chosen: bool) -> Panic:
@@ -44,7 +50,9 @@ def anchored(start: Panic, chosen: bool) -> Panic:
         walking.pop(int(np.argmax((np.abs(loadings @ axes[:, 0]) / spread)[walking])))
 
 
-def first_steps(start: Panic, lags: int) -> tuple[LinearStructure, LinearParameters]:
+def climb(
+    start: Panic, lags: int, max_iter: int, tol: float
+) -> tuple[LinearStructure, LinearParameters, Convergence]:
     """Iterate from PANIC's estimate while the likelihood clearly rises."""
     (periods, r), n = start.factors.shape, len(start.loadings)
     # One lag more than the VAR's puts all that the steps need into one period's state.
@@ -54,23 +62,29 @@ def first_steps(start: Panic, lags: int) -> tuple[LinearStructure, LinearParamet
     )  # fmt: skip
     padded = np.pad(start.factors, ((lags, 0), (0, 0)), "edge")
     means = np.hstack([padded[lags - k :][:periods] for k in range(lags + 1)])
-    covariances, level = np.zeros((periods, *means.shape[1:] * 2)), -np.inf
+    covariances, path = np.zeros((periods, *means.shape[1:] * 2)), list[float]()
     walking = np.isin(range(n), start.walking)
     roots = np.where(walking, 1.0, 0.5)
-    for _ in range(_STEPS):
+    least = max(tol, _LEAST_GAIN) * np.isfinite(structure.panel.values).sum()
+    for _ in range(max_iter + 1):
         structure, x = _step(structure, means, covariances, roots, walking, start.n_trends)
         found, m = run(structure.data(), x), len(means.T)
-        if found.loglikelihood < level + 1:
+        if converged := bool(path) and not found.loglikelihood > path[-1] + least:
             break
-        best, level = (structure, x), found.loglikelihood
+        best = structure, x
+        path.append(found.loglikelihood)
         means, roots = found.smoothed.means[:, :m], x.noise_ar[:, 0]
         covariances = found.smoothed.covariances[found.smoothed.node, :m, :m]
-    return replace(best[0], lags=lags), best[1]._replace(coefficients=best[1].coefficients[:, :-r])
+    reason = f"the gain became small after {len(path) - 1} iterations"
+    structure = replace(best[0], lags=lags, panel=start.structure.panel)
+    x = _normalised(r, best[1]._replace(coefficients=best[1].coefficients[:, :-r]), start.n_trends)
+    reason = reason if converged else f"it reached {max_iter=}"
+    return structure, x, Convergence(np.array(path), converged, reason)
 
 
-def normalised(structure: LinearStructure, x: LinearParameters, n_trends: int) -> LinearParameters:
+def _normalised(r: int, x: LinearParameters, n_trends: int) -> LinearParameters:
     """Give the cycles and the trends' steps unit variance, and each orthogonal loadings."""
-    r, transition = structure.n_factors, var.companion(x.coefficients)
+    transition = var.companion(x.coefficients)
     k, shock = r - n_trends, np.pad(x.shock, (0, len(transition) - r))
     spreads = var.stationary_covariance(transition, shock)[:k, :k], x.shock[k:, k:]
     basis = linalg.block_diag(*map(np.linalg.cholesky, spreads))
@@ -129,9 +143,9 @@ def _step(
     slopes = masked_solve(normal[:, 1:, 1:], normal[:, 1:, 0], free)
     error = np.c_[np.ones(len(roots)), -slopes]
     squares = np.einsum("iu,iaubv,iv->iab", error, moments, error)
-    roots = np.where(walking, 1.0, (squares[:, 0, 1] / squares[:, 1, 1]).clip(-MAX_AR, MAX_AR))
+    roots = np.where(walking, 1.0, (squares[:, 0, 1] / squares[:, 1, 1]).clip(-_MAX_AR, _MAX_AR))
     variance = squares[:, 0, 0] - 2 * roots * squares[:, 0, 1] + roots**2 * squares[:, 1, 1]
-    variance = (variance / moments[:, 0, 1, 0, 1]).clip(NOISE_FLOOR)
+    variance = (variance / moments[:, 0, 1, 0, 1]).clip(_FLOOR)
     z = np.c_[straight_lines(len(values)), means]
     slopes[walking, 0] = np.nanmean(values - z[:, : 2 + r] @ slopes.T, axis=0)[walking]
 
