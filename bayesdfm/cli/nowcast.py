@@ -63,17 +63,17 @@ def nowcast(
             recipe["history"] = with_move(recipe.get("history", []), news)
     if not hasattr(fit, "nowcast"):
         raise SpecificationError("This model does not nowcast. Use a state-space model such as EM.")
-    if target == _RECESSION and hasattr(fit, _RECESSION) and target not in fit.data:
+    if target == _RECESSION and hasattr(fit, "recession_forecast") and target not in fit.data:
         result = fit.recession_forecast(max(horizon, 1))
     else:
         result = fit.nowcast(target, horizon=horizon)
     how = transformation_of(with_recipe(fit, recipe), target) if annualised else None
+    output.fit(fit, recipe)
     if news is not None:
         _write_moves(output, recipe["history"], news, how)
     if how:
         result, news = result.as_published("annualised", how), news and news.annualised(how)
     lower, upper = result.interval()
-    output.fit(fit, recipe)
     table = result.mean.to_frame("mean").assign(lower=lower, upper=upper)
     output.table(table, "nowcast.csv")
     output.figure(result.plot, "nowcast.png")

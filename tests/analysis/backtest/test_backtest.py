@@ -30,6 +30,7 @@ MODELS = {
     "CollapsedDFM": bd.CollapsedDFM("x0"),
     "FAVAR": bd.FAVAR("x2", n_factors=1),
     "BridgeEquation": bd.BridgeEquation(),
+    "Pool": bd.Pool([bd.TwoStep(), bd.BridgeEquation()]),
     "BayesianDFM": partial(bd.BayesianDFM(outlier_threshold=3).fit_laplace, draws=20),
     "TimeVaryingDFM": partial(bd.TimeVaryingDFM(n_basis=2).fit_laplace, draws=20),
     "HierarchicalDFM": partial(bd.HierarchicalDFM(GROUPS).fit_laplace, draws=20),
@@ -54,7 +55,8 @@ def test_the_list_has_every_model_that_forecasts():
 @pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 def test_later_data_cannot_change_a_forecast(model):
     def run(data, gdp):
-        slow = {"quarterly": gdp} if isinstance(model, bd.BridgeEquation | bd.FactorMIDAS) else {}
+        mixed = isinstance(model, bd.BridgeEquation | bd.FactorMIDAS | bd.Pool)
+        slow = {"quarterly": gdp} if mixed else {}
         result = bd.backtest(
             model, data, target="gdp" if slow else "x0", start="1989-05", end="1989-07",
             horizons=[1], publication_lags={"x1": 2}, remove_outliers=True, refit_every=2, **slow,

@@ -144,7 +144,7 @@ def test_the_favar_recovers_a_policy_shock():
             },
             "None of the 700 rotations",
         ),
-        ({}, "one of recursive, long_run and signs"),
+        ({}, "one of recursive, long_run, signs and instrument"),
         ({"recursive": ["x0", "x9x"]}, "recursive names 'x9x'"),
         ({"recursive": ["x0", "x1", "x2", "x3"]}, "4 shocks are named, but the fit has 3"),
         ({"signs": {"x0": 2}}, "sign of 'x0'"),

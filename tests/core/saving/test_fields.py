@@ -71,10 +71,11 @@ def test_a_fit_that_lacks_a_field_is_called_damaged(tmp_path):
 
 
 @pytest.mark.parametrize("kind", result_classes())
-def test_saving_again_changes_no_value_of_format_1(kind, tmp_path):
-    bd.load(FOLDER / f"{kind}.nc").save(tmp_path / "fit.nc")
-    old, new = netcdf.read(FOLDER / f"{kind}.nc"), netcdf.read(tmp_path / "fit.nc")
-    for key in old.arrays.keys() & new.arrays.keys():
+def test_saving_again_changes_no_value_of_a_kinds_first_file(kind, tmp_path):
+    first = min(FOLDER.parent.glob(f"format*/{kind}.nc"))
+    bd.load(first).save(tmp_path / "fit.nc")
+    old, new = netcdf.read(first), netcdf.read(tmp_path / "fit.nc")
+    for key in old.arrays.keys() & new.arrays.keys() - {"pool_1"}:  # a whole file, with its version
         np.testing.assert_array_equal(new.arrays[key], old.arrays[key], key)
     shared = old.settings.keys() & new.settings.keys() - {"inner"}
     assert {key: new.settings[key] for key in shared} == {key: old.settings[key] for key in shared}

@@ -84,7 +84,7 @@ def test_the_second_factors_gradient_and_start(seed):
     x = x._replace(second_mean=np.random.default_rng(seed).normal(size=len(x.regime_mean)))
     check_gradient(data, x, seed)
     model = switching_state_space(data, x)[0]
-    held = model.initial_means @ model.transition.T + model.intercepts
+    held = model.initial_means @ model.transition[0].T + model.intercepts
     np.testing.assert_allclose(held[:, 1], model.initial_means[:, 1])
 
 

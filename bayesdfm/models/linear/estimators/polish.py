@@ -1,5 +1,6 @@
 """Quasi-Newton steps on the exact gradient of a linear model, and its standard errors."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -229,10 +230,25 @@ def _round(problem: Problem, climb: Climb, steps: int, tol: float, report: Repor
     )  # fmt: skip
     inside = (best > space.bounds.lb) & (best < space.bounds.ub)
     converged = settled or bool(np.abs(found.jac[inside]).max() < 0.01)
+    if not converged and found.nit < steps:  # the line search failed
+        converged = _gain(objective, best, inside) < tol * problem.cells.sum()
     reason = f"quasi-Newton steps reached the maximum after {len(path) - 1} iterations"
     estimate = space.parameters(stretched(best))[0]
     reason = reason if converged else "no step raised the likelihood"
     return Climb(estimate, path, converged, reason)
+
+
+def _gain(
+    objective: Callable[[np.ndarray], tuple[float, np.ndarray]], x: np.ndarray, free: np.ndarray
+) -> float:
+    """Return what a Newton step down the gradient would gain.
+
+    The loadings of a series without noise are so sharply curved that a steep slope gains nothing.
+    """
+    slope = objective(x)[1] * free
+    way = slope / np.linalg.norm(slope)
+    curvature = (slope - objective(x - 1e-3 * way)[1]) @ way / 1e-3
+    return slope @ slope / (2 * curvature) if curvature > 0 else np.inf
 
 
 def standard_errors(problem: Problem, estimate: Estimate, varimax: bool) -> Estimate:
