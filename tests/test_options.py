@@ -61,7 +61,7 @@ OTHER = {
     "variant": "textbook", "weights": "unrestricted", "window": 5, "zeros": {"F2": ["x0"]},
     "first_step": "likelihood", "n_trends": 1, "random_walks": ["x1"], "switching_ar": True,
     "switching_loadings": True, "instrument": {"x0": DATA["x1"]}, "narrative": {"1985-01": 1},
-    "size": {"x0": 0.25},
+    "size": {"x0": 0.25}, "exog": ["x5"],
 }  # fmt: skip
 # These bear only on borderline panels, which the functions' own tests have.
 BORDERLINE = [

@@ -49,6 +49,17 @@ def harding_pagan(
     DataFrame
         ``peak`` and ``trough``, a row per recession, as ``reference`` arguments take them. A peak
         before the data, or a trough not yet seen, is missing.
+
+    References
+    ----------
+    - Harding and Pagan (2002), Dissecting the cycle.
+
+    Examples
+    --------
+    >>> gdp = bd.datasets.us_gdp(transform=False).loc["2000":"2019"]
+    >>> bd.harding_pagan(gdp)
+         peak  trough
+    0  2008Q2  2009Q2
     """
     series = _one_series(levels, "levels", (12, 4))
     if series.hasnans:
@@ -86,6 +97,16 @@ def sahm_rule(unemployment: Table) -> pd.Series:
     ----------
     unemployment : Series, shape (T,)
         The monthly rate in percent, not its changes.
+
+    References
+    ----------
+    - Sahm (2019), Direct stimulus payments to individuals.
+
+    Examples
+    --------
+    >>> rate = bd.datasets.fred_md(transform=False)["UNRATE"]
+    >>> print((bd.sahm_rule(rate).loc["2007":] >= 0.5).idxmax())
+    2008-02
     """
     rate = _one_series(unemployment, "unemployment", (12,))
     mean = rate.rolling(3, 2).mean().where(np.arange(len(rate)) >= 2)

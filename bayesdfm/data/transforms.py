@@ -58,6 +58,19 @@ def transform(data: Table, how: How) -> pd.DataFrame:
         ``"log-diff2"`` (6), ``"change-diff"`` (7, the difference of ``x[t] / x[t-1] - 1``),
         ``"growth"`` (100 times the log difference), ``"annualised"`` (the percent change on the
         period before, compounded over a year), or ``"year-on-year"`` (that on a year before).
+
+    References
+    ----------
+    - McCracken and Ng (2016), FRED-MD: a monthly database for macroeconomic research.
+
+    Examples
+    --------
+    >>> levels = bd.datasets.fred_md(transform=False).loc["2019-10":"2019-12"]
+    >>> how = {"PAYEMS": "growth", "INDPRO": "diff"}
+    >>> bd.transform(levels[list(how)], how).round(2)
+             PAYEMS  INDPRO
+    2019-11    0.14    0.51
+    2019-12    0.08   -0.24
     """
     frame = as_frame(data)
     values, slow = np.asfortranarray(frame), slow_columns(frame)
@@ -87,6 +100,13 @@ def untransform(data: Table, how: How, *, levels: Table) -> pd.DataFrame:
     levels : DataFrame
         Known levels of the same series. The one or two periods before the data are enough, or
         for year-on-year rates the year before.
+
+    Examples
+    --------
+    >>> levels = bd.datasets.us_gdp(transform=False)
+    >>> again = bd.untransform(bd.transform(levels, "growth"), "growth", levels=levels.iloc[:1])
+    >>> print(abs(again / levels - 1).max(axis=None) < 1e-9)
+    True
     """
     frame = as_frame(data, as_frame(levels).index if len(labelled(levels)) > 3 else None)
     known = as_frame(levels, frame.index)
@@ -149,6 +169,16 @@ def remove_outliers(data: Table, *, threshold: float = 10.0) -> pd.DataFrame:
     threshold : float
         The distance, in interquartile ranges, beyond which a cell becomes NaN. A series whose
         interquartile range is zero is left as it is.
+
+    References
+    ----------
+    - McCracken and Ng (2016), FRED-MD: a monthly database for macroeconomic research.
+
+    Examples
+    --------
+    >>> jobs = bd.datasets.us_coincident()["PAYEMS"]
+    >>> bd.remove_outliers(jobs).loc["2020-02":"2020-04"].isna().to_numpy().ravel().tolist()
+    [False, False, True]
     """
     check.between("threshold", threshold)
     frame = as_frame(data)

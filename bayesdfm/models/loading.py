@@ -22,7 +22,15 @@ def result_classes() -> dict[str, type[Result]]:
 
 
 def load(path: FilePath) -> Result:
-    """Return the result that ``result.save(path)`` wrote. Nothing in the file is executed."""
+    """Return the result that ``result.save(path)`` wrote. Nothing in the file is executed.
+
+    Examples
+    --------
+    >>> data = bd.datasets.us_coincident().loc["1985":"2019"]
+    >>> bd.PCA().fit(data).save("fit.nc")
+    >>> bd.load("fit.nc").factors.shape
+    (420, 1)
+    """
     stored = netcdf.read(path)
     if stored.kind not in result_classes():
         raise DataError(

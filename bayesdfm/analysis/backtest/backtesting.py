@@ -120,6 +120,20 @@ def backtest(
         Fit the models to that `release` of the target, where it is known, and not to the latest.
     seed, n_jobs, progress, **fit_arguments
         As in `monte_carlo`.
+
+    References
+    ----------
+    - Diebold and Mariano (1995), Comparing predictive accuracy.
+    - Estrella and Mishkin (1998), Predicting U.S. recessions: financial variables as leading
+      indicators, REStat 80, 45.
+
+    Examples
+    --------
+    >>> data = bd.datasets.us_coincident().loc["1985":"2019"]
+    >>> span = {"start": "2015-01", "end": "2019-06", "horizons": [1]}
+    >>> record = bd.backtest(bd.TwoStep(), data, target="INDPRO", progress=False, **span)
+    >>> record.forecasts["model"].unique().tolist()
+    ['TwoStep', 'AR', 'random walk']
     """
     if not isinstance(models, Mapping):
         owner = getattr(fitter(models, "models"), "__self__", None)

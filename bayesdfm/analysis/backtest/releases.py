@@ -28,6 +28,15 @@ def releases(
     DataFrame
         A row for each of the series' own periods. The columns are its name, and that name with
         " (first release)". The second is missing for periods that the oldest vintage already has.
+
+    Examples
+    --------
+    >>> gdp = bd.datasets.us_gdp().loc["2018":"2019"]
+    >>> vintages = {"2019-11": gdp.iloc[:-1], "2020-02": gdp}
+    >>> bd.releases(vintages).tail(2).round(1)
+            GDPC1  GDPC1 (first release)
+    2019Q3    1.2                    NaN
+    2019Q4    0.7                    0.7
     """
     found = read_vintages(vintages, transform, target)
     if not found:

@@ -62,6 +62,18 @@ def constancy_test(
         As in `monte_carlo`.
     fill, robust
         As in `break_test`.
+
+    References
+    ----------
+    - Su and Wang (2017), On time-varying factor models: estimation and testing, J. Econometrics
+      198, 84.
+
+    Examples
+    --------
+    >>> data = bd.simulate.drifting(seed=1).data
+    >>> test = bd.constancy_test(data, n_factors=1, draws=39, seed=1, n_jobs=1, progress=False)
+    >>> print(test.p_value <= 0.05)
+    True
     """
     check.count("draws", draws, 1)
     check.choice("idiosyncratic", idiosyncratic, ["ar1", "white"])

@@ -76,6 +76,20 @@ def break_dates(
         The others are group lassos, on the series with few gaps. They see new loadings, and not a
         change in the factors' covariance. Ma and Su's (2018) takes one `n_factors` for all regimes.
         The last (2016) finds one break at most, and each side's factors up to `n_factors`.
+
+    References
+    ----------
+    - Duan, Bai and Han (2025), Singularity-based consistent QML estimation of multiple breakpoints
+      in high-dimensional factor models, arXiv 2503.06645.
+    - Ma and Su (2018) and Cheng, Liao and Schorfheide (2016), as Doz and Fuleky (2019) describe
+      them.
+
+    Examples
+    --------
+    >>> data = bd.simulate.forni("M1", n_series=50, seed=1).data
+    >>> data.iloc[100:, :25] = data.iloc[100:, 25:].to_numpy()  # new loadings from row 100
+    >>> print(*bd.break_dates(data).dates, data.index[100])
+    1988-05 1988-05
     """
     check.choice("method", method, ["duan-bai-han", "ma-su", "cheng-liao-schorfheide"])
     check.count("max_breaks", max_breaks, 1)
@@ -155,6 +169,18 @@ def break_date(
 
     It best splits the factors' second moments in two, whether or not there is a break. The
     arguments are those of `break_test`.
+
+    References
+    ----------
+    - Baltagi, Kao and Wang (2017), Identification and estimation of a large factor model with
+      structural instability, J. Econometrics 197, 87.
+
+    Examples
+    --------
+    >>> data = bd.simulate.forni("M1", n_series=50, seed=1).data
+    >>> data.iloc[100:, :25] = data.iloc[100:, 25:].to_numpy()  # new loadings from row 100
+    >>> print(bd.break_date(data), data.index[100])
+    1988-05 1988-05
     """
     sample = components(data, n_factors, fill, robust)
     rows = candidates(sample, None, trim)[0]

@@ -47,6 +47,18 @@ def split_sample_forecasts(
         For ``before`` and ``after``: the ``rmse`` of the whole sample's equation, in the input's
         units; and over its square, the mean squared error with ``split_coefficients``, and with
         ``split_factors`` too. A split equation has more parameters, so the first is at most one.
+
+    References
+    ----------
+    - Stock and Watson (2009), Forecasting in dynamic factor models subject to structural
+      instability, in The Methodology and Practice of Econometrics, 173.
+
+    Examples
+    --------
+    >>> X = bd.remove_outliers(bd.datasets.fred_md().loc["1985":"2019"])
+    >>> table = bd.split_sample_forecasts(X, date="2000-01", n_factors=4)
+    >>> table.loc["INDPRO", "after"].index.tolist()
+    ['rmse', 'split_coefficients', 'split_factors']
     """
     check.count("horizon", horizon, 1)
     check.count("own_lags", own_lags)

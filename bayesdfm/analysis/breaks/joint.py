@@ -108,6 +108,24 @@ def break_test(
     target : series name, optional
     horizon : int
         For ``"corradi-swanson"``: the series that is forecast, and how many periods ahead.
+
+    References
+    ----------
+    - Bai, Duan and Han (2024), The likelihood ratio test for structural changes in factor models,
+      arXiv 2206.08052.
+    - Chen, Dolado and Gonzalo (2014), Detecting big structural breaks in large factor models, J.
+      Econometrics 180, 30.
+    - Han and Inoue (2015), Tests for parameter instability in dynamic factor models, Econometric
+      Theory 31, 1117.
+    - Stock and Watson (2012) and Corradi and Swanson (2014), as Doz and Fuleky (2019) describe
+      them.
+
+    Examples
+    --------
+    >>> data = bd.simulate.forni("M1", n_series=50, seed=1).data
+    >>> data.iloc[100:, :25] = data.iloc[100:, 25:].to_numpy()  # new loadings from row 100
+    >>> print(bd.break_test(data).p_value < 0.01)
+    True
     """
     check.choice("method", method, [*_MOMENTS, "bai-duan-han", "new-factor", "corradi-swanson"])
     if method == "corradi-swanson":

@@ -72,6 +72,24 @@ def series_break_tests(
     DataFrame
         Each series' ``statistic``, ``p_value`` and ``date``. They are missing for a series with
         too few observations on either side. ``attrs`` hold ``n_factors`` and ``factors_from``.
+
+    References
+    ----------
+    - Breitung and Eickmeier (2011), Testing for structural breaks in dynamic factor models, J.
+      Econometrics 163, 71.
+    - Yamamoto and Tanaka (2015), Testing for factor loading structural change under common breaks,
+      J. Econometrics 189, 187.
+    - Stock and Watson (2009), Forecasting in dynamic factor models subject to structural
+      instability, in The Methodology and Practice of Econometrics, 173.
+    - Benjamini and Hochberg (1995), Controlling the false discovery rate.
+
+    Examples
+    --------
+    >>> data = bd.simulate.forni("M1", n_series=50, seed=1).data
+    >>> data.iloc[100:, :25] = data.iloc[100:, 25:].to_numpy()  # new loadings from row 100
+    >>> each = bd.series_break_tests(data, n_factors=2, date=data.index[100])
+    >>> each.columns.tolist()
+    ['statistic', 'p_value', 'date']
     """
     check.choice("method", method, list(_METHODS))
     check.between("fdr", 0.5 if fdr is None else fdr, 0, 1)

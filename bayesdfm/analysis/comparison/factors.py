@@ -152,6 +152,18 @@ def compare(
         The probability inside the bands.
     names : list of str, optional
         One for each; by default those of their estimators.
+
+    References
+    ----------
+    - Stock and Watson (2002), Forecasting using principal components from a large number of
+      predictors, JASA 97, 1167.
+
+    Examples
+    --------
+    >>> sample = bd.simulate.forni("M1", n_series=50, seed=1)
+    >>> found = bd.compare(bd.PCA(2).fit(sample.data), sample.factors)
+    >>> print(found.canonical_correlations.round(2))
+    [0.98 0.97]
     """
     tails(prob)
     given = [leading_fit(x) if isinstance(x, Result) else x for x in (a, b, *more)]

@@ -53,6 +53,17 @@ def monte_carlo(
         that the estimates span, ``canonical_correlation`` the smallest one, and ``relative_mse``
         the common component's squared error over its sum of squares. A fit that failed has its
         message in ``error``; ``converged`` is false for it too.
+
+    References
+    ----------
+    - Braumann (2012), Comparing three estimation methods in the context of generalized dynamic
+      factor models, diploma thesis.
+
+    Examples
+    --------
+    >>> table = bd.monte_carlo(bd.simulate.forni, {"PCA": bd.PCA(2)}, replications=5, seed=1)
+    >>> print(table["trace_r2"].mean().round(2))
+    0.97
     """
     if not callable(simulator):
         raise SpecificationError("simulator must be a function that takes a seed.")

@@ -48,6 +48,17 @@ def rank_models(
     DataFrame
         Best first: the total ``log_score`` over so many ``periods``, its ``difference`` from the
         best, that difference's Newey-West ``std_error``, and whether the fit ``converged``.
+
+    References
+    ----------
+    - Dawid (1984), The prequential approach.
+
+    Examples
+    --------
+    >>> data = bd.datasets.us_coincident().loc["1985":"2019"]
+    >>> models = {"white": bd.TwoStep(), "persistent": bd.TwoStep(idiosyncratic="ar1")}
+    >>> bd.rank_models(models, data).index.tolist()
+    ['persistent', 'white']
     """
     check_models(models, fit_arguments.keys() - {"seed", "progress"})
     check.between("holdout", holdout, 0, 1)

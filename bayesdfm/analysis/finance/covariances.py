@@ -51,6 +51,20 @@ def poet(
     -------
     DataFrame, shape (n, n)
         In the input's units, squared. Its ``attrs`` hold the ``n_factors`` and ``threshold`` used.
+
+    References
+    ----------
+    - Fan, Liao and Mincheva (2013), Large covariance estimation by thresholding principal
+      orthogonal complements, JRSS B 75, 603.
+    - Bai and Liao (2016), Efficient estimation of approximate factor models via penalized maximum
+      likelihood, J. Econometrics 191, 1.
+
+    Examples
+    --------
+    >>> returns = bd.simulate.forni("M1", n_series=100, n_periods=60, seed=1).data
+    >>> covariance = bd.poet(returns)
+    >>> covariance.shape, covariance.attrs["n_factors"]
+    ((100, 100), 2)
     """
     check.between("threshold", threshold)
     check.choice("rule", rule, ["soft", "hard"])

@@ -116,6 +116,17 @@ def factor_garch(
     standardize : bool, optional
         Whether the components are those of the standardised returns. By default they are where a
         component would otherwise be mostly one volatile series.
+
+    References
+    ----------
+    - Alessi, Barigozzi and Capasso (2009), ECB working paper 1115.
+    - Engle (2002), Dynamic conditional correlation.
+
+    Examples
+    --------
+    >>> returns = bd.simulate.forni("M1", n_series=10, seed=1).data
+    >>> bd.factor_garch(returns, n_factors=2).covariance().shape
+    (10, 10)
     """
     check.choice("standardize", standardize, [None, True, False])
     check.count("n_factors", n_factors, 1)

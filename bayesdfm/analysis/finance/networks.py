@@ -48,6 +48,18 @@ def idiosyncratic_network(
     DataFrame, shape (n, n)
         Zero on the diagonal and between unlinked series. For a VAR, the summed slopes of each row's
         series on the lags of each column's. Its ``attrs`` hold the ``penalty``, or the median one.
+
+    References
+    ----------
+    - Barigozzi and Hallin (2017), Networks, dynamic factors, and the volatility analysis of high-
+      dimensional financial series, JRSS C 66, 581.
+
+    Examples
+    --------
+    >>> X = bd.datasets.us_indicators().loc["1985":"2019"]
+    >>> links = bd.idiosyncratic_network(bd.PCA(2).fit(X))
+    >>> links["INDPRO"].idxmax()
+    'IPMANSICS'
     """
     if not isinstance(fit, Result):
         raise SpecificationError("fit must be a fitted model, such as PCA(3).fit(returns).")

@@ -29,6 +29,15 @@ def minimum_variance(
     means : Series or array, shape (n,), optional
     target : float, optional
         Expected returns, and the one that the portfolio must have, in the same units.
+
+    References
+    ----------
+    - Markowitz (1952), Portfolio selection.
+
+    Examples
+    --------
+    >>> bd.minimum_variance([[1.0, 0.0], [0.0, 3.0]]).round(2).tolist()
+    [0.75, 0.25]
     """
     check.flag("long_only", long_only)
     try:

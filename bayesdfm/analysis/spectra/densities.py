@@ -161,6 +161,16 @@ def spectrum(
     window : int, optional
         By default ``round(0.75 * sqrt(T))``.
     kernel : {"bartlett", "parzen", "periodogram"}
+
+    References
+    ----------
+    - Barigozzi (2019), Dynamic factor models, lecture notes, London School of Economics.
+
+    Examples
+    --------
+    >>> data = bd.datasets.us_coincident().loc["1985":"2019"]
+    >>> bd.spectrum(data).density.columns.tolist()
+    ['PAYEMS', 'INDPRO', 'W875RX1', 'CMRMTSPLx']
     """
     if isinstance(source, Result):
         model = implied(source, window, kernel)[0]
@@ -172,7 +182,18 @@ def spectrum(
 def check_spectrum(
     fit: Result, *, window: int | None = None, kernel: str = "bartlett", prob: float = 0.9
 ) -> SpectrumCheck:
-    """Compare the spectrum that a fit implies with its data's. See `spectrum` for the arguments."""
+    """Compare the spectrum that a fit implies with its data's. See `spectrum` for the arguments.
+
+    References
+    ----------
+    - Barigozzi (2019), Dynamic factor models, lecture notes, London School of Economics.
+
+    Examples
+    --------
+    >>> data = bd.datasets.us_coincident().loc["1985":"2019"]
+    >>> bd.check_spectrum(bd.TwoStep().fit(data)).table["inside"].round(1).to_dict()
+    {'PAYEMS': 0.0, 'CMRMTSPLx': 0.2, 'INDPRO': 0.5, 'W875RX1': 0.6}
+    """
     if not isinstance(fit, Result):
         raise SpecificationError("check_spectrum takes a fitted result.")
     model, data = implied(fit, window, kernel)

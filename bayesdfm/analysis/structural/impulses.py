@@ -99,6 +99,20 @@ def impulse_responses(
     size : dict from a series to a number, or from each shock's name to such a dict
         Scale a shock to move that series by so much on impact, such as ``{"FEDFUNDS": 0.25}``. The
         short form is for the shock that the series names, or the only one.
+
+    References
+    ----------
+    - Forni, Giannone, Lippi and Reichlin (2009), Opening the black box, Econometric Theory 25,
+      1319.
+    - Blanchard and Quah (1989), Uhlig (2005) and Stock and Watson (2016), for the restrictions;
+      Kilian (1998), for the bands.
+
+    Examples
+    --------
+    >>> data = bd.datasets.us_coincident().loc["1985":"2019"]
+    >>> found = bd.impulse_responses(bd.TwoStep().fit(data), recursive=["INDPRO"], draws=0)
+    >>> found.responses.dims
+    ('horizon', 'series', 'shock')
     """
     state = checked_state(fit, lags, date)
     structure, panel, rank = state.structure, state.structure.panel, state.structure.rank

@@ -39,6 +39,17 @@ def check_data(
     DataFrame, one row per series
         ``start``, ``end``, ``frequency``, the number of ``values``, the ``gaps`` between them,
         ``faults`` in words or empty, and a ``transformation``. `transform` takes that column.
+
+    References
+    ----------
+    - Sargan and Bhargava (1983); Breitung (2002), Nonparametric tests for unit roots and
+      cointegration.
+
+    Examples
+    --------
+    >>> levels = bd.datasets.fred_md(transform=False)[["INDPRO", "PAYEMS"]]
+    >>> bd.check_data(levels)["transformation"].tolist()
+    ['growth', 'growth']
     """
     check.count("n_factors", n_factors, 1)
     panel = mixed.join(data, quarterly, slower, "growth")

@@ -68,6 +68,12 @@ def read_panel(
     -------
     DataFrame, shape (T, n)
         Floats under a PeriodIndex, oldest first, with blank rows for absent periods.
+
+    Examples
+    --------
+    >>> bd.datasets.us_gdp().to_csv("gdp.csv")
+    >>> bd.read_panel("gdp.csv").index.freqstr
+    'Q-DEC'
     """
     columns, rows = (date_column, series_column, value_column), (header_row, first_row, last_row)
     hints = Hints(dayfirst, decimal, encoding, sheet, *columns, layout, *rows, missing, timeout)
@@ -93,6 +99,20 @@ def read_fred(
         Apply each series' transformation code, as `bayesdfm.transform` does; False gives levels.
     dayfirst, decimal, encoding, sheet, timeout : optional
         As in `read_panel`.
+
+    References
+    ----------
+    - McCracken and Ng (2016), FRED-MD: a monthly database for macroeconomic research.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> text = "sasdate,U\\nTransform:,2\\n2020-01-01,3.5\\n2020-02-01,4\\n2020-03-01,5\\n"
+    >>> size = Path("current.csv").write_text(text)
+    >>> bd.read_fred("current.csv")
+               U
+    2020-02  0.5
+    2020-03  1.0
     """
     levels, codes = read_table(path, Hints(dayfirst, decimal, encoding, sheet, timeout=timeout))
     if codes is None:

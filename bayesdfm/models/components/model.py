@@ -76,6 +76,24 @@ class PCA:
     n_trends, random_walks : optional
         For series in levels, as in `EM`. The components are then those of the changes, added up
         (Bai and Ng, 2004), and a VAR(2) splits them into trends and cycles.
+
+    References
+    ----------
+    - Stock and Watson (2002), Forecasting using principal components from a large number of
+      predictors, JASA 97, 1167.
+    - Bai (2003), Inferential theory for factor models of large dimensions, Econometrica 71, 135.
+    - Tipping and Bishop (1999), Probabilistic principal component analysis, JRSS B 61, 611.
+    - Breitung and Tenhofen (2011), GLS estimation of dynamic factor models, JASA 106, 1150.
+    - Breitung and Eickmeier (2016), Analyzing international business and financial cycles using
+      multi-level factor models, in Dynamic Factor Models, 177.
+    - Kaiser (1958), The varimax criterion for analytic rotation in factor analysis.
+    - Bai and Ng (2004), A PANIC attack on unit roots and cointegration.
+
+    Examples
+    --------
+    >>> X = bd.remove_outliers(bd.datasets.fred_md().loc["1985":"2019"])
+    >>> bd.PCA(4).fit(X).trace_r2.round(2).tolist()
+    [0.15, 0.24, 0.32, 0.37]
     """
 
     n_factors: int | Mapping[str, int] = 1
@@ -195,6 +213,17 @@ class LocalPCA:
         Centre and scale each series.
     fill : str
         As in `PCA`.
+
+    References
+    ----------
+    - Su and Wang (2017), On time-varying factor models: estimation and testing, J. Econometrics
+      198, 84.
+
+    Examples
+    --------
+    >>> sample = bd.simulate.drifting(seed=1)
+    >>> bd.LocalPCA().fit(sample.data).loading_paths.shape
+    (240, 20, 1)
     """
 
     n_factors: int = 1

@@ -71,6 +71,22 @@ def select_factors(
         eigenvalue over its threshold; the last above one is chosen. ``Predictive`` is the `model`'s
         mean one-step log density; the fewest factors within two standard errors of the best are
         chosen. Scoring stops once two more factors have not helped.
+
+    References
+    ----------
+    - Bai and Ng (2002), Determining the number of factors in approximate factor models,
+      Econometrica 70, 191.
+    - Alessi, Barigozzi and Capasso (2010), Improved penalization for determining the number of
+      factors in approximate factor models.
+    - Ahn and Horenstein (2013), Eigenvalue ratio test for the number of factors.
+    - Onatski (2010), Determining the number of factors from empirical distribution of eigenvalues,
+      REStat 92, 1004.
+
+    Examples
+    --------
+    >>> data = bd.simulate.forni("M1", n_series=50, seed=1).data
+    >>> bd.select_factors(data).choices["IC2"]
+    2
     """
     check.count("max_factors", max_factors, 1)
     check.count("n_orderings", 1 if n_orderings is None else n_orderings, 1)
@@ -113,6 +129,16 @@ def select_lags(
 
     Every order from zero to `max_lags` is fitted to the same periods. `n_factors` defaults to the
     choice of IC2 in `select_factors`. `fill` is as in `PCA`.
+
+    References
+    ----------
+    - Akaike (1974) and Schwarz (1978).
+
+    Examples
+    --------
+    >>> data = bd.datasets.us_coincident().loc["1985":"2019"]
+    >>> bd.select_lags(data, n_factors=1).choices
+    {'AIC': 4, 'BIC': 3}
     """
     check.count("max_lags", max_lags, 1)
     values = _scores(data, standardize, fill)
@@ -167,6 +193,24 @@ def select_shocks(
         ``plot("stability")`` shows. ``share`` (Forni, Hallin, Lippi and Reichlin, 2000) counts the
         dynamic principal components with at least `min_share` of the variance. ``Onatski`` (2009)
         has the p-value of each number against more; the first that is not rejected is chosen.
+
+    References
+    ----------
+    - Bai and Ng (2007), Determining the number of primitive shocks in factor models, JBES 25, 52.
+    - Amengual and Watson (2007), Consistent estimation of the number of dynamic factors in a large
+      N and T panel.
+    - Hallin and Liška (2007), Determining the number of factors in the general dynamic factor
+      model, JASA 102, 603.
+    - Onatski (2009), Testing hypotheses about the number of factors in large factor models,
+      Econometrica 77, 1447.
+    - Forni, Hallin, Lippi and Reichlin (2000), The generalized dynamic-factor model: identification
+      and estimation, REStat 82, 540.
+
+    Examples
+    --------
+    >>> sample = bd.simulate.forni("M3", n_periods=400, seed=1)
+    >>> bd.select_shocks(sample.data).choices["HL"]
+    2
     """
     check.count("n_orderings", 1 if n_orderings is None else n_orderings, 1)
     check.between("significance", 0.05 if significance is None else significance, 0, 1)

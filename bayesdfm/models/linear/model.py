@@ -174,6 +174,17 @@ class TwoStep(LinearOptions):
     first_step : {"components", "likelihood"}
         The second takes loadings and noise from the likelihood of the model without dynamics, and
         the VAR from its Bartlett scores (Bai and Li, 2016).
+
+    References
+    ----------
+    - Doz, Giannone and Reichlin (2011), A two-step estimator for large approximate dynamic factor
+      models based on Kalman filtering, J. Econometrics 164, 188.
+
+    Examples
+    --------
+    >>> data = bd.datasets.us_coincident().loc["1985":"2019"]
+    >>> bd.TwoStep(lags=2).fit(data).loadings["F1"].round(1).to_dict()
+    {'PAYEMS': 0.8, 'INDPRO': 0.8, 'W875RX1': 0.5, 'CMRMTSPLx': 0.7}
     """
 
     _: KW_ONLY
@@ -259,6 +270,26 @@ class EM(LinearOptions):
     factors_from : list of series, optional
         Only these shape the factors. The others, such as totals, are regressed on those, with white
         noise (Stock and Watson, 2016).
+
+    References
+    ----------
+    - Doz, Giannone and Reichlin (2012), A quasi-maximum likelihood approach for large, approximate
+      dynamic factor models, REStat 94, 1014.
+    - Bańbura and Modugno (2014), Maximum likelihood estimation of factor models on datasets with
+      arbitrary pattern of missing data, J. Applied Econometrics 29, 133.
+    - Mariano and Murasawa (2003), A new coincident index of business cycles based on monthly and
+      quarterly series, J. Applied Econometrics 18, 427.
+    - Aruoba, Diebold and Scotti (2009), Real-time measurement of business conditions, JBES 27, 417.
+    - Fiorentini, Galesi and Sentana (2018), A spectral EM algorithm for dynamic factor models, J.
+      Econometrics 205, 249.
+
+    Examples
+    --------
+    >>> data = bd.datasets.us_coincident().loc["1985":"2019"]
+    >>> gdp = bd.datasets.us_gdp().loc["1985":"2019Q3"]
+    >>> fit = bd.EM(lags=2).fit(data, quarterly=gdp, progress=False)
+    >>> print(f"{fit.nowcast().mean.iloc[-1]:.1f}% on the quarter")
+    0.7% on the quarter
     """
 
     _: KW_ONLY

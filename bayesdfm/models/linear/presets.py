@@ -110,6 +110,19 @@ class BayesianDFM(LinearBayes):
         by default the series that tell them apart best.
     n_trends, random_walks : optional
         For series in levels, as in `EM`. The result's `factors` are then the cycles.
+
+    References
+    ----------
+    - Jungbacker and Koopman (2014), Likelihood-based dynamic factor analysis for measurement and
+      forecasting, Econometrics Journal 18, C1.
+    - Shahbaba, Lan, Johnson and Neal (2014), Split Hamiltonian Monte Carlo.
+
+    Examples
+    --------
+    >>> data = bd.datasets.us_coincident().loc["1985":"2019"]
+    >>> fit = bd.BayesianDFM(lags=2).fit(data, seed=1, progress=False)
+    >>> fit.converged, fit.loadings["F1"].idxmax()
+    (True, 'PAYEMS')
     """
 
     n_factors: int | Mapping[str, int] = 1
@@ -234,6 +247,18 @@ class TimeVaryingDFM(BayesianDFM):
     n_basis : int, optional
         The number of cosines in each walk; by default the square root of T. A path cannot follow a
         cycle shorter than ``2 * T / n_basis`` periods, and spreads a jump over half as many.
+
+    References
+    ----------
+    - Del Negro and Otrok (2008), Dynamic factor models with time-varying parameters, New York Fed
+      staff report.
+
+    Examples
+    --------
+    >>> data = bd.datasets.us_coincident().loc["1985":"2019"]
+    >>> fit = bd.TimeVaryingDFM(n_basis=4).fit(data, seed=1, progress=False)
+    >>> fit.loading_change("1990-01", "2015-01").columns.tolist()
+    ['mean', 'lower', 'upper', 'probability_of_rise']
     """
 
     drifting: bool | Names | None = None
@@ -282,6 +307,20 @@ class HierarchicalDFM(LinearBayes):
         As in `BayesianDFM`.
     correlated_noise, n_basis, means, outlier_threshold, priors, standardize
         As in `BayesianDFM`.
+
+    References
+    ----------
+    - Moench, Ng and Potter (2013), Dynamic hierarchical factor models, REStat 95, 1811.
+    - Kose, Otrok and Whiteman (2003), International business cycles: world, region, and country-
+      specific factors, AER, 1216.
+
+    Examples
+    --------
+    >>> sample = bd.simulate.hierarchical(seed=1)
+    >>> model = bd.HierarchicalDFM(sample.truth["groups"])
+    >>> fit = model.fit_laplace(sample.data, seed=1)
+    >>> fit.variance_decomposition.columns.tolist()
+    ['global', 'group', 'idiosyncratic']
     """
 
     groups: Groups | pd.DataFrame | Names

@@ -41,6 +41,18 @@ class Pool:
         The faster series that some members use; by default all.
     remove_outliers : list of names, optional
         These members are estimated without outliers, and then given them back.
+
+    References
+    ----------
+    - Geweke and Amisano (2011), Optimal prediction pools.
+
+    Examples
+    --------
+    >>> data = bd.datasets.us_coincident().loc["1985":"2019"]
+    >>> gdp = bd.datasets.us_gdp().loc["1985":"2019Q3"]
+    >>> pool = bd.Pool([bd.TwoStep(), bd.BridgeEquation()]).fit(data, quarterly=gdp)
+    >>> print(f"{pool.nowcast().mean.iloc[-1]:.1f}% on the quarter")
+    0.5% on the quarter
     """
 
     members: Mapping[str, Any] | Sequence[Any]

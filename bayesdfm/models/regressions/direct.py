@@ -50,7 +50,9 @@ def fit_direct(
     filled, known = structure.completed(cells)
     i = panel.position(target, "target")
     if i in design.observed:
-        raise SpecificationError(f"observed cannot name the target '{target}'. Use own_lags.")
+        raise SpecificationError(
+            f"exog or observed cannot name the target '{target}'. Use own_lags."
+        )
     pooled = ~np.isin(range(len(panel.columns)), [i, *design.observed])
     check_enough_series(most.n_factors, pooled.sum(), "the predictors")
     y = structure.values()[:, i]

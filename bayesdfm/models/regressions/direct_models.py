@@ -26,29 +26,35 @@ class _Direct:
     horizon: int = 12
     selection: str | None = "bic"
     standardize: bool = True
-    observed: Names | None = None
-    cumulative: bool = False
+    exog: Names | None = None
+    cumulate: bool = False
     break_date: Date | None = None
     fill: str = "expected"
+    observed: Names | None = None
+    cumulative: bool = False
 
     def __post_init__(self) -> None:
         check.count("n_factors", self.n_factors, 1)
         check.count("own_lags", self.own_lags)
         check.count("horizon", self.horizon, 1)
         check.choice("selection", self.selection, ["bic", None])
+        check.flag("cumulate", self.cumulate)
         check.flag("cumulative", self.cumulative)
-        if self.observed is not None:
-            object.__setattr__(self, "observed", tuple(dict.fromkeys(as_names(self.observed))))
+        for option in ("exog", "observed"):
+            if (names := getattr(self, option)) is not None:
+                object.__setattr__(self, option, tuple(dict.fromkeys(as_names(names))))
         settle_options(self)
 
     def _fit(self, data: Table, title: str, indexer: Indexer, sizes: list[Orders]) -> DirectResult:
+        named = dict.fromkeys(as_names(self.observed or ()), "observed")
+        named |= dict.fromkeys(as_names(self.exog or ()), "exog")
         structure = balanced(
             data, title, {"n_factors": self.n_factors}, "fill", self.standardize, self.fill
         )
         panel, date = structure.panel, self.break_date
-        observed = [panel.position(x, "observed") for x in as_names(self.observed or ())]
+        regressors = [panel.position(name, option) for name, option in named.items()]
         first = 0 if date is None else locate(panel.index, date, "break_date")
-        design = Design(observed, self.cumulative, first)
+        design = Design(regressors, self.cumulate or self.cumulative, first)
         state = fit_direct(structure, self.target, self.horizon, indexer, sizes, design)
         return reported(DirectResult(state))
 
@@ -76,14 +82,30 @@ class DiffusionIndex(_Direct):
     n_predictors : int
     standardize : bool
         Centre and scale each series. False does neither.
-    observed : list of series, optional
+    exog : list of series, optional
         Predictors that enter every equation with their latest release, and not the factors.
-    cumulative : bool
+    cumulate : bool
         Each equation predicts the target's sum up to its horizon, such as growth over h periods.
     break_date : date, optional
         Fit the equations from this date on, the factors on all periods (Stock and Watson, 2009).
     fill : str
         As in `PCA`.
+    observed, cumulative
+        Other names for `exog` and `cumulate`.
+
+    References
+    ----------
+    - Stock and Watson (2002), Macroeconomic forecasting using diffusion indexes, JBES 20, 147.
+    - Bai and Ng (2006), Econometrica 74, 1133.
+    - Bai and Ng (2008), Forecasting economic time series using targeted predictors, J. Econometrics
+      146, 304.
+
+    Examples
+    --------
+    >>> X = bd.remove_outliers(bd.datasets.fred_md().loc["1985":"2019"])
+    >>> fit = bd.DiffusionIndex("UNRATE", horizon=2).fit(X)
+    >>> print(f"{fit.forecast(1).mean.iloc[0, 0]:.2f} points")
+    -0.02 points
     """
 
     n_factors: int = 4
@@ -119,7 +141,7 @@ class ThreePassFilter(_Direct):
 
     Parameters
     ----------
-    target, own_lags, horizon, standardize, observed, cumulative, break_date, fill
+    target, own_lags, horizon, standardize, exog, cumulate, break_date, fill
         As in `DiffusionIndex`.
     n_factors : int
         The number of automatic proxies: the target's future, then each fit's residual.
@@ -130,6 +152,17 @@ class ThreePassFilter(_Direct):
     constant : bool, optional
         Whether each period's regression has one, as in the paper. That takes out whatever moves all
         predictors alike, so by default there is none where that is over half of their slopes.
+
+    References
+    ----------
+    - Kelly and Pruitt (2015), The three-pass regression filter, J. Econometrics 186, 294.
+
+    Examples
+    --------
+    >>> X = bd.remove_outliers(bd.datasets.fred_md().loc["1985":"2019"])
+    >>> fit = bd.ThreePassFilter("UNRATE", horizon=2).fit(X)
+    >>> fit.forecast(2).mean.shape
+    (2, 1)
     """
 
     proxies: Names | None = None

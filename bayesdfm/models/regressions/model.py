@@ -44,6 +44,19 @@ class BridgeEquation:
     regressors : {"factors", "indicators"}
         With the second, each slower series is a ridge regression on all the faster ones, whose gaps
         EM fills. Slopes keep their correlations' signs, and old and wild periods count for less.
+
+    References
+    ----------
+    - Giannone, Reichlin and Small (2008), Nowcasting: the real-time informational content of
+      macroeconomic data, J. Monetary Economics 55, 665.
+
+    Examples
+    --------
+    >>> X = bd.datasets.us_indicators().loc["1985":"2019"]
+    >>> gdp = bd.datasets.us_gdp().loc["1985":"2019Q3"]
+    >>> fit = bd.BridgeEquation(n_factors=2).fit(X, quarterly=gdp)
+    >>> print(f"{fit.nowcast().mean.iloc[-1]:.1f}% on the quarter")
+    0.4% on the quarter
     """
 
     n_factors: int = 1
@@ -110,6 +123,20 @@ class FactorMIDAS:
     switching : bool
         Let the constant switch between recession and expansion (Bessec and Bouabdallah, 2015). The
         result then has a `recession_probability` too.
+
+    References
+    ----------
+    - Marcellino and Schumacher (2010), Factor MIDAS for nowcasting and forecasting with ragged-edge
+      data, Oxford Bulletin 72, 518.
+    - Bessec and Bouabdallah (2015), for `switching`.
+
+    Examples
+    --------
+    >>> X = bd.datasets.us_indicators().loc["1985":"2019"]
+    >>> gdp = bd.datasets.us_gdp().loc["1985":"2019Q3"]
+    >>> fit = bd.FactorMIDAS("GDPC1").fit(X, quarterly=gdp)
+    >>> print(f"{fit.nowcast().mean.iloc[-1]:.1f}% on the quarter")
+    0.3% on the quarter
     """
 
     target: Name
@@ -171,6 +198,19 @@ class CollapsedDFM:
         Order of both autoregressions.
     aggregation, standardize, means, fill
         As in `EM`.
+
+    References
+    ----------
+    - Bräuning and Koopman (2014), Forecasting macroeconomic variables using collapsed dynamic
+      factor analysis, Int. J. Forecasting 30, 572.
+
+    Examples
+    --------
+    >>> X = bd.datasets.us_indicators().loc["1985":"2019"]
+    >>> gdp = bd.datasets.us_gdp().loc["1985":"2019Q3"]
+    >>> fit = bd.CollapsedDFM("GDPC1").fit(X, quarterly=gdp)
+    >>> print(f"{fit.nowcast().mean.iloc[-1]:.1f}% on the quarter")
+    0.4% on the quarter
     """
 
     target: Name
@@ -224,6 +264,18 @@ class FAVAR:
         clear the factors of that response, which identifies the shocks.
     standardize, means, fill
         As in `EM`.
+
+    References
+    ----------
+    - Bernanke, Boivin and Eliasz (2005), Measuring the effects of monetary policy: a factor-
+      augmented vector autoregressive approach.
+
+    Examples
+    --------
+    >>> X = bd.datasets.us_indicators().loc["1985":"2019"]
+    >>> fit = bd.FAVAR("UNRATE", n_factors=2, lags=2).fit(X)
+    >>> fit.factors.columns.tolist()
+    ['F1', 'F2', 'UNRATE']
     """
 
     observed: Names

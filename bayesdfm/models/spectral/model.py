@@ -94,6 +94,18 @@ class DynamicPCA(_Spectral):
     fill : {"expected", "stock-watson"}
         For ``missing="fill"``, as in `PCA`. With the first, spectra and shares of variance rest on
         the observed cells, and a thin period's factors lean on the periods before it.
+
+    References
+    ----------
+    - Forni, Hallin, Lippi and Reichlin (2000), The generalized dynamic-factor model: identification
+      and estimation, REStat 82, 540.
+
+    Examples
+    --------
+    >>> sample = bd.simulate.forni("M3", n_series=50, seed=1)
+    >>> fit = bd.DynamicPCA(2).fit(sample.data)
+    >>> print(f"{fit.variance_explained.mean():.0%} is common")
+    51% is common
     """
 
     _: KW_ONLY
@@ -148,6 +160,20 @@ class GeneralizedPCA(_Spectral):
         At least `n_shocks`, which is the default.
     window : int, optional
         By default ``round(0.75 * sqrt(T))``.
+
+    References
+    ----------
+    - Forni, Hallin, Lippi and Reichlin (2005), The generalized dynamic factor model: one-sided
+      estimation and forecasting, JASA 100, 830.
+    - Altissimo, Cristadoro, Forni, Lippi and Veronese (2010), New Eurocoin, REStat 92, 1024.
+    - Altissimo and others (2001), CEPR discussion paper 3108.
+
+    Examples
+    --------
+    >>> sample = bd.simulate.forni("M3", n_series=50, seed=1)
+    >>> fit = bd.GeneralizedPCA(2, n_factors=4).fit(sample.data)
+    >>> fit.forecast(3).mean.shape
+    (3, 50)
     """
 
     _: KW_ONLY
@@ -192,6 +218,18 @@ class OneSidedGDFM(_Spectral):
         The estimates are averaged over this many random ways to form the blocks.
     window : int, optional
         By default ``round(0.75 * sqrt(T))``.
+
+    References
+    ----------
+    - Forni, Hallin, Lippi and Zaffaroni (2017), Dynamic factor models with infinite-dimensional
+      factor space: asymptotic analysis, J. Econometrics 199, 74.
+
+    Examples
+    --------
+    >>> sample = bd.simulate.forni("M4", n_series=50, seed=1)
+    >>> fit = bd.OneSidedGDFM(2).fit(sample.data)
+    >>> print(f"{fit.variance_explained.mean():.0%} is common")
+    40% is common
     """
 
     _: KW_ONLY
@@ -238,6 +276,16 @@ class DistributedLagDFM:
     test : {"bootstrap", "wald"}, optional
         For ``weak_factor_test``. The first allows for the choice of lags, and is the default after
         the lasso. The second tests the lags that were kept, as if they had been given.
+
+    References
+    ----------
+    - Gersing (2024), A distributed lag approach to the generalised dynamic factor model.
+
+    Examples
+    --------
+    >>> data = bd.simulate.forni("M1", n_series=50, seed=1).data
+    >>> bd.DistributedLagDFM(2, lags=2).fit(data).variance_decomposition.columns.tolist()
+    ['static', 'weak', 'idiosyncratic']
     """
 
     n_factors: int = 1
@@ -290,6 +338,16 @@ class DynamicComponents:
         As in `DynamicPCA`.
     standardize : bool
         Scale each series. Every one has a constant either way.
+
+    References
+    ----------
+    - Peña and Yohai (2016), Generalized dynamic principal components, JASA 111, 1121.
+
+    Examples
+    --------
+    >>> data = bd.datasets.us_coincident().loc["1985":"2019"]
+    >>> print(f"{bd.DynamicComponents(lags=3).fit(data).variance_explained.mean():.0%}")
+    60%
     """
 
     n_factors: int = 1

@@ -132,6 +132,26 @@ class MarkovSwitchingDFM:
         Without it, the textbook model is taken with a warning for over 250 unscreened series, or if
         an option needs it: `local_mean_years`, `outlier_threshold`, more factors, regimes or lags,
         anything else that switches, duration dependence, or ``standardize=False``.
+
+    References
+    ----------
+    - Hamilton (1989), A new approach to the economic analysis of nonstationary time series and the
+      business cycle, Econometrica, 357.
+    - Kim (1994), Dynamic linear models with Markov-switching, J. Econometrics 60, 1.
+    - Chauvet (1998), An econometric characterization of business cycle dynamics with factor
+      structure and regime switching, International Economic Review, 969.
+    - Kim and Nelson (1998), Business cycle turning points, a new coincident index, and tests of
+      duration dependence, REStat 80, 188.
+    - Chauvet and Senyuz (2016), A dynamic factor model of the yield curve components as a predictor
+      of the economy, Int. J. Forecasting 32, 324.
+    - Diebold and Rudebusch (1996), Measuring business cycles: a modern perspective, REStat, 67.
+
+    Examples
+    --------
+    >>> data = bd.datasets.us_coincident().loc["1985":"2019"]
+    >>> fit = bd.MarkovSwitchingDFM().fit(data, seed=1, progress=False)
+    >>> fit.turning_points()["peak"].dt.year.tolist()
+    [1990, 2000, 2007]
     """
 
     n_factors: int = 1

@@ -172,6 +172,14 @@ def test_observed_predictors_and_growth_over_several_periods():
     assert found.plot().axes
 
 
+@pytest.mark.parametrize("model", [bd.DiffusionIndex, bd.ThreePassFilter])
+def test_both_names_of_an_option_give_one_fit(model):
+    data = factor_panel(0, 120, 12)[0]
+    one = model("x0", horizon=2, exog="x1", cumulate=True).fit(data)
+    other = model("x0", horizon=2, observed="x1", cumulative=True).fit(data)
+    pd.testing.assert_frame_equal(one.forecast(2).mean, other.forecast(2).mean)
+
+
 def test_an_observed_predictor_is_never_imputed():
     data, rng = factor_panel(0, 200, 12)[0], np.random.default_rng(1)
     z = pd.Series(rng.normal(size=200), data.index)

@@ -55,6 +55,23 @@ def marginal_loglikelihood(
         By default the noise is white.
     quarterly, slower, aggregation
         As in `EM`.
+
+    References
+    ----------
+    - Jungbacker and Koopman (2014), Likelihood-based dynamic factor analysis for measurement and
+      forecasting, Econometrics Journal 18, C1.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> data = bd.datasets.us_coincident().loc["1985":"2019"]
+    >>> centred = data - data.mean()
+    >>> with pm.Model() as model:
+    ...     loadings = pm.HalfNormal("loadings", shape=(4, 1))
+    ...     value = bd.marginal_loglikelihood(centred, loadings=loadings, noise_sd=data.std())
+    ...     term = pm.Potential("data", value)
+    >>> model.potentials
+    [data]
     """
     distribution, parameters = _distribution(
         data,
@@ -101,6 +118,22 @@ def marginal_distribution(
         As in `EM`.
     dims : two names, optional
         The model's dimensions of the periods and of the series.
+
+    References
+    ----------
+    - Jungbacker and Koopman (2014), Likelihood-based dynamic factor analysis for measurement and
+      forecasting, Econometrics Journal 18, C1.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> data = bd.datasets.us_coincident().loc["1985":"2019"]
+    >>> centred = data - data.mean()
+    >>> with pm.Model() as model:
+    ...     loadings = pm.HalfNormal("loadings", shape=(4, 1))
+    ...     y = bd.marginal_distribution("y", centred, loadings=loadings, noise_sd=data.std())
+    >>> model.observed_RVs
+    [y]
     """
     distribution, parameters = _distribution(
         data,
