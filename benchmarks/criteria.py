@@ -42,6 +42,7 @@ def _onatski(seed, design):
 
 
 def tests():
+    """The weak factor is a third lag with a loading of 0.35. Onatski's test meets two shocks."""
     designs = {"White": {}, "Persistent": PERSISTENT}
     table = {k: pd.concat([each(_weak, 30, x), each(_onatski, 300, x)]) for k, x in designs.items()}
     print_table(pd.DataFrame(table).map("{:.1%}".format).reset_index().to_dict("records"))

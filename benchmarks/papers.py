@@ -30,6 +30,11 @@ def means(function, count):
 
 
 def breaks():
+    """Sizes are from 300 panels, and power from 50.
+
+    The new factor's loadings have a standard deviation of 0.3, and the target's slope rises by 1.5.
+    """
+
     def verdicts(seed, moved, design):
         new = simulated.with_new_factor(seed, 0.3 * moved, **design)
         target = simulated.with_forecast(seed, 1.5 * moved, **design)

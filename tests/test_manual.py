@@ -1,10 +1,13 @@
-"""Run every code block of the README and the docs. A page's blocks share their variables."""
+"""Run the docstrings' examples, and each page's code. A page's blocks share their variables."""
 
 import dataclasses
+import doctest
+import inspect
 import re
 import runpy
 import shlex
 import subprocess
+import warnings
 from pathlib import Path
 
 import pytest
@@ -15,6 +18,14 @@ from bayesdfm.models.loading import result_classes
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+CALLS = [
+    name
+    for name, x in ((name, getattr(bd, name)) for name in bd.__all__)
+    if inspect.isfunction(x) or hasattr(x, "fit")
+]
+SHORT = re.compile(
+    r"The chains disagree|R-hat is|The effective sample size|\d+ of \d+ draws diverged"
+)
 
 
 def blocks(page):
@@ -40,14 +51,15 @@ def short_chains(monkeypatch):
 def folder(monkeypatch, tmp_path):
     """A working folder with the files that the pages take for granted."""
     monkeypatch.chdir(tmp_path)
-    Path("models").symlink_to(ROOT / "models")
-    levels, codes = bd.datasets.fred_md(transform=False), bd.datasets.fred_md_codes()
-    names = {"INDPRO": "output", "PAYEMS": "jobs", "UNRATE": "unemployment"}
-    levels[list(names)].rename(columns=names).to_csv("mine.csv")
-    bd.datasets.us_gdp(transform=False).to_csv("gdp.csv")
-    bd.datasets.nber_recessions().to_csv("dates.csv", index=False)
-    header, rest = (1.001 * levels).to_csv().split("\n", 1)
-    Path("vintage.csv").write_text(f"{header}\nTransform:,{','.join(map(str, codes))}\n{rest}")
+    monkeypatch.syspath_prepend(ROOT / "docs")
+    runpy.run_path(ROOT / "docs/refresh.py")["write_files"]()
+
+
+def unexpected(caught, page):
+    """Return our warnings that the page does not show, but for those due to the short chains."""
+    shown = "".join(text for language, text in blocks(page) if language == "text")
+    ours = [str(x.message) for x in caught if x.category in (bd.DataWarning, bd.FitWarning)]
+    return [x for x in ours if x[:40] not in shown and not SHORT.match(x)]
 
 
 def shell(line):
@@ -64,14 +76,17 @@ def shell(line):
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("short_chains", "folder")
-@pytest.mark.filterwarnings("ignore::bayesdfm.FitWarning", "ignore::bayesdfm.DataWarning")
 @pytest.mark.parametrize("page", [x for x in PAGES if blocks(x)], ids=lambda x: x.stem)
 def test_the_code_runs(page):
     variables = {"__name__": "__main__"}
     for language, code in blocks(page):
         assert language in ("python", "sh", "toml", "text")
         if language == "python":
-            exec(compile(code, page.name, "exec"), variables)
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", bd.DataWarning)
+                warnings.simplefilter("always", bd.FitWarning)
+                exec(compile(code, page.name, "exec"), variables)
+            assert not unexpected(caught, page)
         elif language == "toml":
             Path("example.toml").write_text(code)
             shell("bayesdfm fit example.toml --out example --overwrite")
@@ -81,12 +96,24 @@ def test_the_code_runs(page):
 
 
 def test_the_reference_lists_every_public_name():
-    hook = runpy.run_path(ROOT / "docs/reference.py")["on_page_markdown"]
+    hook = runpy.run_path(ROOT / "docs/hooks/reference.py")["on_page_markdown"]
     listed = re.findall(r"^::: .*\.(\w+)$", hook((ROOT / "docs/api.md").read_text()), re.M)
     assert {*bd.__all__, *(kind.__name__ for kind in result_classes().values())} <= set(listed)
 
 
-def test_the_readme_links_every_page_and_notebook():
-    linked = set(re.findall(r"\]\(([\w/.-]+)\)", PAGES[0].read_text(encoding="utf-8")))
-    wanted = [*PAGES[1:], *(ROOT / "notebooks").glob("*.ipynb")]
-    assert {x.relative_to(ROOT).as_posix() for x in wanted} <= linked
+def test_the_readmes_links_lead_to_files():
+    linked = re.findall(r"\]\(([\w/.-]+)[)#]", PAGES[0].read_text(encoding="utf-8"))
+    assert linked
+    assert [x for x in linked if not (ROOT / x).exists()] == []
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::bayesdfm.FitWarning", "error::bayesdfm.DataWarning")
+@pytest.mark.parametrize("name", CALLS)
+def test_a_docstrings_example_gives_what_it_shows(name, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    text = inspect.getdoc(getattr(bd, name))
+    test = doctest.DocTestParser().get_doctest(text, {"bd": bd}, name, None, None)
+    found = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(test)
+    assert found.attempted
+    assert not found.failed

@@ -9,6 +9,15 @@ A recipe is saved with the fit, as plain values:
     bounds     the lowest and highest value kept, of each series whose outliers were removed
     history    the nowcasts before and after each update, and what moved them
     vintage    where and when the latest data were read, in words
+
+What a fit keeps, and what it does with that on a new file:
+
+- Each series' transformation: It is applied, unless the values are nearer to the fit's as they are.
+  `--transform` overrides it. A file of levels needs the period before its first new one.
+- The options for reading, but `last_row`: They are used unless they fail, as for a file of another
+  kind.
+- The bounds beyond which `fit` removed outliers: New values beyond them are left out too, with a
+  warning.
 """
 
 from collections.abc import Mapping, Sequence

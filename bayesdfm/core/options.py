@@ -42,14 +42,14 @@ _SHARED: dict[str, Callable[[str, object], None]] = {
 }
 
 
-def settle_options(model: object) -> None:
+def settle_options(model: object, but: Collection[str] = ()) -> None:
     """Copy a frozen model's dicts, and check the options that mean the same in every model."""
     for name, value in vars(model).items():
         if isinstance(value, Mapping):
             object.__setattr__(model, name, dict(value))
         if name == "factors_from" and value is not None:
             object.__setattr__(model, name, tuple(as_names(value)))
-        if name in _SHARED:
+        if name in _SHARED and name not in but:
             check_option(name, value)
 
 

@@ -1,7 +1,7 @@
 """The one road from a panel to a posterior, for every Bayesian model."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
 import xarray as xr
@@ -38,6 +38,7 @@ class Prepared(Generic[_Structure, _Result]):
     relabel: Callable[[xr.Dataset], xr.Dataset] = lambda draws: draws  # before they are judged
     rivals: Sequence[Named] = ()  # other estimates, for some chains to start from
     costly: bool = False  # whether its gradient takes milliseconds
+    funnelled: bool = False  # whether it has scales that NUTS follows better than a split sampler
 
     def finish(self, draws: Draws, *faults: str) -> _Result:
         """Return the result, having warned about it."""
@@ -61,6 +62,8 @@ def sample(
         from bayesdfm.sampling import nuts
 
         longest = min(_MOST_COSTLY if x.costly else _MOST_THIN, _THIN_BUDGET // panel.values.size)
+        if x.funnelled:
+            sampler = replace(sampler, method="nuts")
         draws = nuts.sample(x.graph, sampler, seed, x.relabel, x.rivals, longest, line, x.costly)
     return x.finish(draws)
 

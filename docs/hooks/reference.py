@@ -1,8 +1,11 @@
-"""A hook of MkDocs, which lists every exported name on the page api.md."""
+"""A hook of MkDocs, which lists every exported name and every command on the page api.md."""
 
 import inspect
 
+import typer
+
 import bayesdfm as bd
+from bayesdfm.cli.main import app
 
 SECTIONS = {
     "Models": lambda x: hasattr(x, "fit"),
@@ -23,4 +26,17 @@ def on_page_markdown(markdown: str, **_: object) -> str:
         title = next(title for title, takes in SECTIONS.items() if takes(item))
         lines[title].append(f"::: {home}{item.__name__}")
     sections = ["\n".join([f"## {title}\n", *names]) for title, names in lines.items()]
-    return markdown.replace("<!-- names -->", "\n\n".join(sections))
+    return markdown.replace("<!-- names -->", "\n\n".join([*sections, *commands()]))
+
+
+def commands() -> list[str]:
+    """Return a section with each command's options."""
+    parts = ["## Commands"]
+    for name, command in vars(typer.main.get_command(app))["commands"].items():
+        rows = ["| Option | Meaning |", "| --- | --- |"]
+        for x in command.params:
+            label = x.opts[0] if x.opts[0].startswith("--") else x.name.upper()
+            rows.append(f"| `{label}` | {(getattr(x, 'help', '') or '').replace('|', ' or ')} |")
+        table = "\n".join(rows) if command.params else ""
+        parts += [f"### `bayesdfm {name}`", inspect.cleandoc(command.help), table]
+    return parts

@@ -121,6 +121,33 @@ def backtest(
     seed, n_jobs, progress, **fit_arguments
         As in `monte_carlo`.
 
+    Notes
+    -----
+    With monthly vintages of US GDP, ``release=3`` is the third estimate. Periods that the oldest
+    vintage already has get no outcome. Read an undated rival's scores in the ``month`` in which it
+    is made; a dated one gives each origin the latest by its end. A dict `transform` may name just
+    the quarterly series, if the others are FRED files or one transformed table.
+
+    A series with under eight values so far, or a constant one, is left out until the next estimate.
+    The first fit of each year is made before the workers start.
+
+    A series with a column for each vintage takes the columns' name, or else that of `target`. An
+    origin knows the last vintage that is dated by its end. Series may come and go: a new one joins
+    at the next estimate, and one that has gone counts as missing until then. Options such as
+    `blocks` and `trend` may name series that an origin lacks. `exog` is taken as known in advance,
+    and a regressor is left out until it has moved.
+
+    `"Sahm"` adds up the changes of an unemployment rate, and `"Harding-Pagan"` the growth rates, in
+    percent, of a monthly or quarterly series. A missing change counts as zero, and after the
+    series' end its last verdict holds.
+
+    With `leading=`, a `"Probit"` on the indicators' latest values is scored too. It is fitted at
+    each origin and horizon, without the last year's dates, which would not yet be known.
+
+    A checkpoint's hash follows a function of your notebook or script into the functions and values
+    that it uses there. It does not see the code behind one that you import, so empty the folder
+    after editing that.
+
     References
     ----------
     - Diebold and Mariano (1995), Comparing predictive accuracy.

@@ -71,6 +71,11 @@ class Backtest:
             better; that of a normal with the prediction's mean and sd) and ``coverage``; or for
             recessions ``brier`` and ``auroc``. Against the baseline, ``relative_rmse`` and the
             Diebold-Mariano test of squared errors, ``dm_statistic`` and ``dm_p_value``.
+
+        Notes
+        -----
+        The test is two-sided, with the small-sample correction, and fewer degrees of freedom where
+        errors overlap. It is conservative for nested models.
         """
         table = self._between(start, end).dropna(subset="actual")
         names = self.forecasts["model"].unique()

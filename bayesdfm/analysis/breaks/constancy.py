@@ -63,6 +63,11 @@ def constancy_test(
     fill, robust
         As in `break_test`.
 
+    Notes
+    -----
+    Su and Wang's bootstrap draws noise with the covariance of the local residuals, tapered by the
+    distance between columns, so it depends a little on their order.
+
     References
     ----------
     - Su and Wang (2017), On time-varying factor models: estimation and testing, J. Econometrics

@@ -77,6 +77,15 @@ def break_dates(
         change in the factors' covariance. Ma and Su's (2018) takes one `n_factors` for all regimes.
         The last (2016) finds one break at most, and each side's factors up to `n_factors`.
 
+    Notes
+    -----
+    The published criterion for the number of breaks finds false ones in a single factor, or in very
+    persistent ones. So `break_dates` raises its penalty to the likelihood ratio's critical value
+    where that is higher; `penalty="published"` does not.
+
+    The lassos filter the noise, use series with nine tenths of the periods, and have penalties of
+    twice what white noise gains, chosen by simulation.
+
     References
     ----------
     - Duan, Bai and Han (2025), Singularity-based consistent QML estimation of multiple breakpoints

@@ -109,6 +109,24 @@ def break_test(
     horizon : int
         For ``"corradi-swanson"``: the series that is forecast, and how many periods ahead.
 
+    Notes
+    -----
+    Without a `date`, the largest statistic over the middle 70% of the sample is tested. Its p-value
+    comes from 40,000 simulated paths of the limiting process on the sample's own grid. The
+    likelihood ratio's comes from 999 paths of a VAR in the factors, with shocks resampled in short
+    blocks, so it is at least 0.001.
+
+    Corradi and Swanson's statistic is the largest over the windows, not their mean, in which early
+    and late ones cancel; its p-value comes from shuffled blocks.
+
+    For ``"new-factor"`` the factors from before `date` are carried on, as ``old_factors``, with
+    each series' ``r2``. The first component's share of what they leave is set against that in other
+    windows of the same length. Corradi and Swanson's test sets the factors' covariance with the
+    target's future, in each half-length window, against the whole sample's.
+
+    Persistent noise looks like factors too, so the default count filters it. A period is wild if it
+    holds over half of a factor.
+
     References
     ----------
     - Bai, Duan and Han (2024), The likelihood ratio test for structural changes in factor models,

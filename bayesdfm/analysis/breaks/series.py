@@ -73,6 +73,12 @@ def series_break_tests(
         Each series' ``statistic``, ``p_value`` and ``date``. They are missing for a series with
         too few observations on either side. ``attrs`` hold ``n_factors`` and ``factors_from``.
 
+    Notes
+    -----
+    The default filters out the noise's autoregression, and takes the noise to have one variance.
+    Yamamoto and Tanaka's p-value treats the regressions as independent, and their Wald form rejects
+    too often.
+
     References
     ----------
     - Breitung and Eickmeier (2011), Testing for structural breaks in dynamic factor models, J.

@@ -52,6 +52,11 @@ def poet(
     DataFrame, shape (n, n)
         In the input's units, squared. Its ``attrs`` hold the ``n_factors`` and ``threshold`` used.
 
+    Notes
+    -----
+    The threshold rises by steps of 10% until the residuals' correlation matrix has no eigenvalue
+    below 0.05. A step of ``"bai-liao"`` costs the cube of n.
+
     References
     ----------
     - Fan, Liao and Mincheva (2013), Large covariance estimation by thresholding principal

@@ -117,6 +117,11 @@ def factor_garch(
         Whether the components are those of the standardised returns. By default they are where a
         component would otherwise be mostly one volatile series.
 
+    Notes
+    -----
+    A series is most of a component if it holds over 30% of it. The noise stays uncorrelated.
+    Forecasts let dynamic correlations decay geometrically, which is approximate.
+
     References
     ----------
     - Alessi, Barigozzi and Capasso (2009), ECB working paper 1115.

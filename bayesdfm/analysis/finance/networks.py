@@ -49,6 +49,11 @@ def idiosyncratic_network(
         Zero on the diagonal and between unlinked series. For a VAR, the summed slopes of each row's
         series on the lags of each column's. Its ``attrs`` hold the ``penalty``, or the median one.
 
+    Notes
+    -----
+    The VAR's terms come from the lasso and its slopes from least squares. Lags of opposite sign may
+    cancel in their sum.
+
     References
     ----------
     - Barigozzi and Hallin (2017), Networks, dynamic factors, and the volatility analysis of high-

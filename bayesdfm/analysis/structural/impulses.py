@@ -100,6 +100,29 @@ def impulse_responses(
         Scale a shock to move that series by so much on impact, such as ``{"FEDFUNDS": 0.25}``. The
         short form is for the shock that the series names, or the only one.
 
+    Notes
+    -----
+    Each bootstrap panel has resampled factor innovations, AR(1) noise with innovations resampled by
+    date, and the data's gaps; the model is estimated again, and its VAR cleared of least-squares
+    bias (Kilian, 1998). The estimate itself is not corrected, so it can lie off the middle of its
+    band. The bootstrap takes the innovations to have one variance throughout. With instruments,
+    each draw also reweighs the dates.
+
+    `variance_decomposition` gives white noise its residuals' first autocorrelation, and
+    `historical_decomposition` uses each date's own loadings.
+
+    `OneSidedGDFM` has no VAR: its own responses are rotated. The lag window shortens them, so the
+    bands pass them through whatever is left predictable in the estimated shocks. They also allow
+    for responses that its small VARs miss, up to the square root of the sample's length. The
+    estimate itself is not corrected, and with a very persistent factor it lies toward the inner
+    edge of its band, or beyond.
+
+    Rotations are uniform given each draw of the parameters, and the draws are not reweighted. If
+    none of `max_rotations` passes, the error says so.
+
+    With `size` the estimate is a median. If the factors explain under a tenth of a series that
+    identifies a shock, a warning says so.
+
     References
     ----------
     - Forni, Giannone, Lippi and Reichlin (2009), Opening the black box, Econometric Theory 25,

@@ -57,7 +57,28 @@ class Checked(Result):
     """A result with `check`."""
 
     def check(self) -> FitCheck:
-        """Look for what the model misses, in its noise, factors, tails and volatility."""
+        """Look for what the model misses, in its noise, factors, tails and volatility.
+
+        Notes
+        -----
+        Each ``kind`` of finding, with what was seen and its ``size``:
+
+        - too few factors: One broad direction stands out in the residuals. Its eigenvalue, over the
+          largest that noise would have.
+        - too many factors: With one factor fewer, nothing stands out. The same ratio.
+        - factor is one series: The factors reproduce a series, and lean on it alone. Its R².
+        - factor is one cluster: A quarter of the series or fewer give 90% of what is known of a
+          factor, and the rest hardly load on it. Their highest R².
+        - shared noise: Two series' shocks are correlated. The strongest correlation.
+        - persistent noise: A series' shocks are autocorrelated. The strongest autocorrelation.
+        - unexplained target: The factors explain under a tenth of a slower series, beyond chance;
+          That share.
+        - weak anchor: The same for an anchor, or for the `procyclical` series. That share.
+        - fat tails: A shock is too large, or the kurtosis too high, for normal ones. The largest,
+          in standard deviations.
+        - changing volatility: The shocks' size differs between quarters of the sample. The largest
+          over the smallest.
+        """
         modelled, panel = self._modelled(), self._panel
         evidence = Evidence(self._state, modelled, self._shares())
         remedies = REMEDIES | modelled.remedies

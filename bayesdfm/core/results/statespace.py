@@ -158,6 +158,24 @@ class StateSpaceResult(Checked):
             By default the target's period that holds the new data's last row.
         exog : DataFrame, optional
             As in `update`. The old prediction takes these values too.
+
+        Notes
+        -----
+        For a posterior each number is a mean over the draws, so an impact is close to, but not
+        exactly, the product of the weight and the surprise shown. The remainder is zero for linear
+        models, unless the new data change the weights of fat tails or volatility, or
+        `outlier_threshold` adjusts a changed period.
+
+        Switching and collapsed fits are not linear in the data. A cell's impact is then the effect
+        of moving it from its expected to its actual value, with the other changed cells halfway.
+        The revisions of a series are taken together. The remainder holds what is left, and can be
+        large near a turning point.
+
+        A switching fit also explains `target="recession_probability"`, with no remainder. The cells
+        arrive one by one, and a cell's impact is its effect averaged over orders of arrival; for up
+        to three cells these are Shapley values. So even a value that is just as expected has an
+        impact, since it rules out a surprise, and the impact is not the weight times the surprise.
+        `news` takes `covariates` and `leading` as `update` does, and gives each a row.
         """
         new, state = self._merged(data, quarterly, slower, exog), self._state.with_exog(exog)
         return predicting.news(state, new, new.columns[self._column(target)], period, None)

@@ -40,6 +40,32 @@ def check_data(
         ``start``, ``end``, ``frequency``, the number of ``values``, the ``gaps`` between them,
         ``faults`` in words or empty, and a ``transformation``. `transform` takes that column.
 
+    Notes
+    -----
+    A fault is named as follows. Extreme values are clipped first.
+
+    - Trend or unit root: Its squared changes add up to less than 16 times its variance, or a steady
+      drift is nearly all of it. For a series that looks like a logarithm the limit is 9, and
+      year-on-year inputs have only the second test.
+    - Seasonal: Seasons of the year, or days of the week, explain a quarter of it beyond chance.
+      Regressors in `exog` are taken off first.
+    - Moves once a quarter, or the like: It changes, or is other than zero, only at regular
+      intervals, as a slower series does after a merge.
+    - Too few values: It has fewer than twice its parameters, plus two.
+    - Duplicates another: Their correlation passes 0.996, and they stand apart from the rest. This
+      is a `FitWarning`.
+    - Other units: Values are far from the series' history in a way that 2020 was not: by hundreds
+      of standard deviations; by 80 in an ordinary row, or 20 in `given`; as an index near 100 among
+      growth rates; or in most of a row that is no slump. Or they are tiny, a stretch has another
+      scale, or a revision multiplies or replaces the history.
+
+    `in_levels` and `untransform` warn if the levels, so transformed, are unlike the data where both
+    exist. A switching model's covariates are checked for trends and units.
+
+    The suggestion is `level` for a stationary series, or `log` if it is large and wide-ranging. One
+    that wanders gets `diff` if it is a rate or can be negative, `year-on-year` if it is seasonal,
+    `log-diff2` if its growth wanders too, and otherwise `growth`.
+
     References
     ----------
     - Sargan and Bhargava (1983); Breitung (2002), Nonparametric tests for unit roots and

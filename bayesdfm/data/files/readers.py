@@ -69,6 +69,38 @@ def read_panel(
     DataFrame, shape (T, n)
         Floats under a PeriodIndex, oldest first, with blank rows for absent periods.
 
+    Notes
+    -----
+    It detects these forms.
+
+    - Encoding: UTF-8 and UTF-16; Western Windows text, with a warning.
+    - Cells: Commas, semicolons, tabs, bars or spaces; any line ending.
+    - Numbers: Decimal points or commas; thousands separators; signs of percent and currency, which
+      do not rescale; negatives in brackets; flags, as in `1.5 p`.
+    - Missing values: Empty, `.`, `..`, `:`, `-`, `NA`, `N/E`, `#N/A`, `***` and the like. A dash is
+      missing even where the publisher means zero, as Destatis and IBGE do. A number such as -99.99
+      gets a warning.
+    - Dates: 2020-01, 1/31/2020, 31.01.2020, 2020M01, Jan-20, 2020Q1, 2020:1, 2020-S1, 2020-W05,
+      202001, SDMX's periods and reporting years, serial days, months and quarters in the main
+      European languages and Chinese, Japanese eras, or year and month columns. Three months, as in
+      Nov-Jan 2020, are dated by the last. Two-digit years end by 2059.
+    - Layout: `"wide"`, a column for each series; `"rows"`, a row for each, with any variables named
+      in, over or under the dates; `"long"`, with the labels that tell series apart joined by ` / `;
+      `"years"`, by months or quarters.
+    - The table's rows: The first table, without titles, units, metadata and footnotes.
+    - Sheet: The only one with a dated table.
+
+    Serial days count from a workbook's or Stata's own day zero. In text they count from a
+    spreadsheet's, or with a warning from Stata's or R's where only that gives regular dates. Stamps
+    in UTC that are plainly local midnights are taken as the next day, with a warning. Stata's
+    labels may name series, but replace no value.
+
+    A unit multiplier is not applied. Rows of one name are numbered, with a warning. Flags,
+    attributes, rows of codes, a stray cell or date, a further table, and the lower frequencies of a
+    series that is given at several are left out with a warning. A result whose shape suggests a
+    mistaken layout, such as series named 1 to 12, gets one too. Other text among the numbers is an
+    error that gives its line and column, but a workbook's error cells count as missing.
+
     Examples
     --------
     >>> bd.datasets.us_gdp().to_csv("gdp.csv")

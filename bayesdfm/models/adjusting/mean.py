@@ -10,11 +10,14 @@ from bayesdfm.primitives.components.extraction import principal_components
 from bayesdfm.primitives.components.stock_watson import Rounds
 
 
-def short_sample_errors(panel: Panel, values: np.ndarray, shortest: int) -> np.ndarray:
+def short_sample_errors(
+    panel: Panel, values: np.ndarray, shortest: int, corrected: bool
+) -> np.ndarray:
     """Return how far (n,) the means of scaled series with few periods are off, for their dates.
 
     A series that spans under `shortest` periods, and under nine tenths of the panel, is regressed
-    on the first principal component of the others.
+    on the first principal component of the others. That component's own noise flattens the slope,
+    unless it is `corrected`, to at most twice its size.
     """
     periods, n = values.shape
     spans = (~np.isnan(values)).sum(axis=0) * panel.lengths
@@ -22,14 +25,21 @@ def short_sample_errors(panel: Panel, values: np.ndarray, shortest: int) -> np.n
     others = ~short & ~np.isin(range(n), panel.indirect)
     if short.any() and others.any():
         bounded = values[:, others].clip(-BOUND, BOUND)
-        factor = principal_components(bounded, 1, rounds=Rounds.START).factors[:, 0]
+        found = principal_components(bounded, 1, rounds=Rounds.START)
+        factor, loadings = found.factors[:, 0], found.loadings[:, 0]
+        left = np.nanvar(bounded - np.outer(factor, loadings), axis=0)
+        left *= len(left) / max(len(left) - 1, 1)
+        noise = loadings**2 @ left / (loadings @ loadings) ** 2
         for i in np.flatnonzero(short).tolist():
             x = panel.added_up(i, factor - factor.mean())
             x, y = (
                 x[~np.isnan(values[:, i])],
                 values[~np.isnan(values[:, i]), i].clip(-BOUND, BOUND),
             )
-            out[i] = x.mean() * np.cov(x, y)[0, 1] / max(x.var(ddof=1), 1e-12)
+            spread = x.var(ddof=1)
+            if corrected and i not in panel.indirect:  # a slower series averages the noise away
+                spread = max(spread - noise, spread / 2)
+            out[i] = x.mean() * np.cov(x, y)[0, 1] / max(spread, 1e-12)
     return out
 
 

@@ -77,6 +77,39 @@ class PCA:
         For series in levels, as in `EM`. The components are then those of the changes, added up
         (Bai and Ng, 2004), and a VAR(2) splits them into trends and cycles.
 
+    Notes
+    -----
+    `weighted` repeats the extraction with each series divided by its residual standard deviation.
+    The eigenproblem has the size of the smaller of n and T.
+
+    - `idiosyncratic="ar1"`, `"ar2"`, ...: Breitung and Tenhofen's GLS. Loadings come from
+      regressions filtered by each series' noise, and factors from weighted ones. The noise is
+      estimated once, from the plain components.
+    - `blocks={"world": "all", "asia": [...], ...}`: Breitung and Eickmeier's multi-level model. A
+      block's factors load on its series only, and are uncorrelated with those of any block that
+      contains it.
+
+    What gaps change, by method:
+
+    - `PCA`: The factors' standard errors include what a period leaves unknown.
+    - `LocalPCA`: Where a series is not seen, it has its constant loadings.
+    - `select_factors`, `select_shocks`, `select_lags`: Bai and Ng's criteria judge each number's
+      own fit to the observed cells, with the mean number of series in a row for n. The others take
+      the stand-in.
+    - The spectral models, with `missing="fill"`: A gap is filled from its own and earlier periods,
+      by a VAR(1) in as many factors as IC2 finds. Shares of variance and regressions use the
+      observed cells. Intervals widen after a thin last row.
+    - `spectrum`: A series' gaps are bridged by its own AR(1). A coherence uses the periods that the
+      pair share, and is refused if there are none.
+    - `DiffusionIndex`, `ThreePassFilter`, `FactorMIDAS`: Intervals include what the last rows leave
+      unknown. Predictors are targeted on their observed cells.
+    - `TwoStep`, `FAVAR`, and the starts of likelihood models: Periods are weighted. A series under
+      half the usual length weighs less in the components.
+    - Break tests and dates: Thin periods are left out, and the other periods' factors are scaled
+      back up. A series is judged on its own span.
+    - `poet`, `idiosyncratic_network`: Each pair uses the periods that it shares, and a link needs
+      more evidence where those are few.
+
     References
     ----------
     - Stock and Watson (2002), Forecasting using principal components from a large number of

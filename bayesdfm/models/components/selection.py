@@ -72,6 +72,12 @@ def select_factors(
         mean one-step log density; the fewest factors within two standard errors of the best are
         chosen. Scoring stops once two more factors have not helped.
 
+    Notes
+    -----
+    No criterion depends on the series' names or order. ``ABC`` compares nested sets of series, and
+    on real data the answer depends on which those are. So it gives the commonest answer over many
+    random orders, and ``spread`` has the share of each.
+
     References
     ----------
     - Bai and Ng (2002), Determining the number of factors in approximate factor models,
@@ -193,6 +199,13 @@ def select_shocks(
         ``plot("stability")`` shows. ``share`` (Forni, Hallin, Lippi and Reichlin, 2000) counts the
         dynamic principal components with at least `min_share` of the variance. ``Onatski`` (2009)
         has the p-value of each number against more; the first that is not rejected is chosen.
+
+    Notes
+    -----
+    ``HL`` is the commonest answer over random orders of the series, as ``ABC`` is in
+    `select_factors`; see ``plot("stability")``. ``Onatski`` is a sequence of tests, which on real
+    panels often stops early. ``share`` warns where noise alone could reach its threshold, as it can
+    with fewer than about 100 series and 200 periods.
 
     References
     ----------

@@ -175,6 +175,14 @@ class TwoStep(LinearOptions):
         The second takes loadings and noise from the likelihood of the model without dynamics, and
         the VAR from its Bartlett scores (Bai and Li, 2016).
 
+    Notes
+    -----
+    With fewer shocks than factors, the VAR keeps at least r + (p - 1) q directions, and any other
+    whose variance is more than twice that of the components' estimation error.
+
+    ``first_step="likelihood"`` takes the loadings from the model without dynamics, and the VAR from
+    its `bartlett_scores()`: each period's weighted regression of the series on their loadings.
+
     References
     ----------
     - Doz, Giannone and Reichlin (2011), A two-step estimator for large approximate dynamic factor
@@ -341,6 +349,20 @@ class EM(LinearOptions):
             Finish by quasi-Newton steps, and compute the parameters' standard errors.
         progress : bool
             Show progress if the fit takes more than two seconds.
+
+        Notes
+        -----
+        The likelihood never falls. Loadings and noise of monthly series get exact conditional
+        maxima. The VAR and quarterly noise also enter the stationary start, so their usual update
+        is not a true M-step; it is corrected by the exact gradient and shortened if it would go
+        downhill. Every third step is extrapolated (SQUAREM), and kept only if it is higher.
+
+        With fewer shocks than factors the usual update is not a true M-step either, and cannot move
+        the part of the VAR that has no shocks. EM takes at most 50 guarded steps there, and
+        quasi-Newton steps finish the climb.
+
+        A noise variance cannot go below a millionth of its series' variance. Reaching that floor, a
+        factor that is just one series, and reaching `max_iter` each raise a `FitWarning`.
         """
         check.count("max_iter", max_iter, 1)
         check.between("tol", tol)
@@ -384,6 +406,11 @@ class EM(LinearOptions):
         It treats the sample as a circle, so it is near `fit` in long samples. The data must have
         one frequency and no gaps. ``loglikelihood_path`` is Whittle's, and ``loglikelihood`` the
         exact one. The arguments are as in `fit`.
+
+        Notes
+        -----
+        It needs one frequency, no gaps, and as many shocks as factors. Moving-average terms, which
+        are its authors' main use for it, are not offered.
         """
         check.count("max_iter", max_iter, 1)
         check.between("tol", tol)

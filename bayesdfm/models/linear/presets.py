@@ -111,6 +111,27 @@ class BayesianDFM(LinearBayes):
     n_trends, random_walks : optional
         For series in levels, as in `EM`. The result's `factors` are then the cycles.
 
+    Notes
+    -----
+    With ten series or more, and a state of up to 20 entries, `BayesianDFM` and `TimeVaryingDFM` run
+    EM from three more starts, which mix the leading principal components in other ways. A peak
+    whose log-likelihood is lower by 10 or more is ignored. If it is within 10, some chains start
+    from it, and the fit warns if it has other factors and no chain stays there. If it is higher by
+    10 or more, with other factors, the fit warns and stays at the usual peak.
+
+    With fat tails or jumping volatility, paths come from 500 draws of the parameters, and
+    predictions from 125. A prediction takes a second or two, and a few times as long if the series
+    has missing values in the distant past, since the whole sample is then smoothed.
+
+    A volatility that jumps has these parts, by the month. Its constants are converted at other
+    frequencies.
+
+    - 16 ordinary levels: The log scale is an autoregression with root 0.96, and a standard
+      deviation of its `..._volatility_scale`. With probability 1% it is drawn afresh.
+    - 8 levels of crisis, from 2 to 33 times the usual: They begin with probability 0.4%, ebb, and
+      end at once with probability 5%.
+    - A series' own log scale: An autoregression with root 0.985.
+
     References
     ----------
     - Jungbacker and Koopman (2014), Likelihood-based dynamic factor analysis for measurement and
@@ -307,6 +328,24 @@ class HierarchicalDFM(LinearBayes):
         As in `BayesianDFM`.
     correlated_noise, n_basis, means, outlier_threshold, priors, standardize
         As in `BayesianDFM`.
+
+    Notes
+    -----
+    Additive groups may cross; nested ones may not. The group `"none"` puts a series outside every
+    block of that level, and a blank does the same with a warning. A series that `groups` omits, a
+    name that the data lack, and a group with no more series than factors are errors.
+
+    Shocks have unit variance, which sets the scales. Where a group has several factors, its most
+    informative series get a triangle of zero loadings. A factor's sign makes its positive loadings
+    outweigh its negative ones; draws are mirrored to agree, unless you replace a prior on the
+    loadings.
+
+    Independent walks would make it all but impossible that many loadings rise together. So a
+    group's loadings on a factor are also multiplied by `1 + shared_drift_scale[k] walk[t]`, with
+    one walk for each such pool and a Gamma(2, 8) prior.
+
+    The scales of drift of a factor that no series loads on stay at their priors. The weights
+    ``drift_z`` have one ``drifting_loading`` for each free loading.
 
     References
     ----------

@@ -42,6 +42,11 @@ class Pool:
     remove_outliers : list of names, optional
         These members are estimated without outliers, and then given them back.
 
+    Notes
+    -----
+    Weights are equal, given, or learnt from a backtest (`record=`): members with a lower CRPS at a
+    like stage of the quarter gain weight, with a half-life of twenty quarters.
+
     References
     ----------
     - Geweke and Amisano (2011), Optimal prediction pools.

@@ -45,6 +45,11 @@ class BridgeEquation:
         With the second, each slower series is a ridge regression on all the faster ones, whose gaps
         EM fills. Slopes keep their correlations' signs, and old and wild periods count for less.
 
+    Notes
+    -----
+    The regression on indicators is a ridge whose slopes keep their correlations' signs, with a
+    half-life of ten years, wild quarters discounted, and Student-t errors.
+
     References
     ----------
     - Giannone, Reichlin and Small (2008), Nowcasting: the real-time informational content of
@@ -123,6 +128,12 @@ class FactorMIDAS:
     switching : bool
         Let the constant switch between recession and expansion (Bessec and Bouabdallah, 2015). The
         result then has a `recession_probability` too.
+
+    Notes
+    -----
+    With `switching`, in this package's variant, the lags' weights are those of the linear equation,
+    errors are Student-t, and the factors' own mean switches too, so that a quarter's months bear on
+    its regime.
 
     References
     ----------

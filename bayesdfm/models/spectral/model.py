@@ -95,6 +95,14 @@ class DynamicPCA(_Spectral):
         For ``missing="fill"``, as in `PCA`. With the first, spectra and shares of variance rest on
         the observed cells, and a thin period's factors lean on the periods before it.
 
+    Notes
+    -----
+    A window blurs the cycles that are longer than itself. So `variance_in_band` takes each band's
+    share from the periodogram, and lengthens the window behind its common share toward the band's
+    cycles, up to `sqrt(T)`. Its `window=` sets both.
+
+    In the first and last `window` periods the filter is cut short, and ``at_edge`` is true.
+
     References
     ----------
     - Forni, Hallin, Lippi and Reichlin (2000), The generalized dynamic-factor model: identification
@@ -160,6 +168,13 @@ class GeneralizedPCA(_Spectral):
         At least `n_shocks`, which is the default.
     window : int, optional
         By default ``round(0.75 * sqrt(T))``.
+
+    Notes
+    -----
+    `growth_indicator(target)` is in the style of Eurocoin: the target's cycles of a year or more,
+    projected on smooth combinations of current data. By default its weights set the common cycles
+    against each series' other variance. `covariance="whole"` takes the data's whole covariance, as
+    the 2001 paper does, and does worse in wide panels.
 
     References
     ----------
@@ -277,6 +292,12 @@ class DistributedLagDFM:
         For ``weak_factor_test``. The first allows for the choice of lags, and is the default after
         the lasso. The second tests the lags that were kept, as if they had been given.
 
+    Notes
+    -----
+    `weak_factor_test` allows for the choice of lags by a wild bootstrap, so its p-value is at least
+    0.0005. With `selection="all"` the default is a Wald test, which warns when the lags are too
+    many for it.
+
     References
     ----------
     - Gersing (2024), A distributed lag approach to the generalised dynamic factor model.
@@ -338,6 +359,10 @@ class DynamicComponents:
         As in `DynamicPCA`.
     standardize : bool
         Scale each series. Every one has a constant either way.
+
+    Notes
+    -----
+    The search converges slowly, so a smaller `tol` can lower its error by several percent.
 
     References
     ----------

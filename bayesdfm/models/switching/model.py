@@ -120,9 +120,10 @@ class MarkovSwitchingDFM:
         objects with ``create_variable(name)``. The names are in docs/switching.md.
     standardize : bool
         Centre and scale each series. The default priors assume it.
-    means : {"auto", "sample"}
+    means : {"auto", "regression", "sample"}
         By default the mean of a series with under ten years of data, in a longer panel, is
-        corrected for the state of the economy in those years. "sample" takes it as it is.
+        corrected for the state of the economy in those years. "sample" takes it as it is, and
+        "regression" corrects it without allowing for noise in the measure of that state.
     duration_dependence : bool
         Let the odds that a regime ends change with its age (Kim and Nelson, 1998).
     second_factor : list of series, optional
@@ -132,6 +133,49 @@ class MarkovSwitchingDFM:
         Without it, the textbook model is taken with a warning for over 250 unscreened series, or if
         an option needs it: `local_mean_years`, `outlier_threshold`, more factors, regimes or lags,
         anything else that switches, duration dependence, or ``standardize=False``.
+
+    Notes
+    -----
+    Screening takes these steps.
+
+    1. Each series is averaged over 13 months, around its mean over twelve years. Levels, whose
+       autocorrelation over a quarter is above 0.8, are left out.
+    2. The cycle is that of a series named as `procyclical` or `countercyclical`, or else of GDP.
+       Without either, it is what most series share, with near copies counted once. GDP is the only
+       slower rate of growth, or the one with "gdp" in its name.
+    3. A series counts if it correlates with the cycle beyond 0.45 (GDP's) or 0.55 (any other). A
+       short one must show more. At least three count.
+    4. Its weight is that correlation, over the number of series whose monthly changes are much like
+       its own. So a total and its parts share one weight.
+    5. With GDP, they make one index, which is modelled beside GDP. Without it they make two to six,
+       of series that move alike.
+
+    An index averages the cells that a period has, unless those are under a third of its usual
+    weight.
+
+    With GDP the expected fall, in slow variations, is 2.8 times its mean over its slow variation,
+    from 2 to 3.2; below 2.9, GDP has no `pass_through` in a screened panel. That applies to a few
+    series too, in samples of up to 30 years. A screened panel without GDP takes 2.7 with 25 years,
+    rising to 3.2 with 45.
+
+    Beside the warnings that the manual lists, a fit warns if:
+
+    - it dates a recession in under eight years of data;
+    - GDP grows in its recessions, by more than a third of its usual rate;
+    - with neither GDP nor a named series, most of the weight is on series named like prices or
+      interest rates, or the series rise more sharply than they fall and do not grow;
+    - with `switching_variance`, the regimes differ more in volatility than in growth.
+
+    With `duration_dependence=True` a regime passes at random through three phases, five times as
+    fast as it would end in the middle one. Each phase adds `duration_effect` to the log odds of
+    ending; `stay` is that of the middle one. `hazards` gives the resulting chance of ending at each
+    age. With no dependence, twice the gain in log-likelihood is about chi-squared with two degrees
+    of freedom. Kim and Nelson count the age exactly, which would take hundreds of states here.
+
+    `second_factor` names series, such as yield spreads, that load on a second factor alone. Its
+    intercept switches between two regimes of its own. While that chain is low, `second_effect` is
+    added to the log odds that the first stays in its regime: a negative value for expansions says
+    that it leads recessions. The factors' own shocks and autoregressions are independent.
 
     References
     ----------
@@ -190,7 +234,7 @@ class MarkovSwitchingDFM:
         for name in ("local_mean_years", "outlier_threshold"):
             if getattr(self, name) not in (None, _AUTO):
                 check.between(name, getattr(self, name))
-        check.choice("means", self.means, ["auto", "sample"])
+        check.choice("means", self.means, ["auto", "regression", "sample"])
         for name in ("switching_variance", "switching_loadings", "switching_ar"):
             check.flag(name, getattr(self, name))
         check.count("With switching_ar, lags", self.lags, int(self.switching_ar))
@@ -202,7 +246,7 @@ class MarkovSwitchingDFM:
             raise SpecificationError(
                 "duration_dependence and second_factor need n_regimes=2, and exclude each other."
             )
-        settle_options(self)
+        settle_options(self, but=["means"])
         if self.procyclical is not None and self.countercyclical is not None:
             raise SpecificationError("Name a series as procyclical or countercyclical, not both.")
         for name in ("trend", "fat_tails", "screening"):
@@ -319,6 +363,12 @@ class MarkovSwitchingDFM:
             that is a business cycle. If none is, up to twice as many more are tried.
         max_iter : int
             The most quasi-Newton steps from each.
+
+        Notes
+        -----
+        `fit_ml` keeps `loadings`, `expansion_mean`, `regime_gap` and `inertia` within half a prior
+        standard deviation of their means. Among its starts it takes the highest peak that is a
+        business cycle.
         """
         check.count("starts", starts, 1)
         check.count("max_iter", max_iter, 1)

@@ -252,7 +252,8 @@ def _two_blocks(panel: Panel, names: Names, procyclical: int | None) -> np.ndarr
 def _mean_errors(model: "MarkovSwitchingDFM", panel: Panel, values: np.ndarray) -> np.ndarray:
     if model.means == "sample" or not model.standardize:
         return np.zeros(len(panel.columns))
-    return short_sample_errors(panel, values, round(TREND_YEARS * panel.per_year))
+    shortest = round(TREND_YEARS * panel.per_year)
+    return short_sample_errors(panel, values, shortest, corrected=model.means == "auto")
 
 
 def _adjustment(value: float | str | None, wanted: bool | None, usual: float) -> float | None:

@@ -2,6 +2,9 @@
 
 With ``G[k] = E[x[t] x[t-k]']``, the density at frequency w, in radians per period, is
 ``sum(G[k] * exp(-1j * k * w)) / (2 * pi)``. Every estimator here weights the sample's ``G[k]``.
+
+Every estimator is written as a filter over time. Leading eigenvectors come from Lanczos iteration
+at all frequencies together, so a wide panel's n x n spectral matrices are never formed.
 """
 
 from collections.abc import Callable

@@ -7,23 +7,40 @@ from tests.simulated import factor_panel
 
 DATA, _, LOADINGS = factor_panel(0, periods=1500, n=8, ar=(0.7,))
 FREQUENCIES = bd.spectrum(DATA).density.index.to_numpy()
-COMMON = np.outer(0.51 / np.abs(1 - 0.7 * np.exp(-1j * FREQUENCIES)) ** 2, LOADINGS**2) / 2 / np.pi
-TRUE = COMMON + 0.49 / 2 / np.pi
-COHERENCE = (COMMON / TRUE)[:, :2].prod(axis=1)
+
+
+def spectra_of(loadings):
+    """Return the true densities, and the coherence of the first two series."""
+    factor = 0.51 / np.abs(1 - 0.7 * np.exp(-1j * FREQUENCIES)) ** 2
+    common = np.outer(factor, loadings**2) / 2 / np.pi
+    whole = common + 0.49 / 2 / np.pi
+    return whole, (common / whole)[:, :2].prod(axis=1)
+
+
+TRUE, COHERENCE = spectra_of(LOADINGS)
 
 
 def covered(ends, truth):
     return ((ends[0] < truth) & (truth < ends[1])).to_numpy().mean()
 
 
-def test_the_estimate_integrates_to_the_variance_and_its_bands_cover():
+def test_the_estimate_integrates_to_the_variance():
     found = bd.spectrum(DATA)
     np.testing.assert_allclose(
         2 * integrate.trapezoid(found.density, FREQUENCIES, axis=0), DATA.var(ddof=0)
     )
-    assert 0.8 < covered(found.interval(), TRUE) < 0.97
-    assert covered(found.interval(pair=("x0", "x1")), COHERENCE) > 0.7
     assert len(found.plot().axes) == 8
+
+
+def test_the_bands_cover():
+    shares = []
+    for seed in range(30):
+        data, _, loadings = factor_panel(seed, periods=1500, n=8, ar=(0.7,))
+        found, (density, coherence) = bd.spectrum(data), spectra_of(loadings)
+        pair = found.interval(pair=("x0", "x1"))
+        shares.append([covered(found.interval(), density), covered(pair, coherence)])
+    # Three standard errors: a panel's shares have standard deviations of 0.03 and 0.075.
+    assert (np.abs(np.mean(shares, axis=0) - 0.9) < [0.017, 0.041]).all()
 
 
 def test_models_imply_the_true_spectrum():

@@ -38,7 +38,8 @@ def fit(request):
 def test_the_trend_the_volatility_and_the_outliers_are_found(fit):
     assert np.corrcoef(fit.trend["x0"], TRUTH.trend[:-2])[0, 1] > 0.6
     volatility = fit.factor_volatility.iloc[:, 0].to_numpy()
-    assert volatility[250:].mean() / volatility[:230].mean() > 1.8
+    # From panel to panel the ratio has a standard deviation of 0.25.
+    assert volatility[250:].mean() / volatility[:230].mean() == pytest.approx(3, abs=0.5)
     weights, planted = fit.cell_weights.to_numpy()[:, :-1], TRUTH.outliers[:-2]
     assert (weights[planted] < 0.5).mean() > 0.9
     assert np.median(weights[~planted]) > 0.95

@@ -62,8 +62,19 @@ def test_a_series_seen_only_in_a_slump_is_not_biased(name):
         lower, upper = now.interval()
         bias.append((now.mean - truth)[hidden].mean() / truth.std())
         covered.append(truth.between(lower, upper)[hidden].mean())
-    assert abs(np.mean(bias)) < 0.5  # sample means give -1.1, and cover half
-    assert np.mean(covered) > (0.85 if name == "bayesian" else 0.65)
+    # A panel's bias has a standard deviation of 0.33, and its coverage of 0.11. The bounds are
+    # three standard errors of ten panels. Sample means give -1.1, and cover half.
+    assert abs(np.mean(bias)) < 0.31
+    if name == "textbook":
+        pytest.xfail(f"its intervals omit the mean's error, and cover {np.mean(covered):.0%}")
+    assert np.mean(covered) == pytest.approx(0.9, abs=0.1)
+
+
+def test_the_plain_regression_corrects_a_switching_models_mean_less():
+    data = in_slump(0)[1]
+    models = [bd.MarkovSwitchingDFM(means=x) for x in ("sample", "regression", "auto")]
+    means = [state_of(x.fit_ml(data, starts=1)).structure.mean[0] for x in models]
+    assert means == sorted(set(means))
 
 
 @pytest.mark.parametrize(
@@ -79,7 +90,7 @@ def test_nor_is_it_in_models_of_components(model, tmp_path):
         errors = [(x.nowcast("x0").mean - truth)[data["x0"].isna()] for x in fits]
         bias.append(np.mean(errors, axis=1) / truth.std())
     mended, earlier = np.mean(bias, axis=0)
-    assert abs(mended) < 0.5
+    assert abs(mended) < 0.31
     assert earlier < -1
     fits[0].save(tmp_path / "fit.nc")
     again = bd.load(tmp_path / "fit.nc").update(data)

@@ -104,9 +104,8 @@ def test_factor_forecasts_widen(fit):
 def test_switching_fits_have_criteria_and_factor_forecasts(method):
     fit = getattr(bd.MarkovSwitchingDFM(), method)(business_cycle(0)[0])
     count = fit.aic / 2 + fit.loglikelihood
-    assert count == pytest.approx(
-        (fit.parameters["estimate"] != 0).sum() + 4 - 4 * (method != "fit_ml"), abs=1.01
-    )
+    means = 4 if method == "fit_ml" else 1  # of the series, or of their one component
+    assert count == pytest.approx(len(fit.parameters) + means)
     assert fit.bic - fit.aic == pytest.approx(count * (np.log(300) - 2))
     lower, upper = fit.forecast_factors(24).interval()
     assert (

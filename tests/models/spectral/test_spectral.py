@@ -228,13 +228,14 @@ def test_identified_responses_approach_the_truth():
 @pytest.mark.long
 def test_one_sided_bands_cover_at_short_and_long_horizons(roots):
     inside = []
-    for seed in range(100, 112):
+    for seed in range(100, 140):
         data, truth = moving_average(seed, 200, 40, roots=roots)
         fit = bd.OneSidedGDFM(2).fit(data)
         found = bd.impulse_responses(fit, recursive=["x0", "x1"], horizon=8, draws=100, n_jobs=1)
         lower, upper = found.interval()
         inside.append(((lower <= truth) & (truth <= upper)).mean(["series", "shock"]))
-    np.testing.assert_allclose(np.mean(inside, axis=0), 0.9, atol=0.1)
+    # Three standard errors: a panel's share has a standard deviation of about 0.095.
+    np.testing.assert_allclose(np.mean(inside, axis=0), 0.9, atol=0.045)
 
 
 def test_pena_and_yohais_component_of_production(reference_data):

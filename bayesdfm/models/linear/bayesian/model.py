@@ -39,6 +39,7 @@ from bayesdfm.models.linear.parts.base import Part
 from bayesdfm.models.linear.parts.correlation import CorrelatedNoise
 from bayesdfm.models.linear.parts.drift import Drift
 from bayesdfm.models.linear.parts.observed import Observed
+from bayesdfm.models.linear.parts.pooling import Pooling
 from bayesdfm.models.linear.parts.scales import Cosines, Jumps
 from bayesdfm.models.linear.parts.tails import FatTails
 from bayesdfm.models.linear.parts.trend import MEMORY_YEARS, Trend
@@ -119,7 +120,18 @@ class LinearBayes:
         slower: Tables | None = None,
         exog: Table | None = None,
     ) -> Graph:
-        """Return the plain PyMC model, to extend or sample. The arguments are those of `fit`."""
+        """Return the plain PyMC model, to extend or sample. The arguments are those of `fit`.
+
+        Notes
+        -----
+        - A prior of your own on a parameter with held entries is sampled whole, as
+          `unrestricted_loadings` or `unrestricted_var_coefficients`. PyMC's tools need those in
+          `idata`, so refit if a loaded fit lacks them.
+        - If your prior of the VAR has parameters of its own, PyMC's prior draws are stationary
+          given those, and the posterior and `prior_predictive` truncate all of them together. If it
+          is not a plain distribution, only those two do.
+        - `model["likelihood"]` is the log-likelihood of the scaled data, as an expression.
+        """
         return self._unchecked(mixed.join(data, quarterly, slower, self.aggregation), exog).graph
 
     def fit(
@@ -166,6 +178,13 @@ class LinearBayes:
             Show a progress bar.
         sampler : {"auto", "nuts"}
             By default a posterior near a normal takes a split sampler, which needs fewer gradients.
+
+        Notes
+        -----
+        A run that falls short is extended up to 24 times the length on a small panel, and four
+        times on FRED-MD or with fat tails or volatility, and gives up once that could not be
+        enough. If only the new draws pass, the earlier ones count as tuning. `thin=1` prevents all
+        this, and `idata["sample_stats"].attrs["thin"]` says what was used.
         """
         settings = Sampler(draws, tune, chains, cores, target_accept, progress, thin, sampler)
         panel = mixed.join(data, quarterly, slower, self.aggregation)
@@ -305,6 +324,7 @@ class LinearBayes:
             faults,
             rivals=rivals,
             costly=structure.adaptive,
+            funnelled=structure.has_walks or structure.part(Pooling) is not None,
         )
 
 

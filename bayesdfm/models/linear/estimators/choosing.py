@@ -3,6 +3,19 @@
 Links are chosen from the shocks that the likelihood's own estimate leaves, with their uncertainty:
 principal components' residuals would be correlated by construction. A choice is kept only if the
 refitted model gains more than a penalty for each link.
+
+1. The model is fitted without links. `start=` competes with the usual start here, and the higher
+   peak goes on.
+2. Series are ordered along the strongest correlations of that fit's shocks. Each takes earlier ones
+   as parents, while twice the gain in log-likelihood exceeds log T + 2 log n, or log T next to a
+   parent that it has.
+3. The choice is made again from the refitted model, and from starts in which no factor is spent on
+   a cluster. Whole groups, found by clustering, are tried too. The highest likelihood wins, less a
+   penalty for each link.
+
+Where some series form a near identity, as in FRED-MD, links are chosen once, among series whose
+noise is about equally persistent. Further search there finds higher peaks whose factors only
+reproduce the identities. The columns' order and names play no part.
 """
 
 from collections.abc import Iterator
