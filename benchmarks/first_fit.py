@@ -33,13 +33,9 @@ data = data if case == "recession" else data.loc["1985":"2019"]
 model.fit(data, **quiet).factors
 times = {"first fit": time.perf_counter() - began}
 if case != "EM":
-    import nutpie
-
-    sample, called = nutpie.sample, []
-    nutpie.sample = lambda *a, **k: called.append(time.perf_counter()) or sample(*a, **k)
     began = time.perf_counter()
     model.fit(data.iloc[:, 1:], draws=10, tune=10, **quiet)
-    times["one series fewer, until sampling starts"] = called[0] - began
+    times["ten draws, with one series fewer"] = time.perf_counter() - began
     warm = []
     for _ in range(3):
         began = time.perf_counter()

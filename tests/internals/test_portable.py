@@ -70,6 +70,7 @@ def each_family():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::bayesdfm.FitWarning")
 def test_a_fit_of_each_family_is_the_same():
     *found, sampled = json.loads(run(["-W", "ignore", "-m", __name__], BAYESDFM_PORTABLE="1"))

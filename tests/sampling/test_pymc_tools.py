@@ -294,7 +294,15 @@ def test_idata_keeps_what_is_added_to_it_and_leaves_the_fit_alone(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("case", ["restricted", "hierarchical", "time-varying", "cycle"])
+@pytest.mark.parametrize(
+    "case",
+    [
+        pytest.param("restricted", marks=pytest.mark.long),
+        "hierarchical",
+        pytest.param("time-varying", marks=pytest.mark.long),
+        "cycle",
+    ],
+)
 def test_a_trace_of_pymcs_own_goes_through_its_tools(case):
     model, data, more = CASES[case]
     fit = model.fit(data, **more, seed=1, progress=False)

@@ -90,6 +90,7 @@ def test_maximum_likelihood_finds_the_truth():
 
 
 @pytest.mark.filterwarnings("ignore::bayesdfm.FitWarning")
+@pytest.mark.slow
 def test_a_posterior_has_them_and_saves(tmp_path):
     data, _ = panel(240)
     gdp = quarterly(data["x0"] + np.random.default_rng(1).normal(size=240)).iloc[1:-1]
