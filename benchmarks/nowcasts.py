@@ -137,7 +137,8 @@ def economies():
         monthly = monthly.loc[gdp.index[0].asfreq("M", "start") :]
         blocks = {"activity": "all", "spending": [*monthly.filter(regex=SPENDING), *gdp]}
         found = []
-        for model in (pool({}, blocks=blocks, trend=True), MODELS["em"]):
+        unnamed = pool({}, blocks=None, lags=1, trend=True)  # that of --any-economy
+        for model in (pool({}, blocks=blocks, trend=True), MODELS["em"], unnamed):
             result = bd.backtest(
                 model, monthly, quarterly=gdp, start="2008-01", step=2, refit_every=12,
                 publication_lags=dict.fromkeys(monthly, 1) | dict.fromkeys(gdp, 2),
@@ -148,9 +149,14 @@ def economies():
             calm = table["crps"][[x.year != 2020 for x in table["period"]]]
             found.append([table["crps"].mean(), calm.mean(), inside.mean()])
             print(f"{name}: {len(result.failures)} origins failed, of {len(result.forecasts)}.")
-        rows[name] = [*np.divide(*found)[:2], found[0][2], found[1][2]]
+        rows[name] = [
+            *np.divide(*found[:2])[:2],
+            found[0][2],
+            found[1][2],
+            found[2][0] / found[1][0],
+        ]
     rows["Mean"] = np.mean(list(rows.values()), axis=0)
-    heads = ["CRPS over EM's", "Without 2020", "Pool covers", "EM covers"]
+    heads = ["CRPS over EM's", "Without 2020", "Pool covers", "EM covers", "Without blocks"]
     print_table(
         [
             {"Economy": k} | {h: f"{y:.2f}" for h, y in zip(heads, x, strict=True)}

@@ -11,7 +11,7 @@ from bayesdfm.cli.model_file import as_job, read_file, say_vintage, with_options
 from bayesdfm.cli.output import Output
 from bayesdfm.cli.places import pointing_into
 from bayesdfm.cli.reading import Reading
-from bayesdfm.errors import SpecificationError, quietly
+from bayesdfm.errors import DataError, SpecificationError, quietly
 
 _RECESSION = "recession_probability"
 
@@ -32,6 +32,10 @@ def nowcast(
     quick: files.Quick = False,
     overwrite: files.Overwrite = False,
     annualised: files.Annualised = False,
+    any_economy: Annotated[
+        bool,
+        typer.Option("--any-economy", help="Fit the default pool to all of your own series."),
+    ] = False,
     reading: Reading,
 ) -> None:
     """Nowcast from a model file, or bring a saved fit up to date and show the news.
@@ -42,13 +46,22 @@ def nowcast(
     from bayesdfm.cli.recipes import transformation_of
     from bayesdfm.core.results.base import recipe_of, with_recipe
 
+    if any_economy:
+        if model or not (data and quarterly):
+            raise SpecificationError("--any-economy takes --data and --quarterly, and no model.")
+        model = Path(__file__).with_name("any_economy.toml")
     output = Output(out, "nowcast", overwrite)
     paths, news = {"data": data, "quarterly": quarterly, "slower": slower}, None
     fit: Any
     if model is None or model.suffix.lower() == ".toml":
         if transform is not None:
             raise SpecificationError("--transform is for saved fits. A model file has its own key.")
-        fit, recipe = _fitted(model, paths, reading, quick)
+        try:
+            fit, recipe = _fitted(model, paths, reading, quick)
+        except DataError as error:
+            if model or not str(error).startswith("There is no series"):
+                raise
+            raise DataError(f"{error} For other than FRED's series, pass --any-economy.") from None
     else:
         recipe = recipe_of(fit := bd.load(model))
         if data or quarterly or slower:

@@ -190,3 +190,17 @@ def test_model_files_and_commands_take_slower_series(run, tmp_path):
     assert "week" in pd.read_csv(tmp_path / "c/scores.csv")
     status, _, error = run("fit", model, "--slower", tmp_path / "m.csv", "--out", tmp_path / "d")
     assert (status > 0, "once for each of the 2" in error) == (True, True)
+
+
+@pytest.mark.slow
+def test_any_economys_files_give_a_nowcast(run, tmp_path):
+    levels = 100 * np.exp((0.2 + DATA.iloc[:, :5] / 2).cumsum() / 100)
+    levels.iloc[:-1, 1:].to_csv(tmp_path / "m.csv")
+    gdp = levels["x0"].groupby(levels.index.asfreq("Q")).mean().rename("gdp")
+    gdp.iloc[:-1].to_csv(tmp_path / "q.csv")
+    files = "--data", tmp_path / "m.csv", "--quarterly", tmp_path / "q.csv", "--out", tmp_path
+    assert "pass --any-economy" in run("nowcast", *files)[2]
+    assert "takes --data and --quarterly" in run("nowcast", "--any-economy", *files[2:])[2]
+    assert run("nowcast", "--any-economy", "--quick", *files)[0] == 0
+    last = pd.read_csv(tmp_path / "nowcast.csv", index_col=0).loc[str(gdp.index[-1])]
+    assert last["lower"] < 100 * np.log(gdp.iloc[-1] / gdp.iloc[-2]) < last["upper"]
