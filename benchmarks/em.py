@@ -2,6 +2,9 @@
 
 An iteration's time is the difference between a long and a short fit, over their difference in
 iterations, so that setting up does not count. Everything runs on one thread.
+
+With AR(1) noise memory grows a little faster than the periods, since longer gaps make a larger
+state.
 """
 
 import time

@@ -1,5 +1,6 @@
 """Vintages from a long table, in which each row is a value as it was published on some date."""
 
+import lzma
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -8,6 +9,9 @@ import pandas as pd
 
 from bayesdfm.aliases import FilePath, Name
 from bayesdfm.data.calendar.regular import dated
+from bayesdfm.data.files.content import as_rows, read_content
+from bayesdfm.data.files.grid import Hints, as_grid
+from bayesdfm.data.files.numbers import parse_numbers
 from bayesdfm.errors import DataError, listed
 
 _ROLES = {
@@ -16,6 +20,7 @@ _ROLES = {
     "date": ("date", "period", "month", "quarter", "time", "observation_date", "period_start_date"),
 }
 _UNUSED = ("realtime_end",)
+_TITLES = 20  # lines among which the columns' names are sought
 
 
 def lists_changes(names: object) -> bool:
@@ -24,11 +29,35 @@ def lists_changes(names: object) -> bool:
 
 
 def read_changes(path: FilePath) -> pd.DataFrame | None:
-    """Return the table in a CSV file, which may be compressed, if it is such a list."""
-    if ".csv" not in [x.lower() for x in Path(path).suffixes]:
+    """Return the table in a text file, which may be packed by gzip, zip or xz, if it is one."""
+    suffixes = {x.lower() for x in Path(path).suffixes}
+    if not suffixes & {".csv", ".tsv", ".txt"}:
         return None
-    names = pd.read_csv(path, nrows=0, encoding_errors="replace").columns
-    return pd.read_csv(path, dtype=str) if lists_changes(names) else None
+    with (lzma.open if ".xz" in suffixes else open)(path, "rb") as file:
+        content = read_content(file, Hints())
+    grid = as_grid(as_rows(content.table), str(path))
+    heads = (k for k, row in enumerate(grid.cells[:_TITLES]) if lists_changes(row))
+    dated_heads = (k for k in heads if set(map(_plain, grid.cells[k])) & set(_ROLES["date"]))
+    if (head := next(dated_heads, None)) is None:
+        return None
+    grid = grid.keep(np.arange(head, len(grid.cells)))
+    table = pd.DataFrame(grid.cells[1:], columns=grid.cells[0]).replace("", None)
+    if len(names := _values_in(table)) != 1:
+        return table
+    k = list(table).index(names[0])
+
+    def describe(row: int, _: int) -> tuple[str, str]:
+        return grid.cells[0, k], grid.place(row + 1, k)
+
+    table[names[0]] = parse_numbers(grid.cells[1:, [k]], content.delimiter, None, (), describe)
+    return table
+
+
+def _values_in(table: pd.DataFrame) -> list[Name]:
+    """Return the column called value, or else those without another role."""
+    roles = {*_UNUSED, *(x for names in _ROLES.values() for x in names)}
+    named = [x for x in table if _plain(x) == "value"]
+    return named or [x for x in table if _plain(x) not in roles]
 
 
 def vintages_in(table: pd.DataFrame, name: Name) -> Iterator[tuple[pd.Period, pd.DataFrame]]:
@@ -36,7 +65,7 @@ def vintages_in(table: pd.DataFrame, name: Name) -> Iterator[tuple[pd.Period, pd
     found = {
         role: next((x for x in table if _plain(x) in names), None) for role, names in _ROLES.items()
     }
-    rest = [x for x in table if x not in found.values() and _plain(x) not in _UNUSED]
+    rest = _values_in(table)
     if found["date"] is None or len(rest) != 1:
         raise DataError(
             "A table of changes needs the columns vintage, series, date and value, not "

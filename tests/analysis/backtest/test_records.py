@@ -96,3 +96,17 @@ def test_the_histogram_shows_intervals_that_are_too_wide(record):
     bars = [x.get_height() for x in record[1].plot_calibration().axes[0].containers[0]]
     assert sum(bars) == pytest.approx(1)
     assert sum(bars[3:7]) > 0.7
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "vintage;series;date;value\n2020-04-30;y;2020Q1;1,5\n2020-07-30;y;2020Q2;2,25\n",
+        "Changes\n\nvintage,series,date,value,note,\n2020-04-30, y ,2020Q1,1.5,new,\n,,,,,\n"
+        "2020-07-30,y,2020Q2,2.25,,\n",
+    ],
+    ids=["semicolons", "a title, notes and empty rows"],
+)
+def test_a_table_of_changes_is_read_as_spreadsheets_save_it(text, tmp_path):
+    (tmp_path / "changes.csv").write_text(text)
+    assert bd.releases(tmp_path / "changes.csv")["y"].tolist() == [1.5, 2.25]
