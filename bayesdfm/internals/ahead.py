@@ -39,6 +39,12 @@ def compile_ahead(*kernels: Callable[..., object]) -> None:
         _RUNNING.append(subprocess.Popen(command, env=os.environ | paths, **quiet))
 
 
+def compile_now(*kernels: Any) -> None:
+    """Load these from the cache, or compile them."""
+    for kernel in (x for x in kernels if hasattr(x, "py_func")):
+        kernel.compile(declared(kernel))
+
+
 @atexit.register
 def _stop() -> None:
     for process in _RUNNING:
@@ -47,7 +53,5 @@ def _stop() -> None:
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:]:
-        function = resolve_name(name)
-        function.compile(declared(function))
+    compile_now(*map(resolve_name, sys.argv[1:]))
     os._exit(0)

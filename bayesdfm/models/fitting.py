@@ -15,9 +15,9 @@ from bayesdfm.core.results.intervals import Sampled
 from bayesdfm.core.results.posterior import Posterior
 from bayesdfm.core.structure import Structure
 from bayesdfm.data.panel import Panel
-from bayesdfm.internals.ahead import compile_ahead
+from bayesdfm.internals.ahead import compile_ahead, compile_now
 from bayesdfm.primitives.tape import tape_density
-from bayesdfm.primitives.whitening import keep_draw, whitened_density
+from bayesdfm.primitives.whitening import keep_draw, orbit, whitened_density
 from bayesdfm.sampling.options import Graph, Sampler
 
 _Structure = TypeVar("_Structure", bound=Structure, covariant=True)
@@ -55,7 +55,7 @@ def sample(
     """Run NUTS, if its draws will fit in memory."""
     seed = check.seed(seed)
     sampler.check_size(2 * len(panel.columns))
-    compile_ahead(tape_density, whitened_density, keep_draw)
+    compile_ahead(tape_density, whitened_density, keep_draw, orbit)
     with reporting(sampler.progress) as line:
         line.say("Building the model")
         x = prepare(panel)
@@ -65,6 +65,7 @@ def sample(
         if x.funnelled:
             sampler = replace(sampler, method="nuts")
         draws = nuts.sample(x.graph, sampler, seed, x.relabel, x.rivals, longest, line, x.costly)
+        compile_now(whitened_density, keep_draw, orbit)  # the next fit may take the other sampler
     return x.finish(draws)
 
 
