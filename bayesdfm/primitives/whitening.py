@@ -10,7 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesdfm.internals.hints import Floats, Floats1, Ints1
-from bayesdfm.internals.jit import call_density, callback, floats_at, kernel, reordered, viewer
+from bayesdfm.internals.jit import (
+    by_address,
+    call_density,
+    callback,
+    floats_at,
+    kernel,
+    reordered,
+    viewer,
+)
 
 _NOT_FINITE = 4  # tells nutpie to count a divergence, and go on
 
@@ -105,7 +113,7 @@ def keep_draw(size: int, kept: int, z_at: int, out_at: int, data_at: int) -> int
     return 0
 
 
-@kernel
+@by_address
 def orbit(
     data: Whitened, z: Floats1, force: Floats1, momentum: Floats1, angle: float, steps: int
 ) -> float:
