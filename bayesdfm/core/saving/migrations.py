@@ -67,7 +67,7 @@ def version(stored: Stored) -> int:
         return 7
     if any(map(settings.get, _KEYS_7)) or stored.kind in _KINDS_7:
         return 7
-    if stored.arrays.keys() & {"recession", "drifts"}:
+    if stored.arrays.keys() & {"recession", "drifts", "mean_sd"}:
         return 7
     if stored.kind == "pca" and not stored.arrays["weights"].all():
         return 7

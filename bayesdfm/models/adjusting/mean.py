@@ -12,16 +12,18 @@ from bayesdfm.primitives.components.stock_watson import Rounds
 
 def short_sample_errors(
     panel: Panel, values: np.ndarray, shortest: int, corrected: bool
-) -> np.ndarray:
+) -> tuple[np.ndarray, np.ndarray]:
     """Return how far (n,) the means of scaled series with few periods are off, for their dates.
 
+    The second array has the standard errors (n,) of the means that are so mended, and else zeros.
     A series that spans under `shortest` periods, and under nine tenths of the panel, is regressed
     on the first principal component of the others. That component's own noise flattens the slope,
     unless it is `corrected`, to at most twice its size.
     """
     periods, n = values.shape
     spans = (~np.isnan(values)).sum(axis=0) * panel.lengths
-    short, out = spans < min(shortest, 0.9 * periods), np.zeros(n)
+    short = spans < min(shortest, 0.9 * periods)
+    shifts, errors = np.zeros((2, n))
     others = ~short & ~np.isin(range(n), panel.indirect)
     if short.any() and others.any():
         bounded = values[:, others].clip(-BOUND, BOUND)
@@ -39,8 +41,13 @@ def short_sample_errors(
             spread = x.var(ddof=1)
             if corrected and i not in panel.indirect:  # a slower series averages the noise away
                 spread = max(spread - noise, spread / 2)
-            out[i] = x.mean() * np.cov(x, y)[0, 1] / max(spread, 1e-12)
-    return out
+            spread = max(spread, 1e-12)
+            covariance = np.cov(x, y)[0, 1]
+            shifts[i] = x.mean() * covariance / spread
+            unexplained = np.var(y - x * covariance / spread, ddof=1)
+            leverage = x.mean() ** 2 * x.var(ddof=1) / spread**2
+            errors[i] = np.sqrt(unexplained * (1 + leverage) / len(x))
+    return shifts, errors
 
 
 @dataclass(frozen=True)

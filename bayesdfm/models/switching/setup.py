@@ -84,7 +84,7 @@ def set_up_cycle(
     values = (net.values - mean) / scale
     drifts, guide = model.trend in (None, True), named_guide(model, panel)
     moving_mean = MovingMean.fitted(panel, values) if drifts and not wide else MovingMean()
-    shifts = _mean_errors(model, panel, values)
+    shifts, _ = _mean_errors(model, panel, values)
     mean = mean - scale * shifts
     plain = RegimeStructure(
         panel=panel,
@@ -208,12 +208,14 @@ def set_up_textbook(
         members = _two_blocks(panel, model.second_factor, first)
         anchors = block_anchors(panel, values, members, first)
         free *= np.tile(members, free.shape[1] // 2)
+    shifts, errors = _mean_errors(model, panel, values)
     structure = SwitchingStructure(
         panel=panel,
         title=f"{method} Markov-switching dynamic factor model",
         n_factors=r,
         factor_names=factor_names(r),
-        mean=moments.mean - moments.scale * _mean_errors(model, panel, values),
+        mean=moments.mean - moments.scale * shifts,
+        mean_sd=moments.scale * errors if model.means == "auto" and errors.any() else None,
         scale=moments.scale,
         standardize=model.standardize,
         exog=regressors,
@@ -249,9 +251,11 @@ def _two_blocks(panel: Panel, names: Names, procyclical: int | None) -> np.ndarr
     return np.column_stack([~own, own])
 
 
-def _mean_errors(model: "MarkovSwitchingDFM", panel: Panel, values: np.ndarray) -> np.ndarray:
+def _mean_errors(
+    model: "MarkovSwitchingDFM", panel: Panel, values: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     if model.means == "sample" or not model.standardize:
-        return np.zeros(len(panel.columns))
+        return np.zeros(len(panel.columns)), np.zeros(len(panel.columns))
     shortest = round(TREND_YEARS * panel.per_year)
     return short_sample_errors(panel, values, shortest, corrected=model.means == "auto")
 

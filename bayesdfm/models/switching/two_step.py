@@ -93,6 +93,7 @@ class ComponentEngine(MLEngine):
             np.where(np.isnan(given), adjusted.location[rows] + adjusted.scale[rows] * x, given)
             for x in (mean @ loadings, rng.normal(draws @ loadings, noise_sd))
         )
+        draws += np.isnan(given) * structure.mean_errors(len(draws), self.estimate.seed)
         return Cells(mean[:, columns], draws[..., columns])
 
 

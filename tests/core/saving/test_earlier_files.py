@@ -118,6 +118,12 @@ def test_format_7_gives_the_same_numbers(kind):
     np.testing.assert_allclose(found[-n:], wanted[-n:], atol=1e-3 if "idata" in dir(fit) else 1e-6)
 
 
+def test_the_error_of_a_short_series_mean_is_kept():
+    fit = bd.load(FOLDER.with_name("format7") / "switching-short-series.nc")
+    level = fit.nowcast("x0").draws()[:, :96].mean("time")
+    assert float(level.std()) == pytest.approx(0.2256, rel=0.01)
+
+
 def test_a_fit_takes_the_oldest_format_that_holds_it(tmp_path):
     data = factor_panel(0, periods=48, n=4)[0]
     for version, noise in [(1, "ar1"), (2, "ar2")]:

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import signal
+from scipy import signal, stats
 from statsmodels.tsa.statespace.dynamic_factor import DynamicFactor
 
 import bayesdfm as bd
@@ -65,9 +65,21 @@ def test_a_series_seen_only_in_a_slump_is_not_biased(name):
     # A panel's bias has a standard deviation of 0.33, and its coverage of 0.11. The bounds are
     # three standard errors of ten panels. Sample means give -1.1, and cover half.
     assert abs(np.mean(bias)) < 0.31
-    if name == "textbook":
-        pytest.xfail(f"its intervals omit the mean's error, and cover {np.mean(covered):.0%}")
     assert np.mean(covered) == pytest.approx(0.9, abs=0.1)
+
+
+@pytest.mark.parametrize("method", ["fit_ml", "fit_two_step"])
+def test_a_short_series_mean_adds_its_error_to_the_textbook_models_draws(method, tmp_path):
+    data = in_slump(0)[1]
+    fit = getattr(bd.MarkovSwitchingDFM(lags=1), method)(data, starts=1)
+    hidden, draws = data["x0"].isna().to_numpy(), fit.nowcast("x0").draws().to_numpy()
+    # Least squares on the others' average has much the same error at that average's mean.
+    index = data.iloc[:, 1:].mean(axis=1)
+    line = stats.linregress((index - index.mean())[~hidden], data["x0"][~hidden])
+    assert draws[:, hidden].mean(axis=1).std() == pytest.approx(line.intercept_stderr, rel=0.3)
+    np.testing.assert_allclose(draws[:, ~hidden].std(axis=0), 0, atol=1e-12)
+    fit.save(tmp_path / "fit.nc")
+    np.testing.assert_allclose(bd.load(tmp_path / "fit.nc").nowcast("x0").draws(), draws)
 
 
 def test_the_plain_regression_corrects_a_switching_models_mean_less():

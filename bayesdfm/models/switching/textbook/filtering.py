@@ -151,6 +151,7 @@ class Filter(NamedTuple):
             for _ in range(simulate * max(1, FORECAST_PATHS // len(self.sets))):
                 draws.append(fill(draw_paths(model, smoothed, rng)[1], parameters, random=True))
         both = np.array([np.mean(means, axis=0), *draws])
+        both[1:] += self.structure.mean_errors(len(draws), self.seed)
         both = self.structure.panel.as_released(both, rows, slice(None))
         return Cells(both[0, :, columns], both[1:, :, columns])
 

@@ -24,6 +24,7 @@ from bayesdfm.primitives.regimes.switching import (
 )
 from bayesdfm.primitives.statespace.cells import Stack
 from bayesdfm.primitives.statespace.observations import stacked_size
+from bayesdfm.streams import Stream, generator
 
 # The dimensions of every parameter that may be estimated.
 FREE_DIMS: dict[str, tuple[str, ...]] = {
@@ -61,6 +62,7 @@ class SwitchingStructure(RegimeStructure):
     second_switches: bool = False  # whether the second factor has two regimes of its own
     switching_loadings: bool = False  # whether those on the first factor differ in recessions
     switching_ar: bool = False  # and its autoregression
+    mean_sd: np.ndarray | None = None  # (n,) the standard errors of short series' means, in units
 
     @property
     def stride(self) -> int:
@@ -120,7 +122,12 @@ class SwitchingStructure(RegimeStructure):
         zero, one = panel.moments(standardize=False)
         adjustment = Adjustment(Mean(), Tail(zero, one))
         plain = replace(self, panel=panel, mean=zero, scale=one, adjustment=adjustment)
-        return replace(plain, anchors=[0], free_loadings=one[None])
+        return replace(plain, anchors=[0], free_loadings=one[None], mean_sd=None)
+
+    def mean_errors(self, count: int, seed: int) -> np.ndarray:
+        """Draw errors (count, 1, n) of the means, in the input's units: one for a whole path."""
+        sd = np.zeros(len(self.mean)) if self.mean_sd is None else self.mean_sd
+        return generator(seed, Stream.MEAN_ERRORS).normal(0, sd, (count, 1, len(sd)))
 
     def coords(self) -> dict[str, Sequence[Name]]:
         return super().coords() | {
