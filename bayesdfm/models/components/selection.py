@@ -312,8 +312,8 @@ def _spread(name: str, pooled: Pooled, what: str) -> pd.DataFrame:
 def _noise_may_count(shares: np.ndarray, shape: tuple[int, ...], window: int, least: float) -> bool:
     """Tell whether white noise in what the clear components leave would give one of `least`."""
     edge = noise_edge(shape, window)
-    clear = shares[shares > max(least, 1.2 * edge)]
-    return bool(edge * (1 - clear.sum()) > 0.85 * least)
+    clear = shares[shares > max(least, edge)]
+    return bool(edge * (1 - clear.sum()) > least)
 
 
 def _factors(values: np.ndarray, count: int | None, centred: bool) -> tuple[np.ndarray, np.ndarray]:

@@ -63,8 +63,16 @@ def hallin_liska(values: np.ndarray, window: int, most: int, n_orderings: int) -
 
 
 def noise_edge(shape: tuple[int, ...], window: int) -> float:
-    """Return the largest share of the variance that white noise gives a dynamic component."""
-    return (shape[1] ** -0.5 + (1.5 * shape[0] / window) ** -0.5) ** 2
+    """Return the largest share of the variance that white noise gives a dynamic component.
+
+    The estimated spectrum is a weighted sum of periodograms, and this is the edge of the limiting
+    law of such a sum's eigenvalues (Silverstein and Choi, 1995).
+    """
+    periods, n = shape
+    lags = spectra.lag_weights("bartlett", window, periods)
+    weights = (2 * np.fft.fft(lags, periods).real - 1) / periods
+    s = np.linspace(0, 1 / weights.max(), 202)[1:-1]
+    return float(np.min(1 / s + (weights / (1 - np.outer(s, weights))).sum(axis=1) / n))
 
 
 def dynamic_shares(values: np.ndarray, window: int, count: int) -> np.ndarray:

@@ -47,6 +47,16 @@ def test_two_shocks_behind_four_factors():
     assert bd.select_shocks(data).choices == dict.fromkeys(["BN1", "BN2", "AW", "HL", "share"], 2)
 
 
+@pytest.mark.parametrize("shape", [(100, 50), (200, 100), (100, 200)])
+def test_white_noise_has_no_shocks_and_no_factors(shape):
+    for seed in range(3):
+        data = monthly(np.random.default_rng(seed).normal(size=shape))
+        with pytest.warns(bd.FitWarning, match="noise alone") as said:
+            assert bd.select_shocks(data, n_orderings=3).choices["HL"] == 0
+        assert len(said) == 1
+        assert bd.select_factors(data, n_orderings=3).choices["ABC"] == 0
+
+
 def test_lag_criteria_match_statsmodels():
     data = factor_panel(0, n=40)[0]
     found = bd.select_lags(data, n_factors=2, max_lags=5)
