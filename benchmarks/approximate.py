@@ -57,7 +57,7 @@ def _bands(design, seed):
         [
             covered(x.interval("common_component"), common).mean(),
             ((x.common_component - common) ** 2).to_numpy().mean(),
-            any("noise" in said for said in x.warnings),
+            any("share their noise" in said for said in x.warnings),
         ]
         for x in fits
     ]

@@ -33,7 +33,7 @@ def ranks_of_truth(values, truth, seed):
     return np.concatenate([(draws[name] < x).sum("draw") for name, x in truth.items()], axis=None)
 
 
-def ranks(replications=100, n_jobs=2):
+def ranks(replications=1000, n_jobs=2):
     """Return the ranks (replications, parameters) of a prior draw among 99 posterior draws."""
     shape = np.random.default_rng(0).normal(size=(60, 6))
     tree = ANCHORED.prior_predictive(shape, draws=replications, seed=0)
