@@ -65,7 +65,7 @@ def test_a_series_seen_only_in_a_slump_is_not_biased(name):
     # A panel's bias has a standard deviation of 0.33, and its coverage of 0.11. The bounds are
     # three standard errors of ten panels. Sample means give -1.1, and cover half.
     assert abs(np.mean(bias)) < 0.31
-    assert np.mean(covered) == pytest.approx(0.9, abs=0.1)
+    assert np.mean(covered) > (0.85 if name == "bayesian" else 0.8)
 
 
 @pytest.mark.parametrize("method", ["fit_ml", "fit_two_step"])
