@@ -1,6 +1,5 @@
 """Vintages from a long table, in which each row is a value as it was published on some date."""
 
-import lzma
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -29,12 +28,10 @@ def lists_changes(names: object) -> bool:
 
 
 def read_changes(path: FilePath) -> pd.DataFrame | None:
-    """Return the table in a text file, which may be packed by gzip, zip or xz, if it is one."""
-    suffixes = {x.lower() for x in Path(path).suffixes}
-    if not suffixes & {".csv", ".tsv", ".txt"}:
+    """Return the table in a text file, which may be packed, if it is such a list."""
+    if not {x.lower() for x in Path(path).suffixes} & {".csv", ".tsv", ".txt"}:
         return None
-    with (lzma.open if ".xz" in suffixes else open)(path, "rb") as file:
-        content = read_content(file, Hints())
+    content = read_content(path, Hints())
     grid = as_grid(as_rows(content.table), str(path))
     heads = (k for k, row in enumerate(grid.cells[:_TITLES]) if lists_changes(row))
     dated_heads = (k for k in heads if set(map(_plain, grid.cells[k])) & set(_ROLES["date"]))

@@ -44,7 +44,7 @@ def read_panel(
     Parameters
     ----------
     path : path, http(s) address, open file or DataFrame
-        The file may be packed by gzip or zip.
+        The file may be packed by gzip, xz or zip.
     dayfirst : bool, optional
         How to read 01/02/2020.
     decimal : {".", ","}, optional

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import lzma
 import re
 import zipfile
 import zlib
@@ -53,9 +54,12 @@ def fetch(source: Source, timeout: float) -> bytes | str:
             )
         if isinstance(content, bytes) and content.startswith(b"\x1f\x8b"):
             content = _limited(gzip.GzipFile(fileobj=io.BytesIO(content)).read, name)
+        elif isinstance(content, bytes) and content.startswith(b"\xfd7zXZ"):
+            with lzma.open(io.BytesIO(content)) as file:
+                content = _limited(file.read, name)
     except UnicodeDecodeError:
         raise DataError(f"'{name}' is open with the wrong encoding. Open it with 'rb'.") from None
-    except (OSError, EOFError, zlib.error) as error:
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         cause = getattr(error, "strerror", None) or error
         raise DataError(f"Cannot read '{name}': {cause}.") from None
     return content
