@@ -71,7 +71,7 @@ class Checked(Result):
           factor, and the rest hardly load on it. Their highest R².
         - shared noise: Two series' shocks are correlated. The strongest correlation.
         - persistent noise: A series' shocks are autocorrelated. The strongest autocorrelation.
-        - unexplained target: The factors explain under a tenth of a slower series, beyond chance;
+        - unexplained target: The factors explain under a tenth of a slower series, beyond chance.
           That share.
         - weak anchor: The same for an anchor, or for the `procyclical` series. That share.
         - fat tails: A shock is too large, or the kurtosis too high, for normal ones. The largest,
